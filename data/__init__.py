@@ -1,0 +1,1 @@
+"""Table definitions, readers, the run store and the shipped examples."""

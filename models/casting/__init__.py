@@ -1,0 +1,1 @@
+"""Scheduling of casting machines and furnaces."""

@@ -1,0 +1,55 @@
+"""What a table is. One definition serves the reader, the blank workbook and the reference page."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import pandas as pd
+
+Kind = Literal["text", "number", "whole", "time", "due", "clock"]
+DTYPES: dict[Kind, str] = {
+    "text": "str",
+    "number": "float64",
+    "whole": "float64",  # int64 where no cell can be blank
+    "time": "datetime64[us]",
+    "due": "datetime64[us]",  # a bare date is held as the midnight that ends that day
+    "clock": "float64",  # minutes after midnight
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: Kind
+    meaning: str
+    required: bool = False
+    default: float | str | None = None
+    unit: str = ""
+    at_least: float | None = 0  # limits apply to numbers only
+    above: float | None = None
+    below: float | None = None
+    choices: tuple[str, ...] = ()
+    refers_to: str | None = None  # the table in whose first column the value must stand
+
+    @property
+    def dtype(self) -> str:
+        never_blank = self.required or self.default is not None
+        return "int64" if self.kind == "whole" and never_blank else DTYPES[self.kind]
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    meaning: str
+    columns: tuple[Column, ...]
+    key: tuple[str, ...] = ()  # columns that no two rows may share
+    required: bool = False
+
+    def complete(self, rows: Any = None) -> pd.DataFrame:
+        """Trusted rows (anything that `DataFrame` takes) with every column, its default and its type."""
+        frame = pd.DataFrame(rows).reindex(columns=[column.name for column in self.columns])
+        for column in self.columns:
+            values = frame[column.name]
+            if column.default is not None:
+                values = values.where(values.notna(), column.default)
+            frame[column.name] = values.astype(pd.api.types.pandas_dtype(column.dtype))
+        return frame.reset_index(drop=True)

@@ -1,0 +1,26 @@
+"""The decorator for compiled kernels."""
+
+from collections.abc import Callable
+from typing import TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., object])
+
+
+def compiled(function: Function) -> Function:
+    """Compile on first use, free of the GIL. Numba caches beside the source, or for the user if that is read-only."""
+    return _jit(function)
+
+
+def hot(function: Function) -> Function:
+    """As `compiled`, for inner loops that allocate nothing: with no reference counting, calls cost far less."""
+    return _jit(function, _nrt=False)
+
+
+def _jit(function: Function, **options: bool) -> Function:
+    try:
+        kernel = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+    except RuntimeError:  # no folder can be written, so each process compiles for itself
+        kernel = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    return cast(Function, kernel)

@@ -1,0 +1,47 @@
+"""How a plant wants to be planned."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    carry_over: bool = Field(default=True, description="A die stays mounted from shift to shift")
+    fixed_melt: bool = Field(default=False, description="Furnaces always melt their capacity")
+    objective: Literal["cost", "melt_efficiency"] = Field(
+        default="cost", description="Least cost, or Park and Yang's model as published"
+    )
+    shortage_days: float = Field(
+        default=10, ge=0, description="Extra days of late_cost on what is missing at the end of the horizon"
+    )
+    overtime_cost: float = Field(default=2, ge=0, description="Cost of one machine minute of overtime")
+
+    recovery: Literal["replan", "residue", "paper", "none"] = Field(
+        default="replan", description="How far the plan may change to make up for defects"
+    )
+    frozen_shifts: int = Field(default=1, ge=0, description="Next shifts whose released runs stay")
+    change_cost: float = Field(
+        default=10, ge=0, description="Price of each run added to, cut from or resized in a plan"
+    )
+    stock_basis: Literal["opening", "current"] = Field(
+        default="opening", description="Stock and orders are as at the first shift, or tonight's export"
+    )
+    service_level: float | None = Field(
+        default=None, ge=0.5, lt=1, description="Chance with which each order is to be met in spite of scrap"
+    )
+
+    time_limit: float = Field(default=60, gt=0, description="Seconds for the whole search")
+    iterations: int | None = Field(
+        default=None, gt=0, description="Moves of the search, in place of time_limit; one seed then gives one result"
+    )
+    seed: int = Field(default=0, ge=0, description="Seed of the search")
+    solver: str = Field(default="HiGHS", description="The PuLP solver for the MILP, such as PULP_CBC_CMD")
+
+    timezone: str | None = Field(default=None, description="The plant's time zone; this computer's if blank")
+    horizon_days: int = Field(default=14, gt=0, description="Days planned ahead under a weekly shift pattern")
+
+    stale_hours: float = Field(default=72, gt=0, description="Age of the orders file at which the night warns")
+    notify: tuple[str, ...] = Field(default=(), description="Prefect notification blocks, each as type/name")
+    dask_address: str | None = Field(default=None, description="A Dask scheduler for scenarios and fleets")

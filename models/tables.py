@@ -1,0 +1,197 @@
+"""The tables of a casting plant."""
+
+from meltplan.models.columns import Column, Table
+
+PRODUCT = Column("product", "text", "The product's code", required=True, refers_to="products")
+MACHINE = Column("machine", "text", "The machine's name", required=True, refers_to="machines")
+SHIFT = Column("shift", "text", "The shift's name", required=True, refers_to="shifts")
+SHIFT_LIMITS = (
+    Column("minutes", "number", "Working minutes; end − start if blank", unit="min"),
+    Column("overtime_min", "number", "Most overtime on each machine", default=0, unit="min"),
+    Column("crew_min", "number", "Most die-change minutes on all machines together; no limit if blank", unit="min"),
+)
+
+PRODUCTS = Table(
+    "products",
+    "What the plant casts",
+    (
+        Column("product", "text", "The product's code", required=True),
+        Column("cycle_min", "number", "Time for one shot", required=True, unit="min", above=0),
+        Column("setup_min", "number", "Time to put the die on a machine", required=True, unit="min"),
+        Column("alloy", "text", "Its alloy; required when there are furnaces"),
+        Column("shot_kg", "number", "Metal poured per shot; required when there are furnaces", unit="kg"),
+        Column("piece_kg", "number", "Weight of one trimmed casting; shot_kg ÷ cavities if blank", unit="kg"),
+        Column("cavities", "whole", "Pieces per shot", default=1, at_least=1),
+        Column("die", "text", "The die, if several products share it; each still needs its own set-up"),
+        Column("dies", "whole", "Copies of the die", default=1, at_least=1),
+        Column("scrap_rate", "number", "Share of pieces expected to be scrap", default=0, below=1),
+        Column("stock", "number", "Good pieces in stock", default=0, unit="pieces"),
+        Column("min_lot", "whole", "Fewest pieces cast after a die change", default=0, unit="pieces"),
+        Column("warmup_shots", "whole", "Shots scrapped after each die change", default=0),
+        Column("setup_cost", "number", "Cost of one die change", default=100),
+        Column("holding_cost", "number", "Cost of one piece in stock for a day", default=0.001),
+        Column("late_cost", "number", "Cost of one piece late for a day", default=100),
+    ),
+    key=("product",),
+    required=True,
+)
+
+MACHINES = Table(
+    "machines",
+    "The casting machines",
+    (
+        Column("machine", "text", "The machine's name", required=True),
+        Column("mounted", "text", "The product whose die is on it at the start", refers_to="products"),
+        Column("setup_left_min", "number", "Minutes of that die's set-up still to do", default=0, unit="min"),
+    ),
+    key=("machine",),
+    required=True,
+)
+
+ROUTINGS = Table(
+    "routings",
+    "Which machine can cast which product",
+    (
+        PRODUCT,
+        MACHINE,
+        Column("cycle_min", "number", "Overrides the product's", unit="min", above=0),
+        Column("setup_min", "number", "Overrides the product's", unit="min"),
+        Column("scrap_rate", "number", "Overrides the product's", below=1),
+    ),
+    key=("product", "machine"),
+    required=True,
+)
+
+FURNACES = Table(
+    "furnaces",
+    "The furnaces; without this table, melt is no limit",
+    (
+        Column("furnace", "text", "The furnace's name", required=True),
+        Column("alloy", "text", "The alloy that it melts", required=True),
+        Column("capacity_kg", "number", "Largest charge in a shift", required=True, unit="kg"),
+        Column("ingot_kg", "number", "Weight of one ingot; any charge will do if blank", unit="kg", above=0),
+        Column("melt_loss", "number", "Share of the charge lost as dross", default=0, below=1),
+    ),
+    key=("furnace",),
+)
+
+SHIFTS = Table(
+    "shifts",
+    "Dated shifts",
+    (
+        Column("shift", "text", "The shift's name", required=True),
+        Column("start", "time", "When it starts", required=True),
+        Column("end", "time", "When it ends", required=True),
+        *SHIFT_LIMITS,
+    ),
+    key=("shift",),
+    required=True,
+)
+
+AVAILABILITY = Table(
+    "availability",
+    "An exception for one machine or furnace in one shift",
+    (
+        Column("resource", "text", "A machine or a furnace", required=True),
+        SHIFT,
+        Column("minutes", "number", "The machine's working minutes", unit="min"),
+        Column("overtime_min", "number", "Its overtime; none if this is blank and minutes is 0", unit="min"),
+        Column("capacity_kg", "number", "The furnace's largest charge", unit="kg"),
+    ),
+    key=("resource", "shift"),
+)
+
+DOWNTIME = Table(
+    "downtime",
+    "A machine or furnace loses the share of each shift that the range covers; a die, each shift that it touches",
+    (
+        Column("resource", "text", "A machine, a furnace, a die, or a product (for its die)", required=True),
+        Column("start", "time", "When it stops", required=True),
+        Column("end", "due", "When it is back; a bare date means the end of that day", required=True),
+        Column("reason", "text", "A note for people"),
+    ),
+)
+
+ORDERS = Table(
+    "orders",
+    "What customers want; an order may have several lines",
+    (
+        Column("order", "text", "The order's number", required=True),
+        PRODUCT,
+        Column("quantity", "number", "Pieces ordered", required=True, unit="pieces"),
+        Column("due", "due", "When it is due; a bare date means the end of that day", required=True),
+        Column("delivered", "number", "Pieces already delivered", default=0, unit="pieces"),
+        Column("status", "text", "Whether it still stands", default="open", choices=("open", "delivered", "cancelled")),
+        Column(
+            "priority", "number", "1 is the most urgent; lateness weighs in inverse proportion", default=10, above=0
+        ),
+    ),
+    required=True,
+)
+
+PRODUCTION = Table(
+    "production",
+    "What was really cast",
+    (
+        SHIFT,
+        MACHINE,
+        PRODUCT,
+        Column("shots", "whole", "Shots cast, without warm-up shots", required=True),
+        Column("warmup_shots", "whole", "Warm-up shots", default=0),
+    ),
+)
+
+DEFECTS = Table(
+    "defects",
+    "Pieces found to be bad",
+    (
+        Column("shift", "text", "The shift in which they were found", required=True, refers_to="shifts"),
+        PRODUCT,
+        Column("quantity", "whole", "Bad pieces", required=True, unit="pieces"),
+        Column("machine", "text", "The machine that cast them", refers_to="machines"),
+        Column("reason", "text", "What was wrong"),
+        Column("cast_shift", "text", "The shift that cast them, if it was an earlier one", refers_to="shifts"),
+        Column("kind", "text", "Only scrap is made up for", default="scrap", choices=("scrap", "rework", "warmup")),
+        Column("defect", "text", "The record's number; a later row with the same number corrects it"),
+    ),
+)
+
+PLAN = Table(
+    "plan",
+    "A schedule made elsewhere, taken as the released plan",
+    (
+        SHIFT,
+        MACHINE,
+        Column("position", "whole", "Its place among the machine's runs in that shift", required=True),
+        PRODUCT,
+        Column("setup_min", "number", "Set-up minutes spent in this shift", default=0, unit="min"),
+        Column("warmup_shots", "whole", "Warm-up shots, cast in the shift in which the set-up ends", default=0),
+        Column("shots", "whole", "Shots, without warm-up shots", required=True),
+    ),
+    key=("shift", "machine", "position"),
+)
+
+PINS = Table(
+    "pins",
+    "Runs that the planner has fixed",
+    (SHIFT, MACHINE, PRODUCT, Column("shots", "whole", "Exactly this many shots; 0 forbids the run", required=True)),
+    key=("shift", "machine", "product"),
+)
+
+CASTING_TABLES = {
+    table.name: table
+    for table in (
+        PRODUCTS,
+        MACHINES,
+        ROUTINGS,
+        FURNACES,
+        SHIFTS,
+        AVAILABILITY,
+        DOWNTIME,
+        ORDERS,
+        PRODUCTION,
+        DEFECTS,
+        PLAN,
+        PINS,
+    )
+}

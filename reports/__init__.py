@@ -1,0 +1,1 @@
+"""The page, the charts and the workbook, made from the tables of a run."""

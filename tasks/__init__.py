@@ -1,0 +1,1 @@
+"""Prefect tasks: thin, retryable wrappers that log and leave artifacts."""

@@ -1,0 +1,30 @@
+"""Small plants for tests."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from meltplan.models.plant import Plant
+from meltplan.models.settings import Settings
+
+EXAMPLES = Path(__file__).parents[1] / "data" / "examples"
+MONDAY = pd.Timestamp("2027-01-04")
+
+
+def day(number):
+    """The midnight that ends day `number`; day 1 is MONDAY."""
+    return MONDAY + pd.Timedelta(days=number)
+
+
+def tiny_plant(days=3, minutes=100, settings=None, **tables):
+    """One shift a day, S1, S2, ...; unless told otherwise, one machine M1 that can cast every product."""
+    tables.setdefault("products", [{"product": "A", "cycle_min": 1, "setup_min": 10}])
+    tables.setdefault("machines", [{"machine": "M1"}])
+    tables.setdefault(
+        "routings",
+        [{"product": p["product"], "machine": m["machine"]} for p in tables["products"] for m in tables["machines"]],
+    )
+    tables.setdefault(
+        "shifts", [{"shift": f"S{n + 1}", "start": day(n), "end": day(n + 1), "minutes": minutes} for n in range(days)]
+    )
+    return Plant.from_tables(tables, Settings(**settings or {}))
