@@ -1,1 +1,90 @@
 """The `meltplan` command."""
+
+import os
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+
+from cyclopts import App, CycloptsError, Group, Parameter
+
+from meltplan.cli import terminal
+from meltplan.models.errors import InputError, PassingError, VerificationError
+
+DONE, FAILED, BAD_INPUT = 0, 1, 2
+
+# Each is imported only when it is called, so that `check` and `--help` do not wait for Prefect or the solvers.
+COMMANDS = {
+    "Start here": [
+        ("demo", "run:demo", "Plan a shipped example, defects and recovery included."),
+        ("init", "init:init", "Write an example plant to edit."),
+        ("check", "check:check", "Read and validate a plant, and show how each file was read."),
+    ],
+    "Every night": [
+        ("run", "run:run", "Plan the shifts to come, and release the plan."),
+        ("serve", "serve:serve", "Start the Prefect server, its UI and the nightly schedule on this machine."),
+        ("history", "history:history", "List the runs in the store."),
+        ("diff", "history:diff", "Show how two runs differ."),
+    ],
+    "Questions, which leave the released plan alone": [
+        ("promise", "promise:promise", "Find the earliest date for a new order that makes no other later."),
+        ("what-if", "what_if:what_if", "Solve scenarios side by side, and compare them with the base."),
+        ("replay", "replay:replay", "Live through the horizon shift by shift, to try a recovery policy."),
+    ],
+    "Many plants": [("fleet", "fleet:fleet", "Plan several plants at once.")],
+    "The machining shop": [
+        ("speed", "machining:speed", "Sequence one machine's jobs and choose their cutting speeds."),
+        ("cell", "machining:cell", "Choose a cell's processing times and routes for least tool cost."),
+        ("features", "machining:features", "Order a part's features for the fewest minutes."),
+        ("tolerance", "machining:tolerance", "Allot tolerances to processes for least cost."),
+    ],
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command. The exit status is 0 when done (shortages included), 2 for bad input and 1 for anything else."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    as_json = "--json" in arguments
+    try:
+        status = _app()(arguments)
+    except CycloptsError as error:
+        terminal.show_error(f"{error} See `meltplan --help`.", as_json)
+        return BAD_INPUT
+    except InputError as error:
+        terminal.show_faults(error.faults, as_json)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        terminal.show_error("Interrupted.", as_json)
+        return FAILED
+    except Exception as error:
+        if os.environ.get("MELTPLAN_DEBUG"):
+            raise
+        terminal.show_error(_explain(error), as_json)
+        return FAILED
+    return status if isinstance(status, int) else DONE
+
+
+def _app() -> App:
+    app = App(
+        name="meltplan",
+        help="Plans a die-casting foundry every night, and the machining shop behind it.",
+        version=lambda: version("meltplan"),
+        default_parameter=Parameter(negative=()),
+        result_action="return_value",
+        print_error=False,
+        exit_on_error=False,
+        suppress_keyboard_interrupt=False,
+    )
+    groups = {title: Group(title, sort_key=place) for place, title in enumerate(COMMANDS)}
+    for title, commands in COMMANDS.items():
+        for place, (name, function, summary) in enumerate(commands):
+            app.command(f"meltplan.cli.{function}", name=name, help=summary, group=groups[title], sort_key=place)
+    defect = App(name="defect", help="Record a defect, and recover from it at once.", group=groups["Every night"])
+    defect.command("meltplan.cli.defect:add", name="add", help="Record a defect, and recover from it at once.")
+    app.command(defect)
+    return app
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, PassingError | VerificationError | OSError):
+        return str(error)
+    return f"{type(error).__name__}: {error}\nThis was not foreseen. Set MELTPLAN_DEBUG=1 to see where it happened."

@@ -1,0 +1,62 @@
+"""What all tasks have in common: passing faults are tried again, with back-off; bad input and bugs never are."""
+
+import logging
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
+
+from prefect import Task, get_run_logger, task
+from prefect.cache_policies import NO_CACHE
+from prefect.client.schemas.objects import State, TaskRun
+from prefect.exceptions import MissingContextError
+
+from meltplan.models.errors import InputError, PassingError, VerificationError
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+RETRY_SECONDS: list[float] = [2, 8, 30]
+
+
+def step(name: str) -> Callable[[Callable[Arguments, Result]], Task[Arguments, Result]]:
+    """Make a function a named Prefect task. Results live in the run store, so Prefect keeps none."""
+
+    def decorate(function: Callable[Arguments, Result]) -> Task[Arguments, Result]:
+        return task(
+            function,
+            name=name,
+            task_run_name=name,
+            retries=len(RETRY_SECONDS),
+            retry_delay_seconds=RETRY_SECONDS,
+            retry_condition_fn=_is_passing,
+            cache_policy=NO_CACHE,
+            persist_result=False,
+        )
+
+    return decorate
+
+
+def log() -> logging.Logger | logging.LoggerAdapter[logging.Logger]:
+    """The logger whose lines reach both the terminal and the Prefect UI."""
+    try:
+        return get_run_logger()
+    except MissingContextError:
+        return logging.getLogger("meltplan")
+
+
+def _is_passing(task: Task[..., Any], task_run: TaskRun, state: State[Any]) -> bool:
+    passing = isinstance(state.data, PassingError)
+    if passing and task_run.run_count <= len(RETRY_SECONDS):
+        log().warning("%s Trying again.", str(state.data).rstrip(".") + ".")
+    return passing
+
+
+def _without_traceback(record: logging.LogRecord) -> bool:
+    """An error that explains itself is logged in its own words."""
+    error = record.exc_info[1] if record.exc_info else None
+    if isinstance(error, InputError | PassingError | VerificationError):
+        record.msg, record.args, record.exc_info = str(error), (), None
+    return True
+
+
+for _logger in ("prefect.flow_runs", "prefect.task_runs"):
+    logging.getLogger(_logger).addFilter(_without_traceback)

@@ -1,0 +1,56 @@
+"""One Prefect server for the whole test run, and nothing that touches the user's own."""
+
+import json
+import os
+import tempfile
+from dataclasses import dataclass
+
+import pytest
+
+from meltplan.cli import main
+from meltplan.cli.runtime import own_server, prepare_environment
+from meltplan.cli.server import LocalServer
+
+for name in [name for name in os.environ if name.startswith(("PREFECT_", "MELTPLAN_"))]:
+    del os.environ[name]
+HOME = tempfile.TemporaryDirectory(prefix="meltplan-tests-", ignore_cleanup_errors=True)
+os.environ["PREFECT_HOME"] = HOME.name
+prepare_environment()
+
+
+def pytest_unconfigure():
+    HOME.cleanup()
+
+
+@pytest.fixture(scope="session")
+def prefect_server():
+    """The API address of a server on loopback. Flows, commands and child processes all use it."""
+    from prefect.settings import get_current_settings
+
+    with own_server(LocalServer(get_current_settings().home)) as server, pytest.MonkeyPatch.context() as patch:
+        server.wait_until_ready()
+        patch.setenv("PREFECT_API_URL", server.api_url)
+        yield server.api_url
+
+
+@dataclass
+class Finished:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def meltplan(capsys, tmp_path, monkeypatch):
+    """Runs the command line in this process, in `tmp_path`. A command that runs a flow also needs `prefect_server`."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return Finished(status, *capsys.readouterr())
+
+    return run
