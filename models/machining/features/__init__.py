@@ -1,0 +1,1 @@
+"""A milled part: the order and approach of its features that take least time (Seo and Choi 2001)."""
