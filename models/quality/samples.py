@@ -1,0 +1,81 @@
+"""Runs as samples of scrap: the pieces that each cast, and the scrap traced back to it."""
+
+import numpy as np
+import pandas as pd
+
+from meltplan.models.plant import Plant
+
+ROUTE = ["product", "machine"]
+MEMORY = pd.Timedelta(days=120)
+USUAL_DISPERSION = 0.002  # a rate of 4% that varies by 0.9 points from run to run
+PRIOR_PAIRS = 4  # the weight of USUAL_DISPERSION, in pairs of runs
+OUTLIER = 16  # a squared difference four times its standard deviation is a fault, not routine variation
+
+
+def samples(plant: Plant, cast: pd.DataFrame, defects: pd.DataFrame) -> pd.DataFrame:
+    """Shift, end, product, machine, pieces and scrap of each run within MEMORY of the newest, oldest first.
+
+    `cast` has shift, machine, product and shots. Shifts that are not in `plant.shifts` are left out.
+    """
+    ends = plant.shifts.set_index("shift")["end"]
+    runs = cast.reindex(columns=["shift", *ROUTE, "shots"]).astype({"shift": "str", "product": "str", "machine": "str"})
+    runs["end"] = ends.reindex(runs["shift"]).to_numpy()
+    runs["pieces"] = runs["shots"].to_numpy(float) * plant.products.set_index("product")["cavities"].reindex(
+        runs["product"]
+    ).to_numpy(float)
+    runs = runs[(runs["pieces"] > 0) & runs["end"].notna()]
+    runs = runs[runs["end"] >= runs["end"].max() - MEMORY]
+    runs = runs.groupby(["end", "shift", *ROUTE], as_index=False)[["pieces"]].sum()
+    scrap = _traced_scrap(runs, defects, ends)
+    return runs.assign(scrap=np.minimum(scrap, runs["pieces"]))[["shift", "end", *ROUTE, "pieces", "scrap"]]
+
+
+def _traced_scrap(runs: pd.DataFrame, defects: pd.DataFrame, ends: pd.Series) -> pd.Series:
+    """Scrap belongs to the last shift that cast the product by then; with no machine named, to each by its pieces."""
+    traced = pd.Series(0.0, runs.index)
+    if runs.empty or defects.empty:
+        return traced
+    scrap = defects[defects["kind"] == "scrap"]
+    scrap = scrap.assign(end=ends.reindex(scrap["cast_shift"].fillna(scrap["shift"])).to_numpy())
+    scrap = scrap[scrap["end"].notna()].astype({"product": "str", "machine": "str"})
+    for key, rows in ((ROUTE, scrap[scrap["machine"].notna()]), (["product"], scrap[scrap["machine"].isna()])):
+        found = rows.groupby(["end", *key], as_index=False)[["quantity"]].sum()
+        sources = runs[["end", *key]].assign(cast_end=runs["end"])
+        totals = pd.merge_asof(found, sources, on="end", by=key).groupby(["cast_end", *key])["quantity"].sum()
+        share = runs["pieces"] / runs.groupby(["end", *key])["pieces"].transform("sum")
+        traced += share * totals.reindex(pd.MultiIndex.from_frame(runs[["end", *key]]), fill_value=0).to_numpy()
+    return traced
+
+
+def stated_rates(plant: Plant) -> pd.DataFrame:
+    """Product, machine and `stated` scrap rate of every routing."""
+    usual = plant.products.set_index("product")["scrap_rate"].reindex(plant.routings["product"]).to_numpy()
+    own = plant.routings["scrap_rate"]
+    return plant.routings[ROUTE].assign(stated=own.where(own.notna(), usual))
+
+
+def dispersion(runs: pd.DataFrame) -> float:
+    """The correlation of two pieces in one run: how much more the runs' rates vary than chance explains.
+
+    It is taken from successive runs of a product on a machine, so a die that has gone off counts once, as a step.
+    """
+    routes = runs.groupby(ROUTE)
+    mean = routes["scrap"].transform("sum") / routes["pieces"].transform("sum")
+    step = (runs["scrap"] / runs["pieces"]).groupby(routes.ngroup()).diff()
+    paired = step.notna() & mean.between(0, 1, inclusive="neither")
+    # A scaled squared step is expected to be chance + (2 − chance) × dispersion.
+    squared = (step**2 / (mean * (1 - mean)))[paired].to_numpy()
+    chance = (1 / runs["pieces"] + 1 / routes["pieces"].shift())[paired].to_numpy()
+    estimate = USUAL_DISPERSION
+    for _ in range(20):
+        expected = chance + (2 - chance) * estimate
+        weight = (2 * estimate / expected) ** 2  # small runs say little
+        excess = (weight * (np.minimum(squared, OUTLIER * expected) - chance)).sum()
+        total = (excess + 2 * PRIOR_PAIRS * USUAL_DISPERSION) / ((weight * (2 - chance)).sum() + 2 * PRIOR_PAIRS)
+        estimate = float(np.clip(total, 1e-5, 0.5))
+    return estimate
+
+
+def independent_share(pieces: pd.Series, dispersion: float) -> pd.Series:
+    """The share of a run's pieces that count as independent evidence."""
+    return 1 / (1 + (pieces - 1).clip(lower=0) * dispersion)
