@@ -1,0 +1,104 @@
+"""What a planner has to act on: orders that are behind, scrap alarms, and changes to the plan."""
+
+import pandas as pd
+
+from meltplan.reports.listing import MACHINE, ORDER, PRODUCT, SHIFT, Field, Listing
+from meltplan.reports.view import BEHIND, RunView
+from meltplan.reports.wording import counted
+
+ALARM_RUNS = 24
+SIGNALS = {"spike": "One run over its limit", "drift": "Several high runs in a row"}
+LIMITS = {
+    "machine": "machine time",
+    "furnace": "melt",
+    "die": "dies",
+    "crew": "the die-change crew",
+    "frozen": "frozen shifts",
+    "pin": "pinned runs",
+    "routing": "routings",
+    "setting": "a setting",
+    "cost": "being cheaper late",
+    "search": "the search's time",
+}
+
+
+def explained_orders(view: RunView) -> pd.DataFrame:
+    """Every order line, with the `cause` and `remedy` of those that are behind, where the run has them."""
+    orders, why, shortages = view.table("orders"), view.table("why_late"), view.table("shortages")
+    orders = orders.assign(cause=None, remedy=None)
+    if len(shortages):
+        key = ["order", "product", "due"]
+        cause = orders[key].merge(shortages.drop_duplicates(key), on=key, how="left")["cause"]
+        orders["cause"] = cause.where(orders["status"].isin(BEHIND))
+    if len(why):
+        why = why.set_index("line")
+        orders["cause"] = why["cause"].reindex(orders.index).fillna(orders["cause"])
+        tried = why["check"].map({"confirmed": " Confirmed by solving.", "failed": " A trial did not confirm it."})
+        orders["remedy"] = why["remedy"] + tried.fillna("")
+    return orders
+
+
+def orders_behind(view: RunView) -> Listing:
+    """Short orders, then late ones; the worst of each first."""
+    orders = explained_orders(view)
+    orders = orders[orders["status"].isin(BEHIND)]
+    short = orders["status"] == "short"
+    orders = orders.assign(short=orders["short"].where(short), days_late=orders["days_late"].mask(short))
+    fields = (
+        *(ORDER, PRODUCT, Field("due", "Due", "due"), Field("status", "Status", "status")),
+        *(Field("short", "Pieces short", "count"), Field("days_late", "Days late", "tenths")),
+        *(Field("cause", "Why", "sentence"), Field("remedy", "What would help", "sentence")),
+    )
+    return Listing.of("behind", orders.sort_values(["short", "days_late"], ascending=False, kind="stable"), fields)
+
+
+def held_up_by(view: RunView) -> str:
+    why = view.table("why_late")
+    if len(why) < 5:  # so few are read one by one
+        return ""
+    counts = [f"{LIMITS.get(str(limit), limit)} ({n:,})" for limit, n in why["limit"].value_counts().items()]
+    return f"Held up by {', '.join(counts)}."
+
+
+def scrap_alarms(view: RunView) -> Listing:
+    chart = view.table("control_chart")
+    if chart.empty:
+        return Listing.of("alarms", chart, ())
+    key = ["product", "machine"]
+    alarms = chart[chart["active"]].sort_values("rate", ascending=False)
+    history = chart.merge(alarms[key], on=key).sort_values("end")
+    profiles = {route: list((runs["rate"] / runs["upper"]).tail(ALARM_RUNS)) for route, runs in history.groupby(key)}
+    alarms = alarms.assign(
+        signal=alarms["signal"].map(SIGNALS),
+        history=[profiles[route] for route in zip(alarms["product"], alarms["machine"], strict=True)],
+    )
+    fields = (
+        *(PRODUCT, MACHINE, SHIFT, Field("signal", "Signal", "text")),
+        *(Field("scrap", "Scrap pieces", "count"), Field("rate", "Scrap rate", "percent")),
+        *(Field("centre", "Usual", "percent"), Field("upper", "Limit", "percent")),
+        Field("history", "Latest runs, against the limit", "profile"),
+    )
+    return Listing.of("alarms", alarms, fields)
+
+
+def changes(view: RunView) -> Listing:
+    rows = view.table("changes")
+    if len(rows):
+        starts = view.shifts.set_index("shift")["start"]
+        rows = rows.assign(start=rows["shift"].map(starts), change=rows["change"].str.capitalize())
+    fields = (
+        *(SHIFT, Field("start", "Shift starts", "time"), MACHINE, PRODUCT, Field("change", "Change", "text")),
+        *(Field("shots_before", "Shots before", "count"), Field("shots_after", "Shots now", "count")),
+    )
+    return Listing.of("changes", rows, fields)
+
+
+def what_changed(view: RunView) -> str:
+    rows = view.table("changes")
+    if rows.empty:
+        had_plan = view.run.manifest.get("previous") or len(view.run.input("plan"))
+        return "No run has changed." if had_plan else "This is the first plan, so there is none to compare it with."
+    first_day = view.shifts.loc[view.shifts["start"] < view.shifts["start"].iloc[0] + pd.Timedelta(days=1), "shift"]
+    kinds = ", ".join(f"{count:,} {kind}" for kind, count in rows["change"].value_counts().items())
+    soon = int(rows["shift"].isin(first_day).sum())
+    return f"{counted(len(rows), 'run')} changed ({kinds}); {f'{soon:,}' if soon else 'none'} in the first 24 hours."

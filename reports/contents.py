@@ -1,0 +1,148 @@
+"""The plan in detail: runs, load, orders, recovery and scrap."""
+
+import numpy as np
+import pandas as pd
+
+from meltplan.reports.actions import explained_orders
+from meltplan.reports.listing import ALLOY, FURNACE, MACHINE, ORDER, PRODUCT, SHIFT, Field, Listing
+from meltplan.reports.view import RunView
+
+METHODS = {
+    "surplus": "Surplus already planned",
+    "residue": "Leftover melt",
+    "paper": "Leftover melt (Park and Yang)",
+    "replan": "Replanned",
+    "overtime": "Overtime",
+}
+FULL = 0.98  # of a furnace's capacity
+
+RUN_FIELDS = (
+    *(SHIFT, MACHINE, Field("position", "Position", "count"), PRODUCT),
+    *(Field("start", "Start", "time"), Field("end", "End", "time")),
+    *(Field("setup_min", "Die change, min", "count"), Field("warmup_shots", "Warm-up shots", "count")),
+    *(Field("shots", "Shots", "count"), Field("good", "Good pieces", "count")),
+)
+ORDER_FIELDS = (
+    *(ORDER, PRODUCT, Field("quantity", "Quantity", "count"), Field("still_owed", "Still owed", "count")),
+    *(Field("due", "Due", "due"), Field("ready", "Ready", "time"), Field("status", "Status", "status")),
+    *(Field("days_late", "Days late", "tenths"), Field("short", "Pieces short", "count")),
+)
+
+
+def if_any(values: pd.Series) -> pd.Series:
+    """A column of nothing but zeros is made blank, so that its listing leaves it out."""
+    return values if values.any() else values * np.nan
+
+
+def schedule_rows(view: RunView) -> pd.DataFrame:
+    rows = view.table("schedule")
+    return rows.assign(warmup_shots=if_any(rows["warmup_shots"]))
+
+
+def runs(view: RunView) -> Listing:
+    return Listing.of("runs", schedule_rows(view), RUN_FIELDS)
+
+
+def order_rows(view: RunView) -> pd.DataFrame:
+    """Open orders by due time, then closed ones. One that was due before the plan starts is never called on time."""
+    rows = explained_orders(view)
+    rows = rows.assign(
+        status=rows["status"].mask(rows["overdue"] & (rows["status"] == "on_time"), "overdue"),
+        still_owed=rows["owed"] if (rows["owed"] != rows["quantity"]).any() else np.nan,
+        short=rows["short"].where(rows["status"] == "short", 0),
+        closed=rows["status"].isin(["delivered", "cancelled"]),
+    )
+    return rows.sort_values(["closed", "due"], kind="stable")
+
+
+def orders(view: RunView) -> Listing:
+    rows = order_rows(view)
+    return Listing.of("orders", rows[~rows["closed"]], ORDER_FIELDS)
+
+
+def _share(part: pd.Series, whole: pd.Series) -> pd.Series:
+    return part / whole.where(whole > 0)
+
+
+def machine_load(view: RunView) -> Listing:
+    load = view.table("load")
+    load = load.assign(busy_min=load["setup_min"] + load["casting_min"])
+    shares = _share(load["busy_min"], load["minutes"]).fillna((load["busy_min"] > 0) * 1.0)
+    totals = load.groupby("machine", sort=False).sum(numeric_only=True)
+    die_changes = view.table("schedule").groupby("machine")["die_change"].sum()
+    rows = totals.assign(
+        profile=shares.groupby(load["machine"]).agg(list),
+        load=_share(totals["busy_min"], totals["minutes"]),
+        die_changes=die_changes.reindex(totals.index, fill_value=0),
+        **{f"{name}_hours": totals[f"{name}_min"] / 60 for name in ("casting", "setup", "idle")},
+        overtime_hours=if_any(totals["overtime_min"] / 60),
+    )
+    fields = (
+        *(MACHINE, Field("profile", "Shift by shift", "profile"), Field("load", "Load", "bar")),
+        *(Field("die_changes", "Die changes", "count"), Field("casting_hours", "Casting, h", "tenths")),
+        *(Field("setup_hours", "Changing dies, h", "tenths"), Field("idle_hours", "Idle, h", "tenths")),
+        Field("overtime_hours", "Overtime, h", "tenths"),
+    )
+    return Listing.of("machines", rows.sort_values("load", ascending=False, kind="stable").reset_index(), fields)
+
+
+def furnace_load(view: RunView) -> Listing:
+    melt = view.table("melt")
+    if melt.empty:
+        return Listing.of("furnaces", melt, ())
+    melt = melt.assign(used_kg=melt["poured_kg"] + melt["loss_kg"])
+    melt = melt.assign(share=_share(melt["used_kg"], melt["capacity_kg"]).fillna(0))
+    furnaces = melt.assign(full=melt["share"] >= FULL).groupby(["furnace", "alloy"], sort=False)
+    totals = furnaces.sum(numeric_only=True)
+    rows = totals.assign(profile=furnaces["share"].agg(list), load=_share(totals["used_kg"], totals["capacity_kg"]))
+    fields = (
+        *(FURNACE, Field("profile", "Shift by shift", "profile"), Field("load", "Load", "bar"), ALLOY),
+        *(Field("full", "Shifts at capacity", "count"), Field("charge_kg", "Charged, kg", "count")),
+        *(Field("poured_kg", "Poured, kg", "count"), Field("residue_kg", "Residue, kg", "count")),
+    )
+    return Listing.of("furnaces", rows.reset_index(), fields)
+
+
+def metal(view: RunView) -> Listing:
+    parts = {"charge": "Charged", "castings": "Castings", "returns": "Returns", "residue": "Residue", "loss": "Loss"}
+    fields = (ALLOY, *(Field(f"{part}_kg", f"{heading}, kg", "count") for part, heading in parts.items()))
+    return Listing.of("metal", view.table("metal"), fields)
+
+
+def _current(view: RunView, rows: pd.DataFrame, open_still: pd.Series) -> pd.DataFrame:
+    """The night's tables hold all history. Only a replay shows it all; a night shows its news first."""
+    if view.is_replay:
+        return rows
+    return rows[rows["new"] | open_still].sort_values("new", ascending=False, kind="stable")
+
+
+def defects(view: RunView) -> Listing:
+    rows = view.table("defects")
+    if len(rows):
+        rows = _current(view, rows[rows["kind"] == "scrap"], rows.loc[rows["kind"] == "scrap", "open"] > 0)
+    fields = (
+        *(Field("defect", "Defect"), Field("shift", "Found in"), PRODUCT, MACHINE, Field("reason", "Reason", "text")),
+        *(Field("quantity", "Pieces", "count"), Field("recovered", "Recovered", "count")),
+        Field("open", "Not made up", "count"),
+    )
+    return Listing.of("defects", rows, fields)
+
+
+def recovery(view: RunView) -> Listing:
+    rows = view.table("recovery")
+    if len(rows):
+        rows = _current(view, rows, rows["shift"].isin(view.shifts["shift"]))
+        rows = rows.assign(method=rows["method"].replace(METHODS))
+    fields = (
+        *(Field("defect", "Defect"), Field("defect_shift", "Found in"), PRODUCT, Field("quantity", "Pieces", "count")),
+        *(Field("method", "Made up from", "text"), Field("shift", "In shift"), MACHINE),
+    )
+    return Listing.of("recovery", rows, fields)
+
+
+def scrap_by_reason(view: RunView) -> Listing:
+    fields = (
+        *(Field("reason", "Reason", "text"), Field("share", "Share", "bar")),
+        *(Field("quantity", "Pieces", "count"), Field("cumulative", "Running share", "percent")),
+    )
+    return Listing.of("pareto", view.table("pareto"), fields)

@@ -1,0 +1,74 @@
+"""The lists that go to the shop floor: runs, die changes and furnace charges."""
+
+import pandas as pd
+
+from meltplan.data.handback import ISSUED_COLUMNS, KEY
+from meltplan.reports.contents import RUN_FIELDS, if_any, schedule_rows
+from meltplan.reports.listing import ALLOY, FURNACE, MACHINE, SHIFT, Field, Listing
+from meltplan.reports.view import RunView
+
+
+def _dispatch_rows(view: RunView) -> pd.DataFrame:
+    """The runs, and a row of 0 shots for each run that a pin forbids, so that the planner can see it and lift it."""
+    runs = schedule_rows(view)
+    pins = pd.concat([view.run.input("pins"), view.table("edits")]).reindex(columns=[*KEY, "shots"])
+    bans = pins[(pins["shots"] == 0) & pins["shift"].isin(view.shifts["shift"])].drop_duplicates(KEY)
+    bans = bans[~pd.MultiIndex.from_frame(bans[KEY]).isin(pd.MultiIndex.from_frame(runs[KEY]))]
+    rows = pd.concat([runs, bans.assign(pinned=True)], ignore_index=True) if len(bans) else runs
+    places = {"shift": pd.Index(view.shifts["shift"]), "machine": pd.Index(view.machines)}
+    return rows.sort_values(list(places), key=lambda names: places[names.name].get_indexer(names), kind="stable")
+
+
+def dispatch_list(view: RunView) -> Listing:
+    rows = _dispatch_rows(view)
+    make_up = view.table("recovery").reindex(columns=[*KEY, "quantity"]).groupby(KEY)["quantity"].sum().to_dict()
+    first = ~rows.duplicated(KEY)
+    extra = pd.Series([make_up.get(run, 0) for run in rows[KEY].itertuples(index=False)], rows.index, float) * first
+    rows = rows.assign(make_up=if_any(extra), pin=rows["pinned"].map({True: "yes", False: ""}))
+    fields = (*RUN_FIELDS, Field("make_up", "Of which make-up", "count"), Field("pin", "Pin", "text"))
+    return Listing.of("Dispatch", rows, fields)
+
+
+def as_issued(view: RunView) -> pd.DataFrame:
+    """What `read_edits` compares the dispatch list with."""
+    rows = _dispatch_rows(view).merge(view.shifts[["shift", "start"]], on="shift", suffixes=("_run", ""))
+    return rows.assign(pinned=rows["pinned"].astype(int), shift_start=rows["start"])[ISSUED_COLUMNS]
+
+
+def die_changes(view: RunView) -> Listing:
+    """A row for each die change, in order of time, with all its minutes even if it runs on into the next shift."""
+    runs = view.table("schedule")
+    runs = runs.assign(previous=runs.groupby("machine")["product"].shift(), number=runs.groupby("machine").cumcount())
+    if not view.run.manifest["settings"].get("carry_over", True):
+        runs["previous"] = runs.groupby(["machine", "shift"])["product"].shift()
+    lots = runs.assign(
+        lot=runs.groupby("machine")["die_change"].cumsum(),
+        ready=runs["casting_start"].where(runs["die_change"] | (runs["setup_min"] > 0)),
+    ).groupby(["machine", "lot"])
+    rows = runs.assign(
+        ready=lots["ready"].transform("max"),
+        minutes=lots["setup_min"].transform("sum"),
+        lot_shots=lots["shots"].transform("sum"),
+        own_die=runs["die"] if (runs["die"] != runs["product"]).any() else None,
+    )
+    fields = (
+        *(SHIFT, MACHINE, Field("start", "Start", "time"), Field("ready", "Ready to cast", "time")),
+        *(Field("previous", "After"), Field("product", "Product"), Field("own_die", "Die")),
+        *(Field("minutes", "Minutes", "count"), Field("lot_shots", "Shots before the next change", "count")),
+    )
+    return Listing.of("Die changes", rows[rows["die_change"]].sort_values("start", kind="stable"), fields)
+
+
+def charges(view: RunView) -> Listing:
+    """Furnace by furnace, a row for each shift."""
+    rows = view.table("melt")
+    if len(rows):
+        rows = rows.merge(view.shifts[["shift", "start"]], on="shift").assign(loss_kg=lambda m: if_any(m["loss_kg"]))
+        rows = rows.iloc[pd.factorize(rows["furnace"])[0].argsort(kind="stable")]
+    fields = (
+        *(FURNACE, ALLOY, SHIFT, Field("start", "Shift starts", "time"), Field("charge_kg", "Charge, kg", "tenths")),
+        *(Field("ingots", "Ingots", "measure"), Field("poured_kg", "Poured, kg", "tenths")),
+        *(Field("residue_kg", "Residue, kg", "tenths"), Field("loss_kg", "Loss, kg", "tenths")),
+        Field("capacity_kg", "Capacity, kg", "tenths"),
+    )
+    return Listing.of("Charges", rows, fields)

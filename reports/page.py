@@ -1,0 +1,54 @@
+"""report.html: one file, with nothing to fetch. It is complete without its script, which only filters and sorts."""
+
+from base64 import b64encode
+from pathlib import Path
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from meltplan.data.store import Run
+from meltplan.reports import actions, contents, gantt, wording
+from meltplan.reports.cells import html_rows
+from meltplan.reports.listing import Listing
+from meltplan.reports.view import RunView
+
+PAGE = "report.html"
+
+
+def write_page(run: Run) -> Path:
+    view = RunView(run)
+    template = _environment().get_template("report.html")
+    html = template.render(
+        view=view,
+        manifest=run.manifest,
+        behind=actions.orders_behind(view),
+        held_up_by=actions.held_up_by(view),
+        alarms=actions.scrap_alarms(view),
+        changes=actions.changes(view),
+        what_changed=actions.what_changed(view),
+        weeks=list(gantt.weeks(view)),
+        runs=contents.runs(view),
+        machines=contents.machine_load(view),
+        furnaces=contents.furnace_load(view),
+        metal=contents.metal(view),
+        orders=contents.orders(view),
+        defects=contents.defects(view),
+        recovery=contents.recovery(view),
+        pareto=contents.scrap_by_reason(view),
+        machining=[],
+    )
+    path = run.folder / PAGE
+    path.write_text(html, encoding="utf-8")
+    return path
+
+
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("meltplan.reports"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals |= {"html_rows": html_rows, "as_it_is": Listing.as_it_is, "wording": wording}
+    environment.filters["base64"] = lambda data: b64encode(data).decode()
+    return environment

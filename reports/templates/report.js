@@ -1,0 +1,171 @@
+// Filters, sorts and pages what is already in the page. It only ever reads and writes text, never markup.
+"use strict";
+
+const ROWS_AT_A_TIME = 200;
+const all = (selector, within = document) => [...within.querySelectorAll(selector)];
+const fold = (text) => text.trim().toLowerCase();
+const count = (number) => number.toLocaleString("en");
+const collator = new Intl.Collator(undefined, { numeric: true });
+
+const form = document.querySelector("form");
+const search = document.getElementById("search");
+const machine = document.getElementById("machine");
+let orderStatus = "";
+
+class Listing {
+  constructor(element) {
+    this.element = element;
+    this.headers = all("th", element);
+    this.rows = all("tbody tr", element);
+    this.matching = this.rows;
+    this.fewest = this.limit = Number(element.dataset.limit);
+    this.more = element.querySelector(".more");
+    this.more.querySelector("button").addEventListener("click", () => this.showMore());
+    for (const header of this.headers) {
+      header.querySelector("button")?.addEventListener("click", () => this.sortBy(header));
+    }
+  }
+
+  /** The text of a row's cell in the named column, or undefined if there is no such column. */
+  value(row, column) {
+    return row.cells[this.headers.findIndex((header) => header.dataset.column === column)]?.textContent;
+  }
+
+  /** The folded text of a row's cells of these kinds. */
+  words(row, ...kinds) {
+    row.words ??= [...row.cells].map((cell) => fold(cell.textContent));
+    return row.words.filter((_, column) => kinds.includes(this.headers[column].dataset.kind));
+  }
+
+  filter(test) {
+    this.matching = this.rows.filter((row) => test(this, row));
+    this.draw();
+  }
+
+  showMore() {
+    const showsAll = this.limit >= this.matching.length;
+    this.limit = showsAll ? this.fewest : this.limit + ROWS_AT_A_TIME;
+    this.draw();
+    if (showsAll) this.element.scrollIntoView({ block: "nearest" });
+  }
+
+  sortBy(header) {
+    const direction = header.getAttribute("aria-sort") === "ascending" ? -1 : 1;
+    for (const other of this.headers) other.removeAttribute("aria-sort");
+    header.setAttribute("aria-sort", direction > 0 ? "ascending" : "descending");
+    const isText = ["code", "text", "sentence"].includes(header.dataset.kind);
+    const keys = new Map(this.rows.map((row) => [row, sortKey(row.cells[header.cellIndex], isText)]));
+    const compare = isText ? collator.compare : (a, b) => a - b;
+    this.rows.sort((a, b) => direction * compare(keys.get(a), keys.get(b)));
+    this.element.querySelector("tbody").replaceChildren(...this.rows);
+    applyFilters();
+  }
+
+  draw() {
+    const total = this.matching.length;
+    const shown = new Set(this.matching.slice(0, this.limit));
+    for (const row of this.rows) row.hidden = !shown.has(row);
+    const [note, button] = this.more.children;
+    const left = total - shown.size;
+    note.textContent = total ? `${count(shown.size)} of ${count(total)} shown.` : "Nothing here matches the filters.";
+    button.textContent = left > ROWS_AT_A_TIME ? `Show ${ROWS_AT_A_TIME} more` : left ? "Show all" : "Show fewer";
+    button.hidden = total === 0;
+    this.more.hidden = total > 0 && total <= this.fewest;
+  }
+}
+
+function sortKey(cell, isText) {
+  if (isText) return cell.textContent;
+  if (cell.textContent === "") return Number.MAX_VALUE;
+  const key = cell.dataset.key ?? cell.textContent.replace(/^<.*/, "1e-9").replace(/[,%]/g, "");
+  return Number(key) || 0;
+}
+
+const listings = all(".listing").map((element) => new Listing(element));
+const [orders, runs] = ["orders", "runs"].map((name) => listings.find((listing) => listing.element.id === name));
+const lanes = all(".gantt tbody tr").map((row) => ({ row, machine: row.cells[0].textContent, bars: all("b", row) }));
+
+/** A whole code finds that code alone, so that product A is not every word with an a in it. */
+function searchTest(query) {
+  if (!query) return () => true;
+  const isCode = (listing, row) => listing.words(row, "code").includes(query);
+  if (listings.some((listing) => listing.rows.some((row) => isCode(listing, row)))) return isCode;
+  const kinds = ["code", "text", "sentence", "status", "time", "due"];
+  return (listing, row) => listing.words(row, ...kinds).some((word) => word.includes(query));
+}
+
+function valuesOf(listing, column, test) {
+  return new Set(listing?.rows.filter((row) => test(listing, row)).map((row) => listing.value(row, column)));
+}
+
+/** Where a table has no order column, an order stands for its product; so does a machine for what it casts. */
+function rowTest(query, chosenMachine) {
+  const found = searchTest(query);
+  const ordered = valuesOf(orders, "product", (_, row) => query && fold(orders.value(row, "order")) === query);
+  const cast = valuesOf(runs, "product", (_, row) => chosenMachine && runs.value(row, "machine") === chosenMachine);
+  return (listing, row) => {
+    if (listing === orders && orderStatus && listing.value(row, "status") !== orderStatus) return false;
+    if (!query && !chosenMachine) return true;
+    const [product, on] = [listing.value(row, "product"), listing.value(row, "machine")];
+    const onMachine = !chosenMachine || (on ? on === chosenMachine : product === undefined || cast.has(product));
+    return onMachine && (found(listing, row) || (listing.value(row, "order") === undefined && ordered.has(product)));
+  };
+}
+
+/** Keeps the machines with a run that matches, and fades the other products on them. */
+function filterGantt(query, chosenMachine) {
+  const products = new Map();
+  for (const row of query && runs ? runs.matching : []) {
+    const name = runs.value(row, "machine");
+    products.set(name, (products.get(name) ?? new Set()).add(runs.value(row, "product")));
+  }
+  for (const lane of lanes) {
+    const found = !query || products.has(lane.machine) || fold(lane.machine) === query;
+    lane.row.hidden = !found || (chosenMachine !== "" && lane.machine !== chosenMachine);
+    for (const bar of lane.bars) {
+      const isOther = bar.dataset.product !== "" && products.get(lane.machine)?.has(bar.dataset.product) === false;
+      bar.classList.toggle("faded", isOther);
+    }
+  }
+}
+
+function applyFilters() {
+  const query = fold(search.value);
+  const test = rowTest(query, machine.value);
+  for (const listing of listings) listing.filter(test);
+  filterGantt(query, machine.value);
+  const filters = [query && `“${search.value.trim()}”`, machine.value && `machine ${machine.value}`].filter(Boolean);
+  const notice = document.getElementById("filtered");
+  notice.textContent = `Showing only ${filters.join(" on ")}. The figures above are for the whole plant.`;
+  notice.hidden = form.querySelector("[type=reset]").hidden = filters.length === 0;
+}
+
+function onChoice(id, choose) {
+  const buttons = all(`#${id} button`);
+  for (const button of buttons) {
+    button.addEventListener("click", () => {
+      for (const other of buttons) other.setAttribute("aria-pressed", other === button);
+      choose(button.value);
+    });
+  }
+}
+
+onChoice("weeks", (week) => all(".gantt").forEach((chart, number) => (chart.hidden = number !== Number(week))));
+onChoice("statuses", (status) => {
+  orderStatus = status;
+  applyFilters();
+});
+form.addEventListener("input", applyFilters);
+form.addEventListener("submit", (event) => event.preventDefault());
+form.addEventListener("reset", () => {
+  search.value = machine.value = "";
+  applyFilters();
+});
+document.getElementById("schedule").addEventListener("click", ({ target, currentTarget }) => {
+  const product = target.closest(".lane b")?.dataset.product;
+  if (!product) return;
+  search.value = search.value === product ? "" : product;
+  applyFilters();
+  currentTarget.scrollIntoView();
+});
+applyFilters();

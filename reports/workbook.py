@@ -1,0 +1,118 @@
+"""plan.xlsx: the lists for the shop floor, which the planner can edit and hand back."""
+
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import xlsxwriter
+
+from meltplan.data.handback import DISPATCH_SHEET, IDENTITY_SHEET, ISSUED_SHEET
+from meltplan.data.store import Run
+from meltplan.reports import actions, contents, dispatch
+from meltplan.reports.listing import Listing
+from meltplan.reports.sheets import SOFT, STATUS_COLOURS, Sheets
+from meltplan.reports.view import RunView
+
+WORKBOOK = "plan.xlsx"
+LAST_ROW = 1_048_575
+TEXT_WIDTH = 100  # characters
+HOW_TO_EDIT = {
+    "Keep a run": "On the Dispatch sheet, type yes under Pin.",
+    "Resize a run": "Change its Shots.",
+    "Move a run": "Change its Shift or its Machine.",
+    "Add a run": "Fill in Shift, Machine, Product and Shots in a new row.",
+    "Cancel a run": "Set its Shots to 0, or delete the row.",
+    "Free a run": "Clear its Pin.",
+    "Hand it back": "Save a copy, then: meltplan run PLANT --edits COPY.xlsx",
+}
+
+
+def write_workbook(run: Run) -> Path:
+    view, content = RunView(run), BytesIO()
+    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
+        book.set_properties({"title": view.title, "author": "meltplan"})
+        sheets = Sheets(book, view.title, run.id)
+        _summary(sheets, view)
+        _dispatch(sheets, view)
+        sheets.add("Die changes", dispatch.die_changes(view))
+        if charges := dispatch.charges(view):
+            sheets.add("Charges", charges, page_by="furnace")
+        sheets.add("Orders", Listing.of("orders", contents.order_rows(view), contents.ORDER_FIELDS))
+        extras = {
+            "Late and short": actions.orders_behind(view),
+            "Changes": actions.changes(view),
+            "Recovery": contents.recovery(view),
+        }
+        for name, listing in extras.items():
+            if listing:
+                sheets.add(name, listing)
+        _identity(sheets, view)
+    path = run.folder / WORKBOOK
+    path.write_bytes(content.getvalue())
+    return path
+
+
+def _summary(sheets: Sheets, view: RunView) -> None:
+    sheet = sheets.blank("Summary")
+    sheet.hide_gridlines(2)
+    sheet.set_column(0, 0, 20)
+    sheet.set_column(1, 1, TEXT_WIDTH)
+    sheet.write_string(0, 0, view.headline, sheets.format(bold=True, font_size=16))
+    sheet.write_string(1, 0, f"{view.title}, {view.horizon}", sheets.format(font_color=SOFT))
+    figures = [(f.label, f"{f.value} ({f.detail})" if f.detail else f.value) for f in view.figures()]
+    manifest = view.run.manifest
+    blocks = {
+        "Figures": figures,
+        "Warnings": [("", warning) for warning in manifest.get("warnings", [])],
+        "To change the plan": list(HOW_TO_EDIT.items()),
+        "Notes": [("", note) for note in manifest.get("notes", [])],
+    }
+    row = 3
+    for heading, lines in blocks.items():
+        if lines:
+            row = _block(sheets, sheet, row, heading, lines) + 1
+
+
+def _block(sheets: Sheets, sheet: Any, top: int, heading: str, lines: list[tuple[str, str]]) -> int:
+    colour = {"font_color": STATUS_COLOURS["late"]} if heading == "Warnings" else {}
+    sheet.write_string(top, 0, heading, sheets.format(bold=True, bottom=1, **colour))
+    sheet.write_blank(top, 1, None, sheets.format(bottom=1))
+    for row, (label, text) in enumerate(lines, start=top + 1):
+        sheet.write_string(row, 0, label, sheets.format(font_color=SOFT))
+        sheet.write_string(row, 1, text, sheets.format(text_wrap=True, **colour))
+    return top + 1 + len(lines)
+
+
+def _dispatch(sheets: Sheets, view: RunView) -> None:
+    listing = dispatch.dispatch_list(view)
+    sheet = sheets.add(DISPATCH_SHEET, listing, page_by="shift", editable=("shots", "pin"))
+    rules = {
+        "shots": {
+            "validate": "integer",
+            "criteria": ">=",
+            "value": 0,
+            "error_message": "Type a whole number of shots.",
+        },
+        "pin": {"validate": "list", "source": ["yes", "no"], "error_message": "Type yes, or leave it blank."},
+    }
+    for column, field in enumerate(listing.fields):
+        if field.column in rules:
+            sheet.data_validation(1, column, LAST_ROW, column, rules[field.column])
+
+
+def _identity(sheets: Sheets, view: RunView) -> None:
+    """What makes a copy of this workbook readable when it comes back."""
+    sheet = sheets.blank(IDENTITY_SHEET)
+    sheet.set_column(0, 0, 12)
+    sheet.set_column(1, 1, TEXT_WIDTH)
+    facts = {
+        "Run": view.run.id,
+        "Plant": view.plant,
+        "Shifts": view.horizon,
+        "Version": view.run.manifest["product_version"],
+        "Note": "Keep this sheet: it tells meltplan which plan you have edited.",
+    }
+    for row, (label, text) in enumerate(facts.items()):
+        sheet.write_string(row, 0, label, sheets.format(bold=True))
+        sheet.write_string(row, 1, text, sheets.format())
+    sheets.add(ISSUED_SHEET, Listing.as_it_is("issued", dispatch.as_issued(view))).hide()
