@@ -2,8 +2,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-# uv comes first, as it installs the rest several times faster than pip.
-INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -c constraints.txt
+# uv installs several times faster, but only pip knows of a mirror that is set in pip.conf.
+install = $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -c constraints.txt -e $(1) \
+	|| $(BIN)/python -m pip install --quiet -c constraints.txt -e $(1)
 
 .PHONY: demo test lint constraints
 
@@ -31,9 +32,11 @@ $(BIN)/uv:
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
 
 $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/uv
-	$(INSTALL) -e .
+	@echo Installing meltplan into $(VENV)
+	@$(call install,.)
 	@touch $@
 
 $(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/uv
-	$(INSTALL) -e '.[dev]'
+	@echo Installing meltplan and its test tools into $(VENV)
+	@$(call install,'.[dev]')
 	@touch $@ $(VENV)/.installed

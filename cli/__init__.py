@@ -26,6 +26,7 @@ COMMANDS = {
         ("diff", "history:diff", "Show how two runs differ."),
     ],
     "Questions, which leave the released plan alone": [
+        ("why-late", "why_late:why_late", "Find the cause of each late order, and the smallest remedy."),
         ("promise", "promise:promise", "Find the earliest date for a new order that makes no other later."),
         ("what-if", "what_if:what_if", "Solve scenarios side by side, and compare them with the base."),
         ("replay", "replay:replay", "Live through the horizon shift by shift, to try a recovery policy."),

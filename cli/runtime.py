@@ -46,9 +46,10 @@ def run_flow(entrypoint: str, **parameters: Any) -> dict[str, Any]:
 def own_server(server: LocalServer) -> Iterator[LocalServer]:
     """Start the server and point Prefect at it; at the end, stop it once it has every record."""
     with server:
-        from prefect.settings import PREFECT_API_URL, temporary_settings
+        from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, get_current_settings, temporary_settings
 
-        with temporary_settings({PREFECT_API_URL: server.api_url}):
+        password = get_current_settings().server.api.auth_string
+        with temporary_settings({PREFECT_API_URL: server.api_url, PREFECT_API_AUTH_STRING: password}):
             try:
                 yield server
             finally:

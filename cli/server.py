@@ -76,10 +76,10 @@ class LocalServer:
         return "\n".join(self._log.read().decode(errors="replace").strip().splitlines()[-3:])
 
     def answers(self) -> bool:
-        with suppress(OSError, http.client.HTTPException):
-            with closing(http.client.HTTPConnection(self.address, self.port, timeout=5)) as connection:
-                connection.request("GET", "/api/health")
-                return connection.getresponse().status == http.HTTPStatus.OK
+        connection = http.client.HTTPConnection(self.address, self.port, timeout=5)
+        with suppress(OSError, http.client.HTTPException), closing(connection):
+            connection.request("GET", "/api/health")
+            return connection.getresponse().status == http.HTTPStatus.OK
         return False
 
 

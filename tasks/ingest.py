@@ -1,16 +1,23 @@
 """Reading a plant, and what the store remembers of it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from datetime import datetime
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
+from meltplan.data.handback import read_edits, with_pins
 from meltplan.data.inbox import recorded
 from meltplan.data.reading import Reading, read_plant
 from meltplan.data.reading.clock import plant_time
 from meltplan.data.store import Run, Store
 from meltplan.models.plant import Plant
+from meltplan.models.tables import PINS
+from meltplan.reports.wording import counted
 from meltplan.tasks.policy import log, step
 
 
@@ -23,6 +30,7 @@ class Inputs:
     reading: Reading
     as_of: datetime  # on the plant's clock
     released: Run | None
+    read_at: float = field(default_factory=time.monotonic)
 
     @property
     def plant(self) -> Plant:
@@ -31,6 +39,28 @@ class Inputs:
     @property
     def name(self) -> str:
         return self.reading.name
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.reading.warnings, *self._stale()]
+
+    def _stale(self) -> Iterator[str]:
+        """An export that has stopped arriving leaves a plan that looks right and is not."""
+        now, hours = datetime.now(), self.plant.settings.stale_hours
+        age = now - self.reading.modified.get("orders", now)
+        planning_now = abs(plant_time(None, self.plant.settings.timezone) - self.as_of) < timedelta(days=1)
+        if planning_now and age > timedelta(hours=hours):
+            yield (
+                f"The orders are stale: their file last changed {counted(age / timedelta(hours=1), 'hour')} ago, "
+                f"and stale_hours is {hours:g}. Check that the export still runs."
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Pinned:
+    plant: Plant  # with the edits among its pins
+    edits: pd.DataFrame
+    notes: tuple[str, ...] = ()
 
 
 @step("ingest")
@@ -41,15 +71,43 @@ def ingest(
     settings: Mapping[str, Any] | None = None,
 ) -> Inputs:
     """Read and validate the plant's files, with the defects recorded by hand and the plan last released."""
-    path, runs = Path(plant).expanduser().resolve(), open_store(store)
+    path, runs = Path(plant).expanduser().absolute(), open_store(store)
     reading = read_plant(path, settings or {}, as_of, recorded(runs, path))
-    tables = reading.plant
+    found = reading.plant
     log().info(
-        f"Read {reading.name}: {len(tables.orders):,} order lines, {len(tables.products):,} products, "
-        f"{len(tables.machines):,} machines"
+        f"Read {reading.name}: {counted(len(found.orders), 'order line')}, "
+        f"{counted(len(found.products), 'product')}, {counted(len(found.machines), 'machine')}"
     )
-    return Inputs(path, runs, reading, plant_time(as_of, tables.settings.timezone), runs.released(path))
+    return Inputs(path, runs, reading, plant_time(as_of, found.settings.timezone), runs.released(path))
+
+
+@contextmanager
+def ingest_and_lock(
+    plant: str, as_of: str | datetime | None, store: str | None, settings: Mapping[str, Any] | None, fresh: bool
+) -> Iterator[Inputs]:
+    """Have the plant to oneself for a night. It is read before it is locked, so that bad input writes nothing."""
+
+    def read() -> Inputs:
+        return ingest(plant, as_of or datetime.now(UTC).replace(microsecond=0), store, settings)
+
+    inputs = read()
+    with inputs.store.night(inputs.path) as waited:
+        if waited or inputs.store.released(inputs.path) != inputs.released:
+            inputs = read()
+        for warning in inputs.warnings:
+            log().warning(warning)
+        yield replace(inputs, released=None) if fresh else inputs
+
+
+@step("take the planner's edits")
+def take_edits(inputs: Inputs, workbook: str | None) -> Pinned:
+    """A workbook handed back tonight replaces the last one. Otherwise the last one's pins still hold."""
+    if workbook:
+        edits = read_edits(Path(workbook).expanduser(), inputs.plant, inputs.as_of)
+        return Pinned(with_pins(inputs.plant, edits.pins), edits.pins, edits.notes)
+    held = PINS.complete(inputs.released.table("edits") if inputs.released else None)
+    return Pinned(with_pins(inputs.plant, held), held[held["shift"].isin(inputs.plant.shifts["shift"])])
 
 
 def open_store(folder: str | Path | None) -> Store:
-    return Store(Path(folder).expanduser() if folder else None)
+    return Store(folder)

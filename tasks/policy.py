@@ -1,7 +1,8 @@
 """What all tasks have in common: passing faults are tried again, with back-off; bad input and bugs never are."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, ParamSpec, TypeVar
 
 from prefect import Task, get_run_logger, task
@@ -41,6 +42,16 @@ def log() -> logging.Logger | logging.LoggerAdapter[logging.Logger]:
         return get_run_logger()
     except MissingContextError:
         return logging.getLogger("meltplan")
+
+
+@contextmanager
+def tolerated(loss: str, warnings: list[str]) -> Iterator[None]:
+    """For work that the plan can do without: a fault in it becomes a warning, with its traceback in the Prefect UI."""
+    try:
+        yield
+    except Exception as error:
+        warnings.append(f"{loss} ({type(error).__name__}: {error}).")
+        log().warning(warnings[-1], exc_info=True)
 
 
 def _is_passing(task: Task[..., Any], task_run: TaskRun, state: State[Any]) -> bool:

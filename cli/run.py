@@ -1,0 +1,69 @@
+"""`meltplan run` and `meltplan demo`: one night."""
+
+from collections.abc import Iterator, Mapping
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from meltplan.cli import terminal
+from meltplan.cli.options import DEFAULTS, AsOf, Options
+from meltplan.cli.runtime import run_flow
+
+NIGHTLY = "meltplan.flows.nightly:nightly"
+DEMO_NIGHT = "2026-03-05T02:00"  # the night on which the example's logs end
+
+
+def run(
+    plant: Path,
+    *,
+    as_of: AsOf = None,
+    edits: Path | None = None,
+    export_model: Path | None = None,
+    fresh: bool = False,
+    options: Options = DEFAULTS,
+) -> None:
+    """Plan the shifts to come, and release the plan.
+
+    Parameters
+    ----------
+    plant
+        The plant's folder or workbook.
+    edits
+        A plan.xlsx that the planner has edited. Its pins hold on later nights too.
+    export_model
+        An .lp or .mps file to write tonight's MILP to.
+    fresh
+        Start from the plant's files alone, as if no plan had been released.
+    """
+    result = run_flow(
+        NIGHTLY,
+        plant=str(plant),
+        as_of=as_of,
+        edits=edits and str(edits),
+        export_model=export_model and str(export_model),
+        fresh=fresh,
+        **options.flow_parameters,
+    )
+    terminal.show(result, summary_lines(result), options.json)
+
+
+def demo(*, options: Options = DEFAULTS) -> None:
+    """Plan a shipped example, defects and recovery included."""
+    terminal.say(
+        "An invented foundry, three days into its released plan. Scrap has been high, and one die is going off."
+    )
+    plant = files("meltplan.data") / "examples" / "demo"
+    result = run_flow(NIGHTLY, plant=str(plant), as_of=DEMO_NIGHT, fresh=True, **options.flow_parameters)
+    terminal.show(result, summary_lines(result), options.json)
+
+
+def summary_lines(result: Mapping[str, Any]) -> Iterator[str]:
+    from meltplan.reports import summary  # pandas, which `--help` does without
+
+    yield from ("", summary.title(result), *terminal.facts(summary.facts(result)))
+    for heading, lines in (("Late and short", result["attention"]), ("Notes", summary.remarks(result))):
+        if lines:
+            yield from ("", heading, *(f"  {line}" for line in lines))
+    yield from ("", f"The tables and plan.xlsx are in {result['run_dir']}")
+    if result["report"]:
+        yield f"Open the report: {result['report']}"

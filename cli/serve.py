@@ -1,0 +1,145 @@
+"""`meltplan serve`: the Prefect server, its UI and the nightly schedule, all on this machine."""
+
+import asyncio
+import ipaddress
+import os
+import signal
+import socket
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from cyclopts import Parameter, validators
+
+from meltplan.cli import terminal
+from meltplan.cli.options import DEFAULTS, Options
+from meltplan.cli.runtime import own_server, prepare_environment
+from meltplan.cli.server import LOOPBACK, LocalServer
+from meltplan.models.errors import Fault, InputError, PassingError
+
+if TYPE_CHECKING:
+    from prefect.deployments.runner import RunnerDeployment
+    from prefect.runner import Runner
+    from prefect.schedules import Schedule
+
+Port = Annotated[int, Parameter(validator=validators.Number(gte=1, lte=65535))]
+
+
+def serve(
+    plant: Path, *, cron: str = "0 2 * * *", host: str = LOOPBACK, port: Port = 4200, options: Options = DEFAULTS
+) -> None:
+    """Start the Prefect server, its UI and the nightly schedule on this machine.
+
+    Parameters
+    ----------
+    plant
+        The plant's folder or workbook.
+    cron
+        When to plan, in the plant's time zone.
+    host
+        The address to listen on. Any but this machine's own needs PREFECT_SERVER_API_AUTH_STRING=user:password.
+    port
+        The port of the UI and the API.
+    """
+    prepare_environment()
+    from prefect.settings import get_current_settings
+
+    from meltplan.data.reading import read_plant
+    from meltplan.data.store import Store
+
+    settings = get_current_settings()
+    password = settings.server.api.auth_string.get_secret_value() if settings.server.api.auth_string else ""
+    require_password(host, password)
+    schedule = _schedule(cron, read_plant(plant, options.overrides).plant.settings.timezone)
+    parameters = {
+        "plant": str(plant.absolute()),
+        "store": str(Store(options.store).folder),
+        "settings": options.overrides,
+    }
+    _require_free(host, port)
+
+    # The UI finds the API at its own address, and is unpacked where even a read-only install can write.
+    ui = {"PREFECT_UI_API_URL": "/api", "PREFECT_UI_STATIC_DIRECTORY": str(settings.home / "ui")}
+    terminal.say("Starting the Prefect server")
+    with own_server(LocalServer(settings.home, host, port, ui | dict(os.environ))) as server:
+        runner = _runner()
+        deployments = _deployments(parameters, schedule)
+        server.wait_until_ready()
+        for deployment in deployments:
+            runner.add_deployment(deployment)
+        result = {"ui": f"{server.url}/v2/", "api": server.api_url, "cron": cron, "timezone": schedule.timezone}
+        terminal.show(result | parameters, _summary(result | parameters), options.json)
+        asyncio.run(_run_until_stopped(runner, server))
+    terminal.say("Stopped. The history is kept for the next start.")
+
+
+def require_password(host: str, password: str) -> None:
+    """Whoever can reach a Prefect server can run code on its machine."""
+    try:
+        private = ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        private = host == "localhost"
+    if not private and not password.partition(":")[2]:
+        problem = f"other computers could reach a server on {host!r}, and it has no password"
+        raise InputError([Fault("--host", problem, "Set PREFECT_SERVER_API_AUTH_STRING to user:password")])
+
+
+def _require_free(host: str, port: int) -> None:
+    try:
+        socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET).close()
+    except OSError as error:
+        raise PassingError(f"Cannot listen on {host}, port {port}: {error.strerror}. Try another --port.") from error
+
+
+def _schedule(cron: str, timezone: str | None) -> "Schedule":
+    from prefect.schedules import Cron
+    from tzlocal import get_localzone_name
+
+    try:
+        return Cron(cron, timezone=timezone or get_localzone_name() or "UTC")
+    except ValueError:
+        fault = Fault("--cron", f"{cron!r} is not a cron line", "Write 02:00 each night as '0 2 * * *'")
+        raise InputError([fault]) from None
+
+
+def _runner() -> "Runner":
+    from prefect.runner import Runner
+
+    return Runner(name="meltplan", pause_on_shutdown=False)
+
+
+def _deployments(parameters: dict[str, Any], schedule: "Schedule") -> list["RunnerDeployment"]:
+    """The schedule, and a form for each thing that a planner does by hand."""
+    from prefect.deployments.runner import EntrypointType, RunnerDeployment
+
+    from meltplan.flows.defect import record_defect
+    from meltplan.flows.nightly import nightly
+    from meltplan.flows.promise import promise
+
+    shared: dict[str, Any] = {"parameters": parameters, "entrypoint_type": EntrypointType.MODULE_PATH}
+    return [
+        RunnerDeployment.from_flow(nightly, "nightly", schedule=schedule, concurrency_limit=1, **shared),
+        RunnerDeployment.from_flow(nightly, "replan", concurrency_limit=1, **shared),
+        RunnerDeployment.from_flow(record_defect, "record-defect", **shared),
+        RunnerDeployment.from_flow(promise, "promise", **shared),
+    ]
+
+
+async def _run_until_stopped(runner: "Runner", server: LocalServer) -> None:
+    """Ctrl-C stops as SIGTERM does: runs first and the server last, so that their end is recorded."""
+    signal.signal(signal.SIGINT, runner.handle_sigterm)
+    running = asyncio.create_task(runner.start())
+    while not running.done():
+        if server.process.poll() is not None:
+            running.cancel()
+            raise PassingError(f"The Prefect server has stopped. {server.last_words()}")
+        await asyncio.wait([running], timeout=1)
+    running.result()
+
+
+def _summary(result: dict[str, Any]) -> list[str]:
+    facts = {
+        "Prefect UI": result["ui"],
+        "Schedule": f"{result['cron']} ({result['timezone']})",
+        "Store": result["store"],
+    }
+    return [f"Serving {result['plant']}", *terminal.facts(facts), "Press Ctrl-C to stop."]

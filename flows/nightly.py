@@ -1,0 +1,51 @@
+"""The night: ingest → capture defects → recover shortages → schedule → verify → publish."""
+
+from datetime import datetime
+from typing import Any
+
+from prefect import flow
+
+from meltplan.tasks.ingest import ingest_and_lock, take_edits
+from meltplan.tasks.machining import allow_for_machining, plan_machining
+from meltplan.tasks.notices import announce, notify_failure, run_name
+from meltplan.tasks.planning import capture_defects, explain_lateness, export, recover_shortages, schedule, verify
+from meltplan.tasks.publish import Night, publish
+
+
+@flow(name="nightly", flow_run_name=run_name, on_failure=[notify_failure], on_crashed=[notify_failure])
+def nightly(
+    plant: str,
+    as_of: datetime | str | None = None,
+    store: str | None = None,
+    settings: dict[str, Any] | None = None,
+    edits: str | None = None,
+    export_model: str | None = None,
+    fresh: bool = False,
+) -> dict[str, Any]:
+    """Plan the shifts to come and release the plan. If any step fails, the last good plan stays released.
+
+    Args:
+        plant: The plant's folder or workbook.
+        as_of: Plan the shifts that start at this time or later; now if empty.
+        store: The folder of runs.
+        settings: Overrides of plant.toml for this run, such as {"time_limit": 120}.
+        edits: A plan.xlsx that the planner has edited. Its pins hold on later nights too.
+        export_model: An .lp or .mps file to write tonight's MILP to.
+        fresh: Start from the plant's files alone, as if no plan had been released.
+    """
+    with ingest_and_lock(plant, as_of, store, settings, fresh) as inputs:
+        pinned = take_edits(inputs, edits)
+        shop = allow_for_machining(inputs.path, pinned.plant, inputs.store.folder)
+
+        tonight = capture_defects(shop.plant, inputs)
+        recovery = recover_shortages(tonight)
+        planned = schedule(tonight, recovery)
+        verdict = verify(planned)
+
+        causes = explain_lateness(planned)
+        machined = plan_machining(shop, planned.plant, planned.solution.schedule)
+        if export_model:
+            export(planned, export_model)
+
+        run = publish(Night(inputs, pinned, shop, tonight, recovery, planned, verdict, causes, machined))
+    return announce(run, inputs)

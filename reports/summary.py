@@ -1,0 +1,101 @@
+"""A night in a dozen lines, for the terminal, the Prefect UI and notices."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any
+
+import pandas as pd
+
+from meltplan.data.store import Run
+from meltplan.reports.wording import counted, due_time, moment, weight
+
+ORDERS_NAMED = 5
+
+
+def result(run: Run) -> dict[str, Any]:
+    """What the nightly flow returns, and `--json` prints."""
+    manifest, page = run.manifest, run.folder / "report.html"
+    return {
+        "plant": manifest["plant"],
+        "as_of": manifest["as_of"],
+        "run": run.id,
+        "run_dir": str(run.folder),
+        "report": str(page) if page.exists() else None,
+        "workbook": str(run.folder / "plan.xlsx"),
+        **manifest["summary"],
+        "attention": order_lines(late_orders(run), ORDERS_NAMED),
+        "notes": list(manifest["notes"]),
+        "warnings": list(manifest["warnings"]),
+    }
+
+
+def title(result: Mapping[str, Any]) -> str:
+    as_of = datetime.fromisoformat(result["as_of"])
+    return f"Plan for {result['plant']} as of {moment(as_of)}"
+
+
+def facts(result: Mapping[str, Any]) -> dict[str, str]:
+    """A line for each topic on which there is something to say."""
+    lines = {
+        "Orders": _orders(result),
+        "Die changes": f"{result['die_changes']:,}",
+        "Overtime": result["overtime_min"] >= 0.5 and counted(result["overtime_min"], "machine minute"),
+        "Melt": result["charge_kg"] and _melt(result),
+        "Defects": _defects(result),
+        "Changed": result["runs_changed"] and f"{counted(result['runs_changed'], 'run')}, against the last plan",
+        "Cost": _cost(result),
+    }
+    return {label: line for label, line in lines.items() if line}
+
+
+def remarks(result: Mapping[str, Any]) -> list[str]:
+    return [*result["notes"], *(f"Warning: {warning}" for warning in result["warnings"])]
+
+
+def late_orders(run: Run) -> pd.DataFrame:
+    """Short order lines and then late ones, the worst first."""
+    orders = run.table("orders")
+    orders = orders[orders["status"].isin(["short", "late"])].sort_values(["short", "days_late"], ascending=False)
+    return orders[["order", "product", "quantity", "due", "status", "ready", "days_late", "short"]]
+
+
+def order_lines(orders: pd.DataFrame, most: int) -> list[str]:
+    lines = [
+        f"{line['order']} ({line['product']}), due {due_time(line['due'])}: "
+        + (
+            f"{counted(line['short'], 'piece')} short"
+            if line["status"] == "short"
+            else f"ready {moment(line['ready'])}"
+        )
+        for line in orders.head(most).to_dict("records")
+    ]
+    return lines + [f"and {len(orders) - most:,} more"] * (len(orders) > most)
+
+
+def _orders(result: Mapping[str, Any]) -> str:
+    text = f"{result['orders_on_time']:,} on time, {result['orders_late']:,} late, {result['orders_short']:,} short"
+    if result["orders_short"]:
+        text += f" (by {counted(result['short'], 'piece')})"
+    if result["orders_outside"]:
+        text += f"; {result['orders_outside']:,} due after the last shift"
+    return text
+
+
+def _melt(result: Mapping[str, Any]) -> str:
+    poured, charged = weight(result["poured_kg"]), weight(result["charge_kg"])
+    return f"{poured} poured of {charged} charged; mean efficiency {result['melt_efficiency'] or 0:.1%}"
+
+
+def _defects(result: Mapping[str, Any]) -> str:
+    scrap = f"{counted(result['defects'], 'piece')} scrapped, {result['recovered']:,.0f} made up"
+    alarms = f"; {counted(result['alarms'], 'scrap alarm')}" if result["alarms"] else ""
+    return (scrap if result["defects"] else "none new") + alarms
+
+
+def _cost(result: Mapping[str, Any]) -> str:
+    cost, bound = result["cost"], result["bound"]
+    if bound is None:
+        return f"{cost:,.0f}"
+    return f"{cost:,.0f}; " + (
+        "proven best" if result["status"] == "optimal" else f"no plan costs less than {bound:,.0f}"
+    )

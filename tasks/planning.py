@@ -1,0 +1,121 @@
+"""From what has happened to a verified schedule."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+from prefect.artifacts import create_progress_artifact, update_progress_artifact
+
+from meltplan.models.advice.why_late import why_late
+from meltplan.models.casting import solve
+from meltplan.models.casting import verify as verifier
+from meltplan.models.casting.verify import Verdict
+from meltplan.models.errors import Fault, InputError, VerificationError
+from meltplan.models.plant import Plant
+from meltplan.models.recovery import replan
+from meltplan.models.recovery.capture import Memory, Tonight, capture
+from meltplan.models.recovery.recover import Recovery, recover
+from meltplan.models.recovery.replan import Planned
+from meltplan.reports.wording import counted, moment
+from meltplan.tasks.ingest import Inputs
+from meltplan.tasks.policy import log, step, tolerated
+
+PROGRESS_SECONDS = 5
+WHY_LATE_SECONDS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Causes:
+    tables: dict[str, pd.DataFrame]
+    warnings: list[str]
+
+
+@step("capture defects")
+def capture_defects(plant: Plant, inputs: Inputs) -> Tonight:
+    """Work out stock, what is owed and which dies are mounted, from the last plan and what really happened."""
+    memory = Memory.from_tables(inputs.released.table) if inputs.released else None
+    tonight = capture(plant, inputs.as_of, memory)
+    shifts = tonight.plant.shifts
+    log().info(f"Planning {counted(len(shifts), 'shift')} from {moment(shifts['start'].iloc[0])}")
+    return tonight
+
+
+@step("recover shortages")
+def recover_shortages(tonight: Tonight) -> Recovery:
+    """Make up for scrap with what the released plan has to spare."""
+    return recover(tonight)
+
+
+@step("schedule")
+def schedule(tonight: Tonight, recovery: Recovery) -> Planned:
+    """Search for the cheapest plan within the time limit."""
+    bar = _ProgressBar(tonight.plant.settings.time_limit)
+    planned = replan.schedule(tonight, recovery, bar.show)
+    found = planned.solution
+    bar.finish(_standing(found.seconds, found.cost, found.bound))
+    return planned
+
+
+@step("verify")
+def verify(planned: Planned) -> Verdict:
+    """Re-derive every rule and the cost from the schedule alone. A plan that fails here is never published."""
+    verdict = verifier.verify(planned.plant, planned.solution.schedule, planned.frozen)
+    if verdict.broken:
+        breaches = "".join(f"\n  {breach.message}" for breach in verdict.broken[:10])
+        raise VerificationError(f"The plan was not released: it has {counted(len(verdict.broken), 'fault')}.{breaches}")
+    log().info("Verified: the plan keeps every rule")
+    return verdict
+
+
+@step("explain lateness")
+def explain_lateness(planned: Planned) -> Causes:
+    """The cause of each late order and a remedy, in a small share of the time limit."""
+    causes = Causes({}, [])
+    seconds = min(WHY_LATE_SECONDS, planned.plant.settings.time_limit / 6)
+    with tolerated("The causes of late orders could not be worked out", causes.warnings):
+        causes.tables["why_late"] = why_late(planned.plant, planned.solution.schedule, planned.frozen, seconds)
+    return causes
+
+
+@step("export the model")
+def export(planned: Planned, file: str) -> None:
+    path = model_file(file)
+    model = solve.export_model(planned.plant)
+    (model.writeMPS if path.suffix.lower() == ".mps" else model.writeLP)(str(path))
+    log().info(f"Wrote the MILP to {path}")
+
+
+def model_file(file: str) -> Path:
+    path = Path(file).expanduser()
+    if path.suffix.lower() not in (".lp", ".mps"):
+        raise InputError([Fault(file, "a model is exported as LP or MPS", "End the file's name in .lp or .mps")])
+    if not path.parent.is_dir():
+        raise InputError([Fault(file, "its folder does not exist", "Make the folder, or choose another")])
+    return path
+
+
+class _ProgressBar:
+    """The search's progress: a bar in the Prefect UI, and a line in the log every few seconds."""
+
+    def __init__(self, time_limit: float) -> None:
+        self.time_limit = time_limit
+        self.shown_at = -float("inf")
+        self.artifact = create_progress_artifact(0, description="Search")
+
+    def show(self, progress: solve.Progress) -> None:
+        if progress.seconds - self.shown_at >= PROGRESS_SECONDS:
+            self.shown_at = progress.seconds
+            standing = _standing(progress.seconds, progress.cost, progress.bound)
+            self._update(min(99, 100 * progress.seconds / self.time_limit), f"Searching: {standing}")
+
+    def finish(self, standing: str) -> None:
+        self._update(100, f"Scheduled: {standing}")
+
+    def _update(self, percent: float, text: str) -> None:
+        log().info(text)
+        with tolerated("The progress bar could not be updated", []):
+            update_progress_artifact(self.artifact, percent, description=text)
+
+
+def _standing(seconds: float, cost: float, bound: float | None) -> str:
+    return f"cost {cost:,.0f}" + (f", lower bound {bound:,.0f}" if bound else "") + f", after {seconds:.0f} s"
