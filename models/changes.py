@@ -1,4 +1,4 @@
-"""How one schedule differs from another."""
+"""How one plan differs from another."""
 
 from collections.abc import Iterable
 
@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 RUN = ["shift", "machine", "product"]
+LINE = ["order", "product"]
 
 
 def changes(before: pd.DataFrame, after: pd.DataFrame, shifts: pd.DataFrame | Iterable[str]) -> pd.DataFrame:
@@ -14,13 +15,28 @@ def changes(before: pd.DataFrame, after: pd.DataFrame, shifts: pd.DataFrame | It
     A run is all of a product's shots on one machine in one shift; a set-up with no shots is not one.
     """
     names = pd.Index(shifts["shift"] if isinstance(shifts, pd.DataFrame) else list(shifts), dtype="str")
-    both = _shots(before, names).merge(_shots(after, names), on=RUN, how="outer", suffixes=("_before", "_after"))
-    old, new = (both[column].fillna(0).astype("int64") for column in ("shots_before", "shots_after"))
-    change = pd.Series(np.select([old == 0, new == 0], ["added", "removed"], "resized"), both.index, "str")
-    table = both[RUN].assign(change=change, shots_before=old, shots_after=new)[old != new]
+    both = _side_by_side(before, after, RUN, {"shots": "sum"}).astype({"shots_before": "int64", "shots_after": "int64"})
+    old, new = both["shots_before"], both["shots_after"]
+    change = np.select([old == 0, new == 0], ["added", "removed"], "resized")
+    both.insert(len(RUN), "change", pd.Series(change, both.index, "str"))
+    table = both[(old != new) & both["shift"].isin(names)]
     return table.iloc[names.get_indexer(pd.Index(table["shift"])).argsort(kind="stable")].reset_index(drop=True)
 
 
-def _shots(schedule: pd.DataFrame, shifts: pd.Index) -> pd.DataFrame:
-    runs = schedule.reindex(columns=[*RUN, "shots"]).astype(dict.fromkeys(RUN, "str") | {"shots": "int64"})
-    return runs[runs["shift"].isin(shifts)].groupby(RUN, as_index=False)[["shots"]].sum()
+def order_changes(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
+    """The orders whose days late or pieces short differ. An order that a plan does not list has neither there."""
+    both = _side_by_side(before, after, LINE, {"days_late": "max", "short": "sum"}).round(2)
+    moved = (both["days_late_before"] != both["days_late_after"]) | (both["short_before"] != both["short_after"])
+    return both[moved].reset_index(drop=True)
+
+
+def _side_by_side(before: pd.DataFrame, after: pd.DataFrame, key: list[str], totals: dict[str, str]) -> pd.DataFrame:
+    """A row per key, with each total as <name>_before and <name>_after; 0 where that side lacks the key."""
+    sides = {"before": before, "after": after}
+    types = dict.fromkeys(key, "str") | dict.fromkeys(totals, "float64")
+    rows = pd.concat(
+        table.reindex(columns=list(types)).astype(types).rename(columns={name: f"{name}_{side}" for name in totals})
+        for side, table in sides.items()
+    )
+    how = {f"{name}_{side}": total for name, total in totals.items() for side in sides}
+    return rows.groupby(key).agg(how).fillna(0).reset_index()

@@ -64,7 +64,8 @@ def find_shelf(store: Path, plant: Path) -> Shelf | None:
             return shelf
     moved = [shelf for shelf in known if _may_have_moved_to(shelf, plant)]
     moved.sort(key=lambda shelf: (not _came_along(shelf, plant), shelf.plant_path.name != place.name))
-    return next((shelf for shelf in moved if _is_like(shelf, plant)), None)
+    tables = _tables(plant) if any(shelf.released() for shelf in moved) else None
+    return next((shelf for shelf in moved if _is_like(shelf, plant, tables)), None)
 
 
 def claim_shelf(store: Path, plant: Path) -> Shelf:
@@ -85,18 +86,21 @@ def _came_along(shelf: Shelf, plant: Path) -> bool:
     return bool(read_record(shelf.label)["from_store"] == _from_store(shelf.folder.parent, plant))
 
 
-def _is_like(shelf: Shelf, plant: Path) -> bool:
+def _is_like(shelf: Shelf, plant: Path, tables: dict[str, pd.DataFrame] | None) -> bool:
     """Most machines, and most products with their cycle times, are those of the shelf's released plan."""
     released = shelf.released()
-    if released is None:
+    if released is None or tables is None:
         return shelf.plant_path.name == plant.resolve().name
+    return all(_overlap(released.input(name), tables[name], columns) > 0.5 for name, columns in LIKENESS.items())
+
+
+def _tables(plant: Path) -> dict[str, pd.DataFrame] | None:
     from meltplan.data.reading import read_plant  # slow to import, and needed only after a move
 
     try:
-        tables = read_plant(plant).plant.tables
+        return read_plant(plant).plant.tables
     except InputError:
-        return _came_along(shelf, plant) or shelf.plant_path.name == plant.resolve().name
-    return all(_overlap(released.input(name), tables[name], columns) > 0.5 for name, columns in LIKENESS.items())
+        return None
 
 
 def _overlap(before: pd.DataFrame, now: pd.DataFrame, columns: list[str]) -> float:

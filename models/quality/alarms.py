@@ -29,14 +29,15 @@ def control_chart(plant: Plant, cast: pd.DataFrame, defects: pd.DataFrame) -> pd
     upper, score = _judge(chart["pieces"], chart["scrap"], centre, 1 / (strength + 1) + spread)
     rate = chart["scrap"] / chart["pieces"]
     spike, drift = rate > upper, _drifts(score, chart.groupby(ROUTE).ngroup())
-    return chart.assign(
+    judged: pd.DataFrame = chart.assign(
         rate=rate,
         centre=centre,
         upper=upper,
         signal=pd.Series(np.select([spike, drift], ["spike", "drift"], ""), chart.index, "str"),
         alarm=spike | drift,
         active=(spike | drift) & ~chart.duplicated(ROUTE, keep="last"),
-    ).reset_index(drop=True)
+    )
+    return judged.reset_index(drop=True)
 
 
 def _baseline(plant: Plant, runs: pd.DataFrame, spread: float) -> tuple[pd.Series, pd.Series]:
@@ -59,7 +60,7 @@ def _judge(pieces: pd.Series, scrap: pd.Series, centre: pd.Series, spread: pd.Se
     upper = betaincinv(alpha, beta, 1 - FALSE_ALARM) + 0.5 / pieces
     # Where scrap is rare, a clean run is ordinary and not far below the centre.
     below, above = (betainc(alpha, beta, ((scrap + half) / pieces).clip(0, 1)) for half in (-0.5, 0.5))
-    return upper.clip(upper=1), ndtri((below + above) / 2).clip(-3, 3)
+    return upper.clip(upper=1), pd.Series(ndtri((below + above) / 2)).clip(-3, 3)
 
 
 def _drifts(score: pd.Series, route: pd.Series) -> pd.Series:

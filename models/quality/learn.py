@@ -66,7 +66,8 @@ def _plant_prior(table: pd.DataFrame) -> pd.Series:
     stated = table[table["stated"] > 0]
     doubt = PLANT_STRENGTH * stated["stated"].mean()
     scale = (doubt + stated["failures"].sum()) / (doubt + (stated["trials"] * stated["stated"]).sum())
-    return (table["stated"] * scale).where(table["stated"] > 0, plant_rate).clip(1e-9, HIGHEST_RATE)
+    scaled: pd.Series = table["stated"] * scale
+    return scaled.where(table["stated"] > 0, plant_rate).clip(1e-9, HIGHEST_RATE)
 
 
 def _strength(prior: pd.Series, trials: pd.Series, failures: pd.Series, known: pd.Series | None = None) -> float:

@@ -20,14 +20,13 @@ def samples(plant: Plant, cast: pd.DataFrame, defects: pd.DataFrame) -> pd.DataF
     ends = plant.shifts.set_index("shift")["end"]
     runs = cast.reindex(columns=["shift", *ROUTE, "shots"]).astype({"shift": "str", "product": "str", "machine": "str"})
     runs["end"] = ends.reindex(runs["shift"]).to_numpy()
-    runs["pieces"] = runs["shots"].to_numpy(float) * plant.products.set_index("product")["cavities"].reindex(
-        runs["product"]
-    ).to_numpy(float)
+    cavities = plant.products.set_index("product")["cavities"].reindex(runs["product"])
+    runs["pieces"] = runs["shots"].to_numpy(float) * cavities.to_numpy(float)
     runs = runs[(runs["pieces"] > 0) & runs["end"].notna()]
     runs = runs[runs["end"] >= runs["end"].max() - MEMORY]
     runs = runs.groupby(["end", "shift", *ROUTE], as_index=False)[["pieces"]].sum()
-    scrap = _traced_scrap(runs, defects, ends)
-    return runs.assign(scrap=np.minimum(scrap, runs["pieces"]))[["shift", "end", *ROUTE, "pieces", "scrap"]]
+    scrap = _traced_scrap(runs, defects, ends).clip(upper=runs["pieces"])
+    return pd.DataFrame(runs.assign(scrap=scrap), columns=["shift", "end", *ROUTE, "pieces", "scrap"])
 
 
 def _traced_scrap(runs: pd.DataFrame, defects: pd.DataFrame, ends: pd.Series) -> pd.Series:
