@@ -1,0 +1,112 @@
+"""From the plant's files and the last released run to where the plant stands tonight."""
+
+from dataclasses import replace
+from datetime import datetime
+
+import pandas as pd
+
+from meltplan.models.casting.repair import advance
+from meltplan.models.errors import Fault, InputError
+from meltplan.models.plant import Plant
+from meltplan.models.quality.learn import scrap_rates
+from meltplan.models.recovery import adopt, logs
+from meltplan.models.recovery.deliveries import deliveries, vanished_orders
+from meltplan.models.recovery.memory import Memory
+from meltplan.models.recovery.tonight import Tonight, listed
+
+__all__ = ["Memory", "Tonight", "capture"]
+
+
+def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> Tonight:
+    """Everything is worked out anew from the opening, so a late or corrected report counts once."""
+    as_of, memory = pd.Timestamp(as_of), memory or Memory.blank()
+    past = plant.shifts[plant.shifts["start"] < as_of]
+    if len(past) == len(plant.shifts):
+        problem = f"no shifts left to plan: none starts at {as_of:%Y-%m-%d %H:%M} or later"
+        raise InputError([Fault("shifts", problem, "Add the coming shifts, or give an earlier --as-of")])
+    same_opening = len(past) > 0 and memory.since == plant.shifts["start"].iloc[0]
+    memory = memory.within(plant.shifts)
+    if adopting := adopt.has_new_plan(plant, memory):
+        memory = adopt.with_plan_table(plant, memory, as_of)
+
+    planned = memory.runs[memory.runs["shift"].isin(past["shift"])]
+    cast, defects = logs.cast_runs(plant, planned, past, as_of), logs.defect_log(plant, past)
+    # Tonight's export already holds all but the shift under way.
+    counted = past if plant.settings.stock_basis == "opening" else past[past["end"] > as_of]
+    lots = logs.good_pieces(cast, defects, past)
+    good = lots[lots["shift"].isin(counted["shift"])].groupby("product")["good"].sum()
+    sent = deliveries(plant, memory.deliveries if same_opening else None, good)
+    rates = scrap_rates(plant, cast[cast["reported"]], defects)
+    learnt = bool(rates["scrap"].any())
+    before = memory.defects.set_index("defect")["quantity"].reindex(defects["defect"], fill_value=0).to_numpy()
+    tonight = Tonight(
+        whole=plant,
+        plant=replace(
+            _after(plant, logs.worked_runs(plant, planned, cast), len(past)),
+            products=_with_stock(plant, good, sent),
+            routings=plant.routings.assign(scrap_rate=rates["rate"].to_numpy()) if learnt else plant.routings,
+        ),
+        memory=memory,
+        cast=cast,
+        defects=defects.assign(added=defects["quantity"] - before),
+        deliveries=sent,
+        rates=rates,
+        learnt=learnt,
+        notes=(*_notes_on_reports(plant, past, cast, as_of), *_notes_on_stock(plant, memory, same_opening)),
+    )
+    if not adopting:
+        return tonight
+    as_planned = cast[cast["shift"].isin(counted["shift"])].groupby("product")["planned_good"].sum()
+    return adopt.with_outlook(tonight, good.sub(as_planned, fill_value=0))
+
+
+def _after(plant: Plant, worked: pd.DataFrame, shifts: int) -> Plant:
+    """The shifts to come, and the dies that they find on the machines."""
+    return advance(plant, worked, shifts) if len(worked) else replace(plant, shifts=_from(plant.shifts, shifts))
+
+
+def _from(shifts: pd.DataFrame, first: int) -> pd.DataFrame:
+    return shifts.iloc[first:].reset_index(drop=True)
+
+
+def _with_stock(plant: Plant, good: "pd.Series[float]", sent: pd.DataFrame) -> pd.DataFrame:
+    if plant.settings.stock_basis == "opening":
+        good = good.sub(sent.groupby("product")["since"].sum(), fill_value=0)
+    change = good.reindex(plant.products["product"], fill_value=0.0).to_numpy(dtype=float)
+    return plant.products.assign(stock=plant.products["stock"] + change)
+
+
+def _notes_on_reports(plant: Plant, past: pd.DataFrame, cast: pd.DataFrame, as_of: pd.Timestamp) -> list[str]:
+    notes = []
+    ended, reports = past["shift"][past["end"] <= as_of], plant.production
+    silent = ended[~ended.isin(reports["shift"])]
+    had_plan = silent.isin(cast["shift"])
+    if had_plan.any():
+        notes.append(f"Taken as planned, for want of a production report: {_shifts(silent[had_plan])}.")
+    if len(silent) and not len(cast) and plant.settings.stock_basis == "opening":
+        notes.append(f"Taken as idle, with neither a production report nor a released plan: {_shifts(silent)}.")
+    if len(running := past["shift"][(past["end"] > as_of) & past["shift"].isin(cast["shift"])]):
+        notes.append(f"Under way, and taken as planned: {_shifts(running)}.")
+    idle = cast[cast["reported"] & (cast["planned_shots"] > 0)].merge(
+        reports[["shift", "machine"]].drop_duplicates(), how="left", indicator=True
+    )
+    if len(idle := idle[idle["_merge"] == "left_only"]):
+        where = listed((idle["machine"] + " in " + idle["shift"])[::-1])
+        notes.append(f"Planned, but missing from the shift's production report, and so taken as idle: {where}.")
+    for name, log in (("Production", reports), ("Defects", plant.defects)):
+        if len(early := log["shift"][~log["shift"].isin(past["shift"])]):
+            notes.append(f"{name} logged for shifts that have not begun will count once they have: {listed(early)}.")
+    return notes
+
+
+def _notes_on_stock(plant: Plant, memory: Memory, same_opening: bool) -> list[str]:
+    if plant.settings.stock_basis == "opening" and same_opening and (gone := vanished_orders(plant, memory.deliveries)):
+        mend = 'If they were sent, list them with status "delivered", or set stock_basis = "current"'
+        return [f"Orders no longer listed are taken as cancelled: {listed(gone)}. {mend}."]
+    return []
+
+
+def _shifts(names: "pd.Series[str]") -> str:
+    if len(names) > 3:
+        return f"{len(names):,} shifts from {names.iloc[0]} to {names.iloc[-1]}"
+    return f"{'shifts' if len(names) > 1 else 'shift'} {', '.join(names)}"

@@ -1,0 +1,101 @@
+"""The dearer steps: more melt, a new schedule beyond the frozen shifts, and overtime."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from meltplan.models.casting.problem import Floats
+from meltplan.models.casting.solve import Progress, Solution, solve
+from meltplan.models.casting.verify import verify
+from meltplan.models.plant import Plant
+from meltplan.models.recovery.news import changed
+from meltplan.models.recovery.recover import Recovery, open_pieces
+from meltplan.models.recovery.tonight import DUST, Tonight, listed
+from meltplan.models.recovery.top_up import top_up
+
+REFILL = 1.5  # allowances that a replan casts for, so that the next shift's ordinary scrap does not call for another
+LEAST_SHARE = 0.5  # of time_limit, that the search keeps however long the steps before it took
+
+
+@dataclass(frozen=True, eq=False)
+class Planned:
+    plant: Plant  # with the real orders: the one to verify and report against
+    solution: Solution
+    frozen: int
+    notes: tuple[str, ...]
+
+
+def schedule(tonight: Tonight, recovery: Recovery, progress: Callable[[Progress], None] | None = None) -> Planned:
+    """Tonight's plan. The solver runs only if there is news, or scrap has left an order worse off."""
+    if tonight.released is None:
+        return _first_plan(tonight, progress)
+    began, runs, frozen, reasons = time.monotonic(), recovery.schedule, tonight.frozen, list(recovery.news)
+    may_replan, notes = tonight.plant.settings.recovery == "replan", []
+    if may_replan and not reasons:
+        runs = top_up(tonight, runs, _to_refill(tonight, recovery, runs), "melt")
+        if len(products := tonight.problem.product_names[_slip(tonight, recovery, runs) > DUST]):
+            reasons.append(f"scrap has put orders for {listed(list(products))} at risk")
+    if reasons:
+        frozen = _frozen_before_pins(tonight, runs)
+        if frozen < tonight.frozen:
+            notes.append(f"A pin has opened the frozen shift {tonight.problem.shift_names[frozen]}.")
+        aim = _in_time_left(tonight.aim(REFILL if tonight.learnt else 1), time.monotonic() - began)
+        runs = solve(aim, start=runs, frozen=frozen, change_cost=aim.settings.change_cost, progress=progress).schedule
+        notes.append(f"Planned again, as {' and '.join(reasons)}.")
+    if may_replan and reasons and frozen:  # the solver may not add to frozen shifts, but recovery may
+        runs = top_up(tonight, runs, _still_owed(tonight, recovery, runs), "overtime")
+    if runs is tonight.released:
+        notes.append("Nothing calls for a change, so the released plan stands.")
+    cost = verify(tonight.plant, runs, frozen).cost
+    solution = Solution(schedule=runs, cost=cost, bound=None, status="feasible", seconds=time.monotonic() - began)
+    return Planned(tonight.plant, solution, frozen, (*notes, *_notes_on_allowance(tonight)))
+
+
+def _first_plan(tonight: Tonight, progress: Callable[[Progress], None] | None) -> Planned:
+    aim = tonight.aim(1)
+    solution = solve(aim, progress=progress)
+    if aim is not tonight.plant:  # its cost, bound and proof are those of another problem
+        cost = verify(tonight.plant, solution.schedule).cost
+        solution = replace(solution, cost=cost, bound=None, status="feasible")
+    return Planned(tonight.plant, solution, 0, _notes_on_allowance(tonight))
+
+
+def _slip(tonight: Tonight, recovery: Recovery, runs: pd.DataFrame) -> Floats:
+    """[product]: the most pieces at risk beyond what the released plan accepted."""
+    accepted = tonight.accepted("at_risk")
+    if "recovery" in changed(tonight):  # what an earlier setting left open was not accepted by this one
+        accepted = np.maximum(accepted - open_pieces(tonight, recovery)[:, None], 0)
+    return np.asarray((tonight.late(runs, allowances=1) - accepted).max(axis=1))
+
+
+def _to_refill(tonight: Tonight, recovery: Recovery, runs: pd.DataFrame) -> Floats:
+    slip = _slip(tonight, recovery, runs)
+    pieces = np.where(slip > DUST, slip + REFILL * tonight.cushion[:, -1] + open_pieces(tonight, recovery), 0)
+    return np.asarray(np.minimum(tonight.late(runs, REFILL), pieces[:, None]))
+
+
+def _still_owed(tonight: Tonight, recovery: Recovery, runs: pd.DataFrame) -> Floats:
+    return np.asarray(np.minimum(tonight.late(runs), open_pieces(tonight, recovery)[:, None]))
+
+
+def _frozen_before_pins(tonight: Tonight, runs: pd.DataFrame) -> int:
+    """The planner's word outranks the freeze."""
+    unmet = [breach.shift for breach in verify(tonight.plant, runs, tonight.frozen).broken if breach.rule == "pin"]
+    return min([tonight.frozen, *tonight.problem.shift_names.get_indexer(pd.Index(unmet, dtype="str")).tolist()])
+
+
+def _in_time_left(plant: Plant, spent: float) -> Plant:
+    limit = plant.settings.time_limit
+    return plant.with_settings(time_limit=max(limit - spent, LEAST_SHARE * limit))
+
+
+def _notes_on_allowance(tonight: Tonight) -> tuple[str, ...]:
+    if not tonight.allowance.any() or (tonight.released is not None and tonight.plant.settings.recovery != "replan"):
+        return ()
+    rates = "learnt from the logs" if tonight.learnt else "as stated"
+    return (
+        f"Beyond the expected scrap, at rates {rates}, the plan allows {tonight.allowance.sum():,.0f} spare pieces.",
+    )
