@@ -15,18 +15,21 @@ OUTLIER = 16  # a squared difference four times its standard deviation is a faul
 def samples(plant: Plant, cast: pd.DataFrame, defects: pd.DataFrame) -> pd.DataFrame:
     """Shift, end, product, machine, pieces and scrap of each run within MEMORY of the newest, oldest first.
 
-    `cast` has shift, machine, product and shots. Shifts that are not in `plant.shifts` are left out.
+    `cast` has shift, machine, product and shots. Left out are shifts that are not in `plant.shifts`, and runs that a
+    column `reported` marks false, whose scrap is not blamed on earlier runs.
     """
     ends = plant.shifts.set_index("shift")["end"]
     runs = cast.reindex(columns=["shift", *ROUTE, "shots"]).astype({"shift": "str", "product": "str", "machine": "str"})
     runs["end"] = ends.reindex(runs["shift"]).to_numpy()
     cavities = plant.products.set_index("product")["cavities"].reindex(runs["product"])
     runs["pieces"] = runs["shots"].to_numpy(float) * cavities.to_numpy(float)
+    runs["reported"] = cast.get("reported", True)
     runs = runs[(runs["pieces"] > 0) & runs["end"].notna()]
-    runs = runs[runs["end"] >= runs["end"].max() - MEMORY]
-    runs = runs.groupby(["end", "shift", *ROUTE], as_index=False)[["pieces"]].sum()
+    runs = runs[runs["end"] >= runs["end"].where(runs["reported"]).max() - MEMORY]
+    runs = runs.groupby(["end", "shift", *ROUTE], as_index=False)[["pieces", "reported"]].sum()
     scrap = _traced_scrap(runs, defects, ends).clip(upper=runs["pieces"])
-    return pd.DataFrame(runs.assign(scrap=scrap), columns=["shift", "end", *ROUTE, "pieces", "scrap"])
+    known = runs.assign(scrap=scrap).loc[runs["reported"] > 0, ["shift", "end", *ROUTE, "pieces", "scrap"]]
+    return pd.DataFrame(known).reset_index(drop=True)
 
 
 def _traced_scrap(runs: pd.DataFrame, defects: pd.DataFrame, ends: pd.Series) -> pd.Series:

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from meltplan.models.quality.alarms import control_chart, pareto
-from meltplan.models.quality.records import without_echoes
 from tests.models.quality.foundry import cast, found, foundry, logs
 
 
@@ -67,15 +66,3 @@ def test_pareto_ranks_the_last_months_scrap():
     table = pareto(foundry(1, days=40), defects)
     assert table[["reason", "quantity"]].to_numpy().tolist() == [["Porosity", 6], ["Cold shut", 3], ["not given", 1]]
     assert table["cumulative"].tolist() == pytest.approx([0.6, 0.9, 1])
-
-
-def test_a_record_by_hand_answers_for_one_row_of_the_log():
-    row = {"shift": "S1", "product": "P0", "quantity": 5}
-    defects = found(
-        row | {"machine": "M1"},
-        row | {"machine": "M0", "reason": "the same five, exported later"},
-        row | {"machine": "M0", "reason": "five more"},
-        row | {"machine": "M0", "defect": "added-1"},
-        row | {"quantity": 6, "defect": "added-2"},
-    )
-    assert without_echoes(defects).index.tolist() == [0, 2, 3, 4]

@@ -27,6 +27,12 @@ def test_scrap_is_traced_to_the_run_that_cast_it():
     assert samples(plant, runs, defects)[["pieces", "scrap"]].to_numpy().tolist() == [[100, 5], [300, 6], [100, 3]]
 
 
+def test_scrap_of_an_unreported_run_is_not_blamed_on_an_earlier_one():
+    runs = cast(("S1", "M0", "P0", 50), ("S2", "M0", "P0", 500)).assign(reported=[True, False])
+    defects = found({"shift": "S2", "product": "P0", "quantity": 20})
+    assert samples(foundry(1), runs, defects)[["shift", "scrap"]].to_numpy().tolist() == [["S1", 0]]
+
+
 @pytest.mark.parametrize("true", [0.0005, 0.003, 0.02])
 def test_dispersion_is_recovered(true):
     plant, rng = foundry(40), np.random.default_rng(1)

@@ -1,0 +1,90 @@
+"""`meltplan defect add`."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from cyclopts import Parameter
+
+from meltplan.cli import terminal
+from meltplan.cli.options import DEFAULTS, Options
+from meltplan.cli.run import summary_lines
+from meltplan.cli.runtime import run_flow
+
+SHOWN = ("product", "quantity", "kind", "shift", "cast_shift", "machine", "reason")
+HEADINGS = {
+    "recorded": "Recorded as {defect}",
+    "corrected": "Corrected {defect}",
+    "unchanged": "Already recorded as {defect}, and not counted again. If these are other pieces, add --another.",
+}
+
+
+def add(
+    plant: Path,
+    product: str,
+    quantity: int,
+    *,
+    shift: str | None = None,
+    machine: str | None = None,
+    reason: str | None = None,
+    cast_shift: str | None = None,
+    kind: Literal["scrap", "rework", "warmup"] = "scrap",
+    recover: Annotated[bool, Parameter(alias="--replan")] = False,
+    number: str | None = None,
+    another: bool = False,
+    as_of: str | None = None,
+    options: Options = DEFAULTS,
+) -> None:
+    """Record bad pieces in the store, where every later run counts them once. The plant's files are not touched.
+
+    Parameters
+    ----------
+    plant
+        The plant's folder or workbook.
+    product
+        The product's code.
+    quantity
+        Bad pieces; 0 withdraws the record named by --number.
+    shift
+        The shift in which they were found; if not given, the last one to begin.
+    machine
+        The machine that cast them.
+    reason
+        What was wrong.
+    cast_shift
+        The shift that cast them, if it was an earlier one.
+    kind
+        Only scrap is made up for.
+    recover
+        Plan again now, and release a plan that makes up for them.
+    number
+        The number of an earlier record to correct, or your own number for this one.
+    another
+        Count it even though the very same defect has been recorded.
+    as_of
+        The time on the plant's clock; now if not given.
+    """
+    result = run_flow(
+        "meltplan.flows.defect:record_defect",
+        plant=str(plant.absolute()),
+        product=product,
+        quantity=quantity,
+        shift=shift,
+        machine=machine,
+        reason=reason,
+        cast_shift=cast_shift,
+        kind=kind,
+        recover=recover,
+        number=number,
+        another=another,
+        as_of=as_of,
+        **options.flow_parameters,
+    )
+    terminal.show(result, _summary(result), options.json)
+
+
+def _summary(result: dict[str, Any]) -> list[str]:
+    facts = {name.replace("_", " ").capitalize(): result[name] for name in SHOWN if result[name] is not None}
+    lines = [HEADINGS[result["outcome"]].format(**result), *terminal.facts(facts)]
+    if result["run"]:
+        return [*lines, *summary_lines(result["run"])]
+    return [*lines, "", "The next run takes it into account; --recover plans again at once."]

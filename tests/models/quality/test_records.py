@@ -1,0 +1,44 @@
+import pytest
+
+from meltplan.models.errors import InputError
+from meltplan.models.quality.records import Defect, checked, without_echoes
+from tests.models.quality.foundry import found, foundry
+from tests.plants import day
+
+PLANT = foundry(
+    2, machines=2, days=3, routings=[{"product": "P0", "machine": "M0"}, {"product": "P1", "machine": "M1"}]
+)
+
+
+def test_a_form_gets_the_plants_spellings_the_last_shift_and_a_number_that_follows_from_them():
+    defect = checked(Defect(" p0", 3, machine="m0", reason=" "), PLANT, day(2))
+    assert (defect.product, defect.machine, defect.shift, defect.reason) == ("P0", "M0", "S2", None)
+    assert checked(Defect("P0", 3, "S2", "M0"), PLANT, day(3)) == defect
+    assert checked(Defect("P0", 4, "S2", "M0"), PLANT, day(3)).defect != defect.defect
+
+
+@pytest.mark.parametrize(
+    ("form", "problems"),
+    [
+        (Defect("P01", -1, "S1", "M9"), ["no product 'P01'", "no machine 'M9'", "-1 cannot be"]),
+        (Defect("P0", 1, "S1", "M1", cast_shift="S2"), ["not routed to M1", "the later shift S2"]),
+        (Defect("", 0), ["no product is given", "none had begun", "0 cannot be"]),
+        (Defect("P0", 0, "S1", defect="added-12345678"), ["no record added-12345678"]),
+    ],
+)
+def test_all_that_is_wrong_is_said_at_once(form, problems):
+    with pytest.raises(InputError) as refusal:
+        checked(form, PLANT, day(0))
+    assert all(words in fault.problem for words, fault in zip(problems, refusal.value.faults, strict=True))
+
+
+def test_a_record_by_hand_answers_for_one_row_of_the_log():
+    row = {"shift": "S1", "product": "P0", "quantity": 5}
+    defects = found(
+        row | {"machine": "M1"},
+        row | {"machine": "M0", "reason": "the same five, exported later"},
+        row | {"machine": "M0", "reason": "five more"},
+        row | {"machine": "M0", "defect": "added-1"},
+        row | {"quantity": 6, "defect": "added-2"},
+    )
+    assert without_echoes(defects).index.tolist() == [0, 2, 3, 4]
