@@ -27,6 +27,7 @@ ISSUED_COLUMNS = ["shift", "machine", "product", "position", "shots", "pinned", 
 
 KEY = list(PINS.key)
 YES, NO = {"yes", "y", "x", "true", "1", "pin", "pinned"}, {"", "no", "n", "false", "0"}
+EDITS = ("pinned", "resized", "added", "deleted")
 SLACK = 1e-4
 START_AGAIN = "Edit a copy of a run's plan.xlsx, and keep all its sheets"
 
@@ -93,8 +94,9 @@ def _sheets(path: Path) -> dict[str, list[list[Any]]]:
 def _issued(rows: list[list[Any]], path: Path, plant: Plant) -> pd.DataFrame:
     try:
         issued = pd.DataFrame(rows[1:], columns=rows[0])[ISSUED_COLUMNS]
-        issued = issued.astype(dict.fromkeys(KEY, "str") | {"position": float, "shots": int, "pinned": int})
+        issued = issued.astype(dict.fromkeys(KEY, "str") | {"shots": int, "pinned": int})
         issued["shift_start"] = pd.to_datetime(issued["shift_start"])
+        issued["position"] = pd.to_numeric(issued["position"], errors="coerce")  # a forbidden run has none
     except (IndexError, KeyError, TypeError, ValueError) as error:
         raise InputError([Fault(path.name, f"the sheet {ISSUED_SHEET!r} has been altered", START_AGAIN)]) from error
     if len(issued) and issued.merge(plant.routings, on=["product", "machine"]).empty:
@@ -244,7 +246,7 @@ def _and(words: Iterable[str]) -> str:
 
 
 def _notes(path: Path, wishes: pd.DataFrame, too_late: pd.DataFrame, reordered: bool) -> Iterator[str]:
-    counts = [f"{count:,} {edit}" for edit, count in wishes["edit"].value_counts().items()]
+    counts = [f"{count:,} {edit}" for edit in EDITS if (count := (wishes["edit"] == edit).sum())]
     yield f"Runs taken from {path.name}: {_and(counts)}." if counts else f"{path.name} pins no run still to come."
     if len(too_late):
         yield f"Edits in shifts that have begun were left out: {_and(too_late['shift'].unique())}."

@@ -39,7 +39,7 @@ def explained_orders(view: RunView) -> pd.DataFrame:
 
 
 def orders_behind(view: RunView) -> Listing:
-    """Short orders, then late ones; the worst of each first."""
+    """Late and short orders, the soonest due first: those are the ones that cannot wait for tomorrow."""
     orders = explained_orders(view)
     orders = orders[orders["status"].isin(BEHIND)]
     short = orders["status"] == "short"
@@ -49,7 +49,9 @@ def orders_behind(view: RunView) -> Listing:
         *(Field("short", "Pieces short", "count"), Field("days_late", "Days late", "tenths")),
         *(Field("cause", "Why", "sentence"), Field("remedy", "What would help", "sentence")),
     )
-    return Listing.of("behind", orders.sort_values(["short", "days_late"], ascending=False, kind="stable"), fields)
+    return Listing.of(
+        "behind", orders.sort_values(["due", "short", "days_late"], ascending=[True, False, False]), fields
+    )
 
 
 def held_up_by(view: RunView) -> str:

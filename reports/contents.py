@@ -49,6 +49,7 @@ def order_rows(view: RunView) -> pd.DataFrame:
     rows = rows.assign(
         status=rows["status"].mask(rows["overdue"] & (rows["status"] == "on_time"), "overdue"),
         still_owed=rows["owed"] if (rows["owed"] != rows["quantity"]).any() else np.nan,
+        days_late=rows["days_late"].mask(rows["status"] == "short"),
         short=rows["short"].where(rows["status"] == "short", 0),
         closed=rows["status"].isin(["delivered", "cancelled"]),
     )

@@ -38,7 +38,7 @@ def as_issued(view: RunView) -> pd.DataFrame:
 def die_changes(view: RunView) -> Listing:
     """A row for each die change, in order of time, with all its minutes even if it runs on into the next shift."""
     runs = view.table("schedule")
-    runs = runs.assign(previous=runs.groupby("machine")["product"].shift(), number=runs.groupby("machine").cumcount())
+    runs = runs.assign(previous=runs.groupby("machine")["product"].shift())
     if not view.run.manifest["settings"].get("carry_over", True):
         runs["previous"] = runs.groupby(["machine", "shift"])["product"].shift()
     lots = runs.assign(
@@ -53,7 +53,7 @@ def die_changes(view: RunView) -> Listing:
     )
     fields = (
         *(SHIFT, MACHINE, Field("start", "Start", "time"), Field("ready", "Ready to cast", "time")),
-        *(Field("previous", "After"), Field("product", "Product"), Field("own_die", "Die")),
+        *(Field("previous", "Replaces"), Field("product", "Product"), Field("own_die", "Die")),
         *(Field("minutes", "Minutes", "count"), Field("lot_shots", "Shots before the next change", "count")),
     )
     return Listing.of("Die changes", rows[rows["die_change"]].sort_values("start", kind="stable"), fields)

@@ -13,7 +13,7 @@ from meltplan.reports.wording import counted, day, moment
 
 MOST_SHIFTS = 21  # across one page: a week of three shifts a day
 COLOURS = 10  # the classes c0 to c9 in report.css
-TOUCHING = 1e-3  # of a shift
+TOUCHING = 0.02  # of a shift: whole shots seldom fill its last minutes
 
 
 @dataclass

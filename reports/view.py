@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from meltplan.data.store import Run
-from meltplan.reports.wording import counted, moment, weight
+from meltplan.reports.wording import amount, counted, day, moment
 
 BEHIND = ("late", "short")
 
@@ -16,7 +16,7 @@ BEHIND = ("late", "short")
 class Figure(NamedTuple):
     key: str
     label: str
-    value: str
+    value: float
     detail: str
     alert: bool = False
 
@@ -61,7 +61,7 @@ class RunView:
     @property
     def horizon(self) -> str:
         start, end = self.shifts["start"].iloc[0], self.shifts["end"].iloc[-1]
-        return f"{moment(start)} to {moment(end)} {end.year}"
+        return f"{day(start)} {start:%Y %H:%M} to {moment(end)}"
 
     @cached_property
     def orders_by_status(self) -> dict[str, int]:
@@ -94,25 +94,24 @@ class RunView:
         due = f"of {on_time + late + short:,} due" + (f"; {overdue:,} already overdue" if overdue else "")
         worst = orders.loc[orders["status"] == "late", "days_late"].max()
         missing = orders.loc[orders["status"] == "short", "short"].sum()
-        yield Figure("on_time", "On time", f"{on_time:,}", due)
-        yield Figure("late", "Late", f"{late:,}", f"by up to {worst:,.1f} days" if late else "", late > 0)
-        yield Figure("short", "Short", f"{short:,}", f"{counted(missing, 'piece')} missing" if short else "", short > 0)
+        yield Figure("on_time", "On time", on_time, due)
+        yield Figure("late", "Late", late, f"by up to {amount(worst, 1)} days" if late else "", late > 0)
+        yield Figure("short", "Short", short, f"{counted(missing, 'piece')} missing" if short else "", short > 0)
         hours = f"{schedule['setup_min'].sum() / 60:,.1f} hours"
-        yield Figure("die_changes", "Die changes", f"{schedule['die_change'].sum():,}", hours)
+        yield Figure("die_changes", "Die changes", int(schedule["die_change"].sum()), hours)
         if len(melt) and melt["charge_kg"].sum() > 0:
-            efficiency = f"{melt['efficiency'].mean():.1%} melt efficiency"
-            yield Figure("melt", "Melt", weight(melt["charge_kg"].sum()), efficiency)
+            yield Figure("melt", "Melt, kg", melt["charge_kg"].sum(), f"{melt['efficiency'].mean():.1%} efficiency")
         yield from self._summary_figures()
 
     def _summary_figures(self) -> Iterator[Figure]:
         summary = self.summary
         if summary.get("defects"):
             of = f"of {counted(summary['defects'], 'piece')}"
-            yield Figure("recovered", "Defects recovered", f"{summary.get('recovered', 0):,.0f}", of)
+            yield Figure("recovered", "Scrap made up", summary.get("recovered", 0), of)
         if summary.get("overruns"):
-            yield Figure("overruns", "Overruns", f"{summary['overruns']:,}", "machine-shifts over time", alert=True)
+            yield Figure("overruns", "Overruns", summary["overruns"], "machine-shifts too full", alert=True)
         if summary.get("cost") is not None:
-            yield Figure("cost", "Cost", f"{summary['cost']:,.0f}", self._quality())
+            yield Figure("cost", "Cost", summary["cost"], self._quality())
 
     def _quality(self) -> str:
         cost, bound = self.summary["cost"], self.summary.get("bound")
@@ -120,4 +119,4 @@ class RunView:
             return "planned for melt efficiency"
         if self.summary.get("status") == "optimal":
             return "proven to be the least"
-        return f"no plan is under {bound:,.0f}" if bound and bound < cost else ""
+        return f"no plan costs under {bound:,.0f}" if bound and bound < cost else ""

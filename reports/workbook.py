@@ -2,20 +2,19 @@
 
 from io import BytesIO
 from pathlib import Path
-from typing import Any
 
+import pandas as pd
 import xlsxwriter
 
 from meltplan.data.handback import DISPATCH_SHEET, IDENTITY_SHEET, ISSUED_SHEET
 from meltplan.data.store import Run
 from meltplan.reports import actions, contents, dispatch
-from meltplan.reports.listing import Listing
+from meltplan.reports.listing import Field, Listing
 from meltplan.reports.sheets import SOFT, STATUS_COLOURS, Sheets
-from meltplan.reports.view import RunView
+from meltplan.reports.view import Figure, RunView
 
 WORKBOOK = "plan.xlsx"
 LAST_ROW = 1_048_575
-TEXT_WIDTH = 100  # characters
 HOW_TO_EDIT = {
     "Keep a run": "On the Dispatch sheet, type yes under Pin.",
     "Resize a run": "Change its Shots.",
@@ -42,6 +41,7 @@ def write_workbook(run: Run) -> Path:
             "Late and short": actions.orders_behind(view),
             "Changes": actions.changes(view),
             "Recovery": contents.recovery(view),
+            "Notes": _notes(view),
         }
         for name, listing in extras.items():
             if listing:
@@ -55,32 +55,34 @@ def write_workbook(run: Run) -> Path:
 def _summary(sheets: Sheets, view: RunView) -> None:
     sheet = sheets.blank("Summary")
     sheet.hide_gridlines(2)
-    sheet.set_column(0, 0, 20)
-    sheet.set_column(1, 1, TEXT_WIDTH)
+    for column, width in enumerate((20, 12, 70)):
+        sheet.set_column(column, column, width)
+    sheet.set_row(0, 24)
+    soft, heading = sheets.format(font_color=SOFT), sheets.format(bold=True, font_size=13)
     sheet.write_string(0, 0, view.headline, sheets.format(bold=True, font_size=16))
-    sheet.write_string(1, 0, f"{view.title}, {view.horizon}", sheets.format(font_color=SOFT))
-    figures = [(f.label, f"{f.value} ({f.detail})" if f.detail else f.value) for f in view.figures()]
-    manifest = view.run.manifest
-    blocks = {
-        "Figures": figures,
-        "Warnings": [("", warning) for warning in manifest.get("warnings", [])],
-        "To change the plan": list(HOW_TO_EDIT.items()),
-        "Notes": [("", note) for note in manifest.get("notes", [])],
-    }
-    row = 3
-    for heading, lines in blocks.items():
-        if lines:
-            row = _block(sheets, sheet, row, heading, lines) + 1
+    sheet.write_string(1, 0, f"{view.title}, {view.horizon}", soft)
+
+    figures = list(view.figures())
+    if warnings := view.run.manifest.get("warnings"):
+        figures.append(Figure("warnings", "Warnings", len(warnings), "on the Notes sheet", alert=True))
+    for row, figure in enumerate(figures, start=3):
+        colour = {"font_color": STATUS_COLOURS["short"]} if figure.alert else {}
+        sheet.write_string(row, 0, figure.label, sheets.format())
+        sheet.write_number(row, 1, figure.value, sheets.format(bold=True, num_format="#,##0", **colour))
+        sheet.write_string(row, 2, figure.detail, sheets.format(font_color=SOFT, align="left", indent=1))
+
+    top = len(figures) + 4
+    sheet.set_row(top, 20)
+    sheet.write_string(top, 0, "To change the plan", heading)
+    for row, (wish, way) in enumerate(HOW_TO_EDIT.items(), start=top + 1):
+        sheet.write_string(row, 0, wish, sheets.format())
+        sheet.write_string(row, 1, way, soft)
 
 
-def _block(sheets: Sheets, sheet: Any, top: int, heading: str, lines: list[tuple[str, str]]) -> int:
-    colour = {"font_color": STATUS_COLOURS["late"]} if heading == "Warnings" else {}
-    sheet.write_string(top, 0, heading, sheets.format(bold=True, bottom=1, **colour))
-    sheet.write_blank(top, 1, None, sheets.format(bottom=1))
-    for row, (label, text) in enumerate(lines, start=top + 1):
-        sheet.write_string(row, 0, label, sheets.format(font_color=SOFT))
-        sheet.write_string(row, 1, text, sheets.format(text_wrap=True, **colour))
-    return top + 1 + len(lines)
+def _notes(view: RunView) -> Listing:
+    lines = [(kind, line) for kind in ("Warning", "Note") for line in view.run.manifest.get(f"{kind.lower()}s", [])]
+    fields = (Field("kind", "Kind", "text"), Field("text", "Text", "sentence"))
+    return Listing.of("notes", pd.DataFrame(lines, columns=["kind", "text"]), fields)
 
 
 def _dispatch(sheets: Sheets, view: RunView) -> None:
@@ -104,7 +106,7 @@ def _identity(sheets: Sheets, view: RunView) -> None:
     """What makes a copy of this workbook readable when it comes back."""
     sheet = sheets.blank(IDENTITY_SHEET)
     sheet.set_column(0, 0, 12)
-    sheet.set_column(1, 1, TEXT_WIDTH)
+    sheet.set_column(1, 1, 70)
     facts = {
         "Run": view.run.id,
         "Plant": view.plant,

@@ -2,6 +2,7 @@
 "use strict";
 
 const ROWS_AT_A_TIME = 200;
+const ROWS_ON_PAPER = 40;
 const all = (selector, within = document) => [...within.querySelectorAll(selector)];
 const fold = (text) => text.trim().toLowerCase();
 const count = (number) => number.toLocaleString("en");
@@ -16,7 +17,10 @@ class Listing {
   constructor(element) {
     this.element = element;
     this.headers = all("th", element);
+    this.columns = this.headers.map((header) => header.dataset.column);
+    this.kinds = this.headers.map((header) => header.dataset.kind);
     this.rows = all("tbody tr", element);
+    this.texts = new Map();
     this.matching = this.rows;
     this.fewest = this.limit = Number(element.dataset.limit);
     this.more = element.querySelector(".more");
@@ -26,15 +30,19 @@ class Listing {
     }
   }
 
-  /** The text of a row's cell in the named column, or undefined if there is no such column. */
-  value(row, column) {
-    return row.cells[this.headers.findIndex((header) => header.dataset.column === column)]?.textContent;
+  /** The text of each of a row's cells, read from the page once. */
+  cells(row) {
+    if (!this.texts.has(row)) this.texts.set(row, Array.from(row.cells, (cell) => cell.textContent));
+    return this.texts.get(row);
   }
 
-  /** The folded text of a row's cells of these kinds. */
-  words(row, ...kinds) {
-    row.words ??= [...row.cells].map((cell) => fold(cell.textContent));
-    return row.words.filter((_, column) => kinds.includes(this.headers[column].dataset.kind));
+  /** Undefined if there is no such column. */
+  value(row, column) {
+    return this.cells(row)[this.columns.indexOf(column)];
+  }
+
+  someCell(row, kinds, test) {
+    return this.cells(row).some((text, column) => kinds.includes(this.kinds[column]) && test(fold(text)));
   }
 
   filter(test) {
@@ -61,16 +69,16 @@ class Listing {
     applyFilters();
   }
 
-  draw() {
+  draw(limit = this.limit) {
     const total = this.matching.length;
-    const shown = new Set(this.matching.slice(0, this.limit));
-    for (const row of this.rows) row.hidden = !shown.has(row);
+    const shown = new Set(this.matching.slice(0, limit));
+    for (const row of this.rows) row.toggleAttribute("hidden", !shown.has(row));
     const [note, button] = this.more.children;
     const left = total - shown.size;
     note.textContent = total ? `${count(shown.size)} of ${count(total)} shown.` : "Nothing here matches the filters.";
     button.textContent = left > ROWS_AT_A_TIME ? `Show ${ROWS_AT_A_TIME} more` : left ? "Show all" : "Show fewer";
     button.hidden = total === 0;
-    this.more.hidden = total > 0 && total <= this.fewest;
+    this.more.hidden = total > 0 && left === 0 && (total <= this.fewest || limit !== this.limit);
   }
 }
 
@@ -88,10 +96,10 @@ const lanes = all(".gantt tbody tr").map((row) => ({ row, machine: row.cells[0].
 /** A whole code finds that code alone, so that product A is not every word with an a in it. */
 function searchTest(query) {
   if (!query) return () => true;
-  const isCode = (listing, row) => listing.words(row, "code").includes(query);
+  const isCode = (listing, row) => listing.someCell(row, ["code"], (text) => text === query);
   if (listings.some((listing) => listing.rows.some((row) => isCode(listing, row)))) return isCode;
   const kinds = ["code", "text", "sentence", "status", "time", "due"];
-  return (listing, row) => listing.words(row, ...kinds).some((word) => word.includes(query));
+  return (listing, row) => listing.someCell(row, kinds, (text) => text.includes(query));
 }
 
 function valuesOf(listing, column, test) {
@@ -121,7 +129,7 @@ function filterGantt(query, chosenMachine) {
   }
   for (const lane of lanes) {
     const found = !query || products.has(lane.machine) || fold(lane.machine) === query;
-    lane.row.hidden = !found || (chosenMachine !== "" && lane.machine !== chosenMachine);
+    lane.row.toggleAttribute("hidden", !found || (chosenMachine !== "" && lane.machine !== chosenMachine));
     for (const bar of lane.bars) {
       const isOther = bar.dataset.product !== "" && products.get(lane.machine)?.has(bar.dataset.product) === false;
       bar.classList.toggle("faded", isOther);
@@ -168,4 +176,6 @@ document.getElementById("schedule").addEventListener("click", ({ target, current
   applyFilters();
   currentTarget.scrollIntoView();
 });
+addEventListener("beforeprint", () => listings.forEach((list) => list.draw(Math.max(list.limit, ROWS_ON_PAPER))));
+addEventListener("afterprint", () => listings.forEach((list) => list.draw()));
 applyFilters();
