@@ -8,13 +8,7 @@ import pandas as pd
 from meltplan.models.casting.problem import route_table
 from meltplan.models.plant import Plant
 from meltplan.models.recovery.memory import Memory, typed
-from meltplan.models.recovery.news import digest
 from meltplan.models.recovery.tonight import DUST, Tonight
-
-
-def has_new_plan(plant: Plant, memory: Memory) -> bool:
-    """Whether there is a plan table that no released run was built on."""
-    return len(plant.plan) > 0 and memory.digests.get("plan") != digest(plant.plan)
 
 
 def with_plan_table(plant: Plant, memory: Memory, as_of: pd.Timestamp) -> Memory:

@@ -8,11 +8,11 @@ import pandas as pd
 from meltplan.models.casting.repair import advance
 from meltplan.models.errors import Fault, InputError
 from meltplan.models.plant import Plant
-from meltplan.models.quality.learn import scrap_rates
 from meltplan.models.recovery import adopt, logs
 from meltplan.models.recovery.deliveries import deliveries, vanished_orders
-from meltplan.models.recovery.memory import Memory
-from meltplan.models.recovery.tonight import Tonight, listed
+from meltplan.models.recovery.memory import Memory, among
+from meltplan.models.recovery.news import input_digests
+from meltplan.models.recovery.tonight import Scrap, Tonight, listed
 
 __all__ = ["Memory", "Tonight", "capture"]
 
@@ -25,8 +25,9 @@ def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> Toni
         problem = f"no shifts left to plan: none starts at {as_of:%Y-%m-%d %H:%M} or later"
         raise InputError([Fault("shifts", problem, "Add the coming shifts, or give an earlier --as-of")])
     same_opening = len(past) > 0 and memory.since == plant.shifts["start"].iloc[0]
-    memory = memory.within(plant.shifts)
-    if adopting := adopt.has_new_plan(plant, memory):
+    memory, digests = memory.within(plant.shifts), input_digests(plant)
+    # A plan table is the released plan until a run has been built on it.
+    if adopting := len(plant.plan) > 0 and memory.digests.get("plan") != digests["plan"]:
         memory = adopt.with_plan_table(plant, memory, as_of)
 
     planned = memory.runs[memory.runs["shift"].isin(past["shift"])]
@@ -36,22 +37,22 @@ def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> Toni
     lots = logs.good_pieces(cast, defects, past)
     good = lots[lots["shift"].isin(counted["shift"])].groupby("product")["good"].sum()
     sent = deliveries(plant, memory.deliveries if same_opening else None, good)
-    rates = scrap_rates(plant, cast[cast["reported"]], defects)
-    learnt = bool(rates["scrap"].any())
+    scrap = Scrap(plant, cast[cast["reported"]], defects)
     before = memory.defects.set_index("defect")["quantity"].reindex(defects["defect"], fill_value=0).to_numpy()
     tonight = Tonight(
         whole=plant,
         plant=replace(
             _after(plant, logs.worked_runs(plant, planned, cast), len(past)),
             products=_with_stock(plant, good, sent),
-            routings=plant.routings.assign(scrap_rate=rates["rate"].to_numpy()) if learnt else plant.routings,
+            # The other policies answer only scrap that has happened, so they are not to fret over scrap to come.
+            routings=scrap.routings if plant.settings.recovery == "replan" else plant.routings,
         ),
         memory=memory,
         cast=cast,
         defects=defects.assign(added=defects["quantity"] - before),
         deliveries=sent,
-        rates=rates,
-        learnt=learnt,
+        scrap=scrap,
+        digests=digests,
         notes=(*_notes_on_reports(plant, past, cast, as_of), *_notes_on_stock(plant, memory, same_opening)),
     )
     if not adopting:
@@ -87,10 +88,8 @@ def _notes_on_reports(plant: Plant, past: pd.DataFrame, cast: pd.DataFrame, as_o
         notes.append(f"Taken as idle, with neither a production report nor a released plan: {_shifts(silent)}.")
     if len(running := past["shift"][(past["end"] > as_of) & past["shift"].isin(cast["shift"])]):
         notes.append(f"Under way, and taken as planned: {_shifts(running)}.")
-    idle = cast[cast["reported"] & (cast["planned_shots"] > 0)].merge(
-        reports[["shift", "machine"]].drop_duplicates(), how="left", indicator=True
-    )
-    if len(idle := idle[idle["_merge"] == "left_only"]):
+    undone = cast[cast["reported"] & (cast["planned_shots"] > 0) & (cast["shots"] == 0)]
+    if len(undone) and len(idle := undone[~among(undone, reports, ["shift", "machine"])]):
         where = listed((idle["machine"] + " in " + idle["shift"])[::-1])
         notes.append(f"Planned, but missing from the shift's production report, and so taken as idle: {where}.")
     for name, log in (("Production", reports), ("Defects", plant.defects)):

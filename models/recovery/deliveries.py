@@ -18,7 +18,7 @@ def deliveries(plant: Plant, known: pd.DataFrame | None, good: "pd.Series[float]
     sent = orders["delivered"].mask(orders["status"] == "delivered", orders[["quantity", "delivered"]].max(axis=1))
     lines = orders.assign(sent=sent, open=(orders["status"] == "open") & (sent < orders["quantity"]))
     lines = lines.groupby(LINE, as_index=False).agg(sent=("sent", "sum"), open=("open", "any"), due=("due", "max"))
-    if known is None:
+    if known is None or (lines.empty and known.empty):
         since = _likely_since(lines, plant.shifts["start"].iloc[0], good)
         return typed("deliveries", lines.assign(before=lines["sent"] - since, since=since))
     lines = lines.merge(known[[*LINE, "before", "since"]], on=LINE, how="outer").fillna({"before": 0.0})

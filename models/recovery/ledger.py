@@ -11,7 +11,7 @@ from meltplan.models.quality.alarms import control_chart, pareto
 from meltplan.models.recovery import make_ups as books
 from meltplan.models.recovery.adopt import backlog_table, with_scrap_rates
 from meltplan.models.recovery.memory import FOR_PEOPLE_TOO, TYPES, Memory, table_name, typed
-from meltplan.models.recovery.news import input_digests, shift_digests
+from meltplan.models.recovery.news import shift_digests
 from meltplan.models.recovery.recover import Recovery
 from meltplan.models.recovery.replan import Planned
 from meltplan.models.recovery.room import used
@@ -31,7 +31,7 @@ def night_tables(tonight: Tonight, recovery: Recovery, planned: Planned) -> dict
         "defects": defects,
         "recovery": make_ups,
         "shortages": shortage_table(tonight, schedule, defects),
-        "scrap_rates": tonight.rates,
+        "scrap_rates": tonight.scrap.rates,
         "control_chart": control_chart(tonight.whole, _inspected(tonight), tonight.defects),
         "pareto": pareto(tonight.whole, tonight.defects),
         **{table_name(name): getattr(memory, name) for name in TYPES if name not in FOR_PEOPLE_TOO},
@@ -92,7 +92,7 @@ def remember(tonight: Tonight, schedule: pd.DataFrame, make_ups: pd.DataFrame) -
         backlog=backlog,
         balance=pd.DataFrame({"product": problem.product_names, "surplus": tonight.balance(schedule)[:, -1]}),
         deliveries=tonight.deliveries,
-        inputs=typed("inputs", pd.DataFrame(input_digests(tonight.whole).items(), columns=["topic", "digest"])),
+        inputs=typed("inputs", pd.DataFrame(tonight.digests.items(), columns=["topic", "digest"])),
         defects=typed("defects", tonight.defects),
         recovery=typed("recovery", make_ups),
     )

@@ -5,7 +5,7 @@ import pandas as pd
 
 from meltplan.models.plant import Plant
 from meltplan.models.quality.records import without_echoes
-from meltplan.models.recovery.memory import RUN
+from meltplan.models.recovery.memory import RUN, among
 
 DETAILS = ["shift", "product", "machine", "reason", "cast_shift", "kind"]
 
@@ -40,9 +40,9 @@ def cast_runs(plant: Plant, planned: pd.DataFrame, past: pd.DataFrame, as_of: pd
     `expected` is the scrap that the plan reckoned with, which stands until there is a report.
     """
     reports = plant.production[plant.production["shift"].isin(past["shift"])]
-    plans = planned.groupby(RUN, as_index=False).agg(planned_shots=("shots", "sum"), scrap_rate=("scrap_rate", "first"))
-    runs = reports.groupby(RUN, as_index=False)[["shots"]].sum().merge(plans, on=RUN, how="outer")
-    runs = runs[runs["product"].isin(plant.products["product"])].fillna({"shots": 0, "planned_shots": 0})
+    rows = pd.concat([reports, planned.rename(columns={"shots": "planned_shots"})])
+    runs = rows[rows["product"].isin(plant.products["product"])].groupby(RUN, as_index=False)
+    runs = runs.agg({"shots": "sum", "planned_shots": "sum", "scrap_rate": "first"})
     reported = runs["shift"].isin(reports["shift"]) & runs["shift"].isin(past["shift"][past["end"] <= as_of])
     shots = runs["shots"].where(reported, np.maximum(runs["shots"], runs["planned_shots"])).astype("int64")
     products = plant.products.set_index("product").reindex(runs["product"]).set_axis(runs.index)
@@ -73,8 +73,9 @@ def good_pieces(cast: pd.DataFrame, defects: pd.DataFrame, past: pd.DataFrame) -
         found.astype({"product": "str"}), sources.astype({"product": "str"}), on="number", by="product"
     )
     traced["lot"] = traced["lot"].fillna(traced["number"]).astype("int64")  # out of the opening stock
-    logged = traced.groupby(["lot", "product"], as_index=False)[["quantity"]].sum()
-    lots = lots.drop(columns="shift").merge(logged, on=["lot", "product"], how="outer").fillna(0)
+    lots = (
+        pd.concat([lots, traced]).groupby(["lot", "product"], as_index=False)[["pieces", "expected", "quantity"]].sum()
+    )
     good = lots["pieces"] - np.maximum(lots["expected"], lots["quantity"])
     return pd.DataFrame({"shift": names[lots["lot"].to_numpy()], "product": lots["product"], "good": good})
 
@@ -86,8 +87,9 @@ def worked_runs(plant: Plant, planned: pd.DataFrame, cast: pd.DataFrame) -> pd.D
     plan, a set-up begun for the next shift included; elsewhere its runs are in the order of the report.
     """
     slot = ["shift", "machine"]
-    departed = cast.loc[(cast["shots"] > 0) != (cast["planned_shots"] > 0), slot].drop_duplicates()
-    followed = planned[~pd.MultiIndex.from_frame(planned[slot]).isin(pd.MultiIndex.from_frame(departed))]
+    departed = cast.loc[(cast["shots"] > 0) != (cast["planned_shots"] > 0), slot]
+    if departed.empty:
+        return planned
     reports = plant.production[plant.production["shots"] + plant.production["warmup_shots"] > 0]
-    reports = reports.assign(position=np.arange(len(reports)), setup_min=0.0).merge(departed, on=slot)
-    return pd.concat([followed, reports], ignore_index=True)
+    reports = reports.assign(position=np.arange(len(reports)), setup_min=0.0)
+    return pd.concat([planned[~among(planned, departed, slot)], reports[among(reports, departed, slot)]])

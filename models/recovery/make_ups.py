@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from meltplan.models.recovery.memory import RUN, typed
+from meltplan.models.recovery.memory import RUN, among, typed
 
 
 def still_standing(make_ups: pd.DataFrame, defects: pd.DataFrame) -> pd.DataFrame:
@@ -69,7 +69,7 @@ def up_to(sources: pd.DataFrame, pieces: "pd.Series[float]") -> pd.DataFrame:
 def following(make_ups: pd.DataFrame, schedule: pd.DataFrame, shifts: "pd.Series[str]") -> pd.DataFrame:
     """A make-up whose run has left the plan for `shifts` goes with its product's last run, or is open again."""
     runs = schedule[schedule["shots"] > 0]
-    planned = pd.MultiIndex.from_frame(make_ups[RUN]).isin(pd.MultiIndex.from_frame(runs[RUN]))
+    planned = among(make_ups, runs, RUN)
     moved = make_ups["machine"].notna() & make_ups["shift"].isin(shifts) & ~planned
     if not moved.any():
         return make_ups

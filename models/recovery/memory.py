@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Self
 
+import numpy as np
 import pandas as pd
 
 from meltplan.models.tables import PLAN
@@ -23,7 +24,7 @@ TYPES: dict[str, dict[str, str]] = {
     "deliveries": {"order": "str", "product": "str", "before": "float64", "since": "float64", "open": "bool"},
     "inputs": {"topic": "str", "digest": "int64"},
     "defects": {"defect": "str", "quantity": "int64"},
-    "recovery": {name: "str" for name in ("defect", "defect_shift", *RUN)} | {"quantity": "int64", "method": "str"},
+    "recovery": dict.fromkeys(("defect", "defect_shift", *RUN), "str") | {"quantity": "int64", "method": "str"},
 }
 FOR_PEOPLE_TOO = ("defects", "recovery")
 RENAMED_AFTER = pd.Timedelta(hours=12)  # a shift that has moved further is another one, under an old name
@@ -33,6 +34,12 @@ def typed(name: str, rows: pd.DataFrame | None = None) -> pd.DataFrame:
     """Rows in the columns and types of one of memory's tables."""
     types = TYPES[name]
     return pd.DataFrame(rows).reindex(columns=list(types)).astype(types).reset_index(drop=True)
+
+
+def among(rows: pd.DataFrame, others: pd.DataFrame, key: list[str]) -> np.ndarray:
+    """Which rows have a key that one of the others has."""
+    known = set(zip(*(others[column].tolist() for column in key), strict=True))
+    return np.array([row in known for row in zip(*(rows[column].tolist() for column in key), strict=True)], dtype=bool)
 
 
 @dataclass(frozen=True, eq=False)

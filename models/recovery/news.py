@@ -1,5 +1,7 @@
 """What has changed since the plan was released, apart from scrap. With no news, the plan stands."""
 
+from zlib import crc32
+
 import numpy as np
 import pandas as pd
 
@@ -24,12 +26,11 @@ def digest(table: pd.DataFrame) -> int:
 def input_digests(plant: Plant) -> dict[str, int]:
     """Stock and deliveries are left out: they move every night, and show in the balance if they move wrongly."""
     orders = plant.orders[plant.orders["status"] != "cancelled"]
-    settings = pd.Series(plant.settings.model_dump()).map(str).reset_index()
     return {
         "orders": digest(orders[["order", "product", "quantity", "due", "priority"]]),
         "products": digest(plant.products.drop(columns="stock")) ^ digest(plant.routings),
-        "settings": digest(settings[settings["index"].isin(PLANNING_SETTINGS)]),
-        "recovery": digest(settings[settings["index"].isin(RECOVERY_SETTINGS)]),
+        "settings": crc32(plant.settings.model_dump_json(include=PLANNING_SETTINGS).encode()),
+        "recovery": crc32(plant.settings.model_dump_json(include=RECOVERY_SETTINGS).encode()),
         "plan": digest(plant.plan),
     }
 
@@ -43,11 +44,6 @@ def shift_digests(problem: Problem) -> Ints:
     return np.asarray((hashes * weights[:, None]).sum(axis=0).view(np.int64))
 
 
-def changed(tonight: Tonight) -> set[str]:
-    before = tonight.memory.digests
-    return {topic for topic, now in input_digests(tonight.whole).items() if before.get(topic, now) != now}
-
-
 def gain(tonight: Tonight) -> Floats:
     """[product]: how much better the released plan now ends than it was expected to, at the scrap rates of then."""
     runs = tonight.memory.runs[tonight.memory.runs["shift"].isin(tonight.plant.shifts["shift"])]
@@ -58,7 +54,7 @@ def gain(tonight: Tonight) -> Floats:
 
 def news(tonight: Tonight, released: pd.DataFrame) -> list[str]:
     """Reasons to plan again, whatever the recovery setting."""
-    topics, problem = changed(tonight), tonight.problem
+    topics, problem = tonight.changed, tonight.problem
     reasons = [reason for topic, reason in REASONS.items() if topic in topics]
     known = tonight.memory.shifts.query("limits != 0")
     now = pd.DataFrame({"shift": problem.shift_names, "now": shift_digests(problem)})

@@ -8,7 +8,7 @@ import pandas as pd
 from meltplan.models.casting.problem import Floats
 from meltplan.models.recovery import make_ups as books
 from meltplan.models.recovery.mend import mend, trim
-from meltplan.models.recovery.news import changed, news
+from meltplan.models.recovery.news import news
 from meltplan.models.recovery.paper import paper_recovery
 from meltplan.models.recovery.tonight import DUST, Tonight
 from meltplan.models.recovery.top_up import top_up
@@ -59,7 +59,7 @@ def _up_to_date(tonight: Tonight, may_overrun: bool) -> Recovery:
 
 def _by_the_paper(tonight: Tonight, recovery: Recovery, trim: bool) -> Recovery:
     scrap = books.with_open(tonight.defects, recovery.make_ups).query("open > 0")
-    if "recovery" not in changed(tonight):  # a defect has one turn, and is never split between shifts
+    if "recovery" not in tonight.changed:  # a defect has one turn, and is never split between shifts
         scrap = scrap.assign(open=scrap[["open", "added"]].min(axis=1)).query("open > 0")
     if scrap.empty or tonight.released is None:
         return recovery
@@ -69,12 +69,10 @@ def _by_the_paper(tonight: Tonight, recovery: Recovery, trim: bool) -> Recovery:
 
 
 def _by_surplus(tonight: Tonight, recovery: Recovery) -> Recovery:
-    """Scrap needs no make-up where it leaves the plan no shorter than it was meant to be."""
+    """Scrap needs no make-up where the plan meets the orders in spite of it."""
     defects = books.with_open(tonight.defects, recovery.make_ups)
     unanswered = tonight.by_product(defects, "open")
-    added = tonight.by_product(defects.assign(added=defects[["open", "added"]].min(axis=1).clip(lower=0)), "added")
-    meant = np.maximum(-tonight.by_product(tonight.memory.balance, "surplus") - (unanswered - added), 0)
-    lacking = np.maximum(tonight.late(recovery.schedule)[:, -1] - meant, 0)
+    lacking = tonight.late(recovery.schedule)[:, -1]
     if tonight.released is None and tonight.plant.settings.stock_basis == "current":
         lacking[:] = 0  # the export has allowed for all that went before
     covered = pd.Series(np.maximum(unanswered - lacking, 0), tonight.problem.product_names)
@@ -84,7 +82,7 @@ def _by_surplus(tonight: Tonight, recovery: Recovery) -> Recovery:
 def _by_residue(tonight: Tonight, recovery: Recovery) -> Recovery:
     defects = books.with_open(tonight.defects, recovery.make_ups)
     unanswered = tonight.by_product(defects, "open")
-    if "recovery" not in changed(tonight):  # what found no room last night finds none tonight
+    if "recovery" not in tonight.changed:  # what found no room last night finds none tonight
         unanswered = unanswered * (tonight.by_product(defects.query("open > 0 and added > 0"), "added") > DUST)
     wanted = np.minimum(tonight.late(recovery.schedule), unanswered[:, None])
     schedule = top_up(tonight, recovery.schedule, wanted, "residue")

@@ -11,7 +11,6 @@ from meltplan.models.casting.problem import Floats
 from meltplan.models.casting.solve import Progress, Solution, solve
 from meltplan.models.casting.verify import verify
 from meltplan.models.plant import Plant
-from meltplan.models.recovery.news import changed
 from meltplan.models.recovery.recover import Recovery, open_pieces
 from meltplan.models.recovery.tonight import DUST, Tonight, listed
 from meltplan.models.recovery.top_up import top_up
@@ -42,7 +41,7 @@ def schedule(tonight: Tonight, recovery: Recovery, progress: Callable[[Progress]
         frozen = _frozen_before_pins(tonight, runs)
         if frozen < tonight.frozen:
             notes.append(f"A pin has opened the frozen shift {tonight.problem.shift_names[frozen]}.")
-        aim = _in_time_left(tonight.aim(REFILL if tonight.learnt else 1), time.monotonic() - began)
+        aim = _in_time_left(tonight.aim(REFILL if tonight.scrap.learnt else 1), time.monotonic() - began)
         runs = solve(aim, start=runs, frozen=frozen, change_cost=aim.settings.change_cost, progress=progress).schedule
         notes.append(f"Planned again, as {' and '.join(reasons)}.")
     if may_replan and reasons and frozen:  # the solver may not add to frozen shifts, but recovery may
@@ -66,7 +65,7 @@ def _first_plan(tonight: Tonight, progress: Callable[[Progress], None] | None) -
 def _slip(tonight: Tonight, recovery: Recovery, runs: pd.DataFrame) -> Floats:
     """[product]: the most pieces at risk beyond what the released plan accepted."""
     accepted = tonight.accepted("at_risk")
-    if "recovery" in changed(tonight):  # what an earlier setting left open was not accepted by this one
+    if "recovery" in tonight.changed:  # what an earlier setting left open was not accepted by this one
         accepted = np.maximum(accepted - open_pieces(tonight, recovery)[:, None], 0)
     return np.asarray((tonight.late(runs, allowances=1) - accepted).max(axis=1))
 
@@ -93,9 +92,9 @@ def _in_time_left(plant: Plant, spent: float) -> Plant:
 
 
 def _notes_on_allowance(tonight: Tonight) -> tuple[str, ...]:
-    if not tonight.allowance.any() or (tonight.released is not None and tonight.plant.settings.recovery != "replan"):
+    if (tonight.released is not None and tonight.plant.settings.recovery != "replan") or not tonight.allowance.any():
         return ()
-    rates = "learnt from the logs" if tonight.learnt else "as stated"
+    rates = "learnt from the logs" if tonight.scrap.learnt else "as stated"
     return (
         f"Beyond the expected scrap, at rates {rates}, the plan allows {tonight.allowance.sum():,.0f} spare pieces.",
     )

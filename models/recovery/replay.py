@@ -29,6 +29,7 @@ FIRST_SHARE = 0.5  # of time_limit, for the first plan; the shifts share the res
 
 @dataclass(frozen=True, eq=False)
 class Replay:
+    as_of: datetime  # the start of the first shift
     tables: dict[str, pd.DataFrame]  # as a run's; `schedule` is what was executed
     figures: dict[str, object]
     notes: tuple[str, ...]
@@ -87,7 +88,8 @@ def replay(
         "costs": {name: round(cost, 2) for name, cost in costs.items()},
         **outcome_figures(tables),
     }
-    return Replay(tables, figures, tuple(f"Not workable: {breach}." for breach in verdict.broken))
+    notes = tuple(f"Not workable: {breach}." for breach in verdict.broken)
+    return Replay(shifts["start"].iloc[0].to_pydatetime(), tables, figures, notes)
 
 
 def _live(

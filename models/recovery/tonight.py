@@ -9,11 +9,35 @@ import pandas as pd
 from meltplan.models.casting.problem import NONE, Floats, Problem, build_problem, open_orders
 from meltplan.models.plant import Plant
 from meltplan.models.quality.allowance import allowances
+from meltplan.models.quality.learn import scrap_rates
 from meltplan.models.recovery.memory import Memory
+from meltplan.models.settings import Settings
 
 DUST = 0.01  # pieces: what adding up fractions leaves behind
 USUAL_SERVICE_LEVEL = 0.95  # once the logs have taught the scrap rates, unless the user sets another
 SHORTAGE_WEIGHT = 10  # making up for scrap, a shortage weighs this many times its shortage_days
+
+
+@dataclass(frozen=True, eq=False)
+class Scrap:
+    """What the reported runs teach. Runs taken as planned are no evidence: their silence is not zero scrap."""
+
+    plant: Plant
+    reported: pd.DataFrame
+    defects: pd.DataFrame
+
+    @cached_property
+    def rates(self) -> pd.DataFrame:
+        return scrap_rates(self.plant, self.reported, self.defects)
+
+    @property
+    def learnt(self) -> bool:
+        return len(self.reported) > 0 and bool(self.rates["scrap"].any())
+
+    @property
+    def routings(self) -> pd.DataFrame:
+        routings = self.plant.routings
+        return routings.assign(scrap_rate=self.rates["rate"].to_numpy()) if self.learnt else routings
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,9 +50,15 @@ class Tonight:
     cast: pd.DataFrame  # `logs.cast_runs`
     defects: pd.DataFrame  # `logs.defect_log`, and how much each has grown since last night: `added`
     deliveries: pd.DataFrame
-    rates: pd.DataFrame
-    learnt: bool  # the rates come from the logs
+    scrap: Scrap
+    digests: dict[str, int]  # `news.input_digests`
     notes: tuple[str, ...] = ()
+
+    @property
+    def changed(self) -> set[str]:
+        """The topics of the input that differ from last night's."""
+        before = self.memory.digests
+        return {topic for topic, now in self.digests.items() if before.get(topic, now) != now}
 
     @cached_property
     def problem(self) -> Problem:
@@ -53,25 +83,34 @@ class Tonight:
     @cached_property
     def allowance(self) -> "pd.Series[float]":
         """Pieces to add to each order line, so that scrap leaves it met at the service level."""
-        level = self.plant.settings.service_level or (USUAL_SERVICE_LEVEL if self.learnt else None)
-        return allowances(self.plant.with_settings(service_level=level), self.rates)
+        level = self.plant.settings.service_level or (USUAL_SERVICE_LEVEL if self.scrap.learnt else None)
+        if level is None:
+            return pd.Series(0.0, self.plant.orders.index)
+        return allowances(self.plant.with_settings(service_level=level), self.scrap.rates)
 
     @cached_property
     def cushion(self) -> Floats:
-        """The allowances of the orders due by the end of each shift."""
+        """The allowances of the orders due by the end of each shift. Only "replan" keeps them topped up."""
+        if self.plant.settings.recovery != "replan" or not self.allowance.any():
+            return np.zeros((len(self.problem.products), len(self.problem.days)))
         orders = open_orders(self.plant).query(f"due_shift != {NONE}")
         products = self.problem.product_names.get_indexer(pd.Index(orders["product"]))
         return self._so_far(products, orders["due_shift"].to_numpy(), self.allowance[orders.index].to_numpy())
 
+    @property
+    def wary_settings(self) -> Settings:
+        """Once there has been scrap, a shortage is worth more to avoid than its late cost says."""
+        if not (self.defects["kind"] == "scrap").any():
+            return self.plant.settings
+        days = SHORTAGE_WEIGHT * max(self.plant.settings.shortage_days, 1)
+        return self.plant.settings.model_copy(update={"shortage_days": days})
+
     def aim(self, allowances: float) -> Plant:
-        """The plant to solve: orders padded by so many allowances, and shortage dearer once there has been scrap."""
-        plant = self.plant
-        if self.allowance.any():
-            padded = plant.orders["quantity"] + allowances * self.allowance
-            plant = replace(plant, orders=plant.orders.assign(quantity=padded))
-        if (self.defects["kind"] == "scrap").any():
-            plant = plant.with_settings(shortage_days=SHORTAGE_WEIGHT * max(plant.settings.shortage_days, 1))
-        return plant
+        """The plant to solve, its orders padded by so many allowances. With no logs or service level, `plant`."""
+        if not self.allowance.any() and self.wary_settings is self.plant.settings:
+            return self.plant
+        orders = self.plant.orders.assign(quantity=self.plant.orders["quantity"] + allowances * self.allowance)
+        return replace(self.plant, orders=orders, routings=self.scrap.routings, settings=self.wary_settings)
 
     def good(self, schedule: pd.DataFrame) -> Floats:
         """[run]: expected good pieces; none where a routing has gone."""

@@ -64,7 +64,7 @@ def top_up(tonight: Tonight, schedule: pd.DataFrame, wanted: Floats, means: Mean
 
 
 def _task(tonight: Tonight, schedule: pd.DataFrame, wanted: Floats, means: Means) -> Task:
-    problem = replace(tonight.problem, settings=tonight.aim(0).settings)
+    problem = replace(tonight.problem, settings=tonight.wary_settings)
     runs = fit(problem, to_runs(problem, schedule))
     use = used(problem, runs)
     minutes = np.maximum(problem.minutes, use.minutes)
