@@ -29,6 +29,8 @@ class Column:
     below: float | None = None
     choices: tuple[str, ...] = ()
     refers_to: str | None = None  # the table in whose first column the value must stand
+    unless: tuple[str, ...] = ()  # a file may leave a required column blank if it fills one of these
+    usual: tuple[float, float] | None = None  # a value outside this range draws a warning
 
     @property
     def dtype(self) -> str:
@@ -43,6 +45,13 @@ class Table:
     columns: tuple[Column, ...]
     key: tuple[str, ...] = ()  # columns that no two rows may share
     required: bool = False
+    unless: str = ""  # what a plant may have in place of a required table
+    also: tuple[Column, ...] = ()  # a file may have these too; the reader works them into `columns`
+
+    @property
+    def readable(self) -> dict[str, Column]:
+        """Every column that a file may have."""
+        return {column.name: column for column in (*self.columns, *self.also)}
 
     def complete(self, rows: Any = None) -> pd.DataFrame:
         """Trusted rows (anything that `DataFrame` takes) with every column, its default and its type."""

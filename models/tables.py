@@ -4,9 +4,24 @@ from meltplan.models.columns import Column, Table
 
 PRODUCT = Column("product", "text", "The product's code", required=True, refers_to="products")
 MACHINE = Column("machine", "text", "The machine's name", required=True, refers_to="machines")
-SHIFT = Column("shift", "text", "The shift's name", required=True, refers_to="shifts")
+SHIFT = Column("shift", "text", "The shift's name", required=True, refers_to="shifts", unless=("date", "time"))
+WHEN = (
+    Column("date", "time", "The day on which the shift starts; shift is then its number or label in that day"),
+    Column("time", "time", "A moment in the shift, in place of its name"),
+)
+RESULT = (
+    Column("result", "text", "Makes each row one shot, with this result", choices=("pass", "fail", "rework", "warmup")),
+    Column("passed", "text", "In place of result", choices=("yes", "no")),
+    Column("failed", "text", "In place of result", choices=("yes", "no")),
+)
+PER_SHOT = tuple(column.name for column in RESULT)
+TONNAGE = (
+    Column("tonnage", "text", "Machines that it fits: at least 400, a range 400-800, or a list 400/650"),
+    Column("max_tonnage", "number", "The largest machine that it fits"),
+)
+USUAL_CYCLE_MIN, USUAL_SHOT_KG = (0.02, 15), (0.001, 200)
 SHIFT_LIMITS = (
-    Column("minutes", "number", "Working minutes; end − start if blank", unit="min"),
+    Column("minutes", "number", "Working minutes; end − start if blank", unit="min", usual=(25, 45_000)),
     Column("overtime_min", "number", "Most overtime on each machine", default=0, unit="min"),
     Column("crew_min", "number", "Most die-change minutes on all machines together; no limit if blank", unit="min"),
 )
@@ -16,15 +31,36 @@ PRODUCTS = Table(
     "What the plant casts",
     (
         Column("product", "text", "The product's code", required=True),
-        Column("cycle_min", "number", "Time for one shot", required=True, unit="min", above=0),
-        Column("setup_min", "number", "Time to put the die on a machine", required=True, unit="min"),
+        Column(
+            "cycle_min",
+            "number",
+            "Time for one shot",
+            required=True,
+            unit="min",
+            above=0,
+            unless=("die",),
+            usual=USUAL_CYCLE_MIN,
+        ),
+        Column("setup_min", "number", "Time to put the die on a machine", required=True, unit="min", unless=("die",)),
         Column("alloy", "text", "Its alloy; required when there are furnaces"),
-        Column("shot_kg", "number", "Metal poured per shot; required when there are furnaces", unit="kg"),
-        Column("piece_kg", "number", "Weight of one trimmed casting; shot_kg ÷ cavities if blank", unit="kg"),
+        Column(
+            "shot_kg",
+            "number",
+            "Metal poured per shot; required when there are furnaces",
+            unit="kg",
+            usual=USUAL_SHOT_KG,
+        ),
+        Column(
+            "piece_kg",
+            "number",
+            "Weight of one trimmed casting; shot_kg ÷ cavities if blank",
+            unit="kg",
+            usual=(0, 200),
+        ),
         Column("cavities", "whole", "Pieces per shot", default=1, at_least=1),
         Column("die", "text", "The die, if several products share it; each still needs its own set-up"),
         Column("dies", "whole", "Copies of the die", default=1, at_least=1),
-        Column("scrap_rate", "number", "Share of pieces expected to be scrap", default=0, below=1),
+        Column("scrap_rate", "number", "Share of pieces expected to be scrap", default=0, below=1, usual=(0, 0.5)),
         Column("stock", "number", "Good pieces in stock", default=0, unit="pieces"),
         Column("min_lot", "whole", "Fewest pieces cast after a die change", default=0, unit="pieces"),
         Column("warmup_shots", "whole", "Shots scrapped after each die change", default=0),
@@ -34,6 +70,23 @@ PRODUCTS = Table(
     ),
     key=("product",),
     required=True,
+    also=TONNAGE,
+)
+
+DIES = Table(
+    "dies",
+    "What the products of one die share; each fills the blanks of its products",
+    (
+        Column("die", "text", "The die's code", required=True),
+        Column("cycle_min", "number", "Time for one shot", unit="min", above=0, usual=USUAL_CYCLE_MIN),
+        Column("setup_min", "number", "Time to put it on a machine", unit="min"),
+        Column("shot_kg", "number", "Metal poured per shot", unit="kg", usual=USUAL_SHOT_KG),
+        Column("piece_kg", "number", "Weight of one trimmed casting", unit="kg"),
+        Column("cavities", "whole", "Pieces per shot", at_least=1),
+        Column("dies", "whole", "Copies of the die", at_least=1),
+        *TONNAGE,
+    ),
+    key=("die",),
 )
 
 MACHINES = Table(
@@ -46,6 +99,7 @@ MACHINES = Table(
     ),
     key=("machine",),
     required=True,
+    also=(Column("tonnage", "number", "Its locking force, for routings by tonnage", above=0),),
 )
 
 ROUTINGS = Table(
@@ -54,12 +108,13 @@ ROUTINGS = Table(
     (
         PRODUCT,
         MACHINE,
-        Column("cycle_min", "number", "Overrides the product's", unit="min", above=0),
+        Column("cycle_min", "number", "Overrides the product's", unit="min", above=0, usual=USUAL_CYCLE_MIN),
         Column("setup_min", "number", "Overrides the product's", unit="min"),
         Column("scrap_rate", "number", "Overrides the product's", below=1),
     ),
     key=("product", "machine"),
     required=True,
+    unless="tonnages",
 )
 
 FURNACES = Table(
@@ -68,7 +123,7 @@ FURNACES = Table(
     (
         Column("furnace", "text", "The furnace's name", required=True),
         Column("alloy", "text", "The alloy that it melts", required=True),
-        Column("capacity_kg", "number", "Largest charge in a shift", required=True, unit="kg"),
+        Column("capacity_kg", "number", "Largest charge in a shift", required=True, unit="kg", usual=(20, 1e6)),
         Column("ingot_kg", "number", "Weight of one ingot; any charge will do if blank", unit="kg", above=0),
         Column("melt_loss", "number", "Share of the charge lost as dross", default=0, below=1),
     ),
@@ -86,6 +141,31 @@ SHIFTS = Table(
     ),
     key=("shift",),
     required=True,
+    unless="a pattern",
+    also=(Column("date", "time", "The day on which it starts, if start and end are times of day"),),
+)
+
+PATTERN = Table(
+    "pattern",
+    "The shifts of every week; dated shifts replace it on the days on which they start",
+    (
+        Column("days", "text", "The days on which it starts, such as Mon-Thu, or Sat Sun", required=True),
+        Column("shift", "text", "Its name, which follows the date: 2027-01-04 night", required=True),
+        Column("start", "clock", "When it starts", required=True),
+        Column("end", "clock", "When it ends; on the next day if that is no later than start", required=True),
+        *SHIFT_LIMITS,
+    ),
+    key=("days", "shift"),
+)
+
+HOLIDAYS = Table(
+    "holidays",
+    "Days on which no shift of the pattern starts",
+    (
+        Column("date", "time", "The day", required=True),
+        Column("until", "time", "The last day, if there are several"),
+        Column("holiday", "text", "A name for people"),
+    ),
 )
 
 AVAILABILITY = Table(
@@ -96,9 +176,10 @@ AVAILABILITY = Table(
         SHIFT,
         Column("minutes", "number", "The machine's working minutes", unit="min"),
         Column("overtime_min", "number", "Its overtime; none if this is blank and minutes is 0", unit="min"),
-        Column("capacity_kg", "number", "The furnace's largest charge", unit="kg"),
+        Column("capacity_kg", "number", "The furnace's largest charge", unit="kg", usual=(20, 1e6)),
     ),
     key=("resource", "shift"),
+    also=WHEN,
 )
 
 DOWNTIME = Table(
@@ -118,7 +199,7 @@ ORDERS = Table(
     (
         Column("order", "text", "The order's number", required=True),
         PRODUCT,
-        Column("quantity", "number", "Pieces ordered", required=True, unit="pieces"),
+        Column("quantity", "number", "Pieces ordered", required=True, unit="pieces", unless=("open_quantity",)),
         Column("due", "due", "When it is due; a bare date means the end of that day", required=True),
         Column("delivered", "number", "Pieces already delivered", default=0, unit="pieces"),
         Column("status", "text", "Whether it still stands", default="open", choices=("open", "delivered", "cancelled")),
@@ -127,6 +208,11 @@ ORDERS = Table(
         ),
     ),
     required=True,
+    also=(
+        Column(
+            "open_quantity", "number", "Pieces still to deliver; this is what is planned", unit="pieces", at_least=None
+        ),
+    ),
 )
 
 PRODUCTION = Table(
@@ -136,24 +222,33 @@ PRODUCTION = Table(
         SHIFT,
         MACHINE,
         PRODUCT,
-        Column("shots", "whole", "Shots cast, without warm-up shots", required=True),
+        Column("shots", "whole", "Shots cast, without warm-up shots", required=True, unless=PER_SHOT),
         Column("warmup_shots", "whole", "Warm-up shots", default=0),
     ),
+    also=(*WHEN, *RESULT),
 )
 
 DEFECTS = Table(
     "defects",
     "Pieces found to be bad",
     (
-        Column("shift", "text", "The shift in which they were found", required=True, refers_to="shifts"),
+        Column(
+            "shift",
+            "text",
+            "The shift in which they were found",
+            required=True,
+            refers_to="shifts",
+            unless=SHIFT.unless,
+        ),
         PRODUCT,
-        Column("quantity", "whole", "Bad pieces", required=True, unit="pieces"),
+        Column("quantity", "whole", "Bad pieces", required=True, unit="pieces", unless=PER_SHOT),
         Column("machine", "text", "The machine that cast them", refers_to="machines"),
         Column("reason", "text", "What was wrong"),
         Column("cast_shift", "text", "The shift that cast them, if it was an earlier one", refers_to="shifts"),
         Column("kind", "text", "Only scrap is made up for", default="scrap", choices=("scrap", "rework", "warmup")),
         Column("defect", "text", "The record's number; a later row with the same number corrects it"),
     ),
+    also=(*WHEN, *RESULT),
 )
 
 PLAN = Table(
@@ -169,6 +264,7 @@ PLAN = Table(
         Column("shots", "whole", "Shots, without warm-up shots", required=True),
     ),
     key=("shift", "machine", "position"),
+    also=WHEN,
 )
 
 PINS = Table(
@@ -176,6 +272,7 @@ PINS = Table(
     "Runs that the planner has fixed",
     (SHIFT, MACHINE, PRODUCT, Column("shots", "whole", "Exactly this many shots; 0 forbids the run", required=True)),
     key=("shift", "machine", "product"),
+    also=WHEN,
 )
 
 CASTING_TABLES = {
@@ -195,3 +292,5 @@ CASTING_TABLES = {
         PINS,
     )
 }
+# The reader works dies, pattern and holidays into products, routings and shifts.
+PLANT_TABLES = CASTING_TABLES | {table.name: table for table in (DIES, PATTERN, HOLIDAYS)}

@@ -1,0 +1,149 @@
+"""The plant's shifts, and the one that each row of another table means."""
+
+import re
+from collections import defaultdict
+from datetime import datetime, timedelta, tzinfo
+
+import numpy as np
+import pandas as pd
+
+from meltplan.data.reading import limits
+from meltplan.data.reading.codes import fold, resolve, respell
+from meltplan.data.reading.findings import FILE, Findings, Row, quote
+from meltplan.data.reading.pattern import expand
+from meltplan.data.reading.sheet import each
+from meltplan.data.reading.study import Frames
+from meltplan.data.reading.zones import clock_change_min
+
+DAY = pd.Timedelta(days=1)
+HISTORY = ("production", "defects", "plan")
+BY_SHIFT = (*HISTORY, "availability", "pins")
+NUMBERED = re.compile(r"(?:shift|schicht|s|#)?([1-9])(?:st|nd|rd|th|\.)?(?:shift|교대|조)?")
+
+
+def dated_shifts(shifts: pd.DataFrame, zone: tzinfo | None) -> pd.DataFrame:
+    """In order of time. Blank minutes are end − start, with any change of the clocks if the zone is set."""
+    if len(shifts):
+        limits.SHIFTS.enforce(shifts[FILE].iloc[0], len(shifts))
+    length_min = (shifts["end"] - shifts["start"]).dt.total_seconds() / 60
+    if zone:
+        timed = shifts.dropna(subset=["start", "end"])
+        spans = zip(timed["start"].dt.to_pydatetime(), timed["end"].dt.to_pydatetime(), strict=True)
+        length_min += pd.Series([clock_change_min(start, end, zone) for start, end in spans], timed.index, "float64")
+    return shifts.assign(minutes=shifts["minutes"].fillna(length_min)).sort_values("start", ignore_index=True)
+
+
+def roll_pattern(
+    frames: Frames,
+    as_of: datetime,
+    horizon_days: int,
+    since: datetime | None,
+    opening: datetime | None,
+    zone: tzinfo | None,
+    findings: Findings,
+) -> None:
+    """Add the pattern's shifts, from the first day that anything needs to the end of the horizon.
+
+    Nothing before the `opening` day counts, for its stock already holds it. Rows outside those days are left out.
+    """
+    limits.SHIFTS_AHEAD.enforce("horizon_days", horizon_days * 5 / 7)
+    moments = {name: _moments(frames[name]) for name in BY_SHIFT}
+    wanted = [pd.Timestamp(as_of).normalize(), since, *(moments[name].min() for name in HISTORY)]
+    wanted.append(_days_named(frames["defects"]["cast_shift"]).min())
+    begin = min(pd.Timestamp(opening), wanted[0]) if opening else pd.Series(wanted, dtype="datetime64[us]").min()
+    end = pd.Timestamp(as_of + timedelta(days=horizon_days)).ceil("D")
+    dated = frames["shifts"]
+    days = pd.date_range(begin.normalize() - DAY, end - DAY, unit="us").difference(dated["start"].dt.normalize())
+    weekly = expand(frames["pattern"], pd.DatetimeIndex(days), frames["holidays"], zone, findings)
+    weekly = weekly[weekly["start" if opening else "end"] > begin - pd.Timedelta(seconds=bool(opening))]
+    dated = dated[~((dated["start"] >= end) | (dated["end"] <= begin))]
+    beyond = frames["shifts"]["shift"].drop(index=dated.index)
+    frames["shifts"] = pd.concat([dated, weekly]).sort_values("start", ignore_index=True)
+    for name in BY_SHIFT:
+        frame, in_last_shift = frames[name], frames[name]["time"] < frames["shifts"]["end"].max()
+        outside = (moments[name] < begin) | ((moments[name] >= end) & ~in_last_shift) | frame["shift"].isin(beyond)
+        outside &= ~frame["shift"].isin(frames["shifts"]["shift"])
+        if name != "availability":
+            problem = f"it is outside the days from {begin:%Y-%m-%d} to {end - DAY:%Y-%m-%d}, and was left out"
+            findings.doubt(frame[outside], None, problem, "The settings since and horizon_days give those days")
+        frames[name] = frame[~outside]
+
+
+def find_shifts(table: str, frame: pd.DataFrame, shifts: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+    """Name each row's shift, which it may give by name, by date and number or label, or by a time."""
+    shifts = shifts.dropna(subset=["shift", "start", "end"])
+    if frame.empty or shifts.empty:
+        return frame
+    label, day = frame["shift"], frame["date"].dt.normalize()
+    named = respell(label, shifts["shift"])
+    time = frame["time"].fillna(_times_named(label.where(named.isna())))
+    when_given = day.notna() | time.notna()
+    found = named.mask(when_given & each(label.fillna(""), lambda text: fold(text).isdigit(), "bool"))
+    found = found.fillna(_in_day(label[found.isna()], day, shifts, any_will_do=table == "defects", time=time))
+    found = found.fillna(_at_time(time[found.isna()], shifts)).fillna(named)
+
+    resolve(frame[found.isna() & ~when_given], "shift", shifts["shift"], "shifts", findings)
+    lost = frame.assign(moment=time.fillna(day))[found.isna() & when_given]
+    early = lost["moment"] < shifts["start"].min().normalize() if table in HISTORY else lost["moment"].isna()
+    early |= (time.loc[lost.index] < shifts["start"].min()) & (table in HISTORY)
+    findings.doubt(
+        lost[early], None, "it is from before the first shift, and was left out", "Add earlier shifts to use it"
+    )
+    for column, rows in (("time", lost[~early & lost["time"].notna()]), ("shift", lost[~early & lost["time"].isna()])):
+        findings.refuse(rows, column, _no_such_shift, "Correct it, or add that shift to shifts")
+    frame = frame.assign(shift=found).drop(index=lost.index[early])
+    if "cast_shift" in frame:
+        frame["cast_shift"] = resolve(frame, "cast_shift", shifts["shift"], "shifts", findings, required=False)
+    return frame
+
+
+def _no_such_shift(row: Row) -> str:
+    if pd.notna(row["time"]):
+        return f"there is no shift at {row['time']:%Y-%m-%d %H:%M}"
+    which = f"shift {quote(row['shift'])}" if pd.notna(row["shift"]) else "one shift"
+    return f"there is no {which} on {row['moment']:%Y-%m-%d}"
+
+
+def _in_day(label: pd.Series, day: pd.Series, shifts: pd.DataFrame, any_will_do: bool, time: pd.Series) -> pd.Series:
+    """By the end of a shift's name (A in 0104-A), or its place in the day; with neither, the day's last shift."""
+    of_day = defaultdict(list)
+    for name, start in zip(shifts["shift"].tolist(), shifts["start"].dt.normalize().tolist(), strict=True):
+        of_day[start].append(name)
+
+    def find(date: pd.Timestamp, text: str, timed: bool) -> str | None:
+        names = of_day.get(date, [])
+        if not text:
+            return names[-1] if names and not timed and (any_will_do or len(names) == 1) else None
+        labelled = [name for name in names if fold(text) in _endings(name)]
+        number = NUMBERED.fullmatch(fold(text))
+        return next(iter(labelled or (names[int(number[1]) - 1 :] if number else [])), None)
+
+    keys = pd.DataFrame({"day": day, "text": label.fillna(""), "timed": time.notna()}).loc[label.index].dropna()
+    distinct = keys.drop_duplicates()
+    distinct = distinct.assign(name=pd.array([find(*key) for key in distinct.itertuples(index=False)], dtype="str"))
+    return keys.merge(distinct, how="left")["name"].set_axis(keys.index)
+
+
+def _endings(name: str) -> set[str]:
+    return {fold(name), *(fold(name[gap.end() :]) for gap in re.finditer(r"[-_ /.]", name))}
+
+
+def _at_time(time: pd.Series, shifts: pd.DataFrame) -> pd.Series:
+    """The shift that is on; after hours, the one before."""
+    time = time[time.between(shifts["start"].min(), shifts["end"].max() + DAY)]
+    latest = np.searchsorted(shifts["start"].to_numpy(), time.to_numpy(), side="right") - 1
+    return shifts["shift"].iloc[latest].set_axis(time.index)
+
+
+def _moments(frame: pd.DataFrame) -> pd.Series:
+    return frame["date"].fillna(frame["time"]).fillna(_days_named(frame["shift"]))
+
+
+def _days_named(names: pd.Series) -> pd.Series:
+    """The date with which the name of a pattern's shift begins."""
+    return pd.to_datetime(names.str[:10], format="%Y-%m-%d", errors="coerce").astype("datetime64[us]")
+
+
+def _times_named(labels: pd.Series) -> pd.Series:
+    times = labels.where(labels.str.fullmatch(r"[0-9]{4}-[0-9]{2}-[0-9]{2}[ T][0-9]{2}:[0-9:.]+"))
+    return pd.to_datetime(times, format="ISO8601", errors="coerce").astype("datetime64[us]")

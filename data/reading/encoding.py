@@ -1,0 +1,107 @@
+"""From bytes to text."""
+
+import codecs
+import re
+from typing import NamedTuple
+
+from meltplan.models.errors import Fault, InputError
+
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+SIGNS = "\u00a0°±µ²³×÷§€£¥®©™½¼ªº«»„“”\u2018’–—…·•Øø"
+
+# A table holds too few words for a detector's statistics. So a code page is first sought under which every word
+# is spelt from one language's letters, or from the everyday characters of a double-byte set.
+EVERYDAY_BYTES = {
+    "cp949": rb"[\xa1\xa3\xa7\xb0-\xc8][\xa1-\xfe]",
+    "cp932": rb"[\x81-\x83\x88-\x98].",
+    "gbk": rb"[\xa1\xa3\xb0-\xd7][\xa1-\xfe]",
+    "cp950": rb"[\xa1\xa4-\xc6].",
+}
+LATIN_ALPHABETS = {
+    "cp1252": ("äöüßé", "àâçéèêëîïôùûüœ", "áéíñóúü¿¡", "áâãàçéêíóôõú", "àèéìòù", "åäöæøéü", "ëéïöüçñ"),
+    "cp1250": ("áčďéěíňóřšťúůýž", "ąćęłńóśźż", "áéíóöőúüű", "ăâîşţ", "čćđšž", "áäčďéíĺľňóôŕšťúýž"),
+    "cp1254": ("çğ\u0131İöşüâ",),
+}
+SCRIPTS = {"cp1251": "\u0401-\u0457", "cp1253": "\u0386-\u03ce"}
+
+
+class Decoded(NamedTuple):
+    text: str
+    encoding: str
+    guessed_from: str = ""  # a word by which the user can tell whether the guess was right
+
+
+def decode(name: str, data: bytes, stated: str | None) -> Decoded:
+    """A byte-order mark is believed first, then valid UTF-8, then the setting; only then is there a guess."""
+    marked = next((encoding for mark, encoding in MARKS.items() if data.startswith(mark)), None)
+    if encoding := marked or _bare_utf16(data):
+        return Decoded(_strictly(name, data, encoding), encoding)
+    try:
+        return Decoded(data.decode(), "utf-8")
+    except UnicodeDecodeError:
+        if stated:
+            return Decoded(_strictly(name, data, stated), stated)
+    encoding = _guess(data)
+    text = _strictly(name, data, encoding)
+    return Decoded(text, encoding, next(iter(_foreign_words(text[:1_000_000])), "…"))
+
+
+def _bare_utf16(data: bytes) -> str | None:
+    even, odd = data[:400:2], data[1:400:2]
+    if odd.count(0) > len(odd) / 2 > even.count(0):
+        return "utf-16-le"
+    return "utf-16-be" if even.count(0) > len(even) / 2 > odd.count(0) else None
+
+
+def _strictly(name: str, data: bytes, encoding: str) -> str:
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        row = data[: error.start].count(b"\n") + 1
+        problem = f"the byte {data[error.start]:#x} is not {encoding} text"
+        raise InputError([Fault(name, problem, 'Save it as UTF-8, or set encoding, such as "cp1252"', row)]) from None
+
+
+def _guess(data: bytes) -> str:
+    sample = b"\n".join([line for line in data.splitlines() if not line.isascii()][:500])
+    lenient = sample.decode(errors="replace")
+    if sum(not letter.isascii() for letter in lenient) > 3 * lenient.count("\ufffd"):
+        return "utf-8"  # with a stray byte, which will be named
+    for encoding in (*EVERYDAY_BYTES, *LATIN_ALPHABETS, *SCRIPTS):
+        try:
+            if _reads_well(_foreign_words(sample.decode(encoding)), encoding):
+                return encoding
+        except UnicodeDecodeError:
+            continue
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(sample, cp_isolation=[*EVERYDAY_BYTES, "cp874", *(f"cp125{n}" for n in range(9))]).best()
+    return best.encoding if best else "cp1252"
+
+
+def _foreign_words(text: str) -> list[str]:
+    return [word for word in re.findall(r"[^\x00-@\[-`{-\x7f]+", text) if not word.isascii()]
+
+
+def _reads_well(words: list[str], encoding: str) -> bool:
+    letters = {letter for word in words for letter in word if not letter.isascii()}
+    if encoding in EVERYDAY_BYTES:
+        everyday = sum(bool(re.fullmatch(EVERYDAY_BYTES[encoding], x.encode(encoding), re.S)) for x in letters)
+        in_runs = any(re.search(r"[^\x00-\x7f]{2}", word) or len(word) == 1 for word in words)
+        return everyday > 0.95 * len(letters) and in_runs and not any(map(_inside_latin, words))
+    if encoding in LATIN_ALPHABETS:
+        spelt = any(letters <= {*abc, *abc.upper(), *SIGNS} for abc in LATIN_ALPHABETS[encoding])
+        return spelt and not any(re.search(rf"[^\x00-\x7f]{{4}}|[a-z][{SIGNS[4:6]}][a-z]", word) for word in words)
+    cased = all(word[1:].islower() or word.isupper() or len(word) == 1 for word in words)
+    return cased and all(re.fullmatch(f"[{SCRIPTS[encoding]}{SIGNS}№]", letter) for letter in letters)
+
+
+def _inside_latin(word: str) -> bool:
+    """An accented letter and its neighbour can pass for one double-byte character."""
+    return bool(re.search(r"[A-Za-z][^\x00-\x7f][a-z]", word))

@@ -1,0 +1,115 @@
+"""A plant's files. Each is read once, so that its hash is of the very bytes that were planned from."""
+
+import hashlib
+import time
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from xml.etree.ElementTree import ParseError
+
+import pyarrow as pa
+from python_calamine import CalamineError, PasswordError
+
+from meltplan.data.reading import limits
+from meltplan.data.reading.delimited import read_delimited
+from meltplan.data.reading.findings import Findings
+from meltplan.data.reading.parquet import PARQUET_MARK, read_parquet
+from meltplan.data.reading.sheet import Sheet
+from meltplan.data.reading.workbook import OLE_MARK, ZIP_MARK, Workbook
+from meltplan.models.columns import Table
+from meltplan.models.errors import Fault, InputError, PassingError
+
+WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+PARQUET = (".parquet", ".pq")
+SUFFIXES = (".csv", ".tsv", ".tab", ".txt", *WORKBOOKS, *PARQUET)
+FRESH_SECONDS = 35  # a broken file this young may still be being written; a task's retries outlast it
+
+
+@dataclass(eq=False)
+class File:
+    path: Path
+    name: str  # from the plant's folder
+    _sheets: dict[str, Sheet] = field(default_factory=dict)
+
+    @cached_property
+    def data(self) -> bytes:
+        try:
+            before = self.path.stat()
+            limits.FILE_BYTES.enforce(self.name, before.st_size)
+            data = self.path.read_bytes()
+            after = self.path.stat()
+        except OSError as error:
+            raise PassingError(f"{self.name} cannot be opened: {error.strerror}.") from None
+        if (before.st_size, before.st_mtime_ns) != (after.st_size, after.st_mtime_ns):
+            raise PassingError(f"{self.name} is still being written.")
+        return data
+
+    @cached_property
+    def sha256(self) -> str:
+        return hashlib.sha256(self.data).hexdigest()
+
+    @property
+    def is_empty(self) -> bool:
+        return len(self.data) < 100 and not self.data.strip(b" \t\r\n\0\xef\xbb\xbf\xff\xfe")
+
+    @cached_property
+    def workbook(self) -> Workbook | None:
+        """Told by content: many an export that ends in .xls is text."""
+        if self.path.suffix.lower() not in WORKBOOKS and not self._starts_with(ZIP_MARK + b"\x03\x04", OLE_MARK):
+            return None
+        if not self.data.startswith((ZIP_MARK, OLE_MARK)):
+            return None
+        with self._unpacking():
+            return Workbook(self.name, self.data)
+
+    def sheet(self, title: str | None, table: Table, encoding: str | None, findings: Findings) -> Sheet:
+        if self.is_empty:
+            raise self._broken("it is empty")
+        with self._unpacking():
+            if self.workbook and title is not None:
+                if title not in self._sheets:
+                    self._sheets[title] = self.workbook.sheet(title)
+                return self._sheets[title]
+            if self.data.startswith(PARQUET_MARK) or self.path.suffix.lower() in PARQUET:
+                return read_parquet(self.name, self.data, table)
+        if self.path.suffix.lower() in WORKBOOKS and self.path.suffix.lower() != ".xls":
+            raise self._broken("it is not a workbook")
+        sheet = read_delimited(self.name, self.data, encoding, findings)
+        if self._is_fresh and _breaks_off(self.data, sheet.separator):
+            raise PassingError(f"{self.name} ends in the middle of a row, and may still be being written.")
+        return sheet
+
+    def _starts_with(self, *marks: bytes) -> bool:
+        try:
+            with self.path.open("rb") as stream:
+                return stream.read(4) in marks
+        except OSError:
+            return False
+
+    @property
+    def _is_fresh(self) -> bool:
+        return abs(time.time() - self.path.stat().st_mtime) < FRESH_SECONDS
+
+    @contextmanager
+    def _unpacking(self) -> Iterator[None]:
+        try:
+            yield
+        except PasswordError:
+            raise InputError([Fault(self.name, "it has a password", "Save a copy without one")]) from None
+        except (CalamineError, zipfile.BadZipFile, zlib.error, ParseError, pa.ArrowException, OSError, EOFError):
+            raise self._broken("it is damaged or cut short") from None
+
+    def _broken(self, problem: str) -> Exception:
+        if self._is_fresh:
+            return PassingError(f"{self.name}: {problem}, and may still be being written.")
+        return InputError([Fault(self.name, problem, "Export it again")])
+
+
+def _breaks_off(data: bytes, separator: str) -> bool:
+    """The last line has no end, and fewer cells than any of those before it."""
+    *before, last = (line.count(separator.encode()) for line in data[-20_000:].split(b"\n")[-20:])
+    return bool(before) and data[-1:] not in (b"\n", b"\0") and 0 < last < min(before)

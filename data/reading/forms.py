@@ -1,0 +1,129 @@
+"""The forms that orders, shifts and logs take in exports, each brought to the rows of our table."""
+
+from collections.abc import Callable
+
+import pandas as pd
+
+from meltplan.data.reading.cells import Converter, choose, offset_of
+from meltplan.data.reading.findings import count
+from meltplan.data.reading.headers import CHILD_TABLE, plain
+from meltplan.data.reading.layout import TALLY, Field
+from meltplan.data.reading.sheet import each
+from meltplan.data.reading.vocabulary import NOT_FIRM
+from meltplan.models.columns import Table
+from meltplan.models.tables import PER_SHOT
+
+DAY = pd.Timedelta(days=1)
+
+
+def prepare(table: Table, texts: pd.DataFrame, fields: dict[str, Field], notes: list[str]) -> dict[str, Field]:
+    """Mend the text before it is converted, and give the fields that are to be read."""
+    if table.name == "orders" and {"order", "product", "due"} <= set(fields):
+        _carry_orders_down(texts, fields, notes)
+    if {"quantity", "shots"} & set(fields):  # then a column called Status or Pass may well be something else
+        foreign = [name for name in PER_SHOT if name in fields and not _holds_results(texts[name], fields[name])]
+        return {name: field for name, field in fields.items() if name not in foreign}
+    return fields
+
+
+def reshape(table: Table, frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
+    if "date" in frame and "time" in table.readable and "time" not in frame:
+        frame["time"] = frame["date"].mask(converter.is_bare_date("date"))
+        if offset_of("date") in frame:
+            frame[offset_of("time")] = frame.pop(offset_of("date"))
+        frame["date"] = frame["date"].where(frame["time"].isna())
+    elif "time" in frame:
+        bare = converter.is_bare_date("time")
+        frame["date"] = (
+            frame["date"].fillna(frame["time"].where(bare)) if "date" in frame else frame["time"].where(bare)
+        )
+        frame["time"] = frame["time"].mask(bare)
+    form = FORMS.get(table.name)
+    return form(frame, converter) if form else frame
+
+
+def _carry_orders_down(texts: pd.DataFrame, fields: dict[str, Field], notes: list[str]) -> None:
+    """ERPNext and Odoo write an order's own cells on its first line only."""
+    as_child = bool(CHILD_TABLE.search(fields["product"].title))
+    further = (texts["order"] == "") & (texts["product"] != "") & (as_child | (texts["due"] == ""))
+    if further.any():
+        for name in {"order", "due", "status", "priority"} & set(fields):
+            above = texts[name].mask(further).ffill().fillna("")
+            texts[name] = texts[name].mask(further & (texts[name] == ""), above)
+        notes.append(f"{count(int(further.sum()), 'row')} read as further lines of the order above")
+
+
+def _holds_results(text: pd.Series, field: Field) -> bool:
+    return all(choose(field.column, word) for word in text.unique().tolist() if word)
+
+
+def _orders(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
+    if "status" in frame:
+        said = each(converter.texts["status"], plain)
+        mend = 'To plan it, confirm it or translate its status to "open" with replace in plant.toml'
+        not_firm = frame[said.isin(map(plain, NOT_FIRM))]
+        converter.findings.doubt(not_firm, "status", "the order is not firm, and is not planned", mend)
+        if {"delivered", "open_quantity"} & set(frame):  # Odoo's "done" only locks an order
+            frame["status"] = frame["status"].mask(said == "done", "open")
+    if "open_quantity" in frame:
+        owed = frame["open_quantity"].clip(lower=0)
+        ordered = frame["quantity"] if "quantity" in frame else owed + frame.get("delivered", 0)
+        frame["quantity"] = pd.concat([ordered, owed], axis=1).max(axis=1)
+        frame["delivered"] = (frame["quantity"] - owed).fillna(frame.get("delivered", 0))
+    return frame
+
+
+def _shifts(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
+    if not {"date", "shift", "start", "end"} <= set(frame):
+        return frame
+    overnight = converter.is_time_of_day("end") & (frame["end"] <= frame["start"])
+    frame["end"] = frame["end"].mask(overnight, frame["end"] + DAY)
+    if not frame["shift"].is_unique:  # a label within each day
+        frame["shift"] = (frame["date"].dt.strftime("%Y-%m-%d") + " " + frame["shift"]).fillna(frame["shift"])
+    return frame
+
+
+def _production(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
+    if (result := _results(frame)) is not None and "shots" not in frame:
+        warmup = result == "warmup"
+        frame = frame.assign(result=result, shots=1.0 - warmup, warmup_shots=1.0 * warmup)
+    else:
+        frame = frame.drop(columns="result", errors="ignore")
+    if not {"product", "shots"} <= set(frame):
+        return frame
+    idle = frame["product"].isna() & (frame["shots"].fillna(0) == 0)
+    if idle.any():
+        converter.notes.append(f"{count(int(idle.sum()), 'row')} left out with no product and no shots")
+    return frame[~idle]
+
+
+def _defects(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
+    if tallies := [name for name in converter.fields if name.startswith(TALLY)]:
+        rest = frame.drop(columns=tallies)
+        reasons = [
+            rest.assign(reason=name.removeprefix(TALLY), quantity=frame[name])[frame[name] > 0] for name in tallies
+        ]
+        frame = pd.concat(reasons).sort_index(kind="stable")
+        return frame.assign(defect=frame["defect"] + " " + frame["reason"]) if "defect" in frame else frame
+    if (result := _results(frame)) is not None:
+        kind = result.where(result.isin(["rework", "warmup"]))
+        frame = frame.assign(result=result, kind=frame["kind"].fillna(kind) if "kind" in frame else kind)
+        return frame[result != "pass"]
+    return frame
+
+
+def _results(frame: pd.DataFrame) -> pd.Series | None:
+    if "result" in frame:
+        return frame["result"]
+    for name, meaning in (("passed", {"yes": "pass", "no": "fail"}), ("failed", {"yes": "fail", "no": "pass"})):
+        if name in frame:
+            return frame[name].replace(meaning)
+    return None
+
+
+FORMS: dict[str, Callable[[pd.DataFrame, Converter], pd.DataFrame]] = {
+    "orders": _orders,
+    "shifts": _shifts,
+    "production": _production,
+    "defects": _defects,
+}

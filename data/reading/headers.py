@@ -1,0 +1,171 @@
+"""Finding the header, and which of our columns each of its cells names."""
+
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import NamedTuple
+
+from meltplan.data.reading import units
+from meltplan.data.reading.config import TableMap
+from meltplan.data.reading.sheet import Sheet, tidy_text
+from meltplan.data.reading.vocabulary import HEADERS, HEADERS_IN, NOT_REASONS, REASONS
+from meltplan.models.columns import Column, Table
+from meltplan.models.tables import DEFECTS
+
+ROWS_SEARCHED = 50
+ROWS_AFTER = 8  # a title can look like a header, so the search goes on a little
+FIGURES = re.compile(r"[\d\W]*\d\W*")
+CHILD_TABLE = re.compile(r"^order[ _]lines?/|\s*\((sales order )?items?\)$", re.I)  # Odoo's and ERPNext's order lines
+BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]\W*")
+MAPPED = -1  # the rank of a header that plant.toml names
+
+
+class Match(NamedTuple):
+    rank: int  # lower is surer
+    place: int
+    unit: str
+
+
+@dataclass(frozen=True)
+class Header:
+    rows: tuple[int, ...]  # none if the format keeps the header apart
+    titles: tuple[str, ...]
+    matches: dict[str, Match]
+    seconds: dict[str, Match]  # the next surest header for a column
+    missing: tuple[str, ...]  # required columns
+    fit: float  # the share of the required columns that it has
+    score: tuple[float, int]
+
+    @property
+    def unused(self) -> dict[int, str]:
+        used = {match.place for match in self.matches.values()}
+        return {place: title for place, title in enumerate(self.titles) if title and place not in used}
+
+    def place_of(self, title: str) -> int | None:
+        return next((place for place, own in enumerate(self.titles) if plain(own) == plain(title)), None)
+
+
+def plain(text: str) -> str:
+    """What is left of a name without its case, spacing and punctuation."""
+    return "".join(words(text))
+
+
+def words(text: str) -> list[str]:
+    parted = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", text))
+    return re.findall(r"[^\W\d_]+|\d+|%", parted.casefold())
+
+
+def names_for(column: Column, table: Table) -> list[str]:
+    """Our name for the column, then the usual ones."""
+    stem, _, suffix = column.name.rpartition("_")
+    has_unit = stem and units.factor(column, suffix) == 1 and f"{stem}_max" not in table.readable
+    others = [*HEADERS.get(column.name, ()), *HEADERS_IN.get(table.name, {}).get(column.name, ())]
+    taken = {plain(name) for name in table.readable}
+    return [column.name, *[stem] * bool(has_unit), *(name for name in others if plain(name) not in taken)]
+
+
+def find_header(sheet: Sheet, table: Table, mapping: TableMap) -> Header:
+    """The first row, or pair of rows, that names the most columns."""
+    matcher = _Matcher(table, mapping)
+    if sheet.header is not None:
+        return matcher.header((), [[tidy_text(title)] for title in sheet.header])
+    first = mapping.header_row or 1
+    top = sheet.cells.loc[first : first + (1 if mapping.header_row else ROWS_SEARCHED)]
+    rows = [[tidy_text(text[:200]) for text in row] for row in top.to_numpy().tolist()]
+    best = matcher.header((first,), [[title] for title in rows[0]] if rows else [])
+    for number, (upper, lower) in enumerate(zip(rows, [*rows[1:], []], strict=False), first):
+        if mapping.header_row not in (None, number) or (best.fit == 1 and number > best.rows[-1] + ROWS_AFTER):
+            break
+        single = matcher.header((number,), [[title] for title in upper])
+        if single.score > best.score or (single.score == best.score and number in best.rows):
+            best = single
+        if lower and not any(FIGURES.fullmatch(text) for text in lower):
+            pair = matcher.header((number, number + 1), list(_joined(upper, lower, matcher)))
+            adds_units = best is single and any(lower[match.place] for match in pair.matches.values())
+            if pair.score > best.score or (pair.score == best.score and adds_units):
+                best = pair
+    return best
+
+
+def is_reason(title: str) -> bool:
+    return any(reason in plain(title) for reason in REASONS) and not set(words(title)) & set(NOT_REASONS)
+
+
+def _joined(upper: Sequence[str], lower: Sequence[str], matcher: "_Matcher") -> Iterator[list[str]]:
+    """What each column of a two-row header may be called. The last is what it is called if none is ours."""
+    groups = accumulate(upper, lambda left, text: text or left)  # a merged cell has its text at the left
+    for above, group, below in zip(upper, groups, lower, strict=True):
+        if not plain(below) and below not in units.MONEY:
+            yield [above]
+        elif matcher.is_unit_of(above, unit := below.strip("()[] ")):
+            yield [f"{above} ({unit})"]
+        else:
+            yield [f"{group} {below}", below]
+
+
+class _Matcher:
+    def __init__(self, table: Table, mapping: TableMap) -> None:
+        self.table, self.mapping = table, mapping
+        self.mapped = {
+            plain(title): name for name, title in mapping.columns.items() if title and name in table.readable
+        }
+        self.reasons = {plain(title) for title in mapping.reasons}
+        self.known: dict[str, tuple[int, Column]] = {}
+        for column in table.readable.values():
+            if column.name not in mapping.columns:
+                for rank, name in enumerate(names_for(column, table)):
+                    self.known.setdefault(plain(name), (rank, column))
+
+    def header(self, rows: tuple[int, ...], candidates: Sequence[Sequence[str]]) -> Header:
+        titles: list[str] = []
+        found: dict[str, list[Match]] = {}
+        for place, texts in enumerate(candidates):
+            title, (name, rank, unit) = next(((t, m) for t in texts if (m := self._match(t))), (texts[-1], ("", 0, "")))
+            titles.append(title)
+            if name:
+                found.setdefault(name, []).append(Match(rank, place, unit))
+        ranked = {name: sorted(matches) for name, matches in found.items()}
+        seconds = {name: matches[1] for name, matches in ranked.items() if len(matches) > 1}
+        tallies = (len(self.reasons) or sum(map(is_reason, titles))) if self.table is DEFECTS else 0
+        given = {*found, *self.mapping.values, *["quantity"] * bool(tallies)}
+        required = [column for column in self.table.columns if column.required]
+        missing = tuple(column.name for column in required if not given & {column.name, *column.unless})
+        fit = 1 - len(missing) / len(required) if found and required else float(bool(found))
+        firsts = {name: matches[0] for name, matches in ranked.items()}
+        return Header(rows, tuple(titles), firsts, seconds, missing, fit, (fit, len(found) + tallies))
+
+    def is_unit_of(self, title: str, unit: str) -> bool:
+        match = self._match(title)
+        if not match:
+            return False
+        column = self.table.readable[match[0]]
+        is_date_form = column.kind in ("time", "due", "clock") and bool(re.fullmatch(r"[dmyhs\W]{5,}", unit, re.I))
+        return is_date_form or units.factor(column, unit) is not None
+
+    def _match(self, title: str) -> tuple[str, int, str] | None:
+        if not plain(title) or plain(title) in self.reasons:
+            return None
+        readings = list(_name_and_unit(title))
+        if name := self.mapped.get(plain(title)):
+            column = self.table.readable[name]
+            return name, MAPPED, next((unit for _, unit in readings if unit and units.factor(column, unit)), "")
+        for key, unit in readings:
+            if key in self.known:
+                rank, column = self.known[key]
+                if units.factor(column, unit) is not None:
+                    return column.name, rank, unit
+                if column.kind not in ("number", "whole") and BRACKETED.fullmatch(title):
+                    return column.name, rank + 1, unit  # a remark, such as (dd/mm/yyyy)
+        return None
+
+
+def _name_and_unit(title: str) -> Iterator[tuple[str, str]]:
+    """The ways to split a header: cycle_min, Cycle (s), cycle in seconds."""
+    title = CHILD_TABLE.sub("", unicodedata.normalize("NFKC", title))
+    if bracketed := BRACKETED.fullmatch(title):
+        yield plain(bracketed[1]), "" if bracketed[2] == "-" else bracketed[2]
+    yield plain(title), ""
+    if not bracketed and (parts := words(title)):
+        yield "".join(parts[:-2] if parts[-2:-1] == ["in"] else parts[:-1]), parts[-1]

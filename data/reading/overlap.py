@@ -1,0 +1,80 @@
+"""Exports overlap, and files are dropped in twice. Each fact is counted once, and the user is told."""
+
+import pandas as pd
+
+from meltplan.data.reading.findings import FILE, ROW, Findings, Row, quote
+from meltplan.models.columns import Table
+
+# A later file's rows replace all earlier ones that agree with them in these columns.
+CORRECTED_BY = {"production": ["shift", "machine", "product", "time"], "orders": ["order", "product", "due"]}
+
+
+def count_once(table: Table, frame: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+    """Equal rows inside one file all count."""
+    if frame[FILE].nunique() > 1:
+        frame = (
+            _corrected(table, frame, findings) if table.name in CORRECTED_BY else _unrepeated(table, frame, findings)
+        )
+    if table.name == "defects":
+        frame = _latest_records(frame, findings)
+    _refuse_duplicates(table, frame, findings)
+    return frame
+
+
+def _repeats(table: Table, frame: pd.DataFrame) -> pd.Series:
+    """Rows that an earlier file has too, and at least as often."""
+    blanks = {column.name: column.default for column in table.columns if column.default is not None}
+    facts = [*(column.name for column in table.columns), *["time"] * ("time" in frame)]
+    same = _groups(frame.fillna(blanks), facts)
+    occurrence = same.groupby([frame[FILE], same]).cumcount()
+    return pd.DataFrame({"same": same, "occurrence": occurrence}).duplicated()
+
+
+def _unrepeated(table: Table, frame: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+    repeats = _repeats(table, frame)
+    _tell(frame[repeats], "an earlier file has the same row, so it was counted once", findings)
+    return frame[~repeats]
+
+
+def _corrected(table: Table, frame: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+    subject = _groups(frame, CORRECTED_BY[table.name])
+    turn = pd.Series(frame[FILE].factorize()[0], frame.index)
+    latest = turn == turn.groupby(subject).transform("max")
+    again = latest & (turn > turn.groupby(subject).transform("min"))
+    repeats = _repeats(table, frame)
+    _tell(frame[again & repeats], "an earlier file has the same row, so it was counted once", findings)
+    _tell(frame[again & ~repeats], "it corrects the row of an earlier file", findings)
+    return frame[latest]
+
+
+def _latest_records(defects: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+    numbered = defects[defects["defect"].notna()]
+    _tell(numbered[numbered["defect"].duplicated()], "it corrects an earlier row with the same number", findings)
+    return defects.drop(index=numbered.index[numbered["defect"].duplicated(keep="last")])
+
+
+def _refuse_duplicates(table: Table, frame: pd.DataFrame, findings: Findings) -> None:
+    key = list(table.key)
+    keyed = frame.dropna(subset=key)
+    if not key or not keyed.duplicated(key).any():
+        return
+    first = keyed.groupby(key)[[FILE, ROW]].transform("first")
+    again = keyed.assign(first_file=first[FILE], first_row=first[ROW])[keyed.duplicated(key)]
+
+    def problem(row: Row) -> str:
+        named = ", ".join(
+            f"{name} {quote(row[name]) if isinstance(row[name], str) else f'{row[name]:g}'}" for name in key
+        )
+        elsewhere = "" if row["first_file"] == row[FILE] else f" of {row['first_file']}"
+        return f"{named} is already in row {row['first_row']}{elsewhere}"
+
+    findings.refuse(again, key[-1], problem, "Keep one of the two")
+
+
+def _groups(frame: pd.DataFrame, columns: list[str]) -> pd.Series:
+    return frame.groupby(columns, dropna=False, sort=False).ngroup()
+
+
+def _tell(rows: pd.DataFrame, problem: str, findings: Findings) -> None:
+    for _, of_one_file in rows.groupby(FILE, sort=False):
+        findings.doubt(of_one_file, None, problem, "Nothing need be done if that is right")

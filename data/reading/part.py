@@ -1,0 +1,105 @@
+"""One sheet, read as one table or a part of it."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from meltplan.data.reading import forms, units
+from meltplan.data.reading.body import find_body
+from meltplan.data.reading.cells import Converter
+from meltplan.data.reading.config import TableMap
+from meltplan.data.reading.findings import Findings
+from meltplan.data.reading.headers import Header
+from meltplan.data.reading.layout import TALLY, Field, lay_out
+from meltplan.data.reading.numbers import read_number
+from meltplan.data.reading.sheet import Sheet
+from meltplan.models.columns import DTYPES, Table
+
+SUMMED = ("quantity", "delivered", "shots", "stock")
+
+
+@dataclass(frozen=True)
+class FileReport:
+    """How one file, sheet or query was read."""
+
+    file: str
+    table: str
+    form: str
+    header_rows: tuple[int, ...]
+    columns: dict[str, str]  # its headers, and what each was read as
+    ignored: tuple[str, ...]
+    rows: int
+    totals: dict[str, float]
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    frame: pd.DataFrame  # every readable column, blank where the sheet has none
+    report: FileReport
+    whole: bool  # no required column is missing
+
+
+def read_part(sheet: Sheet, header: Header, table: Table, mapping: TableMap, findings: Findings) -> Part | None:
+    if not header.matches:
+        needed = ", ".join(column.name for column in table.columns if column.required)
+        findings.fault(sheet.name, f"no row looks like the header of {table.name}", f"Give it the headers {needed}")
+        return None
+    fields = lay_out(sheet, header, table, mapping, findings)
+    texts, totals, notes = find_body(sheet, header, fields, mapping, findings)
+    fields = forms.prepare(table, texts, fields, notes)
+    converter = Converter(sheet, texts, fields, mapping, findings)
+    frame = converter.convert()
+    _compare_totals(sheet, frame, totals, fields, findings)
+    frame = forms.reshape(table, frame, converter)
+    _refuse_blanks(frame, texts, table, fields, findings)
+    used = {place for field in fields.values() for place in field.places}
+    report = FileReport(
+        file=sheet.name,
+        table=table.name,
+        form=sheet.form,
+        header_rows=header.rows,
+        columns={field.title: _read_as(field) for field in fields.values()},
+        ignored=tuple(title for place, title in enumerate(header.titles) if title and place not in used),
+        rows=len(texts),
+        totals={name: float(frame[name].sum()) for name in SUMMED if name in frame},
+        notes=(*notes, *converter.notes),
+    )
+    return Part(with_every_column(frame, table), report, not header.missing)
+
+
+def with_every_column(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
+    absent = [column for name, column in table.readable.items() if name not in frame]
+    return frame.assign(**{column.name: pd.Series(None, frame.index, DTYPES[column.kind]) for column in absent})
+
+
+def _read_as(field: Field) -> str:
+    if field.column.name.startswith(TALLY):
+        return "a reason"
+    if not field.places:
+        return f"{field.column.name}, always {field.value}"
+    converted = units.factor(field.column, field.unit) not in (1, None)
+    return f"{field.column.name}, from {field.unit}" if converted else field.column.name
+
+
+def _refuse_blanks(
+    frame: pd.DataFrame, texts: pd.DataFrame, table: Table, fields: dict[str, Field], findings: Findings
+) -> None:
+    for column in table.columns:
+        if column.required and (given := [name for name in (column.name, *column.unless) if name in fields]):
+            blank = texts.index[(texts[given] == "").all(axis=1)]
+            findings.refuse(frame[frame.index.isin(blank)], given[0], "the cell is empty", "Fill it in")
+
+
+def _compare_totals(
+    sheet: Sheet, frame: pd.DataFrame, totals: pd.DataFrame, fields: dict[str, Field], findings: Findings
+) -> None:
+    """A grand total that the rows do not add up to tells of rows that were filtered out, or cut off."""
+    if totals.empty or totals.index[-1] < frame.index.max():
+        return
+    for name in set(SUMMED) & set(totals) & set(fields):
+        stated, found = read_number(totals[name].iloc[-1]).values.values(), frame[name].sum()
+        subtotals = len(totals) > 1 and max(stated, default=0) < found
+        if stated and not subtotals and all(abs(x - found) > 0.5 for x in stated):
+            problem = f"the total is {totals[name].iloc[-1]}, but the rows add up to {found:,.0f}"
+            findings.warn(sheet.name, problem, "See that the export is complete", int(totals.index[-1]), name)

@@ -1,0 +1,178 @@
+"""What must hold between the rows of a plant's tables. A blank left by an earlier fault breaks no rule here."""
+
+from collections.abc import Callable
+from datetime import datetime
+
+import pandas as pd
+
+from meltplan.data.reading import limits
+from meltplan.data.reading.codes import resolve, respell
+from meltplan.data.reading.findings import FILE, ROW, Findings, quote
+from meltplan.data.reading.study import Frames
+
+YEAR = pd.Timedelta(days=365)
+
+
+def shifts_follow_each_other(frames: Frames, findings: Findings) -> None:
+    shifts = frames["shifts"]
+    backward = shifts["end"] <= shifts["start"]
+    findings.refuse(shifts[backward], "end", "the shift ends before it starts", "A night shift ends on the next day")
+    shifts = shifts[~backward].dropna(subset=["shift", "start", "end"])
+    latest_end = shifts["end"].cummax()
+    still_on = shifts["shift"].where(shifts["end"] == latest_end).ffill().shift()
+    findings.refuse(
+        shifts.assign(still_on=still_on)[shifts["start"] < latest_end.shift()],
+        "start",
+        lambda row: f"shift {quote(row['shift'])} overlaps shift {quote(row['still_on'])}",
+        "Let each shift end by the start of the next",
+    )
+    length_min = (shifts["end"] - shifts["start"]).dt.total_seconds() / 60
+    overfull = shifts[shifts["minutes"] > length_min + 60]  # clocks go back by an hour
+    findings.doubt(overfull, "minutes", "the shift has more working minutes than it lasts", "Check the unit")
+
+
+def products_have_their_times(frames: Frames, findings: Findings) -> None:
+    products = frames["products"]
+    for name in ("cycle_min", "setup_min"):
+        lacking = _unexplained(products[products[name].isna()], name, findings)
+        findings.refuse(lacking, name, f"neither the product nor its die has a {name}", "Fill it in")
+    heavy = products[products["piece_kg"] * products["cavities"].fillna(1) > products["shot_kg"] * (1 + 1e-9)]
+    findings.refuse(heavy, "piece_kg", "the pieces of a shot weigh more than shot_kg", "Correct one of the two")
+
+
+def products_can_be_melted(frames: Frames, findings: Findings) -> None:
+    products, furnaces = frames["products"], frames["furnaces"]
+    if furnaces.empty:
+        return
+    for name in ("alloy", "shot_kg"):
+        lacking = _unexplained(products[products[name].isna()], name, findings)
+        if len(lacking) == len(products) and len(products) and (lacking[FILE].iloc[0], name) not in findings.headers:
+            findings.fault(lacking[FILE].iloc[0], "a plant with furnaces needs this column", "Add it", None, name)
+        else:
+            findings.refuse(lacking, name, f"a plant with furnaces needs each product's {name}", "Fill it in")
+    alloy = respell(products["alloy"], furnaces["alloy"].dropna())
+    ordered = products["product"].isin(_open_orders(frames)["product"])
+    if furnaces["alloy"].notna().all():
+        resolve(products[ordered], "alloy", furnaces["alloy"], "furnaces", findings)
+        idle = products[~ordered & alloy.isna() & products["alloy"].notna()]
+        findings.doubt(
+            idle, "alloy", lambda row: f"no furnace melts {quote(row['alloy'])}", "Add one before it is ordered"
+        )
+    products["alloy"] = alloy.fillna(products["alloy"])
+    small = furnaces[furnaces["ingot_kg"] > furnaces["capacity_kg"]]
+    findings.doubt(small, "ingot_kg", "one ingot is more than the furnace holds", "Check the unit")
+
+
+def runs_have_routings(frames: Frames, findings: Findings) -> None:
+    routings, orders = frames["routings"], _open_orders(frames)
+    findings.refuse(
+        orders[orders["product"].notna() & ~orders["product"].isin(routings["product"])].drop_duplicates("product"),
+        "product",
+        lambda row: f"{quote(row['product'])} is ordered, but has no routing to any machine",
+        "Add a row for it to routings",
+    )
+    if routings[["product", "machine"]].isna().any(axis=None):
+        return
+    for runs in (frames["plan"], frames["pins"][frames["pins"]["shots"] > 0]):
+        findings.refuse(
+            _unrouted(runs, routings),
+            "machine",
+            lambda row: f"{quote(row['product'])} has no routing to {quote(row['machine'])}",
+            "Choose another machine, or add the routing",
+        )
+    findings.doubt(
+        _unrouted(frames["machines"].assign(product=frames["machines"]["mounted"]), routings),
+        "mounted",
+        lambda row: f"{quote(row['product'])} has no routing to this machine, which is taken to be empty",
+        "Add the routing",
+    )
+
+
+def exceptions_name_resources(frames: Frames, findings: Findings) -> None:
+    machines, furnaces, products = frames["machines"]["machine"], frames["furnaces"]["furnace"], frames["products"]
+    rows = frames["availability"]
+    rows["resource"] = resolve(rows, "resource", pd.concat([machines, furnaces]), "machines or furnaces", findings)
+    is_machine, is_furnace = rows["resource"].isin(machines), rows["resource"].isin(furnaces)
+    only_machine, only_furnace = rows[is_machine & ~is_furnace], rows[is_furnace & ~is_machine]
+    no_effect = "it has no effect"
+    findings.doubt(
+        only_machine.dropna(subset="capacity_kg"), "capacity_kg", f"{no_effect} on a machine", "Give minutes"
+    )
+    findings.refuse(
+        only_furnace[only_furnace["minutes"].notna() & only_furnace["capacity_kg"].isna()],
+        "minutes",
+        f"{no_effect} on a furnace",
+        "Give capacity_kg; 0 stops the furnace",
+    )
+    stops = frames["downtime"]
+    everything = pd.concat([machines, furnaces, products["die"], products["product"]])
+    stops["resource"] = resolve(stops, "resource", everything, "machines, furnaces, dies or products", findings)
+    findings.refuse(stops[stops["end"] <= stops["start"]], "end", "it ends before it starts", "Correct one of the two")
+
+
+def defects_are_found_after_casting(frames: Frames, findings: Findings) -> None:
+    defects = frames["defects"].dropna(subset=["shift", "cast_shift"])
+    place = {name: number for number, name in enumerate(frames["shifts"]["shift"].tolist())}
+    too_early = defects[defects["cast_shift"].map(place) > defects["shift"].map(place)]
+    findings.refuse(too_early, "cast_shift", "the pieces were cast after they were found", "Correct one of the shifts")
+
+
+def orders_are_near_the_shifts(frames: Frames, findings: Findings) -> None:
+    orders, shifts = _open_orders(frames), frames["shifts"]
+    far = orders[(orders["due"] < shifts["start"].min() - YEAR) | (orders["due"] > shifts["end"].max() + 2 * YEAR)]
+    findings.doubt(far, "due", lambda row: f"{row['due']:%Y} is far from the shifts", "Check the year")
+
+
+def holidays_fit_the_pattern(frames: Frames, findings: Findings) -> None:
+    holidays = frames["holidays"]
+    findings.refuse(holidays[holidays["until"] < holidays["date"]], "until", "it ends before it starts", "Correct it")
+    if frames["pattern"].empty and len(holidays):
+        findings.warn(
+            holidays[FILE].iloc[0], "holidays apply only to a weekly pattern", "Take those days out of shifts"
+        )
+
+
+# Each rule, and the tables that must have been read in full for it to mean anything.
+RULES: dict[Callable[[Frames, Findings], None], set[str]] = {
+    shifts_follow_each_other: set(),
+    products_have_their_times: {"products", "dies"},
+    products_can_be_melted: {"products", "furnaces", "dies"},
+    runs_have_routings: {"products", "machines", "routings", "dies"},
+    exceptions_name_resources: {"products", "machines", "furnaces"},
+    defects_are_found_after_casting: {"shifts", "pattern"},
+    orders_are_near_the_shifts: set(),
+    holidays_fit_the_pattern: {"pattern"},
+}
+
+
+def shifts_are_left(shifts: pd.DataFrame, as_of: datetime, asked: bool, findings: Findings) -> None:
+    """A fault if the user `asked` for that time; a plant that is only checked may be from any year."""
+    if shifts["start"].isna().all():
+        return
+    last, ahead = shifts.loc[shifts["start"].idxmax()].to_dict(), int((shifts["start"] >= as_of).sum())
+    if asked:
+        with findings.gathering():
+            limits.SHIFTS_AHEAD.enforce(last[FILE], ahead)
+    if not ahead:
+        problem = (
+            f"no shifts are left to plan at {as_of:%Y-%m-%d %H:%M}; the last starts at {last['start']:%Y-%m-%d %H:%M}"
+        )
+        report = findings.fault if asked else findings.warn
+        report(last[FILE], problem, "Add shifts or a weekly pattern, or give an earlier --as-of", last[ROW], "start")
+
+
+def _open_orders(frames: Frames) -> pd.DataFrame:
+    orders = frames["orders"]
+    return orders[(orders["status"].fillna("open") == "open") & ~(orders["quantity"] <= orders["delivered"].fillna(0))]
+
+
+def _unrouted(runs: pd.DataFrame, routings: pd.DataFrame) -> pd.DataFrame:
+    pair = ["product", "machine"]
+    runs = runs.dropna(subset=pair)
+    return runs[~pd.MultiIndex.from_frame(runs[pair]).isin(pd.MultiIndex.from_frame(routings[pair]))]
+
+
+def _unexplained(rows: pd.DataFrame, column: str, findings: Findings) -> pd.DataFrame:
+    """The rows whose blank is not the trace of a fault that has been reported."""
+    cells = zip(rows[FILE], rows[ROW], strict=True)
+    return rows.loc[[row not in findings.refused[file, column] for file, row in cells]]

@@ -1,0 +1,73 @@
+"""The one form that every file takes before it is understood: a grid of text."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
+from decimal import Decimal
+
+import pandas as pd
+
+INVISIBLE = re.compile("[\0\u200b\u200e\u200f\u2060\ufeff]")
+KEPT_AS_TEXT = re.compile(r'="(.*)"')  # how exports keep Excel from dropping leading zeros
+EXCEL_24_00 = date(1900, 1, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    name: str  # as messages name it
+    form: str  # how it was read
+    cells: pd.DataFrame  # text, "" where blank; columns count from 0, and rows as a spreadsheet numbers them
+    numeric: pd.DataFrame | None = None  # true where the file holds a number, so that no mark in it is in doubt
+    header: tuple[str, ...] | None = None  # if the format keeps it apart from the rows
+    separator: str = ""
+    widths: tuple[int, ...] = ()  # cells in each of the first rows of a text file
+
+
+def spell(value: object) -> str:
+    """A typed cell as text that can be read in only one way."""
+    match value:
+        case str():
+            return value
+        case None:
+            return ""
+        case float() if not math.isfinite(value):
+            return "" if math.isnan(value) else str(value)
+        case float() | Decimal():
+            return str(int(value)) if value == int(value) and abs(value) < 10**18 else repr(float(value))
+        case datetime():
+            moment = (value + timedelta(milliseconds=500)).replace(microsecond=0)
+            return moment.isoformat(" ").removesuffix(" 00:00:00")  # a spreadsheet's bare date is a midnight
+        case date():
+            return "24:00:00" if value == EXCEL_24_00 else value.isoformat()
+        case time():
+            return spell(datetime.combine(date.min, value.replace(tzinfo=None)) - datetime.min)
+        case timedelta():
+            minutes, seconds = divmod(round(value.total_seconds()), 60)
+            return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+    return str(value)
+
+
+def is_number(value: object) -> bool:
+    return type(value) in (int, float, Decimal)
+
+
+def tidy(cells: pd.Series) -> pd.Series:
+    """Text without the differences that nobody can see."""
+    cells = cells.str.strip()
+    odd = cells.str.contains(r'[^ -~]|^="|  ')
+    return cells.mask(odd, each(cells[odd], tidy_text)) if odd.any() else cells
+
+
+def tidy_text(text: str) -> str:
+    text = " ".join(unicodedata.normalize("NFC", INVISIBLE.sub("", text)).split())
+    return found[1] if (found := KEPT_AS_TEXT.fullmatch(text)) else text
+
+
+def each(cells: pd.Series, read: Callable[[str], object], dtype: str = "str") -> pd.Series:
+    """Read each distinct text once: a million rows of a log hold only a few thousand."""
+    places, distinct = cells.factorize(use_na_sentinel=False)
+    values = pd.Series([read(text) for text in distinct.tolist()], dtype=dtype)
+    return values.take(places).set_axis(cells.index)

@@ -1,0 +1,73 @@
+"""One table from a SQL query. No message or name that leaves here holds the password."""
+
+import os
+import re
+from pathlib import Path
+
+import pandas as pd
+import sqlalchemy
+from sqlalchemy.exc import ArgumentError, DBAPIError, SQLAlchemyError
+
+from meltplan.data.reading import limits
+from meltplan.data.reading.config import CONFIG, TableMap
+from meltplan.data.reading.sheet import Sheet, is_number, spell
+from meltplan.models.errors import Fault, InputError, PassingError
+
+PASSING = re.compile(r"locked|deadlock|timeout|timed out|refused|closed|starting up|unreachable|too many", re.I)
+
+
+def read_query(table: str, mapping: TableMap, folder: Path) -> Sheet:
+    name = f"the {table} query"
+    url = _url(table, mapping, folder)
+    try:
+        header, rows = _fetch(url, mapping.query or "")
+    except ImportError as error:
+        raise _refusal(table, f"the database driver {error.name} is missing", "Install it with pip") from None
+    except SQLAlchemyError as error:
+        cause = _without_secrets(str(error.orig if isinstance(error, DBAPIError) else error), url)
+        if PASSING.search(cause):
+            raise PassingError(f"The database for {table} did not answer: {cause}.") from None
+        raise _refusal(table, f"the query failed: {cause}", "Mend its url or query") from None
+    limits.ROWS.enforce(name, len(rows))
+    index = pd.RangeIndex(1, len(rows) + 1)
+    cells = pd.DataFrame([[*map(spell, row)] for row in rows], index, range(len(header)), dtype="str")
+    numeric = pd.DataFrame([[*map(is_number, row)] for row in rows], index, range(len(header)), dtype=bool)
+    return Sheet(name, f"{url.get_backend_name()} database", cells, numeric, header)
+
+
+def _url(table: str, mapping: TableMap, folder: Path) -> sqlalchemy.URL:
+    text = mapping.url.get_secret_value() if mapping.url else ""
+    variables = [*re.findall(r"\$\{(\w+)\}", text), *filter(None, [mapping.password_env])]
+    if unset := [variable for variable in variables if variable not in os.environ]:
+        raise _refusal(table, f"the environment variable {unset[0]} is not set", "Set it where meltplan runs")
+    try:
+        url = sqlalchemy.make_url(re.sub(r"\$\{(\w+)\}", lambda found: os.environ[found[1]], text))
+    except (ArgumentError, ValueError):
+        raise _refusal(table, "the url cannot be read", "Write it as postgresql://user@host/database") from None
+    if "@" in (url.host or ""):  # the rest of the password would be taken for the host, and shown
+        raise _refusal(table, "the url's password has an @", "Give the password through password_env")
+    if mapping.password_env:
+        url = url.set(password=os.environ[mapping.password_env])
+    if url.get_backend_name() != "sqlite" or not url.database or "uri" in url.query:
+        return url
+    if not (folder / url.database).is_file():  # SQLite would create it
+        raise _refusal(table, f"there is no database {url.database}", "Give its path from the plant's folder")
+    return url.set(database=str(folder / url.database))
+
+
+def _fetch(url: sqlalchemy.URL, query: str) -> tuple[tuple[str, ...], list[tuple[object, ...]]]:
+    engine = sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool)
+    with engine.connect() as connection:  # never committed
+        result = connection.execution_options(no_parameters=True, stream_results=True).exec_driver_sql(query)
+        return tuple(result.keys()), [tuple(row) for row in result.fetchmany(limits.ROWS.most + 1)]
+
+
+def _without_secrets(message: str, url: sqlalchemy.URL) -> str:
+    options = [str(value) for key, value in url.query.items() if re.search("pass|pwd|secret|token|odbc", key, re.I)]
+    for secret in filter(None, [url.password, *options]):
+        message = message.replace(secret, "***")
+    return message.strip().partition("\n")[0].rstrip(".")
+
+
+def _refusal(table: str, problem: str, mend: str) -> InputError:
+    return InputError([Fault(f"{CONFIG} [tables.{table}]", problem, mend)])

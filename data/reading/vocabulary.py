@@ -1,0 +1,124 @@
+"""The words that plants, and the exports of ERPNext, Odoo and frePPLe, use for ours.
+
+Case, spaces and punctuation do not count. Where a file has several headers for one column, the earliest here wins.
+"""
+
+
+def _lists(**texts: str) -> dict[str, tuple[str, ...]]:
+    return {name: tuple(word.strip() for word in text.split(",")) for name, text in texts.items()}
+
+
+TABLE_NAMES = _lists(
+    products="product, items, item, item master, product master, part master",
+    machines="machine, presses",
+    routings="routing, routes, product routings, product machines",
+    furnaces="furnace",
+    dies="moulds, molds, die list",
+    shifts="shift calendar, calendar",
+    pattern="shift pattern, shift patterns, weekly pattern, weekly shifts",
+    holidays="holiday",
+    availability="machine availability",
+    downtime="downtimes, machine downtime",
+    orders="order, sales orders, sales order, sale order, customer orders, open orders, order book, demand",
+    production="shots, shot log",
+    defects="defect, scrap, rejects, shots, shot log",
+    precedence="precedences",
+)
+# Words in a file's name that say nothing of what it holds, and words that mark it as put aside.
+FILLERS = ["export", "exported", "log", "logs", "list", "table", "data", "report", "file", "sheet", "erp", "mes", "line", "lines", "analysis", "master", "part", "week", "wk", "w", "v", "q", "copy", "of", "new", "final", "latest", "all", "daily", "weekly", "monthly", "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec", "january", "february", "march", "april", "june", "july", "august", "september", "october", "november", "december"]
+PUT_ASIDE = ["old", "backup", "bak", "archive", "archived", "template", "example", "draft"]
+
+HEADERS = _lists(
+    product="""product code, item code, product_id/default_code, product/internal reference, default code,
+        internal reference, part number, part no, item number, item no, product number, product no, product id, item id,
+        part code, part id, sku, item, part, article, artikel, artikelnummer, 품번, 품목코드, 제품, 품목""",
+    machine="""machine code, machine id, machine no, machine number, machine name, press, workstation, work center,
+        work centre, equipment, maschine, 설비, 호기""",
+    furnace="furnace code, furnace id, furnace no, furnace name",
+    die="die code, die id, die no, die number, mould, mold, mould no, mold no, mould code, mold code, tool, 금형",
+    shift="shift name, shift id, shift code, shift no, shift number, working shift, schicht, 교대",
+    order="""order no, order number, sales order, order id, order reference, sales order no, sales order number,
+        so no, so number, po no, po number, auftrag, 주문번호, 수주번호""",
+    resource="machine, furnace, equipment, die",
+    quantity="qty, pieces, pcs, menge, anzahl, 수량",
+    due="""due date, delivery date, commitment date, date due, required date, requested date, promised date,
+        need date, ship date, deadline, due time, eta, liefertermin, 납기, 납기일""",
+    delivered="delivered qty, qty delivered, delivered quantity, quantity delivered, shipped, shipped qty, qty shipped",
+    open_quantity="""qty to deliver, quantity to deliver, open qty, qty open, open, outstanding qty, outstanding,
+        outstanding quantity, remaining qty, remaining quantity, remaining, pending qty, balance qty, balance, 잔량""",
+    status="order status, state",
+    cycle_min="cycle time, ct, zykluszeit, 사이클",
+    setup_min="setup time, changeover, changeover time, die change, die change time, rüstzeit",
+    shot_kg="shot weight, pour weight, poured weight",
+    piece_kg="piece weight, part weight, casting weight, net weight",
+    capacity_kg="melt capacity, max charge",
+    ingot_kg="ingot weight",
+    minutes="working minutes, working time, working, work, available, available time, net time, duration,",
+    overtime_min="max overtime",
+    alloy="alloy code, material, metal, legierung, 합금",
+    cavities="cavity, cavity count, no of cavities, number of cavities, 캐비티",
+    dies="number of dies, no of dies, die count, die copies, copies",
+    scrap_rate="scrap, reject rate, defect rate, 불량률",
+    stock="on hand, qty on hand, on hand qty, stock qty, opening stock, in stock, inventory, qty available, 재고",
+    min_lot="minimum lot, min lot size, minimum lot size",
+    mounted="mounted product, mounted die, current product, current die",
+    tonnage="machine tonnage, min tonnage, required tonnage, tons, tonnes, locking force, clamping force",
+    start="start time, start date, shift start, starts, from, begin, beginn, 시작",
+    end="end time, end date, shift end, ends, to, until, finish, ende, 종료",
+    days="day, weekday, weekdays, day of week",
+    until="to, end, end date, last day",
+    date="production date, shift date, record date, work date, posting date, day, datum, 일자, 날짜",
+    time="timestamp, date time, found at, recorded at, shot time, inspection time, time found, zeit, 일시, 시간",
+    shots="shot count, shots cast, no of shots, total shots, cycles, 타수",
+    position="sequence, seq",
+    reason="defect reason, defect type, defect code, scrap reason, reject reason, cause, grund, 불량유형, 사유",
+    kind="disposition",
+    result="pass/fail, pass or fail, ok/ng, ok/nok, judgement, judgment, inspection result, outcome, quality, 판정",
+    passed="pass, is ok, is good",
+    failed="fail, defective, is defect, is defective, is scrap",
+)
+# Further headers that mean one thing in one table only.
+HEADERS_IN = {
+    "products": _lists(product="code, product name, name", die="mould list, mold list"),
+    "machines": _lists(machine="code, name"),
+    "furnaces": _lists(furnace="code, name"),
+    "dies": _lists(die="code, name"),
+    "shifts": _lists(shift="name"),
+    "pattern": _lists(shift="name"),
+    "holidays": _lists(date="holiday date, from, start, start date", holiday="name, description"),
+    "orders": _lists(
+        order="name, id",
+        quantity="product_uom_qty, order qty, ordered qty, qty ordered, order quantity, ordered quantity, ordered",
+    ),
+    "defects": _lists(
+        quantity="""scrap qty, scrap quantity, defect qty, defect quantity, reject qty, rejected qty, ng qty, defects,
+            defect count, rejects, rejected, scrap, scrapped, count, 불량수량""",
+        defect="defect id, defect no, defect number",
+        result="status",
+    ),
+    "features": _lists(part="product"),
+}
+
+# Orders that are not firm yet. They are left out of the plan with a warning.
+NOT_FIRM = ("draft", "inquiry", "sent", "quotation", "quotation sent", "on hold", "hold")
+CHOICES = _lists(
+    open="""to deliver, to deliver and bill, overdue, partly delivered, partially delivered, partial, sale, sales order,
+        locked, confirmed, released, quote, new, active, in progress, pending, submitted, to pay""",
+    delivered="closed, completed, complete, to bill, shipped, fulfilled, done",
+    cancelled="canceled, cancel, void, " + ", ".join(NOT_FIRM),
+    fail="failed, f, ng, nok, not ok, nio, n.i.o., bad, scrap, reject, rejected, defect, defective, 불량, 불합격",
+    scrap="scrapped, reject, rejected",
+    rework="reworked, repair",
+    yes="y, true, 1, x, ok, pass",
+    no="n, false, 0, ng, nok, fail",
+    **{"pass": "passed, p, ok, io, i.o., good, accept, accepted, 양품, 합격"},
+)
+NO_VALUE = {"-", "--", "n/a", "na", "n.a.", "nan", "nat", "null", "none", "<na>", "\\n"}
+TOTALS = r"((grand |sub ?-?)?totals?|sum|summe|gesamt(summe)?|합 ?계|총계|소계|合计|合計)( .*|:)?|.* total:?"
+REMARKS = (
+    r"(#|printed|exported|generated|created|page|source|note|end of)[ :].*|```.*|-{3,}|\(?[0-9,]+ (rows|records).*"
+)
+
+# By one of these a defect log is known to have a column for each reason; and these are never a reason.
+REASONS = ["porosity", "poros", "pore", "blowhole", "blister", "bubble", "shrink", "sink", "coldshut", "coldlap", "coldflow", "misrun", "shortshot", "shortfill", "nonfill", "underfill", "flash", "burr", "crack", "tear", "solder", "drag", "scratch", "dent", "stain", "spot", "inclusion", "oxide", "warp", "bend", "distort", "leak", "dimension", "surface", "flowmark", "ejector", "lunker", "기포", "미성형", "크랙"]
+NOT_REASONS = ["total", "sum", "good", "ok", "pass", "passed", "shot", "shots", "cycle", "cycles", "cavity", "cavities", "id", "no", "number", "operator", "inspector", "lot", "batch", "week", "year", "month", "line", "temp", "temperature", "pressure", "speed", "weight", "cost", "rate", "percent", "produced", "cast", "inspected", "checked", "qty", "quantity", "order", "die", "mould", "mold", "code", "tonnage"]
