@@ -35,9 +35,9 @@ def replay(plant: Path, *, simulate: Seed = None, as_of: str | None = None, opti
 def _summary(result: Mapping[str, Any]) -> Iterator[str]:
     scrap = "logged scrap" if result["simulate"] is None else f"simulated scrap (seed {result['simulate']})"
     facts = {
-        "Defects": f"{result['defects']:,} pieces scrapped, {result['recovered']:,} made up",
+        "Defects": "{defects:,} pieces scrapped, {recovered:,} made up".format_map(result),
         "Pieces short": round(result["short"]),
-        "Orders": f"{result['orders_on_time']:,} on time, {result['orders_late']:,} late, {result['orders_short']:,} short",
+        "Orders": "{orders_on_time:,} on time, {orders_late:,} late, {orders_short:,} short".format_map(result),
         "Overruns": result["overruns"],
         "Die changes": result["die_changes"],
         "Runs changed": result["runs_changed"],

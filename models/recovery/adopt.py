@@ -17,7 +17,7 @@ def with_plan_table(plant: Plant, memory: Memory, as_of: pd.Timestamp) -> Memory
     named = shifts["shift"].isin(plant.plan["shift"])
     worked = shifts["shift"].isin(memory.shifts["shift"][memory.shifts["planned"]]) & (shifts["start"] < as_of)
     replaced = shifts["shift"][named.cummax() & ~worked] if (named & ~worked).any() else shifts["shift"][:0]
-    taken = shifts[named[::-1].cummax() & shifts["shift"].isin(replaced)].assign(planned=True, limits=0)
+    taken = shifts[named[::-1].cummax() & shifts["shift"].isin(replaced)].assign(planned=True, ahead=True, limits=0)
     runs = with_scrap_rates(plant, plant.plan[plant.plan["shift"].isin(replaced)])
     return replace(
         memory,

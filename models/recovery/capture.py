@@ -24,7 +24,9 @@ def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> Toni
     if len(past) == len(plant.shifts):
         problem = f"no shifts left to plan: none starts at {as_of:%Y-%m-%d %H:%M} or later"
         raise InputError([Fault("shifts", problem, "Add the coming shifts, or give an earlier --as-of")])
-    same_opening = len(past) > 0 and memory.since == plant.shifts["start"].iloc[0]
+    begun = len(past) > 0 or not memory.shifts["ahead"].all()
+    known_deliveries = memory.deliveries if begun and memory.since == plant.shifts["start"].iloc[0] else None
+    stock_notes = _notes_on_stock(plant, memory, known_deliveries)
     memory, digests = memory.within(plant.shifts), input_digests(plant)
     # A plan table is the released plan until a run has been built on it.
     if adopting := len(plant.plan) > 0 and memory.digests.get("plan") != digests["plan"]:
@@ -36,7 +38,7 @@ def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> Toni
     counted = past if plant.settings.stock_basis == "opening" else past[past["end"] > as_of]
     lots = logs.good_pieces(cast, defects, past)
     good = lots[lots["shift"].isin(counted["shift"])].groupby("product")["good"].sum()
-    sent = deliveries(plant, memory.deliveries if same_opening else None, good)
+    sent = deliveries(plant, known_deliveries, good)
     scrap = Scrap(plant, cast[cast["reported"]], defects)
     before = memory.defects.set_index("defect")["quantity"].reindex(defects["defect"], fill_value=0).to_numpy()
     tonight = Tonight(
@@ -53,7 +55,7 @@ def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> Toni
         deliveries=sent,
         scrap=scrap,
         digests=digests,
-        notes=(*_notes_on_reports(plant, past, cast, as_of), *_notes_on_stock(plant, memory, same_opening)),
+        notes=(*_notes_on_reports(plant, past, cast, as_of), *stock_notes),
     )
     if not adopting:
         return tonight
@@ -98,8 +100,13 @@ def _notes_on_reports(plant: Plant, past: pd.DataFrame, cast: pd.DataFrame, as_o
     return notes
 
 
-def _notes_on_stock(plant: Plant, memory: Memory, same_opening: bool) -> list[str]:
-    if plant.settings.stock_basis == "opening" and same_opening and (gone := vanished_orders(plant, memory.deliveries)):
+def _notes_on_stock(plant: Plant, memory: Memory, known_deliveries: pd.DataFrame | None) -> list[str]:
+    opening = plant.shifts["start"].iloc[0]
+    if plant.settings.stock_basis == "current":
+        return ["Stock is taken as exported, with logged scrap already out of it."] if len(plant.defects) else []
+    if memory.since is not None and memory.since < opening:
+        return [f"The first shift now starts at {opening:%Y-%m-%d %H:%M}, so stock and orders are taken as at then."]
+    if known_deliveries is not None and (gone := vanished_orders(plant, known_deliveries)):
         mend = 'If they were sent, list them with status "delivered", or set stock_basis = "current"'
         return [f"Orders no longer listed are taken as cancelled: {listed(gone)}. {mend}."]
     return []

@@ -18,7 +18,7 @@ from meltplan.models.recovery.room import used
 from meltplan.models.recovery.shortages import shortage_table
 from meltplan.models.recovery.tonight import Tonight
 
-RECENT = pd.Timedelta(days=30)  # how far back a plant that exports its stock needs to be remembered
+RECENT = pd.Timedelta(days=30)  # of the past, all that is kept where the stock does not depend on it
 
 
 def night_tables(tonight: Tonight, recovery: Recovery, planned: Planned) -> dict[str, pd.DataFrame]:
@@ -79,17 +79,20 @@ def remember(tonight: Tonight, schedule: pd.DataFrame, make_ups: pd.DataFrame) -
     ahead = shifts["shift"].isin(problem.shift_names)
     shifts = shifts.assign(
         planned=ahead | shifts["shift"].isin(old.shifts["shift"][old.shifts["planned"]]),
+        ahead=ahead,
         limits=np.pad(shift_digests(problem), (len(shifts) - len(problem.days), 0)),
     )
-    if tonight.plant.settings.stock_basis == "current":
-        shifts = shifts[shifts["end"] > tonight.plant.shifts["start"].iloc[0] - RECENT]
-    past = shifts["shift"][~ahead]
+    recent = shifts["end"] > tonight.plant.shifts["start"].iloc[0] - RECENT
+    # A night may be run again at an earlier time, and should then find the plan as it was.
+    just_past = old.backlog[old.backlog["shift"].isin(shifts["shift"][recent & ~ahead])]
+    shifts = shifts[recent] if tonight.plant.settings.stock_basis == "current" else shifts
+    past = shifts["shift"][~shifts["ahead"]]
     backlog = backlog_table(tonight, tonight.late(schedule), tonight.late(schedule, allowances=1))
     runs = with_scrap_rates(tonight.plant, schedule)
     return Memory(
         shifts=typed("shifts", shifts),
         runs=pd.concat([old.runs[old.runs["shift"].isin(past)], runs], ignore_index=True),
-        backlog=backlog,
+        backlog=pd.concat([just_past, backlog], ignore_index=True),
         balance=pd.DataFrame({"product": problem.product_names, "surplus": tonight.balance(schedule)[:, -1]}),
         deliveries=tonight.deliveries,
         inputs=typed("inputs", pd.DataFrame(tonight.digests.items(), columns=["topic", "digest"])),

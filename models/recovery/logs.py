@@ -18,7 +18,7 @@ def defect_log(plant: Plant, past: pd.DataFrame) -> pd.DataFrame:
     unnumbered = rows[rows["defect"].isna()].groupby(DETAILS, dropna=False, sort=False, as_index=False)[["quantity"]]
     log = pd.concat([_named(unnumbered.sum()), rows[rows["defect"].notna()]], ignore_index=True)
     oldest_first = pd.Index(past["shift"]).get_indexer(pd.Index(log["shift"])).argsort(kind="stable")
-    log = log.iloc[oldest_first][["defect", *DETAILS, "quantity"]].reset_index(drop=True)
+    log = log[["defect", *DETAILS, "quantity"]].take(oldest_first).reset_index(drop=True)
     # Details that hold a slash could spell another defect's name.
     repeat = log.groupby("defect").cumcount()
     return log.assign(defect=log["defect"].mask(repeat > 0, log["defect"] + "#" + (repeat + 1).astype("str")))
@@ -41,8 +41,8 @@ def cast_runs(plant: Plant, planned: pd.DataFrame, past: pd.DataFrame, as_of: pd
     """
     reports = plant.production[plant.production["shift"].isin(past["shift"])]
     rows = pd.concat([reports, planned.rename(columns={"shots": "planned_shots"})])
-    runs = rows[rows["product"].isin(plant.products["product"])].groupby(RUN, as_index=False)
-    runs = runs.agg({"shots": "sum", "planned_shots": "sum", "scrap_rate": "first"})
+    rows = rows[rows["product"].isin(plant.products["product"])]
+    runs = rows.groupby(RUN, as_index=False).agg({"shots": "sum", "planned_shots": "sum", "scrap_rate": "first"})
     reported = runs["shift"].isin(reports["shift"]) & runs["shift"].isin(past["shift"][past["end"] <= as_of])
     shots = runs["shots"].where(reported, np.maximum(runs["shots"], runs["planned_shots"])).astype("int64")
     products = plant.products.set_index("product").reindex(runs["product"]).set_axis(runs.index)

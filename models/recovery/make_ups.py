@@ -15,7 +15,7 @@ def still_standing(make_ups: pd.DataFrame, defects: pd.DataFrame) -> pd.DataFram
     same_product = scrap["product"].reindex(make_ups["defect"]).to_numpy() == make_ups["product"].to_numpy()
     earlier = make_ups.groupby("defect")["quantity"].cumsum() - make_ups["quantity"]
     rows = make_ups.assign(quantity=make_ups["quantity"].clip(upper=needed - earlier))
-    return rows[(rows["quantity"] > 0) & same_product]
+    return rows[rows["quantity"].where(same_product, 0) > 0]
 
 
 def with_open(defects: pd.DataFrame, make_ups: pd.DataFrame) -> pd.DataFrame:

@@ -12,8 +12,8 @@ from meltplan.models.tables import PLAN
 
 RUN = ["shift", "machine", "product"]
 TYPES: dict[str, dict[str, str]] = {
-    # The shifts from the opening on; `limits` is a digest of what one had to give, and its pins.
-    "shifts": {"shift": "str", "start": "datetime64[us]", "planned": "bool", "limits": "int64"},
+    # The shifts from the opening on. Those `ahead` were the horizon; `limits` is `news.shift_digests`, or 0.
+    "shifts": {"shift": "str", "start": "datetime64[us]", "planned": "bool", "ahead": "bool", "limits": "int64"},
     # What was last released for each of them, and the scrap rate that was then expected.
     "runs": {column.name: column.dtype for column in PLAN.columns} | {"scrap_rate": "float64"},
     # Pieces that the plan knowingly leaves late, without and with the allowance for scrap.

@@ -67,8 +67,7 @@ def trim(tonight: Tonight, schedule: pd.DataFrame) -> tuple[pd.DataFrame, list[s
 def _excess(tonight: Tonight, schedule: pd.DataFrame) -> Floats:
     """[product]. A gain that good luck with scrap could explain is kept, against bad luck to come."""
     runs, products = tonight.memory.runs, tonight.plant.products.set_index("product")
-    runs = runs[runs["shift"].isin(tonight.memory.shifts["shift"][tonight.memory.shifts["limits"] != 0])]
-    runs = runs if len(runs) else tonight.memory.runs
+    runs = runs[runs["shift"].isin(tonight.memory.shifts["shift"][tonight.memory.shifts["ahead"]])]
     scrap = runs["shots"] * runs["scrap_rate"] * products["cavities"].reindex(runs["product"]).to_numpy()
     luck = tonight.by_product(runs.assign(scrap=scrap), "scrap")
     kept = np.maximum(tonight.by_product(tonight.memory.balance, "surplus"), tonight.cushion[:, -1])

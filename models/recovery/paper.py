@@ -35,7 +35,7 @@ def paper_recovery(
     spent = {(products["alloy"].get(row["product"]), row["shift"]) for row in earlier.to_dict("records")}
     make_ups, notes = [typed("recovery")], []
     for product, defects in _oldest_and_heaviest_first(scrap, products["shot_kg"]):
-        alloy, shot_kg, cavities = products.loc[product, ["alloy", "shot_kg", "cavities"]]
+        alloy, shot_kg, cavities = (products[column][product] for column in ("alloy", "shot_kg", "cavities"))
         wanted = math.ceil(defects["open"].sum() / cavities)
         room = {
             shift: int(min((kg + 1e-6) / shot_kg, 2**31) if shot_kg else wanted)
