@@ -13,6 +13,8 @@ Tables = Mapping[str, pd.DataFrame]
 Blame = Callable[[str, Any, str | None, str, str], Fault]  # table, index of the row, column, problem, mend
 Status = Literal["optimal", "feasible", "unreachable"]
 
+NOT_COMPILED = "The search was still being compiled at the time limit, so this plan comes from a rule. Run it again."
+
 
 @dataclass(frozen=True, eq=False)
 class Result:
@@ -22,7 +24,6 @@ class Result:
     bound: float | None = None
     figures: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
-    cut_short: bool = False  # by the compiler, so that the same study would do better a second time
 
 
 def blame_table(table: str, index: Any, column: str | None, problem: str, mend: str) -> Fault:
