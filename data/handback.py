@@ -61,7 +61,10 @@ def read_edits(path: Path | str, plant: Plant, as_of: datetime) -> Edits:
         raise InputError(sorted(faults, key=lambda fault: fault.row or 0))
     run_id = next((str(row[1]) for row in sheets[IDENTITY_SHEET] if len(row) > 1 and row[0] == "Run"), "")
     notes = _notes(path, wishes, too_late, _reordered(listed, issued))
-    return Edits(_possible(PINS.complete(wishes), plant), run_id, tuple(notes))
+    pins = PINS.complete(wishes)
+    # The workbook also shows the pins of the plant's own table. They must end when they leave that table.
+    own = pd.MultiIndex.from_frame(pins).isin(pd.MultiIndex.from_frame(plant.pins))
+    return Edits(_possible(pins[~own], plant), run_id, tuple(notes))
 
 
 def with_pins(plant: Plant, pins: pd.DataFrame) -> Plant:

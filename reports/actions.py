@@ -64,16 +64,13 @@ def held_up_by(view: RunView) -> str:
 
 def scrap_alarms(view: RunView) -> Listing:
     chart = view.table("control_chart")
-    if chart.empty:
-        return Listing.of("alarms", chart, ())
+    if chart.empty or not chart["active"].any():
+        return Listing.of("alarms", pd.DataFrame(), ())
     key = ["product", "machine"]
     alarms = chart[chart["active"]].sort_values("rate", ascending=False)
     history = chart.merge(alarms[key], on=key).sort_values("end")
-    profiles = {route: list((runs["rate"] / runs["upper"]).tail(ALARM_RUNS)) for route, runs in history.groupby(key)}
-    alarms = alarms.assign(
-        signal=alarms["signal"].map(SIGNALS),
-        history=[profiles[route] for route in zip(alarms["product"], alarms["machine"], strict=True)],
-    )
+    history = history.assign(history=history["rate"] / history["upper"]).groupby(key).tail(ALARM_RUNS)
+    alarms = alarms.assign(signal=alarms["signal"].map(SIGNALS)).join(history.groupby(key)["history"].agg(list), on=key)
     fields = (
         *(PRODUCT, MACHINE, SHIFT, Field("signal", "Signal", "text")),
         *(Field("scrap", "Scrap pieces", "count"), Field("rate", "Scrap rate", "percent")),
@@ -97,9 +94,10 @@ def changes(view: RunView) -> Listing:
 
 def what_changed(view: RunView) -> str:
     rows = view.table("changes")
+    if not view.run.has("changes"):
+        return "There is no earlier plan to compare with."
     if rows.empty:
-        had_plan = view.run.manifest.get("previous") or len(view.run.input("plan"))
-        return "No run has changed." if had_plan else "This is the first plan, so there is none to compare it with."
+        return "No run has changed."
     first_day = view.shifts.loc[view.shifts["start"] < view.shifts["start"].iloc[0] + pd.Timedelta(days=1), "shift"]
     kinds = ", ".join(f"{count:,} {kind}" for kind, count in rows["change"].value_counts().items())
     soon = int(rows["shift"].isin(first_day).sum())

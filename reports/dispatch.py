@@ -1,5 +1,6 @@
 """The lists that go to the shop floor: runs, die changes and furnace charges."""
 
+import numpy as np
 import pandas as pd
 
 from meltplan.data.handback import ISSUED_COLUMNS, KEY
@@ -11,12 +12,13 @@ from meltplan.reports.view import RunView
 def _dispatch_rows(view: RunView) -> pd.DataFrame:
     """The runs, and a row of 0 shots for each run that a pin forbids, so that the planner can see it and lift it."""
     runs = schedule_rows(view)
-    pins = pd.concat([view.run.input("pins"), view.table("edits")]).reindex(columns=[*KEY, "shots"])
-    bans = pins[(pins["shots"] == 0) & pins["shift"].isin(view.shifts["shift"])].drop_duplicates(KEY)
+    pins = view.run.input("pins").reindex(columns=[*KEY, "shots"])
+    bans = pins[(pins["shots"] == 0) & pins["shift"].isin(view.shifts["shift"])]
     bans = bans[~pd.MultiIndex.from_frame(bans[KEY]).isin(pd.MultiIndex.from_frame(runs[KEY]))]
     rows = pd.concat([runs, bans.assign(pinned=True)], ignore_index=True) if len(bans) else runs
-    places = {"shift": pd.Index(view.shifts["shift"]), "machine": pd.Index(view.machines)}
-    return rows.sort_values(list(places), key=lambda names: places[names.name].get_indexer(names), kind="stable")
+    shift = pd.Index(view.shifts["shift"]).get_indexer(pd.Index(rows["shift"]))
+    machine = pd.Index(view.machines).get_indexer(pd.Index(rows["machine"]))
+    return rows.iloc[np.lexsort((machine, shift))]
 
 
 def dispatch_list(view: RunView) -> Listing:

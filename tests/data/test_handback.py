@@ -156,6 +156,7 @@ def test_pins_and_bans_come_back_until_they_are_lifted(tmp_path):
     issued = write_workbook(publish(tmp_path, plant, RUNS))
 
     assert pins(hand_back(issued, {})) == held
+    assert pins(hand_back(issued, {}, plant=plant)) == set()  # when they are in the plant's own table
     assert pins(hand_back(issued, {2: {"Pin": None}}, lambda sheet: sheet.delete_rows(7))) == set()
 
 
