@@ -26,7 +26,7 @@ class LocalServer:
     def __init__(
         self, home: Path, host: str = LOOPBACK, port: int | None = None, environment: Mapping[str, str] | None = None
     ) -> None:
-        self.home, self.host, self.port = home, host, port or _free_port()
+        self.home, self.host, self.port = home, host, port or free_port()
         self.mode = "lasting" if port else "temporary"
         self.environment = dict(environment or {})
         self.address = {"0.0.0.0": LOOPBACK, "::": "::1"}.get(host, host)
@@ -83,7 +83,7 @@ class LocalServer:
         return False
 
 
-def _free_port() -> int:
+def free_port() -> int:
     with socket.create_server((LOOPBACK, 0)) as probe:
         return int(probe.getsockname()[1])
 

@@ -5,10 +5,11 @@ from typing import Any
 
 from prefect import flow
 
+from meltplan.tasks.export import export, model_file
 from meltplan.tasks.ingest import ingest_and_lock, take_edits
 from meltplan.tasks.machining import allow_for_machining, plan_machining
 from meltplan.tasks.notices import announce, notify_failure, run_name
-from meltplan.tasks.planning import capture_defects, explain_lateness, export, recover_shortages, schedule, verify
+from meltplan.tasks.planning import capture_defects, explain_lateness, recover_shortages, schedule, verify
 from meltplan.tasks.publish import Night, publish
 
 
@@ -33,6 +34,7 @@ def nightly(
         export_model: An .lp or .mps file to write tonight's MILP to.
         fresh: Start from the plant's files alone, as if no plan had been released.
     """
+    model_path = model_file(export_model) if export_model else None
     with ingest_and_lock(plant, as_of, store, settings, fresh) as inputs:
         pinned = take_edits(inputs, edits)
         shop = allow_for_machining(inputs.path, pinned.plant, inputs.store.folder)
@@ -44,8 +46,8 @@ def nightly(
 
         causes = explain_lateness(planned)
         machined = plan_machining(shop, planned.plant, planned.solution.schedule)
-        if export_model:
-            export(planned, export_model)
+        if model_path:
+            export(planned, model_path)
 
         run = publish(Night(inputs, pinned, shop, tonight, recovery, planned, verdict, causes, machined))
     return announce(run, inputs)

@@ -9,7 +9,7 @@ import pandas as pd
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
 
 MOST_ROWS = 200
-MARKUP = re.compile(r"[\\`*_\[\]<>|~&!#$@]|:(?=//)|(?<=www)\.")
+MARKUP = re.compile(r"[\\`*_\[\]<>|~&!#$@]|:(?=//)|(?<=www)\.|^[-+]|(?<=\d)[.)](?= |$)")
 
 
 def escape(text: object) -> str:

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from meltplan.data.reading import Reading, read_plant
 from meltplan.data.reading.clock import plant_time
 from meltplan.data.store import Run, Store
 from meltplan.models.plant import Plant
+from meltplan.models.recovery.memory import Memory
 from meltplan.models.tables import PINS
 from meltplan.reports.wording import counted
 from meltplan.tasks.policy import log, step
@@ -69,16 +70,19 @@ def ingest(
     as_of: str | datetime | None = None,
     store: str | Path | None = None,
     settings: Mapping[str, Any] | None = None,
+    fresh: bool = False,
 ) -> Inputs:
     """Read and validate the plant's files, with the defects recorded by hand and the plan last released."""
     path, runs = Path(plant).expanduser().absolute(), open_store(store)
-    reading = read_plant(path, settings or {}, as_of, recorded(runs, path))
+    released = None if fresh else runs.released(path)
+    since = Memory.from_tables(released.table).since if released else None
+    reading = read_plant(path, settings or {}, as_of, recorded(runs, path), since)
     found = reading.plant
     log().info(
         f"Read {reading.name}: {counted(len(found.orders), 'order line')}, "
         f"{counted(len(found.products), 'product')}, {counted(len(found.machines), 'machine')}"
     )
-    return Inputs(path, runs, reading, plant_time(as_of, found.settings.timezone), runs.released(path))
+    return Inputs(path, runs, reading, plant_time(as_of, found.settings.timezone), released)
 
 
 @contextmanager
@@ -88,15 +92,15 @@ def ingest_and_lock(
     """Have the plant to oneself for a night. It is read before it is locked, so that bad input writes nothing."""
 
     def read() -> Inputs:
-        return ingest(plant, as_of or datetime.now(UTC).replace(microsecond=0), store, settings)
+        return ingest(plant, as_of or datetime.now(UTC).replace(microsecond=0), store, settings, fresh)
 
     inputs = read()
     with inputs.store.night(inputs.path) as waited:
-        if waited or inputs.store.released(inputs.path) != inputs.released:
+        if waited or not (fresh or inputs.store.released(inputs.path) == inputs.released):
             inputs = read()
         for warning in inputs.warnings:
             log().warning(warning)
-        yield replace(inputs, released=None) if fresh else inputs
+        yield inputs
 
 
 @step("take the planner's edits")

@@ -1,7 +1,6 @@
 """From what has happened to a verified schedule."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import pandas as pd
 from prefect.artifacts import create_progress_artifact, update_progress_artifact
@@ -10,7 +9,7 @@ from meltplan.models.advice.why_late import why_late
 from meltplan.models.casting import solve
 from meltplan.models.casting import verify as verifier
 from meltplan.models.casting.verify import Verdict
-from meltplan.models.errors import Fault, InputError, VerificationError
+from meltplan.models.errors import VerificationError
 from meltplan.models.plant import Plant
 from meltplan.models.recovery import replan
 from meltplan.models.recovery.capture import Memory, Tonight, capture
@@ -75,23 +74,6 @@ def explain_lateness(planned: Planned) -> Causes:
     with tolerated("The causes of late orders could not be worked out", causes.warnings):
         causes.tables["why_late"] = why_late(planned.plant, planned.solution.schedule, planned.frozen, seconds)
     return causes
-
-
-@step("export the model")
-def export(planned: Planned, file: str) -> None:
-    path = model_file(file)
-    model = solve.export_model(planned.plant)
-    (model.writeMPS if path.suffix.lower() == ".mps" else model.writeLP)(str(path))
-    log().info(f"Wrote the MILP to {path}")
-
-
-def model_file(file: str) -> Path:
-    path = Path(file).expanduser()
-    if path.suffix.lower() not in (".lp", ".mps"):
-        raise InputError([Fault(file, "a model is exported as LP or MPS", "End the file's name in .lp or .mps")])
-    if not path.parent.is_dir():
-        raise InputError([Fault(file, "its folder does not exist", "Make the folder, or choose another")])
-    return path
 
 
 class _ProgressBar:

@@ -9,7 +9,7 @@ import pytest
 
 from meltplan.cli import main
 from meltplan.cli.runtime import own_server, prepare_environment
-from meltplan.cli.server import LocalServer
+from meltplan.cli.server import LocalServer, free_port
 
 for name in [name for name in os.environ if name.startswith(("PREFECT_", "MELTPLAN_"))]:
     del os.environ[name]
@@ -27,7 +27,8 @@ def prefect_server():
     """The API address of a server on loopback. Flows, commands and child processes all use it."""
     from prefect.settings import get_current_settings
 
-    with own_server(LocalServer(get_current_settings().home)) as server, pytest.MonkeyPatch.context() as patch:
+    server = LocalServer(get_current_settings().home, port=free_port(), environment={"PREFECT_UI_ENABLED": "false"})
+    with own_server(server), pytest.MonkeyPatch.context() as patch:
         server.wait_until_ready()
         patch.setenv("PREFECT_API_URL", server.api_url)
         yield server.api_url

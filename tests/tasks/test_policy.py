@@ -1,0 +1,43 @@
+import pytest
+from prefect import flow
+
+from meltplan.models.errors import Fault, InputError, PassingError
+from meltplan.tasks import policy
+
+
+@pytest.fixture
+def attempt(prefect_server, monkeypatch):
+    """Runs a step that raises each of the errors in turn and then succeeds. Gives its state, and its count of calls."""
+    monkeypatch.setattr(policy, "RETRY_SECONDS", [0.01, 0.02, 0.04])
+
+    def run(*errors):
+        calls = []
+
+        @policy.step("read")
+        def read():
+            calls.append(None)
+            if len(calls) <= len(errors):
+                raise errors[len(calls) - 1]
+
+        return flow(lambda: read(), name="retries")(return_state=True), len(calls)
+
+    return run
+
+
+def test_a_passing_fault_is_retried_to_success(attempt):
+    state, calls = attempt(PassingError("locked"), PassingError("half written"))
+    assert state.is_completed()
+    assert calls == 3
+
+
+def test_a_fault_that_does_not_pass_fails_after_the_last_retry(attempt):
+    state, calls = attempt(*[PassingError("locked")] * 9)
+    assert state.is_failed()
+    assert calls == 4
+
+
+@pytest.mark.parametrize("error", [InputError([Fault("orders.csv", "bad", "Mend it")]), KeyError("a bug")])
+def test_bad_input_and_bugs_are_not_retried(attempt, error):
+    state, calls = attempt(error)
+    assert state.is_failed()
+    assert calls == 1
