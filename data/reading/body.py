@@ -1,5 +1,6 @@
 """The rows of a sheet that hold data, apart from empty rows, remarks, repeated headers and totals."""
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -24,7 +25,7 @@ class Body(NamedTuple):
 
 
 def find_body(sheet: Sheet, header: Header, fields: Mapping[str, Field], mapping: TableMap, findings: Findings) -> Body:
-    cells = sheet.cells.loc[max(header.rows, default=0) + 1 :]
+    cells = sheet.cells.loc[(header.row or 0) + 1 :]
     texts = pd.DataFrame({name: _text(cells, field) for name, field in fields.items() if field.places}, cells.index)
     texts = texts[(texts != "").any(axis=1)]
     totals = _totals(cells, texts, fields)
@@ -73,11 +74,9 @@ def _totals(cells: pd.DataFrame, texts: pd.DataFrame, fields: Mapping[str, Field
 
 
 def _ends_in_sum(text: pd.Series) -> bool:
-    for mark in ".,":
-        values = each(text, lambda cell, mark=mark: read_number(cell).values.get(mark, 0), "float64")  # type: ignore[misc]
-        if values.iloc[-1] and abs(values.iloc[:-1].sum() / values.iloc[-1] - 1) < 1e-6:
-            return True
-    return False
+    *above, total = (read_number(cell).values for cell in text.tolist())
+    sums = {mark: sum(values.get(mark, 0) for values in above) for mark in total}
+    return any(value and math.isclose(sums[mark], value, rel_tol=1e-6) for mark, value in total.items())
 
 
 def _remarks(cells: pd.DataFrame, texts: pd.DataFrame, fields: Mapping[str, Field]) -> pd.Index:

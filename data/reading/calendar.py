@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from datetime import datetime, timedelta, tzinfo
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,12 @@ BY_SHIFT = (*HISTORY, "availability", "pins")
 NUMBERED = re.compile(r"(?:shift|schicht|s|#)?([1-9])(?:st|nd|rd|th|\.)?(?:shift|교대|조)?")
 
 
+class Window(NamedTuple):
+    begin: pd.Timestamp
+    end: pd.Timestamp
+    opening: bool  # if not, a shift that is under way at `begin` is inside
+
+
 def dated_shifts(shifts: pd.DataFrame, zone: tzinfo | None) -> pd.DataFrame:
     """In order of time. Blank minutes are end − start, with any change of the clocks if the zone is set."""
     if len(shifts):
@@ -33,40 +40,37 @@ def dated_shifts(shifts: pd.DataFrame, zone: tzinfo | None) -> pd.DataFrame:
     return shifts.assign(minutes=shifts["minutes"].fillna(length_min)).sort_values("start", ignore_index=True)
 
 
-def roll_pattern(
-    frames: Frames,
-    as_of: datetime,
-    horizon_days: int,
-    since: datetime | None,
-    opening: datetime | None,
-    zone: tzinfo | None,
-    findings: Findings,
-) -> None:
-    """Add the pattern's shifts, from the first day that anything needs to the end of the horizon.
+def window(frames: Frames, as_of: datetime, horizon_days: int, since: datetime | None, opening: bool) -> Window:
+    """From the first day that anything needs to the end of the horizon.
 
-    Nothing before the `opening` day counts, for its stock already holds it. Rows outside those days are left out.
+    If `since` is the `opening` day, nothing before it is needed, for the opening stock already holds it.
     """
     limits.SHIFTS_AHEAD.enforce("horizon_days", horizon_days * 5 / 7)
-    moments = {name: _moments(frames[name]) for name in BY_SHIFT}
-    wanted = [pd.Timestamp(as_of).normalize(), since, *(moments[name].min() for name in HISTORY)]
-    wanted.append(_days_named(frames["defects"]["cast_shift"]).min())
-    begin = min(pd.Timestamp(opening), wanted[0]) if opening else pd.Series(wanted, dtype="datetime64[us]").min()
-    end = pd.Timestamp(as_of + timedelta(days=horizon_days)).ceil("D")
+    logged = [*(_moments(frames[name]).min() for name in HISTORY), _days_named(frames["defects"]["cast_shift"]).min()]
+    needed = pd.Series([pd.Timestamp(as_of).normalize(), since, *([] if opening else logged)], dtype="datetime64[us]")
+    return Window(pd.Timestamp(needed.min()), pd.Timestamp(as_of + timedelta(days=horizon_days)).ceil("D"), opening)
+
+
+def roll_pattern(frames: Frames, within: Window, zone: tzinfo | None, findings: Findings) -> None:
+    """Add the pattern's shifts to the dated ones, and leave out every row that is outside the window."""
+    begin, end, opening = within
     dated = frames["shifts"]
-    days = pd.date_range(begin.normalize() - DAY, end - DAY, unit="us").difference(dated["start"].dt.normalize())
+    days = pd.date_range(begin.normalize() - DAY, end - DAY).difference(pd.Index(dated["start"].dt.normalize()))
     weekly = expand(frames["pattern"], pd.DatetimeIndex(days), frames["holidays"], zone, findings)
-    weekly = weekly[weekly["start" if opening else "end"] > begin - pd.Timedelta(seconds=bool(opening))]
-    dated = dated[~((dated["start"] >= end) | (dated["end"] <= begin))]
-    beyond = frames["shifts"]["shift"].drop(index=dated.index)
-    frames["shifts"] = pd.concat([dated, weekly]).sort_values("start", ignore_index=True)
+    shifts = pd.concat([dated, weekly]).sort_values("start", ignore_index=True)
+    beyond = (shifts["start"] >= end) | (shifts["start"] < begin if opening else shifts["end"] <= begin)
+    frames["shifts"] = kept = shifts[~beyond].reset_index(drop=True)
     for name in BY_SHIFT:
-        frame, in_last_shift = frames[name], frames[name]["time"] < frames["shifts"]["end"].max()
-        outside = (moments[name] < begin) | ((moments[name] >= end) & ~in_last_shift) | frame["shift"].isin(beyond)
-        outside &= ~frame["shift"].isin(frames["shifts"]["shift"])
+        frame, moments = frames[name], _moments(frames[name])
+        late = (moments >= end) & ~(frame["time"] < kept["end"].max())
+        outside = (moments < begin) | late | frame["shift"].isin(shifts["shift"][beyond])
+        outside &= ~frame["shift"].isin(kept["shift"])
         if name != "availability":
             problem = f"it is outside the days from {begin:%Y-%m-%d} to {end - DAY:%Y-%m-%d}, and was left out"
             findings.doubt(frame[outside], None, problem, "The settings since and horizon_days give those days")
         frames[name] = frame[~outside]
+    cast_in = frames["defects"]["cast_shift"]
+    frames["defects"]["cast_shift"] = cast_in.mask(_days_named(cast_in) < begin.normalize())
 
 
 def find_shifts(table: str, frame: pd.DataFrame, shifts: pd.DataFrame, findings: Findings) -> pd.DataFrame:

@@ -12,12 +12,12 @@ from meltplan.data.reading import limits
 from meltplan.data.reading.config import CONFIG, load_config
 from meltplan.data.reading.files import File
 from meltplan.data.reading.findings import FILE, ROW, Findings, suggest
-from meltplan.data.reading.headers import Header, find_header, words
+from meltplan.data.reading.headers import Header, find_header, plain, words
 from meltplan.data.reading.layout import check_map
 from meltplan.data.reading.part import FileReport, Part, read_part, with_every_column
 from meltplan.data.reading.sheet import Sheet
 from meltplan.data.reading.sources import LOOSE, Source, find_sources
-from meltplan.data.reading.vocabulary import PUT_ASIDE
+from meltplan.data.reading.vocabulary import FOR_PEOPLE, PUT_ASIDE
 from meltplan.models.columns import Table
 from meltplan.models.errors import Fault, InputError
 from meltplan.models.machining.tables import MACHINING_TABLES
@@ -75,7 +75,7 @@ class Folder:
     def warn_of_strays(self) -> None:
         read = {report.file for report in self.reports}
         for source in self.sources.strays:
-            if source.name not in read:
+            if source.name not in read and plain(source.title or "") not in FOR_PEOPLE:
                 mend = f"If it holds a table, name it for that or map it in {CONFIG}; if not, list it under ignore"
                 stem = source.file.path.stem if source.name == source.file.name else source.title or ""
                 self.findings.warn(source.name, "it was not read", suggest(stem, self.known, mend))
@@ -128,9 +128,7 @@ class Folder:
         required, fitting = {column.name for column in table.columns if column.required}, []
         for source in self.sources.strays if len(required) >= 3 else ():
             with Findings().gathering():
-                if not set(words(source.name)) & set(PUT_ASIDE) and required <= set(
-                    self._open(table, source)[1].matches
-                ):
+                if not set(words(source.name)) & PUT_ASIDE and required <= set(self._open(table, source)[1].matches):
                     fitting.append(source)
         if len(fitting) == 1:
             self.sources.of[table.name] = fitting

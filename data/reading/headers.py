@@ -39,6 +39,11 @@ class Header:
     score: tuple[float, int]
 
     @property
+    def row(self) -> int | None:
+        """The row above the data."""
+        return max(self.rows, default=None)
+
+    @property
     def unused(self) -> dict[int, str]:
         used = {match.place for match in self.matches.values()}
         return {place: title for place, title in enumerate(self.titles) if title and place not in used}
@@ -90,12 +95,12 @@ def find_header(sheet: Sheet, table: Table, mapping: TableMap) -> Header:
 
 
 def is_reason(title: str) -> bool:
-    return any(reason in plain(title) for reason in REASONS) and not set(words(title)) & set(NOT_REASONS)
+    return any(reason in plain(title) for reason in REASONS) and not set(words(title)) & NOT_REASONS
 
 
 def _joined(upper: Sequence[str], lower: Sequence[str], matcher: "_Matcher") -> Iterator[list[str]]:
     """What each column of a two-row header may be called. The last is what it is called if none is ours."""
-    groups = accumulate(upper, lambda left, text: text or left)  # a merged cell has its text at the left
+    groups: Iterator[str] = accumulate(upper, lambda left, text: text or left)  # a merged cell has its text at the left
     for above, group, below in zip(upper, groups, lower, strict=True):
         if not plain(below) and below not in units.MONEY:
             yield [above]

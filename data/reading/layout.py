@@ -63,7 +63,7 @@ def _field(sheet: Sheet, header: Header, column: Column, findings: Findings) -> 
             return Field(column, header.titles[day.place], (day.place, clock.place))
     if second and second.rank == first.rank:
         problem = f"{quote(title)} and {quote(header.titles[second.place])} both give {column.name}"
-        findings.fault(sheet.name, problem, "Remove or rename one", *header.rows[-1:])
+        findings.fault(sheet.name, problem, "Remove or rename one", header.row)
     return Field(column, title, (first.place,), first.unit)
 
 
@@ -72,7 +72,7 @@ def _holds_clocks(sheet: Sheet, header: Header, match: Match) -> bool:
 
 
 def _sample(sheet: Sheet, header: Header, place: int) -> pd.Series:
-    return tidy(sheet.cells[place].loc[max(header.rows, default=0) + 1 :].head(10_000))
+    return tidy(sheet.cells[place].loc[(header.row or 0) + 1 :].head(10_000))
 
 
 def _defect_fields(
@@ -108,7 +108,7 @@ def _tallies(sheet: Sheet, header: Header, findings: Findings) -> tuple[str, ...
         if _sample(sheet, header, place).isin(["", "0", "0.0", *NO_VALUE]).any():
             findings.warn(sheet.name, f"{quote(title)} was taken to count defects", mend)
         else:
-            findings.fault(sheet.name, f"{quote(title)} may or may not count defects", mend, *header.rows[-1:])
+            findings.fault(sheet.name, f"{quote(title)} may or may not count defects", mend, header.row)
     return (*known, *others.values())
 
 
@@ -118,13 +118,13 @@ def _counting_columns(sheet: Sheet, header: Header) -> dict[int, str]:
         return len(cells) > 0 and bool(cells.str.fullmatch(r"[0-9][0-9.,]*").all())
 
     unused = header.unused.items()
-    return {place: title for place, title in unused if not set(words(title)) & set(NOT_REASONS) and counts(place)}
+    return {place: title for place, title in unused if not set(words(title)) & NOT_REASONS and counts(place)}
 
 
 def _report_headers(
     sheet: Sheet, header: Header, table: Table, fields: dict[str, Field], mapping: TableMap, findings: Findings
 ) -> None:
-    row = header.rows[-1] if header.rows else None
+    row = header.row
     used = {place for field in fields.values() for place in field.places}
     spare = [title for place, title in enumerate(header.titles) if title and place not in used]
     named = [*filter(None, mapping.columns.values()), *mapping.reasons, *mapping.keep, *mapping.skip]

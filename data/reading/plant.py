@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from meltplan.data.reading import rules
-from meltplan.data.reading.calendar import BY_SHIFT, dated_shifts, find_shifts, roll_pattern
+from meltplan.data.reading.calendar import BY_SHIFT, dated_shifts, find_shifts, roll_pattern, window
 from meltplan.data.reading.clock import plant_time
 from meltplan.data.reading.codes import respell
 from meltplan.data.reading.files import File
@@ -45,7 +45,7 @@ def read_plant(
     findings = folder.findings
     settings = folder.config.settings(Settings, None, neighbours_settings(folder), findings)
     zone = plant_zone(settings.timezone, findings)
-    now = plant_time(as_of, zone and settings.timezone)
+    now = plant_time(as_of, settings.timezone if zone else None)
     frames = {name: folder.read(table) for name, table in PLANT_TABLES.items()}
     extras = {name: pd.read_parquet(file) for name, file in added.items()}
 
@@ -90,9 +90,9 @@ def _complete_calendar(
     faults_before = len(folder.findings.faults)
     if len(frames["pattern"]):
         stated = folder.config.reader.since
-        first = datetime.combine(stated, time.min) if stated else since
-        opening = first if stated and settings.stock_basis == "opening" else None
-        roll_pattern(frames, now, settings.horizon_days, first, opening, zone, folder.findings)
+        since = datetime.combine(stated, time.min) if stated else since
+        opening = bool(stated) and settings.stock_basis == "opening"
+        roll_pattern(frames, window(frames, now, settings.horizon_days, since, opening), zone, folder.findings)
     if len(folder.findings.faults) > faults_before or "pattern" in folder.unsound:
         folder.unsound.add("shifts")
     if frames["shifts"].empty and len(frames["pattern"]) and not folder.findings.faults:
@@ -127,7 +127,8 @@ def _count_shots(frames: Frames) -> None:
 def _with_added(name: str, rows: pd.DataFrame, file: File, frames: Frames, folder: Folder) -> pd.DataFrame:
     """The user cannot edit these rows, so what the plant no longer has is no fault in them."""
     table = CASTING_TABLES[name]
-    rows = table.complete(rows).assign(**{FILE: file.name, ROW: range(1, len(rows) + 1)})
+    rows = table.complete(rows)
+    rows[FILE], rows[ROW] = file.name, rows.index + 1
     for column in table.columns:
         if target := column.refers_to:
             rows[column.name] = respell(rows[column.name], frames[target][PLANT_TABLES[target].columns[0].name])

@@ -149,7 +149,7 @@ def shifts_are_left(shifts: pd.DataFrame, as_of: datetime, asked: bool, findings
     """A fault if the user `asked` for that time; a plant that is only checked may be from any year."""
     if shifts["start"].isna().all():
         return
-    last, ahead = shifts.loc[shifts["start"].idxmax()].to_dict(), int((shifts["start"] >= as_of).sum())
+    last, ahead = shifts.nlargest(1, "start").to_dict("records")[0], int((shifts["start"] >= as_of).sum())
     if asked:
         with findings.gathering():
             limits.SHIFTS_AHEAD.enforce(last[FILE], ahead)

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
+from typing import Any
 
 import pandas as pd
 
@@ -35,8 +36,10 @@ def spell(value: object) -> str:
             return ""
         case float() if not math.isfinite(value):
             return "" if math.isnan(value) else str(value)
-        case float() | Decimal():
-            return str(int(value)) if value == int(value) and abs(value) < 10**18 else repr(float(value))
+        case float():
+            return str(int(value)) if value.is_integer() and abs(value) < 1e18 else repr(value)
+        case Decimal():
+            return str(int(value)) if value.is_finite() and value == int(value) else spell(float(value))
         case datetime():
             moment = (value + timedelta(milliseconds=500)).replace(microsecond=0)
             return moment.isoformat(" ").removesuffix(" 00:00:00")  # a spreadsheet's bare date is a midnight
@@ -66,7 +69,7 @@ def tidy_text(text: str) -> str:
     return found[1] if (found := KEPT_AS_TEXT.fullmatch(text)) else text
 
 
-def each(cells: pd.Series, read: Callable[[str], object], dtype: str = "str") -> pd.Series:
+def each(cells: pd.Series, read: Callable[[Any], object], dtype: str = "str") -> pd.Series:
     """Read each distinct text once: a million rows of a log hold only a few thousand."""
     places, distinct = cells.factorize(use_na_sentinel=False)
     values = pd.Series([read(text) for text in distinct.tolist()], dtype=dtype)

@@ -31,6 +31,9 @@ class Source(NamedTuple):
         return workbook.name_of(self.title) if workbook and self.title else self.file.name
 
 
+Claims = dict[str | None, list[Source]]  # by table; None for what no table takes
+
+
 @dataclass
 class Sources:
     of: dict[str, list[Source]] = field(default_factory=lambda: defaultdict(list))
@@ -59,7 +62,8 @@ def find_sources(path: Path, config: Config, tables: Mapping[str, Table], findin
             sources.of[name] = _as_mapped(name, chosen, mapping.sheet, bool(mapping.files), findings)
     taken = {(source.file, source.title) for found in sources.of.values() for source in found}
     whole_files = {source.file for name, found in sources.of.items() for source in found if mapped[name].files}
-    by_file, by_sheet = defaultdict(list), defaultdict(list)
+    by_file: Claims = defaultdict(list)
+    by_sheet: Claims = defaultdict(list)
     for file in nearby:
         for table, source, by_title in _claims(file, tables, sources):
             if (file, source.title) not in taken and (by_title or file not in whole_files):
@@ -79,7 +83,7 @@ def tables_named(name: str, tables: Mapping[str, Table]) -> tuple[list[str], int
         parts = parts[1:]
     length = _longest(parts, known)
     key, rest = "".join(parts[:length]), [part for part in parts[length:] if not _is_filler(part)]
-    if not length or set(rest) & set(PUT_ASIDE) or any(known.get(part, known[key]) != known[key] for part in rest):
+    if not length or set(rest) & PUT_ASIDE or any(known.get(part, known[key]) != known[key] for part in rest):
         return [], LOOSE
     if key in tables:
         return ([], LOOSE) if rest and key == "plan" else ([key], LOOSE if rest else SURE)
@@ -104,18 +108,13 @@ def _claims(file: File, tables: Mapping[str, Table], sources: Sources) -> Iterat
         hidden = workbook is not None and title in workbook.hidden
         if found and found != named and (len(titled) > 1 or not named):
             yield from ((table, Source(file, title, LOOSE if named else surely), True) for table in found)
-        elif named and not hidden and (found or not has_own_sheet) and not set(words(title or "")) & set(PUT_ASIDE):
+        elif named and not hidden and (found or not has_own_sheet) and not set(words(title or "")) & PUT_ASIDE:
             yield from ((table, Source(file, title, naming), False) for table in named)
         elif not named and file.path.suffix.lower() != ".txt":
             yield None, Source(file, title, LOOSE), False
 
 
-def _settle(
-    by_file: Mapping[str | None, list[Source]],
-    by_sheet: Mapping[str | None, list[Source]],
-    tables: Mapping[str, Table],
-    sources: Sources,
-) -> None:
+def _settle(by_file: Claims, by_sheet: Claims, tables: Mapping[str, Table], sources: Sources) -> None:
     """Where names compete, the plainest wins, and the others are strays."""
     # A workbook counts only if it alone has some table; otherwise it is a report, or a copy of the plant.
     needed = {s.file for table, found in by_sheet.items() if table and not by_file.get(table) for s in found}

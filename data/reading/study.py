@@ -86,8 +86,8 @@ def studies_in(folder: Folder) -> list[str]:
 
 def neighbours_settings(folder: Folder) -> set[str]:
     """The settings of everything that shares the folder's plant.toml."""
-    models = [STUDIES[name].settings for name in studies_in(folder)]
-    return {key for model in (*models, *[Settings] * is_casting_plant(folder)) for key in model.model_fields}
+    keys = {key for name in studies_in(folder) for key in STUDIES[name].settings.model_fields}
+    return keys | set(Settings.model_fields) if is_casting_plant(folder) else keys
 
 
 def match_codes(tables: Iterable[Table], frames: Frames, folder: Folder, later: Iterable[str] = ()) -> None:

@@ -8,6 +8,10 @@ def _lists(**texts: str) -> dict[str, tuple[str, ...]]:
     return {name: tuple(word.strip() for word in text.split(",")) for name, text in texts.items()}
 
 
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
 TABLE_NAMES = _lists(
     products="product, items, item, item master, product master, part master",
     machines="machine, presses",
@@ -25,8 +29,11 @@ TABLE_NAMES = _lists(
     precedence="precedences",
 )
 # Words in a file's name that say nothing of what it holds, and words that mark it as put aside.
-FILLERS = ["export", "exported", "log", "logs", "list", "table", "data", "report", "file", "sheet", "erp", "mes", "line", "lines", "analysis", "master", "part", "week", "wk", "w", "v", "q", "copy", "of", "new", "final", "latest", "all", "daily", "weekly", "monthly", "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec", "january", "february", "march", "april", "june", "july", "august", "september", "october", "november", "december"]
-PUT_ASIDE = ["old", "backup", "bak", "archive", "archived", "template", "example", "draft"]
+FILLERS = _words("""export exported log logs list table data report file sheet erp mes line lines analysis master part
+    week wk w v q copy of new final latest all daily weekly monthly jan feb mar apr may jun jul aug sep oct nov dec
+    january february march april june july august september october november december""")
+PUT_ASIDE = _words("old backup bak archive archived template example draft")
+FOR_PEOPLE = _words("readme notes instructions about help cover")
 
 HEADERS = _lists(
     product="""product code, item code, product_id/default_code, product/internal reference, default code,
@@ -120,5 +127,9 @@ REMARKS = (
 )
 
 # By one of these a defect log is known to have a column for each reason; and these are never a reason.
-REASONS = ["porosity", "poros", "pore", "blowhole", "blister", "bubble", "shrink", "sink", "coldshut", "coldlap", "coldflow", "misrun", "shortshot", "shortfill", "nonfill", "underfill", "flash", "burr", "crack", "tear", "solder", "drag", "scratch", "dent", "stain", "spot", "inclusion", "oxide", "warp", "bend", "distort", "leak", "dimension", "surface", "flowmark", "ejector", "lunker", "기포", "미성형", "크랙"]
-NOT_REASONS = ["total", "sum", "good", "ok", "pass", "passed", "shot", "shots", "cycle", "cycles", "cavity", "cavities", "id", "no", "number", "operator", "inspector", "lot", "batch", "week", "year", "month", "line", "temp", "temperature", "pressure", "speed", "weight", "cost", "rate", "percent", "produced", "cast", "inspected", "checked", "qty", "quantity", "order", "die", "mould", "mold", "code", "tonnage"]
+REASONS = _words("""poros pore blowhole blister bubble shrink sink coldshut coldlap coldflow misrun shortshot shortfill
+    nonfill underfill flash burr crack tear solder drag scratch dent stain spot inclusion oxide warp bend distort leak
+    dimension surface flowmark ejector lunker 기포 미성형 크랙""")
+NOT_REASONS = _words("""total sum good ok pass passed shot shots cycle cycles cavity cavities id no number operator
+    inspector lot batch week year month line temp temperature pressure speed weight cost rate percent produced cast
+    inspected checked order die mould mold code tonnage identifier incident""")
