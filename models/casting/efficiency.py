@@ -11,8 +11,8 @@ import pulp
 
 from meltplan.models.casting import capacity
 from meltplan.models.casting.problem import NONE, Floats, Ints, Problem, build_problem
-from meltplan.models.casting.repair import fit
 from meltplan.models.casting.runs import Run, to_schedule
+from meltplan.models.casting.shop import fit
 from meltplan.models.casting.solver import run_solver
 from meltplan.models.errors import Fault, InputError
 from meltplan.models.plant import Plant
@@ -150,7 +150,7 @@ def _limit_dies(model: pulp.LpProblem, problem: Problem, shots: Shots) -> None:
 
 def _grouped(shots: Shots, owner: Ints, *, by_shift: bool = True) -> dict[tuple[int, ...], list[tuple[int, int]]]:
     """The slots of each route's owner (its product, machine, alloy or die), shift by shift or all together."""
-    groups = defaultdict(list)
+    groups: dict[tuple[int, ...], list[tuple[int, int]]] = defaultdict(list)
     for route, shift in shots:
         groups[(owner[route], shift) if by_shift else (owner[route],)].append((route, shift))
     return groups
@@ -158,7 +158,7 @@ def _grouped(shots: Shots, owner: Ints, *, by_shift: bool = True) -> dict[tuple[
 
 def _pieces_owed(problem: Problem) -> Floats:
     ordered = np.bincount(problem.demands["product"], problem.demands["pieces"], len(problem.products))
-    return np.maximum(ordered - problem.products["stock"], 0).round(6)
+    return np.asarray(ordered - problem.products["stock"]).clip(0).round(6)
 
 
 def _wanted_routes(problem: Problem) -> Ints:

@@ -14,7 +14,7 @@ from meltplan.models.tables import PLAN
 __all__ = ["outcome_figures", "outcome_tables"]
 
 SCHEDULE_COLUMNS = [column.name for column in PLAN.columns] + [
-    *("good", "start", "casting_start", "end", "die_change", "pinned", "die", "alloy", "poured_kg")
+    *("good", "start", "casting_start", "end", "die_change", "replaces", "pinned", "die", "alloy", "poured_kg")
 ]
 
 

@@ -11,15 +11,14 @@ from meltplan.models.plant import Plant
 def melt_table(plant: Plant, runs: pd.DataFrame) -> pd.DataFrame:
     """A row for every furnace in every shift. The furnaces of an alloy pour in proportion to their molten metal."""
     furnaces, shifts = plant.furnaces, plant.shifts["shift"]
-    fixed = plant.settings.fixed_melt or plant.settings.objective == "melt_efficiency"
-    largest_kg = capacity.furnace_charge_kg(plant.with_settings(fixed_melt=fixed)).to_numpy(dtype=float)
+    largest_kg = capacity.furnace_charge_kg(plant).to_numpy(dtype=float)
     ingot_kg, loss = furnaces["ingot_kg"].to_numpy(), furnaces["melt_loss"].to_numpy()
     charge_kg, poured_kg = largest_kg.copy(), np.zeros_like(largest_kg)
     for alloy, rows in furnaces.groupby("alloy").indices.items():
         of_alloy = runs[runs["alloy"] == alloy]
         wanted_kg = np.bincount(of_alloy["shift_number"], of_alloy["poured_kg"], minlength=len(shifts))
-        if not fixed:
-            charge_kg[rows] = least_charges(wanted_kg, largest_kg[rows], ingot_kg[rows], loss[rows])
+        if not plant.settings.melts_capacity:
+            charge_kg[rows] = least_charges(wanted_kg.astype(float), largest_kg[rows], ingot_kg[rows], loss[rows])
         molten_kg = charge_kg[rows] * (1 - loss[rows, None])
         poured_kg[rows] = wanted_kg * molten_kg / molten_kg.sum(axis=0).clip(min=1e-12)
 

@@ -20,12 +20,13 @@ def run_table(plant: Plant, schedule: pd.DataFrame) -> pd.DataFrame:
     )
     runs = runs[runs["shift_number"] >= 0].sort_values(["shift_number", "machine_number", "position"])
     runs = runs.merge(route_table(plant)[["product", "machine", *ROUTE_FACTS]], on=["product", "machine"], how="left")
-    all_shots = runs["shots"] + runs["warmup_shots"]
+    all_shots, found_on = runs["shots"] + runs["warmup_shots"], _mounted_before(plant, runs)
     return runs.assign(
         good=runs["shots"] * runs["good_per_shot"],
         casting_min=all_shots * runs["cycle_min"],
         poured_kg=all_shots * runs["shot_kg"],
-        die_change=_die_changes(plant, runs),
+        die_change=found_on != runs["product"],
+        replaces=found_on.where(found_on != runs["product"]),
         pinned=pd.MultiIndex.from_frame(runs[RUN]).isin(pd.MultiIndex.from_frame(plant.pins[RUN])),
     )
 
@@ -44,22 +45,22 @@ def load_table(plant: Plant, runs: pd.DataFrame) -> pd.DataFrame:
     ).reset_index()
 
 
-def _die_changes(plant: Plant, runs: pd.DataFrame) -> "pd.Series[bool]":
-    """True where a set-up begins. One that straddles shifts counts once, and one of no minutes counts too."""
+def _mounted_before(plant: Plant, runs: pd.DataFrame) -> "pd.Series[str]":
+    """The product whose die each run finds on its machine, if any."""
     in_use = set(zip(runs["shift"], runs["machine"], runs["product"], strict=True))
     die_of = dict(zip(plant.products["product"], plant.products["die"].fillna(plant.products["product"]), strict=True))
     copies = plant.products["dies"].groupby(list(die_of.values())).max().to_dict()
-    mounted = dict(plant.machines[["machine", "mounted"]].dropna().itertuples(index=False))
-    changes, last_shift = [], None
+    mounted: dict[str, str] = dict(plant.machines[["machine", "mounted"]].dropna().itertuples(index=False))
+    found, last_shift = [], None
     for shift, machine, product in runs[RUN].itertuples(index=False):
         if shift != last_shift and not plant.settings.carry_over:
             mounted = {}
         last_shift = shift
-        changes.append(mounted.get(machine) != product)
-        if changes[-1]:
+        found.append(mounted.get(machine))
+        if found[-1] != product:
             mounted.pop(machine, None)
             holders = [other for other, held in mounted.items() if die_of[held] == die_of[product]]
             if len(holders) >= copies[die_of[product]]:  # the die comes off a machine that is not using it
                 del mounted[min(holders, key=lambda other: (shift, other, mounted[other]) in in_use)]
             mounted[machine] = product
-    return pd.Series(changes, index=runs.index, dtype=bool)
+    return pd.Series(found, index=runs.index, dtype="str")

@@ -72,4 +72,4 @@ def _clock(spans: Floats, elapsed: Floats, side: Literal["left", "right"]) -> Fl
     """The time when so many minutes of the spans have passed: at a stop, its start ("left") or its end ("right")."""
     passed = np.diff(spans).cumsum()
     span = np.searchsorted(passed[:-1].round(6), elapsed.round(6), side)
-    return spans[span, 1] - (passed[span] - elapsed)
+    return np.asarray(spans[span, 1] - (passed[span] - elapsed))

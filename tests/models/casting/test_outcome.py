@@ -75,6 +75,13 @@ def test_a_shift_of_overtime_alone_is_worked_from_its_start():
     assert times(plant, plan(("S1", "A", 30, 90))) == moments((0, 0.5, 2))
 
 
+def test_a_die_change_counts_once_and_names_the_die_that_comes_off():
+    plant = tiny_plant(products=[A, A | {"product": "B"}], machines=[{"machine": "M1", "mounted": "A"}])
+    runs = outcome_tables(plant, plan(("S1", "A", 0, 95), ("S1", "B", 5, 0), ("S2", "B", 5, 9)))["schedule"]
+    assert runs["die_change"].tolist() == [False, True, False]
+    assert runs["replaces"].fillna("").tolist() == ["", "A", ""]
+
+
 def test_the_metal_balance_counts_warm_up_scrap_runners_and_loss():
     plant = tiny_plant(
         products=[A | METAL | {"cavities": 2, "piece_kg": 0.75, "scrap_rate": 0.1, "warmup_shots": 5}],
