@@ -124,7 +124,7 @@ def _allow_for_scrap(shop: Shop) -> None:
     for part in [part for part, share in yields.items() if share < links.LEAST_YIELD]:
         _warn(
             found,
-            f"Machining would yield only {yields.pop(part):.1%} of {part}, so no castings were added for it. Check its tolerances.",
+            f"Machining would yield only {yields.pop(part):.1%} of {part}, so no castings were added for it.",
         )
     shop.plant, needed = links.castings_needed(shop.plant, yields)
     found.tables["castings_needed"] = needed

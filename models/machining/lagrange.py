@@ -28,21 +28,20 @@ def minimise(
     start: Floats,
     low: Floats,
     high: Floats,
+    prices: Floats,
     clock: Clock,
-    *,
-    prices: Floats | None = None,
     tolerance: float = 1e-7,
 ) -> Minimum:
     """A local minimum. The limits hold only to the tolerance, or less if time ran out: see `last_feasible`."""
     x, weight, error = np.clip(start, low, high), 30.0, np.inf
-    prices = np.zeros(len(evaluate(x).excess)) if prices is None else prices
+    bounds = Bounds(low, np.maximum(high, low + 1e-12))
 
-    def penalised(x: Floats, prices: Floats, weight: float) -> tuple[float, Floats]:
+    def penalised(x: Floats) -> tuple[float, Floats]:
         point = evaluate(x)
         raised = np.maximum(prices + weight * point.excess, 0)
         return point.value + float(raised @ raised - prices @ prices) / (2 * weight), point.gradient(raised)
 
-    def keep_time(_: Floats) -> None:
+    def keep_time(_: object, /) -> None:
         if not clock.left:
             raise StopIteration
 
@@ -50,9 +49,8 @@ def minimise(
         if (low < high).any():
             precision = max(min(error, 1e-2), tolerance)
             options: Any = {"maxiter": 500, "ftol": precision * 1e-6, "gtol": precision * 1e-2}
-            bounds, arguments = Bounds(low, np.maximum(high, low + 1e-12)), (prices, weight)
             found = minimize(
-                penalised, x, arguments, "L-BFGS-B", jac=True, bounds=bounds, callback=keep_time, options=options
+                penalised, x, method="L-BFGS-B", jac=True, bounds=bounds, callback=keep_time, options=options
             )
             x = np.minimum(found.x, high)
         raised = np.maximum(prices + weight * evaluate(x).excess, 0)

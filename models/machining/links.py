@@ -21,7 +21,7 @@ def castings_needed(plant: Plant, yields: Mapping[str, float]) -> tuple[Plant, p
     raised = orders.assign(quantity=castings, delivered=delivered.fillna(orders["delivered"]))
     lines = pd.DataFrame(
         {"product": orders["product"], "yield": share, "ordered": orders["quantity"], "castings": castings}
-    )[share.notna() & (orders["status"] == "open")]
+    )[share.notna() & (orders["status"] == "open") & (orders["delivered"] < orders["quantity"])]
     return replace(plant, orders=raised), lines.groupby(["product", "yield"], as_index=False, sort=False).sum()
 
 
@@ -113,7 +113,8 @@ def _calendar(shifts: pd.DataFrame) -> tuple[list[float], list[float]]:
 
 
 def _lead_of(orders: pd.DataFrame, jobs: pd.DataFrame) -> pd.Series:
-    return lead_times(jobs).reindex(orders["product"]).fillna(pd.Timedelta(0)).set_axis(orders.index)
+    leads: pd.Series = lead_times(jobs).reindex(orders["product"])
+    return leads.fillna(pd.Timedelta(0)).set_axis(orders.index)
 
 
 def _ready_times(jobs: pd.DataFrame, plant: Plant, runs: pd.DataFrame) -> pd.Series:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
 from typing import Any
 
 import pandas as pd
@@ -54,10 +55,10 @@ def _rows(name: str, table: pd.DataFrame, bad: pd.Series, column: str, problem: 
 
 
 def _geometry(name: str, table: pd.DataFrame, columns: tuple[str, ...]) -> Iterator[Complaint]:
-    for index, blank in table.loc[table["time_min"].isna(), list(columns)].isna().iterrows():
-        if missing := [column for column in columns if blank[column]]:
-            problem = f"{table.iloc[:, 0][index]} has no time_min, and its geometry lacks {', '.join(missing)}"
-            yield name, index, "time_min" if blank.all() else missing[0], problem, "Give one or the other"
+    for index, row in table[table["time_min"].isna() & table[list(columns)].isna().any(axis=1)].iterrows():
+        missing = [column for column in columns if pd.isna(row[column])]
+        problem = f"{row.iloc[0]} has no time_min, and its geometry lacks {', '.join(missing)}"
+        yield name, index, "time_min" if len(missing) == len(columns) else missing[0], problem, "Give one or the other"
 
 
 def _speed(tables: Tables, settings: StudySettings) -> Iterator[Complaint]:
@@ -99,7 +100,7 @@ def _features(tables: Tables, settings: StudySettings) -> Iterator[Complaint]:
     cramped = options["time_min"].isna() & (path_mm(options) < 0)
     too_wide = "{feature} is too short for a tool of {tool_diameter_mm:g} mm"
     yield from _rows("features", options, cramped, "length_mm", too_wide, "Use a smaller tool, or give time_min")
-    unnamed = options["part"].isna() & options["part"].notna().any()
+    unnamed = options["part"].isna() & bool(options["part"].notna().any())
     yield from _rows("features", options, unnamed, "part", "{feature} has no part, though others have", "Name it")
     applied: set[Any] = set()
     for _, own_rules in split_parts(tables):
@@ -120,7 +121,7 @@ def _cycle(rules: pd.DataFrame) -> Iterator[Complaint]:
         TopologicalSorter({after: list(rows) for after, rows in rules.groupby("after")["before"]}).prepare()
     except CycleError as error:
         cycle = error.args[1]
-        closing = rules.index[rules["before"].map(dict(zip(cycle, cycle[1:], strict=False))) == rules["after"]][-1]
+        closing = rules.index[rules["before"].map(dict(pairwise(cycle))) == rules["after"]][-1]
         problem = f"the precedences run in a cycle: {' before '.join(cycle)}"
         yield "precedence", closing, None, problem, "Remove one of them"
 

@@ -28,7 +28,7 @@ def _speed(tables: Tables, cost: float) -> tuple[list[str], dict[str, Any]]:
     jobs = tables["jobs"]
     early, late, failure = jobs[["earliness", "lateness", "failure"]].sum()
     sentences = [
-        f"The cost is {cost:,.2f}: {early:,.2f} for earliness, {late:,.2f} for lateness and {failure:,.2f} for failures.",
+        f"The cost is {cost:,.2f}: earliness {early:,.2f}, lateness {late:,.2f} and failures {failure:,.2f}.",
         f"Of {counted(len(jobs), 'job')}, {(jobs['late_min'] > 0).sum() or 'none'} will be late.",
     ]
     if "start" in jobs:

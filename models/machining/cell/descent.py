@@ -66,14 +66,13 @@ def cheapest(network: Network, start: Plan, clock: Clock, *, move_pallets: bool 
     low = np.concatenate([network.shortest / scale, np.zeros(len(start.mix) + parts)])
     high = np.concatenate([network.longest / scale, np.full(len(start.mix), 2), np.full(parts, 2 * parts)])
     x = np.concatenate([start.minutes / scale, start.mix, (start.pallets - 1 + 1e-3) * parts / (spare + 1e-3 * parts)])
-    prices = None
+    prices = np.zeros(sum(network.shape))
     for tolerance in (1e-3, 1e-4, 1e-7):
-        x, prices = minimise(evaluate, x, low, high, clock, prices=prices, tolerance=tolerance)
+        x, prices = minimise(evaluate, x, low, high, prices, clock, tolerance)
         # An idle route feels no gradient in its times. Give it the best ones, so that it competes fairly.
         plan = unpack(x)[0]
         idle = np.flatnonzero(plan.mix[network.route] < 1e-3)
         x[idle] = (_best_minutes(network, plan, prices * unit) / scale)[idle]
-    assert prices is not None
     return _settle(network, unpack(x)[0], prices * unit)
 
 
@@ -108,7 +107,9 @@ def fastest(
     x = np.concatenate([start.mix, np.ones(parts), [np.log(reached)]])
     low = np.append(np.zeros(routes + parts), x[-1] - 3)
     high = np.concatenate([np.full(routes, 2), np.full(parts, 2 * parts), [x[-1] + 10]])
-    found = unpack(minimise(evaluate, x, low, high, clock, tolerance=1e-6).x)[0]._replace(rates=start.rates)
+    found = unpack(minimise(evaluate, x, low, high, np.zeros(sum(network.shape)), clock, tolerance=1e-6).x)[0]._replace(
+        rates=start.rates
+    )
     return max(((plan, largest_multiple(network, plan, pushed)) for plan in (start, found)), key=lambda pair: pair[1])
 
 

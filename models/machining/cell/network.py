@@ -66,13 +66,13 @@ def operation_table(tables: Tables, all_routes: bool) -> pd.DataFrame:
             "listed": table.groupby(["part", "route"], sort=False).ngroup(),
         }
     )
-    table = table.loc[ranks.sort_values(list(ranks), kind="stable").index]
+    table = table.loc[ranks.sort_values(list(ranks.columns), kind="stable").index]
     first = table["route"] == table.groupby("part")["route"].transform("first")
     return table[first | all_routes].reset_index(drop=True)
 
 
 def build_network(operations: pd.DataFrame, stations: pd.DataFrame) -> Network:
-    route = operations.groupby(["part", "route"], sort=False).ngroup().to_numpy()
+    route = operations.groupby(["part", "route"], sort=False).ngroup().to_numpy(np.intp)
     part = pd.factorize(operations["part"])[0]
     return Network(
         queues=(stations["queue"] == "fcfs").to_numpy(),

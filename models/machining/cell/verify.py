@@ -28,9 +28,8 @@ def verify(tables: Tables, settings: CellSettings, result: Result) -> None:
     single = steps["station"].map(tables["stations"].set_index("station")["queue"]) == "fcfs"
     wait = (work.groupby(steps["station"]).transform("sum") - own_work / steps["part"].map(parts["pallets"])) * single
     require(((wait - steps["wait_min"]).abs() <= TOLERANCE * (1 + wait)).all(), "the waits solve equation 16")
-    for part, in_cell in present.groupby(steps["part"]).sum().items():
-        held_back = parts["per_hour"][part] / 60 * parts["release_delay_min"][part]
-        require_equal(parts["pallets"][part], in_cell + held_back, f"the number of pallets of {part}", TOLERANCE)  # 13
+    pallets = present.groupby(steps["part"]).sum() + parts["per_hour"] / 60 * parts["release_delay_min"]
+    require(((pallets / parts["pallets"] - 1).abs() <= TOLERANCE).all(), "the rates solve equation 13")
     if settings.optimise != "none":
         busy = (flow * steps["time"] * single).groupby(steps["station"]).sum()
         require(busy.max() <= 1 + TOLERANCE, "no station is more than fully busy")  # 22

@@ -63,9 +63,9 @@ def _next_layer(part: Part, needs: Ints, last: Layer, sets: Ints) -> Layer:
             through = last.minutes[sources, stance] + part.minutes[feature, stance]
             ended[stance, targets] = np.minimum(ended[stance, targets], through)
     ready = ended.copy()
-    for stance, changes in enumerate(part.change_min):
-        reached = np.flatnonzero(np.isfinite(ended[stance]))
-        ready[:, reached] = np.minimum(ready[:, reached], ended[stance, reached] + changes[:, None])
+    for minutes, changes in zip(ended, part.change_min, strict=True):
+        reached = np.flatnonzero(np.isfinite(minutes))
+        ready[:, reached] = np.minimum(ready[:, reached], minutes[reached] + changes[:, None])
     return Layer(sets, ready.T)
 
 

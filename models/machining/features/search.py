@@ -27,7 +27,7 @@ def search(part: Part, start: Sequence, bound: float, clock: Clock, seed: int) -
     while stalled < STALL and clock.left and part.cost(best) > bound + 1e-9:
         plan, trial = (Sequence(best.features.copy(), best.stances.copy()) for _ in range(2))
         for temperature in cooling(clock, 4 * count, unit * random.uniform(0.1, 0.6), unit * 0.01):
-            _anneal(rules, plan, trial, np.zeros(count, np.int64), temperature, random.integers(2**31))
+            _anneal(rules, plan, trial, np.zeros(count, np.int64), temperature, int(random.integers(2**31)))
         plan = part.best_stances(plan.features)
         stalled = 0 if part.cost(plan) < part.cost(best) - 1e-9 else stalled + 1
         best = min(plan, best, key=part.cost)

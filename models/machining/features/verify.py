@@ -12,7 +12,7 @@ def verify(tables: Tables, settings: FeatureSettings, result: Result) -> None:
     offered = with_times(tables["features"]).fillna(blank).groupby(OPTION)["time_min"].min().to_dict()
     steps = list(result.tables["sequence"][OPTION].fillna("").itertuples(index=False, name=None))
     require(all(step in offered for step in steps), "each feature is cut in one of its stated ways")
-    wanted = {(part, feature) for part, feature, *_ in offered}
+    wanted = set(tables["features"][OPTION[:2]].fillna("").itertuples(index=False, name=None))
     require(sorted(step[:2] for step in steps) == sorted(wanted), "each feature is cut exactly once")
     position = {step[:2]: number for number, step in enumerate(steps)}
     parts = {part for part, _ in wanted}

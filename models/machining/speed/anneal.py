@@ -5,7 +5,7 @@ import numpy as np
 from meltplan.models.compiled import compiled, hot
 from meltplan.models.machining.clock import Clock, cooling
 from meltplan.models.machining.speed.jobs import TINY, Records, swap_cost, total_cost
-from meltplan.models.machining.speed.timing import Bench, make_bench, polish, time_slots
+from meltplan.models.machining.speed.timing import ROUNDS, Bench, make_bench, polish, time_slots
 
 WHOLE = 60  # up to so many jobs, a move re-times them all
 MARGIN = 12  # beyond that, it re-times so many on either side
@@ -22,10 +22,10 @@ def anneal(jobs: Records, allow_idle: bool, start: Records, clock: Clock, seed: 
         slots, warmest = best.copy(), unit * 10 ** random.uniform(-1.3, 1 if count <= WHOLE else -0.3)
         steps = max(10, int(count * min(count, 200) * random.uniform(4, 24) / MOVES))
         for temperature in cooling(clock, steps, warmest, unit * 0.002):
-            _walk(bench, slots, slots.copy(), temperature, random.integers(2**31))
+            _walk(bench, slots, slots.copy(), temperature, int(random.integers(2**31)))
             if count > WHOLE and random.random() < 100 / count:
                 time_slots(bench, slots, 0, count, 0.0, np.inf)
-        slots = polish(jobs, allow_idle, slots, rounds=100 if count <= WHOLE else 1)
+        slots = polish(jobs, allow_idle, slots, rounds=ROUNDS if count <= WHOLE else 1)
         stalled = 0 if total_cost(slots) < total_cost(best) * (1 - 1e-7) else stalled + 1
         best = min(slots, best, key=total_cost)
     return best

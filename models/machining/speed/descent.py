@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from meltplan.models.compiled import hot
 from meltplan.models.machining.clock import Clock
-from meltplan.models.machining.speed.jobs import TINY, Floats, Records, run_in_order, swap_cost
+from meltplan.models.machining.speed.jobs import TINY, ZERO, Floats, Records, run_in_order, swap_cost
 
 WINDOW = 100  # jobs in a row that one descent may reorder
 STALL = 1500  # descents in a row that find nothing better, for each window's worth of jobs
@@ -44,7 +44,7 @@ def iterate(jobs: Records, start: Records, clock: Clock, seed: int, effort: floa
 @hot
 def _descend(line: Line, first: int, stop: int) -> float:
     """Make every move that pays, near ones first as they cost least to try."""
-    _lay_out(line, np.int64(0))
+    _lay_out(line, ZERO)
     distance = 1
     while distance < stop - first:
         improved = False

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from meltplan.models.compiled import hot
 from meltplan.models.machining.clock import Clock
-from meltplan.models.machining.speed.jobs import TINY, Floats, Records, is_packed, total_cost
-from meltplan.models.machining.speed.timing import Bench, make_bench, refine, time_slots
+from meltplan.models.machining.speed.jobs import TINY, ZERO, Floats, Records, is_packed, total_cost
+from meltplan.models.machining.speed.timing import ROUNDS, Bench, make_bench, refine, time_slots
 
 NODES = 20_000  # between looks at the clock
 
@@ -81,7 +81,7 @@ def _explore(bench: Bench, leaf_bench: Bench, tree: Tree, depth: int, chord_erro
         if not rest >> job & 1:
             continue
         slots[depth]["job"], slots[depth]["waits"] = job, waits
-        cost = time_slots(bench, slots, np.int64(0), depth + 1, 0.0, np.inf)
+        cost = time_slots(bench, slots, ZERO, depth + 1, 0.0, np.inf)
         if waits and bench.trace[depth]["had_choice"]:
             tree.branch[depth] -= 1
         if max(cost - chord_error, 0.0) + tree.tail_bound[rest ^ 1 << job] >= best_cost * (1 - TINY) - TINY:
@@ -98,7 +98,7 @@ def _explore(bench: Bench, leaf_bench: Bench, tree: Tree, depth: int, chord_erro
 def _visit_leaf(bench: Bench, tree: Tree, best_cost: float) -> float:
     for place in range(len(tree.slots)):
         tree.leaf[place] = tree.slots[place]
-    cost = refine(bench, tree.leaf, np.int64(100))
+    cost = refine(bench, tree.leaf, ZERO + ROUNDS)
     if cost < best_cost:
         for place in range(len(tree.slots)):
             tree.best[place] = tree.leaf[place]

@@ -1,5 +1,7 @@
 """Jobs and their places in a sequence, as the arrays that every method reads."""
 
+from typing import cast
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -7,6 +9,7 @@ from numpy.typing import NDArray
 Records = NDArray[np.void]
 Floats = NDArray[np.float64]
 TINY = 1e-9
+ZERO = cast(int, np.int64(0))  # numba would compile a kernel a second time for a literal 0
 
 # A job takes setup + path ÷ speed minutes, and each m/min over speed_min costs failure_rate.
 JOB = np.dtype(

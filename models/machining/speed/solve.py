@@ -1,5 +1,7 @@
 """Solve the speed study."""
 
+from concurrent.futures import Future
+
 import numpy as np
 import pandas as pd
 
@@ -10,7 +12,7 @@ from meltplan.models.machining.speed.descent import iterate
 from meltplan.models.machining.speed.exact import can_prove, prove
 from meltplan.models.machining.speed.jobs import JOB, TINY, Records, build_jobs, failure_costs, is_packed, total_cost
 from meltplan.models.machining.speed.rules import due_date_plan, first_plan, paper_plan
-from meltplan.models.machining.speed.timing import polish
+from meltplan.models.machining.speed.timing import ROUNDS, polish
 from meltplan.models.machining.study import NOT_COMPILED, Result, Tables
 
 SAMPLE = np.zeros(2, JOB)  # two late jobs, on which to call the kernels
@@ -42,10 +44,10 @@ def solve(tables: Tables, settings: SpeedSettings) -> Result:
     )
 
 
-def compile_ahead() -> None:
+def compile_ahead() -> Future[None]:
     """Start compiling now, for a study that is still to be read."""
     start_compiling(_rehearse_descent)
-    start_compiling(_rehearse_all)
+    return start_compiling(_rehearse_all)
 
 
 def _rehearse_descent() -> None:
@@ -67,7 +69,7 @@ def _optimise(jobs: Records, slots: Records, settings: SpeedSettings, clock: Clo
     if is_packed(jobs, idle):
         return slots, bound
     # One round costs about the square of the jobs, and the clock cannot stop it.
-    rounds = int(np.clip(3e7 * clock.left / len(jobs) ** 2, 1, 100))
+    rounds = int(np.clip(3e7 * clock.left / len(jobs) ** 2, 1, ROUNDS))
     return polish(jobs, idle, slots, rounds), bound
 
 

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from meltplan.models.compiled import hot
-from meltplan.models.machining.speed.jobs import TINY, Floats, Records, failure_costs, has_speeds, total_cost
+from meltplan.models.machining.speed.jobs import TINY, ZERO, Floats, Records, failure_costs, has_speeds, total_cost
 
 CHORDS = 4
+ROUNDS = 100  # of refinement, at most
 PIECE = np.dtype([("length", np.float64), ("slope", np.float64)])
 # previous_end: the latest that the job before should end; had_choice: `waits` made a difference
 TRACE = np.dtype([("previous_end", np.float64), ("had_choice", np.int64)])
@@ -44,7 +45,7 @@ def make_bench(jobs: Records, allow_idle: bool) -> tuple[Bench, float]:
     return bench, float((jobs["failure_rate"] * jobs["path"] * (roots[0] - roots[1]) ** 2).sum())
 
 
-def polish(jobs: Records, allow_idle: bool, slots: Records, rounds: int = 100) -> Records:
+def polish(jobs: Records, allow_idle: bool, slots: Records, rounds: int = ROUNDS) -> Records:
     """The same sequence with its speeds and idle time made exact, given enough rounds."""
     polished = slots.copy()
     refine(make_bench(jobs, allow_idle)[0], polished, rounds if has_speeds(jobs) else 1)
@@ -64,7 +65,7 @@ def _job_cost(job: Any, start: float, end: float) -> float:
 def time_slots(bench: Bench, slots: Records, first: int, stop: int, end_from: float, end_by: float) -> float:
     """Time slots[first:stop] to follow the slot before them and end within the limits. Their cost, or infinity."""
     curve = bench.curve
-    earliest, pieces = slots[first - 1]["end"] if first else 0.0, np.int64(0)
+    earliest, pieces = slots[first - 1]["end"] if first else 0.0, ZERO
     for place in range(first, stop):
         job = bench.jobs[slots[place]["job"]]
         earliest, pieces = _start_job(bench, slots[place], place, earliest, pieces)
@@ -88,7 +89,7 @@ def refine(bench: Bench, slots: Records, rounds: int) -> float:
     for _ in range(rounds):
         for slot in slots:
             _draw_chords(bench.jobs[slot["job"]], bench.chords[slot["job"]], slot["end"] - slot["start"], width)
-        before, cost = cost, time_slots(bench, slots, np.int64(0), len(slots), 0.0, np.inf)
+        before, cost = cost, time_slots(bench, slots, ZERO, len(slots), 0.0, np.inf)
         if cost > before * (1 - 1e-10) - TINY:
             width /= 4
         if width <= finest:

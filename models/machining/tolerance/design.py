@@ -46,7 +46,7 @@ def step_table(processes: pd.DataFrame) -> pd.DataFrame:
             "step": processes["step"],
         }
     )
-    steps = processes.loc[ranks.sort_values(list(ranks)).index].reset_index(names="row")
+    steps = processes.loc[ranks.sort_values(list(ranks.columns)).index].reset_index(names="row")
     tightest = steps["min_tolerance"].fillna(TIGHTEST * steps["process_tolerance"])
     return steps.assign(
         low=steps["tolerance"].fillna(tightest), high=steps["tolerance"].fillna(steps["process_tolerance"])

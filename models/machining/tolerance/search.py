@@ -106,7 +106,8 @@ def _descend_from(problem: Problem, start: Floats, clock: Clock) -> Allocation:
             ),
         )
 
-    logs, prices = minimise(evaluate, np.log(start), np.log(problem.low), np.log(problem.high), clock)
+    unpriced = np.zeros(len(problem.limits.table))
+    logs, prices = minimise(evaluate, np.log(start), np.log(problem.low), np.log(problem.high), unpriced, clock)
     tolerances = min(problem.fitted(np.exp(logs)), start, key=problem.cost)
     cost = problem.cost(tolerances)
     return Allocation(tolerances, cost, prices * cost / scale)

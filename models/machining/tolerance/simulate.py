@@ -27,7 +27,7 @@ def simulate_fit(steps: pd.DataFrame, links: pd.DataFrame, seed: int) -> dict[st
     random, shares = np.random.default_rng(seed), {}
     for chain, rows in links.groupby("chain", sort=False):
         error = np.zeros(TRIALS)
-        for step, sensitivity in rows.groupby("last")["sensitivity"].sum().items():
+        for step, sensitivity in zip(rows["last"], rows["sensitivity"], strict=True):
             sigma = steps["process_tolerance"][step] / 3
             tail = ndtr(-steps["tolerance"][step] / sigma)
             error += sensitivity * sigma * ndtri(random.uniform(tail, 1 - tail, TRIALS))

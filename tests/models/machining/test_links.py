@@ -1,0 +1,76 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from meltplan.models.machining import links
+from meltplan.models.machining.tables import JOBS, OPERATIONS, PARTS
+from tests.plants import day, tiny_plant
+
+HOUR = pd.Timedelta(hours=1)
+PRODUCTS = [{"product": name, "cycle_min": 1, "setup_min": 10} for name in "AB"]
+RUNS = pd.DataFrame({"shift": ["S1", "S2"], "product": "A", "good": [30.0, 60.0]})
+
+
+def day_shift_plant(*orders):
+    """Three shifts from 08:00 to 16:00, each of 400 working minutes."""
+    shifts = [
+        {"shift": f"S{n + 1}", "start": day(n) + 8 * HOUR, "end": day(n) + 16 * HOUR, "minutes": 400} for n in range(3)
+    ]
+    return tiny_plant(products=PRODUCTS, shifts=shifts, orders=list(orders))
+
+
+def order(name, quantity, due, product="A", **more):
+    return {"order": name, "product": product, "quantity": quantity, "due": day(due), **more}
+
+
+def test_yield_turns_parts_into_whole_castings():
+    plant = day_shift_plant(order("1", 100, 2), order("2", 9, 2, delivered=9), order("3", 50.5, 2, "B"))
+    raised, needed = links.castings_needed(plant, {"A": 0.8})
+    assert raised.orders[["quantity", "delivered"]].to_numpy().tolist() == [[125, 0], [12, 12], [50.5, 0]]
+    assert needed.to_numpy().tolist() == [["A", 0.8, 100, 125]]
+
+
+def test_targets_are_the_castings_over_the_working_hours():
+    parts = PARTS.complete({"part": ["A", "B", "bought in"], "target_per_hour": 7})
+    assert links.with_targets(parts, day_shift_plant(), RUNS)["target_per_hour"].tolist() == [4.5, 0, 7]  # 90 in 20 h
+
+
+def test_an_order_is_released_to_finishing_when_its_castings_are_ready():
+    jobs = JOBS.complete([{"job": "Turn", "product": "A", "time_min": 1, "lead_hours": 24}])
+    plant = day_shift_plant(order("1", 30, 2), order("1", 50, 3), order("2", 99, 3), order("far", 5, 30))
+    plant = links.bring_forward(plant, jobs)
+    assert plant.orders["due"][0] == day(1)
+    tonight, waiting = links.finishing_jobs(jobs, plant, RUNS)
+    assert tonight[["job", "quantity", "release_min", "due_min"]].to_numpy().tolist() == [
+        ["Turn for 1", 30, 400, 800],
+        ["Turn for 1 (2)", 50, 800, 1200 + 8 * 60],  # after the last shift, every minute counts
+    ]
+    assert waiting == ["Turn for 2"]
+
+
+def test_dated_jobs_take_the_castings_in_order_of_due_time():
+    jobs = {"job": ["later", "sooner", "other"], "product": ["A", "A", None], "due_min": [900, 500, 9], "quantity": 20}
+    tonight, _ = links.finishing_jobs(JOBS.complete(jobs), day_shift_plant(), RUNS)
+    assert dict(zip(tonight["job"], tonight["release_min"], strict=True)) == {"other": 0, "sooner": 400, "later": 800}
+
+
+def test_with_nothing_cast_and_nothing_ordered_there_is_no_job():
+    jobs = JOBS.complete([{"job": "Turn", "product": "A", "time_min": 1}])
+    tonight, waiting = links.finishing_jobs(jobs, day_shift_plant(), RUNS[:0])
+    assert (len(tonight), waiting) == (0, [])
+
+
+def test_a_job_that_fills_a_shift_keeps_to_its_clock_times():
+    plan = links.with_clock_times(pd.DataFrame({"start_min": [400.0], "end_min": [800.0]}), day_shift_plant().shifts)
+    assert plan.loc[0, ["start", "end"]].tolist() == [day(1) + 8 * HOUR, day(1) + 16 * HOUR]
+
+
+@pytest.mark.parametrize(
+    ("machines", "open_time", "times"),
+    [(["M1", "M2"], np.nan, [3, 5, 1]), ([None, None], 9, [8, 9, 1]), ([None, None], np.nan, [np.nan, np.nan, 1])],
+)
+def test_feature_times_fill_blank_base_times(machines, open_time, times):
+    sequence = pd.DataFrame({"part": "A", "machine": machines, "time_min": [2, 4], "change_min": 1})
+    operations = {"part": "A", "station": ["M1", "M2", "Wash"], "base_time": [np.nan, open_time, 1]}
+    filled = links.with_feature_times(OPERATIONS.complete(operations), sequence)
+    assert filled["base_time"].tolist() == pytest.approx(times, nan_ok=True)
