@@ -1,9 +1,10 @@
 """The rows of a sheet that hold data, apart from empty rows, remarks, repeated headers and totals."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from meltplan.data.reading.codes import fold
@@ -15,8 +16,6 @@ from meltplan.data.reading.numbers import read_number
 from meltplan.data.reading.sheet import Sheet, each, tidy
 from meltplan.data.reading.vocabulary import REMARKS, TOTALS
 
-AMOUNTS = ("number", "whole")
-
 
 class Body(NamedTuple):
     texts: pd.DataFrame  # a column for each field, by row number
@@ -26,21 +25,29 @@ class Body(NamedTuple):
 
 def find_body(sheet: Sheet, header: Header, fields: Mapping[str, Field], mapping: TableMap, findings: Findings) -> Body:
     cells = sheet.cells.loc[(header.row or 0) + 1 :]
-    texts = pd.DataFrame({name: _text(cells, field) for name, field in fields.items() if field.places}, cells.index)
-    texts = texts[(texts != "").any(axis=1)]
-    totals = _totals(cells, texts, fields)
+    written = {name: field for name, field in fields.items() if field.places}
+    texts = pd.DataFrame({name: _text(cells, field) for name, field in written.items()})
+    blank = (texts == "").to_numpy()
+    filled = ~blank.all(axis=1)
+    # Only a row that lacks a required cell, or the last, can be a total or a remark; so few need a closer look.
+    needed = [field.column.required and not set(field.column.unless) & set(fields) for field in written.values()]
+    suspect = filled & blank[:, needed].any(axis=1)
+    suspect[np.flatnonzero(filled)[-1:]] = True
+    suspects = dict(zip(cells.index[suspect], cells[suspect].to_numpy().tolist(), strict=True))
     left_out = {
-        "of totals": totals,
-        "of remarks": _remarks(cells, texts, fields),
-        "repeating the header": _repeated_headers(sheet, header, texts, fields),
-        "by keep or skip": _filtered(cells, header, mapping).intersection(texts.index),
+        "as totals": list(_totals(suspects, texts[filled], written)),
+        "as remarks": [row for row, said in suspects.items() if _is_remark(said)],
+        "for repeating the header": list(_repeated_headers(sheet, header, cells)),
+        "by keep or skip": texts.index[filled & _filtered(cells, header, mapping)].tolist(),
     }
-    notes = [f"{count(len(rows), 'row')} left out {why}" for why, rows in left_out.items() if len(rows)]
-    data = texts.drop(index=[row for rows in left_out.values() for row in rows])
+    data = texts[filled & ~texts.index.isin([row for rows in left_out.values() for row in rows])]
     _refuse_overlong(sheet, header, data.index, findings)
     for name, field in fields.items():
-        data[name] = _as_mapped(data.get(name, pd.Series("", data.index, "str")), field, mapping.replace.get(name, {}))
-    return Body(data, texts.loc[totals], notes)
+        if field.value or name in mapping.replace:
+            text = data[name] if field.places else pd.Series("", data.index, "str")
+            data[name] = _as_mapped(text, field.value, mapping.replace.get(name, {}))
+    notes = [f"{count(len(rows), 'row')} left out {why}" for why, rows in left_out.items() if rows]
+    return Body(data, texts.loc[left_out["as totals"]], notes)
 
 
 def _text(cells: pd.DataFrame, field: Field) -> pd.Series:
@@ -48,29 +55,22 @@ def _text(cells: pd.DataFrame, field: Field) -> pd.Series:
     return tidy(first + " " + clock[0] if clock else first)
 
 
-def _as_mapped(text: pd.Series, field: Field, replacements: Mapping[str, str]) -> pd.Series:
-    if replacements:
-        folded = {fold(old): new for old, new in replacements.items()}
-        text = each(text, lambda old: folded.get(fold(old), old))
-    return text.mask(text == "", field.value) if field.value else text
+def _as_mapped(text: pd.Series, value: str, replacements: Mapping[str, str]) -> pd.Series:
+    folded = {fold(old): new for old, new in replacements.items()}
+    return each(text, lambda old: folded.get(fold(old), old) or value)
 
 
-def _incomplete(texts: pd.DataFrame, fields: Mapping[str, Field]) -> pd.Series:
-    required = [name for name in texts if fields[str(name)].column.required]
-    return (texts[required] == "").any(axis=1)
-
-
-def _totals(cells: pd.DataFrame, texts: pd.DataFrame, fields: Mapping[str, Field]) -> pd.Index:
+def _totals(suspects: Mapping[int, list[str]], texts: pd.DataFrame, fields: Mapping[str, Field]) -> Iterator[int]:
     """Rows that name nothing, and either say "Total" or come last with a column's sum."""
-    amounts = [name for name, field in fields.items() if field.places and field.column.kind in AMOUNTS]
-    suspects = texts[_incomplete(texts, fields) | texts.index.isin(texts.index[-1:])]
-    names = suspects.drop(columns=amounts)
-    nameless = suspects.index[((names == "") | _matching(names, TOTALS)).all(axis=1)]
-    labelled = nameless[_matching(cells.loc[nameless], TOTALS).any(axis=1)]
-    last = nameless.difference(labelled).intersection(texts.index[-1:])
-    if len(last) and len(texts) > 2 and any(_ends_in_sum(texts[name]) for name in amounts):
-        return labelled.union(last)
-    return labelled
+    amounts = [name for name, field in fields.items() if field.column.kind in ("number", "whole")]
+    naming = [field.places[0] for name, field in fields.items() if name not in amounts]
+    for row, said in suspects.items():
+        names = [said[place].strip() for place in naming]
+        if not all(not name or TOTALS.fullmatch(name) for name in names):
+            continue
+        labelled = any(TOTALS.fullmatch(text.strip()) for text in said)
+        if labelled or (row == texts.index[-1] and len(texts) > 2 and any(_ends_in_sum(texts[n]) for n in amounts)):
+            yield row
 
 
 def _ends_in_sum(text: pd.Series) -> bool:
@@ -79,39 +79,34 @@ def _ends_in_sum(text: pd.Series) -> bool:
     return any(value and math.isclose(sums[mark], value, rel_tol=1e-6) for mark, value in total.items())
 
 
-def _remarks(cells: pd.DataFrame, texts: pd.DataFrame, fields: Mapping[str, Field]) -> pd.Index:
-    suspects = cells.loc[texts.index[_incomplete(texts, fields) | (len(texts.columns) == 1)]]
-    alone = ((suspects != "").sum(axis=1) == 1) | suspects.iloc[:, 0].str.startswith("# ")
-    return suspects.index[alone & _matching(suspects, REMARKS).any(axis=1)]
+def _is_remark(said: list[str]) -> bool:
+    texts = [text.strip() for text in said if text.strip()]
+    return len(texts) == 1 and bool(REMARKS.fullmatch(texts[0]))
 
 
-def _repeated_headers(sheet: Sheet, header: Header, texts: pd.DataFrame, fields: Mapping[str, Field]) -> pd.Index:
-    repeated = pd.Series(False, texts.index)
+def _repeated_headers(sheet: Sheet, header: Header, cells: pd.DataFrame) -> Iterator[int]:
     for row in header.rows:
-        titles = {name: _text(sheet.cells.loc[[row]], fields[str(name)]).iloc[0] for name in texts}
-        repeated |= pd.DataFrame({name: texts[name] == title for name, title in titles.items()}).all(axis=1)
-    return texts.index[repeated]
+        titles = sheet.cells.loc[row].tolist()
+        place = next(place for place, title in enumerate(titles) if title) if any(titles) else 0
+        if titles[place] and (alike := cells[place] == titles[place]).any():
+            yield from cells.index[alike][(cells[alike] == titles).all(axis=1)]
 
 
-def _filtered(cells: pd.DataFrame, header: Header, mapping: TableMap) -> pd.Index:
-    out = pd.Series(False, cells.index)
+def _filtered(cells: pd.DataFrame, header: Header, mapping: TableMap) -> np.ndarray:
+    out = np.zeros(len(cells), bool)
     for wanted, tests in ((True, mapping.keep), (False, mapping.skip)):
         for title, values in tests.items():
             if (place := header.place_of(title)) is not None:
-                out |= each(cells[place], fold).isin([*map(fold, values)]) != wanted
-    return cells.index[out]
-
-
-def _matching(cells: pd.DataFrame, pattern: str) -> pd.DataFrame:
-    found = {name: column.str.strip().str.fullmatch(f"(?:{pattern})", case=False) for name, column in cells.items()}
-    return pd.DataFrame(found, cells.index, dtype=bool)
+                out |= each(cells[place], fold).isin([*map(fold, values)]).to_numpy() != wanted
+    return out
 
 
 def _refuse_overlong(sheet: Sheet, header: Header, rows: pd.Index, findings: Findings) -> None:
     """An unquoted separator in a cell moves every cell after it."""
-    if not header.rows or header.rows[-1] > len(sheet.widths):
+    if header.row is None or header.row > len(sheet.widths):
         return
-    beyond = sheet.cells.iloc[:, max(sheet.widths[row - 1] for row in header.rows) :]
-    overlong = rows.intersection(beyond.index[_matching(beyond, ".+").any(axis=1)])
-    mend = f"Put quotes around any cell that holds {sheet.separator!r}"
-    findings.refuse(pd.DataFrame({FILE: sheet.name, ROW: overlong}), None, "it has more cells than the header", mend)
+    for place in sheet.cells.columns[max(sheet.widths[row - 1] for row in header.rows) :]:
+        if len(overlong := rows.intersection(sheet.cells.index[sheet.cells[place] != ""])):
+            where = pd.DataFrame({FILE: sheet.name, ROW: overlong})
+            mend = f"Put quotes around any cell that holds {sheet.separator!r}"
+            findings.refuse(where, None, "it has more cells than the header", mend)

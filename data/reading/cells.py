@@ -99,8 +99,9 @@ class Converter:
         if column.kind == "whole":
             rules.append(((values - values.round()).abs() > 1e-6, "should be a whole number"))
         for broken, rule in rules:
-            self._refuse(name, broken & values.notna(), rule, "Correct it")
-            values = values.mask(broken)
+            if broken.any():
+                self._refuse(name, broken & values.notna(), rule, "Correct it")
+                values = values.mask(broken)
         if column.usual:
             in_seconds = column.name == "cycle_min" and values.median() > column.usual[1]
             problem = "looks like seconds, but was read as minutes" if in_seconds else "is unlikely"

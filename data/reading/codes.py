@@ -24,6 +24,8 @@ def fold(code: str) -> str:
 def unify(codes: pd.Series) -> pd.Series:
     """Give each code the first of its spellings."""
     distinct = pd.Series(codes.dropna().unique(), dtype="str")
+    if len(distinct) < 2:
+        return codes
     folded = distinct.str.lower().str.replace(" ", "").str.replace(WHOLE, r"\1", regex=True)
     foreign = ~distinct.str.isascii()
     folded = folded.mask(foreign, each(distinct[foreign], fold))
@@ -49,6 +51,8 @@ def resolve(
     frame: pd.DataFrame, column: str, names: pd.Series, among: str, findings: Findings, required: bool = True
 ) -> pd.Series:
     """The column as `names` spell it. A code that is not among them is a fault, and becomes blank."""
+    if frame[column].isna().all():
+        return frame[column]
     known = names.dropna().unique().tolist()
     found = respell(frame[column], known)
     unknown = frame[found.isna() & frame[column].notna()]

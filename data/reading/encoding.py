@@ -28,6 +28,7 @@ LATIN_ALPHABETS = {
     "cp1250": ("áčďéěíňóřšťúůýž", "ąćęłńóśźż", "áéíóöőúüű", "ăâîşţ", "čćđšž", "áäčďéíĺľňóôŕšťúýž"),
     "cp1254": ("çğ\u0131İöşüâ",),
 }
+NOT_LATIN = re.compile(r"[^\x00-\x7f]{4}|[³¹£¥][a-z]|[a-z]¿")  # the signs are Polish letters
 SCRIPTS = {"cp1251": "\u0401-\u0457", "cp1253": "\u0386-\u03ce"}
 
 
@@ -97,11 +98,11 @@ def _reads_well(words: list[str], encoding: str) -> bool:
         return everyday > 0.95 * len(letters) and in_runs and not any(map(_inside_latin, words))
     if encoding in LATIN_ALPHABETS:
         spelt = any(letters <= {*abc, *abc.upper(), *SIGNS} for abc in LATIN_ALPHABETS[encoding])
-        return spelt and not any(re.search(rf"[^\x00-\x7f]{{4}}|[a-z][{SIGNS[4:6]}][a-z]", word) for word in words)
+        return spelt and not any(NOT_LATIN.search(word) for word in words)
     cased = all(word[1:].islower() or word.isupper() or len(word) == 1 for word in words)
     return cased and all(re.fullmatch(f"[{SCRIPTS[encoding]}{SIGNS}№]", letter) for letter in letters)
 
 
 def _inside_latin(word: str) -> bool:
     """An accented letter and its neighbour can pass for one double-byte character."""
-    return bool(re.search(r"[A-Za-z][^\x00-\x7f][a-z]", word))
+    return bool(re.search(r"[A-Za-z][^\x00-\x7f][a-z]|[^\x00-\x7f][a-z]{3}", word))

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -52,6 +53,7 @@ class Header:
         return next((place for place, own in enumerate(self.titles) if plain(own) == plain(title)), None)
 
 
+@lru_cache(maxsize=10_000)
 def plain(text: str) -> str:
     """What is left of a name without its case, spacing and punctuation."""
     return "".join(words(text))

@@ -11,6 +11,8 @@ CORRECTED_BY = {"production": ["shift", "machine", "product", "time"], "orders":
 
 def count_once(table: Table, frame: pd.DataFrame, findings: Findings) -> pd.DataFrame:
     """Equal rows inside one file all count."""
+    if len(frame) < 2:
+        return frame
     if frame[FILE].nunique() > 1:
         frame = (
             _corrected(table, frame, findings) if table.name in CORRECTED_BY else _unrepeated(table, frame, findings)

@@ -1,8 +1,11 @@
 """One sheet, read as one table or a part of it."""
 
 from dataclasses import dataclass
+from functools import cache
 
+import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from meltplan.data.reading import forms, units
 from meltplan.data.reading.body import find_body
@@ -13,7 +16,7 @@ from meltplan.data.reading.headers import Header
 from meltplan.data.reading.layout import TALLY, Field, lay_out
 from meltplan.data.reading.numbers import read_number
 from meltplan.data.reading.sheet import Sheet
-from meltplan.models.columns import DTYPES, Table
+from meltplan.models.columns import DTYPES, Kind, Table
 
 SUMMED = ("quantity", "delivered", "shots", "stock")
 
@@ -69,8 +72,14 @@ def read_part(sheet: Sheet, header: Header, table: Table, mapping: TableMap, fin
 
 
 def with_every_column(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
-    absent = [column for name, column in table.readable.items() if name not in frame]
-    return frame.assign(**{column.name: pd.Series(None, frame.index, DTYPES[column.kind]) for column in absent})
+    absent = {name: column.kind for name, column in table.readable.items() if name not in frame}
+    blanks = {name: _blank(kind).take(np.zeros(len(frame), np.intp)) for name, kind in absent.items()}
+    return pd.concat([frame, pd.DataFrame(blanks, frame.index)], axis=1)
+
+
+@cache
+def _blank(kind: Kind) -> ExtensionArray:
+    return pd.Series([None], dtype=DTYPES[kind]).array
 
 
 def _read_as(field: Field) -> str:
@@ -87,8 +96,11 @@ def _refuse_blanks(
 ) -> None:
     for column in table.columns:
         if column.required and (given := [name for name in (column.name, *column.unless) if name in fields]):
-            blank = texts.index[(texts[given] == "").all(axis=1)]
-            findings.refuse(frame[frame.index.isin(blank)], given[0], "the cell is empty", "Fill it in")
+            blank = np.logical_and.reduce([(texts[name] == "").to_numpy() for name in given])
+            if blank.any():
+                findings.refuse(
+                    frame[frame.index.isin(texts.index[blank])], given[0], "the cell is empty", "Fill it in"
+                )
 
 
 def _compare_totals(

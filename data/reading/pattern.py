@@ -37,7 +37,7 @@ def expand(
         days = days[~((days >= first.normalize()) & (days <= last))] if pd.notna(first) else days
     if len(weekly):
         limits.SHIFTS.enforce(weekly[FILE].iloc[0], len(days) * len(weekly) / 7)
-    shifts = pd.DataFrame({"date": days, "weekday": days.weekday}).merge(weekly, on="weekday")
+    shifts = pd.DataFrame({"date": days, "weekday": days.day_of_week}).merge(weekly, on="weekday")
     start = shifts["date"] + pd.to_timedelta(shifts["start"], "min")
     end = start + pd.to_timedelta(shifts["length_min"], "min")
     change = [clock_change_min(a.to_pydatetime(), b.to_pydatetime(), zone) for a, b in zip(start, end, strict=True)]

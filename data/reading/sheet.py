@@ -73,4 +73,4 @@ def each(cells: pd.Series, read: Callable[[Any], object], dtype: str = "str") ->
     """Read each distinct text once: a million rows of a log hold only a few thousand."""
     places, distinct = cells.factorize(use_na_sentinel=False)
     values = pd.Series([read(text) for text in distinct.tolist()], dtype=dtype)
-    return values.take(places).set_axis(cells.index)
+    return pd.Series(values.array.take(places), cells.index)

@@ -3,6 +3,7 @@
 import os
 import re
 from pathlib import Path
+from urllib.parse import quote
 
 import pandas as pd
 import sqlalchemy
@@ -65,7 +66,7 @@ def _fetch(url: sqlalchemy.URL, query: str) -> tuple[tuple[str, ...], list[tuple
 def _without_secrets(message: str, url: sqlalchemy.URL) -> str:
     options = [str(value) for key, value in url.query.items() if re.search("pass|pwd|secret|token|odbc", key, re.I)]
     for secret in filter(None, [url.password, *options]):
-        message = message.replace(secret, "***")
+        message = message.replace(secret, "***").replace(quote(secret, safe=" +"), "***")
     return message.strip().partition("\n")[0].rstrip(".")
 
 

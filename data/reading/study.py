@@ -92,7 +92,8 @@ def neighbours_settings(folder: Folder) -> set[str]:
 
 def match_codes(tables: Iterable[Table], frames: Frames, folder: Folder, later: Iterable[str] = ()) -> None:
     """Give each code one spelling: that of the table which defines it. References to `later` tables are left."""
-    texts = [(t.name, column) for t in tables for column in t.columns if column.kind == "text" and not column.choices]
+    filled = [table for table in tables if len(frames[table.name])]
+    texts = [(t.name, column) for t in filled for column in t.columns if column.kind == "text" and not column.choices]
     for name, column in texts:
         if not column.refers_to:
             frames[name][column.name] = unify(frames[name][column.name])

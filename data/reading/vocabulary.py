@@ -3,6 +3,8 @@
 Case, spaces and punctuation do not count. Where a file has several headers for one column, the earliest here wins.
 """
 
+import re
+
 
 def _lists(**texts: str) -> dict[str, tuple[str, ...]]:
     return {name: tuple(word.strip() for word in text.split(",")) for name, text in texts.items()}
@@ -121,10 +123,10 @@ CHOICES = _lists(
     **{"pass": "passed, p, ok, io, i.o., good, accept, accepted, 양품, 합격"},
 )
 NO_VALUE = {"-", "--", "n/a", "na", "n.a.", "nan", "nat", "null", "none", "<na>", "\\n"}
-TOTALS = r"((grand |sub ?-?)?totals?|sum|summe|gesamt(summe)?|합 ?계|총계|소계|合计|合計)( .*|:)?|.* total:?"
-REMARKS = (
-    r"(#|printed|exported|generated|created|page|source|note|end of)[ :].*|```.*|-{3,}|\(?[0-9,]+ (rows|records).*"
+TOTALS = re.compile(
+    r"(?i)((grand |sub ?-?)?totals?|sum|summe|gesamt(summe)?|합 ?계|총계|소계|合计|合計)( .*|:)?|.* total:?"
 )
+REMARKS = re.compile(r"(?i)(#|printed|exported|generated|page|source|note|end of)[ :].*|```.*|-{3,}|\(?[0-9,]+ rows.*")
 
 # By one of these a defect log is known to have a column for each reason; and these are never a reason.
 REASONS = _words("""poros pore blowhole blister bubble shrink sink coldshut coldlap coldflow misrun shortshot shortfill

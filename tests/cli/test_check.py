@@ -1,0 +1,71 @@
+import subprocess
+import sys
+
+import openpyxl
+import pandas as pd
+import pytest
+
+from meltplan.data.reading import read_plant
+from meltplan.data.reference import reference_page
+from tests.exports import save_plant
+from tests.plants import EXAMPLES
+
+
+def test_check_counts_the_papers_plant_without_prefect_or_a_solver():
+    # Park and Yang's Table 4 has 22 entries, of 35 defects.
+    script = f"""
+import sys
+from meltplan.cli import main
+assert main(["check", {str(EXAMPLES / "park-yang-published")!r}, "--json"]) == 0
+assert not {{"prefect", "numba", "scipy", "pulp", "matplotlib", "sqlalchemy"}} & set(sys.modules)
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert '"defects": 22' in done.stdout and '"defect_quantity": 35' in done.stdout
+
+
+def test_check_shows_how_each_file_was_read(meltplan, tmp_path):
+    orders = "Aufträge\nSales Order;Item;Qty;Delivered Qty;Due;Kunde\nSO-1;NA;1.560;60;14.01.2027;Müller\n"
+    plant = save_plant(tmp_path / "plant", orders=orders.encode("cp1252"))
+    shown = meltplan("check", plant).out
+    for fact in ("cp1252, semicolons; header in row 2; 1 row; quantity 1,560", "Item → product", "ignored: Kunde"):
+        assert fact in shown
+    assert meltplan("check", plant, "--json").json["order_quantity"] == 1500
+
+
+def test_check_covers_the_machining_tables(meltplan, tmp_path):
+    assert meltplan("check", EXAMPLES / "kim-cell", "--json").json["rows"] == {
+        "operations": 40,
+        "stations": 9,
+        "parts": 3,
+    }
+    done = meltplan("check", save_plant(tmp_path / "plant", "seed = -1", jobs="job,time_min\nJ1,-2\n"), "--json")
+    assert done.status == 2
+    assert [(fault["file"], fault["row"]) for fault in done.json["faults"]] == [("jobs.csv", 2), ("plant.toml", 1)]
+
+
+@pytest.mark.parametrize("as_of", [None, "2020-02-29", "2040-12-24 23:00"])
+def test_init_writes_a_plant_with_shifts_on_any_date(meltplan, tmp_path, as_of):
+    assert meltplan("init", "plant").status == 0
+    assert len(read_plant(tmp_path / "plant", as_of=as_of).plant.shifts) >= 18
+
+
+def test_the_workbook_is_the_same_plant_with_a_note_on_each_column(meltplan, tmp_path):
+    meltplan("init", "text")
+    meltplan("init", "book", "--excel")
+    text, book = read_plant(tmp_path / "text"), read_plant(tmp_path / "book")
+    for name, frame in text.tables.items():
+        pd.testing.assert_frame_equal(book.tables[name], frame)
+    assert text.warnings == book.warnings == ()
+    sheets = openpyxl.load_workbook(tmp_path / "book" / "plant.xlsx").worksheets[1:]
+    assert all(cell.comment for sheet in sheets for cell in sheet[1])
+
+
+def test_init_overwrites_nothing(meltplan, tmp_path):
+    orders = save_plant(tmp_path / "plant") / "orders.csv"
+    before = orders.read_bytes()
+    assert (meltplan("init", "plant").status, orders.read_bytes()) == (2, before)
+
+
+def test_the_reference_page_is_current():
+    page = EXAMPLES.parents[1] / "docs" / "tables.md"
+    assert page.read_text(encoding="utf-8") == reference_page(), "python -m meltplan.data.reference > docs/tables.md"
