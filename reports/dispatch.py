@@ -40,9 +40,6 @@ def as_issued(view: RunView) -> pd.DataFrame:
 def die_changes(view: RunView) -> Listing:
     """A row for each die change, in order of time, with all its minutes even if it runs on into the next shift."""
     runs = view.table("schedule")
-    runs = runs.assign(previous=runs.groupby("machine")["product"].shift())
-    if not view.run.manifest["settings"].get("carry_over", True):
-        runs["previous"] = runs.groupby(["machine", "shift"])["product"].shift()
     lots = runs.assign(
         lot=runs.groupby("machine")["die_change"].cumsum(),
         ready=runs["casting_start"].where(runs["die_change"] | (runs["setup_min"] > 0)),
@@ -55,7 +52,7 @@ def die_changes(view: RunView) -> Listing:
     )
     fields = (
         *(SHIFT, MACHINE, Field("start", "Start", "time"), Field("ready", "Ready to cast", "time")),
-        *(Field("previous", "Replaces"), Field("product", "Product"), Field("own_die", "Die")),
+        *(Field("replaces", "Replaces"), Field("product", "Product"), Field("own_die", "Die")),
         *(Field("minutes", "Minutes", "count"), Field("lot_shots", "Shots before the next change", "count")),
     )
     return Listing.of("Die changes", rows[rows["die_change"]].sort_values("start", kind="stable"), fields)

@@ -6,7 +6,7 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from meltplan.data.store import Run
-from meltplan.reports import actions, contents, gantt, wording
+from meltplan.reports import actions, contents, gantt, machining, wording
 from meltplan.reports.cells import html_rows
 from meltplan.reports.listing import Listing
 from meltplan.reports.view import RunView
@@ -34,7 +34,7 @@ def write_page(run: Run) -> Path:
         defects=contents.defects(view),
         recovery=contents.recovery(view),
         pareto=contents.scrap_by_reason(view),
-        machining=[],
+        machining=machining.page_sections(run),
     )
     path = run.folder / PAGE
     path.write_text(html, encoding="utf-8")
