@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from meltplan.models.casting.problem import NONE, Floats
-from meltplan.models.casting.repair import fit
 from meltplan.models.casting.runs import shots_cast, to_runs, to_schedule
+from meltplan.models.casting.shop import fit
 from meltplan.models.casting.verify import verify
 from meltplan.models.changes import changes
 from meltplan.models.recovery.news import gain

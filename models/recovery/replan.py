@@ -42,8 +42,9 @@ def schedule(tonight: Tonight, recovery: Recovery, progress: Callable[[Progress]
         if frozen < tonight.frozen:
             notes.append(f"A pin has opened the frozen shift {tonight.problem.shift_names[frozen]}.")
         aim = _in_time_left(tonight.aim(REFILL if tonight.scrap.learnt else 1), time.monotonic() - began)
-        runs = solve(aim, start=runs, frozen=frozen, change_cost=aim.settings.change_cost, progress=progress).schedule
-        notes.append(f"Planned again, as {' and '.join(reasons)}.")
+        solved = solve(aim, start=runs, frozen=frozen, change_cost=aim.settings.change_cost, progress=progress)
+        runs = solved.schedule
+        notes += [f"Planned again, as {' and '.join(reasons)}.", *solved.notes]
     if may_replan and reasons and frozen:  # the solver may not add to frozen shifts, but recovery may
         runs = top_up(tonight, runs, _still_owed(tonight, recovery, runs), "overtime")
     if runs is tonight.released:
@@ -59,7 +60,7 @@ def _first_plan(tonight: Tonight, progress: Callable[[Progress], None] | None) -
     if aim is not tonight.plant:  # its cost, bound and proof are those of another problem
         cost = verify(tonight.plant, solution.schedule).cost
         solution = replace(solution, cost=cost, bound=None, status="feasible")
-    return Planned(tonight.plant, solution, 0, _notes_on_allowance(tonight))
+    return Planned(tonight.plant, solution, 0, (*solution.notes, *_notes_on_allowance(tonight)))
 
 
 def _slip(tonight: Tonight, recovery: Recovery, runs: pd.DataFrame) -> Floats:

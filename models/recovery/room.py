@@ -31,7 +31,7 @@ def used(problem: Problem, runs: list[Run]) -> Use:
 
 def molten_kg(plant: Plant, problem: Problem, schedule: pd.DataFrame) -> Floats:
     """[alloy, shift]: the metal in the charges that the schedule calls for, poured or not."""
-    if plant.furnaces.empty or plant.settings.fixed_melt:
+    if plant.furnaces.empty or plant.settings.melts_capacity:
         return problem.melt_kg
     melt = melt_table(plant, run_table(plant, schedule))
     molten = (melt["charge_kg"] - melt["loss_kg"]).groupby([melt["alloy"], melt["shift"]]).sum().unstack()

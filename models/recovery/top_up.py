@@ -10,8 +10,8 @@ import pandas as pd
 import pulp
 
 from meltplan.models.casting.problem import NONE, Floats, Problem
-from meltplan.models.casting.repair import fit
 from meltplan.models.casting.runs import Run, shots_cast, to_runs, to_schedule
+from meltplan.models.casting.shop import fit
 from meltplan.models.casting.solver import run_solver
 from meltplan.models.casting.verify import verify
 from meltplan.models.recovery.room import Use, molten_kg, used
