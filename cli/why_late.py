@@ -1,0 +1,43 @@
+"""`meltplan why-late`."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from meltplan.cli import terminal
+from meltplan.cli.options import DEFAULTS, AsOf, Options
+from meltplan.cli.runtime import run_flow
+
+MOST_SHOWN = 20
+CHECKS = {
+    "confirmed": "Confirmed by solving: the order is then on time, and no other is later.",
+    "failed": "Not confirmed: solving with this remedy, and with larger ones, did not get the order on time.",
+    "not tried": "An estimate, not yet confirmed by solving.",
+}
+
+
+def why_late(plant: Path, order: str | None = None, *, as_of: AsOf = None, options: Options = DEFAULTS) -> None:
+    """Find the cause of each late order, and the smallest remedy.
+
+    Parameters
+    ----------
+    plant
+        The plant's folder or workbook.
+    order
+        One order's number. Without it, remedies are confirmed, costliest first, until the time limit.
+    """
+    result = run_flow(
+        "meltplan.flows.why_late:why_late", plant=str(plant), order=order, as_of=as_of, **options.flow_parameters
+    )
+    terminal.show(result, _summary(result, order), options.json)
+
+
+def _summary(result: Mapping[str, Any], order: str | None) -> Iterator[str]:
+    if not result["late"]:
+        yield f"Order {order} is neither late nor short." if order else "No order is late or short."
+        return
+    for line in result["orders"][:MOST_SHOWN]:
+        state = f"{line['short']:,.0f} short" if line["status"] == "short" else f"{line['days_late']:,.1f} days late"
+        yield from ("", f"{line['order']} ({line['product']}): {state}")
+        yield from terminal.facts({"Cause": line["cause"], "Remedy": line["remedy"], "Check": CHECKS[line["check"]]})
+    yield from ("", f"Confirmed {result['confirmed']:,} of {result['late']:,}. All are in {result['run_dir']}")

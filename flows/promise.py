@@ -1,0 +1,36 @@
+"""When can a new order be ready?"""
+
+from datetime import datetime
+from typing import Any
+
+from prefect import flow
+
+from meltplan.tasks.advice import current_plan, plant_tonight
+from meltplan.tasks.ingest import ingest
+from meltplan.tasks.notices import run_name
+from meltplan.tasks.promise import check_product, earliest_date, report_promise
+
+
+@flow(name="promise", flow_run_name=run_name)
+def promise(
+    plant: str,
+    product: str,
+    quantity: float,
+    as_of: datetime | str | None = None,
+    store: str | None = None,
+    settings: dict[str, Any] | None = None,
+) -> dict[str, Any]:
+    """Find the earliest date for a new order that makes no other order later. The released plan is not touched.
+
+    Args:
+        plant: The plant's folder or workbook.
+        product: The product's code.
+        quantity: Good pieces wanted.
+        as_of: Use the shifts that start at this time or later; now if empty.
+        store: The folder of runs.
+        settings: Overrides of plant.toml, such as {"frozen_shifts": 0}.
+    """
+    inputs = ingest(plant, as_of, store, settings)
+    check_product(inputs, product, quantity)
+    planned = current_plan(plant_tonight(inputs), settings)
+    return report_promise(inputs, planned, product, quantity, earliest_date(planned, product, quantity))
