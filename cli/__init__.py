@@ -56,6 +56,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         terminal.show_error("Interrupted.", as_json)
         return FAILED
+    except BrokenPipeError:  # the reader has had enough, as `head` does; Python must not flush to it on exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        return FAILED
     except Exception as error:
         if os.environ.get("MELTPLAN_DEBUG"):
             raise

@@ -3,14 +3,27 @@
 from collections.abc import Iterator, Mapping
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from meltplan.cli import terminal
 from meltplan.cli.options import DEFAULTS, AsOf, Options
 from meltplan.cli.runtime import run_flow
 
 NIGHTLY = "meltplan.flows.nightly:nightly"
-DEMO_NIGHT = "2026-03-05T02:00"  # the night on which the example's logs end
+
+
+class Example(NamedTuple):
+    folder: str
+    night: str  # always the same one, so that the demo works on any date
+    story: str
+
+
+FOUNDRY_DEMO = Example(
+    "demo", "2026-03-05T02:00", "An invented foundry is three days into its plan, and one of its dies is going off."
+)
+MACHINING_DEMO = Example(
+    "melt-to-part", "2027-01-04T00:00", "An invented foundry is planned from melt to finished part."
+)
 
 
 def run(
@@ -47,13 +60,18 @@ def run(
     terminal.show(result, summary_lines(result), options.json)
 
 
-def demo(*, options: Options = DEFAULTS) -> None:
-    """Plan a shipped example, defects and recovery included."""
-    terminal.say(
-        "An invented foundry, three days into its released plan. Scrap has been high, and one die is going off."
-    )
-    plant = files("meltplan.data") / "examples" / "demo"
-    result = run_flow(NIGHTLY, plant=str(plant), as_of=DEMO_NIGHT, fresh=True, **options.flow_parameters)
+def demo(*, machining: bool = False, options: Options = DEFAULTS) -> None:
+    """Plan a shipped example, defects and recovery included.
+
+    Parameters
+    ----------
+    machining
+        Plan a foundry with a machining shop behind it instead.
+    """
+    example = MACHINING_DEMO if machining else FOUNDRY_DEMO
+    terminal.say(example.story)
+    plant = files("meltplan.data") / "examples" / example.folder
+    result = run_flow(NIGHTLY, plant=str(plant), as_of=example.night, fresh=True, **options.flow_parameters)
     terminal.show(result, summary_lines(result), options.json)
 
 

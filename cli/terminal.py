@@ -20,7 +20,7 @@ FIGURE = re.compile(r"[-+−]?[\d,]*\.?\d+%?|")
 def show(result: Mapping[str, Any], summary: Iterable[str], as_json: bool) -> None:
     """Print the result as one JSON object, or the lines of its summary."""
     if as_json:
-        print(json.dumps(_plain(result), indent=2, default=str, allow_nan=False))
+        print(json.dumps(_plain(result), indent=2, default=str, allow_nan=False), flush=True)
     else:
         _write(summary, sys.stdout)
 

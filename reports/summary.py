@@ -44,6 +44,7 @@ def facts(result: Mapping[str, Any]) -> dict[str, str]:
         "Defects": _defects(result),
         "Changed": result["runs_changed"] and f"{counted(result['runs_changed'], 'run')}, against the last plan",
         "Cost": _cost(result),
+        "Machining": "; ".join(map(_study, result.get("machining", {}).items())),
     }
     return {label: line for label, line in lines.items() if line}
 
@@ -90,6 +91,12 @@ def _defects(result: Mapping[str, Any]) -> str:
     scrap = f"{counted(result['defects'], 'piece')} scrapped, {result['recovered']:,.0f} made up"
     alarms = f"; {counted(result['alarms'], 'scrap alarm')}" if result["alarms"] else ""
     return (scrap if result["defects"] else "none new") + alarms
+
+
+def _study(named: tuple[str, Mapping[str, Any]]) -> str:
+    name, study = named
+    remark = ", unchanged" if study["cached"] else ""
+    return f"{name} {study['status']}{remark}"
 
 
 def _cost(result: Mapping[str, Any]) -> str:

@@ -74,7 +74,7 @@ def _tables(night: Night) -> dict[str, pd.DataFrame]:
 
 def _manifest(night: Night, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
     inputs, solution, verdict = night.inputs, night.planned.solution, night.verdict
-    told = (night.pinned, night.tonight, night.recovery, night.planned, night.machined)
+    told = (night.pinned, night.tonight, night.recovery, night.planned, solution, night.machined)
     return {
         "plant": inputs.name,
         "as_of": inputs.as_of,
@@ -94,6 +94,6 @@ def _manifest(night: Night, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
             **night_figures(tables),
             **({"machining": night.machined.figures} if night.machined.figures else {}),
         },
-        "notes": [note for part in told for note in part.notes],
+        "notes": list(dict.fromkeys(note for part in told for note in part.notes)),
         "warnings": [*inputs.warnings, *night.causes.warnings, *night.machined.warnings],
     }
