@@ -1,4 +1,4 @@
-"""The decorator for compiled kernels."""
+"""The decorators for compiled kernels."""
 
 from collections.abc import Callable
 from typing import TypeVar, cast
@@ -24,3 +24,9 @@ def _jit(function: Function, **options: bool) -> Function:
     except RuntimeError:  # no folder can be written, so each process compiles for itself
         kernel = numba.njit(nogil=True, error_model="numpy", **options)(function)
     return cast(Function, kernel)
+
+
+def inner(function: Function) -> Function:
+    """For a function that only `hot` code calls. It gets no entry from Python, so it compiles sooner."""
+    jit = numba.njit(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy")
+    return cast(Function, jit(function))

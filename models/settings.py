@@ -45,3 +45,8 @@ class Settings(BaseModel):
     stale_hours: float = Field(default=72, gt=0, description="Age of the orders file at which the night warns")
     notify: tuple[str, ...] = Field(default=(), description="Prefect notification blocks, each as type/name")
     dask_address: str | None = Field(default=None, description="A Dask scheduler for scenarios and fleets")
+
+    @property
+    def melts_capacity(self) -> bool:
+        """Park and Yang's furnaces always do."""
+        return self.fixed_melt or self.objective == "melt_efficiency"

@@ -21,7 +21,7 @@ def furnace_charge_kg(plant: Plant) -> pd.DataFrame:
     furnaces = plant.furnaces.set_index("furnace")
     stated = _exceptions(plant, furnaces.index, "capacity_kg").T.fillna(furnaces["capacity_kg"]).T
     charge = stated * _uptime(plant, furnaces.index)
-    if plant.settings.fixed_melt:
+    if plant.settings.melts_capacity:
         return charge
     ingots = (charge.div(furnaces["ingot_kg"], axis=0) + 1e-9) // 1
     return ingots.mul(furnaces["ingot_kg"], axis=0).fillna(charge)

@@ -1,7 +1,8 @@
 """A plant as numbered arrays: the one form that the search, the MILP and the bound all read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -55,10 +56,53 @@ class Problem:
         return days
 
     @cached_property
+    def due_pieces(self) -> Floats:
+        """[product, shift]"""
+        due = np.zeros((len(self.products), len(self.days)))
+        np.add.at(due, (self.demands["product"], self.demands["shift"]), self.demands["pieces"])
+        return due
+
+    @cached_property
+    def pieces_up_to(self) -> Floats:
+        """[demand]: its pieces and those of its product's earlier demands."""
+        return np.array(pd.Series(self.demands["pieces"]).groupby(self.demands["product"]).cumsum(), dtype=np.float64)
+
+    def stock_cost(self, good: Floats) -> float:
+        """Holding and late cost, given [product, shift] good pieces."""
+        supply = self.products["stock"][:, None] + good.cumsum(axis=1)
+        surplus = np.maximum(supply - self.due_pieces.cumsum(axis=1), 0)
+        owner = self.demands["product"]
+        missing = np.clip(self.pieces_up_to[:, None] - supply[owner], 0, self.demands["pieces"][:, None])
+        missing *= self.demands["weight"][:, None] * (np.arange(len(self.days)) >= self.demands["shift"][:, None])
+        late = self.products["late_cost"][owner] @ missing + self.products["late_cost"] @ np.maximum(-supply, 0)
+        return float(self.products["holding_cost"] @ surplus @ self.days + late @ self.late_days)
+
+    @cached_property
+    def route_rows(self) -> list[dict[Any, Any]]:
+        """The routes as plain numbers, which loops in Python read far faster."""
+        return pd.DataFrame(self.routes).to_dict("records")
+
+    @cached_property
     def route_of(self) -> dict[tuple[str, str], int]:
         """Routes by the names of their product and machine."""
         names = zip(self.product_names[self.routes["product"]], self.machine_names[self.routes["machine"]], strict=True)
         return {pair: route for route, pair in enumerate(names)}
+
+    def after(self, shifts: int, good: Floats, mounted: Ints, setup_left_min: Floats) -> "Problem":
+        """What is left to plan once the first `shifts` have made `good` pieces of each product."""
+        products, demands = self.products.copy(), self.demands.copy()
+        products["stock"] += good
+        demands["shift"] = np.maximum(demands["shift"] - shifts, 0)
+        by_shift = ("minutes", "overtime_min", "melt_kg", "dies", "crew_min", "days", "pinned")
+        return replace(
+            self,
+            **{name: getattr(self, name)[..., shifts:].copy() for name in by_shift},
+            shift_names=self.shift_names[shifts:],
+            products=products,
+            demands=demands,
+            mounted=mounted,
+            setup_left_min=setup_left_min,
+        )
 
 
 def build_problem(plant: Plant) -> Problem:

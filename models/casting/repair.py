@@ -1,18 +1,13 @@
-"""Work through a schedule as the shop would: mend what cannot be done, and see where the plant then stands."""
+"""Mend a schedule that cannot be done as it stands, and see where a plant stands part of the way through one."""
 
-import math
-from collections import Counter, defaultdict
-from collections.abc import Iterable
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
-from meltplan.models.casting.problem import NONE, Problem, build_problem
-from meltplan.models.casting.runs import Run, shots_cast, to_runs, to_schedule
+from meltplan.models.casting.problem import NONE, build_problem
+from meltplan.models.casting.runs import good_pieces, to_runs, to_schedule
+from meltplan.models.casting.shop import Shop, fit
 from meltplan.models.plant import Plant
-
-TOLERANCE = 1e-5  # minutes or kilograms; a tenth of what the verifier allows
 
 
 def repair(plant: Plant, schedule: pd.DataFrame) -> pd.DataFrame:
@@ -24,163 +19,15 @@ def repair(plant: Plant, schedule: pd.DataFrame) -> pd.DataFrame:
     return to_schedule(problem, fit(problem, to_runs(problem, schedule)))
 
 
-def fit(problem: Problem, runs: Iterable[Run]) -> list[Run]:
-    shop = Shop(problem)
-    return [run for shift, wanted in enumerate(_by_shift(problem, runs)) for run in shop.work(shift, wanted)]
-
-
 def advance(plant: Plant, schedule: pd.DataFrame, shifts: int) -> Plant:
     """The plant after its first `shifts` ran as scheduled. Orders stay open, and what was cast joins the stock."""
     problem = build_problem(plant)
     runs = [run for run in to_runs(problem, schedule) if run.shift < shifts]
-    shop = Shop(problem)
-    for shift, done in enumerate(_by_shift(problem, runs)[:shifts]):
-        shop.follow(shift, done)
-    good = shots_cast(problem, runs).sum(axis=1) * problem.routes["good_per_shot"]
-    stock = plant.products["stock"] + np.bincount(problem.routes["product"], good, len(plant.products))
+    shop = Shop(problem).follow(runs, shifts)
     mounted = [None if r == NONE else problem.product_names[shop.routes[r]["product"]] for r in shop.mounted]
-    # A die that still lacks its warm-up keeps a minute of set-up, which is how a plant marks it as cold.
-    left_min = [
-        max(left, 1.0) if cold and left == 0 else left for left, cold in zip(shop.left_min, shop.cold, strict=True)
-    ]
     return replace(
         plant,
-        products=plant.products.assign(stock=stock),
-        machines=plant.machines.assign(mounted=pd.array(mounted, dtype="str"), setup_left_min=left_min),
+        products=plant.products.assign(stock=plant.products["stock"] + good_pieces(problem, runs).sum(axis=1)),
+        machines=plant.machines.assign(mounted=pd.array(mounted, dtype="str"), setup_left_min=shop.setup_left_min),
         shifts=plant.shifts.iloc[shifts:].reset_index(drop=True),
     )
-
-
-def _by_shift(problem: Problem, runs: Iterable[Run]) -> list[list[Run]]:
-    """Each shift's runs, machine by machine in order of name, which settles who gives up a spare die."""
-    names = list(problem.machine_names[problem.routes["machine"]])
-    shifts: list[list[Run]] = [[] for _ in problem.days]
-    for run in sorted(runs, key=lambda run: names[run.route]):
-        shifts[run.shift].append(run)
-    return shifts
-
-
-class Shop:
-    """Which die is on each machine, and how ready it is."""
-
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self.routes = pd.DataFrame(problem.routes).to_dict("records")
-        self.mounted: list[int] = problem.mounted.tolist()
-        self.left_min: list[float] = np.where(problem.mounted == NONE, 0.0, problem.setup_left_min).tolist()
-        self.cold = [
-            left > 0 and self.routes[route]["warmup_shots"] > 0
-            for route, left in zip(self.mounted, self.left_min, strict=True)
-        ]
-
-    def follow(self, shift: int, runs: list[Run]) -> None:
-        """Take a shift's runs as done."""
-        users = self._users(runs)
-        self._begin(shift, users)
-        for run in runs:
-            self._mount(run, users)
-            self._record(run)
-
-    def work(self, shift: int, wanted: list[Run]) -> list[Run]:
-        """Do as much of a shift's runs as can be done."""
-        wanted = self._within_dies(shift, wanted)
-        users = self._users(wanted)
-        contested = {
-            die
-            for die, holders in self._copies_mounted().items()
-            if holders > 1 and self._lacks_copies(die, shift, users)
-        }
-        self._begin(shift, users)
-        minutes = (self.problem.minutes[:, shift] + self.problem.overtime_min[:, shift]).tolist()
-        melt_kg, crew_min = self.problem.melt_kg[:, shift].tolist(), float(self.problem.crew_min[shift])
-        done: list[Run] = []
-        for run in wanted:
-            route = self.routes[run.route]
-            machine, alloy = route["machine"], route["alloy"]
-            possible = self._trimmed(run, minutes[machine], melt_kg[alloy], crew_min)
-            if possible.is_empty and not (self.mounted[machine] == run.route and route["die"] in contested):
-                continue
-            self._mount(possible, users)
-            self._record(possible)
-            shots = possible.warmup_shots + possible.shots
-            minutes[machine] -= possible.setup_min + shots * route["cycle_min"]
-            melt_kg[alloy] -= shots * route["shot_kg"]
-            crew_min -= possible.setup_min
-            if done and done[-1].route == run.route:
-                last = done.pop()
-                warmup_shots, shots = last.warmup_shots + possible.warmup_shots, last.shots + possible.shots
-                possible = Run(shift, run.route, last.setup_min + possible.setup_min, warmup_shots, shots)
-            done.append(possible)
-        return done
-
-    def _trimmed(self, run: Run, minutes: float, melt_kg: float, crew_min: float) -> Run:
-        route = self.routes[run.route]
-        on_machine = self.mounted[route["machine"]] == run.route
-        owed_min = self.left_min[route["machine"]] if on_machine else route["setup_min"]
-        wants_to_cast = run.shots or run.warmup_shots
-        room_min = min(minutes, crew_min, math.inf if wants_to_cast else run.setup_min)
-        if owed_min > room_min + TOLERANCE:
-            return Run(run.shift, run.route, room_min if room_min > TOLERANCE else 0.0, 0, 0)
-        room_shots = (minutes - owed_min + TOLERANCE) / route["cycle_min"]
-        if route["shot_kg"]:
-            room_shots = min(room_shots, (melt_kg + TOLERANCE) / route["shot_kg"])
-        warmup_shots = route["warmup_shots"] if self.cold[route["machine"]] or not on_machine else 0
-        if not wants_to_cast or warmup_shots > room_shots:
-            return Run(run.shift, run.route, owed_min, 0, 0)
-        return Run(run.shift, run.route, owed_min, warmup_shots, min(run.shots, int(room_shots) - warmup_shots))
-
-    def _within_dies(self, shift: int, runs: list[Run]) -> list[Run]:
-        """Where too many machines want a die, those that cast with it and already hold it come first."""
-        allowed: dict[int, set[int]] = defaultdict(set)
-        for run in sorted(runs, key=lambda r: (not r.shots, self.mounted[self.routes[r.route]["machine"]] != r.route)):
-            route = self.routes[run.route]
-            if len(allowed[route["die"]]) < self.problem.dies[route["die"], shift]:
-                allowed[route["die"]].add(route["machine"])
-        return [run for run in runs if self.routes[run.route]["machine"] in allowed[self.routes[run.route]["die"]]]
-
-    def _lacks_copies(self, die: int, shift: int, users: dict[int, set[int]]) -> bool:
-        """Whether a copy must come off some machine. An idle one then keeps its own by an empty run."""
-        return bool(len(users[die].union(self._holders(die))) > self.problem.dies[die, shift])
-
-    def _users(self, runs: list[Run]) -> dict[int, set[int]]:
-        users: dict[int, set[int]] = defaultdict(set)
-        for run in runs:
-            users[self.routes[run.route]["die"]].add(self.routes[run.route]["machine"])
-        return users
-
-    def _begin(self, shift: int, users: dict[int, set[int]]) -> None:
-        if not self.problem.settings.carry_over:
-            for machine in range(len(self.mounted)):
-                self._take_off(machine)
-        for die, holders in self._copies_mounted().items():
-            if holders > self.problem.dies[die, shift]:
-                self._leave_mounted(self.problem.dies[die, shift], die, users)
-
-    def _mount(self, run: Run, users: dict[int, set[int]]) -> None:
-        route = self.routes[run.route]
-        machine = route["machine"]
-        if self.mounted[machine] != run.route:
-            self._take_off(machine)
-            self._leave_mounted(self.problem.dies[route["die"], run.shift] - 1, route["die"], users)
-            self.mounted[machine], self.left_min[machine] = run.route, route["setup_min"]
-            self.cold[machine] = route["warmup_shots"] > 0
-
-    def _record(self, run: Run) -> None:
-        machine = self.routes[run.route]["machine"]
-        left_min = self.left_min[machine] - run.setup_min
-        self.left_min[machine] = left_min if left_min > TOLERANCE and not run.shots else 0.0
-        self.cold[machine] &= not (run.shots or run.warmup_shots)
-
-    def _copies_mounted(self) -> Counter[int]:
-        return Counter(self.routes[route]["die"] for route in self.mounted if route != NONE)
-
-    def _holders(self, die: int) -> list[int]:
-        return [m for m, route in enumerate(self.mounted) if route != NONE and self.routes[route]["die"] == die]
-
-    def _leave_mounted(self, copies: int, die: int, users: dict[int, set[int]]) -> None:
-        holders = sorted(self._holders(die), key=users[die].__contains__)
-        for machine in holders[: max(0, len(holders) - copies)]:
-            self._take_off(machine)
-
-    def _take_off(self, machine: int) -> None:
-        self.mounted[machine], self.left_min[machine], self.cold[machine] = NONE, 0.0, False

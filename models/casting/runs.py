@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from meltplan.models.casting.problem import Ints, Problem
+from meltplan.models.casting.problem import Floats, Ints, Problem
 from meltplan.models.tables import PLAN
 
 
@@ -57,3 +57,19 @@ def shots_cast(problem: Problem, runs: Iterable[Run]) -> Ints:
     for run in runs:
         shots[run.route, run.shift] += run.shots
     return shots
+
+
+def good_pieces(problem: Problem, runs: Iterable[Run]) -> Floats:
+    """[product, shift]"""
+    good = np.zeros((len(problem.products), len(problem.days)))
+    np.add.at(good, problem.routes["product"], shots_cast(problem, runs) * problem.routes["good_per_shot"][:, None])
+    return good
+
+
+def busy_minutes(problem: Problem, runs: Iterable[Run]) -> Floats:
+    """[machine, shift]"""
+    busy = np.zeros_like(problem.minutes)
+    machine, cycle_min = problem.routes["machine"].tolist(), problem.routes["cycle_min"].tolist()
+    for run in runs:
+        busy[machine[run.route], run.shift] += run.setup_min + (run.warmup_shots + run.shots) * cycle_min[run.route]
+    return busy

@@ -1,7 +1,7 @@
 """Run a PuLP model, and report truthfully what the solver found and proved."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,11 +29,16 @@ def run_solver(
     *,
     start: Mapping[pulp.LpVariable, float] | None = None,
     nodes: int | None = None,
+    give_up: Callable[[float], bool] | None = None,
 ) -> Outcome:
-    """Solve within `seconds`, or within `nodes` for a result that can be repeated. `start` may be partial."""
+    """Solve within `seconds`, or within `nodes` for a result that can be repeated.
+
+    `start` may be partial. `give_up` is asked now and then, with the bound so far. Solvers other than HiGHS heed only
+    `seconds`.
+    """
     solver = choose_solver(settings, seconds)
     if isinstance(solver, _Highs):
-        solver.start, solver.nodes = start or {}, nodes
+        solver.start, solver.nodes, solver.give_up = start or {}, nodes, give_up
     try:
         model.solve(solver)
     except pulp.PulpSolverError as error:
@@ -58,10 +63,11 @@ def choose_solver(settings: Settings, seconds: float | None = None) -> pulp.LpSo
 
 
 class _Highs(pulp.HiGHS):  # type: ignore[misc]
-    """PuLP's HiGHS, with the starting solution and the node limit that it lacks."""
+    """PuLP's HiGHS, with the starting solution and the ways to stop that it lacks."""
 
     start: Mapping[pulp.LpVariable, float] = {}
     nodes: int | None = None
+    give_up: Callable[[float], bool] | None = None
 
     def callSolver(self, lp: pulp.LpProblem) -> None:
         highs = lp.solverModel
@@ -70,6 +76,11 @@ class _Highs(pulp.HiGHS):  # type: ignore[misc]
             highs.setSolution(len(known), np.fromiter(known, np.int32), np.fromiter(known.values(), np.float64))
         if self.nodes is not None:
             highs.setOptionValue("mip_max_nodes", self.nodes)
+        if give_up := self.give_up:
+            constant = lp.objective.constant
+            highs.cbMipInterrupt.subscribe(
+                lambda event: event.interrupt(give_up(event.data_out.mip_dual_bound + constant))
+            )
         highs.run()
 
     def findSolutionValues(self, lp: pulp.LpProblem) -> tuple[Any, Any]:
@@ -95,5 +106,5 @@ def _highs_outcome(model: pulp.LpProblem) -> Outcome:
     optimal = status == statuses.kOptimal
     raw = info.mip_dual_bound if model.isMIP() else info.objective_function_value if optimal else -math.inf
     # HiGHS minimises, and is not told the objective's constant.
-    bound = model.sense * raw + model.objective.constant if math.isfinite(raw) else None
+    bound = float(model.sense * raw + model.objective.constant) if math.isfinite(raw) else None
     return Outcome(_has_solution(highs), optimal, bound)

@@ -17,7 +17,7 @@ def given(row: Row, column: str, otherwise: Any) -> Any:
 
 class Limits:
     def __init__(self, plant: Plant) -> None:
-        self.fixed_melt = plant.settings.fixed_melt
+        self.fixed_melt = plant.settings.melts_capacity
         self.furnaces = plant.furnaces.to_dict("records")
         self.exceptions = {(row["resource"], row["shift"]): row for row in plant.availability.to_dict("records")}
         self.die_of: dict[str, str] = {}

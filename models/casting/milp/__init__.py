@@ -1,0 +1,1 @@
+"""The schedule as a MILP: whole, on a window of a plan, or with its sequence fixed."""

@@ -1,0 +1,63 @@
+"""The variables of one route in one shift."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import pulp
+
+from meltplan.models.casting.runs import Run
+
+Term = Any  # a variable, an expression, or a constant where the plant leaves no choice
+
+
+@dataclass
+class Mount:
+    """A route's die on its machine, between two shifts."""
+
+    on: Term = 0
+    unready: Term = 0  # its set-up or warm-up is still to be finished
+    setup_left_min: Term = 0
+    shots_to_minimum: Term = 0
+
+
+@dataclass
+class Cell:
+    route: int
+    shift: int
+    before: Mount
+    after: Mount
+    change: Term  # a die change to this route begins
+    shots: Term
+    setup_min: Term
+    most_shots: int
+
+    @property
+    def ready(self) -> Term:
+        """The die can cast at some time in the shift."""
+        return self.before.on + self.change - self.after.unready
+
+    @property
+    def warmups(self) -> Term:
+        return self.before.unready + self.change - self.after.unready
+
+    def ranked_runs(self, warmup_shots: int) -> list[tuple[int, Run]]:
+        """The solution's runs, with their place: a die that was on comes first, and one that stays on comes last."""
+        shots, setup_min = _whole(self.shots), max(pulp.value(self.setup_min), 0.0)
+        was_on, changes, ends_unready = _whole(self.before.on), _whole(self.change), _whole(self.after.unready)
+        runs = []
+        if was_on:
+            owed_min, owed_shots = pulp.value(self.before.setup_left_min), pulp.value(self.before.shots_to_minimum)
+            first_min = min(owed_min, setup_min) if changes else setup_min
+            first_shots = min(math.ceil(owed_shots - 1e-6), shots) if changes and not ends_unready else shots
+            warms = _whole(self.before.unready) and (changes or not ends_unready)
+            runs.append((0, Run(self.shift, self.route, first_min, warmup_shots if warms else 0, first_shots)))
+            shots, setup_min = shots - first_shots, setup_min - first_min
+        if changes:
+            run = Run(self.shift, self.route, setup_min, 0 if ends_unready else warmup_shots, shots)
+            runs.append((2 if _whole(self.after.on) else 1, run))
+        return runs
+
+
+def _whole(term: Term) -> int:
+    return int(round(pulp.value(term) or 0))

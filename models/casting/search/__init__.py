@@ -1,0 +1,1 @@
+"""Simulated annealing over the lots on each machine, compiled, with incremental costing."""

@@ -1,0 +1,59 @@
+"""Split a board between two threads, and join their work.
+
+Each half gets its own machines and a share of what is left of each resource, so the joined plan is always valid.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from meltplan.models.casting.problem import Ints, Problem
+from meltplan.models.casting.search.board import Board
+
+
+def machine_ring(problem: Problem) -> Ints:
+    """The machines in an order that keeps those with products in common together."""
+    routes, shape = problem.routes, (len(problem.products), len(problem.mounted))
+    casts = sparse.csr_array((np.ones(len(routes)), (routes["product"], routes["machine"])), shape=shape)
+    return reverse_cuthill_mckee((casts.T @ casts).tocsr(), symmetric_mode=True).astype(np.int64)
+
+
+def split(board: Board, ring: Ints, random: np.random.Generator) -> tuple[Board, Board]:
+    sides = np.array_split(np.roll(ring, random.integers(len(ring))), 2)
+    halves = board.copy(), board.copy()
+    # A die's free shifts all go to the side of one of its machines, drawn at random.
+    drawn = board.routes[random.permutation(len(board.routes))]
+    for half, machines in zip(halves, sides, strict=True):
+        half.dice[0] = random.integers(2**63)
+        half.machines["open"] = np.isin(np.arange(len(ring)), machines)
+        half.open_machines[: len(machines)], half.state["open_machines"] = machines, len(machines)
+        half.melt_left_kg[:] /= 2
+        half.shifts["crew_left_min"] /= 2
+        has_die = np.zeros(len(board.dies_left), bool)
+        has_die[drawn["die"]] = half.machines["open"][drawn["machine"]]
+        half.dies_left[~has_die] = 0
+    return halves
+
+
+def join(board: Board, halves: tuple[Board, Board]) -> None:
+    first, second = halves
+    before = _stock_cost(board)
+    board.melt_left_kg[:] = first.melt_left_kg + second.melt_left_kg
+    board.dies_left[:] = first.dies_left + second.dies_left
+    board.shifts["crew_left_min"] = first.shifts["crew_left_min"] + second.shifts["crew_left_min"]
+    board.levels["net"] = first.levels["net"] + second.levels["net"] - board.levels["net"]
+    # The halves' gains add up, but for products that both have changed.
+    overlap = _stock_cost(board) - _stock_cost(first) - _stock_cost(second) + before
+    board.state["cost"] = first.cost + second.cost - board.cost + overlap
+    for half in halves:
+        machines = np.flatnonzero(half.machines["open"])
+        routes = np.flatnonzero(half.machines["open"][board.routes["machine"]])
+        board.machines["lots"][machines] = half.machines["lots"][machines]
+        for name, rows in (("lots", machines), ("runs", machines), ("cells", routes)):
+            getattr(board, name).view(np.uint8)[rows] = getattr(half, name).view(np.uint8)[rows]
+
+
+def _stock_cost(board: Board) -> float:
+    net, products, shifts = board.levels["net"], board.products, board.shifts
+    held = products["holding_cost"] @ np.maximum(net, 0) @ shifts["days"]
+    return float(held + products["late_cost"] @ np.maximum(-net, 0) @ shifts["late_days"])
