@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from dataclasses import asdict, dataclass, replace
 from datetime import datetime
 from difflib import get_close_matches
@@ -47,6 +48,8 @@ def checked(form: Defect, plant: Plant, now: datetime, salt: str = "") -> Defect
     for field, noun in NAMES.items():
         known = plant.tables[f"{noun}s"][noun].tolist()
         typed, given[field] = given[field], _spelling(given[field], known)
+        if typed and not given[field] and noun == "shift":
+            given[field] = _last_called(typed, begun)
         if typed and not given[field]:
             near = get_close_matches(typed, known, n=3) or known[:3]
             faults.append(_fault(field, f"the plant has no {noun} {typed!r}", f"Use one such as {', '.join(near)}"))
@@ -65,6 +68,11 @@ def _spelling(typed: str | None, known: list[str]) -> str | None:
         return typed
     alike = [name for name in known if name.casefold().split() == typed.casefold().split()]
     return alike[0] if len(alike) == 1 else None
+
+
+def _last_called(label: str, shifts: pd.Series) -> str | None:
+    """People say "night" for the last shift that has a name such as "2027-01-04 night"."""
+    return next((name for name in shifts[::-1] if re.search(rf"[-_ /]{re.escape(label)}$", name, re.IGNORECASE)), None)
 
 
 def _contradictions(defect: Defect, plant: Plant) -> list[Fault]:

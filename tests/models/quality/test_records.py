@@ -17,6 +17,11 @@ def test_a_form_gets_the_plants_spellings_the_last_shift_and_a_number_that_follo
     assert checked(Defect("P0", 4, "S2", "M0"), PLANT, day(3)).defect != defect.defect
 
 
+def test_a_shift_may_be_given_by_the_end_of_its_name():
+    shifts = [{"shift": f"{n} {'night' if n % 2 else 'day'}", "start": day(n), "end": day(n + 1)} for n in range(6)]
+    assert checked(Defect("P0", 3, "Night"), foundry(1, shifts=shifts), day(5)).shift == "3 night"
+
+
 @pytest.mark.parametrize(
     ("form", "problems"),
     [
