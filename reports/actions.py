@@ -43,10 +43,12 @@ def orders_behind(view: RunView) -> Listing:
     orders = explained_orders(view)
     orders = orders[orders["status"].isin(BEHIND)]
     short = orders["status"] == "short"
-    orders = orders.assign(short=orders["short"].where(short), days_late=orders["days_late"].mask(short))
+    orders = orders.assign(
+        missing=orders["short"].where(short, orders["late_pieces"]), days_late=orders["days_late"].mask(short)
+    )
     fields = (
         *(ORDER, PRODUCT, Field("due", "Due", "due"), Field("status", "Status", "status")),
-        *(Field("short", "Pieces short", "count"), Field("days_late", "Days late", "tenths")),
+        *(Field("missing", "Pieces missing", "count"), Field("days_late", "Days late", "tenths")),
         *(Field("cause", "Why", "sentence"), Field("remedy", "What would help", "sentence")),
     )
     return Listing.of(
@@ -65,7 +67,7 @@ def held_up_by(view: RunView) -> str:
 def scrap_alarms(view: RunView) -> Listing:
     chart = view.table("control_chart")
     if chart.empty or not chart["active"].any():
-        return Listing.of("alarms", pd.DataFrame(), ())
+        return Listing.empty("alarms")
     key = ["product", "machine"]
     alarms = chart[chart["active"]].sort_values("rate", ascending=False)
     history = chart.merge(alarms[key], on=key).sort_values("end")

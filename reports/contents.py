@@ -1,4 +1,4 @@
-"""The plan in detail: runs, load, orders, recovery and scrap."""
+"""The plan in detail: runs, load and orders."""
 
 import numpy as np
 import pandas as pd
@@ -7,13 +7,6 @@ from meltplan.reports.actions import explained_orders
 from meltplan.reports.listing import ALLOY, FURNACE, MACHINE, ORDER, PRODUCT, SHIFT, Field, Listing
 from meltplan.reports.view import RunView
 
-METHODS = {
-    "surplus": "Surplus already planned",
-    "residue": "Leftover melt",
-    "paper": "Leftover melt (Park and Yang)",
-    "replan": "Replanned",
-    "overtime": "Overtime",
-}
 FULL = 0.98  # of a furnace's capacity
 
 RUN_FIELDS = (
@@ -44,16 +37,18 @@ def runs(view: RunView) -> Listing:
 
 
 def order_rows(view: RunView) -> pd.DataFrame:
-    """Open orders by due time, then closed ones. One that was due before the plan starts is never called on time."""
+    """By due time, with those that are over and done with last."""
     rows = explained_orders(view)
     rows = rows.assign(
-        status=rows["status"].mask(rows["overdue"] & (rows["status"] == "on_time"), "overdue"),
+        status=view.statuses,
         still_owed=rows["owed"] if (rows["owed"] != rows["quantity"]).any() else np.nan,
         days_late=rows["days_late"].mask(rows["status"] == "short"),
         short=rows["short"].where(rows["status"] == "short", 0),
         closed=rows["status"].isin(["delivered", "cancelled"]),
+        done=view.statuses == "cast",
+        ready=rows["ready"].mask(view.statuses == "cast"),
     )
-    return rows.sort_values(["closed", "due"], kind="stable")
+    return rows.sort_values(["closed", "done", "due"], kind="stable")
 
 
 def orders(view: RunView) -> Listing:
@@ -90,7 +85,7 @@ def machine_load(view: RunView) -> Listing:
 def furnace_load(view: RunView) -> Listing:
     melt = view.table("melt")
     if melt.empty:
-        return Listing.of("furnaces", melt, ())
+        return Listing.empty("furnaces")
     melt = melt.assign(used_kg=melt["poured_kg"] + melt["loss_kg"])
     melt = melt.assign(share=_share(melt["used_kg"], melt["capacity_kg"]).fillna(0))
     furnaces = melt.assign(full=melt["share"] >= FULL).groupby(["furnace", "alloy"], sort=False)
@@ -108,42 +103,3 @@ def metal(view: RunView) -> Listing:
     parts = {"charge": "Charged", "castings": "Castings", "returns": "Returns", "residue": "Residue", "loss": "Loss"}
     fields = (ALLOY, *(Field(f"{part}_kg", f"{heading}, kg", "count") for part, heading in parts.items()))
     return Listing.of("metal", view.table("metal"), fields)
-
-
-def _current(view: RunView, rows: pd.DataFrame, open_still: pd.Series) -> pd.DataFrame:
-    """The night's tables hold all history. Only a replay shows it all; a night shows its news first."""
-    if view.is_replay:
-        return rows
-    return rows[rows["new"] | open_still].sort_values("new", ascending=False, kind="stable")
-
-
-def defects(view: RunView) -> Listing:
-    rows = view.table("defects")
-    if len(rows):
-        rows = _current(view, rows[rows["kind"] == "scrap"], rows.loc[rows["kind"] == "scrap", "open"] > 0)
-    fields = (
-        *(Field("defect", "Defect"), Field("shift", "Found in"), PRODUCT, MACHINE, Field("reason", "Reason", "text")),
-        *(Field("quantity", "Pieces", "count"), Field("recovered", "Recovered", "count")),
-        Field("open", "Not made up", "count"),
-    )
-    return Listing.of("defects", rows, fields)
-
-
-def recovery(view: RunView) -> Listing:
-    rows = view.table("recovery")
-    if len(rows):
-        rows = _current(view, rows, rows["shift"].isin(view.shifts["shift"]))
-        rows = rows.assign(method=rows["method"].replace(METHODS))
-    fields = (
-        *(Field("defect", "Defect"), Field("defect_shift", "Found in"), PRODUCT, Field("quantity", "Pieces", "count")),
-        *(Field("method", "Made up from", "text"), Field("shift", "In shift"), MACHINE),
-    )
-    return Listing.of("recovery", rows, fields)
-
-
-def scrap_by_reason(view: RunView) -> Listing:
-    fields = (
-        *(Field("reason", "Reason", "text"), Field("share", "Share", "bar")),
-        *(Field("quantity", "Pieces", "count"), Field("cumulative", "Running share", "percent")),
-    )
-    return Listing.of("pareto", view.table("pareto"), fields)

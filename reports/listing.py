@@ -41,6 +41,10 @@ class Listing:
         return cls(name, tuple(shown), rows)
 
     @classmethod
+    def empty(cls, name: str) -> Self:
+        return cls(name, (), pd.DataFrame())
+
+    @classmethod
     def as_it_is(cls, name: str, rows: pd.DataFrame) -> Self:
         """For a table whose column names are already headings."""
         return cls.of(name, rows, [Field(column, column, _kind(rows[column])) for column in rows.columns])

@@ -6,7 +6,7 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from meltplan.data.store import Run
-from meltplan.reports import actions, contents, gantt, machining, wording
+from meltplan.reports import actions, contents, gantt, machining, scrap, wording
 from meltplan.reports.cells import html_rows
 from meltplan.reports.listing import Listing
 from meltplan.reports.view import RunView
@@ -16,6 +16,7 @@ PAGE = "report.html"
 
 def write_page(run: Run) -> Path:
     view = RunView(run)
+    recovery = scrap.recovery(view)
     template = _environment().get_template("report.html")
     html = template.render(
         view=view,
@@ -31,9 +32,10 @@ def write_page(run: Run) -> Path:
         furnaces=contents.furnace_load(view),
         metal=contents.metal(view),
         orders=contents.orders(view),
-        defects=contents.defects(view),
-        recovery=contents.recovery(view),
-        pareto=contents.scrap_by_reason(view),
+        defects=scrap.defects(view),
+        recovery=recovery,
+        by_method=scrap.by_method(recovery) if recovery else "",
+        pareto=scrap.by_reason(view),
         machining=machining.page_sections(run),
     )
     path = run.folder / PAGE

@@ -68,6 +68,14 @@ class RunView:
         status = self.table("orders")["status"]
         return {name: int((status == name).sum()) for name in ("on_time", "late", "short", "outside")}
 
+    @cached_property
+    def statuses(self) -> pd.Series:
+        """Of each order line. One that was due before the plan starts counts as on time, but must not read so."""
+        orders = self.table("orders")
+        past = orders["overdue"] & (orders["status"] == "on_time")
+        in_stock = orders["ready"] <= self.shifts["start"].iloc[0]
+        return orders["status"].mask(past & in_stock, "cast").mask(past & ~in_stock, "overdue")
+
     @property
     def order_noun(self) -> str:
         return "order" if self.table("orders")["order"].is_unique else "order line"
@@ -90,7 +98,7 @@ class RunView:
         """The few numbers that sum the run up."""
         orders, schedule, melt = self.table("orders"), self.table("schedule"), self.table("melt")
         on_time, late, short, _ = self.orders_by_status.values()
-        overdue = int((orders["overdue"] & (orders["status"] == "on_time")).sum())
+        overdue = int((self.statuses == "overdue").sum())
         due = f"of {on_time + late + short:,} due" + (f"; {overdue:,} already overdue" if overdue else "")
         worst = orders.loc[orders["status"] == "late", "days_late"].max()
         missing = orders.loc[orders["status"] == "short", "short"].sum()

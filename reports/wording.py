@@ -9,6 +9,7 @@ STATUSES = {
     "late": "Late",
     "overdue": "Overdue",
     "on_time": "On time",
+    "cast": "Cast already",
     "outside": "Due later",
     "delivered": "Delivered",
     "cancelled": "Cancelled",

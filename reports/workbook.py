@@ -8,7 +8,7 @@ import xlsxwriter
 
 from meltplan.data.handback import DISPATCH_SHEET, IDENTITY_SHEET, ISSUED_SHEET
 from meltplan.data.store import Run
-from meltplan.reports import actions, contents, dispatch
+from meltplan.reports import actions, contents, dispatch, scrap
 from meltplan.reports.listing import Field, Listing
 from meltplan.reports.sheets import SOFT, STATUS_COLOURS, Sheets
 from meltplan.reports.view import Figure, RunView
@@ -40,7 +40,7 @@ def write_workbook(run: Run) -> Path:
         extras = {
             "Late and short": actions.orders_behind(view),
             "Changes": actions.changes(view),
-            "Recovery": contents.recovery(view),
+            "Recovery": scrap.recovery(view),
             "Notes": _notes(view),
         }
         for name, listing in extras.items():

@@ -4,7 +4,7 @@ import openpyxl
 import pytest
 
 from meltplan.reports.workbook import write_workbook
-from tests.plants import tiny_plant
+from tests.plants import day, tiny_plant
 from tests.reports.runs import FORMULA, QUOTES, SCRIPT, awkward_run, night_tables, publish, schedule, shop
 
 
@@ -82,3 +82,12 @@ def test_a_plant_with_nothing_to_do(tmp_path):
 
     assert book.sheetnames == ["Summary", "Dispatch", "Die changes", "Orders", "meltplan", "As issued"]
     assert book["Dispatch"].max_row == 1
+
+
+def test_an_order_due_before_the_plan_starts_is_not_called_on_time(tmp_path):
+    products = [{"product": "A", "cycle_min": 1, "setup_min": 10, "stock": 10}]
+    orders = [{"order": f"O{n}", "product": "A", "quantity": 10, "due": day(n - 3)} for n in (1, 2)]
+    run = publish(tmp_path, tiny_plant(products=products, orders=orders), schedule(("S1", "M1", 1, "A", 10, 10)))
+
+    sheet = openpyxl.load_workbook(write_workbook(run))["Orders"]
+    assert cells(sheet, "Order", "Status") == [("O2", "Overdue"), ("O1", "Cast already")]
