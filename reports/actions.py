@@ -17,8 +17,8 @@ LIMITS = {
     "pin": "pinned runs",
     "routing": "routings",
     "setting": "a setting",
-    "cost": "being cheaper late",
-    "search": "the search's time",
+    "cost": "cheaper to be late",
+    "search": "missed by the search",
 }
 
 
@@ -56,12 +56,12 @@ def orders_behind(view: RunView) -> Listing:
     )
 
 
-def held_up_by(view: RunView) -> str:
+def by_cause(view: RunView) -> str:
     why = view.table("why_late")
     if len(why) < 5:  # so few are read one by one
         return ""
     counts = [f"{LIMITS.get(str(limit), limit)} ({n:,})" for limit, n in why["limit"].value_counts().items()]
-    return f"Held up by {', '.join(counts)}."
+    return f"By cause: {', '.join(counts)}."
 
 
 def scrap_alarms(view: RunView) -> Listing:

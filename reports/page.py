@@ -22,7 +22,7 @@ def write_page(run: Run) -> Path:
         view=view,
         manifest=run.manifest,
         behind=actions.orders_behind(view),
-        held_up_by=actions.held_up_by(view),
+        by_cause=actions.by_cause(view),
         alarms=actions.scrap_alarms(view),
         changes=actions.changes(view),
         what_changed=actions.what_changed(view),

@@ -2,7 +2,7 @@
 "use strict";
 
 const ROWS_AT_A_TIME = 200;
-const ROWS_ON_PAPER = 40;
+const MORE_ON_PAPER = 4; // times the rows on the screen, since paper has no button for the rest
 const all = (selector, within = document) => [...within.querySelectorAll(selector)];
 const fold = (text) => text.trim().toLowerCase();
 const count = (number) => number.toLocaleString("en");
@@ -176,6 +176,8 @@ document.getElementById("schedule").addEventListener("click", ({ target, current
   applyFilters();
   currentTarget.scrollIntoView();
 });
-addEventListener("beforeprint", () => listings.forEach((list) => list.draw(Math.max(list.limit, ROWS_ON_PAPER))));
-addEventListener("afterprint", () => listings.forEach((list) => list.draw()));
+addEventListener("beforeprint", () => {
+  for (const listing of listings) listing.draw(Math.max(listing.limit, MORE_ON_PAPER * listing.fewest));
+});
+addEventListener("afterprint", () => listings.forEach((listing) => listing.draw()));
 applyFilters();

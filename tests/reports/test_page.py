@@ -108,7 +108,7 @@ def test_action_comes_first_with_causes_alarms_and_changes(visit, night):
     ]
     assert table(page, "alarms")[["shift", "rate", "upper"]].to_numpy().tolist() == [["R2", "20.0%", "10.0%"]]
     assert "1 run changed (1 resized); none in the first 24 hours." in page.inner_text("#action")
-    assert list(table(page, "defects")["defect"]) == ["D2"]  # D1 is old news
+    assert list(table(page, "defects")["record"]) == ["D2"]  # D1 is old news
 
 
 def test_figures_equal_the_parquet_tables(visit, fortnight):
@@ -245,5 +245,5 @@ def test_a_replay_tells_what_happened(visit, tmp_path):
 
     assert page.inner_text("h1") == "1 order was late, and 1 short"
     assert figures(page)["overruns"] == "5"
-    assert list(table(page, "defects")["defect"]) == ["D1", "D2"]
+    assert list(table(page, "defects")["record"]) == ["D1", "D2"]
     assert "Needs action today" not in page.inner_text("main")
