@@ -1,6 +1,6 @@
 """The machining studies on their papers' cases, at size, and on OR-Library's scheduling sets.
 
-    python benchmarks/machining.py [--public DIR] [--only NAME] [--every N] [--workers N]
+    python -m benchmarks.machining [--public DIR] [--only NAME] [--every N] [--workers N]
 
 DIR holds weighted-tardiness/{wt40,wtopt40,wt100,wtbest100b}.txt and common-due-date/{sch50,upper-bounds}.txt. The
 last of these ends with a row for each sch50 instance and a column for each h. Without DIR those sets are left out.

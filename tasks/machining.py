@@ -110,7 +110,7 @@ def _study(shop: Shop, found: Machined, request: studies.Request) -> Run:
         "cached": earlier is not None,
         "run": run.id,
     }
-    for warning in run.manifest["warnings"]:
+    for warning in (*request.warnings, *run.manifest["solver"]["warnings"]):
         _warn(found, warning)
     return run
 

@@ -93,7 +93,7 @@ def publish(solved: Solved, store: str | Path | None) -> Run:
     manifest = {
         "key": None if NOT_COMPILED in result.warnings else request.key,
         "input_hashes": request.hashes,
-        "solver": {"status": result.status, "bound": result.bound},
+        "solver": {"status": result.status, "bound": result.bound, "warnings": result.warnings},
         "timings": {"search_seconds": solved.seconds},
         "summary": {"cost": result.cost, "status": result.status, "bound": result.bound, **result.figures},
         "warnings": [*request.warnings, *result.warnings],

@@ -74,7 +74,8 @@ def _cell(tables: Tables, settings: CellSettings) -> Iterator[Complaint]:
     steps, parts = tables["operations"], tables["parts"]
     shortest = steps["time_min"].fillna(steps["base_time"])
     longest = steps["time_max"].fillna(steps["base_time"])
-    upside_down = "the longest time of {part} at {station} is below its shortest"
+    upside_down = "{part} takes at least {shortest:.4g} minutes at {station}, but at most {longest:.4g}"
+    steps = steps.assign(shortest=shortest, longest=longest)
     yield from _rows("operations", steps, longest < shortest, "time_max", upside_down, "Mend one of them")
     instant = (steps["alpha"] > 0) & ((shortest == 0) | (steps["base_time"] == 0))
     costly = "{part} has a tool cost at {station} but may take no time"

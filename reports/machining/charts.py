@@ -39,6 +39,7 @@ def _speed(tables: Tables) -> Figure:
     if jobs["release_min"].any():
         axes.scatter(jobs["release_min"], rows, size / 4, color=SLATE, marker=">", label="Released", clip_on=False)
     axes.scatter(jobs["due_min"], rows, size, color=RED, marker="|", label="Due", clip_on=False)
+    axes.set_xlim(left=min(jobs["due_min"].min(), 0))
     speeds = jobs["speed"].map(", {:.0f} m/min".format).where(jobs["speed"].notna(), "")
     _finish(axes, "Jobs in sequence, in working minutes", jobs["job"].astype(str) + speeds)
     return figure

@@ -12,6 +12,7 @@ from meltplan.models.machining.settings import CellSettings
 from meltplan.models.machining.study import Result, Tables
 
 HOUR = 60
+REACH_SECONDS = 2  # whatever the time limit, as a target must not be called unreachable for want of time
 NEAR_ENOUGH = 0.9995  # of a target, which was probably rounded
 
 
@@ -55,7 +56,7 @@ def _pallets(parts: pd.DataFrame, settings: CellSettings) -> Floats:
 def _optimise(network: Network, wanted: Plan, settings: CellSettings, clock: Clock) -> tuple[Plan, Floats]:
     if settings.pallet_budget is not None:
         wanted = wanted._replace(pallets=split_pallets(network, wanted, clock.share(0.6), settings.seed))
-    safe = within_reach(network, wanted, clock.share(0.5))
+    safe = within_reach(network, wanted, Clock(max(clock.left / 2, REACH_SECONDS)))
     if settings.method == "paper":
         best = descend(network, safe, clock.share(0.95))
     else:
