@@ -4,13 +4,23 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaln
 
+from meltplan.models.casting.problem import Floats
 from meltplan.models.plant import Plant
-from meltplan.models.quality.samples import ROUTE, dispersion, independent_share, samples, stated_rates
+from meltplan.models.quality.samples import (
+    FAULTY,
+    ROUTE,
+    dispersion,
+    independent_share,
+    most_credible,
+    samples,
+    stated_rates,
+)
 
 HALF_LIFE = pd.Timedelta(days=14)
-PLANT_STRENGTH = 500  # pieces of evidence that weigh as much as the stated rates, taken together
+COUNTS = ["trials", "failures"]
 USUAL_STRENGTH = 200  # a rate of 4% that is known to within 1.4 points
 STRENGTHS = USUAL_STRENGTH * np.logspace(-1.5, 2, 36)
+FAULT_STRENGTH = 5  # a faulty die may have almost any rate
 HIGHEST_RATE = 0.9  # a die that scraps everything needs mending, not ever more shots
 
 
@@ -43,18 +53,16 @@ def _evidence(routes: pd.DataFrame, runs: pd.DataFrame, spread: float) -> pd.Dat
 def _posterior(table: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
     """The plant's rate is the prior of a product's, and the product's on its other machines the prior of this one's."""
     prior = _plant_prior(table)
-    counts = table[["trials", "failures"]].assign(expected=table["trials"] * prior)
-    products = counts.groupby(table["product"]).sum().query("trials > 0")
-    product_strength = _strength(products["expected"] / products["trials"], products["trials"], products["failures"])
+    own = table[COUNTS].assign(expected=table["trials"] * prior)
+    products = own.groupby(table["product"]).sum()
+    product_strength = table["product"].map(_strengths(products["expected"] / products["trials"], products))
 
-    others = (counts.groupby(table["product"]).transform("sum") - counts).clip(lower=0)
+    others = (own.groupby(table["product"]).transform("sum") - own).clip(lower=0)
     doubt = product_strength * prior
     prior = (prior * (doubt + others["failures"]) / (doubt + others["expected"])).clip(upper=HIGHEST_RATE)
     known = product_strength + others["trials"]
-    siblings = (others["trials"] > 0) & (table["trials"] > 0)
-    machine_strength = _strength(
-        prior[siblings], table["trials"][siblings], table["failures"][siblings], known[siblings]
-    )
+    machine_strength = _strengths(prior, own.mul(others["trials"] > 0, axis=0), known.to_numpy())
+
     strength = 1 / (1 / known + 1 / machine_strength)
     rate = (strength * prior + table["failures"]) / (strength + table["trials"])
     return rate.clip(upper=HIGHEST_RATE), strength + table["trials"]
@@ -62,21 +70,40 @@ def _posterior(table: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
 
 def _plant_prior(table: pd.DataFrame) -> pd.Series:
     """Stated rates, scaled by how far the whole plant is from them; the plant's own rate where none is stated."""
-    plant_rate = table["failures"].sum() / (table["trials"].sum() + USUAL_STRENGTH)
-    stated = table[table["stated"] > 0]
-    doubt = PLANT_STRENGTH * stated["stated"].mean()
-    scale = (doubt + stated["failures"].sum()) / (doubt + (stated["trials"] * stated["stated"]).sum())
-    scaled: pd.Series = table["stated"] * scale
-    return scaled.where(table["stated"] > 0, plant_rate).clip(1e-9, HIGHEST_RATE)
+    # However long a product has run, it is only one product.
+    share = 1 / (1 + table.groupby("product")["trials"].transform("sum") / USUAL_STRENGTH)
+    trials, failures, stated = share * table["trials"], share * table["failures"], table["stated"]
+    given = stated > 0
+    prior = pd.Series(_scale(trials, failures, start=failures.sum() / trials.sum()), table.index)
+    if given.any():
+        doubt = USUAL_STRENGTH * stated[given].mean()
+        prior[given] = stated * _scale((trials * stated)[given], failures[given], start=1, doubt=doubt)
+    return prior.clip(1e-9, HIGHEST_RATE)
 
 
-def _strength(prior: pd.Series, trials: pd.Series, failures: pd.Series, known: pd.Series | None = None) -> float:
-    """The prior strength that best explains the counts, drawn toward USUAL_STRENGTH when they are few.
+def _scale(expected: pd.Series, failures: pd.Series, start: float, doubt: float = 0) -> float:
+    """Failures over expected, with each route's held to what is plausible, so that one bad die does not raise all."""
+    scale, means, counts = start, expected.to_numpy(), failures.to_numpy()
+    for _ in range(20):
+        plausible = scale * means + 2 * np.sqrt(scale * means) + 1
+        scale = (doubt + np.minimum(counts, plausible).sum()) / (doubt + means.sum())
+    return scale
+
+
+def _strengths(prior: pd.Series, counts: pd.DataFrame, known: Floats | float = np.inf) -> pd.Series:
+    """The prior strength that best explains the counts; for a row that it does not explain, at most the usual one.
 
     `known` is the strength with which the prior rates are themselves known.
     """
-    mean, bad, good = prior.to_numpy(), failures.to_numpy(), (trials - failures).clip(lower=0).to_numpy()
-    strength = 1 / (1 / STRENGTHS[:, None] + (0 if known is None else 1 / known.to_numpy()))
-    alpha, beta = strength * mean, strength * (1 - mean)
-    likelihood = (betaln(alpha + bad, beta + good) - betaln(alpha, beta)).sum(axis=1)
-    return float(STRENGTHS[np.argmax(likelihood - np.log(STRENGTHS / USUAL_STRENGTH) ** 2 / 2)])
+    mean, bad = prior.fillna(0.5).to_numpy(), counts["failures"].to_numpy()
+    good = (counts["trials"].to_numpy() - bad).clip(0)
+
+    def likelihood(strength: Floats | float) -> Floats:
+        combined = 1 / (1 / strength + 1 / known)
+        alpha, beta = combined * mean, combined * (1 - mean)
+        return np.asarray(betaln(alpha + bad, beta + good) - betaln(alpha, beta))
+
+    fault = likelihood(FAULT_STRENGTH)
+    best = most_credible(STRENGTHS, USUAL_STRENGTH, likelihood(STRENGTHS[:, None]), fault)
+    faulty = fault + np.log(FAULTY) > likelihood(best)
+    return pd.Series(np.where(faulty, min(best, USUAL_STRENGTH), best), counts.index)

@@ -3,13 +3,15 @@
 import numpy as np
 import pandas as pd
 
+from meltplan.models.casting.problem import Floats
 from meltplan.models.plant import Plant
 
 ROUTE = ["product", "machine"]
 MEMORY = pd.Timedelta(days=120)
 USUAL_DISPERSION = 0.002  # a rate of 4% that varies by 0.9 points from run to run
-PRIOR_PAIRS = 4  # the weight of USUAL_DISPERSION, in pairs of runs
-OUTLIER = 16  # a squared difference four times its standard deviation is a fault, not routine variation
+DISPERSIONS = USUAL_DISPERSION * np.logspace(-2, 2, 81)
+FAULTY = 0.01  # the share of runs, or of products, that are off for a cause of their own and say nothing of the rest
+FAULT_VARIANCE = 100  # how many times the routine variance a fault has
 
 
 def samples(plant: Plant, cast: pd.DataFrame, defects: pd.DataFrame) -> pd.DataFrame:
@@ -59,7 +61,7 @@ def stated_rates(plant: Plant) -> pd.DataFrame:
 def dispersion(runs: pd.DataFrame) -> float:
     """The correlation of two pieces in one run: how much more the runs' rates vary than chance explains.
 
-    It is taken from successive runs of a product on a machine, so a die that has gone off counts once, as a step.
+    It is taken from successive runs of a product on a machine, so one that has gone off is a single odd step.
     """
     routes = runs.groupby(ROUTE)
     mean = routes["scrap"].transform("sum") / routes["pieces"].transform("sum")
@@ -68,14 +70,18 @@ def dispersion(runs: pd.DataFrame) -> float:
     # A scaled squared step is expected to be chance + (2 − chance) × dispersion.
     squared = (step**2 / (mean * (1 - mean)))[paired].to_numpy()
     chance = (1 / runs["pieces"] + 1 / routes["pieces"].shift())[paired].to_numpy()
-    estimate = USUAL_DISPERSION
-    for _ in range(20):
-        expected = chance + (2 - chance) * estimate
-        weight = (2 * estimate / expected) ** 2  # small runs say little
-        excess = (weight * (np.minimum(squared, OUTLIER * expected) - chance)).sum()
-        total = (excess + 2 * PRIOR_PAIRS * USUAL_DISPERSION) / ((weight * (2 - chance)).sum() + 2 * PRIOR_PAIRS)
-        estimate = float(np.clip(total, 1e-5, 0.5))
-    return estimate
+    variance = chance + (2 - chance) * DISPERSIONS[:, None]
+    routine, fault = (-(np.log(wide) + squared / wide) / 2 for wide in (variance, FAULT_VARIANCE * variance))
+    return most_credible(DISPERSIONS, USUAL_DISPERSION, routine, fault)
+
+
+def most_credible(values: Floats, usual: float, routine: Floats, fault: Floats) -> float:
+    """The value that best explains the observations, drawn toward the usual one when they are few.
+
+    `routine` and `fault` are log-likelihoods, [value, observation]. The prior is log-normal.
+    """
+    likelihood = np.logaddexp(np.log(1 - FAULTY) + routine, np.log(FAULTY) + fault).sum(axis=1)
+    return float(values[np.argmax(likelihood - np.log(values / usual) ** 2)])
 
 
 def independent_share(pieces: pd.Series, dispersion: float) -> pd.Series:

@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+from meltplan.models.quality.alarms import control_chart
 from meltplan.models.quality.learn import scrap_rates
 from meltplan.models.quality.samples import dispersion, samples
 from tests.models.quality.foundry import cast, found, foundry, logs
@@ -57,12 +58,25 @@ def test_a_route_that_never_ran_borrows_from_its_product_and_a_new_product_from_
     seen = (runs["machine"] == "M0") & (runs["product"] != "P1")
     rate = scrap_rates(plant, runs[seen], defects[seen]).set_index(["product", "machine"])["rate"]
     assert rate["P0", "M1"] == pytest.approx(0.12, abs=0.015)
-    assert rate["P1", "M1"] == pytest.approx((0.12 + 10 * 0.03) / 11, abs=0.004)
+    assert 0.03 < rate["P1", "M1"] < (0.12 + 10 * 0.03) / 11, "between the usual product and the mean one"
 
 
 def test_a_bad_machine_is_told_from_its_neighbour():
     plant, rng = foundry(1, machines=2), np.random.default_rng(4)
     assert scrap_rates(plant, *logs(plant, [0.02, 0.1], rng))["rate"].tolist() == pytest.approx([0.02, 0.1], abs=0.01)
+
+
+@pytest.mark.parametrize("stated", [0, 0.03])
+def test_one_spoilt_run_in_a_young_log_is_an_alarm_and_leaves_other_products_alone(stated):
+    plant = foundry(5, days=3, stated=stated)
+    runs, defects = logs(plant, 0.03, np.random.default_rng(13))
+    before = scrap_rates(plant, runs, defects)
+    defects.loc[10, "quantity"] = 250  # P0 in the last shift
+    after = scrap_rates(plant, runs, defects)
+    assert after["rate"][0] > 3 * before["rate"][0]
+    assert after["rate"][1:].tolist() == pytest.approx(before["rate"][1:].tolist(), rel=0.2)
+    assert (after["strength"][1:] > 0.7 * before["strength"][1:]).all()
+    assert control_chart(plant, runs, defects).query("alarm")["scrap"].tolist() == [250]
 
 
 def test_recent_shifts_weigh_more():
