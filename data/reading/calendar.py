@@ -75,40 +75,45 @@ def roll_pattern(frames: Frames, within: Window, zone: tzinfo | None, findings: 
 
 def find_shifts(table: str, frame: pd.DataFrame, shifts: pd.DataFrame, findings: Findings) -> pd.DataFrame:
     """Name each row's shift, which it may give by name, by date and number or label, or by a time."""
-    shifts = shifts.dropna(subset=["shift", "start", "end"])
-    if frame.empty or shifts.empty:
+    if frame.empty:
         return frame
-    label, day = frame["shift"], frame["date"].dt.normalize()
-    named = respell(label, shifts["shift"])
-    time = frame["time"].fillna(_times_named(label.where(named.isna())))
-    when_given = day.notna() | time.notna()
-    found = named.mask(when_given & each(label.fillna(""), lambda text: fold(text).isdigit(), "bool"))
-    found = found.fillna(_in_day(label[found.isna()], day, shifts, any_will_do=table == "defects", time=time))
-    found = found.fillna(_at_time(time[found.isna()], shifts)).fillna(named)
-
-    resolve(frame[found.isna() & ~when_given], "shift", shifts["shift"], "shifts", findings)
-    lost = frame.assign(moment=time.fillna(day))[found.isna() & when_given]
-    early = lost["moment"] < shifts["start"].min().normalize() if table in HISTORY else lost["moment"].isna()
-    early |= (time.loc[lost.index] < shifts["start"].min()) & (table in HISTORY)
-    findings.doubt(
-        lost[early], None, "it is from before the first shift, and was left out", "Add earlier shifts to use it"
-    )
-    for column, rows in (("time", lost[~early & lost["time"].notna()]), ("shift", lost[~early & lost["time"].isna()])):
-        findings.refuse(rows, column, _no_such_shift, "Correct it, or add that shift to shifts")
-    frame = frame.assign(shift=found).drop(index=lost.index[early])
+    names, label = shifts["shift"].dropna(), frame["shift"]
+    found = respell(label, names)
+    frame = frame.assign(time=frame["time"].fillna(_times_named(label.where(found.isna()))))
+    dated = frame["date"].notna() | frame["time"].notna()
+    misdated = [file for file, column in findings.refused if column in ("date", "time")]
+    resolve(frame[found.isna() & ~dated & ~frame[FILE].isin(misdated)], "shift", names, "shifts", findings)
     if "cast_shift" in frame:
-        frame["cast_shift"] = resolve(frame, "cast_shift", shifts["shift"], "shifts", findings, required=False)
-    return frame
+        frame["cast_shift"] = resolve(frame, "cast_shift", names, "shifts", findings, required=False)
+    if not dated.any() or shifts[["start", "end"]].isna().any(axis=None):
+        return frame.assign(shift=found)
+    # Beside a date, 2 is that day's second shift, even if another is named 2.
+    sought = frame[dated & (found.isna() | each(label.fillna(""), lambda text: fold(text).isdigit(), "bool"))]
+    by_date = _in_day(sought, shifts, any_will_do=table == "defects").reindex(sought.index)
+    found = by_date.fillna(_at_time(sought["time"], shifts)).reindex(frame.index).fillna(found)
+    early = _report_lost(table, frame[dated & found.isna()], shifts["start"].min(), findings)
+    return frame.assign(shift=found).drop(index=early)
+
+
+def _report_lost(table: str, lost: pd.DataFrame, first: pd.Timestamp, findings: Findings) -> pd.Index:
+    """Rows for which there is no shift. A log may begin before the calendar; those rows are given back."""
+    early = (table in HISTORY) & ((lost["time"] < first) | (lost["date"] < first.normalize()))
+    problem = "it is from before the first shift, and was left out"
+    findings.doubt(lost[early], None, problem, "Add earlier shifts to use it")
+    for column, rows in (("time", lost["time"].notna()), ("shift", lost["time"].isna())):
+        findings.refuse(lost[rows & ~early], column, _no_such_shift, "Correct it, or add that shift to shifts")
+    return lost.index[early]
 
 
 def _no_such_shift(row: Row) -> str:
     if pd.notna(row["time"]):
         return f"there is no shift at {row['time']:%Y-%m-%d %H:%M}"
-    which = f"shift {quote(row['shift'])}" if pd.notna(row["shift"]) else "one shift"
-    return f"there is no {which} on {row['moment']:%Y-%m-%d}"
+    if pd.isna(row["shift"]):
+        return f"{row['date']:%Y-%m-%d} alone does not tell the shift"
+    return f"there is no shift {quote(row['shift'])} on {row['date']:%Y-%m-%d}"
 
 
-def _in_day(label: pd.Series, day: pd.Series, shifts: pd.DataFrame, any_will_do: bool, time: pd.Series) -> pd.Series:
+def _in_day(rows: pd.DataFrame, shifts: pd.DataFrame, any_will_do: bool) -> pd.Series:
     """By the end of a shift's name (A in 0104-A), or its place in the day; with neither, the day's last shift."""
     of_day = defaultdict(list)
     for name, start in zip(shifts["shift"].tolist(), shifts["start"].dt.normalize().tolist(), strict=True):
@@ -122,7 +127,8 @@ def _in_day(label: pd.Series, day: pd.Series, shifts: pd.DataFrame, any_will_do:
         number = NUMBERED.fullmatch(fold(text))
         return next(iter(labelled or (names[int(number[1]) - 1 :] if number else [])), None)
 
-    keys = pd.DataFrame({"day": day, "text": label.fillna(""), "timed": time.notna()}).loc[label.index].dropna()
+    asked = {"day": rows["date"].dt.normalize(), "text": rows["shift"].fillna(""), "timed": rows["time"].notna()}
+    keys = pd.DataFrame(asked).dropna()
     distinct = keys.drop_duplicates()
     distinct = distinct.assign(name=pd.array([find(*key) for key in distinct.itertuples(index=False)], dtype="str"))
     return keys.merge(distinct, how="left")["name"].set_axis(keys.index)

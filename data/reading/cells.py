@@ -83,8 +83,8 @@ class Converter:
         self._doubt(name, no_value & (text != "-"), "was read as a blank", "Leave the cell empty, or give a number")
         in_doubt = text.isin([cell for cell, number in numbers.items() if number.in_doubt and mark is None])
         unread = (text != "") & values.isna() & ~no_value & ~in_doubt
-        unit = f" of {column.unit}" if column.unit else ""
-        self._refuse(name, unread, f"is not a number{unit}", "Write the number alone, such as 12.5")
+        unit = f", in {column.unit}" if column.unit else ""
+        self._refuse(name, unread, "is not a number", f"Write the figure alone{unit}")
         return self._within_limits(name, values)
 
     def _within_limits(self, name: str, values: pd.Series) -> pd.Series:

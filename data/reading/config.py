@@ -84,8 +84,8 @@ class Config:
         return mapping.model_copy(update=inherited)
 
     def settings(self, model: type[Model], section: str | None, others: Collection[str], findings: Findings) -> Model:
-        """`others` are the settings of whatever else lives in this folder, and are no mistake."""
-        values = {key: value for key, value in self.stated.items() if key in model.model_fields or key not in others}
+        """`others` are the settings at the top of the file that belong to something else in this folder."""
+        values = {key: value for key, value in self.stated.items() if key not in others}
         values |= self.sections.get(section or "", {}) | self.overrides
         return _validate(model, values, _Source(self.text, self.overrides), findings, ReaderSettings.model_fields)
 

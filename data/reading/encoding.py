@@ -80,6 +80,9 @@ def _guess(data: bytes) -> str:
                 return encoding
         except UnicodeDecodeError:
             continue
+    western = _foreign_words(sample.decode("cp1252", "replace"))
+    if all(word.isalpha() and not NOT_LATIN.search(word) for word in western):  # names from several countries
+        return "cp1252"
     from charset_normalizer import from_bytes
 
     best = from_bytes(sample, cp_isolation=[*EVERYDAY_BYTES, "cp874", *(f"cp125{n}" for n in range(9))]).best()
@@ -100,7 +103,8 @@ def _reads_well(words: list[str], encoding: str) -> bool:
         spelt = any(letters <= {*abc, *abc.upper(), *SIGNS} for abc in LATIN_ALPHABETS[encoding])
         return spelt and not any(NOT_LATIN.search(word) for word in words)
     cased = all(word[1:].islower() or word.isupper() or len(word) == 1 for word in words)
-    return cased and all(re.fullmatch(f"[{SCRIPTS[encoding]}{SIGNS}№]", letter) for letter in letters)
+    unmixed = sum(not re.search("[A-Za-z]", word) for word in words) > len(words) / 2
+    return cased and unmixed and all(re.fullmatch(f"[{SCRIPTS[encoding]}{SIGNS}№]", letter) for letter in letters)
 
 
 def _inside_latin(word: str) -> bool:

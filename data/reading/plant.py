@@ -43,7 +43,7 @@ def read_plant(
     """
     folder = Folder(path, overrides)
     findings = folder.findings
-    settings = folder.config.settings(Settings, None, neighbours_settings(folder), findings)
+    settings = folder.config.settings(Settings, None, neighbours_settings(folder, Settings), findings)
     zone = plant_zone(settings.timezone, findings)
     now = plant_time(as_of, settings.timezone if zone else None)
     frames = {name: folder.read(table) for name, table in PLANT_TABLES.items()}
@@ -79,8 +79,9 @@ def _complete_tooling(frames: Frames, folder: Folder) -> None:
     frames["routings"] = route_by_tonnage(frames["products"], frames["machines"], frames["routings"], folder.findings)
     if not (folder.unsound & {"products", "machines", "dies"} and folder.has("dies")):
         refuse_empty(ROUTINGS, frames["routings"], folder)
-    if frames["orders"].empty and "orders" not in folder.unsound:
-        folder.findings.warn("orders", "there are none", "If that is wrong, export them again")
+    for report in folder.reports:
+        if report.table in ("orders", "furnaces") and frames[report.table].empty:
+            folder.findings.warn(report.file, f"it has no {report.table}", "If that is wrong, export it again")
 
 
 def _complete_calendar(

@@ -175,4 +175,4 @@ def _unrouted(runs: pd.DataFrame, routings: pd.DataFrame) -> pd.DataFrame:
 def _unexplained(rows: pd.DataFrame, column: str, findings: Findings) -> pd.DataFrame:
     """The rows whose blank is not the trace of a fault that has been reported."""
     cells = zip(rows[FILE], rows[ROW], strict=True)
-    return rows.loc[[row not in findings.refused[file, column] for file, row in cells]]
+    return rows.loc[[row not in findings.refused.get((file, column), ()) for file, row in cells]]

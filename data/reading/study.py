@@ -56,7 +56,7 @@ def read_study(
 ) -> Study[Chosen]:
     """Read tables from a folder or workbook. Settings come from plant.toml, then its `section`, then `overrides`."""
     folder = Folder(path, overrides, tables)
-    chosen = folder.config.settings(settings, section, neighbours_settings(folder), folder.findings)
+    chosen = folder.config.settings(settings, section, neighbours_settings(folder, settings), folder.findings)
     frames = {table.name: folder.read(table) for table in tables}
     match_codes(tables, frames, folder)
     for table in tables:
@@ -84,10 +84,11 @@ def studies_in(folder: Folder) -> list[str]:
     return [name for name, study in STUDIES.items() if folder.has(study.tables[0].name)]
 
 
-def neighbours_settings(folder: Folder) -> set[str]:
-    """The settings of everything that shares the folder's plant.toml."""
-    keys = {key for name in studies_in(folder) for key in STUDIES[name].settings.model_fields}
-    return keys | set(Settings.model_fields) if is_casting_plant(folder) else keys
+def neighbours_settings(folder: Folder, own: type[BaseModel]) -> set[str]:
+    """The settings of whatever else shares the folder's plant.toml. A casting plant keeps its time_limit to itself."""
+    studies = {key for name in studies_in(folder) for key in STUDIES[name].settings.model_fields}
+    casting = set(Settings.model_fields) if own is not Settings and is_casting_plant(folder) else set()
+    return (studies - set(own.model_fields)) | casting
 
 
 def match_codes(tables: Iterable[Table], frames: Frames, folder: Folder, later: Iterable[str] = ()) -> None:

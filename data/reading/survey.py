@@ -10,6 +10,7 @@ from meltplan.data.reading.findings import Findings
 from meltplan.data.reading.folder import Folder
 from meltplan.data.reading.plant import read_plant
 from meltplan.data.reading.study import Study, is_casting_plant, read_study, studies_in
+from meltplan.models.machining.rules import study_faults
 from meltplan.models.machining.tables import STUDIES
 
 CASTING = "casting"
@@ -30,7 +31,8 @@ def survey(
     for name in studies:
         own = {key: value for key, value in overrides.items() if not has_plant or _is_shared(key)}
         with findings.gathering():
-            found[name] = read_study(path, STUDIES[name].tables, STUDIES[name].settings, own, name)
+            study = found[name] = read_study(path, STUDIES[name].tables, STUDIES[name].settings, own, name)
+            findings.faults += study_faults(name, study.tables, study.settings, study.fault)
     findings.raise_faults()
     return found
 
