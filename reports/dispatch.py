@@ -27,7 +27,7 @@ def dispatch_list(view: RunView) -> Listing:
     first = ~rows.duplicated(KEY)
     extra = pd.Series([make_up.get(run, 0) for run in rows[KEY].itertuples(index=False)], rows.index, float) * first
     rows = rows.assign(make_up=if_any(extra), pin=rows["pinned"].map({True: "yes", False: ""}))
-    fields = (*RUN_FIELDS, Field("make_up", "Of which make-up", "count"), Field("pin", "Pin", "text"))
+    fields = (*RUN_FIELDS, Field("make_up", "Make-up pieces", "count"), Field("pin", "Pin", "text"))
     return Listing.of("Dispatch", rows, fields)
 
 

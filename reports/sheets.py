@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
+from textwrap import wrap
 from typing import Any
 
 from meltplan.reports import wording
@@ -17,7 +18,8 @@ NUMBER_FORMATS = {
     "percent": "0.0%",
     "bar": "0.0%",
 }
-SENTENCE_WIDTH, WIDEST_TEXT, TIME_WIDTH = 52, 40, 19  # characters
+SENTENCE_WIDTH, WIDEST_TEXT, TIME_WIDTH = 48, 40, 18  # characters
+LINE_HEIGHT = 15  # points
 MOST_PAGE_BREAKS = 1023  # Excel's limit
 A4 = 9
 
@@ -55,7 +57,12 @@ class Sheets:
         for column, field in enumerate(listing.fields):
             fill = {"bg_color": EDITABLE} if field.column in editable else {}
             self._column(sheet, column, field, listing.values(field), firsts, fill)
-        sheet.set_row(0, 32)
+        sheet.set_row(0, 2 * LINE_HEIGHT + 2)
+        # Not every spreadsheet fits a row to its wrapped text when it opens the file.
+        sentences = [listing.values(field) for field in listing.fields if field.kind == "sentence"]
+        for row, texts in enumerate(zip(*sentences, strict=True), start=1):
+            lines = max(len(wrap(text or "", SENTENCE_WIDTH - 2)) for text in texts)
+            sheet.set_row(row, max(lines, 1) * LINE_HEIGHT + 4)
         sheet.freeze_panes(1, 0)
         sheet.repeat_rows(0)
         sheet.autofilter(0, 0, len(listing), len(listing.fields) - 1)

@@ -137,11 +137,19 @@ function filterGantt(query, chosenMachine) {
   }
 }
 
+/** Turns to the first week that has something to show, unless this one has. */
+function findWeek() {
+  const charts = all(".gantt");
+  const hasMatch = (chart) => chart.querySelector("tr:not([hidden]) .run:not(.faded)");
+  if (!hasMatch(charts.find((chart) => !chart.hidden))) all("#weeks button")[charts.findIndex(hasMatch)]?.click();
+}
+
 function applyFilters() {
   const query = fold(search.value);
   const test = rowTest(query, machine.value);
   for (const listing of listings) listing.filter(test);
   filterGantt(query, machine.value);
+  if (query) findWeek();
   const filters = [query && `“${search.value.trim()}”`, machine.value && `machine ${machine.value}`].filter(Boolean);
   const notice = document.getElementById("filtered");
   notice.textContent = `Showing only ${filters.join(" on ")}. The figures above are for the whole plant.`;
@@ -177,7 +185,8 @@ document.getElementById("schedule").addEventListener("click", ({ target, current
   currentTarget.scrollIntoView();
 });
 addEventListener("beforeprint", () => {
-  for (const listing of listings) listing.draw(Math.max(listing.limit, MORE_ON_PAPER * listing.fewest));
+  const wanted = listings.filter((listing) => listing.element.closest("#action, #load, #order-status"));
+  for (const listing of wanted) listing.draw(Math.max(listing.limit, MORE_ON_PAPER * listing.fewest));
 });
 addEventListener("afterprint", () => listings.forEach((listing) => listing.draw()));
 applyFilters();

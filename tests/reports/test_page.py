@@ -191,6 +191,14 @@ def test_machine_status_and_week_filters(visit, fortnight):
     assert lanes(page) == ["M1"]
 
 
+def test_search_turns_to_the_week_in_which_a_product_is_cast(visit, tmp_path):
+    page = visit(publish(tmp_path, tiny_plant(days=28), schedule(("S25", "M1", 1, "A", 10, 50))))
+
+    page.fill("#search", "A")
+    assert page.inner_text("#weeks [aria-pressed=true]") == "Mon 25 Jan to Sun 31 Jan"
+    assert page.is_visible(".lane .run")
+
+
 def test_long_tables_sort_by_value_and_open_in_steps(visit, fortnight):
     page = visit(fortnight)
 

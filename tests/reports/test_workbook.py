@@ -22,7 +22,7 @@ def cells(sheet, *headings):
 def test_the_dispatch_list_is_typed_and_prints_a_page_for_each_shift(book):
     sheet = book["Dispatch"]
 
-    assert cells(sheet, "Shift", "Machine", "Product", "Die change, min", "Shots", "Of which make-up") == [
+    assert cells(sheet, "Shift", "Machine", "Product", "Die change, min", "Shots", "Make-up pieces") == [
         ("S1", "M1", "A", 10, 40, 0),
         ("S1", "M2", "B", 10, 90, 0),
         ("S2", "M1", "00123", 4, 0, 0),
