@@ -87,7 +87,7 @@ def remember(tonight: Tonight, schedule: pd.DataFrame, make_ups: pd.DataFrame) -
     just_past = old.backlog[old.backlog["shift"].isin(shifts["shift"][recent & ~ahead])]
     shifts = shifts[recent] if tonight.plant.settings.stock_basis == "current" else shifts
     past = shifts["shift"][~shifts["ahead"]]
-    backlog = backlog_table(tonight, tonight.late(schedule), tonight.late(schedule, allowances=1))
+    backlog = backlog_table(tonight, tonight.late(schedule), tonight.at_risk(schedule))
     runs = with_scrap_rates(tonight.plant, schedule)
     return Memory(
         shifts=typed("shifts", shifts),

@@ -34,7 +34,7 @@ def schedule(tonight: Tonight, recovery: Recovery, progress: Callable[[Progress]
     began, runs, frozen, reasons = time.monotonic(), recovery.schedule, tonight.frozen, list(recovery.news)
     may_replan, notes = tonight.plant.settings.recovery == "replan", []
     if may_replan and not reasons:
-        runs = top_up(tonight, runs, _to_refill(tonight, recovery, runs), "melt")
+        runs = top_up(tonight, runs, _to_refill(tonight, recovery, runs), "melt", rearrange=False)
         if len(products := tonight.problem.product_names[_slip(tonight, recovery, runs) > DUST]):
             reasons.append(f"scrap has put orders for {listed(list(products))} at risk")
     if reasons:
@@ -68,7 +68,7 @@ def _slip(tonight: Tonight, recovery: Recovery, runs: pd.DataFrame) -> Floats:
     accepted = tonight.accepted("at_risk")
     if "recovery" in tonight.changed:  # what an earlier setting left open was not accepted by this one
         accepted = np.maximum(accepted - open_pieces(tonight, recovery)[:, None], 0)
-    return np.asarray((tonight.late(runs, allowances=1) - accepted).max(axis=1))
+    return np.asarray((tonight.at_risk(runs) - accepted).max(axis=1))
 
 
 def _to_refill(tonight: Tonight, recovery: Recovery, runs: pd.DataFrame) -> Floats:

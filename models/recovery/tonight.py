@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from meltplan.models.casting.problem import NONE, Floats, Problem, build_problem, open_orders
+from meltplan.models.casting.problem import DAY, NONE, Floats, Problem, build_problem, open_orders
 from meltplan.models.plant import Plant
 from meltplan.models.quality.allowance import allowances
 from meltplan.models.quality.learn import scrap_rates
@@ -15,6 +15,7 @@ from meltplan.models.settings import Settings
 
 DUST = 0.01  # pieces: what adding up fractions leaves behind
 USUAL_SERVICE_LEVEL = 0.95  # once the logs have taught the scrap rates, unless the user sets another
+SPARE_WEIGHT = 0.2  # of a missing piece of an allowance, against one that is ordered
 SHORTAGE_WEIGHT = 10  # making up for scrap, a shortage weighs this many times its shortage_days
 
 
@@ -109,8 +110,8 @@ class Tonight:
         """The plant to solve, its orders padded by so many allowances. With no logs or service level, `plant`."""
         if not self.allowance.any() and self.wary_settings is self.plant.settings:
             return self.plant
-        orders = self.plant.orders.assign(quantity=self.plant.orders["quantity"] + allowances * self.allowance)
-        return replace(self.plant, orders=orders, routings=self.scrap.routings, settings=self.wary_settings)
+        plant = replace(self.plant, routings=self.scrap.routings, settings=self.wary_settings)
+        return with_spares(plant, allowances * self.allowance)
 
     def good(self, schedule: pd.DataFrame) -> Floats:
         """[run]: expected good pieces; none where a routing has gone."""
@@ -131,6 +132,17 @@ class Tonight:
     def late(self, schedule: pd.DataFrame, allowances: float = 0) -> Floats:
         return np.maximum(allowances * self.cushion - self.balance(schedule), 0)
 
+    def at_risk(self, schedule: pd.DataFrame) -> Floats:
+        """Late pieces, counting the allowance of each product whose last run comes before the next night can act.
+
+        Any other has a later run to make up its scrap in. With a `service_level`, every allowance counts.
+        """
+        shifts = self.plant.shifts
+        later = shifts["shift"][shifts["start"] >= shifts["start"].iloc[0] + DAY][self.plant.settings.frozen_shifts :]
+        runs_later = self.problem.product_names.isin(schedule["product"][schedule["shift"].isin(later)])
+        counted = ~runs_later | (self.plant.settings.service_level is not None)
+        return np.maximum(counted[:, None] * self.cushion - self.balance(schedule), 0)
+
     def accepted(self, column: str) -> Floats:
         """The pieces that the released plan knowingly left "late" or "at_risk"."""
         problem, rows = self.problem, self.memory.backlog
@@ -149,6 +161,17 @@ class Tonight:
         table = np.zeros((len(self.problem.products), len(self.problem.days)))
         np.add.at(table, (products, shifts), pieces)
         return table.cumsum(axis=1)
+
+
+def with_spares(plant: Plant, pieces: "pd.Series[float]") -> Plant:
+    """Follow order lines with lines for so many spare pieces, which give way to real ones when room is short."""
+    if not pieces.any():
+        return plant
+    least_urgent = open_orders(plant)["priority"].max()
+    spares = plant.orders.assign(quantity=pieces, delivered=0.0, priority=least_urgent / SPARE_WEIGHT)[pieces > 0]
+    # The least urgent line always weighs 1, so the real ones now weigh more, and their late cost must fall to match.
+    products = plant.products.assign(late_cost=plant.products["late_cost"] * SPARE_WEIGHT)
+    return replace(plant, orders=pd.concat([plant.orders, spares], ignore_index=True), products=products)
 
 
 def listed(names: "list[str] | pd.Series[str]", most: int = 5) -> str:

@@ -44,17 +44,19 @@ class Task:
         return float(problem.products["late_cost"] @ missing @ problem.late_days)
 
 
-def top_up(tonight: Tonight, schedule: pd.DataFrame, wanted: Floats, means: Means) -> pd.DataFrame:
+def top_up(
+    tonight: Tonight, schedule: pd.DataFrame, wanted: Floats, means: Means, rearrange: bool = True
+) -> pd.DataFrame:
     """The schedule with as many of the `wanted` pieces [product, shift] as are worth their place.
 
-    Longer runs are tried first. Only if they fall short are runs added, and reordered to free set-up minutes.
+    Longer runs are tried first. If they fall short, `rearrange` lets runs be added, and reordered to free set-ups.
     """
     if wanted.max(initial=0) <= DUST:
         return schedule
     task = _task(tonight, schedule, wanted, means)
     best, lateness = schedule, task.lateness(task.runs)
-    for rearrange in (False, True):
-        runs = _Model(task, rearrange).solve() if lateness else None
+    for rearranging in (False, True) if rearrange else (False,):
+        runs = _Model(task, rearranging).solve() if lateness else None
         # The model leaves out rare things, such as which of two copies of a die moves, so its answer is checked.
         if runs is not None and task.lateness(runs) < lateness and _lowers_nothing(task, runs):
             candidate = to_schedule(task.problem, runs)

@@ -1,0 +1,91 @@
+"""A plan changes only for a reason, and its frozen shifts only when they must."""
+
+import pandas as pd
+import pytest
+
+from meltplan.models.recovery import replan
+from tests.nights import changed, night, order, planned_plant, run
+from tests.plants import day, tiny_plant
+
+TWO = [{"product": "A", "cycle_min": 1, "setup_min": 10}, {"product": "B", "cycle_min": 1, "setup_min": 10}]
+
+
+def test_with_no_news_the_plan_stands_and_no_solver_runs(monkeypatch):
+    products = [product | {"scrap_rate": 0.07} for product in TWO]
+    plant = planned_plant(products=products, plan=[], orders=[order("A", 120, due=2), order("B", 400)])  # overloaded
+    last = first = night(plant, 0)
+    monkeypatch.setattr(replan, "solve", None)
+    for days in (0, 0.5, 2, 1):  # again, mid-shift, later, and earlier than the last run
+        last = night(plant, days, last)
+        rest = first.schedule[first.schedule["shift"].isin(last.tonight.plant.shifts["shift"])]
+        pd.testing.assert_frame_equal(last.schedule, rest.reset_index(drop=True))
+
+
+@pytest.mark.parametrize("recovery", ["none", "replan"])
+def test_a_rush_order_is_news_but_waits_for_the_frozen_shift(recovery):
+    plant = planned_plant({"recovery": recovery}, products=TWO)
+    monday = night(changed(plant, orders=[order("A", 150), order("B", 30, due=2)]), 1, night(plant, 0))
+    assert monday.shots == {("S2", "A"): 50, ("S3", "A"): 50, ("S3", "B"): 30}
+    assert monday.tables["changes"]["change"].tolist() == ["added"]
+
+
+def test_a_breakdown_cuts_a_frozen_run_no_more_than_it_must():
+    plant = planned_plant()
+    broken = changed(plant, availability=[{"resource": "M1", "shift": "S2", "minutes": 30}])
+    monday = night(broken, 1, night(plant, 0))
+    assert monday.shots == {("S2", "A"): 30, ("S3", "A"): 70}
+    assert "A on M1 in S2 from 50 to 30 shots" in monday.notes
+
+
+@pytest.mark.parametrize(("reported", "left"), [(20, 80), (80, 20)])
+def test_a_late_report_moves_only_what_is_still_owed(reported, left):
+    plant = planned_plant({"recovery": "residue"})
+    monday = night(changed(plant, production=[run("S1", "A", reported)]), 1, night(plant, 1))
+    assert monday.shots == {("S2", "A"): 50, ("S3", "A"): left}
+
+
+def test_a_cancelled_order_leaves_the_plan_but_for_the_frozen_shift():
+    plant = planned_plant()
+    monday = night(changed(plant, orders=[order("A", 150, status="cancelled")]), 1, night(plant, 0))
+    assert monday.shots == {("S2", "A"): 50}
+
+
+def test_a_pin_outranks_the_freeze():
+    plant = planned_plant({"recovery": "none"})
+    monday = night(changed(plant, pins=[run("S2", "A", 35)]), 1, night(plant, 0))
+    assert monday.shots == {("S2", "A"): 35, ("S3", "A"): 65}
+
+
+def test_new_shifts_are_free_to_fill_and_not_frozen():
+    plant = planned_plant({"frozen_shifts": 5}, orders=[order("A", 150), order("A", 60, due=5, name="later")])
+    monday = night(changed(plant, shifts=tiny_plant(days=5).shifts), 1, night(plant, 0))
+    assert monday.tonight.frozen == 2
+    assert (monday.short, monday.figures["runs_changed"]) == (0, 0)
+
+
+def test_a_plan_table_is_released_until_a_run_builds_on_it_and_again_when_it_changes():
+    plant = planned_plant()
+    more = changed(plant, orders=[order("A", 170)])
+    monday = night(more, 1, night(plant, 0))
+    assert night(more, 1, monday).shots == {("S2", "A"): 50, ("S3", "A"): 70}
+    theirs = changed(more, plan=[run("S2", "A", 100), run("S3", "A", 20)])
+    assert night(theirs, 1, monday).shots == {("S2", "A"): 100, ("S3", "A"): 20}
+
+
+def test_an_order_that_a_plan_table_never_knew_of_is_planned():
+    plant = planned_plant({"recovery": "residue"}, products=TWO, orders=[order("A", 150), order("B", 30)])
+    assert night(plant, 0).short == 0
+
+
+def test_an_allowance_needs_evidence_or_a_service_level():
+    products = [{"product": "A", "cycle_min": 1, "setup_min": 10, "scrap_rate": 0.2}]
+    plant = planned_plant(products=products, plan=[], orders=[order("A", 160)])
+    assert sum(night(plant, 0).shots.values()) == 200  # 160 ÷ 0.8
+    assert sum(night(plant.with_settings(service_level=0.95), 0).shots.values()) > 210
+
+
+def test_a_plant_with_no_orders_has_an_empty_plan_every_night():
+    plant = tiny_plant(settings={"iterations": 100})
+    monday = night(plant, 1, night(plant, 0))
+    assert monday.schedule.empty
+    assert monday.tonight.plant.shifts["start"].iloc[0] == day(1)

@@ -1,0 +1,74 @@
+"""One night's pure steps, for tests that live through several."""
+
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from meltplan.models.casting.verify import verify
+from meltplan.models.recovery.capture import Memory, Tonight, capture
+from meltplan.models.recovery.ledger import night_figures, night_tables
+from meltplan.models.recovery.recover import recover
+from meltplan.models.recovery.replan import schedule
+from meltplan.models.tables import CASTING_TABLES
+from tests.plants import day, tiny_plant
+
+
+@dataclass
+class Night:
+    tonight: Tonight
+    schedule: pd.DataFrame
+    tables: dict
+    notes: str
+    short: float
+
+    @property
+    def memory(self):
+        return Memory.from_tables(self.tables.get)
+
+    @property
+    def figures(self):
+        return night_figures(self.tables)
+
+    @property
+    def shots(self):
+        return self.schedule[self.schedule["shots"] > 0].groupby(["shift", "product"])["shots"].sum().to_dict()
+
+    @property
+    def make_ups(self):
+        return self.tables["recovery"].groupby("method")["quantity"].sum().to_dict()
+
+
+def night(plant, days, last=None):
+    """The night on which so many days have passed. Its plan must keep every rule."""
+    tonight = capture(plant, day(days), last and last.memory)
+    recovery = recover(tonight)
+    planned = schedule(tonight, recovery)
+    runs = planned.solution.schedule
+    verdict = verify(planned.plant, runs, planned.frozen)
+    assert verdict.broken == ()
+    notes = " ".join([*tonight.notes, *recovery.notes, *planned.notes])
+    return Night(tonight, runs, night_tables(tonight, recovery, planned), notes, verdict.short)
+
+
+def changed(plant, **tables):
+    return replace(plant, **{name: CASTING_TABLES[name].complete(rows) for name, rows in tables.items()})
+
+
+def run(shift, product, shots, setup_min=0, position=1, machine="M1"):
+    place = {"shift": shift, "machine": machine, "position": position}
+    return place | {"product": product, "setup_min": setup_min, "shots": shots}
+
+
+def order(product, quantity, due=3, name=None, **more):
+    return {"order": name or f"SO-{product}", "product": product, "quantity": quantity, "due": day(due), **more}
+
+
+def defect(shift, product, quantity, **more):
+    return {"shift": shift, "product": product, "quantity": quantity, **more}
+
+
+def planned_plant(settings=None, **tables):
+    """Three days of 100 minutes, and a released plan that casts an order for 150 of A, 50 a day."""
+    tables.setdefault("orders", [order("A", 150)])
+    tables.setdefault("plan", [run("S1", "A", 50, setup_min=10), run("S2", "A", 50), run("S3", "A", 50)])
+    return tiny_plant(settings={"iterations": 2000, **(settings or {})}, **tables)
