@@ -8,8 +8,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from meltplan.models.advice.limits import with_limits
 from meltplan.models.advice.spare import Mask, Resources, latest, resources
 from meltplan.models.advice.standing import SLACK, Standing
+from meltplan.models.casting.outcome.orders import NEGLIGIBLE_PIECES
 from meltplan.models.casting.problem import NONE, Floats, Problem
 
 Limit = Literal["frozen", "pin", "die", "machine", "furnace", "crew"]
@@ -21,6 +23,13 @@ class Need(NamedTuple):
     due_shift: int
     pieces: float  # the product's supply by then must reach this
     ready_shift: int  # when the plan gets there; the number of shifts if it never does
+
+    def wanted(self, standing: Standing) -> Floats:
+        """[shift]: the least supply."""
+        return np.where(np.arange(len(standing.problem.days)) >= self.due_shift, self.pieces, -np.inf)
+
+    def is_met(self, standing: Standing) -> bool:
+        return bool(self.pieces - standing.supply[self.product, self.due_shift] < NEGLIGIBLE_PIECES - SLACK)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +62,8 @@ class Finding:
             relieved.dies[route["die"], :shifts] += 1
         if "pin" in self.lifted:
             relieved = replace(relieved, pinned=np.where(pins_in_the_way(problem, self), NONE, problem.pinned))
-        return replace(standing, problem=relieved, frozen=0 if "frozen" in self.lifted else standing.frozen)
+        frozen = 0 if "frozen" in self.lifted else standing.frozen
+        return Standing(with_limits(standing.plant, relieved), relieved, standing.plan, frozen)
 
 
 def pins_in_the_way(problem: Problem, finding: Finding) -> Mask:
@@ -151,7 +161,7 @@ class Diagnosis:
                 "furnace": np.maximum(shots * shot_kg - melt_kg, 0),
                 "crew": np.maximum(setup - crew_min, 0),
             }
-            yield Finding(need, route, shots, setup_min, lifted, extra)
+            yield Finding(need, route, shots, setup_min - margin_min, lifted, extra)
 
 
 def _place(amount: float, tiers: list[Floats], home: Mask) -> Floats:

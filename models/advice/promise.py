@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from meltplan.models.advice.hurry import hurry, judge
+from meltplan.models.advice.hurry import most_by
 from meltplan.models.advice.standing import SLACK, Standing
 from meltplan.models.casting.problem import Floats
 from meltplan.models.changes import changes
@@ -39,22 +39,23 @@ def promise(plant: Plant, schedule: pd.DataFrame, frozen: int, product: str, qua
     def earliest(plan: Standing) -> int:
         return next((s for s in range(shifts) if (plan.supply[number] >= wanted(s) - SLACK).all()), shifts)
 
-    def standing_of(plan: Standing) -> tuple[int, float]:
-        return earliest(plan), -plan.supply[number, -1] if earliest(plan) == shifts else 0
+    def attempt(due_shift: int) -> Standing:
+        plan = most_by(base, number, wanted(due_shift))
+        return plan if plan.keeps_up_with(base) else base
 
-    best, first_untried, trial = base, 0, 0
+    best, first_untried = base, 0
     while first_untried < earliest(best):
-        plan = hurry(base, number, wanted(trial))
-        if standing_of(plan) < standing_of(best) and not judge(plan, frozen).broken:
+        trial = (first_untried + earliest(best)) // 2
+        plan = attempt(trial)
+        if earliest(plan) <= trial or earliest(best) == shifts:
             best = plan
         if earliest(best) > trial:
             first_untried = trial + 1
-        trial = (first_untried + earliest(best)) // 2
 
     due_shift = earliest(best)
     spare = best.supply[number, -1] - base.demand[number, -1]
     from_stock = due_shift == 0 and base.problem.products["stock"][number] >= wanted(0)[0]
-    before, after = judge(base, frozen).costs, judge(best, frozen).costs
+    before, after = base.verdict.costs, best.verdict.costs
     found = due_shift < shifts
     return Promise(
         ready=None if not found else plant.shifts["start" if from_stock else "end"].iloc[due_shift],

@@ -8,8 +8,7 @@ import numpy as np
 
 from meltplan.models.advice.diagnosis import Diagnosis, Finding, Limit, pins_in_the_way
 from meltplan.models.advice.standing import SLACK, Standing
-from meltplan.models.casting.problem import Floats
-from meltplan.models.casting.verify import Verdict
+from meltplan.models.casting.problem import Floats, Problem
 
 Line = Mapping[Hashable, Any]
 MOST_LISTED = 3
@@ -49,7 +48,7 @@ def estimated(diagnosis: Diagnosis, finding: Finding | None, line: Line) -> Answ
     return Answer("cost", lot.machine, late_cost, "cost", cause, remedy)
 
 
-def limited(diagnosis: Diagnosis, finding: Finding, line: Line) -> Answer:
+def limited(diagnosis: Diagnosis, finding: Finding, line: Line, cost_change: float = 0) -> Answer:
     """The first limit names the answer; the sentences cover them all."""
     lot = Lot(diagnosis, finding)
     parts = [LIMITS[limit](lot) for limit in finding.limits]
@@ -58,20 +57,27 @@ def limited(diagnosis: Diagnosis, finding: Finding, line: Line) -> Answer:
         cause += f" That includes {count(ahead, 'piece')} for orders ahead of it."
     remedy = f"{'; '.join(part.remedy for part in parts)}; and use the room for {lot.product}."
     if diagnosis.beyond_the_clock(finding):
-        remedy += " The clock has no such minutes, so they must come from another machine or another foundry."
+        remedy += " The clock has fewer minutes to spare, so some of the machine's work would have to go elsewhere."
+    if cost_change >= 0.5:
+        remedy += f" All told, that costs {cost_change:,.0f} more than being late."
     return parts[0]._replace(cause=" ".join([cause, *(part.cause for part in parts)]), remedy=_capital(remedy))
 
 
-def rearranged(standing: Standing, hurried: Standing, before: Verdict, after: Verdict, line: Line) -> Answer:
+def rearranged(standing: Standing, hurried: Standing, line: Line) -> Answer:
     """The order can be on time in the plant as it is."""
     problem, (product, due_shift, *_) = standing.problem, line["need"]
     if problem.settings.objective == "melt_efficiency":
         return _due_dates_ignored(line)
     routes = np.flatnonzero(problem.routes["product"] == product)
-    shots, machines = hurried.shots[routes, : due_shift + 1], problem.machine_names[problem.routes["machine"][routes]]
-    changed = np.argwhere((shots != standing.shots[routes, : due_shift + 1]) & (shots > 0))
-    pins = [f"{count(shots[r, s], 'shot')} on {machines[r]} in {problem.shift_names[s]}" for r, s in changed]
-    remedy, machine = f"Pin {line['product']} at {listed(pins, 'more run')}.", machines[changed[0, 0]]
+    shots, shots_before = hurried.shots[routes, : due_shift + 1], standing.shots[routes, : due_shift + 1]
+    machines = problem.machine_names[problem.routes["machine"][routes]]
+    pins = {
+        machine: _when(problem, new * (new != old), "shot")
+        for machine, new, old in zip(machines, shots, shots_before, strict=True)
+        if (new > old).any()
+    }
+    machine, remedy = next(iter(pins)), " ".join(f"Pin {line['product']} on {m} at {runs}." for m, runs in pins.items())
+    before, after = standing.verdict, hurried.verdict
     extra = after.cost - before.cost
     if extra <= 0:
         cause = f"Nothing is in the way: the search missed a plan that has it on time and costs {-extra:,.0f} less."
@@ -106,21 +112,28 @@ class Lot:
     def up_to_due(self, amounts: Floats) -> float:
         return float(amounts[: len(self.finding.shots)].sum())
 
-    def when(self, amounts: Floats, noun: str) -> str:
-        """Such as "60 more minutes in S2"."""
-        shifts, names = np.flatnonzero(amounts > SLACK).tolist(), self.problem.shift_names
-        if len(shifts) <= MOST_LISTED:
-            return listed([f"{count(amounts[shift], noun)} in {names[shift]}" for shift in shifts])
-        span = f"{len(shifts)} shifts from {names[shifts[0]]} to {names[shifts[-1]]}"
-        return f"{count(amounts.sum(), noun)} over {span} (at most {math.ceil(amounts.max() - SLACK):,} in one)"
+
+def _when(problem: Problem, amounts: Floats, noun: str) -> str:
+    """Such as "60 more minutes in S2"."""
+    shifts, names = np.flatnonzero(amounts > SLACK).tolist(), problem.shift_names
+    if len(shifts) <= MOST_LISTED:
+        return listed([f"{count(amounts[shift], noun)} in {names[shift]}" for shift in shifts])
+    span = f"{len(shifts)} shifts from {names[shifts[0]]} to {names[shifts[-1]]}"
+    return f"{count(amounts.sum(), noun)} over {span} (at most {math.ceil(amounts.max() - SLACK):,} in one)"
 
 
 def _machine(lot: Lot) -> Answer:
     extra, problem = lot.finding.extra["machine"], lot.problem
     has = lot.up_to_due((problem.minutes + problem.overtime_min)[lot.route["machine"]])
-    cause = f"{lot.machine} has {count(has, 'minute')} until then, and lacks {count(extra.sum(), 'minute')}."
+    cause = f"{lot.machine} has {count(has, 'minute')} until then, and lacks {count(extra.sum(), 'minute')}"
+    cause += ", with the changes back to the dies that make way." if extra.sum() > lot.minutes + SLACK else "."
     return Answer(
-        "machine", lot.machine, extra.sum(), "min", cause, f"give {lot.machine} {lot.when(extra, 'more minute')}"
+        "machine",
+        lot.machine,
+        extra.sum(),
+        "min",
+        cause,
+        f"give {lot.machine} {_when(lot.problem, extra, 'more minute')}",
     )
 
 
@@ -138,14 +151,21 @@ def _furnace(lot: Lot) -> Answer:
         f"then, and {count(molten_kg.sum(), 'more kg')} are needed while the machine has time."
     )
     return Answer(
-        "furnace", furnace, charge_kg.sum(), "kg", cause, f"let {furnace} melt {lot.when(charge_kg, 'more kg')}"
+        "furnace",
+        furnace,
+        charge_kg.sum(),
+        "kg",
+        cause,
+        f"let {furnace} melt {_when(lot.problem, charge_kg, 'more kg')}",
     )
 
 
 def _crew(lot: Lot) -> Answer:
     extra = lot.finding.extra["crew"]
     cause = f"The die-change crew lacks {count(extra.sum(), 'minute')}."
-    return Answer("crew", "crew", extra.sum(), "min", cause, f"give the crew {lot.when(extra, 'more minute')}")
+    return Answer(
+        "crew", "crew", extra.sum(), "min", cause, f"give the crew {_when(lot.problem, extra, 'more minute')}"
+    )
 
 
 def _die(lot: Lot) -> Answer:

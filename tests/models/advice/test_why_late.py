@@ -143,7 +143,7 @@ def test_a_remedy_takes_nothing_from_other_orders():
 def test_a_poor_plan_is_blamed_on_the_search():
     (row,) = why_late(plant_with(orders=[order(50, 1)]), runs(("S2", "A", 10, 50)), 0, math.inf).to_dict("records")
     assert (row["limit"], row["confirmed"]) == ("search", True)
-    assert "Pin A at 50 shots on M1 in S1" in row["remedy"]
+    assert "Pin A on M1 at 50 shots in S1" in row["remedy"]
 
 
 def test_the_papers_objective_is_named_as_the_setting_that_ignores_due_dates():
@@ -154,7 +154,7 @@ def test_the_papers_objective_is_named_as_the_setting_that_ignores_due_dates():
 
 
 def test_a_remedy_that_the_search_cannot_use_is_not_called_confirmed(monkeypatch):
-    monkeypatch.setattr("meltplan.models.advice.why_late.hurry", lambda standing, product, wanted: standing)
+    monkeypatch.setattr("meltplan.models.advice.remedy.hurry", lambda standing, product, wanted: standing)
     plant = plant_with(orders=[order(150, 1)])
     (row,) = why_late(plant, runs(("S1", "A", 10, 90), ("S2", "A", 0, 60)), 0, math.inf).to_dict("records")
     assert (row["limit"], row["check"], row["confirmed"]) == ("machine", "failed", False)
