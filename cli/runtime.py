@@ -33,12 +33,13 @@ def run_flow(entrypoint: str, **parameters: Any) -> dict[str, Any]:
             flow = pkgutil.resolve_name(entrypoint)
             _require_server(settings.api.url)
         else:
-            terminal.say(f"{time.strftime('%H:%M:%S')}  Starting Prefect for this command")
+            _tell("Starting Prefect for this command")
             server = stack.enter_context(own_server(LocalServer(settings.home)))
             flow = pkgutil.resolve_name(entrypoint)  # seconds of imports, while the server starts
             server.wait_until_ready()
-        with _plain_logs():
-            result: dict[str, Any] = flow(**parameters)
+        if not os.environ.get("MELTPLAN_DEBUG"):
+            _show_only_progress()
+        result: dict[str, Any] = flow(**parameters)
     return result
 
 
@@ -91,8 +92,8 @@ def _deliver_records() -> None:
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 
-    APILogWorker.drain_all(timeout=10)
-    EventsWorker.drain_all(timeout=10)
+    APILogWorker.drain_all(timeout=30)
+    EventsWorker.drain_all(timeout=30)
     with get_client(sync_client=True) as client:
         before = None
         for _ in range(25):
@@ -122,18 +123,18 @@ class _Progress(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         from_a_run = record.name in ("prefect.flow_runs", "prefect.task_runs")
-        if from_a_run and Path(record.pathname).parent.name != "prefect":
-            label = "Warning: " if record.levelno >= logging.WARNING else ""
-            terminal.say(f"{time.strftime('%H:%M:%S')}  {label}{record.getMessage()}")
+        ours = record.name.startswith("meltplan") or (from_a_run and Path(record.pathname).parent.name != "prefect")
+        if ours and not hasattr(record, "summary"):  # the command prints its own
+            _tell("Warning: " * (record.levelno >= logging.WARNING) + record.getMessage())
 
 
-@contextmanager
-def _plain_logs() -> Iterator[None]:
+def _show_only_progress() -> None:
+    from prefect.logging.handlers import PrefectConsoleHandler
+
     root = logging.getLogger()
-    handlers = root.handlers
-    if not os.environ.get("MELTPLAN_DEBUG"):
-        root.handlers = [_Progress()]
-    try:
-        yield
-    finally:
-        root.handlers = handlers
+    others = [handler for handler in root.handlers if not isinstance(handler, PrefectConsoleHandler | _Progress)]
+    root.handlers = [*others, _Progress()]
+
+
+def _tell(news: str) -> None:
+    terminal.say(f"{time.strftime('%H:%M:%S')}  {news}")

@@ -5,6 +5,8 @@ import ipaddress
 import os
 import signal
 import socket
+import threading
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -50,7 +52,7 @@ def serve(
     password = settings.server.api.auth_string.get_secret_value() if settings.server.api.auth_string else ""
     require_password(host, password)
     schedule = _schedule(cron, read_plant(plant, options.overrides).plant.settings.timezone)
-    parameters = {
+    parameters: dict[str, Any] = {
         "plant": str(plant.absolute()),
         "store": str(Store(options.store).folder),
         "settings": options.overrides,
@@ -66,9 +68,13 @@ def serve(
         server.wait_until_ready()
         for deployment in deployments:
             runner.add_deployment(deployment)
-        result = {"ui": f"{server.url}/v2/", "api": server.api_url, "cron": cron, "timezone": schedule.timezone}
-        terminal.show(result | parameters, _summary(result | parameters), options.json)
-        asyncio.run(_run_until_stopped(runner, server))
+        result = parameters | {
+            "ui": f"{server.url}/v2/",
+            "api": server.api_url,
+            "cron": cron,
+            "timezone": schedule.timezone,
+        }
+        asyncio.run(_run_until_stopped(runner, server, lambda: terminal.show(result, _summary(result), options.json)))
     terminal.say("Stopped. The history is kept for the next start.")
 
 
@@ -124,16 +130,21 @@ def _deployments(parameters: dict[str, Any], schedule: "Schedule") -> list["Runn
     ]
 
 
-async def _run_until_stopped(runner: "Runner", server: LocalServer) -> None:
-    """Ctrl-C stops as SIGTERM does: runs first and the server last, so that their end is recorded."""
-    signal.signal(signal.SIGINT, runner.handle_sigterm)
-    running = asyncio.create_task(runner.start())
-    while not running.done():
+async def _run_until_stopped(runner: "Runner", server: LocalServer, announce: Callable[[], None]) -> None:
+    """Runs stop first and the server last, so that their end is recorded."""
+    running, stop = asyncio.create_task(runner.start()), threading.Event()
+    while not (runner.started or running.done()):
+        await asyncio.sleep(0.05)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.set())
+    announce()
+    while not (stop.is_set() or running.done()):
         if server.process.poll() is not None:
-            running.cancel()
             raise PassingError(f"The Prefect server has stopped. {server.last_words()}")
-        await asyncio.wait([running], timeout=1)
-    running.result()
+        await asyncio.sleep(0.2)
+    if runner.started:
+        await runner.astop()
+    await running
 
 
 def _summary(result: dict[str, Any]) -> list[str]:

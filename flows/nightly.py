@@ -5,6 +5,7 @@ from typing import Any
 
 from prefect import flow
 
+from meltplan.flows.form import Overrides
 from meltplan.tasks.export import export, model_file
 from meltplan.tasks.ingest import ingest_and_lock, take_edits
 from meltplan.tasks.machining import allow_for_machining, plan_machining
@@ -18,7 +19,7 @@ def nightly(
     plant: str,
     as_of: datetime | str | None = None,
     store: str | None = None,
-    settings: dict[str, Any] | None = None,
+    settings: Overrides | None = None,
     edits: str | None = None,
     export_model: str | None = None,
     fresh: bool = False,
@@ -29,7 +30,7 @@ def nightly(
         plant: The plant's folder or workbook.
         as_of: Plan the shifts that start at this time or later; now if empty.
         store: The folder of runs.
-        settings: Overrides of plant.toml for this run, such as {"time_limit": 120}.
+        settings: Overrides of plant.toml for this run. The JSON tab takes any setting.
         edits: A plan.xlsx that the planner has edited. Its pins hold on later nights too.
         export_model: An .lp or .mps file to write tonight's MILP to.
         fresh: Start from the plant's files alone, as if no plan had been released.

@@ -54,10 +54,11 @@ def remarks(result: Mapping[str, Any]) -> list[str]:
 
 
 def late_orders(run: Run) -> pd.DataFrame:
-    """Short order lines and then late ones, the worst first."""
+    """Short order lines and then late ones, the worst first, each with its cause and remedy if they were found."""
     orders = run.table("orders")
     orders = orders[orders["status"].isin(["short", "late"])].sort_values(["short", "days_late"], ascending=False)
-    return orders[["order", "product", "quantity", "due", "status", "ready", "days_late", "short"]]
+    causes = run.table("why_late").reindex(columns=["line", "cause", "remedy"]).set_index("line")
+    return orders[["order", "product", "quantity", "due", "status", "ready", "days_late", "short"]].join(causes)
 
 
 def order_lines(orders: pd.DataFrame, most: int) -> list[str]:

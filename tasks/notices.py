@@ -68,10 +68,11 @@ def notify_failure(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -
 
 
 def _post_artifacts(run: Run, result: Mapping[str, Any]) -> None:
-    plant = result["plant"]
+    plant, facts = result["plant"], summary.facts(result) | {"Files": result["run_dir"]}
+    lines = [summary.title(result), *(f"{label}: {fact}" for label, fact in facts.items())]
+    log().info("\n".join(lines), extra={"summary": True})  # a run's page opens on its log
     post_table(f"{plant}-recoveries", "Make-up runs", run.table("recovery"))
     post_table(f"{plant}-late-orders", "Late and short orders", summary.late_orders(run))
-    facts = summary.facts(result) | {"Files": result["run_dir"]}
     post_summary(f"{plant}-summary", summary.title(result), facts, summary.remarks(result), summary_png(run))
 
 

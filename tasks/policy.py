@@ -61,13 +61,13 @@ def _is_passing(task: Task[..., Any], task_run: TaskRun, state: State[Any]) -> b
     return passing
 
 
-def _without_traceback(record: logging.LogRecord) -> bool:
-    """An error that explains itself is logged in its own words."""
+def _worth_reading(record: logging.LogRecord) -> bool:
+    """An error that explains itself is logged in its own words, and the graph already shows which tasks completed."""
     error = record.exc_info[1] if record.exc_info else None
     if isinstance(error, InputError | PassingError | VerificationError):
         record.msg, record.args, record.exc_info = str(error), (), None
-    return True
+    return not (record.name == "prefect.task_runs" and record.msg == "Finished in state Completed()")
 
 
 for _logger in ("prefect.flow_runs", "prefect.task_runs"):
-    logging.getLogger(_logger).addFilter(_without_traceback)
+    logging.getLogger(_logger).addFilter(_worth_reading)

@@ -2,8 +2,12 @@
 
 import json
 import os
+import shutil
+import sqlite3
 import tempfile
+from contextlib import closing
 from dataclasses import dataclass
+from pathlib import Path
 
 import pytest
 
@@ -32,6 +36,19 @@ def prefect_server():
         server.wait_until_ready()
         patch.setenv("PREFECT_API_URL", server.api_url)
         yield server.api_url
+
+
+@pytest.fixture
+def serverless(prefect_server, tmp_path):
+    """The environment of a child that starts its own server, on a copy of our database: a new one takes seconds."""
+    home = tmp_path / "home"
+    home.mkdir()
+    shutil.copy(Path(HOME.name, "memo_store.toml"), home)
+    with closing(sqlite3.connect(Path(HOME.name, "prefect.db"))) as database:
+        database.execute("vacuum into ?", [str(home / "prefect.db")])
+    return {name: value for name, value in os.environ.items() if name != "PREFECT_API_URL"} | {
+        "PREFECT_HOME": str(home)
+    }
 
 
 @dataclass
