@@ -163,7 +163,9 @@ def _plan_cell(shop: Shop, found: Machined, plant: Plant, runs: pd.DataFrame) ->
 
 def _plan_finishing(shop: Shop, found: Machined, plant: Plant, runs: pd.DataFrame) -> None:
     request = shop.requests["speed"]
-    jobs, waiting = links.finishing_jobs(request.tables["jobs"], plant, runs)
+    jobs, waiting, done = links.finishing_jobs(request.tables["jobs"], plant, runs)
+    if done:
+        found.notes.append(f"Taken as finished, being past due with their castings made: {_some(done)}.")
     if waiting:
         _warn(found, f"For want of castings, finishing leaves out {counted(len(waiting), 'job')}: {_some(waiting)}.")
     if jobs.empty:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import Bounds, minimize
+from scipy.optimize import Bounds, OptimizeResult, minimize
 
 from meltplan.models.machining.clock import Clock
 
@@ -36,12 +36,12 @@ def minimise(
     x, weight, error = np.clip(start, low, high), 30.0, np.inf
     bounds = Bounds(low, np.maximum(high, low + 1e-12))
 
-    def penalised(x: Floats) -> tuple[float, Floats]:
+    def penalised(x: Floats, /) -> tuple[float, Floats]:
         point = evaluate(x)
         raised = np.maximum(prices + weight * point.excess, 0)
         return point.value + float(raised @ raised - prices @ prices) / (2 * weight), point.gradient(raised)
 
-    def keep_time(_: object, /) -> None:
+    def keep_time(intermediate_result: OptimizeResult) -> None:
         if not clock.left:
             raise StopIteration
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,15 @@ import pandas as pd
 from meltplan.models.casting.outcome.orders import serve_orders
 from meltplan.models.plant import Plant
 
+DAY_MIN = 24 * 60
+REPEATS = 10  # of the shifts; beyond that, every minute counts
 LEAST_YIELD = 0.1  # a lower one is taken for a mistake, and must not flood the foundry
+
+
+class Finishing(NamedTuple):
+    jobs: pd.DataFrame
+    waiting: list[str]  # left out, as their castings are not all planned
+    done: list[str]  # left out, as they are past due and their castings were there
 
 
 def castings_needed(plant: Plant, yields: Mapping[str, float]) -> tuple[Plant, pd.DataFrame]:
@@ -62,8 +71,8 @@ def with_targets(parts: pd.DataFrame, plant: Plant, runs: pd.DataFrame) -> pd.Da
     )
 
 
-def finishing_jobs(jobs: pd.DataFrame, plant: Plant, runs: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """Tonight's jobs on the clock of working minutes, and the names of those whose castings are not all planned.
+def finishing_jobs(jobs: pd.DataFrame, plant: Plant, runs: pd.DataFrame) -> Finishing:
+    """Tonight's jobs on the clock of working minutes.
 
     A job that names a product is released when its castings are ready. With no due_min, it stands for one job for
     each order of the product that falls due in the horizon.
@@ -78,19 +87,23 @@ def finishing_jobs(jobs: pd.DataFrame, plant: Plant, runs: pd.DataFrame) -> tupl
         quantity=np.ceil(ordered["pieces"] - 1e-9).clip(1),
         due_min=working_minutes(plant.shifts, ordered["due"]),
     )
+    now = plant.shifts["start"].iloc[0]
+    done = (ordered["due"] <= now) & (ordered["ready"] <= now)
     dated = jobs[linked & ~per_order].sort_values("due_min", kind="stable")
-    cast = pd.concat([ordered, dated.assign(ready=_ready_times(dated, plant, runs))], ignore_index=True)
+    cast = pd.concat([ordered[~done], dated.assign(ready=_ready_times(dated, plant, runs))], ignore_index=True)
     missing = cast["ready"].isna()
     cast = cast.assign(release_min=np.maximum(cast["release_min"], working_minutes(plant.shifts, cast["ready"])))
     tonight = pd.concat([jobs[~linked], cast.loc[~missing, jobs.columns]], ignore_index=True)
-    return tonight.assign(job=_distinct(tonight["job"])), cast["job"][missing].tolist()
+    tonight["job"] = _distinct(tonight["job"])
+    return Finishing(tonight, cast["job"][missing].tolist(), ordered["job"][done].tolist())
 
 
 def working_minutes(shifts: pd.DataFrame, times: pd.Series) -> pd.Series:
-    """Minutes worked from the first shift's start. Before and after the shifts, every minute counts."""
+    """Minutes worked from the first shift's start. Before it, every minute counts."""
     elapsed, worked = _calendar(shifts)
     minutes = (times - shifts["start"].iloc[0]) / pd.Timedelta(minutes=1)
-    return pd.Series(np.interp(minutes, elapsed, worked) + minutes - minutes.clip(0, elapsed[-1]), times.index)
+    counted: pd.Series = np.interp(minutes, elapsed, worked) + (minutes - minutes.clip(0, elapsed[-1]))
+    return counted
 
 
 def with_clock_times(plan: pd.DataFrame, shifts: pd.DataFrame) -> pd.DataFrame:
@@ -99,17 +112,23 @@ def with_clock_times(plan: pd.DataFrame, shifts: pd.DataFrame) -> pd.DataFrame:
 
     def when(minutes: pd.Series) -> pd.Series:
         since = np.interp(minutes, worked, elapsed) + (minutes - worked[-1]).clip(0)
-        return (shifts["start"].iloc[0] + pd.to_timedelta(since, unit="min")).dt.round("s")
+        times: pd.Series[pd.Timestamp] = shifts["start"].iloc[0] + pd.to_timedelta(since, unit="min")
+        return times.dt.round("s")
 
     # A job that touches the gap between two shifts starts after the gap and ends before it.
     return plan.assign(start=when(plan["start_min"] + 1e-4), end=when(plan["end_min"] - 1e-4))
 
 
 def _calendar(shifts: pd.DataFrame) -> tuple[list[float], list[float]]:
-    """Elapsed and worked minutes at the start and the end of each shift."""
-    edges = (shifts[["start", "end"]] - shifts["start"].iloc[0]) / pd.Timedelta(minutes=1)
-    worked = np.repeat(np.append(0, shifts["minutes"].cumsum()), 2)[1:-1]
-    return edges.to_numpy(float).ravel().tolist(), worked.tolist()
+    """Elapsed and worked minutes at the start and the end of each shift.
+
+    Finishing may run past the last shift, so they are taken to repeat: by the week, if they span most of one.
+    """
+    edges = ((shifts[["start", "end"]] - shifts["start"].iloc[0]) / pd.Timedelta(minutes=1)).to_numpy(float).ravel()
+    unit = 7 * DAY_MIN if edges[-1] > 4 * DAY_MIN else DAY_MIN
+    elapsed = edges + np.ceil(edges[-1] / unit) * unit * np.arange(REPEATS)[:, None]
+    worked = np.repeat(np.append(0, np.tile(shifts["minutes"], REPEATS).cumsum()), 2)[1:-1]
+    return elapsed.ravel().tolist(), worked.tolist()
 
 
 def _lead_of(orders: pd.DataFrame, jobs: pd.DataFrame) -> pd.Series:

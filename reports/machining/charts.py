@@ -61,9 +61,9 @@ def _cell(tables: Tables) -> Figure:
 def _features(tables: Tables) -> Figure:
     steps = tables["sequence"]
     figure, start = _figure(len(steps)), steps["end_min"] - steps["time_min"] - steps["change_min"]
-    axes = figure.subplots()
+    axes, named = figure.subplots(), ["part"] if steps["part"].nunique() > 1 else []
     _stack(axes, {"Set-up and changes": (steps["change_min"], SLATE), "Cutting": (steps["time_min"], BLUE)}, start)
-    _finish(axes, "Features in order, in minutes", _joined(steps[["part", "feature", "machine", "direction", "tool"]]))
+    _finish(axes, "Features in order, in minutes", _joined(steps[[*named, "feature", "machine", "direction"]]))
     return figure
 
 

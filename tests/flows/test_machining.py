@@ -22,7 +22,9 @@ def edit(file, old, new):
 
 @pytest.fixture
 def shop(tmp_path):
-    return Path(shutil.copytree(EXAMPLES / "melt-to-part", tmp_path / "shop"))
+    folder = Path(shutil.copytree(EXAMPLES / "melt-to-part", tmp_path / "shop"))
+    edit(folder / "plant.toml", "[tolerance]", "[speed]\ntime_limit = 600\n\n[tolerance]")  # room to compile
+    return folder
 
 
 @pytest.fixture

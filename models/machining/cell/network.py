@@ -72,7 +72,7 @@ def operation_table(tables: Tables, all_routes: bool) -> pd.DataFrame:
 
 
 def build_network(operations: pd.DataFrame, stations: pd.DataFrame) -> Network:
-    route = operations.groupby(["part", "route"], sort=False).ngroup().to_numpy(np.intp)
+    route = np.array(operations.groupby(["part", "route"], sort=False).ngroup(), np.intp)
     part = pd.factorize(operations["part"])[0]
     return Network(
         queues=(stations["queue"] == "fcfs").to_numpy(),

@@ -87,5 +87,5 @@ def build_part(options: pd.DataFrame, rules: pd.DataFrame, settings: FeatureSett
         + (moved | turned) * settings.setup_min
         + (moved | retooled) * settings.tool_change_min
     )
-    setup_of = stances.groupby(["machine", "direction"], sort=False).ngroup().to_numpy(np.int64)
+    setup_of = np.array(stances.groupby(["machine", "direction"], sort=False).ngroup(), np.int64)
     return Part(names, option, minutes, before, setup_of, change_min.astype(float))

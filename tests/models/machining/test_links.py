@@ -40,24 +40,36 @@ def test_an_order_is_released_to_finishing_when_its_castings_are_ready():
     plant = day_shift_plant(order("1", 30, 2), order("1", 50, 3), order("2", 99, 3), order("far", 5, 30))
     plant = links.bring_forward(plant, jobs)
     assert plant.orders["due"][0] == day(1)
-    tonight, waiting = links.finishing_jobs(jobs, plant, RUNS)
+    tonight, waiting, _ = links.finishing_jobs(jobs, plant, RUNS)
     assert tonight[["job", "quantity", "release_min", "due_min"]].to_numpy().tolist() == [
         ["Turn for 1", 30, 400, 800],
-        ["Turn for 1 (2)", 50, 800, 1200 + 8 * 60],  # after the last shift, every minute counts
+        ["Turn for 1 (2)", 50, 800, 1200],
     ]
     assert waiting == ["Turn for 2"]
 
 
+def test_an_overdue_order_is_taken_as_finished_only_if_its_castings_were_there():
+    plant = day_shift_plant(order("1", 10, 0), order("2", 10, 0))
+    plant.products.loc[0, "stock"] = 10
+    finishing = links.finishing_jobs(JOBS.complete([{"job": "Turn", "product": "A", "time_min": 1}]), plant, RUNS)
+    assert (finishing.done, finishing.jobs["job"].tolist()) == (["Turn for 1"], ["Turn for 2"])
+
+
 def test_dated_jobs_take_the_castings_in_order_of_due_time():
     jobs = {"job": ["later", "sooner", "other"], "product": ["A", "A", None], "due_min": [900, 500, 9], "quantity": 20}
-    tonight, _ = links.finishing_jobs(JOBS.complete(jobs), day_shift_plant(), RUNS)
+    tonight = links.finishing_jobs(JOBS.complete(jobs), day_shift_plant(), RUNS).jobs
     assert dict(zip(tonight["job"], tonight["release_min"], strict=True)) == {"other": 0, "sooner": 400, "later": 800}
 
 
 def test_with_nothing_cast_and_nothing_ordered_there_is_no_job():
     jobs = JOBS.complete([{"job": "Turn", "product": "A", "time_min": 1}])
-    tonight, waiting = links.finishing_jobs(jobs, day_shift_plant(), RUNS[:0])
+    tonight, waiting, _ = links.finishing_jobs(jobs, day_shift_plant(), RUNS[:0])
     assert (len(tonight), waiting) == (0, [])
+
+
+def test_after_the_last_shift_the_shifts_repeat():
+    plan = links.with_clock_times(pd.DataFrame({"start_min": [1200.0], "end_min": [1800.0]}), day_shift_plant().shifts)
+    assert plan.loc[0, ["start", "end"]].tolist() == [day(3) + 8 * HOUR, day(4) + 12 * HOUR]
 
 
 def test_a_job_that_fills_a_shift_keeps_to_its_clock_times():
