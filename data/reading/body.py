@@ -28,10 +28,10 @@ def find_body(sheet: Sheet, header: Header, fields: Mapping[str, Field], mapping
     written = {name: field for name, field in fields.items() if field.places}
     texts = pd.DataFrame({name: _text(cells, field) for name, field in written.items()})
     blank = (texts == "").to_numpy()
-    filled = ~blank.all(axis=1)
+    filled: np.ndarray = ~np.asarray(blank.all(axis=1))
     # Only a row that lacks a required cell, or the last, can be a total or a remark; so few need a closer look.
     needed = [field.column.required and not set(field.column.unless) & set(fields) for field in written.values()]
-    suspect = filled & blank[:, needed].any(axis=1)
+    suspect: np.ndarray = filled & blank[:, needed].any(axis=1)
     suspect[np.flatnonzero(filled)[-1:]] = True
     suspects = dict(zip(cells.index[suspect], cells[suspect].to_numpy().tolist(), strict=True))
     left_out = {
@@ -86,8 +86,8 @@ def _is_remark(said: list[str]) -> bool:
 
 def _repeated_headers(sheet: Sheet, header: Header, cells: pd.DataFrame) -> Iterator[int]:
     for row in header.rows:
-        titles = sheet.cells.loc[row].tolist()
-        place = next(place for place, title in enumerate(titles) if title) if any(titles) else 0
+        titles = sheet.cells.loc[[row]].to_numpy()[0].tolist()
+        place = next((place for place, title in enumerate(titles) if title), 0)
         if titles[place] and (alike := cells[place] == titles[place]).any():
             yield from cells.index[alike][(cells[alike] == titles).all(axis=1)]
 

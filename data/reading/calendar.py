@@ -66,7 +66,7 @@ def roll_pattern(frames: Frames, within: Window, zone: tzinfo | None, findings: 
         outside = (moments < begin) | late | frame["shift"].isin(shifts["shift"][beyond])
         outside &= ~frame["shift"].isin(kept["shift"])
         if name != "availability":
-            problem = f"it is outside the days from {begin:%Y-%m-%d} to {end - DAY:%Y-%m-%d}, and was left out"
+            problem = f"it was left out of {name}, as it is not between {begin:%Y-%m-%d} and {end - DAY:%Y-%m-%d}"
             findings.doubt(frame[outside], None, problem, "The settings since and horizon_days give those days")
         frames[name] = frame[~outside]
     cast_in = frames["defects"]["cast_shift"]
@@ -85,7 +85,7 @@ def find_shifts(table: str, frame: pd.DataFrame, shifts: pd.DataFrame, findings:
     resolve(frame[found.isna() & ~dated & ~frame[FILE].isin(misdated)], "shift", names, "shifts", findings)
     if "cast_shift" in frame:
         frame["cast_shift"] = resolve(frame, "cast_shift", names, "shifts", findings, required=False)
-    if not dated.any() or shifts[["start", "end"]].isna().any(axis=None):
+    if not dated.any() or shifts.empty or shifts[["start", "end"]].isna().any(axis=None):
         return frame.assign(shift=found)
     # Beside a date, 2 is that day's second shift, even if another is named 2.
     sought = frame[dated & (found.isna() | each(label.fillna(""), lambda text: fold(text).isdigit(), "bool"))]

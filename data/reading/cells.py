@@ -9,24 +9,17 @@ import pandas as pd
 from meltplan.data.reading import dates, units
 from meltplan.data.reading.config import CONFIG, TableMap
 from meltplan.data.reading.findings import FILE, ROW, Findings, quote, suggest
-from meltplan.data.reading.headers import plain
+from meltplan.data.reading.headers import choose
 from meltplan.data.reading.layout import Field
 from meltplan.data.reading.numbers import LARGEST, Number, marks_shown, read_number, settle_mark
 from meltplan.data.reading.sheet import Sheet, each
-from meltplan.data.reading.vocabulary import CHOICES, NO_VALUE
+from meltplan.data.reading.vocabulary import NO_VALUE
 from meltplan.models.columns import Column
 
 
 def offset_of(column: str) -> str:
     """The name under which a time's offset from UTC is kept until the plant's clock is known."""
     return f"_{column}_offset"
-
-
-def choose(column: Column, text: str) -> str | None:
-    """The choice that the text means."""
-    word = plain(text.removesuffix(".0"))
-    meant = [choice for choice in column.choices if word in map(plain, (choice, *CHOICES.get(choice, ())))]
-    return min(meant, key=lambda choice: plain(choice) != word, default=None)
 
 
 class Converter:

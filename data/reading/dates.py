@@ -2,15 +2,14 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-
-from meltplan.data.reading.sheet import each
 
 Days = dict[str, date]  # one text's date under each order of day, month and year that gives one
 
@@ -19,14 +18,12 @@ EXCEL_EPOCH = pd.Timestamp("1899-12-30")
 DAY_MIN = 24 * 60
 ANY_ORDER = ("dmy", "mdy", "ymd")
 SERIAL = r"(?:2[6-9]|[3-9][0-9])[0-9]{3}(?:[.,][0-9]+)?"
-PIECES = (
-    r"^(?P<day>.*?)[ T,_]*(?:(?P<half>오전|오후|上午|下午|午前|午後)? ?"
-    r"(?P<clock>[0-9]{1,2}:[0-9]{2}(?::[0-9]{2})?)(?:[.,][0-9]+)? ?(?P<rest>.*))?$"
+BEFORE_COLON = re.compile(r"(?P<day>.*?)[ T,_]*(?P<half>오전|오후|上午|下午|午前|午後)? ?(?P<hour>[0-9]{1,2})")
+AFTER_COLON = re.compile(
+    r"(?i)(?P<minute>[0-5][0-9])(?::(?P<second>[0-5][0-9]))? ?(?:(?P<half>[ap])\.?m\.?|uhr|h)?"
+    r" ?(?P<utc>z|utc|gmt)?(?:(?P<sign>[-+])(?P<hours>[0-9]{1,2}):?(?P<minutes>[0-9]{2})?)?"
 )
-AFTER_CLOCK = re.compile(
-    r"(?:(?P<half>[ap])\.?m\.?|uhr|h)? ?(?P<utc>z|utc|gmt)?(?P<offset>[-+][0-9]{1,2}(?::?[0-9]{2})?)?"
-)
-AFTERNOON = ("p", "오후", "下午", "午後")
+AFTERNOON = ("p", "P", "오후", "下午", "午後")
 MONTHS = {
     name: number
     for number, names in enumerate(
@@ -60,17 +57,21 @@ def split_times(cells: pd.Series) -> pd.DataFrame:
     """
     if (serial := cells.str.fullmatch(SERIAL)).any():
         cells = cells.mask(serial, _from_serial(cells[serial]))
-    found = pc.extract_regex(pa.array(cells), PIECES)
-    day, half, clock, rest = (
-        pd.Series(pc.struct_field(found, name), dtype="str").set_axis(cells.index)
-        for name in ("day", "half", "clock", "rest")
+    # Cut at the first colon, a million moments are a few thousand hours and a few thousand minutes and seconds.
+    halves = pc.split_pattern(pa.array(cells + ":"), ":", max_splits=1)
+    before, after = (pd.Series(pd.array(pc.list_element(halves, n), dtype="str"), cells.index) for n in (0, 1))
+    timed = after != ""
+    if after.str.contains(".", regex=False).any() or after.str.contains(",", regex=False).any():
+        after = after.str.replace(r"^([0-9]{2}:[0-9]{2})[.,][0-9]+", r"\1", regex=True)
+    head = _spread(before, _before_colon, {"day": "str", "hour": "float64", "afternoon": "float64"})
+    tail = _spread(after, _after_colon, dict.fromkeys(["minute", "afternoon", "offset"], "float64"))
+    afternoon = head["afternoon"].fillna(tail["afternoon"])
+    hour = head["hour"].mask(afternoon.notna() & (head["hour"] <= 12), head["hour"] % 12 + 12 * afternoon)
+    minutes = (60 * hour + tail["minute"]).where(timed)
+    day = head["day"].where(timed, before)
+    return pd.DataFrame(
+        {"day": day, "minutes": minutes, "offset": tail["offset"], "sound": ~timed | (minutes <= DAY_MIN)}
     )
-    half = half.where(half != "", each(rest, _half))
-    minutes = each(clock, _minutes, "float64")
-    twelve_hour = minutes % 720 + 720 * half.isin(AFTERNOON)
-    minutes = minutes.mask((half != "") & (minutes < 780), twelve_hour)
-    sound = ((clock == "") | minutes.notna()) & each(rest, lambda text: bool(_after_clock(text)), "bool")
-    return pd.DataFrame({"day": day, "minutes": minutes, "offset": each(rest, _offset, "float64"), "sound": sound})
 
 
 def read_day(text: str) -> Days:
@@ -119,10 +120,12 @@ def read_clock(text: str) -> float:
     text = unicodedata.normalize("NFKC", text).casefold()
     if re.fullmatch(r"0[.,][0-9]{3,}|0[.,](25|5|75)", text):
         return round(float(text.replace(",", ".")) * DAY_MIN)
-    found = re.fullmatch(r"([0-9]{1,2})(?:[:.h]?([0-9]{2})(?::00)?)? ?(?:([ap])\.?m\.?|uhr|h)?", text)
+    found = re.fullmatch(r"([0-9]{1,2})(?:[:.h]?([0-5][0-9])(?::00)?)? ?(?:([ap])\.?m\.?|uhr|h)?", text)
     if not found:
         return np.nan
-    minutes = _minutes(f"{found[1]}:{found[2] or 0}")
+    minutes = 60 * int(found[1]) + int(found[2] or 0)
+    if minutes > DAY_MIN:
+        return np.nan
     return minutes % 720 + 720 * (found[3] == "p") if found[3] else minutes
 
 
@@ -141,27 +144,27 @@ def _date(year: str, month: str, day: str) -> date | None:
     return found if found.year in YEARS else None
 
 
-def _minutes(clock: str) -> float:
-    if not clock:
-        return np.nan
-    hours, minutes, seconds, *_ = *map(int, clock.split(":")), 0
-    total = hours * 60 + minutes + seconds / 60
-    return total if minutes < 60 and seconds < 60 and total <= DAY_MIN else np.nan
+def _spread(cells: pd.Series, read: Callable[[Any], tuple[object, ...]], columns: dict[str, str]) -> pd.DataFrame:
+    """As `each`, for a reading of several columns."""
+    places, distinct = cells.factorize()
+    readings = pd.DataFrame([read(text) for text in distinct.tolist()], columns=list(columns)).astype(columns)
+    return readings.take(places).set_axis(cells.index)
 
 
-def _after_clock(text: str) -> re.Match[str] | None:
-    return AFTER_CLOCK.fullmatch(text.casefold())
+def _before_colon(text: str) -> tuple[str, float, float]:
+    found = BEFORE_COLON.fullmatch(text)
+    return (found["day"], int(found["hour"]), _afternoon(found["half"])) if found else (text, np.nan, np.nan)
 
 
-def _half(text: str) -> str:
-    return (found["half"] or "") if (found := _after_clock(text)) else ""
+def _after_colon(text: str) -> tuple[float, float, float]:
+    """Minutes past the hour, whether it is afternoon, and minutes ahead of UTC."""
+    if not (found := AFTER_COLON.fullmatch(text.removesuffix(":"))):
+        return np.nan, np.nan, np.nan
+    offset = 0 if found["utc"] else np.nan
+    if found["sign"]:
+        offset = int(f"{found['sign']}1") * (60 * int(found["hours"]) + int(found["minutes"] or 0))
+    return int(found["minute"]) + int(found["second"] or 0) / 60, _afternoon(found["half"]), offset
 
 
-def _offset(text: str) -> float:
-    """Minutes ahead of UTC."""
-    found = _after_clock(text)
-    if not found or not found["offset"]:
-        return 0 if found and found["utc"] else np.nan
-    digits = found["offset"][1:].replace(":", "")
-    hours, minutes = (digits, "0") if len(digits) <= 2 else (digits[:-2], digits[-2:])
-    return (int(hours) * 60 + int(minutes)) * (-1 if found["offset"][0] == "-" else 1)
+def _afternoon(half: str | None) -> float:
+    return float(half in AFTERNOON) if half else np.nan

@@ -97,7 +97,7 @@ def _reads_well(words: list[str], encoding: str) -> bool:
     letters = {letter for word in words for letter in word if not letter.isascii()}
     if encoding in EVERYDAY_BYTES:
         everyday = sum(bool(re.fullmatch(EVERYDAY_BYTES[encoding], x.encode(encoding), re.S)) for x in letters)
-        in_runs = any(re.search(r"[^\x00-\x7f]{2}", word) or len(word) == 1 for word in words)
+        in_runs = encoding in ("cp949", "gbk") or any(re.search(r"[^\x00-\x7f]{2}", word) for word in words)  # not µm
         return everyday > 0.95 * len(letters) and in_runs and not any(map(_inside_latin, words))
     if encoding in LATIN_ALPHABETS:
         spelt = any(letters <= {*abc, *abc.upper(), *SIGNS} for abc in LATIN_ALPHABETS[encoding])

@@ -33,7 +33,7 @@ FRESH_SECONDS = 35  # a broken file this young may still be being written; a tas
 class File:
     path: Path
     name: str  # from the plant's folder
-    _sheets: dict[str, Sheet] = field(default_factory=dict)
+    _sheets: dict[str | None, Sheet] = field(default_factory=dict)
 
     @cached_property
     def data(self) -> bytes:
@@ -69,13 +69,16 @@ class File:
     def sheet(self, title: str | None, table: Table, encoding: str | None, findings: Findings) -> Sheet:
         if self.is_empty:
             raise self._broken("it is empty")
-        with self._unpacking():
-            if self.workbook and title is not None:
-                if title not in self._sheets:
-                    self._sheets[title] = self.workbook.sheet(title)
-                return self._sheets[title]
-            if self.data.startswith(PARQUET_MARK) or self.path.suffix.lower() in PARQUET:
+        if self.data.startswith(PARQUET_MARK) or self.path.suffix.lower() in PARQUET:
+            with self._unpacking():
                 return read_parquet(self.name, self.data, table)
+        if title not in self._sheets:  # one sheet may hold two tables
+            with self._unpacking():
+                book = self.workbook
+                self._sheets[title] = book.sheet(title) if book and title else self._text(encoding, findings)
+        return self._sheets[title]
+
+    def _text(self, encoding: str | None, findings: Findings) -> Sheet:
         if self.path.suffix.lower() in WORKBOOKS and self.path.suffix.lower() != ".xls":
             raise self._broken("it is not a workbook")
         sheet = read_delimited(self.name, self.data, encoding, findings)

@@ -4,26 +4,15 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from meltplan.data.reading.cells import Converter, choose, offset_of
+from meltplan.data.reading.cells import Converter, offset_of
 from meltplan.data.reading.findings import count
 from meltplan.data.reading.headers import CHILD_TABLE, plain
 from meltplan.data.reading.layout import TALLY, Field
 from meltplan.data.reading.sheet import each
 from meltplan.data.reading.vocabulary import NOT_FIRM
 from meltplan.models.columns import Table
-from meltplan.models.tables import PER_SHOT
 
 DAY = pd.Timedelta(days=1)
-
-
-def prepare(table: Table, texts: pd.DataFrame, fields: dict[str, Field], notes: list[str]) -> dict[str, Field]:
-    """Mend the text before it is converted, and give the fields that are to be read."""
-    if table.name == "orders" and {"order", "product", "due"} <= set(fields):
-        _carry_orders_down(texts, fields, notes)
-    if {"quantity", "shots"} & set(fields):  # then a column called Status or Pass may well be something else
-        foreign = [name for name in PER_SHOT if name in fields and not _holds_results(texts[name], fields[name])]
-        return {name: field for name, field in fields.items() if name not in foreign}
-    return fields
 
 
 def reshape(table: Table, frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
@@ -42,8 +31,10 @@ def reshape(table: Table, frame: pd.DataFrame, converter: Converter) -> pd.DataF
     return form(frame, converter) if form else frame
 
 
-def _carry_orders_down(texts: pd.DataFrame, fields: dict[str, Field], notes: list[str]) -> None:
+def carry_orders_down(texts: pd.DataFrame, fields: dict[str, Field], notes: list[str]) -> None:
     """ERPNext and Odoo write an order's own cells on its first line only."""
+    if not {"order", "product", "due"} <= set(texts):
+        return
     as_child = bool(CHILD_TABLE.search(fields["product"].title))
     further = (texts["order"] == "") & (texts["product"] != "") & (as_child | (texts["due"] == ""))
     if further.any():
@@ -51,10 +42,6 @@ def _carry_orders_down(texts: pd.DataFrame, fields: dict[str, Field], notes: lis
             above = texts[name].mask(further).ffill().fillna("")
             texts[name] = texts[name].mask(further & (texts[name] == ""), above)
         notes.append(f"{count(int(further.sum()), 'row')} read as further lines of the order above")
-
-
-def _holds_results(text: pd.Series, field: Field) -> bool:
-    return all(choose(field.column, word) for word in text.unique().tolist() if word)
 
 
 def _orders(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
@@ -67,9 +54,13 @@ def _orders(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
             frame["status"] = frame["status"].mask(said == "done", "open")
     if "open_quantity" in frame:
         owed = frame["open_quantity"].clip(lower=0)
-        ordered = frame["quantity"] if "quantity" in frame else owed + frame.get("delivered", 0)
-        frame["quantity"] = pd.concat([ordered, owed], axis=1).max(axis=1)
-        frame["delivered"] = (frame["quantity"] - owed).fillna(frame.get("delivered", 0))
+        delivered = frame["delivered"].fillna(0) if "delivered" in frame else 0
+        frame["quantity"] = frame["quantity"].fillna(owed + delivered) if "quantity" in frame else owed + delivered
+        frame["delivered"] = (frame["quantity"] - owed).fillna(delivered)
+        mend = 'If the column is not pieces, leave it unread in plant.toml: columns.open_quantity = ""'
+        converter.findings.refuse(
+            frame[owed > frame["quantity"]], "open_quantity", "more is open than was ordered", mend
+        )
     return frame
 
 
@@ -84,11 +75,9 @@ def _shifts(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
 
 
 def _production(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
-    if (result := _results(frame)) is not None and "shots" not in frame:
+    if (result := _results(frame)) is not None:
         warmup = result == "warmup"
         frame = frame.assign(result=result, shots=1.0 - warmup, warmup_shots=1.0 * warmup)
-    else:
-        frame = frame.drop(columns="result", errors="ignore")
     if not {"product", "shots"} <= set(frame):
         return frame
     idle = frame["product"].isna() & (frame["shots"].fillna(0) == 0)

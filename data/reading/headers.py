@@ -11,7 +11,7 @@ from typing import NamedTuple
 from meltplan.data.reading import units
 from meltplan.data.reading.config import TableMap
 from meltplan.data.reading.sheet import Sheet, tidy_text
-from meltplan.data.reading.vocabulary import HEADERS, HEADERS_IN, NOT_REASONS, REASONS
+from meltplan.data.reading.vocabulary import CHOICES, HEADERS, HEADERS_IN, NOT_REASONS, REASONS
 from meltplan.models.columns import Column, Table
 from meltplan.models.tables import DEFECTS
 
@@ -62,6 +62,13 @@ def plain(text: str) -> str:
 def words(text: str) -> list[str]:
     parted = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", text))
     return re.findall(r"[^\W\d_]+|\d+|%", parted.casefold())
+
+
+def choose(column: Column, text: str) -> str | None:
+    """The choice that the text means."""
+    word = plain(text.removesuffix(".0"))
+    meant = [choice for choice in column.choices if word in map(plain, (choice, *CHOICES.get(choice, ())))]
+    return min(meant, key=lambda choice: plain(choice) != word, default=None)
 
 
 def names_for(column: Column, table: Table) -> list[str]:

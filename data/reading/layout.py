@@ -7,7 +7,7 @@ import pandas as pd
 from meltplan.data.reading import units
 from meltplan.data.reading.config import CONFIG, TableMap
 from meltplan.data.reading.findings import Findings, nearest, quote, suggest
-from meltplan.data.reading.headers import Header, Match, is_reason, names_for, plain, words
+from meltplan.data.reading.headers import Header, Match, choose, is_reason, names_for, plain, words
 from meltplan.data.reading.sheet import Sheet, spell, tidy
 from meltplan.data.reading.vocabulary import NO_VALUE, NOT_REASONS
 from meltplan.models.columns import Column, Table
@@ -34,6 +34,15 @@ def lay_out(sheet: Sheet, header: Header, table: Table, mapping: TableMap, findi
             fields[name] = replace(fields.get(name, Field(table.readable[name], name, ())), value=spell(value))
     for name in set(fields) & set(mapping.units):
         fields[name] = replace(fields[name], unit=mapping.units[name])
+    if "shots" in fields:
+        fields = {name: field for name, field in fields.items() if name not in PER_SHOT}
+    if "quantity" in fields or any(map(is_reason, header.unused.values())):
+        # Beside counts, a column called Status or Good may well not be the result of a shot.
+        fields = {
+            name: field
+            for name, field in fields.items()
+            if name not in PER_SHOT or _holds_results(sheet, header, field)
+        }
     if table is DEFECTS:
         fields = _defect_fields(sheet, header, fields, mapping, findings)
     _report_headers(sheet, header, table, fields, mapping, findings)
@@ -65,6 +74,11 @@ def _field(sheet: Sheet, header: Header, column: Column, findings: Findings) -> 
         problem = f"{quote(title)} and {quote(header.titles[second.place])} both give {column.name}"
         findings.fault(sheet.name, problem, "Remove or rename one", header.row)
     return Field(column, title, (first.place,), first.unit)
+
+
+def _holds_results(sheet: Sheet, header: Header, field: Field) -> bool:
+    said = [word for place in field.places for word in _sample(sheet, header, place).unique().tolist() if word]
+    return field.title == "result" or all(choose(field.column, word) for word in said)
 
 
 def _holds_clocks(sheet: Sheet, header: Header, match: Match) -> bool:

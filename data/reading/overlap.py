@@ -17,7 +17,7 @@ def count_once(table: Table, frame: pd.DataFrame, findings: Findings) -> pd.Data
         frame = (
             _corrected(table, frame, findings) if table.name in CORRECTED_BY else _unrepeated(table, frame, findings)
         )
-    if table.name == "defects":
+    if table.name == "defects" and frame["defect"].notna().any():
         frame = _latest_records(frame, findings)
     _refuse_duplicates(table, frame, findings)
     return frame
@@ -46,6 +46,11 @@ def _corrected(table: Table, frame: pd.DataFrame, findings: Findings) -> pd.Data
     repeats = _repeats(table, frame)
     _tell(frame[again & repeats], "an earlier file has the same row, so it was counted once", findings)
     _tell(frame[again & ~repeats], "it corrects the row of an earlier file", findings)
+    if table.name == "orders":
+        kept = frame[latest]
+        moved = kept[kept[FILE] != kept.groupby(["order", "product"], dropna=False)[FILE].transform("first")]
+        problem = "an earlier file has this order and product with another due date, and both are planned"
+        findings.doubt(moved, "due", problem, "If the date has moved, take the earlier file or row away")
     return frame[latest]
 
 
@@ -57,9 +62,9 @@ def _latest_records(defects: pd.DataFrame, findings: Findings) -> pd.DataFrame:
 
 def _refuse_duplicates(table: Table, frame: pd.DataFrame, findings: Findings) -> None:
     key = list(table.key)
-    keyed = frame.dropna(subset=key)
-    if not key or not keyed.duplicated(key).any():
+    if not key or not frame.duplicated(key).any():
         return
+    keyed = frame.dropna(subset=key)
     first = keyed.groupby(key)[[FILE, ROW]].transform("first")
     again = keyed.assign(first_file=first[FILE], first_row=first[ROW])[keyed.duplicated(key)]
 

@@ -5,7 +5,6 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
-from pandas.api.extensions import ExtensionArray
 
 from meltplan.data.reading import forms, units
 from meltplan.data.reading.body import find_body
@@ -16,7 +15,8 @@ from meltplan.data.reading.headers import Header
 from meltplan.data.reading.layout import TALLY, Field, lay_out
 from meltplan.data.reading.numbers import read_number
 from meltplan.data.reading.sheet import Sheet
-from meltplan.models.columns import DTYPES, Kind, Table
+from meltplan.data.reading.vocabulary import NO_VALUE
+from meltplan.models.columns import DTYPES, Column, Kind, Table
 
 SUMMED = ("quantity", "delivered", "shots", "stock")
 
@@ -50,7 +50,8 @@ def read_part(sheet: Sheet, header: Header, table: Table, mapping: TableMap, fin
         return None
     fields = lay_out(sheet, header, table, mapping, findings)
     texts, totals, notes = find_body(sheet, header, fields, mapping, findings)
-    fields = forms.prepare(table, texts, fields, notes)
+    if table.name == "orders":
+        forms.carry_orders_down(texts, fields, notes)
     converter = Converter(sheet, texts, fields, mapping, findings)
     frame = converter.convert()
     _compare_totals(sheet, frame, totals, fields, findings)
@@ -73,13 +74,13 @@ def read_part(sheet: Sheet, header: Header, table: Table, mapping: TableMap, fin
 
 def with_every_column(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
     absent = {name: column.kind for name, column in table.readable.items() if name not in frame}
-    blanks = {name: _blank(kind).take(np.zeros(len(frame), np.intp)) for name, kind in absent.items()}
+    blanks = {name: _blank(kind).array.take(np.zeros(len(frame), np.intp)) for name, kind in absent.items()}
     return pd.concat([frame, pd.DataFrame(blanks, frame.index)], axis=1)
 
 
 @cache
-def _blank(kind: Kind) -> ExtensionArray:
-    return pd.Series([None], dtype=DTYPES[kind]).array
+def _blank(kind: Kind) -> pd.Series:
+    return pd.Series([None], dtype=DTYPES[kind])
 
 
 def _read_as(field: Field) -> str:
@@ -96,11 +97,16 @@ def _refuse_blanks(
 ) -> None:
     for column in table.columns:
         if column.required and (given := [name for name in (column.name, *column.unless) if name in fields]):
-            blank = np.logical_and.reduce([(texts[name] == "").to_numpy() for name in given])
+            blank = np.logical_and.reduce([_is_blank(texts[name], fields[name].column) for name in given])
             if blank.any():
                 findings.refuse(
                     frame[frame.index.isin(texts.index[blank])], given[0], "the cell is empty", "Fill it in"
                 )
+
+
+def _is_blank(text: pd.Series, column: Column) -> np.ndarray:
+    """In an optional column, n/a and its like are read as blanks."""
+    return ((text == "") if column.required else text.str.lower().isin(["", *NO_VALUE])).to_numpy()
 
 
 def _compare_totals(

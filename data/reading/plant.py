@@ -11,16 +11,21 @@ from meltplan.data.reading import rules
 from meltplan.data.reading.calendar import BY_SHIFT, dated_shifts, find_shifts, roll_pattern, window
 from meltplan.data.reading.clock import plant_time
 from meltplan.data.reading.codes import respell
+from meltplan.data.reading.config import CONFIG
 from meltplan.data.reading.files import File
 from meltplan.data.reading.findings import FILE, ROW, count
 from meltplan.data.reading.folder import Folder
+from meltplan.data.reading.headers import is_reason, plain
 from meltplan.data.reading.overlap import count_once
 from meltplan.data.reading.study import Frames, Study, account, match_codes, neighbours_settings, refuse_empty
 from meltplan.data.reading.tooling import inherit_from_dies, route_by_tonnage
+from meltplan.data.reading.vocabulary import HEADERS_IN
 from meltplan.data.reading.zones import plant_zone, to_plant_clock
 from meltplan.models.plant import Plant
 from meltplan.models.settings import Settings
 from meltplan.models.tables import CASTING_TABLES, MACHINES, PLANT_TABLES, PRODUCTS, ROUTINGS, SHIFTS
+
+SCRAP_HEADERS = {plain(title) for title in HEADERS_IN["defects"]["quantity"]} - {"count"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +66,7 @@ def read_plant(
     rules.shifts_are_left(frames["shifts"], now, as_of is not None, findings)
     for name in (*BY_SHIFT, "downtime"):
         frames[name] = count_once(PLANT_TABLES[name], frames[name], findings)
-    folder.warn_of_strays()
+    _warn_of_gaps(frames, folder)
     findings.raise_faults()
 
     _count_shots(frames)
@@ -79,9 +84,17 @@ def _complete_tooling(frames: Frames, folder: Folder) -> None:
     frames["routings"] = route_by_tonnage(frames["products"], frames["machines"], frames["routings"], folder.findings)
     if not (folder.unsound & {"products", "machines", "dies"} and folder.has("dies")):
         refuse_empty(ROUTINGS, frames["routings"], folder)
+
+
+def _warn_of_gaps(frames: Frames, folder: Folder) -> None:
     for report in folder.reports:
         if report.table in ("orders", "furnaces") and frames[report.table].empty:
             folder.findings.warn(report.file, f"it has no {report.table}", "If that is wrong, export it again")
+        scrap = [title for title in report.ignored if is_reason(title) or plain(title) in SCRAP_HEADERS]
+        if report.table == "production" and scrap and not folder.has("defects"):
+            mend = f"To count it, name this file under [tables.defects] in {CONFIG}"
+            folder.findings.warn(report.file, f"{scrap[0]!r} was not read as defects", mend)
+    folder.warn_of_strays()
 
 
 def _complete_calendar(

@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar
 import pandas as pd
 from pydantic import BaseModel
 
-from meltplan.data.reading.codes import resolve, unify
+from meltplan.data.reading.codes import resolve, respell, unify
 from meltplan.data.reading.findings import FILE, ROW, Findings
 from meltplan.data.reading.folder import Folder
 from meltplan.data.reading.overlap import count_once
@@ -59,6 +59,7 @@ def read_study(
     chosen = folder.config.settings(settings, section, neighbours_settings(folder, settings), folder.findings)
     frames = {table.name: folder.read(table) for table in tables}
     match_codes(tables, frames, folder)
+    _follow_first_table(tables, frames)
     for table in tables:
         frames[table.name] = count_once(table, frames[table.name], folder.findings)
         if table.required:
@@ -104,6 +105,17 @@ def match_codes(tables: Iterable[Table], frames: Frames, folder: Folder, later: 
             if names.notna().any() or not folder.known[target].required:
                 found = resolve(frames[name], column.name, names, target, folder.findings, column.required)
                 frames[name][column.name] = found
+
+
+def _follow_first_table(tables: Sequence[Table], frames: Frames) -> None:
+    """A study's other tables name the features or dimensions of its first, and take their spelling from it."""
+    first = frames[tables[0].name]
+    for table in tables[1:]:
+        for column in table.columns:
+            names = first[column.name if column.name in first else tables[0].columns[0].name]
+            if column.kind == "text" and not column.choices and not table.key and names.dtype == "str":
+                codes = frames[table.name][column.name]
+                frames[table.name][column.name] = respell(codes, names.dropna().unique()).fillna(codes)
 
 
 def refuse_empty(table: Table, frame: pd.DataFrame, folder: Folder) -> None:

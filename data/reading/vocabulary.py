@@ -83,7 +83,7 @@ HEADERS = _lists(
     reason="defect reason, defect type, defect code, scrap reason, reject reason, cause, grund, 불량유형, 사유",
     kind="disposition",
     result="pass/fail, pass or fail, ok/ng, ok/nok, judgement, judgment, inspection result, outcome, quality, 판정",
-    passed="pass, is ok, is good",
+    passed="pass, is ok, is good, ok, good",
     failed="fail, defective, is defect, is defective, is scrap",
 )
 # Further headers that mean one thing in one table only.
@@ -131,7 +131,7 @@ REMARKS = re.compile(r"(?i)(#|printed|exported|generated|page|source|note|end of
 # By one of these a defect log is known to have a column for each reason; and these are never a reason.
 REASONS = _words("""poros pore blowhole blister bubble shrink sink coldshut coldlap coldflow misrun shortshot shortfill
     nonfill underfill flash burr crack tear solder drag scratch dent stain spot inclusion oxide warp bend distort leak
-    dimension surface flowmark ejector lunker 기포 미성형 크랙""")
+    dimension surface flowmark ejector lunker other misc 기포 미성형 크랙""")
 NOT_REASONS = _words("""total sum good ok pass passed shot shots cycle cycles cavity cavities id no number operator
     inspector lot batch week year month line temp temperature pressure speed weight cost rate percent produced cast
     inspected checked order die mould mold code tonnage identifier incident""")

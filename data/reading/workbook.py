@@ -3,7 +3,10 @@
 import io
 import re
 import zipfile
+from collections.abc import Iterator
 from functools import cached_property
+from itertools import islice
+from typing import Any
 from xml.etree import ElementTree
 
 import pandas as pd
@@ -13,7 +16,8 @@ from meltplan.data.reading import limits
 from meltplan.data.reading.sheet import Sheet, is_number, spell
 
 ZIP_MARK, OLE_MARK = b"PK", b"\xd0\xcf\x11\xe0"
-UNCALCULATED = "#FORMULA"  # stands for a formula that was saved without its value
+BATCH_ROWS = 20_000
+UNCALCULATED = b"#FORMULA"  # stands for a formula that was saved without its value
 CELL = rb'<c r="([A-Z]+)(\d+)"'
 ERROR_CELL = re.compile(CELL + rb'[^>]* t="e"[^>/]*>(?:<f[^>]*/>|<f[^>]*>[^<]*</f>)?<v>([^<]*)')
 UNCALCULATED_CELL = re.compile(CELL + rb'(?![^>]* t="str")[^>/]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
@@ -34,24 +38,21 @@ class Workbook:
         return self.name if len(self.titles) == 1 else f"{self.name} [{title}]"
 
     def sheet(self, title: str) -> Sheet:
-        xml = self._xml(title)
-        limits.CELLS.enforce(self.name_of(title), _extent(xml))
+        name = self.name_of(title)
+        failures = _inspect(name, self._xml(title))
         source = self._book.get_sheet_by_name(title)
-        last_row, last_column = source.end or (0, 0)
-        limits.CELLS.enforce(self.name_of(title), (last_row + 1) * (last_column + 1))
-        rows = source.to_python(skip_empty_area=False) if source.end else []
+        if source.start is None or source.end is None:
+            return Sheet(name, f"sheet {title}", pd.DataFrame(), pd.DataFrame())
+        limits.CELLS.enforce(name, (source.end[0] + 1) * (source.end[1] + 1))
+        cells, numeric = _grid(source.iter_rows(), range(source.end[1] + 1))
         for (top, left), (bottom, _) in source.merged_cell_ranges or ():
-            for row in rows[top + 1 : bottom + 1]:  # text merged down the page holds for each row; an amount does not
-                if left < len(row) and not is_number(rows[top][left]):
-                    row[left] = rows[top][left]
-        for row_number, column, text in _failed_formulas(xml):
-            if row_number <= len(rows) and column < len(rows[0]):
-                rows[row_number - 1][column] = text
-        index = pd.RangeIndex(1, len(rows) + 1)
-        columns = dict(enumerate(zip(*rows, strict=True)))
-        cells = pd.DataFrame({n: pd.array([*map(spell, values)], dtype="str") for n, values in columns.items()}, index)
-        numeric = pd.DataFrame({n: [*map(is_number, values)] for n, values in columns.items()}, index)
-        return Sheet(self.name_of(title), f"sheet {title}", cells, numeric)
+            # Text merged down the page holds for each row; an amount does not.
+            if top < len(cells) and left in cells and not numeric.iloc[top, left]:
+                cells.iloc[top + 1 : bottom + 1, left] = str(cells.iloc[top, left])
+        for column, failed in failures[failures["row"] <= len(cells)].groupby("column"):
+            if column in cells:
+                cells.loc[failed["row"], column] = failed["text"].to_numpy()
+        return Sheet(name, f"sheet {title}", cells, numeric)
 
     def _xml(self, title: str) -> bytes:
         """The sheet's own text, if the workbook is an xlsx."""
@@ -73,6 +74,18 @@ class Workbook:
         }
 
 
+def _grid(rows: Iterator[list[Any]], places: range) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The text of the cells, and which of them are numbers. Only a batch of rows is held as Python objects."""
+    texts, flags = [], []
+    while batch := list(islice(rows, BATCH_ROWS)):
+        margin = [("",) * len(batch)] * (len(places) - len(batch[0]))  # calamine leaves out empty columns at the left
+        columns = [*margin, *zip(*batch, strict=True)]
+        texts.append(pd.DataFrame({n: pd.array([*map(spell, columns[n])], dtype="str") for n in places}))
+        flags.append(pd.DataFrame({n: [*map(is_number, columns[n])] for n in places}))
+    index = pd.RangeIndex(1, sum(map(len, texts)) + 1)
+    return pd.concat(texts).set_axis(index), pd.concat(flags).set_axis(index)
+
+
 def _extent(xml: bytes) -> int:
     """Cells in the rectangle that holds every value. Calamine would allot them all, however few are filled."""
     stated = re.search(rb'<dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"', xml[:5000])
@@ -85,13 +98,13 @@ def _extent(xml: bytes) -> int:
     return rows * (max(map(_column, columns), default=0) + 1)
 
 
-def _failed_formulas(xml: bytes) -> list[tuple[int, int, str]]:
-    """Calamine gives these as blanks, which would silently take the column's default."""
+def _inspect(name: str, xml: bytes) -> pd.DataFrame:
+    """Formulas that failed. Calamine gives them as blanks, which would silently take the column's default."""
+    limits.CELLS.enforce(name, _extent(xml))
     errors = ERROR_CELL.findall(xml) if b't="e"' in xml else []
-    unsaved = UNCALCULATED_CELL.findall(xml) if b"</f>" in xml else []
-    return [(int(row), _column(letters), text.decode()) for letters, row, text in errors] + [
-        (int(row), _column(letters), UNCALCULATED) for letters, row in unsaved
-    ]
+    unsaved = [(*cell, UNCALCULATED) for cell in UNCALCULATED_CELL.findall(xml)] if b"</f>" in xml else []
+    failures = [(int(row), _column(letters), text.decode()) for letters, row, text in errors + unsaved]
+    return pd.DataFrame(failures, columns=["row", "column", "text"])
 
 
 def _column(letters: bytes) -> int:

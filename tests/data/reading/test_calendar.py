@@ -58,7 +58,7 @@ def test_the_pattern_reaches_back_to_the_logs_but_not_before_the_opening_stock(t
     assert plant.shifts["shift"][0] == "2026-12-17 night"
     opened = weekly(tmp_path, "since = 2026-12-27", defects=defects)
     assert (opened.plant.shifts["shift"][0], opened.plant.defects["quantity"].tolist()) == ("2026-12-28 day", [4])
-    assert "was left out" in opened.warnings[0]
+    assert "left out of defects" in opened.warnings[0]
 
 
 def test_faults_in_a_pattern_are_reported_once(tmp_path):

@@ -98,6 +98,8 @@ def test_each_format_gives_the_clean_table(tmp_path, name):
         ("cp1252", "Gehäuse"),
         ("cp1252", "Größe Ø12"),
         ("cp1252", "Pièce moulée"),
+        ("cp1252", "5 µm"),
+        ("cp1252", "Noë Façade-Räder"),
         ("cp1250", "Skříň ložiska"),
         ("cp1250", "Obudowa łożyska"),
         ("cp1251", "Корпус насоса"),
@@ -220,3 +222,9 @@ def test_a_stray_cell_in_the_far_corner_is_refused_and_a_formatted_one_is_not(tm
     [fault] = faults_of(read_alone, tmp_path, "orders", book("x"), "orders.xlsx")
     assert "stray cells" in fault.mend
     assert_clean(read_alone(tmp_path, "orders", book(None), "orders.xlsx"), "orders")
+
+
+def test_a_workbooks_rows_keep_their_numbers_wherever_the_table_stands(tmp_path):
+    rows = [[], [], *([None, None, *row] for row in [*ORDERS, ["SO-3", "NA", -1, "2027-01-05"]])]
+    [fault] = faults_of(read_alone, tmp_path, "orders", xlsx({"S": rows, "empty": []}), "orders.xlsx")
+    assert (fault.file, fault.row) == ("orders.xlsx [S]", 7)

@@ -46,6 +46,11 @@ def test_a_log_of_shots_gives_production_and_defects(tmp_path):
     assert reading.plant.defects["quantity"].tolist() == [2]
 
 
+def test_a_shot_with_no_result_is_neither_good_nor_bad(tmp_path):
+    faults = faults_of(read_alone, tmp_path, "defects", "shift,product,result\nS1,A,OK\nS1,A,n/a\nS1,A,1\n")
+    assert [(fault.row, fault.column) for fault in faults] == [(3, "result"), (4, "result")]
+
+
 def test_a_column_that_may_not_be_a_reason_is_not_counted(tmp_path):
     [fault] = faults_of(read_alone, tmp_path, "defects", "shift,product,porosity,Melt\nS1,A,2,680\n")
     assert "'Melt' may or may not count defects" in fault.problem
@@ -93,3 +98,8 @@ def test_a_numbered_defect_is_corrected_by_a_later_row(tmp_path):
     save(tmp_path / "defects_late.csv", "defect,shift,product,quantity\nQ1,S1,A,2\n")
     study = read_alone(tmp_path, "defects", "defect,shift,product,quantity\nQ1,S1,A,20\nQ2,S1,A,5\n")
     assert study.tables["defects"].set_index("defect")["quantity"].to_dict() == {"Q2": 5, "Q1": 2}
+
+
+def test_scrap_in_a_production_log_is_not_passed_over_in_silence(tmp_path):
+    reading = read_plant(save_plant(tmp_path, production="shift,machine,product,shots,Scrap\n0104-A,7,NA,50,3\n"))
+    assert "'Scrap' was not read as defects" in reading.warnings[0]

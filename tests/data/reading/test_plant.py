@@ -11,6 +11,7 @@ from meltplan.models.errors import PassingError
 from meltplan.models.machining.tables import STUDIES
 from meltplan.models.tables import DEFECTS
 from tests.exports import CLEAN, assert_clean, faults_of, places, read_alone, save, save_plant, xlsx
+from tests.plants import EXAMPLES
 
 HEADER, *LINES = CLEAN["orders"]
 
@@ -234,3 +235,43 @@ def test_recorded_defects_add_up_and_outlive_their_shifts(tmp_path):
     reading = read_plant(save_plant(tmp_path / "plant", defects="shift,product,quantity\n0104-A,NA,3\n"), added=added)
     assert reading.plant.defects["quantity"].tolist() == [3, 3]
     assert "1 row left out" in reading.warnings[0]
+
+
+def test_a_studys_codes_match_across_its_tables(tmp_path):
+    save(tmp_path / "features.csv", "feature,direction,time_min\nF1,+Z,2\nF2,-Z,3\n")
+    save(tmp_path / "precedence.csv", "before,after\nf 1,f2\n")
+    tables = read_study(tmp_path, *STUDIES["features"]).tables
+    assert tables["precedence"][["before", "after"]].to_numpy().tolist() == [["F1", "F2"]]
+    assert tables["features"]["direction"].tolist() == ["+Z", "-Z"]
+
+
+def test_an_order_whose_date_differs_between_files_draws_a_warning(tmp_path):
+    save(tmp_path / "orders_2.csv", [HEADER, [*LINES[0][:3], "2027-02-01"]])
+    assert "both are planned" in read_alone(tmp_path, "orders", CLEAN["orders"]).warnings[0]
+
+
+def test_the_manuals_mapping_reads_the_plant_that_it_describes(tmp_path):
+    manual = (EXAMPLES.parents[1] / "docs" / "files.md").read_text(encoding="utf-8")
+    pattern, mapping = (manual.split(f"```{language}\n")[1].partition("```")[0] for language in ("csv", "toml"))
+    lines = [
+        ["Doc", "Material", "Amount", "Wanted", "Site"],
+        ["1", "A", 90, "06/01/2027", "North"],
+        [2, "A", 5, "", "South"],
+    ]
+    files = {
+        "plant.toml": mapping,
+        "pattern.csv": pattern,
+        "products.csv": "item,mould\nA,M1\n",
+        "machines.csv": "machine,tonnage\nDC-400,400\nDC-250,250\n",
+        "tool room.csv": "Mould,Set cycle,Tonnage\nM1,30,300\n",
+        "erp/open_1.xlsx": xlsx({"Lines": lines}),
+        "shift reports/1.csv": "Date,Shift,Press,Item,Counter,Cold,Pin mark\n04/01/2027,3,Old 400,A,80,2,1\n",
+    }
+    for name, content in files.items():
+        save(tmp_path / name, content)
+    reading = read_plant(tmp_path, as_of="2027-01-05")
+    plant = reading.plant
+    assert plant.products[["cycle_min", "setup_min"]].to_numpy().tolist() == [[0.5, 60]]
+    assert (plant.routings["machine"].tolist(), plant.orders["due"].tolist()) == (["DC-400"], [datetime(2027, 1, 7)])
+    assert plant.production.iloc[0].tolist() == ["2027-01-04 night", "DC-400", "A", 80, 0]
+    assert (plant.defects["quantity"].tolist(), reading.warnings) == ([2, 1], ())

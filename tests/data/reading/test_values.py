@@ -205,3 +205,8 @@ def test_random_tables_come_back_from_random_forms(rows, data):
         name, content = "orders.csv", text.encode(pick("utf-8", "utf-8-sig", "utf-16", "cp1252"))
     with tempfile.TemporaryDirectory() as folder:
         assert_clean(read_alone(Path(folder), "orders", content, name), "orders", [HEADER, *rows])
+
+
+def test_a_balance_in_money_is_not_taken_for_open_pieces(tmp_path):
+    [fault] = faults_of(read_alone, tmp_path, "orders", "order,product,qty,balance,due\nSO,A,100,2450.50,2027-01-05\n")
+    assert (fault.row, fault.column) == (2, "balance")
