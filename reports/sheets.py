@@ -109,7 +109,7 @@ def _width(field: Field, values: list[Any]) -> float:
         return SENTENCE_WIDTH
     if field.kind in ("time", "due"):
         return TIME_WIDTH
-    known = {value for value in values if value is not None}
+    known = {wording.STATUSES[value] if field.kind == "status" else value for value in values if value is not None}
     texts = [f"{max(known, default=0):,.1f}"] if field.kind in NUMBER_FORMATS else map(str, known)
     two_lines = max(len(field.heading) * 0.55, *map(len, field.heading.split()))
     return min(max(two_lines + 5, max(map(len, texts), default=0) * 1.15 + 3), WIDEST_TEXT)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from meltplan.reports.charts import summary_png
 from meltplan.reports.page import write_page
 from tests.plants import day, tiny_plant
 from tests.reports.runs import FORMULA, QUOTES, SCRIPT, awkward_run, night_tables, publish, schedule, shop
@@ -237,6 +238,17 @@ def test_names_stay_text(visit, tmp_path):
     page.locator(".lane .run:visible").first.click()
     assert page.inner_text("#filtered").startswith(f"Showing only “{SCRIPT}” on machine {SCRIPT}.")
     assert list(table(page, "orders")["order"]) == ["O2"]
+
+
+def test_a_machining_study_is_shown_with_its_chart(visit, tmp_path, monkeypatch):
+    run = publish(tmp_path, *shop())
+    study = (SCRIPT, QUOTES, pd.DataFrame({SCRIPT: [FORMULA], "Minutes": [1234.5]}), summary_png(run))
+    monkeypatch.setattr("meltplan.reports.machining.page_sections", lambda run: [study])
+    page = visit(run)
+
+    assert page.locator("#machining :is(h3, .lead)").all_inner_texts() == [SCRIPT, QUOTES]
+    assert table(page, "machining-1").to_dict("records") == [{SCRIPT: FORMULA, "Minutes": "1,234.5"}]
+    assert page.locator("#machining img").evaluate("image => image.naturalWidth") == 900
 
 
 def test_a_plant_with_nothing_to_do(visit, tmp_path):
