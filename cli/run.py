@@ -50,6 +50,7 @@ def run(
     """
     result = run_flow(
         NIGHTLY,
+        _load_search,
         plant=str(plant),
         as_of=as_of,
         edits=edits and str(edits),
@@ -71,7 +72,9 @@ def demo(*, machining: bool = False, options: Options = DEFAULTS) -> None:
     example = MACHINING_DEMO if machining else FOUNDRY_DEMO
     terminal.say(example.story)
     plant = files("meltplan.data") / "examples" / example.folder
-    result = run_flow(NIGHTLY, plant=str(plant), as_of=example.night, fresh=True, **options.flow_parameters)
+    result = run_flow(
+        NIGHTLY, _load_search, plant=str(plant), as_of=example.night, fresh=True, **options.flow_parameters
+    )
     terminal.show(result, summary_lines(result), options.json)
 
 
@@ -85,3 +88,11 @@ def summary_lines(result: Mapping[str, Any]) -> Iterator[str]:
     yield from ("", f"The tables and plan.xlsx are in {result['run_dir']}")
     if result["report"]:
         yield f"Open the report: {result['report']}"
+
+
+def _load_search() -> None:
+    """Solving a toy plant compiles the search, or loads it from the cache, before the time limit starts to run."""
+    from meltplan.data.generator import generate_plant
+    from meltplan.models.casting.solve import solve
+
+    solve(generate_plant(machines=2, products=6, days=3, seed=0).with_settings(iterations=2000))

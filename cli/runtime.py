@@ -5,7 +5,7 @@ import os
 import pkgutil
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
@@ -22,8 +22,11 @@ NO_USAGE_REPORTS = {
 }
 
 
-def run_flow(entrypoint: str, **parameters: Any) -> dict[str, Any]:
-    """Run the flow named "module:function" and return its result, or raise what it raised."""
+def run_flow(entrypoint: str, meanwhile: Callable[[], None] = lambda: None, /, **parameters: Any) -> dict[str, Any]:
+    """Run the flow named "module:function" and return its result, or raise what it raised.
+
+    If a server has to be started, that takes one core for some seconds, and `meanwhile` may use the other.
+    """
     prepare_environment()
     from prefect.settings import get_current_settings
 
@@ -33,9 +36,10 @@ def run_flow(entrypoint: str, **parameters: Any) -> dict[str, Any]:
             flow = pkgutil.resolve_name(entrypoint)
             _require_server(settings.api.url)
         else:
-            _tell("Starting Prefect for this command")
+            _tell("Starting up, which takes longest the first time")
             server = stack.enter_context(own_server(LocalServer(settings.home)))
-            flow = pkgutil.resolve_name(entrypoint)  # seconds of imports, while the server starts
+            flow = pkgutil.resolve_name(entrypoint)
+            meanwhile()
             server.wait_until_ready()
         if not os.environ.get("MELTPLAN_DEBUG"):
             _show_only_progress()

@@ -115,7 +115,8 @@ def _runner() -> "Runner":
 
 def _deployments(parameters: dict[str, Any], schedule: "Schedule") -> list["RunnerDeployment"]:
     """The schedule, and a form for each thing that a planner does by hand."""
-    from prefect.deployments.runner import EntrypointType, RunnerDeployment
+    from prefect.deployments.runner import RunnerDeployment
+    from prefect.types.entrypoint import EntrypointType
 
     from meltplan.flows.defect import record_defect
     from meltplan.flows.nightly import nightly

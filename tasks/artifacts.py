@@ -42,7 +42,7 @@ def post_table(key: str, title: str, table: pd.DataFrame) -> None:
     if table.empty:
         return
     shown = table.head(MOST_ROWS)
-    times = {name: shown[name].dt.strftime("%Y-%m-%d %H:%M") for name in shown.select_dtypes("datetime")}
+    times = {str(name): shown[name].dt.strftime("%Y-%m-%d %H:%M") for name in shown.select_dtypes("datetime")}
     rows = json.loads(shown.assign(**times).to_json(orient="records", double_precision=2))
     if len(table) > MOST_ROWS:
         title = f"{title} (the first {MOST_ROWS} of {len(table):,})"

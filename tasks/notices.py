@@ -4,6 +4,7 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from datetime import date
+from inspect import isawaitable
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +14,13 @@ from prefect.blocks.abstract import NotificationBlock
 from prefect.blocks.core import Block
 from prefect.client.schemas.objects import FlowRun, State
 from prefect.runtime import flow_run as current_run
+from prefect.utilities.asyncutils import run_coro_as_sync
 
 from meltplan.data.store import Run, Store
 from meltplan.models.errors import InputError
 from meltplan.reports import summary
 from meltplan.reports.charts import summary_png
-from meltplan.reports.wording import counted
+from meltplan.reports.wording import counted, due_time
 from meltplan.tasks.artifacts import post_summary, post_table
 from meltplan.tasks.ingest import Inputs
 from meltplan.tasks.policy import log, step, tolerated
@@ -72,7 +74,8 @@ def _post_artifacts(run: Run, result: Mapping[str, Any]) -> None:
     lines = [summary.title(result), *(f"{label}: {fact}" for label, fact in facts.items())]
     log().info("\n".join(lines), extra={"summary": True})  # a run's page opens on its log
     post_table(f"{plant}-recoveries", "Make-up runs", run.table("recovery"))
-    post_table(f"{plant}-late-orders", "Late and short orders", summary.late_orders(run))
+    late = summary.late_orders(run)
+    post_table(f"{plant}-late-orders", "Late and short orders", late.assign(due=late["due"].map(due_time)))
     post_summary(f"{plant}-summary", summary.title(result), facts, summary.remarks(result), summary_png(run))
 
 
@@ -85,7 +88,8 @@ def _send(blocks: Iterable[str], subject: str, body: str) -> list[str]:
             if not isinstance(block, NotificationBlock):
                 raise TypeError("not a notification block")
             with block.raise_on_failure():
-                block.notify(body, subject)
+                if isawaitable(sending := block.notify(body, subject)):  # some blocks are only asynchronous
+                    run_coro_as_sync(sending)
         except Exception as error:  # its text is left out, as it may hold the webhook's secret address
             warnings.append(f"No notice was sent through {slug} ({type(error).__name__}). Check that block in Prefect.")
             log().warning(warnings[-1])

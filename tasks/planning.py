@@ -1,6 +1,8 @@
 """From what has happened to a verified schedule."""
 
 from dataclasses import dataclass
+from typing import cast
+from uuid import UUID
 
 import pandas as pd
 from prefect.artifacts import create_progress_artifact, update_progress_artifact
@@ -82,7 +84,7 @@ class _ProgressBar:
     def __init__(self, time_limit: float) -> None:
         self.time_limit = time_limit
         self.shown_at = -float("inf")
-        self.artifact = create_progress_artifact(0, description="Search")
+        self.artifact = cast(UUID, create_progress_artifact(0, description="Search"))
 
     def show(self, progress: solve.Progress) -> None:
         if progress.seconds - self.shown_at >= PROGRESS_SECONDS:

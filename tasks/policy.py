@@ -20,20 +20,15 @@ RETRY_SECONDS: list[float] = [2, 8, 30]
 
 def step(name: str) -> Callable[[Callable[Arguments, Result]], Task[Arguments, Result]]:
     """Make a function a named Prefect task. Results live in the run store, so Prefect keeps none."""
-
-    def decorate(function: Callable[Arguments, Result]) -> Task[Arguments, Result]:
-        return task(
-            function,
-            name=name,
-            task_run_name=name,
-            retries=len(RETRY_SECONDS),
-            retry_delay_seconds=RETRY_SECONDS,
-            retry_condition_fn=_is_passing,
-            cache_policy=NO_CACHE,
-            persist_result=False,
-        )
-
-    return decorate
+    return task(
+        name=name,
+        task_run_name=name,
+        retries=len(RETRY_SECONDS),
+        retry_delay_seconds=RETRY_SECONDS,
+        retry_condition_fn=_is_passing,
+        cache_policy=NO_CACHE,
+        persist_result=False,
+    )
 
 
 def log() -> logging.Logger | logging.LoggerAdapter[logging.Logger]:
