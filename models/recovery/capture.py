@@ -9,10 +9,11 @@ from meltplan.models.casting.repair import advance
 from meltplan.models.errors import Fault, InputError
 from meltplan.models.plant import Plant
 from meltplan.models.recovery import adopt, logs
-from meltplan.models.recovery.deliveries import deliveries, vanished_orders
-from meltplan.models.recovery.memory import Memory, among
+from meltplan.models.recovery.assumptions import assumptions
+from meltplan.models.recovery.deliveries import deliveries
+from meltplan.models.recovery.memory import Memory
 from meltplan.models.recovery.news import input_digests
-from meltplan.models.recovery.tonight import Scrap, Tonight, listed
+from meltplan.models.recovery.tonight import Scrap, Tonight
 
 __all__ = ["Memory", "Tonight", "capture"]
 
@@ -26,7 +27,7 @@ def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> Toni
         raise InputError([Fault("shifts", problem, "Add the coming shifts, or give an earlier --as-of")])
     begun = len(past) > 0 or not memory.shifts["ahead"].all()
     known_deliveries = memory.deliveries if begun and memory.since == plant.shifts["start"].iloc[0] else None
-    stock_notes = _notes_on_stock(plant, memory, known_deliveries)
+    last_night = memory
     memory, digests = memory.within(plant.shifts), input_digests(plant)
     # A plan table is the released plan until a run has been built on it.
     if adopting := len(plant.plan) > 0 and memory.digests.get("plan") != digests["plan"]:
@@ -55,8 +56,8 @@ def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> Toni
         deliveries=sent,
         scrap=scrap,
         digests=digests,
-        notes=(*_notes_on_reports(plant, past, cast, as_of), *stock_notes),
     )
+    tonight = replace(tonight, notes=tuple(assumptions(tonight, last_night, as_of)))
     if not adopting:
         return tonight
     as_planned = cast[cast["shift"].isin(counted["shift"])].groupby("product")["planned_good"].sum()
@@ -77,42 +78,3 @@ def _with_stock(plant: Plant, good: "pd.Series[float]", sent: pd.DataFrame) -> p
         good = good.sub(sent.groupby("product")["since"].sum(), fill_value=0)
     change = good.reindex(plant.products["product"], fill_value=0.0).to_numpy(dtype=float)
     return plant.products.assign(stock=plant.products["stock"] + change)
-
-
-def _notes_on_reports(plant: Plant, past: pd.DataFrame, cast: pd.DataFrame, as_of: pd.Timestamp) -> list[str]:
-    notes = []
-    ended, reports = past["shift"][past["end"] <= as_of], plant.production
-    silent = ended[~ended.isin(reports["shift"])]
-    had_plan = silent.isin(cast["shift"])
-    if had_plan.any():
-        notes.append(f"Taken as planned, for want of a production report: {_shifts(silent[had_plan])}.")
-    if len(silent) and not len(cast) and plant.settings.stock_basis == "opening":
-        notes.append(f"Taken as idle, with neither a production report nor a released plan: {_shifts(silent)}.")
-    if len(running := past["shift"][(past["end"] > as_of) & past["shift"].isin(cast["shift"])]):
-        notes.append(f"Under way, and taken as planned: {_shifts(running)}.")
-    undone = cast[cast["reported"] & (cast["planned_shots"] > 0) & (cast["shots"] == 0)]
-    if len(undone) and len(idle := undone[~among(undone, reports, ["shift", "machine"])]):
-        where = listed((idle["machine"] + " in " + idle["shift"])[::-1])
-        notes.append(f"Planned, but missing from the shift's production report, and so taken as idle: {where}.")
-    for name, log in (("Production", reports), ("Defects", plant.defects)):
-        if len(early := log["shift"][~log["shift"].isin(past["shift"])]):
-            notes.append(f"{name} logged for shifts that have not begun will count once they have: {listed(early)}.")
-    return notes
-
-
-def _notes_on_stock(plant: Plant, memory: Memory, known_deliveries: pd.DataFrame | None) -> list[str]:
-    opening = plant.shifts["start"].iloc[0]
-    if plant.settings.stock_basis == "current":
-        return ["Stock is taken as exported, with logged scrap already out of it."] if len(plant.defects) else []
-    if memory.since is not None and memory.since < opening:
-        return [f"The first shift now starts at {opening:%Y-%m-%d %H:%M}, so stock and orders are taken as at then."]
-    if known_deliveries is not None and (gone := vanished_orders(plant, known_deliveries)):
-        mend = 'If they were sent, list them with status "delivered", or set stock_basis = "current"'
-        return [f"Orders no longer listed are taken as cancelled: {listed(gone)}. {mend}."]
-    return []
-
-
-def _shifts(names: "pd.Series[str]") -> str:
-    if len(names) > 3:
-        return f"{len(names):,} shifts from {names.iloc[0]} to {names.iloc[-1]}"
-    return f"{'shifts' if len(names) > 1 else 'shift'} {', '.join(names)}"

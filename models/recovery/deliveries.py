@@ -32,8 +32,3 @@ def _likely_since(lines: pd.DataFrame, opening: pd.Timestamp, good: "pd.Series[f
     sent = lines["sent"].where(lines["due"] > opening, 0.0)
     earlier = sent.groupby(lines["product"]).cumsum() - sent
     return sent.clip(upper=np.maximum(good.reindex(lines["product"], fill_value=0.0).to_numpy() - earlier, 0))
-
-
-def vanished_orders(plant: Plant, known: pd.DataFrame) -> list[str]:
-    """Orders that were open last night, and are no longer in the table."""
-    return list(known.loc[known["open"] & ~known["order"].isin(plant.orders["order"]), "order"].unique())

@@ -44,7 +44,7 @@ def night_figures(tables: Mapping[str, pd.DataFrame]) -> dict[str, int]:
     scrap = tables["defects"].query("kind == 'scrap'")
     return {
         "defects": int(scrap["quantity"].sum()),
-        "new_defects": int(scrap["quantity"][scrap["new"]].sum()),
+        "new_defects": int(scrap["added"].clip(lower=0).sum()),
         "recovered": int(scrap["recovered"].sum()),
         "runs_changed": len(tables.get("changes", ())),
         "alarms": int(tables["control_chart"]["active"].sum()),
@@ -58,7 +58,7 @@ def changed_runs(tonight: Tonight, schedule: pd.DataFrame) -> pd.DataFrame:
 
 
 def defect_table(defects: pd.DataFrame, make_ups: pd.DataFrame) -> pd.DataFrame:
-    return books.with_open(defects, make_ups).assign(new=defects["added"] != 0).drop(columns="added")
+    return books.with_open(defects, make_ups).assign(new=defects["added"] != 0)
 
 
 def all_make_ups(tonight: Tonight, recovery: Recovery, schedule: pd.DataFrame) -> pd.DataFrame:

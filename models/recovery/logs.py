@@ -70,9 +70,10 @@ def good_pieces(cast: pd.DataFrame, defects: pd.DataFrame, past: pd.DataFrame) -
     found = scrap[["product", "quantity"]].assign(number=names.get_indexer(pd.Index(origin))).sort_values("number")
     sources = lots[["product", "lot"]].assign(number=lots["lot"]).sort_values("number")
     traced = pd.merge_asof(
-        found.astype({"product": "str"}), sources.astype({"product": "str"}), on="number", by="product"
+        found.astype({"product": object}), sources.astype({"product": object}), on="number", by="product"
     )
-    traced["lot"] = traced["lot"].fillna(traced["number"]).astype("int64")  # out of the opening stock
+    # Scrap of a product that has not been cast came out of the opening stock.
+    traced = traced.assign(lot=traced["lot"].fillna(traced["number"])).astype({"lot": "int64", "product": "str"})
     lots = (
         pd.concat([lots, traced]).groupby(["lot", "product"], as_index=False)[["pieces", "expected", "quantity"]].sum()
     )

@@ -7,6 +7,7 @@ import pandas as pd
 
 from meltplan.models.casting.problem import Floats, Ints, Problem
 from meltplan.models.plant import Plant
+from meltplan.models.recovery.memory import among
 from meltplan.models.recovery.tonight import DUST, Tonight
 
 PLANNING_SETTINGS = {"carry_over", "fixed_melt", "objective", "shortage_days", "overtime_cost", "service_level"}
@@ -24,13 +25,14 @@ def digest(table: pd.DataFrame) -> int:
 
 
 def input_digests(plant: Plant) -> dict[str, int]:
-    """Stock and deliveries are left out: they move every night, and show in the balance if they move wrongly."""
+    """By topic. A change of stock or deliveries is no news in itself: it shows in the balance if it matters."""
     orders = plant.orders[plant.orders["status"] != "cancelled"]
     return {
         "orders": digest(orders[["order", "product", "quantity", "due", "priority"]]),
         "products": digest(plant.products.drop(columns="stock")) ^ digest(plant.routings),
         "settings": crc32(plant.settings.model_dump_json(include=PLANNING_SETTINGS).encode()),
         "recovery": crc32(plant.settings.model_dump_json(include=RECOVERY_SETTINGS).encode()),
+        "stock": digest(plant.products[["product", "stock"]]),
         "plan": digest(plant.plan),
     }
 
@@ -57,9 +59,9 @@ def news(tonight: Tonight, released: pd.DataFrame) -> list[str]:
     topics, problem = tonight.changed, tonight.problem
     reasons = [reason for topic, reason in REASONS.items() if topic in topics]
     known = tonight.memory.shifts.query("limits != 0")
-    now = pd.DataFrame({"shift": problem.shift_names, "now": shift_digests(problem)})
-    if len(known.merge(now, on="shift").query("limits != now")):
-        reasons.append("pins, or the time and metal to be had, have changed")
+    now = pd.DataFrame({"shift": problem.shift_names, "limits": shift_digests(problem)})
+    if (known["shift"].isin(now["shift"]) & ~among(known, now, ["shift", "limits"])).any():
+        reasons.append("pins or capacity have changed")
     late = tonight.late(released)
     if late[:, ~tonight.released_shifts.to_numpy()].max(initial=0) >= 0.5:
         reasons.append("there are new shifts to fill")

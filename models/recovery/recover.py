@@ -1,5 +1,6 @@
 """The cheap steps of recovery, which leave the released plan standing: surplus, then residue."""
 
+import time
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,6 +22,7 @@ class Recovery:
     make_ups: pd.DataFrame  # of this night and the earlier ones, with `new`
     news: tuple[str, ...]  # reasons to plan again, whatever the recovery setting
     notes: tuple[str, ...]
+    seconds: float = 0.0  # spent on the MILP, out of time_limit
 
     def adding(self, make_ups: pd.DataFrame) -> "Recovery":
         return replace(self, make_ups=pd.concat([self.make_ups, make_ups.assign(new=True)], ignore_index=True))
@@ -85,7 +87,9 @@ def _by_residue(tonight: Tonight, recovery: Recovery) -> Recovery:
     if "recovery" not in tonight.changed:  # what found no room last night finds none tonight
         unanswered = unanswered * (tonight.by_product(defects.query("open > 0 and added > 0"), "added") > DUST)
     wanted = np.minimum(tonight.late(recovery.schedule), unanswered[:, None])
+    began = time.monotonic()
     schedule = top_up(tonight, recovery.schedule, wanted, "residue")
+    recovery = replace(recovery, seconds=time.monotonic() - began)
     if schedule is recovery.schedule:
         return recovery
     runs = books.growth(recovery.schedule, schedule, tonight.plant.products).assign(method="residue")

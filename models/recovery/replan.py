@@ -41,10 +41,12 @@ def schedule(tonight: Tonight, recovery: Recovery, progress: Callable[[Progress]
         frozen = _frozen_before_pins(tonight, runs)
         if frozen < tonight.frozen:
             notes.append(f"A pin has opened the frozen shift {tonight.problem.shift_names[frozen]}.")
-        aim = _in_time_left(tonight.aim(REFILL if tonight.scrap.learnt else 1), time.monotonic() - began)
+        aim = _in_time_left(
+            tonight.aim(_allowances(tonight, recovery, runs)), time.monotonic() - began + recovery.seconds
+        )
         solved = solve(aim, start=runs, frozen=frozen, change_cost=aim.settings.change_cost, progress=progress)
         runs = solved.schedule
-        notes += [f"Planned again, as {' and '.join(reasons)}.", *solved.notes]
+        notes += [f"Planned again: {'; '.join(reasons)}.", *solved.notes]
     if may_replan and reasons and frozen:  # the solver may not add to frozen shifts, but recovery may
         runs = top_up(tonight, runs, _still_owed(tonight, recovery, runs), "overtime")
     if runs is tonight.released:
@@ -55,7 +57,7 @@ def schedule(tonight: Tonight, recovery: Recovery, progress: Callable[[Progress]
 
 
 def _first_plan(tonight: Tonight, progress: Callable[[Progress], None] | None) -> Planned:
-    aim = tonight.aim(1)
+    aim = tonight.aim(np.ones(len(tonight.plant.products)))
     solution = solve(aim, progress=progress)
     if aim is not tonight.plant:  # its cost, bound and proof are those of another problem
         cost = verify(tonight.plant, solution.schedule).cost
@@ -69,6 +71,14 @@ def _slip(tonight: Tonight, recovery: Recovery, runs: pd.DataFrame) -> Floats:
     if "recovery" in tonight.changed:  # what an earlier setting left open was not accepted by this one
         accepted = np.maximum(accepted - open_pieces(tonight, recovery)[:, None], 0)
     return np.asarray((tonight.at_risk(runs) - accepted).max(axis=1))
+
+
+def _allowances(tonight: Tonight, recovery: Recovery, runs: pd.DataFrame) -> Floats:
+    """[product]: one that has slipped is refilled. Any other asks for what it has, and so gives no cause to move."""
+    full = REFILL if tonight.scrap.learnt else 1.0
+    cushion = tonight.cushion
+    held = np.divide(tonight.balance(runs), cushion, out=np.full_like(cushion, full), where=cushion > 0).min(axis=1)
+    return np.where(_slip(tonight, recovery, runs) > DUST, full, held.clip(0, full))
 
 
 def _to_refill(tonight: Tonight, recovery: Recovery, runs: pd.DataFrame) -> Floats:

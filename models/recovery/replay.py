@@ -68,7 +68,7 @@ def replay(
     make_ups = _closed(lived, defects, orders)
     tables = outcome_tables(lived.opening, executed) | {
         "orders": orders,
-        "defects": books.with_open(defects, make_ups).assign(new=True),
+        "defects": books.with_open(defects, make_ups).assign(added=defects["quantity"], new=True),
         "recovery": make_ups.assign(new=True),
         "nights": lived.nights,
         "scrap_rates": scrap_rates(lived.plant, cast, defects),

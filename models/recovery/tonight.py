@@ -106,12 +106,13 @@ class Tonight:
         days = SHORTAGE_WEIGHT * max(self.plant.settings.shortage_days, 1)
         return self.plant.settings.model_copy(update={"shortage_days": days})
 
-    def aim(self, allowances: float) -> Plant:
-        """The plant to solve, its orders padded by so many allowances. With no logs or service level, `plant`."""
+    def aim(self, allowances: Floats) -> Plant:
+        """The plant to solve, with so many allowances [product]. With no logs or service level, just `plant`."""
         if not self.allowance.any() and self.wary_settings is self.plant.settings:
             return self.plant
         plant = replace(self.plant, routings=self.scrap.routings, settings=self.wary_settings)
-        return with_spares(plant, allowances * self.allowance)
+        products = self.problem.product_names.get_indexer(pd.Index(plant.orders["product"]))
+        return with_spares(plant, allowances[products] * self.allowance)
 
     def good(self, schedule: pd.DataFrame) -> Floats:
         """[run]: expected good pieces; none where a routing has gone."""

@@ -19,7 +19,7 @@ from meltplan.models.recovery.sequence import Slot, Term, sequence_machine
 from meltplan.models.recovery.tonight import DUST, Tonight
 
 Means = Literal["residue", "melt", "overtime"]  # each includes the one before
-TIME_SHARE = 0.1  # of time_limit, for each MILP
+TIME_SHARE = 0.05  # of time_limit, for each MILP
 LEAST_SECONDS = 2.0
 NODES = 100
 HASTE = 1e-3  # of a piece's worth: no shot is cast in vain, and early room goes first, as later scrap can't use it
