@@ -7,7 +7,7 @@ from meltplan.reports.view import BEHIND, RunView
 from meltplan.reports.wording import counted
 
 ALARM_RUNS = 24
-SIGNALS = {"spike": "One run over its limit", "drift": "Several high runs in a row"}
+SIGNALS = {"spike": "Latest run over its limit", "drift": "Several high runs in a row"}
 LIMITS = {
     "machine": "machine time",
     "furnace": "melt",
