@@ -8,7 +8,7 @@ from prefect import flow
 from meltplan.tasks.advice import current_plan, plant_tonight
 from meltplan.tasks.ingest import ingest
 from meltplan.tasks.notices import run_name
-from meltplan.tasks.promise import check_product, earliest_date, report_promise
+from meltplan.tasks.promise import earliest_date, read_enquiry, report_promise
 
 
 @flow(name="promise", flow_run_name=run_name)
@@ -31,6 +31,7 @@ def promise(
         settings: Overrides of plant.toml, such as {"frozen_shifts": 0}.
     """
     inputs = ingest(plant, as_of, store, settings)
-    check_product(inputs, product, quantity)
-    planned = current_plan(plant_tonight(inputs), settings)
-    return report_promise(inputs, planned, product, quantity, earliest_date(planned, product, quantity))
+    enquiry = read_enquiry(inputs, product, quantity)
+    tonight = plant_tonight(inputs)
+    planned = current_plan(tonight, settings)
+    return report_promise(inputs, planned, enquiry, earliest_date(tonight, planned, enquiry))

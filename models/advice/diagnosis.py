@@ -139,29 +139,36 @@ class Diagnosis:
 
         running = usable & (self.standing.shots[route, :shifts] > 0)
         running[0] |= usable[0] and self.problem.mounted[machine] == route
-        setup_min = margin_min + (0 if running.any() else facts["setup_min"])
-        warmup_shots = 0 if running.any() else facts["warmup_shots"]
         missing = need.pieces - self.standing.supply[need.product, need.due_shift]
-        count = math.ceil(missing / facts["good_per_shot"] - SLACK) + warmup_shots
+        count = math.ceil(missing / facts["good_per_shot"] - SLACK) + facts["warmup_shots"] * (not running.any())
+        # With carry-over one set-up does for the lot. Without, each shift that it is new to needs its own.
+        carry_over = self.problem.settings.carry_over
+        once_min = facts["setup_min"] * (carry_over and not running.any())
+        each_min = np.where(running | carry_over, 0, facts["setup_min"])
 
-        home = running if running.any() else usable  # where what does not fit is put
-        more_minutes = (minutes + self.off_clock_min[machine, :shifts]) * usable
-        by_minutes = np.floor((minutes + SLACK) / cycle_min)
-        by_clock = np.floor((more_minutes + SLACK) / cycle_min)
-        by_melt = np.floor((melt_kg + SLACK) / shot_kg) if shot_kg else np.where(usable, np.inf, 0)
+        by_minutes = _whole(minutes - each_min, cycle_min)
+        by_clock = _whole(minutes - each_min + self.off_clock_min[machine, :shifts], cycle_min) * usable
+        by_melt = _whole(melt_kg, shot_kg) if shot_kg else np.where(usable, np.inf, 0)
         free = np.minimum(by_minutes, by_melt)
         for tiers in ([free, np.minimum(by_clock, by_melt), by_melt], [free, by_minutes]):
-            shots = _place(count, tiers, home)
+            shots = _place(count, tiers, running if running.any() else usable)
+            setup_min = each_min * (shots > 0)
             before = usable & (np.arange(shifts) <= np.argmax(shots > 0))
-            left_min = np.maximum(minutes - shots * cycle_min, 0) * before
+            left_min = np.maximum(minutes - shots * cycle_min - setup_min, 0) * before
             crew_before = np.where(before, crew_min, 0)
-            setup = _place(setup_min, [np.minimum(left_min, crew_before), left_min, crew_before], before)
+            setup_min += _place(
+                once_min + margin_min, [np.minimum(left_min, crew_before), left_min, crew_before], before
+            )
             extra: dict[Limit, Floats] = {
-                "machine": np.maximum(shots * cycle_min + setup - minutes, 0),
+                "machine": np.maximum(shots * cycle_min + setup_min - minutes, 0),
                 "furnace": np.maximum(shots * shot_kg - melt_kg, 0),
-                "crew": np.maximum(setup - crew_min, 0),
+                "crew": np.maximum(setup_min - crew_min, 0),
             }
-            yield Finding(need, route, shots, setup_min - margin_min, lifted, extra)
+            yield Finding(need, route, shots, round(setup_min.sum() - margin_min, 6), lifted, extra)
+
+
+def _whole(amounts: Floats, per_shot: float) -> Floats:
+    return np.floor((amounts + SLACK) / per_shot).clip(0)
 
 
 def _place(amount: float, tiers: list[Floats], home: Mask) -> Floats:

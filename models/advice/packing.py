@@ -65,7 +65,7 @@ class _Packer:
             may_wait = upto - max(begin, shots_due[self.shift - 1] if self.shift else 0)
             shots = min(may_wait, self._room(route)) if die_free[self.shift] else 0
             if not self.carry_over:
-                shots = min(shots, self._room(route, facts["setup_min"]) - facts["warmup_shots"])
+                shots = self._as_a_whole_lot(route, shots, upto - begin)
             if shots > 0:
                 self._add(route, 0.0, 0, shots)
                 upto, set_up = upto - shots, False
@@ -78,6 +78,14 @@ class _Packer:
             self._change_die(route, facts["setup_min"])
         elif self.track.setup_left_min:
             self._change_die(route, self.track.setup_left_min)
+
+    def _as_a_whole_lot(self, route: int, shots: int, left: int) -> int:
+        """Without carry-over each shift's shots are a lot: they need a set-up, and so many that both parts will do."""
+        facts = self.track.problem.route_rows[route]
+        shots = min(shots, self._room(route, facts["setup_min"]) - facts["warmup_shots"])
+        if shots < left:
+            shots = min(shots, left - facts["min_shots"])
+        return shots if shots >= facts["min_shots"] else 0
 
     def _change_die(self, route: int, setup_min: float) -> None:
         warmup_shots = self.track.problem.route_rows[route]["warmup_shots"]

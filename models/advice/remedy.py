@@ -34,13 +34,22 @@ def smallest_remedy(diagnosis: Diagnosis, need: Need) -> tuple[Finding, Standing
 
 
 def _candidates(standing: Standing, hopeful: Finding) -> Iterator[Finding]:
-    """Other runs make way; then none moves; then there are minutes as well for putting displaced dies back."""
+    """Other runs make way; then none moves; then displaced dies have time to go back on; then nothing is spared."""
     if hopeful.limits:
         yield hopeful
     unmoved, longest_setup_min = Diagnosis(standing, move_runs=False), standing.problem.routes["setup_min"].max()
-    for margin_min in (0, longest_setup_min, 3 * longest_setup_min):
-        if (finding := unmoved.find(hopeful.need, margin_min)) and finding.limits:
+    for margin_min in (0, longest_setup_min):
+        if (finding := unmoved.find(hopeful.need, margin_min) or hopeful).limits:
             yield finding
+    route, casts = standing.problem.routes[finding.route], finding.shots > 0
+    shots = finding.shots + casts * (route["warmup_shots"] + route["min_shots"])
+    changes_min = casts * 2 * longest_setup_min
+    ample = {
+        "machine": shots * route["cycle_min"] + changes_min,
+        "furnace": shots * route["shot_kg"],
+        "crew": changes_min,
+    }
+    yield replace(finding, extra={limit: extra + ample[limit] for limit, extra in finding.extra.items()})
 
 
 def _solved_with(standing: Standing, finding: Finding) -> Standing | None:
