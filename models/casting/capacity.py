@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from meltplan.models.plant import Plant
 
@@ -10,21 +11,22 @@ def machine_minutes(plant: Plant) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Working minutes and the most overtime."""
     machines, shifts = pd.Index(plant.machines["machine"]), plant.shifts.set_index("shift")
     uptime = _uptime(plant, machines)
-    minutes = _exceptions(plant, machines, "minutes").fillna(shifts["minutes"])
-    usual_overtime = (minutes > 0) * shifts["overtime_min"]
-    overtime = _exceptions(plant, machines, "overtime_min").fillna(usual_overtime)
+    minutes = _exceptions(plant, machines, "minutes", shifts["minutes"].to_numpy())
+    overtime = _exceptions(
+        plant, machines, "overtime_min", (minutes.to_numpy() > 0) * shifts["overtime_min"].to_numpy()
+    )
     return minutes * uptime, overtime * (uptime > 0)
 
 
 def furnace_charge_kg(plant: Plant) -> pd.DataFrame:
     """The largest charge: whole ingots, unless the melt is fixed."""
     furnaces = plant.furnaces.set_index("furnace")
-    stated = _exceptions(plant, furnaces.index, "capacity_kg").T.fillna(furnaces["capacity_kg"]).T
+    stated = _exceptions(plant, furnaces.index, "capacity_kg", furnaces[["capacity_kg"]].to_numpy())
     charge = stated * _uptime(plant, furnaces.index)
     if plant.settings.melts_capacity:
         return charge
     ingots = (charge.div(furnaces["ingot_kg"], axis=0) + 1e-9) // 1
-    return ingots.mul(furnaces["ingot_kg"], axis=0).fillna(charge)
+    return charge.mask(ingots.notna(), ingots.mul(furnaces["ingot_kg"], axis=0))
 
 
 def alloy_melt_kg(plant: Plant) -> pd.DataFrame:
@@ -50,9 +52,10 @@ def die_copies(plant: Plant) -> pd.DataFrame:
     return pd.DataFrame(copies.clip(0), index=owned.index, columns=pd.Index(plant.shifts["shift"]))
 
 
-def _exceptions(plant: Plant, resources: pd.Index, column: str) -> pd.DataFrame:
+def _exceptions(plant: Plant, resources: pd.Index, column: str, usual: ArrayLike) -> pd.DataFrame:
     table = plant.availability.pivot(index="resource", columns="shift", values=column)
-    return table.reindex(index=resources, columns=pd.Index(plant.shifts["shift"])).astype(float)
+    table = table.reindex(index=resources, columns=pd.Index(plant.shifts["shift"])).astype(float)
+    return pd.DataFrame(np.where(table.isna(), usual, table), index=table.index, columns=table.columns)
 
 
 def _uptime(plant: Plant, resources: pd.Index) -> pd.DataFrame:

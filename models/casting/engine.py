@@ -4,6 +4,7 @@ import itertools
 import math
 import threading
 import time
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -15,8 +16,8 @@ from meltplan.models.casting.milp.quantities import best_quantities
 from meltplan.models.casting.search.annealer import Annealer
 from meltplan.models.casting.shop import fit
 
-MOVES_PER_LOT = 150_000  # in a cooling that time does not cut short; more gains under 0.1%
-FRUITLESS_COOLINGS = 3
+MOVES_PER_LOT = 150_000  # in a cooling that time does not cut short
+SHORT_MOVES_PER_LOT = 40_000  # a small plant gains more from many coolings than from long ones
 BOUND_STEPS = 3000
 PROOF_IN_REACH = 0.02  # the gap under which the whole MILP keeps its core after the search has stalled
 
@@ -41,9 +42,7 @@ def optimise(incumbent: Incumbent) -> None:
     with ThreadPoolExecutor(1) as second_core:
         try:
             proving = second_core.submit(_prove, incumbent, stalled)
-            _cool_until_stalled(incumbent, annealer, random)
-            if not incumbent.anchor.change_cost or is_small(problem):
-                fix_and_optimise(incumbent, random)
+            _search(incumbent, annealer, random)
         except BaseException:
             incumbent.deadline = 0
             raise
@@ -77,19 +76,37 @@ def _prove(incumbent: Incumbent, stalled: threading.Event) -> None:
         solve_whole(incumbent, max(incumbent.seconds_left - 0.2, 0.01), whole_shots=False, give_up=give_up)
 
 
-def _cool_until_stalled(incumbent: Incumbent, annealer: Annealer, random: np.random.Generator) -> None:
-    small, failures = is_small(incumbent.problem), 0
-    until = time.monotonic() + incumbent.seconds_left * (0.4 if small else 1.0)
-    moves = annealer.lots * MOVES_PER_LOT // (10 if small or incumbent.anchor.change_cost else 1)
-    for heat in itertools.cycle(_heats(incumbent, annealer)):
-        began = time.monotonic()
-        failures = (
-            0 if _cool(incumbent, annealer, heat, moves, until - began, cores=1 if small else 2) else failures + 1
-        )
-        no_time_for_another = until - time.monotonic() < (time.monotonic() - began) / 10
-        if failures == FRUITLESS_COOLINGS or incumbent.finished or no_time_for_another:
+def _search(incumbent: Incumbent, annealer: Annealer, random: np.random.Generator) -> None:
+    """Annealing and neighbourhoods take turns, each until it stalls, for as long as either gains.
+
+    Where dies do not stay mounted the MILP is the stronger, and gets the patience; otherwise annealing does.
+    """
+    settings, heats = incumbent.problem.settings, itertools.cycle(_heats(incumbent, annealer))
+    _cool_in_time(incumbent, annealer, next(heats))
+    patience_s = settings.time_limit / (20 if settings.carry_over else 2)
+    while not incumbent.finished:
+        fix_and_optimise(incumbent, random, min(patience_s, 30))
+        if not _reheat(incumbent, heats, random):
             return
-        annealer = Annealer(incumbent.problem, incumbent.anchor, incumbent.best.runs, random)
+
+
+def _reheat(incumbent: Incumbent, heats: Iterator[float], random: np.random.Generator) -> bool:
+    """Cool the best plan again and again, until that stalls. Says whether it gained."""
+    problem, anchor, failures, gained = incumbent.problem, incumbent.anchor, 0, False
+    patience = 40 if is_small(problem) and problem.settings.carry_over and not anchor.change_cost else 3
+    while failures < patience and not incumbent.finished:
+        failures += 1
+        if _cool_in_time(incumbent, Annealer(problem, anchor, incumbent.best.runs, random), next(heats)):
+            failures, gained = 0, True
+    return gained
+
+
+def _cool_in_time(incumbent: Incumbent, annealer: Annealer, hot: float) -> bool:
+    small = is_small(incumbent.problem)
+    moves = annealer.lots * (SHORT_MOVES_PER_LOT if small or incumbent.anchor.change_cost else MOVES_PER_LOT)
+    if small:  # the whole MILP has the other core
+        return _cool(incumbent, annealer, hot, moves, min(incumbent.seconds_left / 4 + 0.05, 4), cores=1)
+    return _cool(incumbent, annealer, hot, moves, incumbent.seconds_left)
 
 
 def _heats(incumbent: Incumbent, annealer: Annealer) -> list[float]:
@@ -105,8 +122,8 @@ def _cool(incumbent: Incumbent, annealer: Annealer, hot: float, moves: int, seco
     problem = incumbent.problem
     cold = min(hot, problem.routes["setup_cost"].mean() or hot) / 100
     reserve_s = min(annealer.lots / 700 + 0.02, seconds / 3)
-    for cost in annealer.cool(hot, cold, moves, max(seconds - reserve_s, 1e-3), cores):
-        incumbent.report("annealing", cost)
+    for _ in annealer.cool(hot, cold, moves, max(seconds - reserve_s, 1e-3), cores):
+        incumbent.report("annealing", annealer.cost)
         if incumbent.finished:
             break
     runs = annealer.runs()

@@ -58,12 +58,12 @@ class Incumbent:
             else:
                 self.bound = max(self.bound, bound)
 
-    def report(self, stage: str, cost: float = math.inf) -> None:
+    def report(self, stage: str, under_way: Callable[[], float] = lambda: math.inf) -> None:
         """Tell the listener of each new stage, and of the same one now and then. Only the caller's thread may."""
         now, (when, last_stage) = time.monotonic(), self._reported
         if stage != last_stage or now > when + REPORT_EVERY_S:
             self._reported = now, stage
-            self.listener(Progress(now - self.began, min(cost, self.best.cost), self.bound or None, stage))
+            self.listener(Progress(now - self.began, min(under_way(), self.best.cost), self.bound or None, stage))
 
 
 def within_proof(cost: float, bound: float) -> bool:

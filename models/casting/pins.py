@@ -66,7 +66,8 @@ def _missed(problem: Problem, runs: list[Run]) -> list[tuple[int, int]]:
 
 def _fault(problem: Problem, route: int, shift: int, fits: int) -> Fault:
     row = problem.route_rows[route]
-    run = f"{problem.product_names[row['product']]} on {problem.machine_names[row['machine']]} in {problem.shift_names[shift]}"
+    product, machine = problem.product_names[row["product"]], problem.machine_names[row["machine"]]
+    run = f"{product} on {machine} in {problem.shift_names[shift]}"
     return Fault(
         "pins",
         f"{run} is pinned at {problem.pinned[route, shift]:,} shots, but beside the other pins only {fits:,} fit the "

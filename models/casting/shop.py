@@ -29,8 +29,10 @@ class Lot:
 
 def fit(problem: Problem, runs: Iterable[Run]) -> list[Run]:
     """The runs, with set-ups worked out anew and shots trimmed to what fits."""
-    shop = Shop(problem)
-    return [run for shift, wanted in enumerate(by_shift(problem, runs)) for run in shop.work(shift, wanted)]
+    shop, wanted = Shop(problem), list(runs)
+    done = [run for shift, here in enumerate(by_shift(problem, wanted)) for run in shop.work(shift, here)]
+    # A run that was left out may have decided which copy of a die was taken.
+    return fit(problem, done) if len(done) < len(wanted) and problem.dies.max(initial=0) > 1 else done
 
 
 def by_shift(problem: Problem, runs: Iterable[Run]) -> list[list[Run]]:

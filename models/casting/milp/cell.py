@@ -60,4 +60,5 @@ class Cell:
 
 
 def _whole(term: Term) -> int:
-    return int(round(pulp.value(term) or 0))
+    value: float = pulp.value(term) or 0
+    return round(value)

@@ -1,5 +1,6 @@
 """Put the MILP to work on the incumbent: whole, or on one neighbourhood at a time."""
 
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -17,7 +18,7 @@ from meltplan.models.casting.solver import Outcome, run_solver
 
 TINY_CELLS = 60  # routes × shifts up to which a proof in whole shots is usual
 SMALL_CELLS = 1000  # and up to which the whole MILP is worth a core; without carry-over, three times as many
-STALL = 40  # neighbourhoods in a row without a gain
+STALL = 200  # neighbourhoods in a row without a gain
 NEIGHBOURHOOD_S = 1.0
 
 
@@ -39,21 +40,24 @@ def solve_whole(incumbent: Incumbent, seconds: float | None, whole_shots: bool, 
         _offer(incumbent, model)
 
 
-def fix_and_optimise(incumbent: Incumbent, random: np.random.Generator) -> None:
-    """Free the die changes of a few shifts, or of a few products, and hold the others, until that stops paying.
+def fix_and_optimise(incumbent: Incumbent, random: np.random.Generator, patience_s: float) -> bool:
+    """Free the die changes of a few shifts or products and hold the rest, until that stalls. Says whether it gained.
 
     A small plant keeps all its quantities free. A large one is taken a window of machines and shifts at a time.
     """
-    problem, failures, size = incumbent.problem, 0, 60.0
+    problem, failures, size, gained, last_gain = incumbent.problem, 0, 60.0, False, time.monotonic()
     whole_model = Model(whole(problem), incumbent.anchor) if is_small(problem) else None
-    while failures < STALL and not incumbent.finished:
+    while failures < STALL and time.monotonic() < last_gain + patience_s and not incumbent.finished:
         incumbent.report("neighbourhoods")
         model = whole_model or Model(_random_window(incumbent, random), incumbent.anchor)
         before, is_free = incumbent.best.priced, _random_neighbourhood(model.window, int(size), random)
         outcome = _solve(incumbent, model, min(NEIGHBOURHOOD_S, incumbent.seconds_left), False, is_free)
-        size = min(max(size * (1.1 if outcome.proven else 0.85), 10), len(model.cells))
+        size = min(max(size * (1.1 if outcome.proven else 0.8), 10), len(model.cells))
         promising = outcome.found and (whole_model is None or model.lp.objective.value() < before * (1 - 1e-7))
-        failures = 0 if promising and _offer(incumbent, model) else failures + 1
+        failures += 1
+        if promising and _offer(incumbent, model):
+            failures, gained, last_gain = 0, True, time.monotonic()
+    return gained
 
 
 def _random_window(incumbent: Incumbent, random: np.random.Generator) -> Window:

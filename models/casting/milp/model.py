@@ -51,8 +51,6 @@ class Model:
             self._require(cell.after.unready <= cell.after.on)
             longest_min = max(whole_min, float(self.problem.setup_left_min[self.routes[cell.route]["machine"]]))
             self._require(cell.after.setup_left_min <= longest_min * cell.after.unready)
-            if longest_min > whole_min:  # what is left of the opening set-up cannot hide in a later one
-                self._require(cell.after.setup_left_min <= longest_min - (longest_min - whole_min) * cell.change)
 
     def one_die_stays_on_a_machine(self) -> None:
         """A die is on at a shift's end if it was the last to go on, or if it was there and no other went on."""

@@ -49,11 +49,18 @@ class Annealer:
     def lots(self) -> int:
         return max(int(self.board.machines["lots"].sum()), 1)
 
+    def cost(self) -> float:
+        """Of the plan on the board, near enough to show progress."""
+        board, problem = self.board, self.problem
+        good = np.diff(board.levels["net"], prepend=problem.products["stock"][:, None]) + problem.due_pieces
+        runs = (board.runs[m, : board.lots["runs"][m, :lots].sum()] for m, lots in enumerate(board.machines["lots"]))
+        return problem.stock_cost(good) + float(sum(own["cost"].sum() for own in runs))
+
     def runs(self) -> list[Run]:
         return runs_on(self.board)
 
-    def cool(self, hot: float, cold: float, moves: int, seconds: float = math.inf, cores: int = 2) -> Iterator[float]:
-        """Anneal from one temperature to the other, until the moves or the seconds are spent. Yields the cost."""
+    def cool(self, hot: float, cold: float, moves: int, seconds: float = math.inf, cores: int = 2) -> Iterator[None]:
+        """Anneal from `hot` to `cold`, until the moves or the seconds are spent. Yields after each stage."""
         began, done = time.monotonic(), 0
         ring = (
             halves.machine_ring(self.problem) if cores > 1 and len(self.board.machines) >= MACHINES_TO_SPLIT else None
@@ -73,10 +80,15 @@ class Annealer:
                     other.result()
                     halves.join(self.board, pair)
                     done += 2 * stage
-                yield self.board.cost
+                yield
+
+    def _sharing(self, board: Board) -> float:
+        """How often a move also makes another machine give way. That pays where few machines fight over the melt."""
+        exhausted = board.melt_left_kg < board.routes["shot_kg"].max()
+        return min(0.5, 2 * float(exhausted.mean()) / len(board.machines))
 
     def _anneal(self, board: Board, moves: int, temperature: float) -> None:
-        kernels.anneal(board, self.wheel, moves, temperature, STATS, BIAS)
+        kernels.anneal(board, self.wheel, moves, temperature, STATS, BIAS, self._sharing(board))
 
 
 STATS = np.zeros((9, 3))

@@ -19,8 +19,10 @@ def _record(ints: str = "", floats: str = "") -> np.dtype[np.void]:
 
 
 # A lot is a route, a number of shots, the overtime that it may use and a start on its machine's clock, which counts
-# working minutes only. The other fields say where that put it.
-LOT = _record("route shots first_shift last_shift first_run runs continues", "start end overtime_min last_used_min")
+# working minutes only. The other fields say where that put it, and how many of the shots the horizon let it cast.
+LOT = _record(
+    "route shots cast first_shift last_shift first_run runs continues", "start end overtime_min last_used_min"
+)
 RUN = _record("route shift shots warmup_shots", "setup_min cost")
 MACHINE = _record("lots mounted open", "setup_left_min clock_end")
 SLOT = _record("", "start minutes overtime_min")
@@ -38,7 +40,7 @@ EDIT = _record("machine lots runs first old_stop new_stop drags", "leftward")
 KIN = _record("machine index shots", "moment supply_before good_per_shot")
 STATE = _record(
     "edits changed_products blocked carry_over watched has_overtime open_machines",
-    "cost change overtime_cost change_cost pin_cost sliver_cost",
+    "change overtime_cost change_cost pin_cost sliver_cost",
 )
 
 
@@ -66,11 +68,6 @@ class Board(NamedTuple):
     def copy(self) -> "Board":
         return Board(*(array.copy() for array in self))
 
-    @property
-    def cost(self) -> float:
-        """The plan's cost, with the prices of changes, unmet pins and slivers."""
-        return float(self.state["cost"][0])
-
 
 def empty_board(problem: Problem, released: Ints, change_cost: float) -> Board:
     """A board with no lots. `released` holds [route, shift] shots from which it costs `change_cost` to depart."""
@@ -87,7 +84,7 @@ def empty_board(problem: Problem, released: Ints, change_cost: float) -> Board:
         routes["die"] * machine_count + routes["machine"], return_index=True, return_inverse=True
     )
     return Board(
-        state=_state(problem, released, change_cost),
+        state=_state(problem, change_cost),
         dice=np.ones(1, np.uint64),
         routes=routes,
         seats=first[seat].astype(np.int64),
@@ -109,14 +106,12 @@ def empty_board(problem: Problem, released: Ints, change_cost: float) -> Board:
     )
 
 
-def _state(problem: Problem, released: Ints, change_cost: float) -> Array:
+def _state(problem: Problem, change_cost: float) -> Array:
     idle_cost = problem.stock_cost(np.zeros_like(problem.due_pieces))
     pin_cost = 10 * (idle_cost + problem.routes["setup_cost"].sum() + change_cost + 1)
-    pinned_shots = np.maximum(problem.pinned, 0)
     return _filled(
         STATE,
-        cost=[idle_cost + change_cost * (released > 0).sum() + pin_cost * (pinned_shots > 0).sum()],
-        carry_over=problem.settings.carry_over,
+        carry_over=[problem.settings.carry_over],
         watched=change_cost > 0 or (problem.pinned != NONE).any(),
         has_overtime=problem.overtime_min.any(),
         open_machines=len(problem.mounted),

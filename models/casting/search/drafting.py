@@ -74,7 +74,7 @@ def insert(board: Board, route_index: int, shots: int, clock: float) -> None:
         minutes += route.setup_min + route.warmup_shots * route.cycle_min
     lack_min = minutes - (gap_end - gap_start)
     lot = lots[row, position]
-    lot.route, lot.shots = route_index, shots
+    lot.route, lot.shots, lot.cast = route_index, shots, shots
     lot.overtime_min = minutes if board.state[0].has_overtime and chance(board.dice, 0.2) else 0.0
     lot.start = gap_start - edit.leftward * lack_min if lack_min > 0 else min(max(clock, gap_start), gap_end - minutes)
     lot.end = lot.start + minutes
@@ -87,7 +87,8 @@ def resize(board: Board, machine: int, position: int, shots: int) -> None:
     draft = draft_of(board, machine)
     edit, row = board.edits[draft], len(board.machines) + draft
     lot = board.lots[row, position]
-    growth_min, lot.shots = (shots - lot.shots) * board.routes[lot.route].cycle_min, shots
+    growth_min = (shots - lot.cast) * board.routes[lot.route].cycle_min
+    lot.shots = lot.cast = shots
     _stretch(board, edit, row, position, -edit.leftward * growth_min, (1 - edit.leftward) * growth_min)
 
 

@@ -24,7 +24,7 @@ def gather(board: Board, product: Record) -> int:
                     family[place] = family[place - 1]
                     place -= 1
                 kin = family[place]
-                kin.machine, kin.index, kin.shots, kin.moment = machine, position, lot.shots, moment
+                kin.machine, kin.index, kin.shots, kin.moment = machine, position, lot.cast, moment
                 kin.good_per_shot = board.routes[route].good_per_shot
                 count += 1
     family[0].supply_before = product.stock

@@ -37,23 +37,13 @@ def split(board: Board, ring: Ints, random: np.random.Generator) -> tuple[Board,
 
 def join(board: Board, halves: tuple[Board, Board]) -> None:
     first, second = halves
-    before = _stock_cost(board)
     board.melt_left_kg[:] = first.melt_left_kg + second.melt_left_kg
     board.dies_left[:] = first.dies_left + second.dies_left
     board.shifts["crew_left_min"] = first.shifts["crew_left_min"] + second.shifts["crew_left_min"]
     board.levels["net"] = first.levels["net"] + second.levels["net"] - board.levels["net"]
-    # The halves' gains add up, but for products that both have changed.
-    overlap = _stock_cost(board) - _stock_cost(first) - _stock_cost(second) + before
-    board.state["cost"] = first.cost + second.cost - board.cost + overlap
     for half in halves:
         machines = np.flatnonzero(half.machines["open"])
         routes = np.flatnonzero(half.machines["open"][board.routes["machine"]])
         board.machines["lots"][machines] = half.machines["lots"][machines]
         for name, rows in (("lots", machines), ("runs", machines), ("cells", routes)):
             getattr(board, name).view(np.uint8)[rows] = getattr(half, name).view(np.uint8)[rows]
-
-
-def _stock_cost(board: Board) -> float:
-    net, products, shifts = board.levels["net"], board.products, board.shifts
-    held = products["holding_cost"] @ np.maximum(net, 0) @ shifts["days"]
-    return float(held + products["late_cost"] @ np.maximum(-net, 0) @ shifts["late_days"])

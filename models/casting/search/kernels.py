@@ -4,7 +4,7 @@ import math
 
 from meltplan.models.casting.search import moves
 from meltplan.models.casting.search.board import Array, Board
-from meltplan.models.casting.search.dice import below, uniform
+from meltplan.models.casting.search.dice import below, chance, uniform
 from meltplan.models.casting.search.drafting import draft_of, insert, resize
 from meltplan.models.casting.search.family import gather, member_at, shots_for, start_in_time
 from meltplan.models.casting.search.reference import by_reference
@@ -59,7 +59,9 @@ def _meet(board: Board, product_index: int, count: int, missing: float, way: int
 
 
 @hot
-def anneal(whole: Board, wheel: Array, count: int, temperature: float, stats: Array, bias: float) -> None:
+def anneal(
+    whole: Board, wheel: Array, count: int, temperature: float, stats: Array, bias: float, sharing: float
+) -> None:
     """Try moves drawn from `wheel` on random lots, keeping those that pass Metropolis's test."""
     board = by_reference(whole)
     state = board.state[0]
@@ -89,6 +91,8 @@ def anneal(whole: Board, wheel: Array, count: int, temperature: float, stats: Ar
                 moves.merge(board, product, min(member, lots - 2))
             else:
                 moves.rebalance(board, product, min(member, lots - 2))
+        if chance(board.dice, sharing):
+            moves.give_way(board, board.open_machines[below(board.dice, state.open_machines)])
         stats[move, 0] += 1
         allowed = -math.log(1.0 - uniform(board.dice))
         for draft in range(state.edits):

@@ -66,6 +66,8 @@ def stock_cost_change(board: Board) -> float:
                 backlog -= _weighted_backlog(board, product, shift, level.net)
             held += surplus * board.shifts[shift].days
             late += backlog * board.shifts[shift].late_days
+            if shift == len(board.shifts) - 1:  # a fraction of a piece short is still an order not met
+                total += board.state[0].sliver_cost * ((level.net + gain < -DUST) - (level.net < -DUST))
         total += held * product.holding_cost + late * product.late_cost
     return total
 

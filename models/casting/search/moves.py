@@ -108,6 +108,15 @@ def retime(board: Board, machine: int, position: int) -> None:
 
 
 @inner
+def give_way(board: Board, machine: int) -> None:
+    """A machine's lots are placed again, after the move's own and a little earlier, to share out the melt anew."""
+    draft = draft_of(board, machine)
+    minutes = 1e-3 + mostly_small(board.dice) * board.machines[machine].clock_end / len(board.shifts)
+    for position in range(board.edits[draft].lots):
+        board.lots[len(board.machines) + draft, position].start -= minutes
+
+
+@inner
 def change_overtime(board: Board, machine: int, position: int) -> None:
     """A lot gets more overtime or less. It keeps its start or its end, and the lots after it may follow."""
     lot = board.lots[machine, position]

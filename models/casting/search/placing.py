@@ -64,7 +64,7 @@ def place(board: Board, edit: Record, row: int, position: int, lot: Record) -> b
     if cast == 0 or to_minimum > 0:
         _withdraw(board, edit, row, lot.first_run)
         return False
-    lot.shots, lot.runs = cast, edit.runs - lot.first_run
+    lot.cast, lot.runs = cast, edit.runs - lot.first_run
     lot.overtime_min -= max(overtime_left_min - route.cycle_min, 0.0)
     return True
 

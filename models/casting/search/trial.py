@@ -25,7 +25,6 @@ def trial(board: Board, allowed: float) -> float:
         else:
             _put_back(board, draft)
     close_ledger(board, keep)
-    state.cost += change if keep else 0.0
     state.edits = 0
     return change
 
