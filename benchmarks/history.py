@@ -126,6 +126,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--nights", type=int, default=365)
     parser.add_argument("--iterations", type=int, default=20_000, help="moves of each night's search")
+    parser.add_argument("--every", type=int, default=1, choices=(1, 7), help="7 is quicker: the same logs, fewer runs")
     options = parser.parse_args()
 
     week = read_plant(Path(str(files("meltplan.data") / "examples" / "plant-small"))).plant
@@ -133,12 +134,12 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         foundry = Foundry(week, Path(scratch, "plant"), np.random.default_rng(0), pd.DataFrame(), pd.DataFrame())
         store = Path(scratch, "store")
-        for number in range(1, options.nights + 1):
+        for number in range(1, options.nights + 1, options.every):
             as_of = week.shifts["start"].min() + (number - 1) * DAY
             foundry.export(as_of)
-            if number in (1, 2, 30, options.nights):
+            if number in (1, 29) or number + options.every > options.nights:
                 rows[number] = measure(foundry, store, as_of, options.iterations)
-            foundry.work(night(foundry.folder, store, as_of, options.iterations)[0], as_of + DAY)
+            foundry.work(night(foundry.folder, store, as_of, options.iterations)[0], as_of + options.every * DAY)
             print(f"night {number} of {options.nights}", end="\r", flush=True)
     table = pd.DataFrame(rows).T.rename_axis("night")
     print(table.assign(ratio=table["total_s"] / table["total_s"].iloc[0]).round(2).to_string())

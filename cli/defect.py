@@ -1,9 +1,10 @@
 """`meltplan defect add`."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from cyclopts import Parameter
+from cyclopts import Parameter, Token
 
 from meltplan.cli import terminal
 from meltplan.cli.options import DEFAULTS, Options
@@ -18,10 +19,17 @@ HEADINGS = {
 }
 
 
+def _whole(_: type, tokens: Sequence[Token]) -> int:
+    """Cyclopts would round 2.5, and 1.200 with it."""
+    if not tokens[0].value.removeprefix("-").isdecimal():
+        raise ValueError("Give a whole number of pieces, in digits alone.")
+    return int(tokens[0].value)
+
+
 def add(
     plant: Path,
     product: str,
-    quantity: int,
+    quantity: Annotated[int, Parameter(converter=_whole)],
     *,
     shift: str | None = None,
     machine: str | None = None,

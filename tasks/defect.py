@@ -14,9 +14,11 @@ from meltplan.tasks.policy import log, step
 @step("check defect")
 def check_defect(inputs: Inputs, form: Defect, another: bool) -> Defect:
     defect = checked(form, inputs.plant, inputs.as_of, salt=uuid.uuid4().hex if another else "")
-    starts = inputs.plant.shifts.set_index("shift")["start"]
-    if starts[defect.shift] >= inputs.as_of:
+    shifts = inputs.plant.shifts
+    if defect.shift in shifts["shift"][shifts["start"] >= inputs.as_of].tolist():
         log().warning("Shift %s has not begun: no plan will count this defect until it has.", defect.shift)
+    if inputs.plant.settings.stock_basis == "current":
+        log().warning('With stock_basis = "current", scrap of a finished shift is made up for once the stock shows it.')
     return defect
 
 

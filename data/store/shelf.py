@@ -46,14 +46,14 @@ class Shelf:
     def _names(self, section: str, pattern: re.Pattern[str]) -> list[str]:
         try:
             return list(filter(pattern.fullmatch, os.listdir(self.folder / section)))  # noqa: PTH208 (no Path per run)
-        except FileNotFoundError:
+        except (FileNotFoundError, NotADirectoryError):
             return []
 
 
 def shelves(store: Path) -> list[Shelf]:
-    """A folder that has runs but has lost its label counts, so that the loss is reported."""
-    marks = [mark for name in ("plant.json", "plans") for mark in store.glob(f"*/{name}")]
-    return [Shelf(folder) for folder in sorted({mark.parent for mark in marks})]
+    """A folder that has plans but has lost its label counts, so that the loss is reported."""
+    found = [Shelf(folder) for folder in sorted(store.glob("*/")) if folder.name != "lost+found"]
+    return [shelf for shelf in found if shelf.label.exists() or shelf.released()]
 
 
 def find_shelf(store: Path, plant: Path) -> Shelf | None:

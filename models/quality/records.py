@@ -5,8 +5,9 @@ import json
 import re
 from dataclasses import asdict, dataclass, replace
 from datetime import datetime
-from difflib import get_close_matches
-from typing import Literal
+from difflib import SequenceMatcher
+from functools import partial
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -41,7 +42,8 @@ def checked(form: Defect, plant: Plant, now: datetime, salt: str = "") -> Defect
 
     The number is made from the content and `salt`, so a form that is sent twice is one record.
     """
-    given = {field: value.strip() or None if isinstance(value, str) else value for field, value in asdict(form).items()}
+    given: dict[str, Any] = asdict(form)
+    given |= {field: value.strip() or None for field, value in given.items() if isinstance(value, str)}
     begun = plant.shifts.loc[plant.shifts["start"] < now, "shift"]
     given["shift"] = given["shift"] or (begun.iloc[-1] if len(begun) else None)
     faults = []
@@ -51,7 +53,7 @@ def checked(form: Defect, plant: Plant, now: datetime, salt: str = "") -> Defect
         if typed and not given[field] and noun == "shift":
             given[field] = _last_called(typed, begun)
         if typed and not given[field]:
-            near = get_close_matches(typed, known, n=3) or known[:3]
+            near = sorted(known, key=partial(_unlikeness, typed))[:3]
             faults.append(_fault(field, f"the plant has no {noun} {typed!r}", f"Use one such as {', '.join(near)}"))
         elif not typed and field in ("product", "shift"):
             why = f", and none had begun by {now:%Y-%m-%d %H:%M}" if field == "shift" else ""
@@ -68,6 +70,10 @@ def _spelling(typed: str | None, known: list[str]) -> str | None:
         return typed
     alike = [name for name in known if name.casefold().split() == typed.casefold().split()]
     return alike[0] if len(alike) == 1 else None
+
+
+def _unlikeness(typed: str, name: str) -> float:
+    return 1 - SequenceMatcher(None, typed.casefold(), name.casefold()).ratio()
 
 
 def _last_called(label: str, shifts: pd.Series) -> str | None:

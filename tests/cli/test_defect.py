@@ -49,4 +49,5 @@ def test_the_same_defect_can_be_recorded_twice_on_purpose(meltplan, plant):
 def test_a_defect_that_does_not_fit_the_plant_writes_nothing(meltplan, plant, tmp_path):
     done = meltplan("defect", "add", plant, "B", 5, "--shift", "S7")
     assert (done.status, "no product 'B'" in done.err, "no shift 'S7'" in done.err) == (2, True, True)
+    assert "whole number" in meltplan("defect", "add", plant, "A", "1.200", *TUESDAY).err
     assert not (tmp_path / "meltplan-store").exists()

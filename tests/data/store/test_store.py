@@ -176,6 +176,7 @@ def test_old_runs_may_be_deleted_and_stray_files_are_ignored(store, plant):
     shutil.rmtree(first.folder)
     shutil.copytree(second.folder, second.folder.with_name(f"{second.id} - Copy"))
     (second.folder.parent / "Thumbs.db").touch()
+    (store.folder / "my notes" / "plans").mkdir(parents=True)
     assert store.runs() == [second]
     assert count_on(store, plant).id.startswith("000003-")
 
