@@ -50,6 +50,9 @@ class Converter:
     def is_bare_date(self, name: str) -> pd.Series:
         return self._times[name]["minutes"].isna()
 
+    def is_midnight(self, name: str) -> pd.Series:
+        return self._times[name]["minutes"] == 0
+
     def is_time_of_day(self, name: str) -> pd.Series:
         return (self._times[name]["day"] == "") & ~self.is_bare_date(name)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import pandas as pd
 
 from meltplan.data.reading.cells import Converter, offset_of
-from meltplan.data.reading.findings import count
+from meltplan.data.reading.findings import FILE, ROW, Findings, count
 from meltplan.data.reading.headers import CHILD_TABLE, plain
 from meltplan.data.reading.layout import TALLY, Field
 from meltplan.data.reading.sheet import each
@@ -16,22 +16,22 @@ DAY = pd.Timedelta(days=1)
 
 
 def reshape(table: Table, frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
-    if "date" in frame and "time" in table.readable and "time" not in frame:
-        frame["time"] = frame["date"].mask(converter.is_bare_date("date"))
-        if offset_of("date") in frame:
-            frame[offset_of("time")] = frame.pop(offset_of("date"))
-        frame["date"] = frame["date"].where(frame["time"].isna())
-    elif "time" in frame:
-        bare = converter.is_bare_date("time")
-        frame["date"] = (
-            frame["date"].fillna(frame["time"].where(bare)) if "date" in frame else frame["time"].where(bare)
-        )
-        frame["time"] = frame["time"].mask(bare)
+    if "time" in table.readable:
+        frame = _date_or_time(frame, converter)
     form = FORMS.get(table.name)
     return form(frame, converter) if form else frame
 
 
-def carry_orders_down(texts: pd.DataFrame, fields: dict[str, Field], notes: list[str]) -> None:
+def _date_or_time(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
+    """Whatever its header, a bare date goes under date and a moment under time."""
+    if not (given := [name for name in ("time", "date") if name in frame]):
+        return frame
+    when, bare = frame[given[0]], converter.is_bare_date(given[0])
+    date = frame["date"].fillna(when.where(bare)) if len(given) == 2 else when.where(bare)
+    return frame.assign(date=date, time=when.mask(bare)).rename(columns={offset_of(given[0]): offset_of("time")})
+
+
+def carry_orders_down(texts: pd.DataFrame, fields: dict[str, Field], file: str, findings: Findings) -> None:
     """ERPNext and Odoo write an order's own cells on its first line only."""
     if not {"order", "product", "due"} <= set(texts):
         return
@@ -41,10 +41,15 @@ def carry_orders_down(texts: pd.DataFrame, fields: dict[str, Field], notes: list
         for name in {"order", "due", "status", "priority"} & set(fields):
             above = texts[name].mask(further).ffill().fillna("")
             texts[name] = texts[name].mask(further & (texts[name] == ""), above)
-        notes.append(f"{count(int(further.sum()), 'row')} read as further lines of the order above")
+    if not as_child:
+        rows = pd.DataFrame({FILE: file, ROW: texts.index[further & (texts["order"] != "")]})
+        findings.doubt(rows, "order", "it was read as a further line of the order above", "Fill it in to be sure")
 
 
 def _orders(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
+    if "due" in frame and converter.sheet.separator and converter.is_midnight("due").all():
+        problem = "every order is due at 00:00, which is the start of its day"
+        converter.findings.doubt(frame.head(1), "due", problem, "Export bare dates if the end of the day is meant")
     if "status" in frame:
         said = each(converter.texts["status"], plain)
         mend = 'To plan it, confirm it or translate its status to "open" with replace in plant.toml'

@@ -51,7 +51,7 @@ def read_part(sheet: Sheet, header: Header, table: Table, mapping: TableMap, fin
     fields = lay_out(sheet, header, table, mapping, findings)
     texts, totals, notes = find_body(sheet, header, fields, mapping, findings)
     if table.name == "orders":
-        forms.carry_orders_down(texts, fields, notes)
+        forms.carry_orders_down(texts, fields, sheet.name, findings)
     converter = Converter(sheet, texts, fields, mapping, findings)
     frame = converter.convert()
     _compare_totals(sheet, frame, totals, fields, findings)

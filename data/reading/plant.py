@@ -88,7 +88,8 @@ def _complete_tooling(frames: Frames, folder: Folder) -> None:
 
 def _warn_of_gaps(frames: Frames, folder: Folder) -> None:
     for report in folder.reports:
-        if report.table in ("orders", "furnaces") and frames[report.table].empty:
+        # A run's inputs are Parquet, and hold the empty tables too.
+        if report.table in ("orders", "furnaces") and frames[report.table].empty and report.form != "Parquet":
             folder.findings.warn(report.file, f"it has no {report.table}", "If that is wrong, export it again")
         scrap = [title for title in report.ignored if is_reason(title) or plain(title) in SCRAP_HEADERS]
         if report.table == "production" and scrap and not folder.has("defects"):

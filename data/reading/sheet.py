@@ -13,6 +13,7 @@ import pandas as pd
 
 INVISIBLE = re.compile("[\0\u200b\u200e\u200f\u2060\ufeff]")
 KEPT_AS_TEXT = re.compile(r'="(.*)"')  # how exports keep Excel from dropping leading zeros
+NUMBERS = {int, float, Decimal}
 EXCEL_24_00 = date(1900, 1, 1)
 
 
@@ -54,7 +55,7 @@ def spell(value: object) -> str:
 
 
 def is_number(value: object) -> bool:
-    return type(value) in (int, float, Decimal)
+    return type(value) in NUMBERS
 
 
 def tidy(cells: pd.Series) -> pd.Series:

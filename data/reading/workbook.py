@@ -9,6 +9,7 @@ from itertools import islice
 from typing import Any
 from xml.etree import ElementTree
 
+import numpy as np
 import pandas as pd
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
@@ -80,10 +81,17 @@ def _grid(rows: Iterator[list[Any]], places: range) -> tuple[pd.DataFrame, pd.Da
     while batch := list(islice(rows, BATCH_ROWS)):
         margin = [("",) * len(batch)] * (len(places) - len(batch[0]))  # calamine leaves out empty columns at the left
         columns = [*margin, *zip(*batch, strict=True)]
-        texts.append(pd.DataFrame({n: pd.array([*map(spell, columns[n])], dtype="str") for n in places}))
-        flags.append(pd.DataFrame({n: [*map(is_number, columns[n])] for n in places}))
+        texts.append(pd.DataFrame({n: pd.array(_spelt(columns[n]), dtype="str") for n in places}))
+        flags.append(pd.DataFrame({n: np.fromiter(map(is_number, columns[n]), bool) for n in places}))
     index = pd.RangeIndex(1, sum(map(len, texts)) + 1)
     return pd.concat(texts).set_axis(index), pd.concat(flags).set_axis(index)
+
+
+def _spelt(values: tuple[Any, ...]) -> list[str]:
+    if bool in map(type, values):  # True and 1 would be one key
+        return [*map(spell, values)]
+    spelling = {value: spell(value) for value in set(values)}
+    return [*map(spelling.__getitem__, values)]
 
 
 def _extent(xml: bytes) -> int:

@@ -210,3 +210,12 @@ def test_random_tables_come_back_from_random_forms(rows, data):
 def test_a_balance_in_money_is_not_taken_for_open_pieces(tmp_path):
     [fault] = faults_of(read_alone, tmp_path, "orders", "order,product,qty,balance,due\nSO,A,100,2450.50,2027-01-05\n")
     assert (fault.row, fault.column) == (2, "balance")
+
+
+@pytest.mark.parametrize(
+    ("lines", "said"),
+    [("SO,A,1,2027-01-05 00:00\n", "the start of its day"), ("SO,A,1,2027-01-06\n,B,1,\n", "line of the order above")],
+)
+def test_a_doubtful_order_line_draws_a_warning(tmp_path, lines, said):
+    [warning] = read_alone(tmp_path, "orders", "order,product,quantity,due\n" + lines).warnings
+    assert said in warning
