@@ -64,7 +64,7 @@ def notify_failure(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -
     """The flow's hook for a night that failed or crashed."""
     outcome = "crashed" if state.is_crashed() else "failed"
     cause = (state.message or "").removeprefix("Flow run encountered an exception: ").splitlines()
-    body = [*cause[:LINES_IN_A_NOTICE], f"The last good plan is still the released one. Flow run: {flow_run.name}"]
+    body = [*cause[:LINES_IN_A_NOTICE], f"The last good plan is still the released one. Flow run {flow_run.id}"]
     subject = f"{_plant_name(flow_run.parameters)}: the night's planning {outcome}"
     _send(_blocks_to_notify(flow_run.parameters), subject, "\n".join(body))
 
