@@ -12,8 +12,9 @@ from meltplan.models.recovery import adopt, logs
 from meltplan.models.recovery.assumptions import assumptions
 from meltplan.models.recovery.deliveries import deliveries
 from meltplan.models.recovery.memory import Memory
-from meltplan.models.recovery.news import input_digests
-from meltplan.models.recovery.tonight import Scrap, Tonight
+from meltplan.models.recovery.news import digest, input_digests
+from meltplan.models.recovery.scrap import Scrap
+from meltplan.models.recovery.tonight import Tonight
 
 __all__ = ["Memory", "Tonight", "capture"]
 
@@ -40,7 +41,7 @@ def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> Toni
     lots = logs.good_pieces(cast, defects, past)
     good = lots[lots["shift"].isin(counted["shift"])].groupby("product")["good"].sum()
     sent = deliveries(plant, known_deliveries, good)
-    scrap = Scrap(plant, cast[cast["reported"]], defects)
+    scrap = Scrap(plant, cast[cast["reported"]], defects, memory.runs)
     before = memory.defects.set_index("defect")["quantity"].reindex(defects["defect"], fill_value=0).to_numpy()
     tonight = Tonight(
         whole=plant,
@@ -55,7 +56,7 @@ def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> Toni
         defects=defects.assign(added=defects["quantity"] - before),
         deliveries=sent,
         scrap=scrap,
-        digests=digests,
+        digests=digests | {"logs": digest(scrap.reported) ^ digest(defects)},
     )
     tonight = replace(tonight, notes=tuple(assumptions(tonight, last_night, as_of)))
     if not adopting:

@@ -38,7 +38,7 @@ def recover(tonight: Tonight, as_published: bool = False) -> Recovery:
     if policy == "paper":
         return _by_the_paper(tonight, recovery, trim=not as_published)
     recovery = _by_surplus(tonight, recovery)
-    return recovery if tonight.released is None else _by_residue(tonight, recovery)
+    return _by_residue(tonight, recovery) if tonight.released is not None and tonight.has_heard else recovery
 
 
 def open_pieces(tonight: Tonight, recovery: Recovery) -> Floats:

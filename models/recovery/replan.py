@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from meltplan.models.casting.outcome.orders import NEGLIGIBLE_PIECES
 from meltplan.models.casting.problem import Floats
 from meltplan.models.casting.solve import Progress, Solution, solve
 from meltplan.models.casting.verify import verify
@@ -33,9 +34,9 @@ def schedule(tonight: Tonight, recovery: Recovery, progress: Callable[[Progress]
         return _first_plan(tonight, progress)
     began, runs, frozen, reasons = time.monotonic(), recovery.schedule, tonight.frozen, list(recovery.news)
     may_replan, notes = tonight.plant.settings.recovery == "replan", []
-    if may_replan and not reasons:
+    if may_replan and tonight.has_heard and not reasons:
         runs = top_up(tonight, runs, _to_refill(tonight, recovery, runs), "melt", rearrange=False)
-        if len(products := tonight.problem.product_names[_slip(tonight, recovery, runs) > DUST]):
+        if len(products := tonight.problem.product_names[_worth_a_replan(tonight, recovery, runs)]):
             reasons.append(f"scrap has put orders for {listed(list(products))} at risk")
     if reasons:
         frozen = _frozen_before_pins(tonight, runs)
@@ -53,7 +54,7 @@ def schedule(tonight: Tonight, recovery: Recovery, progress: Callable[[Progress]
         notes.append("Nothing calls for a change, so the released plan stands.")
     cost = verify(tonight.plant, runs, frozen).cost
     solution = Solution(schedule=runs, cost=cost, bound=None, status="feasible", seconds=time.monotonic() - began)
-    return Planned(tonight.plant, solution, frozen, (*notes, *_notes_on_allowance(tonight)))
+    return Planned(tonight.plant, solution, frozen, (*notes, *_notes_on_allowance(tonight, runs)))
 
 
 def _first_plan(tonight: Tonight, progress: Callable[[Progress], None] | None) -> Planned:
@@ -62,7 +63,7 @@ def _first_plan(tonight: Tonight, progress: Callable[[Progress], None] | None) -
     if aim is not tonight.plant:  # its cost, bound and proof are those of another problem
         cost = verify(tonight.plant, solution.schedule).cost
         solution = replace(solution, cost=cost, bound=None, status="feasible")
-    return Planned(tonight.plant, solution, 0, (*solution.notes, *_notes_on_allowance(tonight)))
+    return Planned(tonight.plant, solution, 0, (*solution.notes, *_notes_on_allowance(tonight, solution.schedule)))
 
 
 def _slip(tonight: Tonight, recovery: Recovery, runs: pd.DataFrame) -> Floats:
@@ -70,7 +71,16 @@ def _slip(tonight: Tonight, recovery: Recovery, runs: pd.DataFrame) -> Floats:
     accepted = tonight.accepted("at_risk")
     if "recovery" in tonight.changed:  # what an earlier setting left open was not accepted by this one
         accepted = np.maximum(accepted - open_pieces(tonight, recovery)[:, None], 0)
-    return np.asarray((tonight.at_risk(runs) - accepted).max(axis=1))
+    newly_late = tonight.late(runs) - tonight.accepted("late")
+    return np.asarray(np.maximum(tonight.at_risk(runs) - accepted, newly_late).max(axis=1))
+
+
+def _worth_a_replan(tonight: Tonight, recovery: Recovery, runs: pd.DataFrame) -> np.ndarray:
+    """[product]. A thin allowance alone is not, unless the user has set its level or tomorrow would be too late."""
+    slipped = _slip(tonight, recovery, runs) >= NEGLIGIBLE_PIECES
+    if tonight.plant.settings.service_level or tonight.later_shifts.empty or "recovery" in tonight.changed:
+        return slipped
+    return slipped & ((tonight.late(runs) - tonight.accepted("late")).max(axis=1) >= NEGLIGIBLE_PIECES)
 
 
 def _allowances(tonight: Tonight, recovery: Recovery, runs: pd.DataFrame) -> Floats:
@@ -102,10 +112,11 @@ def _in_time_left(plant: Plant, spent: float) -> Plant:
     return plant.with_settings(time_limit=max(limit - spent, LEAST_SHARE * limit))
 
 
-def _notes_on_allowance(tonight: Tonight) -> tuple[str, ...]:
-    if (tonight.released is not None and tonight.plant.settings.recovery != "replan") or not tonight.allowance.any():
+def _notes_on_allowance(tonight: Tonight, runs: pd.DataFrame) -> tuple[str, ...]:
+    wanted = tonight.cushion[:, -1]
+    if not wanted.any():
         return ()
-    rates = "learnt from the logs" if tonight.scrap.learnt else "as stated"
-    return (
-        f"Beyond the expected scrap, at rates {rates}, the plan allows {tonight.allowance.sum():,.0f} spare pieces.",
-    )
+    held = tonight.balance(runs)[:, -1].clip(0, wanted).sum()
+    rates = "the rates learnt from the logs" if tonight.scrap.learnt else "the stated rates"
+    spares = f"the plan holds {held:,.0f} of the {wanted.sum():,.0f} spare pieces that its service level calls for"
+    return (f"Scrap is expected at {rates}. In case of more, {spares}.",)

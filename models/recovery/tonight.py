@@ -9,36 +9,13 @@ import pandas as pd
 from meltplan.models.casting.problem import DAY, NONE, Floats, Problem, build_problem, open_orders
 from meltplan.models.plant import Plant
 from meltplan.models.quality.allowance import allowances
-from meltplan.models.quality.learn import scrap_rates
 from meltplan.models.recovery.memory import Memory
+from meltplan.models.recovery.scrap import Scrap, with_spares
 from meltplan.models.settings import Settings
 
 DUST = 0.01  # pieces: what adding up fractions leaves behind
 USUAL_SERVICE_LEVEL = 0.95  # once the logs have taught the scrap rates, unless the user sets another
-SPARE_WEIGHT = 0.2  # of a missing piece of an allowance, against one that is ordered
 SHORTAGE_WEIGHT = 10  # making up for scrap, a shortage weighs this many times its shortage_days
-
-
-@dataclass(frozen=True, eq=False)
-class Scrap:
-    """What the reported runs teach. Runs taken as planned are no evidence: their silence is not zero scrap."""
-
-    plant: Plant
-    reported: pd.DataFrame
-    defects: pd.DataFrame
-
-    @cached_property
-    def rates(self) -> pd.DataFrame:
-        return scrap_rates(self.plant, self.reported, self.defects)
-
-    @property
-    def learnt(self) -> bool:
-        return len(self.reported) > 0 and bool(self.rates["scrap"].any())
-
-    @property
-    def routings(self) -> pd.DataFrame:
-        routings = self.plant.routings
-        return routings.assign(scrap_rate=self.rates["rate"].to_numpy()) if self.learnt else routings
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +38,11 @@ class Tonight:
         before = self.memory.digests
         return {topic for topic, now in self.digests.items() if before.get(topic, now) != now}
 
+    @property
+    def has_heard(self) -> bool:
+        """Whether there is anything in the logs, the stock or the recovery settings that no plan has yet answered."""
+        return not self.memory.digests or bool(self.changed & {"logs", "stock", "recovery"})
+
     @cached_property
     def problem(self) -> Problem:
         return build_problem(self.plant)
@@ -80,6 +62,12 @@ class Tonight:
     @property
     def frozen(self) -> int:
         return min(self.plant.settings.frozen_shifts, int(self.released_shifts.cumprod().sum()))
+
+    @property
+    def later_shifts(self) -> "pd.Series[str]":
+        """Those that tomorrow night can still change."""
+        shifts = self.plant.shifts
+        return shifts["shift"][shifts["start"] >= shifts["start"].iloc[0] + DAY][self.plant.settings.frozen_shifts :]
 
     @cached_property
     def allowance(self) -> "pd.Series[float]":
@@ -138,9 +126,7 @@ class Tonight:
 
         Any other has a later run to make up its scrap in. With a `service_level`, every allowance counts.
         """
-        shifts = self.plant.shifts
-        later = shifts["shift"][shifts["start"] >= shifts["start"].iloc[0] + DAY][self.plant.settings.frozen_shifts :]
-        runs_later = self.problem.product_names.isin(schedule["product"][schedule["shift"].isin(later)])
+        runs_later = self.problem.product_names.isin(schedule["product"][schedule["shift"].isin(self.later_shifts)])
         counted = ~runs_later | (self.plant.settings.service_level is not None)
         return np.maximum(counted[:, None] * self.cushion - self.balance(schedule), 0)
 
@@ -162,17 +148,6 @@ class Tonight:
         table = np.zeros((len(self.problem.products), len(self.problem.days)))
         np.add.at(table, (products, shifts), pieces)
         return table.cumsum(axis=1)
-
-
-def with_spares(plant: Plant, pieces: "pd.Series[float]") -> Plant:
-    """Follow order lines with lines for so many spare pieces, which give way to real ones when room is short."""
-    if not pieces.any():
-        return plant
-    least_urgent = open_orders(plant)["priority"].max()
-    spares = plant.orders.assign(quantity=pieces, delivered=0.0, priority=least_urgent / SPARE_WEIGHT)[pieces > 0]
-    # The least urgent line always weighs 1, so the real ones now weigh more, and their late cost must fall to match.
-    products = plant.products.assign(late_cost=plant.products["late_cost"] * SPARE_WEIGHT)
-    return replace(plant, orders=pd.concat([plant.orders, spares], ignore_index=True), products=products)
 
 
 def listed(names: "list[str] | pd.Series[str]", most: int = 5) -> str:

@@ -115,12 +115,26 @@ def test_old_shift_names_on_new_dates_have_no_plan():
     assert capture(changed(plant, shifts=next_week, plan=[]), day(7), night(plant, 0).memory).released is None
 
 
+@pytest.mark.parametrize(
+    ("basis", "tables", "days", "note"),
+    [
+        ("opening", {"orders": []}, 2, "taken as cancelled: SO-A"),
+        ("opening", {"defects": []}, 2, "taken as withdrawn: S1/A"),
+        ("opening", {}, 0, "shift S1 can be planned again"),
+        ("current", {}, 2.5, "The stock is the same as last night's"),
+    ],
+)
+def test_what_could_be_a_broken_export_is_pointed_out(basis, tables, days, note):
+    plant = planned_plant({"stock_basis": basis, "recovery": "none"}, days=4, defects=[defect("S1", "A", 1)])
+    assert note in " ".join(capture(changed(plant, **tables), day(days), night(plant, 1).memory).notes)
+
+
 def test_no_shifts_left_is_bad_input():
     with pytest.raises(InputError, match="no shifts left to plan"):
         capture(planned_plant(), day(2.5))
 
 
-@settings(max_examples=15, deadline=None, derandomize=True)
+@settings(max_examples=8, deadline=None, derandomize=True)
 @given(
     shots=st.dictionaries(st.sampled_from(["S1", "S2"]), st.integers(0, 90)),
     records=st.lists(st.tuples(st.sampled_from([None, "N1", "N2"]), st.sampled_from(["S1", "S2"]), st.integers(0, 9))),

@@ -4,8 +4,10 @@ import pandas as pd
 import pytest
 
 from meltplan.models.recovery import replan
-from tests.nights import changed, night, order, planned_plant, run
+from meltplan.models.recovery.simulate import Foundry
+from tests.nights import changed, defect, night, order, planned_plant, run
 from tests.plants import day, tiny_plant
+from tests.random_plants import busy_plant
 
 TWO = [{"product": "A", "cycle_min": 1, "setup_min": 10}, {"product": "B", "cycle_min": 1, "setup_min": 10}]
 
@@ -82,6 +84,26 @@ def test_an_allowance_needs_evidence_or_a_service_level():
     plant = planned_plant(products=products, plan=[], orders=[order("A", 160)])
     assert sum(night(plant, 0).shots.values()) == 200  # 160 ÷ 0.8
     assert sum(night(plant.with_settings(service_level=0.95), 0).shots.values()) > 210
+
+
+def test_scrap_at_the_stated_rate_moves_no_run_while_later_ones_can_answer_it():
+    products = [{"product": "A", "cycle_min": 1, "setup_min": 10, "scrap_rate": 0.1}]
+    plan = [run(f"S{n}", "A", 50, setup_min=10 * (n == 1)) for n in range(1, 6)]
+    plant = planned_plant(days=5, products=products, plan=plan, orders=[order("A", 225, due=5)])
+    monday = night(changed(plant, production=plan[:1], defects=[defect("S1", "A", 5)]), 1)
+    assert (monday.figures["runs_changed"], monday.make_ups) == (0, {"surplus": 5})
+
+
+@pytest.mark.parametrize(("seed", "recovery"), [(6, "replan"), (4, "residue"), (11, "paper")])
+def test_with_every_option_recovery_keeps_the_rules_and_lowers_no_frozen_run(seed, recovery):
+    plant = busy_plant(seed, iterations=2000, recovery=recovery, frozen_shifts=2)
+    first = night(plant, 0)
+    done = first.schedule[first.schedule["shift"].isin(["S0", "S1"])]
+    changes = night(changed(plant, production=done, defects=Foundry(plant, seed).defects(done)), 2, first).tables[
+        "changes"
+    ]
+    lowered = changes[changes["shots_after"] < changes["shots_before"]]
+    assert set(lowered["shift"]) <= ({"S4", "S5"} if recovery == "replan" else set())
 
 
 def test_a_plant_with_no_orders_has_an_empty_plan_every_night():
