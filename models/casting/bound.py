@@ -7,17 +7,18 @@ Pins, warm-up, minimum lots and shared dies are left out, which can only lower t
 
 import math
 import time
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from meltplan.models.casting.alone import CHANGE, HOLD, PIECE, plan_each_alone
-from meltplan.models.casting.needs import net_needs
+from meltplan.models.casting.fluid import fluid_prices
+from meltplan.models.casting.needs import Needs, net_needs
 from meltplan.models.casting.problem import NONE, Floats, Problem
 
-PATIENCE = 20  # steps without a better bound before the step shrinks
-SMALLEST_STEP = 2e-4
+SMALLEST_STEP = 1e-5
 
 
 class Priced(NamedTuple):
@@ -28,7 +29,17 @@ class Priced(NamedTuple):
 def lower_bound(problem: Problem, upper: float, steps: int, deadline: float = math.inf) -> float:
     """No plan costs less than this. `upper`, the cost of any plan, scales the steps."""
     relaxation = Relaxation(problem)
-    prices = np.zeros_like(relaxation.limits)
+    halfway = (time.monotonic() + deadline) / 2
+    bound = _ascend(relaxation, np.zeros_like(relaxation.limits), upper, steps, halfway, patience=6)
+    if bound < upper / 2 and steps > 50 and (prices := fluid_prices(problem, max(deadline - time.monotonic(), 0))):
+        bound = max(bound, _ascend(relaxation, relaxation.as_prices(*prices), upper, 8 * steps, deadline, patience=20))
+    return bound
+
+
+def _ascend(
+    relaxation: "Relaxation", prices: Floats, upper: float, steps: int, deadline: float, patience: int
+) -> float:
+    """The step grows with each better bound, and shrinks after `patience` tries that gave none."""
     best, direction = relaxation.solve(prices)
     step, failures = 0.1, 0
     for _ in range(steps):
@@ -38,11 +49,11 @@ def lower_bound(problem: Problem, upper: float, steps: int, deadline: float = ma
         target = min(upper, 1.5 * best + 0.05 * upper)
         tried = np.maximum(prices + step * (target - best) / (ascent**2).sum() * ascent, 0)
         bound, excess = relaxation.solve(tried)
-        direction += np.clip(step / 4, 0.005, 0.05) * (excess - direction)
+        direction += np.clip(step / 4, 0.02, 0.1) * (excess - direction)
         if bound > best:
-            step = min(step * 1.1, 2.0) if (excess * ascent).sum() > 0 else step
+            step = min(step * 1.3, 2.0) if (excess * ascent).sum() > 0 else step
             best, prices, failures = bound, tried, 0
-        elif (failures := failures + 1) % PATIENCE == 0:
+        elif (failures := failures + 1) % patience == 0:
             step *= 0.8
     return best
 
@@ -52,12 +63,12 @@ class Relaxation:
 
     def __init__(self, problem: Problem) -> None:
         routes, machines = problem.routes, len(problem.mounted)
-        self.needs, self.machines = net_needs(problem), machines
+        self.needs, self.machines = _within_reach(problem, net_needs(problem)), machines
         limits = np.vstack([problem.minutes, np.ones_like(problem.minutes), problem.melt_kg, problem.crew_min])
         self.limited = np.isfinite(limits)
         limits = np.where(self.limited, limits, 0)
         usual = np.maximum(limits.max(axis=1), 1)
-        self.limits = limits / usual[:, None]
+        self.usual, self.limits = usual[:, None], limits / usual[:, None]
         self.overtime = problem.overtime_min / usual[:machines, None]
         self.overtime_price = problem.settings.overtime_cost * usual[:machines, None]
         self.use = sparse.diags_array(1 / usual) @ _use(problem)  # [resource, (activity, route)]
@@ -75,6 +86,10 @@ class Relaxation:
             np.bincount(routes["product"], problem.dies.max(axis=1)[routes["die"]] > 1, len(problem.products)) > 0
         )
 
+    def as_prices(self, of_a_minute: Floats, of_a_kg: Floats) -> Floats:
+        prices = np.vstack([of_a_minute, np.zeros_like(of_a_minute), of_a_kg, np.zeros_like(of_a_kg[:1])])
+        return np.asarray(prices * self.usual * self.limited)
+
     def solve(self, prices: Floats) -> Priced:
         cost = self.own_cost + (self.use_transposed @ prices).reshape(self.own_cost.shape)
         activity = np.zeros_like(cost)
@@ -87,6 +102,37 @@ class Relaxation:
         excess[: self.machines] -= self.overtime * (overtime_gain > 0)
         total += needs.stock_cost - (prices * self.limits).sum() - (overtime_gain * self.overtime).sum()
         return Priced(float(total), excess * self.limited)
+
+
+def _within_reach(problem: Problem, needs: Needs) -> Needs:
+    """Forbid each piece the shifts before its dies, working flat out, could get to it. Late needs are cut to suit."""
+    routes = problem.routes
+    shots = (problem.minutes + problem.overtime_min)[routes["machine"]] / routes["cycle_min"][:, None]
+    most = np.zeros_like(problem.due_pieces)
+    np.maximum.at(
+        most, routes["product"], (shots + 1e-3) * problem.dies[routes["die"]] * routes["good_per_shot"][:, None]
+    )
+    parts, first = [], [0]  # each part is (need, pieces, earliest shift)
+    for product, reach in enumerate(most.cumsum(axis=1)):
+        begin = 0.0
+        for need in range(needs.first[product], needs.first[product + 1]):
+            end, late = begin + needs.pieces[need], reach[needs.due_shift[need] :]
+            for low, high in pairwise([begin, *np.unique(late[(late > begin) & (late < end)]), end]):
+                parts.append((need, high - low, np.searchsorted(reach, low, side="right")))
+            begin = end
+        first.append(len(parts))
+    whole, pieces, earliest = np.array(parts).reshape(-1, 3).T
+    whole = whole.astype(np.int64)
+    piece_cost = np.where(np.arange(len(problem.days) + 1) < earliest[:, None], math.inf, needs.piece_cost[whole])
+    return Needs(
+        np.array(first),
+        pieces.copy(),
+        needs.weight[whole],
+        needs.due_shift[whole],
+        piece_cost,
+        needs.surplus_cost,
+        needs.stock_cost,
+    )
 
 
 def _use(problem: Problem) -> sparse.csr_array:

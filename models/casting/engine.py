@@ -18,7 +18,7 @@ from meltplan.models.casting.shop import fit
 
 MOVES_PER_LOT = 150_000  # in a cooling that time does not cut short
 SHORT_MOVES_PER_LOT = 40_000  # a small plant gains more from many coolings than from long ones
-BOUND_STEPS = 3000
+BOUND_STEPS = 1500
 PROOF_IN_REACH = 0.02  # the gap under which the whole MILP keeps its core after the search has stalled
 
 
@@ -62,7 +62,7 @@ def _first_plan(incumbent: Incumbent, random: np.random.Generator) -> Annealer:
 
 
 def _prove(incumbent: Incumbent, stalled: threading.Event) -> None:
-    problem, deadline = incumbent.problem, time.monotonic() + incumbent.seconds_left / 4
+    problem, deadline = incumbent.problem, time.monotonic() + incumbent.seconds_left / 3
     incumbent.raise_bound(lower_bound(problem, incumbent.best.cost, BOUND_STEPS, deadline))
     if not is_small(problem):
         return
@@ -129,8 +129,6 @@ def _cool(incumbent: Incumbent, annealer: Annealer, hot: float, moves: int, seco
     runs = annealer.runs()
     gained = incumbent.offer(runs)
     if not incumbent.finished and runs:
-        exact = best_quantities(
-            problem, incumbent.anchor, fit(problem, runs), None if incumbent.repeatable else incumbent.seconds_left
-        )
+        exact = best_quantities(problem, incumbent.anchor, fit(problem, runs), incumbent.seconds_left)
         gained |= exact is not None and incumbent.offer(exact)
     return gained

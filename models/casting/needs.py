@@ -14,6 +14,7 @@ class Needs:
     first: Ints  # [product + 1]: the product's needs are first[p] to first[p + 1], in the order in which they are met
     pieces: Floats  # [need]
     weight: Floats  # [need]
+    due_shift: Ints  # [need]
     piece_cost: Floats  # [need, shift + 1]: holding or lateness; the last column is for a piece that is never cast
     surplus_cost: Floats  # [product, shift]: holding a piece that nobody wants
     stock_cost: float  # of holding the opening stock, which no plan can change
@@ -40,6 +41,7 @@ def net_needs(problem: Problem) -> Needs:
         first=np.searchsorted(needs["product"], np.arange(len(products) + 1)),
         pieces=needs["pieces"].copy(),
         weight=needs["weight"].copy(),
+        due_shift=needs["shift"].copy(),
         piece_cost=owners["holding_cost"][:, None] * early_days
         + (owners["late_cost"] * needs["weight"])[:, None] * late_days,
         surplus_cost=products["holding_cost"][:, None] * (elapsed[-1] - elapsed[:-1]),

@@ -142,7 +142,7 @@ def build_problem(plant: Plant) -> Problem:
         melt_kg=np.array(melt, dtype=np.float64, order="C"),
         dies=np.array(dies, dtype=np.int64, order="C"),
         crew_min=np.array(shifts["crew_min"].fillna(np.inf), dtype=np.float64),
-        days=np.array((shifts["end"].diff().shift(-1) / DAY).fillna(1.0), dtype=np.float64),
+        days=np.append(np.diff(shifts["end"].to_numpy()) / np.timedelta64(1, "D"), 1.0),
         mounted=np.where(plant.settings.carry_over, mounted, NONE).astype(np.int64),
         setup_left_min=np.array(plant.machines["setup_left_min"], dtype=np.float64),
         pinned=pinned,

@@ -75,7 +75,7 @@ def _random_neighbourhood(window: Window, cells: int, random: np.random.Generato
     """About so many cells: some products over a stretch of shifts, from all of the one to all of the other."""
     routes, shifts = window.problem.routes[window.routes], window.shifts
     shortest = min(max(round(cells / max(len(routes), 1)), 2), len(shifts))
-    length = int(random.choice([shortest, random.integers(shortest, len(shifts) + 1)]))
+    length = shortest if random.random() < 0.5 else int(random.integers(shortest, len(shifts) + 1))
     middle = int(random.integers(len(shifts)))
     stretch = shifts[min(max(middle - length // 2, 0), len(shifts) - length) :][:length]
     products = random.permutation(np.unique(routes["product"]))

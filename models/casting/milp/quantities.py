@@ -19,7 +19,7 @@ from meltplan.models.casting.shop import Shop
 RESERVE = 0.75  # shots of room that each run leaves for rounding
 
 
-def best_quantities(problem: Problem, anchor: Anchor, runs: list[Run], seconds: float | None) -> list[Run] | None:
+def best_quantities(problem: Problem, anchor: Anchor, runs: list[Run], seconds: float) -> list[Run] | None:
     """The same lots with the cheapest shots in each of their shifts. None if the LP has no answer in time."""
     runs, lp = with_holds(problem, runs), _Lp()
     cast = shots_cast(problem, runs)
@@ -62,7 +62,7 @@ def _lots(problem: Problem, runs: list[Run]) -> list[list[int]]:
 def _limit_resources(problem: Problem, lp: "_Lp") -> None:
     for (machine, shift), minutes in np.ndenumerate(problem.minutes):
         lp.limit(("minutes", machine, shift), -math.inf, minutes)
-        if overtime_min := problem.overtime_min[machine, shift]:
+        if overtime_min := float(problem.overtime_min[machine, shift]):
             lp.column(problem.settings.overtime_cost, 0, overtime_min, {("minutes", machine, shift): -1})
     for name, limits in (("melt", problem.melt_kg), ("crew", problem.crew_min)):
         for place, limit in np.ndenumerate(limits):
@@ -133,7 +133,7 @@ class _Lp:
     def limit(self, row: Hashable, low: float, high: float) -> None:
         self.limits[row] = low, high
 
-    def solve(self, seconds: float | None) -> list[float] | None:
+    def solve(self, seconds: float) -> list[float] | None:
         number = {row: index for index, row in enumerate(self.limits)}
         rows, columns, amounts = zip(*((number[r], c, a) for r, c, a in self.entries if r in number), strict=True)
         matrix = sparse.csr_array((amounts, (rows, columns)), shape=(len(number), len(self.columns)))

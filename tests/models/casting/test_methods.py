@@ -86,7 +86,7 @@ def test_a_window_improves_a_rough_plan_and_leaves_the_rest():
 def test_the_lp_moves_shots_to_the_shift_in_which_they_are_due():
     plant = tiny_plant(days=2, orders=[{"order": "O", "product": "A", "quantity": 60, "due": day(2)}])
     problem = build_problem(plant)
-    runs = best_quantities(problem, Anchor.at(problem, [], 0), [Run(0, 0, 10, 0, 80), Run(1, 0, 0, 0, 5)], None)
+    runs = best_quantities(problem, Anchor.at(problem, [], 0), [Run(0, 0, 10, 0, 80), Run(1, 0, 0, 0, 5)], 60)
     assert [run.shots for run in runs] == [0, 60]
 
 
