@@ -8,7 +8,8 @@ import pandas as pd
 from meltplan.models.advice.promise import Promise, check_enquiry, promise
 from meltplan.models.casting.outcome import outcome_tables
 from meltplan.models.recovery.replan import Planned
-from meltplan.models.recovery.tonight import Tonight, with_spares
+from meltplan.models.recovery.scrap import with_spares
+from meltplan.models.recovery.tonight import Tonight
 from meltplan.models.tables import ORDERS
 from meltplan.reports.wording import moment
 from meltplan.tasks.advice import keep_study

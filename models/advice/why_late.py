@@ -44,14 +44,14 @@ def why_late(
     diagnosis = Diagnosis(standing)
     for line in lines:
         answer = wording.estimated(diagnosis, diagnosis.find(line["need"]), line)
-        line |= answer._asdict() | {"check": "not tried"}
+        line.update(answer._asdict().items(), check="not tried")
 
     longest = 0.0
     for line in lines:
         if (started := time.monotonic()) + longest >= deadline:
             break
         if line["limit"] != "routing":
-            line |= _confirm(standing, line)
+            line.update(_confirm(standing, line).items())
             longest = max(longest, time.monotonic() - started)
     columns = ORDER_COLUMNS | ANSWER_COLUMNS
     table = pd.DataFrame(lines, columns=list(columns))

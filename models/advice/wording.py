@@ -86,11 +86,12 @@ def rearranged(standing: Standing, hurried: Standing, line: Line) -> Answer:
         count(after.die_changes - before.die_changes, "more die change"): after.costs["setup"] - before.costs["setup"],
         f"{count(after.overtime_min - before.overtime_min, 'minute')} of overtime": after.costs["overtime"]
         - before.costs["overtime"],
-        "holding stock": after.costs["holding"] - before.costs["holding"],
+        "more stock held": after.costs["holding"] - before.costs["holding"],
     }
-    paid = [f"{what} ({price:,.0f})" for what, price in prices.items() if price >= 0.5] or ["the other plan"]
+    paid = [f"{what} ({price:,.0f})" for what, price in prices.items() if price >= 0.5] or ["another sequence"]
     saved = before.costs["late"] - after.costs["late"]
-    cause = f"Being late is merely cheaper: it costs {saved:,.0f}, which is {extra:,.0f} less than {listed(paid)}."
+    cause = f"Being late is merely cheaper: it costs {saved:,.0f}. On time takes {listed(paid)}"
+    cause += f", and the plan would cost {extra:,.0f} more in all."
     return Answer("cost", machine, extra, "cost", cause, f"{remedy} A higher late_cost or priority does the same.")
 
 

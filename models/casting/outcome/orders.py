@@ -40,7 +40,7 @@ def serve_orders(plant: Plant, runs: pd.DataFrame) -> pd.DataFrame:
     return orders.assign(
         needed=needed,
         ready=ready.mask(never),
-        days_late=(ready - orders["due"]).div(DAY).clip(lower=0).where(late, 0.0),
+        days_late=((ready - orders["due"]).dt.total_seconds() / DAY.total_seconds()).clip(lower=0).where(late, 0.0),
         late_pieces=missing[np.arange(len(orders)), due_shift + 1] * inside,
         short=missing[:, -1] * inside,
         status=np.select([~inside, never, late], ["outside", "short", "late"], "on_time"),

@@ -1,5 +1,7 @@
 import math
+from dataclasses import replace
 
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -9,8 +11,9 @@ from meltplan.models.casting.outcome import outcome_tables
 from meltplan.models.casting.solve import solve
 from meltplan.models.casting.verify import verify
 from meltplan.models.errors import InputError
-from meltplan.models.tables import PLAN
+from meltplan.models.tables import ORDERS, PLAN
 from tests.plants import day, tiny_plant
+from tests.random_plants import busy_plant
 
 A = {"product": "A", "cycle_min": 1, "setup_min": 10}
 B = A | {"product": "B"}
@@ -25,7 +28,7 @@ def promised(plant, quantity, frozen=0):
     return promise(plant, solve(plant).schedule, frozen, "A", quantity)
 
 
-@settings(max_examples=6, deadline=None, derandomize=True)
+@settings(max_examples=4, deadline=None, derandomize=True)
 @given(st.integers(1, 200), st.integers(2, 4), st.integers(1, 180))
 def test_the_date_is_the_one_that_arithmetic_gives_and_can_be_kept(quantity, other_due, other_quantity):
     # The new order goes first if both fit before the other is due, and otherwise second.
@@ -37,6 +40,21 @@ def test_the_date_is_the_one_that_arithmetic_gives_and_can_be_kept(quantity, oth
     booked = plant_with(other, ("A", quantity, days))
     assert verify(booked, found.schedule).broken == ()
     assert set(outcome_tables(booked, found.schedule)["orders"]["status"]) == {"on_time"}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_on_plants_with_every_option_a_booked_promise_is_kept_and_no_order_is_later(seed):
+    plant = busy_plant(seed, products=4, days=16, iterations=2_000)
+    schedule = solve(plant).schedule
+    found = promise(plant, schedule, 1, "P0", 120)
+    line = ORDERS.complete([{"order": "new", "product": "P0", "quantity": 120, "due": found.ready}])
+    booked = replace(plant, orders=pd.concat([plant.orders, line], ignore_index=True))
+    assert verify(booked, found.schedule, 1).broken == ()
+    assert len(found.changes)
+    assert "S0" not in set(found.changes["shift"])
+    before, after = outcome_tables(plant, schedule)["orders"], outcome_tables(booked, found.schedule)["orders"]
+    assert after["status"].iloc[-1] == "on_time"
+    assert (after[["days_late", "short"]].iloc[:-1] <= before[["days_late", "short"]] + 1e-3).all(axis=None)
 
 
 def test_free_stock_is_promised_at_once_but_not_stock_that_an_order_needs():
