@@ -6,12 +6,12 @@ night takes the steps of the nightly flow, without Prefect, whose fixed cost wou
 
 import argparse
 import shutil
-import statistics
 import tempfile
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from importlib.resources import files
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -26,9 +26,9 @@ from meltplan.tasks import ingest, machining, planning, publish
 
 Result = TypeVar("Result")
 
-DAY, WEEK = pd.Timedelta(days=1), pd.Timedelta(weeks=1)
+WEEK = pd.Timedelta(weeks=1)
 REASONS = ["porosity", "cold shut", "flash", "misrun"]
-REPEATS = 5
+REPEATS = 7
 
 
 @dataclass
@@ -38,8 +38,8 @@ class Foundry:
     week: Plant
     folder: Path
     rng: np.random.Generator
-    production: pd.DataFrame
-    defects: pd.DataFrame
+    production: pd.DataFrame = field(default_factory=pd.DataFrame)
+    defects: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def export(self, as_of: pd.Timestamp) -> None:
         """Every shift, order and report since the opening, and a week of what is to come."""
@@ -106,19 +106,16 @@ def night(folder: Path, store: Path, as_of: pd.Timestamp, iterations: int) -> tu
 
 
 def measure(foundry: Foundry, store: Path, as_of: pd.Timestamp, iterations: int) -> dict[str, float]:
-    """Medians over repeats of one night, whose plan is taken back each time. The first repeat only warms up."""
-    repeats = []
-    for _ in range(1 + REPEATS):
-        run, seconds = night(foundry.folder, store, as_of, iterations)
-        shutil.rmtree(run.folder)
-        repeats.append(seconds)
+    """One night, whose plan is then taken back so that it can be repeated."""
+    run, seconds = night(foundry.folder, store, as_of, iterations)
+    shutil.rmtree(run.folder)
     start = time.perf_counter()
     Store(store).released(foundry.folder)
     return {
         "find_plan_ms": 1000 * (time.perf_counter() - start),
         "log_rows": len(foundry.production) + len(foundry.defects),
         "store_mb": sum(file.stat().st_size for file in store.rglob("*")) / 1e6,
-        **{f"{step}_s": statistics.median(seconds[step] for seconds in repeats[1:]) for step in repeats[0]},
+        **{f"{step}_s": value for step, value in seconds.items()},
     }
 
 
@@ -130,18 +127,20 @@ def main() -> None:
     options = parser.parse_args()
 
     week = read_plant(Path(str(files("meltplan.data") / "examples" / "plant-small"))).plant
-    rows = {}
+    nights = pd.date_range(week.shifts["start"].min(), periods=options.nights)[:: options.every]
     with tempfile.TemporaryDirectory() as scratch:
-        foundry = Foundry(week, Path(scratch, "plant"), np.random.default_rng(0), pd.DataFrame(), pd.DataFrame())
+        young, old = (Foundry(week, Path(scratch, name), np.random.default_rng(0)) for name in ("young", "old"))
         store = Path(scratch, "store")
-        for number in range(1, options.nights + 1, options.every):
-            as_of = week.shifts["start"].min() + (number - 1) * DAY
-            foundry.export(as_of)
-            if number in (1, 29) or number + options.every > options.nights:
-                rows[number] = measure(foundry, store, as_of, options.iterations)
-            foundry.work(night(foundry.folder, store, as_of, options.iterations)[0], as_of + options.every * DAY)
-            print(f"night {number} of {options.nights}", end="\r", flush=True)
-    table = pd.DataFrame(rows).T.rename_axis("night")
+        for as_of, following in pairwise(nights):
+            print(f"{as_of:%Y-%m-%d}", end="\r", flush=True)
+            old.export(as_of)
+            old.work(night(old.folder, store, as_of, options.iterations)[0], following)
+        young.export(nights[0])
+        old.export(nights[-1])
+        # The two nights take turns, so that both meet the same load on the machine.
+        cases = {"first": (young, Path(scratch, "empty"), nights[0]), "last": (old, store, nights[-1])}
+        rows = [{"night": name, **measure(*cases[name], options.iterations)} for name in list(cases) * REPEATS]
+    table = pd.DataFrame(rows).groupby("night").median()
     print(table.assign(ratio=table["total_s"] / table["total_s"].iloc[0]).round(2).to_string())
 
 
