@@ -23,7 +23,7 @@ from meltplan.models.recovery.replay import replay
 
 EXAMPLES = Path(__file__).parents[1] / "data" / "examples"
 POLICIES = ("replan", "residue", "paper", "none")  # the slowest first, so that the processes finish together
-FIRST_ITERATIONS, REPLAN_ITERATIONS = 2_000_000, 100_000  # for each machine
+FIRST_ITERATIONS, REPLAN_ITERATIONS = 500_000, 25_000  # for each machine
 
 
 def first_plan(plant: Plant) -> Memory:

@@ -48,7 +48,7 @@ def schedule(tonight: Tonight, recovery: Recovery, progress: Callable[[Progress]
         solved = solve(aim, start=runs, frozen=frozen, change_cost=aim.settings.change_cost, progress=progress)
         runs = solved.schedule
         notes += [f"Planned again: {'; '.join(reasons)}.", *solved.notes]
-    if may_replan and reasons and frozen:  # the solver may not add to frozen shifts, but recovery may
+    if may_replan and reasons:  # the solver may not add to frozen shifts, but recovery may
         runs = top_up(tonight, runs, _still_owed(tonight, recovery, runs), "overtime")
     if runs is tonight.released:
         notes.append("Nothing calls for a change, so the released plan stands.")
@@ -77,10 +77,9 @@ def _slip(tonight: Tonight, recovery: Recovery, runs: pd.DataFrame) -> Floats:
 
 def _worth_a_replan(tonight: Tonight, recovery: Recovery, runs: pd.DataFrame) -> np.ndarray:
     """[product]. A thin allowance alone is not, unless the user has set its level or tomorrow would be too late."""
-    slipped = _slip(tonight, recovery, runs) >= NEGLIGIBLE_PIECES
     if tonight.plant.settings.service_level or tonight.later_shifts.empty or "recovery" in tonight.changed:
-        return slipped
-    return slipped & ((tonight.late(runs) - tonight.accepted("late")).max(axis=1) >= NEGLIGIBLE_PIECES)
+        return _slip(tonight, recovery, runs) >= NEGLIGIBLE_PIECES
+    return np.asarray((tonight.late(runs) - tonight.accepted("late")).max(axis=1) >= NEGLIGIBLE_PIECES)
 
 
 def _allowances(tonight: Tonight, recovery: Recovery, runs: pd.DataFrame) -> Floats:

@@ -24,7 +24,9 @@ from meltplan.models.recovery.replan import schedule
 from meltplan.models.recovery.simulate import Foundry
 from meltplan.models.tables import PRODUCTION
 
-FIRST_SHARE = 0.5  # of time_limit, for the first plan; the shifts share the rest
+FIRST_SHARE = 0.5  # of time_limit, for the first plan
+REPLAN_SHARE = 0.2  # of what is left, for each replan: most shifts need none
+LEAST_SECONDS = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,12 +104,13 @@ def _live(
     plant = _without(plant, ahead["shift"])
     if plant.settings.stock_basis == "current":
         plant = _without(opening, plant.shifts["shift"]).with_settings(stock_basis="opening")
-    limit, nights = plant.settings.time_limit, []
+    seconds_left, nights = plant.settings.time_limit, []
     for number, (shift, start) in enumerate(zip(ahead["shift"], ahead["start"], strict=True)):
-        share = (1 - FIRST_SHARE) / len(ahead) if number else FIRST_SHARE
-        tonight = capture(plant.with_settings(time_limit=share * limit), start, memory)
+        seconds = max(seconds_left * (REPLAN_SHARE if number else FIRST_SHARE), LEAST_SECONDS)
+        tonight = capture(plant.with_settings(time_limit=seconds), start, memory)
         recovery = recover(tonight, as_published=True)
-        runs = schedule(tonight, recovery).solution.schedule
+        solution = schedule(tonight, recovery).solution
+        runs, seconds_left = solution.schedule, seconds_left - solution.seconds - recovery.seconds
         memory = ledger.remember(tonight, runs, ledger.all_make_ups(tonight, recovery, runs))
         worked = runs[runs["shift"] == shift]
         defects = foundry.defects(worked) if foundry else found[found["shift"] == shift]

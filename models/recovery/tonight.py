@@ -67,7 +67,8 @@ class Tonight:
     def later_shifts(self) -> "pd.Series[str]":
         """Those that tomorrow night can still change."""
         shifts = self.plant.shifts
-        return shifts["shift"][shifts["start"] >= shifts["start"].iloc[0] + DAY][self.plant.settings.frozen_shifts :]
+        tomorrow: pd.Series[str] = shifts["shift"][shifts["start"] >= shifts["start"].iloc[0] + DAY]
+        return tomorrow.iloc[self.plant.settings.frozen_shifts :]
 
     @cached_property
     def allowance(self) -> "pd.Series[float]":
@@ -100,7 +101,7 @@ class Tonight:
             return self.plant
         plant = replace(self.plant, routings=self.scrap.routings, settings=self.wary_settings)
         products = self.problem.product_names.get_indexer(pd.Index(plant.orders["product"]))
-        return with_spares(plant, allowances[products] * self.allowance)
+        return with_spares(plant, self.allowance * allowances[products])
 
     def good(self, schedule: pd.DataFrame) -> Floats:
         """[run]: expected good pieces; none where a routing has gone."""

@@ -14,7 +14,7 @@ from tests.plants import EXAMPLES, day
 
 @cache
 def published(recovery):
-    plant = read_plant(EXAMPLES / "park-yang-published", {"recovery": recovery, "iterations": 5000}).plant
+    plant = read_plant(EXAMPLES / "park-yang-published", {"recovery": recovery, "time_limit": 4}).plant
     return plant, replay(plant)
 
 
