@@ -18,6 +18,8 @@ from meltplan.models.recovery.tonight import Tonight
 
 __all__ = ["Memory", "Tonight", "capture"]
 
+RETRACED_SHIFTS = 30  # before each machine's last run, to see which copy of a die went where
+
 
 def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> Tonight:
     """Everything is worked out anew from the opening, so a late or corrected report counts once."""
@@ -67,7 +69,16 @@ def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> Toni
 
 def _after(plant: Plant, worked: pd.DataFrame, shifts: int) -> Plant:
     """The shifts to come, and the dies that they find on the machines."""
-    return advance(plant, worked, shifts) if len(worked) else replace(plant, shifts=_from(plant.shifts, shifts))
+    if worked.empty:
+        return replace(plant, shifts=_from(plant.shifts, shifts))
+    # Once every machine has cast again, what it held before no longer matters.
+    cast = worked[worked["shots"] > 0]
+    numbers = pd.Series(pd.Index(plant.shifts["shift"]).get_indexer(pd.Index(cast["shift"])), cast["machine"])
+    last_cast = numbers.groupby(level=0).max().reindex(plant.machines["machine"], fill_value=0)
+    if (skipped := int(last_cast.min()) - RETRACED_SHIFTS) > 0:
+        machines = plant.machines.assign(mounted=plant.machines["mounted"].mask(plant.machines["mounted"].notna()))
+        plant, shifts = replace(plant, machines=machines, shifts=_from(plant.shifts, skipped)), shifts - skipped
+    return advance(plant, worked[worked["shift"].isin(plant.shifts["shift"])], shifts)
 
 
 def _from(shifts: pd.DataFrame, first: int) -> pd.DataFrame:

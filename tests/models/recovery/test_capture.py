@@ -87,6 +87,15 @@ def test_the_die_on_a_machine_follows_the_report_where_it_departs_from_the_plan(
     assert capture(plant, day(1)).plant.machines["mounted"].tolist() == ["B"]
 
 
+def test_after_a_long_history_a_die_is_where_it_was_last_used():
+    machines = [{"machine": "M1", "mounted": "A"}, {"machine": "M2"}]
+    production = [run("S1", "A", 5), run("S40", "B", 5), run("S45", "B", 5, machine="M2")]
+    plant = planned_plant(days=50, products=TWO, machines=machines, plan=[], production=production)
+    tonight = capture(plant, day(48))
+    assert tonight.plant.machines["mounted"].fillna("").tolist() == ["", "B"]
+    assert tonight.plant.shifts["shift"].tolist() == ["S49", "S50"]
+
+
 def test_a_set_up_begun_for_the_next_shift_outlives_a_report_that_cannot_show_it():
     plan = [run("S1", "A", 86, 10), run("S1", "B", 0, 4, position=2), run("S2", "B", 20, 6)]
     machines = capture(planned_plant(products=TWO, plan=plan, production=plan[:1]), day(1)).plant.machines
