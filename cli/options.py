@@ -15,9 +15,11 @@ class Options:
     store: Annotated[
         Path | None, Parameter(help="The folder of runs; $MELTPLAN_STORE or ./meltplan-store if not given.")
     ] = None
-    set: Annotated[tuple[str, ...], Parameter(help="KEY=VALUE: override a setting. May be repeated.")] = ()
+    set: Annotated[
+        tuple[str, ...], Parameter(help="KEY=VALUE: override a setting. May be repeated.", show_default=False)
+    ] = ()
     time_limit: Annotated[float | None, Parameter(help="Seconds for the whole search.")] = None
-    json: Annotated[bool, Parameter(help="Print one JSON object in place of the summary.")] = False
+    json: Annotated[bool, Parameter(help="Print one JSON object in place of the summary.", show_default=False)] = False
 
     @property
     def overrides(self) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from prefect import flow
 
 from meltplan.flows.form import Overrides
 from meltplan.tasks.export import export, model_file
-from meltplan.tasks.ingest import ingest_and_lock, take_edits
+from meltplan.tasks.ingest import ingest_and_lock
 from meltplan.tasks.machining import allow_for_machining, plan_machining
 from meltplan.tasks.notices import announce, notify_failure, run_name
 from meltplan.tasks.planning import capture_defects, explain_lateness, recover_shortages, schedule, verify
@@ -36,8 +36,7 @@ def nightly(
         fresh: Start from the plant's files alone, as if no plan had been released.
     """
     model_path = model_file(export_model) if export_model else None
-    with ingest_and_lock(plant, as_of, store, settings, fresh) as inputs:
-        pinned = take_edits(inputs, edits)
+    with ingest_and_lock(plant, as_of, store, settings, edits, fresh) as (inputs, pinned):
         shop = allow_for_machining(inputs.path, pinned.plant, inputs.store.folder)
 
         tonight = capture_defects(shop.plant, inputs)

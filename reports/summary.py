@@ -91,7 +91,7 @@ def _melt(result: Mapping[str, Any]) -> str:
 def _defects(result: Mapping[str, Any]) -> str:
     scrap = f"{counted(result['defects'], 'piece')} scrapped, {result['recovered']:,.0f} made up"
     alarms = f"; {counted(result['alarms'], 'scrap alarm')}" if result["alarms"] else ""
-    return (scrap if result["defects"] else "none new") + alarms
+    return (scrap if result["defects"] else "none reported") + alarms
 
 
 def _study(named: tuple[str, Mapping[str, Any]]) -> str:

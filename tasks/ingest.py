@@ -15,6 +15,7 @@ from meltplan.data.inbox import recorded
 from meltplan.data.reading import Reading, read_plant
 from meltplan.data.reading.clock import plant_time
 from meltplan.data.store import Run, Store
+from meltplan.models.casting.solver import choose_solver
 from meltplan.models.plant import Plant
 from meltplan.models.recovery.memory import Memory
 from meltplan.models.tables import PINS
@@ -78,6 +79,7 @@ def ingest(
     since = Memory.from_tables(released.table).since if released else None
     reading = read_plant(path, settings or {}, as_of, recorded(runs, path), since)
     found = reading.plant
+    choose_solver(found.settings)  # one that is not installed is bad input
     log().info(
         f"Read {reading.name}: {counted(len(found.orders), 'order line')}, "
         f"{counted(len(found.products), 'product')}, {counted(len(found.machines), 'machine')}"
@@ -87,20 +89,27 @@ def ingest(
 
 @contextmanager
 def ingest_and_lock(
-    plant: str, as_of: str | datetime | None, store: str | None, settings: Mapping[str, Any] | None, fresh: bool
-) -> Iterator[Inputs]:
+    plant: str,
+    as_of: str | datetime | None,
+    store: str | None,
+    settings: Mapping[str, Any] | None,
+    edits: str | None,
+    fresh: bool,
+) -> Iterator[tuple[Inputs, Pinned]]:
     """Have the plant to oneself for a night. It is read before it is locked, so that bad input writes nothing."""
 
-    def read() -> Inputs:
-        return ingest(plant, as_of or datetime.now(UTC).replace(microsecond=0), store, settings, fresh)
+    def read() -> tuple[Inputs, Pinned]:
+        inputs = ingest(plant, as_of or datetime.now(UTC).replace(microsecond=0), store, settings, fresh)
+        return inputs, take_edits(inputs, edits)
 
-    inputs = read()
+    inputs, pinned = read()
     with inputs.store.night(inputs.path) as waited:
-        if waited or not (fresh or inputs.store.released(inputs.path) == inputs.released):
-            inputs = read()
+        overtaken = not fresh and inputs.store.released(inputs.path) != inputs.released
+        if waited or overtaken:
+            inputs, pinned = read()
         for warning in inputs.warnings:
             log().warning(warning)
-        yield inputs
+        yield inputs, pinned
 
 
 @step("take the planner's edits")

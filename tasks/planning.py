@@ -83,11 +83,14 @@ class _ProgressBar:
 
     def __init__(self, time_limit: float) -> None:
         self.time_limit = time_limit
-        self.shown_at = -float("inf")
+        self.shown_at: float | None = None
         self.artifact = cast(UUID, create_progress_artifact(0, description="Search"))
 
     def show(self, progress: solve.Progress) -> None:
-        if progress.seconds - self.shown_at >= PROGRESS_SECONDS:
+        if self.shown_at is None:  # the first cost is that of casting nothing
+            self.shown_at = progress.seconds
+            log().info("Searching for the cheapest plan")
+        elif progress.seconds - self.shown_at >= PROGRESS_SECONDS:
             self.shown_at = progress.seconds
             standing = _standing(progress.seconds, progress.cost, progress.bound)
             self._update(min(99, 100 * progress.seconds / self.time_limit), f"Searching: {standing}")

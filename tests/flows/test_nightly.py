@@ -97,7 +97,10 @@ def test_bad_input_is_told_at_once_and_writes_nothing(meltplan, plant, tmp_path)
     assert last_flow_run().state.is_failed()
 
 
-@pytest.mark.parametrize("flags", [["--as-of", on_day(9)], ["--export-model", "night.txt"], ["--set", "sed=1"]])
+@pytest.mark.parametrize(
+    "flags",
+    [["--as-of", on_day(9)], ["--export-model", "night.txt"], ["--edits", "absent.xlsx"], ["--set", "solver=NONE"]],
+)
 def test_bad_flags_write_nothing(meltplan, plant, tmp_path, flags):
     assert meltplan("run", plant, *flags).status == 2
     assert list(tmp_path.iterdir()) == [plant]
