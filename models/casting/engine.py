@@ -111,7 +111,7 @@ def _cool_in_time(incumbent: Incumbent, annealer: Annealer, hot: float) -> bool:
 
 def _heats(incumbent: Incumbent, annealer: Annealer) -> list[float]:
     """Temperatures to start coolings at, in turn. A released plan is first only warmed, so as not to be lost."""
-    hot = max(0.4 * incumbent.best.cost / annealer.lots, 1e-6)
+    hot = max(0.7 * incumbent.best.cost / annealer.lots, 1e-6)
     if price := incumbent.anchor.change_cost:
         return [price, 3 * price, hot]
     return [hot, hot / 4, hot * 4]
@@ -120,7 +120,7 @@ def _heats(incumbent: Incumbent, annealer: Annealer) -> list[float]:
 def _cool(incumbent: Incumbent, annealer: Annealer, hot: float, moves: int, seconds: float, cores: int = 2) -> bool:
     """One cooling, and then the LP on its sequence. Says whether they found a notably better plan."""
     problem = incumbent.problem
-    cold = min(hot, problem.routes["setup_cost"].mean() or hot) / 100
+    cold = min(hot, problem.routes["setup_cost"].mean() or hot) / 50
     reserve_s = min(annealer.lots / 700 + 0.02, seconds / 3)
     for _ in annealer.cool(hot, cold, moves, max(seconds - reserve_s, 1e-3), cores):
         incumbent.report("annealing", annealer.cost)

@@ -21,13 +21,15 @@ def machine_ring(problem: Problem) -> Ints:
 def split(board: Board, ring: Ints, random: np.random.Generator) -> tuple[Board, Board]:
     sides = np.array_split(np.roll(ring, random.integers(len(ring))), 2)
     halves = board.copy(), board.copy()
+    thirst = np.full(len(ring), 1e-9)  # the most kilograms that each machine can pour in a minute
+    np.maximum.at(thirst, board.routes["machine"], board.routes["shot_kg"] / board.routes["cycle_min"])
     # A die's free shifts all go to the side of one of its machines, drawn at random.
     drawn = board.routes[random.permutation(len(board.routes))]
     for half, machines in zip(halves, sides, strict=True):
         half.dice[0] = random.integers(2**63)
         half.machines["open"] = np.isin(np.arange(len(ring)), machines)
         half.open_machines[: len(machines)], half.state["open_machines"] = machines, len(machines)
-        half.melt_left_kg[:] /= 2
+        half.melt_left_kg[:] *= thirst[machines].sum() / thirst.sum()
         half.shifts["crew_left_min"] /= 2
         has_die = np.zeros(len(board.dies_left), bool)
         has_die[drawn["die"]] = half.machines["open"][drawn["machine"]]

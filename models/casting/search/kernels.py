@@ -59,12 +59,13 @@ def _meet(board: Board, product_index: int, count: int, missing: float, way: int
 
 
 @hot
-def anneal(
-    whole: Board, wheel: Array, count: int, temperature: float, stats: Array, bias: float, sharing: float
-) -> None:
-    """Try moves drawn from `wheel` on random lots, keeping those that pass Metropolis's test."""
+def anneal(whole: Board, wheel: Array, count: int, temperature: float, sharing: float) -> float:
+    """Try moves from `wheel` on random lots, keep those that pass Metropolis's test, and return the change in cost.
+
+    With chance `sharing`, a move also makes another machine give way.
+    """
     board = by_reference(whole)
-    state = board.state[0]
+    state, total = board.state[0], 0.0
     for _ in range(count):
         move = wheel[below(board.dice, len(wheel))]
         machine = board.open_machines[below(board.dice, state.open_machines)]
@@ -93,11 +94,10 @@ def anneal(
                 moves.rebalance(board, product, min(member, lots - 2))
         if chance(board.dice, sharing):
             moves.give_way(board, board.open_machines[below(board.dice, state.open_machines)])
-        stats[move, 0] += 1
+        # An extra lot costs one temperature here. Lots that need no die change are free, and would otherwise multiply.
         allowed = -math.log(1.0 - uniform(board.dice))
         for draft in range(state.edits):
-            allowed -= bias * (board.edits[draft].lots - board.machines[board.edits[draft].machine].lots)
+            allowed -= board.edits[draft].lots - board.machines[board.edits[draft].machine].lots
         change = trial(board, temperature * allowed)
-        if change < temperature * allowed and abs(change) > 1e-6:
-            stats[move, 1] += 1
-            stats[move, 2] += abs(change)
+        total += change if change < temperature * allowed else 0.0
+    return total

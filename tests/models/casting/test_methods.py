@@ -29,7 +29,8 @@ def annealed(plant, moves=10_000):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_the_search_keeps_every_rule_with_no_help_from_repair(seed):
+def test_the_search_keeps_every_rule_with_no_help_from_repair(seed, monkeypatch):
+    monkeypatch.setattr("meltplan.models.casting.search.annealer.MACHINES_TO_SPLIT", 8)
     two_cores = seed % 4 == 1
     plant = busy_plant(seed, machines=9, products=14) if two_cores else busy_plant(seed)
     problem, _, annealer = annealed(plant, 200_000 if two_cores else 10_000)
