@@ -11,7 +11,7 @@ from meltplan.models.plant import Plant
 from meltplan.models.recovery import adopt, logs
 from meltplan.models.recovery.assumptions import assumptions
 from meltplan.models.recovery.deliveries import deliveries
-from meltplan.models.recovery.memory import Memory
+from meltplan.models.recovery.memory import Memory, is_in
 from meltplan.models.recovery.news import digest, input_digests
 from meltplan.models.recovery.scrap import Scrap
 from meltplan.models.recovery.tonight import Tonight
@@ -36,12 +36,12 @@ def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> Toni
     if adopting := len(plant.plan) > 0 and memory.digests.get("plan") != digests["plan"]:
         memory = adopt.with_plan_table(plant, memory, as_of)
 
-    planned = memory.runs[memory.runs["shift"].isin(past["shift"])]
+    planned = memory.runs[is_in(memory.runs["shift"], past["shift"])]
     cast, defects = logs.cast_runs(plant, planned, past, as_of), logs.defect_log(plant, past)
     # Tonight's export already holds all but the shift under way.
     counted = past if plant.settings.stock_basis == "opening" else past[past["end"] > as_of]
     lots = logs.good_pieces(cast, defects, past)
-    good = lots[lots["shift"].isin(counted["shift"])].groupby("product")["good"].sum()
+    good = lots[is_in(lots["shift"], counted["shift"])].groupby("product")["good"].sum()
     sent = deliveries(plant, known_deliveries, good)
     scrap = Scrap(plant, cast[cast["reported"]], defects, memory.runs)
     before = memory.defects.set_index("defect")["quantity"].reindex(defects["defect"], fill_value=0).to_numpy()
@@ -63,7 +63,7 @@ def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> Toni
     tonight = replace(tonight, notes=tuple(assumptions(tonight, last_night, as_of)))
     if not adopting:
         return tonight
-    as_planned = cast[cast["shift"].isin(counted["shift"])].groupby("product")["planned_good"].sum()
+    as_planned = cast[is_in(cast["shift"], counted["shift"])].groupby("product")["planned_good"].sum()
     return adopt.with_outlook(tonight, good.sub(as_planned, fill_value=0))
 
 
@@ -78,7 +78,7 @@ def _after(plant: Plant, worked: pd.DataFrame, shifts: int) -> Plant:
     if (skipped := int(last_cast.min()) - RETRACED_SHIFTS) > 0:
         machines = plant.machines.assign(mounted=plant.machines["mounted"].mask(plant.machines["mounted"].notna()))
         plant, shifts = replace(plant, machines=machines, shifts=_from(plant.shifts, skipped)), shifts - skipped
-    return advance(plant, worked[worked["shift"].isin(plant.shifts["shift"])], shifts)
+    return advance(plant, worked[is_in(worked["shift"], plant.shifts["shift"])], shifts)
 
 
 def _from(shifts: pd.DataFrame, first: int) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from meltplan.models.changes import changes
 from meltplan.models.quality.alarms import control_chart, pareto
 from meltplan.models.recovery import make_ups as books
 from meltplan.models.recovery.adopt import backlog_table, with_scrap_rates
-from meltplan.models.recovery.memory import FOR_PEOPLE_TOO, TYPES, Memory, table_name, typed
+from meltplan.models.recovery.memory import FOR_PEOPLE_TOO, TYPES, Memory, is_in, table_name, typed
 from meltplan.models.recovery.news import shift_digests
 from meltplan.models.recovery.recover import Recovery
 from meltplan.models.recovery.replan import Planned
@@ -111,4 +111,4 @@ def _in_overtime(tonight: Tonight, runs: pd.DataFrame, schedule: pd.DataFrame) -
 def _inspected(tonight: Tonight) -> pd.DataFrame:
     """Runs whose scrap is known: those reported, and those of a shift in which defects were logged."""
     cast = tonight.cast
-    return cast[cast["reported"] | cast["shift"].isin(tonight.defects["shift"])]
+    return cast[cast["reported"] | is_in(cast["shift"], tonight.defects["shift"])]

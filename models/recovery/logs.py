@@ -5,7 +5,7 @@ import pandas as pd
 
 from meltplan.models.plant import Plant
 from meltplan.models.quality.records import without_echoes
-from meltplan.models.recovery.memory import RUN, among
+from meltplan.models.recovery.memory import RUN, among, is_in
 
 DETAILS = ["shift", "product", "machine", "reason", "cast_shift", "kind"]
 
@@ -14,7 +14,7 @@ def defect_log(plant: Plant, past: pd.DataFrame) -> pd.DataFrame:
     """Each defect found in the `past` shifts, once, oldest first, under a name that lasts from night to night."""
     rows = plant.defects
     rows = without_echoes(rows[rows["defect"].isna() | ~rows.duplicated("defect", keep="last")])
-    rows = rows[rows["shift"].isin(past["shift"]) & (rows["quantity"] > 0)]
+    rows = rows[is_in(rows["shift"], past["shift"]) & (rows["quantity"] > 0)]
     unnumbered = rows[rows["defect"].isna()].groupby(DETAILS, dropna=False, sort=False, as_index=False)[["quantity"]]
     log = pd.concat([_named(unnumbered.sum()), rows[rows["defect"].notna()]], ignore_index=True)
     oldest_first = pd.Index(past["shift"]).get_indexer(pd.Index(log["shift"])).argsort(kind="stable")
@@ -39,11 +39,11 @@ def cast_runs(plant: Plant, planned: pd.DataFrame, past: pd.DataFrame, as_of: pd
     A shift's report is all that the shift cast. One still under way is taken to do at least what was planned.
     `expected` is the scrap that the plan reckoned with, which stands until there is a report.
     """
-    reports = plant.production[plant.production["shift"].isin(past["shift"])]
+    reports = plant.production[is_in(plant.production["shift"], past["shift"])]
     rows = pd.concat([reports, planned.rename(columns={"shots": "planned_shots"})])
     rows = rows[rows["product"].isin(plant.products["product"])]
     runs = rows.groupby(RUN, as_index=False).agg({"shots": "sum", "planned_shots": "sum", "scrap_rate": "first"})
-    reported = runs["shift"].isin(reports["shift"]) & runs["shift"].isin(past["shift"][past["end"] <= as_of])
+    reported = is_in(runs["shift"], reports["shift"]) & runs["shift"].isin(past["shift"][past["end"] <= as_of])
     shots = runs["shots"].where(reported, np.maximum(runs["shots"], runs["planned_shots"])).astype("int64")
     products = plant.products.set_index("product").reindex(runs["product"]).set_axis(runs.index)
     pieces = shots * products["cavities"]

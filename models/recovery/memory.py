@@ -36,6 +36,11 @@ def typed(name: str, rows: pd.DataFrame | None = None) -> pd.DataFrame:
     return pd.DataFrame(rows).reindex(columns=list(types)).astype(types).reset_index(drop=True)
 
 
+def is_in(names: "pd.Series[str]", others: "pd.Series[str]") -> "pd.Series[bool]":
+    """`isin`, for others as long as a year's logs: pandas converts those one by one."""
+    return pd.Series(pd.Index(others.unique()).get_indexer(pd.Index(names)) >= 0, names.index)
+
+
 def among(rows: pd.DataFrame, others: pd.DataFrame, key: list[str]) -> np.ndarray:
     """Which rows have a key that one of the others has."""
     known = set(zip(*(others[column].tolist() for column in key), strict=True))
@@ -78,8 +83,8 @@ class Memory:
         return replace(
             self,
             shifts=kept,
-            runs=self.runs[self.runs["shift"].isin(kept["shift"])],
-            backlog=self.backlog[self.backlog["shift"].isin(kept["shift"])],
+            runs=self.runs[is_in(self.runs["shift"], kept["shift"])],
+            backlog=self.backlog[is_in(self.backlog["shift"], kept["shift"])],
         )
 
 
