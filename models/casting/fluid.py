@@ -34,7 +34,7 @@ def fluid_prices(problem: Problem, seconds: float) -> tuple[Floats, Floats] | No
     limits = np.vstack([problem.minutes + problem.overtime_min, np.minimum(problem.melt_kg, 1e12)]) @ pool
     holding = np.outer(products["holding_cost"], problem.days @ pool)
     late = np.outer(products["late_cost"], problem.late_days @ pool)
-    result = optimize.linprog(
+    result = optimize.linprog(  # type: ignore[call-overload]  # the stubs know no sparse matrices
         np.concatenate([np.zeros(use.shape[1]), holding.ravel(), late.ravel()]),
         A_ub=sparse.hstack([use, sparse.coo_array((use.shape[0], 2 * due.size))]),
         b_ub=limits.ravel(),

@@ -41,7 +41,7 @@ class Floor:
         self.products = {row["product"]: row for row in plant.products.to_dict("records")}
         self.routings = {(row["product"], row["machine"]): row for row in plant.routings.to_dict("records")}
         self.mounts: dict[str, Mount | None] = {
-            machine: None if pd.isna(product) else Mount(product, "", left_min, cold=left_min > 0)
+            machine: Mount(product, "", left_min, cold=left_min > 0) if (product, machine) in self.routings else None
             for machine, product, left_min in plant.machines[["machine", "mounted", "setup_left_min"]].to_numpy()
         }
         self.good = {product: np.zeros(len(plant.shifts)) for product in self.products}
