@@ -1,6 +1,9 @@
 """The decorators for compiled kernels."""
 
+import zlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import TypeVar, cast
 
 import numba
@@ -19,11 +22,18 @@ def hot(function: Function) -> Function:
 
 
 def _jit(function: Function, **options: bool) -> Function:
+    function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent):08x}"
     try:
         kernel = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
     except RuntimeError:  # no folder can be written, so each process compiles for itself
         kernel = numba.njit(nogil=True, error_model="numpy", **options)(function)
     return cast(Function, kernel)
+
+
+@cache
+def _digest(package: Path) -> int:
+    """Goes into a kernel's name in the cache, since numba would not notice a change to a function that it calls."""
+    return zlib.crc32(b"".join(source.read_bytes() for source in sorted(package.glob("*.py"))))
 
 
 def inner(function: Function) -> Function:

@@ -23,7 +23,7 @@ class Settings(BaseModel):
     )
     frozen_shifts: int = Field(default=1, ge=0, description="Next shifts whose released runs stay")
     change_cost: float = Field(
-        default=10, ge=0, description="Price of each run added to, cut from or resized in a plan"
+        default=40, ge=0, description="Price of each run added to, cut from or resized in a plan"
     )
     stock_basis: Literal["opening", "current"] = Field(
         default="opening", description="Stock and orders are as at the first shift, or tonight's export"

@@ -8,6 +8,7 @@ from meltplan.reports.listing import ALLOY, FURNACE, MACHINE, ORDER, PRODUCT, SH
 from meltplan.reports.view import RunView
 
 FULL = 0.98  # of a furnace's capacity
+RECENT = pd.Timedelta(days=30)
 
 RUN_FIELDS = (
     *(SHIFT, MACHINE, Field("position", "Position", "count"), PRODUCT),
@@ -37,7 +38,7 @@ def runs(view: RunView) -> Listing:
 
 
 def order_rows(view: RunView) -> pd.DataFrame:
-    """By due time, with those that are over and done with last."""
+    """By due time, with those that are over and done with last, and only while they are recent."""
     rows = explained_orders(view)
     rows = rows.assign(
         status=view.statuses,
@@ -48,7 +49,8 @@ def order_rows(view: RunView) -> pd.DataFrame:
         done=view.statuses == "cast",
         ready=rows["ready"].mask(view.statuses == "cast"),
     )
-    return rows.sort_values(["closed", "done", "due"], kind="stable")
+    history = (rows["closed"] | rows["done"]) & (rows["due"] < view.shifts["start"].iloc[0] - RECENT)
+    return rows[~history].sort_values(["closed", "done", "due"], kind="stable")
 
 
 def orders(view: RunView) -> Listing:

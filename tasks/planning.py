@@ -1,6 +1,6 @@
 """From what has happened to a verified schedule."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import cast
 from uuid import UUID
 
@@ -52,9 +52,9 @@ def schedule(tonight: Tonight, recovery: Recovery) -> Planned:
     """Search for the cheapest plan within the time limit."""
     bar = _ProgressBar(tonight.plant.settings.time_limit)
     planned = replan.schedule(tonight, recovery, bar.show)
-    found = planned.solution
+    found = solve.with_bound(planned.plant, planned.solution)
     bar.finish(_standing(found.seconds, found.cost, found.bound))
-    return planned
+    return replace(planned, solution=found)
 
 
 @step("verify")
@@ -62,7 +62,7 @@ def verify(planned: Planned) -> Verdict:
     """Re-derive every rule and the cost from the schedule alone. A plan that fails here is never published."""
     verdict = verifier.verify(planned.plant, planned.solution.schedule, planned.frozen)
     if verdict.broken:
-        breaches = "".join(f"\n  {breach.message}" for breach in verdict.broken[:10])
+        breaches = "".join(f"\n  {breach}" for breach in verdict.broken[:10])
         raise VerificationError(f"The plan was not released: it has {counted(len(verdict.broken), 'fault')}.{breaches}")
     log().info("Verified: the plan keeps every rule")
     return verdict

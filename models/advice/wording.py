@@ -80,8 +80,11 @@ def rearranged(standing: Standing, hurried: Standing, line: Line) -> Answer:
     before, after = standing.verdict, hurried.verdict
     extra = after.cost - before.cost
     if extra <= 0:
-        cause = f"Nothing is in the way: the search missed a plan that has it on time and costs {-extra:,.0f} less."
-        return Answer("search", machine, -extra, "cost", cause, f"{remedy} A longer time_limit finds more such plans.")
+        cause = (
+            f"Nothing is in the way: a plan that has it on time costs {-extra:,.0f} less. "
+            "The search missed it, or passed it over to keep the released plan calm."
+        )
+        return Answer("search", machine, -extra, "cost", cause, f"{remedy} Or raise time_limit, or lower change_cost.")
     prices = {
         count(after.die_changes - before.die_changes, "more die change"): after.costs["setup"] - before.costs["setup"],
         f"{count(after.overtime_min - before.overtime_min, 'minute')} of overtime": after.costs["overtime"]

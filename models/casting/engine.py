@@ -28,7 +28,7 @@ def optimise(incumbent: Incumbent) -> None:
     if is_tiny(problem):
         incumbent.report("whole MILP")
         if incumbent.repeatable:
-            solve_whole(incumbent, None, whole_shots=True, nodes=500)
+            solve_whole(incumbent, None, whole_shots=True, nodes=200)
         else:
             solve_whole(incumbent, min(incumbent.seconds_left / 2, 10), whole_shots=True)
         if incumbent.finished:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pulp
 
+from meltplan.models.casting.bound import lower_bound
 from meltplan.models.casting.costing import Anchor, missed_pins, plan_cost
 from meltplan.models.casting.efficiency import DoesNotFit, efficiency_model, solve_efficiency
 from meltplan.models.casting.engine import optimise
@@ -24,7 +25,7 @@ from meltplan.models.casting.solver import choose_solver
 from meltplan.models.plant import Plant
 from meltplan.models.tables import PINS
 
-__all__ = ["Progress", "Solution", "export_model", "solve"]
+__all__ = ["Progress", "Solution", "export_model", "solve", "with_bound"]
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,15 @@ def solve(
     bound = cost if proven and within_proof(cost - gap, cost) else cost - gap  # equal but for rounding
     status: Literal["optimal", "feasible"] = "optimal" if proven else "feasible"
     return Solution(to_schedule(problem, kept), cost, bound, status, time.monotonic() - began, notes)
+
+
+def with_bound(plant: Plant, solution: Solution) -> Solution:
+    """Give a bound to a plan that came by other ways than `solve`, such as last night's, in a second or two."""
+    settings, problem = plant.settings, build_problem(plant)
+    if solution.bound is not None or settings.objective != "cost" or not len(problem.routes):
+        return solution
+    deadline = math.inf if settings.iterations else time.monotonic() + min(settings.time_limit / 10, 4)
+    return replace(solution, bound=lower_bound(problem, 1.2 * solution.cost, 300, deadline))
 
 
 def export_model(plant: Plant) -> pulp.LpProblem:
