@@ -49,7 +49,7 @@ def order_rows(view: RunView) -> pd.DataFrame:
         done=view.statuses == "cast",
         ready=rows["ready"].mask(view.statuses == "cast"),
     )
-    history = (rows["closed"] | rows["done"]) & (rows["due"] < view.shifts["start"].iloc[0] - RECENT)
+    history: pd.Series = (rows["closed"] | rows["done"]) & (rows["due"] < view.shifts["start"].iloc[0] - RECENT)
     return rows[~history].sort_values(["closed", "done", "due"], kind="stable")
 
 
