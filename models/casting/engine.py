@@ -17,7 +17,10 @@ from meltplan.models.casting.search.annealer import Annealer
 from meltplan.models.casting.shop import fit
 
 MOVES_PER_LOT = 150_000  # in a cooling that time does not cut short
-SHORT_MOVES_PER_LOT = 40_000  # a small plant gains more from many coolings than from long ones
+SHORT_MOVES_PER_LOT = 40_000  # for a small plant, or a released plan
+RESTART_MOVES_PER_LOT = 6_000  # long coolings all end in the same wide valley; short ones also find the narrow
+FRUITLESS_COOLINGS, FRUITLESS_RESTARTS = 3, 300
+TIDY_MOVES_PER_LOT = 300
 BOUND_STEPS = 1500
 PROOF_IN_REACH = 0.02  # the gap under which the whole MILP keeps its core after the search has stalled
 
@@ -73,7 +76,7 @@ def _prove(incumbent: Incumbent, stalled: threading.Event) -> None:
 
     stalled.wait(min(incumbent.seconds_left / 10, 3))  # by then the search has a good plan to start from
     if not incumbent.finished:
-        solve_whole(incumbent, max(incumbent.seconds_left - 0.2, 0.01), whole_shots=False, give_up=give_up)
+        solve_whole(incumbent, 0.96 * incumbent.seconds_left, whole_shots=False, give_up=give_up)
 
 
 def _search(incumbent: Incumbent, annealer: Annealer, random: np.random.Generator) -> None:
@@ -81,32 +84,30 @@ def _search(incumbent: Incumbent, annealer: Annealer, random: np.random.Generato
 
     Where dies do not stay mounted the MILP is the stronger, and gets the patience; otherwise annealing does.
     """
-    settings, heats = incumbent.problem.settings, itertools.cycle(_heats(incumbent, annealer))
-    _cool_in_time(incumbent, annealer, next(heats))
-    patience_s = settings.time_limit / (20 if settings.carry_over else 2)
+    problem, settings = incumbent.problem, incumbent.problem.settings
+    restarts = is_small(problem) and settings.carry_over and not incumbent.anchor.change_cost
+    coolings = _coolings(incumbent, annealer, restarts)
+    next(coolings)
     while not incumbent.finished:
-        fix_and_optimise(incumbent, random, min(patience_s, 30))
-        if not _reheat(incumbent, heats, random):
+        fix_and_optimise(incumbent, random, min(settings.time_limit / (20 if settings.carry_over else 2), 30))
+        failures, gained = 0, False
+        while failures < (FRUITLESS_RESTARTS if restarts else FRUITLESS_COOLINGS) and not incumbent.finished:
+            failures = 0 if next(coolings) else failures + 1
+            gained |= not failures
+        if not gained:
             return
 
 
-def _reheat(incumbent: Incumbent, heats: Iterator[float], random: np.random.Generator) -> bool:
-    """Cool the best plan again and again, until that stalls. Says whether it gained."""
-    problem, anchor, failures, gained = incumbent.problem, incumbent.anchor, 0, False
-    patience = 40 if is_small(problem) and problem.settings.carry_over and not anchor.change_cost else 3
-    while failures < patience and not incumbent.finished:
-        failures += 1
-        if _cool_in_time(incumbent, Annealer(problem, anchor, incumbent.best.runs, random), next(heats)):
-            failures, gained = 0, True
-    return gained
-
-
-def _cool_in_time(incumbent: Incumbent, annealer: Annealer, hot: float) -> bool:
-    small = is_small(incumbent.problem)
-    moves = annealer.lots * (SHORT_MOVES_PER_LOT if small or incumbent.anchor.change_cost else MOVES_PER_LOT)
-    if small:  # the whole MILP has the other core
-        return _cool(incumbent, annealer, hot, moves, min(incumbent.seconds_left / 4 + 0.05, 4), cores=1)
-    return _cool(incumbent, annealer, hot, moves, incumbent.seconds_left)
+def _coolings(incumbent: Incumbent, annealer: Annealer, restarts: bool) -> Iterator[bool]:
+    """Cool again and again, from the first plan or else from the best, and yield whether each gained."""
+    problem, small, first_plan = incumbent.problem, is_small(incumbent.problem), annealer.runs()
+    usual = SHORT_MOVES_PER_LOT if small or incumbent.anchor.change_cost else MOVES_PER_LOT
+    lengths = (usual, *[RESTART_MOVES_PER_LOT] * (6 if restarts else 0))
+    for hot, moves_per_lot in zip(itertools.cycle(_heats(incumbent, annealer)), itertools.cycle(lengths)):
+        # On a small plant, the whole MILP has the other core.
+        seconds, cores = (min(incumbent.seconds_left / 4 + 0.05, 4), 1) if small else (incumbent.seconds_left, 2)
+        yield _cool(incumbent, annealer, hot, annealer.lots * moves_per_lot, seconds, cores)
+        annealer = Annealer(problem, incumbent.anchor, first_plan if restarts else incumbent.best.runs, annealer.random)
 
 
 def _heats(incumbent: Incumbent, annealer: Annealer) -> list[float]:
@@ -114,21 +115,27 @@ def _heats(incumbent: Incumbent, annealer: Annealer) -> list[float]:
     hot = max(0.7 * incumbent.best.cost / annealer.lots, 1e-6)
     if price := incumbent.anchor.change_cost:
         return [price, 3 * price, hot]
-    return [hot, hot / 4, hot * 4]
+    return [hot, hot / 4, hot / 2]
 
 
 def _cool(incumbent: Incumbent, annealer: Annealer, hot: float, moves: int, seconds: float, cores: int = 2) -> bool:
     """One cooling, and then the LP on its sequence. Says whether they found a notably better plan."""
-    problem = incumbent.problem
+    problem, anchor = incumbent.problem, incumbent.anchor
     cold = min(hot, problem.routes["setup_cost"].mean() or hot) / 50
-    reserve_s = min(annealer.lots / 700 + 0.02, seconds / 3)
+    reserve_s = min(annealer.lots / 400 + 0.02, seconds / 3)
     for _ in annealer.cool(hot, cold, moves, max(seconds - reserve_s, 1e-3), cores):
         incumbent.report("annealing", annealer.cost)
         if incumbent.finished:
             break
     runs = annealer.runs()
     gained = incumbent.offer(runs)
-    if not incumbent.finished and runs:
-        exact = best_quantities(problem, incumbent.anchor, fit(problem, runs), incumbent.seconds_left)
-        gained |= exact is not None and incumbent.offer(exact)
-    return gained
+    if incumbent.finished or not runs:
+        return gained
+    if (exact := best_quantities(problem, anchor, fit(problem, runs), incumbent.seconds_left)) is None:
+        return gained
+    # The LP knows nothing of whole shots or slivers, so a short, cold search tidies up after it.
+    tidier = Annealer(problem, anchor, fit(problem, exact), annealer.random)
+    moves, seconds = min(TIDY_MOVES_PER_LOT * tidier.lots, moves), incumbent.seconds_left / 2 + 1e-3
+    for _ in tidier.cool(cold / 10, cold / 100, moves, seconds, cores=1):
+        incumbent.report("annealing")
+    return incumbent.offer(tidier.runs()) or gained

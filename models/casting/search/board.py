@@ -118,7 +118,7 @@ def _state(problem: Problem, change_cost: float) -> Array:
         overtime_cost=problem.settings.overtime_cost,
         change_cost=change_cost,
         pin_cost=pin_cost,
-        sliver_cost=0.01 * problem.routes["setup_cost"].mean(),
+        sliver_cost=0.03 * problem.routes["setup_cost"].mean(),
     )
 
 

@@ -11,6 +11,7 @@ from meltplan.models.compiled import inner
 
 SLACK = 1e-6  # minutes or kilograms
 SLIVER_SHOTS, SLIVER_MIN = 10, 15.0  # a run under both is a nuisance on the floor
+SLIVER_SETUP_MIN = 5.0  # and so is a set-up begun this close to the end of a shift
 
 
 @inner
@@ -88,6 +89,7 @@ def _fill(
         setup_room_min = min(room_min, board.shifts[shift].crew_left_min)
         if owed_min > setup_room_min + SLACK:
             run.setup_min = setup_room_min if setup_room_min > SLACK else 0.0
+            run.cost = state.sliver_cost if 0 < run.setup_min < SLIVER_SETUP_MIN else 0.0
             return run
         run.setup_min = owed_min
     warmup_shots = route.warmup_shots if cold else 0
