@@ -10,12 +10,13 @@ from meltplan.models.plant import Plant
 from meltplan.models.recovery.memory import among
 from meltplan.models.recovery.tonight import DUST, Tonight
 
-PLANNING_SETTINGS = {"carry_over", "fixed_melt", "objective", "shortage_days", "overtime_cost", "service_level"}
+PLANNING_SETTINGS = {"carry_over", "fixed_melt", "shortage_days", "overtime_cost", "service_level"}
 RECOVERY_SETTINGS = {"recovery", "frozen_shifts", "change_cost"}
 REASONS = {
     "orders": "the orders have changed",
     "products": "the products or routings have changed",
     "settings": "the settings have changed",
+    "objective": "the objective has changed, which frees every shift",
 }
 
 
@@ -31,6 +32,7 @@ def input_digests(plant: Plant) -> dict[str, int]:
         "orders": digest(orders[["order", "product", "quantity", "due", "priority"]]),
         "products": digest(plant.products.drop(columns="stock")) ^ digest(plant.routings),
         "settings": crc32(plant.settings.model_dump_json(include=PLANNING_SETTINGS).encode()),
+        "objective": crc32(plant.settings.objective.encode()),
         "recovery": crc32(plant.settings.model_dump_json(include=RECOVERY_SETTINGS).encode()),
         "stock": digest(plant.products[["product", "stock"]]),
         "plan": digest(plant.plan),

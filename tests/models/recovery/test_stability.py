@@ -58,6 +58,20 @@ def test_a_pin_outranks_the_freeze():
     assert monday.shots == {("S2", "A"): 35, ("S3", "A"): 65}
 
 
+def test_another_objective_frees_the_frozen_shift():
+    # The metal poured is fixed, so efficiency is best where the furnace melts least: all 40 shots go to S3.
+    plant = planned_plant(
+        products=[{"product": "A", "cycle_min": 1, "setup_min": 10, "alloy": "Al", "shot_kg": 1}],
+        furnaces=[{"furnace": "F1", "alloy": "Al", "capacity_kg": 100}],
+        availability=[{"resource": "F1", "shift": "S3", "capacity_kg": 40}],
+        orders=[order("A", 40)],
+        plan=[run("S1", "A", 40, setup_min=10)],
+    )
+    again = night(plant.with_settings(objective="melt_efficiency"), 0, night(plant, 0))
+    assert again.shots == {("S3", "A"): 40}
+    assert "the objective has changed" in again.notes
+
+
 def test_new_shifts_are_free_to_fill_and_not_frozen():
     plant = planned_plant({"frozen_shifts": 5}, orders=[order("A", 150), order("A", 60, due=5, name="later")])
     monday = night(changed(plant, shifts=tiny_plant(days=5).shifts), 1, night(plant, 0))
