@@ -39,15 +39,15 @@ def schedule(tonight: Tonight, recovery: Recovery, progress: Callable[[Progress]
         if len(products := tonight.problem.product_names[_worth_a_replan(tonight, recovery, runs)]):
             reasons.append(f"scrap has put orders for {listed(list(products))} at risk")
     if reasons:
-        frozen, change_cost = _frozen_before_pins(tonight, runs), tonight.plant.settings.change_cost
-        if "objective" in tonight.changed:  # a plan made to another end has nothing worth holding on to
-            frozen, change_cost = 0, 0.0
-        elif frozen < tonight.frozen:
+        start = None if "objective" in tonight.changed else runs  # a plan made to another end is no guide
+        frozen = 0 if start is None else _frozen_before_pins(tonight, start)
+        if start is not None and frozen < tonight.frozen:
             notes.append(f"A pin has opened the frozen shift {tonight.problem.shift_names[frozen]}.")
         aim = _in_time_left(
             tonight.aim(_allowances(tonight, recovery, runs)), time.monotonic() - began + recovery.seconds
         )
-        solved = solve(aim, start=runs, frozen=frozen, change_cost=change_cost, progress=progress)
+        change_cost = 0.0 if start is None else aim.settings.change_cost
+        solved = solve(aim, start=start, frozen=frozen, change_cost=change_cost, progress=progress)
         runs = solved.schedule
         notes += [f"Planned again: {'; '.join(reasons)}.", *solved.notes]
     if may_replan and reasons:  # the solver may not add to frozen shifts, but recovery may
