@@ -72,9 +72,9 @@ def demo(*, machining: bool = False, options: Options = DEFAULTS) -> None:
     example = MACHINING_DEMO if machining else FOUNDRY_DEMO
     terminal.say(example.story)
     plant = files("meltplan.data") / "examples" / example.folder
-    result = run_flow(
-        NIGHTLY, _load_search, plant=str(plant), as_of=example.night, fresh=True, **options.flow_parameters
-    )
+    # Longer runs make up for the foundry demo's scrap, so a newcomer need not wait for the search to compile.
+    meanwhile = _load_search if machining else _load_bound
+    result = run_flow(NIGHTLY, meanwhile, plant=str(plant), as_of=example.night, fresh=True, **options.flow_parameters)
     terminal.show(result, summary_lines(result), options.json)
 
 
@@ -96,3 +96,11 @@ def _load_search() -> None:
     from meltplan.models.casting.solve import solve
 
     solve(generate_plant(machines=2, products=6, days=3, seed=0).with_settings(iterations=2000))
+
+
+def _load_bound() -> None:
+    from meltplan.data.generator import generate_plant
+    from meltplan.models.casting.bound import lower_bound
+    from meltplan.models.casting.problem import build_problem
+
+    lower_bound(build_problem(generate_plant(machines=2, products=6, days=3, seed=0)), 1000.0, 1)

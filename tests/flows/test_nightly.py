@@ -83,6 +83,7 @@ def test_the_demo_recovers_defects_every_time(meltplan):
     first, second = (meltplan("demo", "--json", "--set", "iterations=2000").json for _ in range(2))
     assert first["recovered"] > 0 and first["alarms"] > 0 and first["runs_changed"] > 0
     assert first["warnings"] == []
+    assert not any("Planned again" in note for note in first["notes"])  # which would wait for the compiler
     assert (second["recovered"], second["runs_changed"]) == (first["recovered"], first["runs_changed"])
 
 
