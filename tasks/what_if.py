@@ -2,6 +2,7 @@
 
 import tomllib
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +31,8 @@ def read_scenarios(inputs: Inputs, tonight: Tonight, scenarios: list[str]) -> li
         raise InputError([Fault("SCENARIOS", "there are none", "Give one such as 'down DC2', or a TOML file")])
     if twice := [name for name, count in Counter(name for name, _ in named).items() if count > 1]:
         raise InputError(Fault(f"scenario {name!r}", "it is given twice", "Rename or remove one") for name in twice)
-    return cases(Case(BASE, tonight.plant, tonight.frozen), dict(named), inputs.as_of)
+    found = cases(Case(BASE, tonight.plant, tonight.frozen), dict(named), inputs.as_of)
+    return [replace(case, plant=tonight.wary(case.plant)) for case in found]
 
 
 @step("solve a scenario")

@@ -11,7 +11,6 @@ from meltplan.models.plant import Plant
 from meltplan.models.quality.allowance import allowances
 from meltplan.models.recovery.memory import Memory
 from meltplan.models.recovery.scrap import Scrap, with_spares
-from meltplan.models.settings import Settings
 
 DUST = 0.01  # pieces: what adding up fractions leaves behind
 USUAL_SERVICE_LEVEL = 0.95  # once the logs have taught the scrap rates, unless the user sets another
@@ -87,19 +86,19 @@ class Tonight:
         products = self.problem.product_names.get_indexer(pd.Index(orders["product"]))
         return self._so_far(products, orders["due_shift"].to_numpy(), self.allowance[orders.index].to_numpy())
 
-    @property
-    def wary_settings(self) -> Settings:
+    def wary(self, plant: Plant) -> Plant:
         """Once there has been scrap, a shortage is worth more to avoid than its late cost says."""
         if not (self.defects["kind"] == "scrap").any():
-            return self.plant.settings
-        days = SHORTAGE_WEIGHT * max(self.plant.settings.shortage_days, 1)
-        return self.plant.settings.model_copy(update={"shortage_days": days})
+            return plant
+        days = SHORTAGE_WEIGHT * max(plant.settings.shortage_days, 1)
+        return replace(plant, settings=plant.settings.model_copy(update={"shortage_days": days}))
 
     def aim(self, allowances: Floats) -> Plant:
         """The plant to solve, with so many allowances [product]. With no logs or service level, just `plant`."""
-        if not self.allowance.any() and self.wary_settings is self.plant.settings:
+        wary = self.wary(self.plant)
+        if not self.allowance.any() and wary is self.plant:
             return self.plant
-        plant = replace(self.plant, routings=self.scrap.routings, settings=self.wary_settings)
+        plant = replace(wary, routings=self.scrap.routings)
         products = self.problem.product_names.get_indexer(pd.Index(plant.orders["product"]))
         return with_spares(plant, self.allowance * allowances[products])
 

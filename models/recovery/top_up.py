@@ -66,7 +66,7 @@ def top_up(
 
 
 def _task(tonight: Tonight, schedule: pd.DataFrame, wanted: Floats, means: Means) -> Task:
-    problem = replace(tonight.problem, settings=tonight.wary_settings)
+    problem = replace(tonight.problem, settings=tonight.wary(tonight.plant).settings)
     runs = fit(problem, to_runs(problem, schedule))
     use = used(problem, runs)
     minutes = np.maximum(problem.minutes, use.minutes)
