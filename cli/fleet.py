@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from meltplan.cli import BAD_INPUT, DONE, FAILED, terminal
+from meltplan.cli import BAD_INPUT, DONE, FAILED, rehearsals, terminal
 from meltplan.cli.options import DEFAULTS, AsOf, Options
 from meltplan.cli.runtime import run_flow
 from meltplan.models.advice.errors import PartlyFailed
@@ -38,7 +38,7 @@ def fleet(*plants: Path, as_of: AsOf = None, options: Options = DEFAULTS) -> int
 def run_in_parts(entrypoint: str, **parameters: Any) -> tuple[dict[str, Any], int]:
     """The result of a flow whose parts may fail one by one, and the exit status."""
     try:
-        return run_flow(entrypoint, **parameters), DONE
+        return run_flow(entrypoint, rehearsals.casting, **parameters), DONE
     except PartlyFailed as error:
         return error.result, BAD_INPUT if all(failure["bad_input"] for failure in error.result["failed"]) else FAILED
 

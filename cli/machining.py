@@ -1,8 +1,9 @@
 """The commands speed, cell, features and tolerance."""
 
+from collections.abc import Callable
 from pathlib import Path
 
-from meltplan.cli import terminal
+from meltplan.cli import rehearsals, terminal
 from meltplan.cli.options import DEFAULTS, Options
 from meltplan.cli.runtime import run_flow
 
@@ -20,7 +21,7 @@ def speed(folder: Path, *, options: Options = DEFAULTS) -> None:
     from meltplan.models.machining.speed.solve import compile_ahead
 
     compile_ahead()  # a first run then compiles while Prefect starts
-    _study("speed", folder, options)
+    _study("speed", folder, options, rehearsals.speed)
 
 
 def cell(folder: Path, *, options: Options = DEFAULTS) -> None:
@@ -42,7 +43,7 @@ def features(folder: Path, *, options: Options = DEFAULTS) -> None:
     folder
         The folder or workbook with the features and precedence tables.
     """
-    _study("features", folder, options)
+    _study("features", folder, options, rehearsals.features)
 
 
 def tolerance(folder: Path, *, options: Options = DEFAULTS) -> None:
@@ -56,8 +57,9 @@ def tolerance(folder: Path, *, options: Options = DEFAULTS) -> None:
     _study("tolerance", folder, options)
 
 
-def _study(name: str, folder: Path, options: Options) -> None:
-    result = run_flow(f"meltplan.flows.machining:{name}", folder=str(folder.absolute()), **options.flow_parameters)
+def _study(name: str, folder: Path, options: Options, meanwhile: Callable[[], None] = lambda: None) -> None:
+    flow = f"meltplan.flows.machining:{name}"
+    result = run_flow(flow, meanwhile, folder=str(folder.absolute()), **options.flow_parameters)
     terminal.show(result, _summary(Path(result["run_dir"])), options.json)
 
 

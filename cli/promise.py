@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from meltplan.cli import terminal
+from meltplan.cli import rehearsals, terminal
 from meltplan.cli.options import DEFAULTS, AsOf, Options
 from meltplan.cli.runtime import run_flow
 
@@ -23,6 +23,7 @@ def promise(plant: Path, product: str, quantity: float, *, as_of: AsOf = None, o
     """
     result = run_flow(
         "meltplan.flows.promise:promise",
+        rehearsals.casting,
         plant=str(plant),
         product=product,
         quantity=quantity,

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter, validators
 
-from meltplan.cli import terminal
+from meltplan.cli import rehearsals, terminal
 from meltplan.cli.options import DEFAULTS, Options
 from meltplan.cli.runtime import run_flow
 
@@ -27,7 +27,12 @@ def replay(plant: Path, *, simulate: Seed = None, as_of: str | None = None, opti
         Replay the shifts that start at this time or later, and not all of them.
     """
     result = run_flow(
-        "meltplan.flows.replay:replay", plant=str(plant), as_of=as_of, simulate=simulate, **options.flow_parameters
+        "meltplan.flows.replay:replay",
+        rehearsals.casting,
+        plant=str(plant),
+        as_of=as_of,
+        simulate=simulate,
+        **options.flow_parameters,
     )
     terminal.show(result, _summary(result), options.json)
 

@@ -5,7 +5,7 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from meltplan.cli import terminal
+from meltplan.cli import rehearsals, terminal
 from meltplan.cli.options import DEFAULTS, AsOf, Options
 from meltplan.cli.runtime import run_flow
 
@@ -50,7 +50,7 @@ def run(
     """
     result = run_flow(
         NIGHTLY,
-        _load_search,
+        rehearsals.casting,
         plant=str(plant),
         as_of=as_of,
         edits=edits and str(edits),
@@ -73,7 +73,7 @@ def demo(*, machining: bool = False, options: Options = DEFAULTS) -> None:
     terminal.say(example.story)
     plant = files("meltplan.data") / "examples" / example.folder
     # Longer runs make up for the foundry demo's scrap, so a newcomer need not wait for the search to compile.
-    meanwhile = _load_search if machining else _load_bound
+    meanwhile = rehearsals.melt_to_part if machining else rehearsals.bound
     result = run_flow(NIGHTLY, meanwhile, plant=str(plant), as_of=example.night, fresh=True, **options.flow_parameters)
     terminal.show(result, summary_lines(result), options.json)
 
@@ -88,19 +88,3 @@ def summary_lines(result: Mapping[str, Any]) -> Iterator[str]:
     yield from ("", f"The tables and plan.xlsx are in {result['run_dir']}")
     if result["report"]:
         yield f"Open the report: {result['report']}"
-
-
-def _load_search() -> None:
-    """Solving a toy plant compiles the search, or loads it from the cache, before the time limit starts to run."""
-    from meltplan.data.generator import generate_plant
-    from meltplan.models.casting.solve import solve
-
-    solve(generate_plant(machines=2, products=6, days=3, seed=0).with_settings(iterations=2000))
-
-
-def _load_bound() -> None:
-    from meltplan.data.generator import generate_plant
-    from meltplan.models.casting.bound import lower_bound
-    from meltplan.models.casting.problem import build_problem
-
-    lower_bound(build_problem(generate_plant(machines=2, products=6, days=3, seed=0)), 1000.0, 1)
