@@ -20,8 +20,8 @@ def speed(folder: Path, *, options: Options = DEFAULTS) -> None:
     """
     from meltplan.models.machining.speed.solve import compile_ahead
 
-    compile_ahead()  # a first run then compiles while Prefect starts
-    _study("speed", folder, options, rehearsals.speed)
+    compiling = compile_ahead()  # a first run then compiles while Prefect starts
+    _study("speed", folder, options, compiling.result)
 
 
 def cell(folder: Path, *, options: Options = DEFAULTS) -> None:

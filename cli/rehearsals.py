@@ -16,12 +16,6 @@ def bound() -> None:
     lower_bound(build_problem(generate_plant(machines=2, products=6, days=3, seed=0)), upper=1000.0, steps=1)
 
 
-def speed() -> None:
-    from meltplan.models.machining.speed.solve import compile_ahead
-
-    compile_ahead().result()
-
-
 def features() -> None:
     from meltplan.models.machining.features.search import rehearse
 
@@ -29,5 +23,7 @@ def features() -> None:
 
 
 def melt_to_part() -> None:
+    from meltplan.models.machining.speed.solve import compile_ahead
+
     casting()
-    speed()
+    compile_ahead().result()
