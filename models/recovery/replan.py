@@ -39,15 +39,16 @@ def schedule(tonight: Tonight, recovery: Recovery, progress: Callable[[Progress]
         if len(products := tonight.problem.product_names[_worth_a_replan(tonight, recovery, runs)]):
             reasons.append(f"scrap has put orders for {listed(list(products))} at risk")
     if reasons:
-        start = None if "objective" in tonight.changed else runs  # a plan made to another end is no guide
-        frozen = 0 if start is None else _frozen_before_pins(tonight, start)
-        if start is not None and frozen < tonight.frozen:
-            notes.append(f"A pin has opened the frozen shift {tonight.problem.shift_names[frozen]}.")
         aim = _in_time_left(
             tonight.aim(_allowances(tonight, recovery, runs)), time.monotonic() - began + recovery.seconds
         )
-        change_cost = 0.0 if start is None else aim.settings.change_cost
-        solved = solve(aim, start=start, frozen=frozen, change_cost=change_cost, progress=progress)
+        if "objective" in tonight.changed:  # a plan made to another end is no guide
+            frozen, solved = 0, solve(aim, progress=progress)
+        else:
+            frozen = _frozen_before_pins(tonight, runs)
+            solved = solve(aim, start=runs, frozen=frozen, change_cost=aim.settings.change_cost, progress=progress)
+            if frozen < tonight.frozen:
+                notes.append(f"A pin has opened the frozen shift {tonight.problem.shift_names[frozen]}.")
         runs = solved.schedule
         notes += [f"Planned again: {'; '.join(reasons)}.", *solved.notes]
     if may_replan and reasons:  # the solver may not add to frozen shifts, but recovery may
