@@ -206,13 +206,15 @@ ORDERS = Table(
         Column(
             "priority", "number", "1 is the most urgent; lateness weighs in inverse proportion", default=10, above=0
         ),
-    ),
-    required=True,
-    also=(
         Column(
-            "open_quantity", "number", "Pieces still to deliver; this is what is planned", unit="pieces", at_least=None
+            "open_quantity",
+            "number",
+            "Pieces still to deliver; this is what is planned. Kept only for a line with no quantity and no delivered",
+            unit="pieces",
+            at_least=None,
         ),
     ),
+    required=True,
 )
 
 PRODUCTION = Table(
@@ -222,8 +224,11 @@ PRODUCTION = Table(
         SHIFT,
         MACHINE,
         PRODUCT,
-        Column("shots", "whole", "Shots cast, without warm-up shots", required=True, unless=PER_SHOT),
+        Column("shots", "whole", "Shots cast, without warm-up shots", required=True, unless=("pieces", *PER_SHOT)),
         Column("warmup_shots", "whole", "Warm-up shots", default=0),
+        Column("pieces", "whole", "Good and bad; blank shots are pieces ÷ cavities, rounded up", unit="pieces"),
+        Column("cavities", "whole", "The cavities that worked; the product's if blank"),
+        Column("die", "text", "The die that was on"),
     ),
     also=(*WHEN, *RESULT),
 )

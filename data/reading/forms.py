@@ -59,6 +59,8 @@ def _orders(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
             frame["status"] = frame["status"].mask(said == "done", "open")
     if "open_quantity" in frame:
         owed = frame["open_quantity"].clip(lower=0)
+        alone = frame.reindex(columns=["quantity", "delivered"]).isna().all(axis=1)
+        frame["open_quantity"] = owed.where(alone | converter.sheet.ours)
         delivered = frame["delivered"].fillna(0) if "delivered" in frame else 0
         frame["quantity"] = frame["quantity"].fillna(owed + delivered) if "quantity" in frame else owed + delivered
         frame["delivered"] = (frame["quantity"] - owed).fillna(delivered)
@@ -83,9 +85,11 @@ def _production(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
     if (result := _results(frame)) is not None:
         warmup = result == "warmup"
         frame = frame.assign(result=result, shots=1.0 - warmup, warmup_shots=1.0 * warmup)
-    if not {"product", "shots"} <= set(frame):
+    if "cavities" in frame:
+        frame["cavities"] = frame["cavities"].where(frame["cavities"] > 0)
+    if "product" not in frame or not (counts := [name for name in ("shots", "pieces") if name in frame]):
         return frame
-    idle = frame["product"].isna() & (frame["shots"].fillna(0) == 0)
+    idle = frame["product"].isna() & (frame[counts].sum(axis=1) == 0)
     if idle.any():
         converter.notes.append(f"{count(int(idle.sum()), 'row')} left out with no product and no shots")
     return frame[~idle]

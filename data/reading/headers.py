@@ -11,7 +11,7 @@ from typing import NamedTuple
 from meltplan.data.reading import units
 from meltplan.data.reading.config import TableMap
 from meltplan.data.reading.sheet import Sheet, tidy_text
-from meltplan.data.reading.vocabulary import CHOICES, HEADERS, HEADERS_IN, NOT_REASONS, REASONS
+from meltplan.data.reading.vocabulary import CHOICES, HEADERS, HEADERS_IN, NOT_IN, NOT_REASONS, REASONS
 from meltplan.models.columns import Column, Table
 from meltplan.models.tables import DEFECTS
 
@@ -76,7 +76,7 @@ def names_for(column: Column, table: Table) -> list[str]:
     stem, _, suffix = column.name.rpartition("_")
     has_unit = stem and units.factor(column, suffix) == 1 and f"{stem}_max" not in table.readable
     others = [*HEADERS.get(column.name, ()), *HEADERS_IN.get(table.name, {}).get(column.name, ())]
-    taken = {plain(name) for name in table.readable}
+    taken = {plain(name) for name in (*table.readable, *NOT_IN.get(table.name, ()))}
     return [column.name, *[stem] * bool(has_unit), *(name for name in others if plain(name) not in taken)]
 
 

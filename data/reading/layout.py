@@ -34,6 +34,10 @@ def lay_out(sheet: Sheet, header: Header, table: Table, mapping: TableMap, findi
             fields[name] = replace(fields.get(name, Field(table.readable[name], name, ())), value=spell(value))
     for name in set(fields) & set(mapping.units):
         fields[name] = replace(fields[name], unit=mapping.units[name])
+    if "shots" in fields and "pieces" in fields and fields["shots"].unit in ("pcs", "pieces"):
+        del fields["pieces"]
+    if table.name == "production" and "shots" in fields and fields["shots"].unit in ("pcs", "pieces"):
+        fields["pieces"] = replace(fields.pop("shots"), column=table.readable["pieces"])
     if "shots" in fields:
         fields = {name: field for name, field in fields.items() if name not in PER_SHOT}
     if "quantity" in fields or any(map(is_reason, header.unused.values())):

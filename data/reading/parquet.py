@@ -10,6 +10,7 @@ from meltplan.data.reading.sheet import Sheet, spell
 from meltplan.models.columns import Table
 
 PARQUET_MARK = b"PAR1"
+ADDED_LATER = ("open_quantity",)  # the inputs of older runs lack these columns
 
 
 def read_parquet(name: str, data: bytes, table: Table) -> Sheet:
@@ -19,11 +20,13 @@ def read_parquet(name: str, data: bytes, table: Table) -> Sheet:
     limits.UNPACKED_BYTES.enforce(name, sum(group.total_byte_size for group in groups))
     content = file.read()
     # In our own tables, such as a run's inputs, a due date has already become the midnight that ends its day.
-    ours = content.column_names == [column.name for column in table.columns]
+    names = [column.name for column in table.columns]
+    ours = content.column_names in (names, [name for name in names if name not in ADDED_LATER])
     index = pd.RangeIndex(1, len(content) + 1)
     cells = {n: pd.array(_text(column, ours).fill_null(""), dtype="str") for n, column in enumerate(content.columns)}
     numeric = {n: _is_numeric(column.type) for n, column in enumerate(content.columns)}
-    return Sheet(name, "Parquet", pd.DataFrame(cells, index), pd.DataFrame(numeric, index), tuple(content.column_names))
+    header = tuple(content.column_names)
+    return Sheet(name, "Parquet", pd.DataFrame(cells, index), pd.DataFrame(numeric, index), header, ours=ours)
 
 
 def _is_numeric(kind: pa.DataType) -> bool:

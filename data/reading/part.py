@@ -18,7 +18,7 @@ from meltplan.data.reading.sheet import Sheet
 from meltplan.data.reading.vocabulary import NO_VALUE
 from meltplan.models.columns import DTYPES, Column, Kind, Table
 
-SUMMED = ("quantity", "delivered", "shots", "stock")
+SUMMED = ("quantity", "delivered", "shots", "pieces", "stock")
 
 
 @dataclass(frozen=True)

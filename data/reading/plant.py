@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime, time, tzinfo
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from meltplan.data.reading import rules
@@ -128,14 +129,21 @@ def _earliest(since: datetime | None, extras: Frames) -> datetime | None:
 
 
 def _count_shots(frames: Frames) -> None:
-    """In a log with a row per shot, a failed shot spoils every cavity; and production is summed by run."""
+    """In a log with a row per shot, a failed shot spoils every cavity, and production is summed by run.
+
+    A log in pieces gets its shots.
+    """
     defects, production = frames["defects"], frames["production"]
     cavities = frames["products"].set_index("product")["cavities"].fillna(1)
     frames["defects"] = defects.assign(quantity=defects["quantity"].fillna(defects["product"].map(cavities)))
+    working = production["cavities"].fillna(production["product"].map(cavities))
+    production["shots"] = production["shots"].fillna(np.ceil(production["pieces"] / working))
+    production["die"] = respell(production["die"], frames["products"]["die"].dropna()).fillna(production["die"])
     per_shot = production["result"].notna()
     if per_shot.any():
         summing = {FILE: "first", ROW: "first", "shots": "sum", "warmup_shots": "sum"}
-        runs = production[per_shot].groupby(["shift", "machine", "product"], sort=False, as_index=False).agg(summing)
+        run = ["shift", "machine", "product", "die", "cavities"]
+        runs = production[per_shot].groupby(run, sort=False, as_index=False, dropna=False).agg(summing)
         frames["production"] = pd.concat([production[~per_shot], runs], ignore_index=True)
 
 

@@ -26,6 +26,7 @@ class Sheet:
     header: tuple[str, ...] | None = None  # if the format keeps it apart from the rows
     separator: str = ""
     widths: tuple[int, ...] = ()  # cells in each of the first rows of a text file
+    ours: bool = False  # a clean table that meltplan wrote, such as a run's input
 
 
 def spell(value: object) -> str:

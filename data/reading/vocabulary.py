@@ -99,6 +99,7 @@ HEADERS_IN = {
         order="name, id",
         quantity="product_uom_qty, order qty, ordered qty, qty ordered, order quantity, ordered quantity, ordered",
     ),
+    "production": _lists(pieces="pieces cast, pcs, cast pieces, total pieces", cavities="working cavities"),
     "defects": _lists(
         quantity="""scrap qty, scrap quantity, defect qty, defect quantity, reject qty, rejected qty, ng qty, defects,
             defect count, rejects, rejected, scrap, scrapped, count, 불량수량""",
@@ -107,6 +108,8 @@ HEADERS_IN = {
     ),
     "features": _lists(part="product"),
 }
+# In a log, Cavity is as often the number of one cavity as a count of them.
+NOT_IN = {"production": ("cavity", "캐비티")}
 
 # Orders that are not firm yet. They are left out of the plan with a warning.
 NOT_FIRM = ("draft", "inquiry", "sent", "quotation", "quotation sent", "on hold", "hold")

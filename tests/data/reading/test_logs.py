@@ -103,3 +103,14 @@ def test_a_numbered_defect_is_corrected_by_a_later_row(tmp_path):
 def test_scrap_in_a_production_log_is_not_passed_over_in_silence(tmp_path):
     reading = read_plant(save_plant(tmp_path, production="shift,machine,product,shots,Scrap\n0104-A,7,NA,50,3\n"))
     assert "'Scrap' was not read as defects" in reading.warnings[0]
+
+
+def test_a_log_in_pieces_keeps_them_beside_its_shots(tmp_path):
+    # 1E5 has four cavities: 801 pieces need 201 shots, and 600 from three cavities need 200.
+    log = "shift,machine,product,pieces,cavities,Mould\n0104-A,DC 2,1E5,801,,\n0104-N,DC 2,1E5,600,3,M7\n"
+    runs = [
+        ["shift", "machine", "product", "shots", "pieces", "cavities", "die"],
+        ["0104-A", "DC 2", "1E5", 201, 801, None, None],
+        ["0104-N", "DC 2", "1E5", 200, 600, 3, "M7"],
+    ]
+    assert_clean(read_plant(save_plant(tmp_path, production=log)), "production", runs)

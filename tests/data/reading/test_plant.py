@@ -10,7 +10,7 @@ from meltplan.data.reading import has_tables, parse_overrides, read_plant, read_
 from meltplan.models.errors import PassingError
 from meltplan.models.machining.tables import STUDIES
 from meltplan.models.tables import DEFECTS
-from tests.exports import CLEAN, assert_clean, faults_of, places, read_alone, save, save_plant, xlsx
+from tests.exports import CLEAN, assert_clean, expected, faults_of, places, read_alone, save, save_plant, xlsx
 from tests.plants import EXAMPLES
 
 HEADER, *LINES = CLEAN["orders"]
@@ -40,6 +40,19 @@ def test_a_runs_inputs_read_back_as_the_same_plant(tmp_path):
         save(tmp_path / "inputs" / f"{name}.parquet", frame.to_parquet())
     for name, frame in read_plant(tmp_path / "inputs").tables.items():
         pd.testing.assert_frame_equal(frame, first.tables[name])
+
+
+def test_a_line_that_gave_only_an_open_quantity_is_known_afterwards(tmp_path):
+    lines = "order,product,quantity,open qty,due\nSO-1,NA,,60,2027-01-05\nSO-2,NA,50,50,2027-01-05\n"
+    orders = read_alone(tmp_path, "orders", lines).tables["orders"]
+    assert (orders["quantity"].tolist(), orders["open_quantity"].fillna(-1).tolist()) == ([60, 50], [60, -1])
+    again = read_alone(tmp_path / "run", "orders", orders.to_parquet(), "orders.parquet")
+    pd.testing.assert_frame_equal(again.tables["orders"], orders)
+
+
+def test_an_older_runs_orders_keep_their_due_times(tmp_path):
+    stored = expected("orders").drop(columns="open_quantity").to_parquet()
+    assert_clean(read_alone(tmp_path, "orders", stored, "orders.parquet"), "orders")
 
 
 def test_stray_files_are_never_misread(tmp_path):
@@ -273,5 +286,5 @@ def test_the_manuals_mapping_reads_the_plant_that_it_describes(tmp_path):
     plant = reading.plant
     assert plant.products[["cycle_min", "setup_min"]].to_numpy().tolist() == [[0.5, 60]]
     assert (plant.routings["machine"].tolist(), plant.orders["due"].tolist()) == (["DC-400"], [datetime(2027, 1, 7)])
-    assert plant.production.iloc[0].tolist() == ["2027-01-04 night", "DC-400", "A", 80, 0]
+    assert plant.production.iloc[0, :5].tolist() == ["2027-01-04 night", "DC-400", "A", 80, 0]
     assert (plant.defects["quantity"].tolist(), reading.warnings) == ([2, 1], ())
