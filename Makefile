@@ -14,11 +14,12 @@ demo: $(VENV)/.installed
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 --dist loadfile
 
-# Type checkers cannot follow the package map in pyproject.toml, so a link gives them the import name.
+# Type checkers cannot follow the package map in pyproject.toml, so a folder of links gives them the import name.
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	mkdir -p .typing && ln -sfn .. .typing/meltplan
+	rm -rf .typing && mkdir -p .typing/meltplan
+	cd .typing/meltplan && ln -s ../../api/*.py $(addprefix ../../,cli flows tasks reports data models) .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 

@@ -14,8 +14,7 @@ from typing import Any
 import pandas as pd
 from python_calamine import CalamineError, CalamineWorkbook
 
-from meltplan.models.casting import capacity
-from meltplan.models.casting.problem import route_table
+from meltplan.models.casting.clashes import clashes
 from meltplan.models.errors import Fault, InputError, PassingError
 from meltplan.models.plant import Plant
 from meltplan.models.tables import PINS
@@ -28,7 +27,10 @@ ISSUED_COLUMNS = ["shift", "machine", "product", "position", "shots", "pinned", 
 KEY = list(PINS.key)
 YES, NO = {"yes", "y", "x", "true", "1", "pin", "pinned"}, {"", "no", "n", "false", "0"}
 EDITS = ("pinned", "resized", "added", "deleted")
-SLACK = 1e-4
+MENDS = (
+    ("Shots", "Lower the shots, or move some to another shift"),
+    ("Machine", "Move a run to another shift, or delete it"),
+)
 START_AGAIN = "Edit a copy of a run's plan.xlsx, and keep all its sheets"
 
 
@@ -200,47 +202,13 @@ def _unknown_names(runs: pd.DataFrame, place: str, plant: Plant) -> Iterator[Fau
 
 def _overloads(runs: pd.DataFrame, place: str, plant: Plant) -> Iterator[Fault]:
     """Pins that no plan could hold, whatever ran before them. The solver finds the subtler clashes."""
-    runs = runs.merge(route_table(plant), on=["product", "machine"]).sort_values("row")
-    for column, clashes in (("Shots", _minutes), ("Shots", _melt), ("Machine", _dies)):
-        for group, problem, mend in clashes(runs, plant):
-            rows = [int(row) for row in group["row"]]
-            edited = group.loc[group["edit"] != "pinned", "row"]
-            together = f" (rows {_and(map(str, rows))} together)" if len(rows) > 1 else ""
-            yield Fault(place, problem + together, mend, int(edited.iloc[-1]) if len(edited) else rows[-1], column)
-
-
-Clash = tuple[pd.DataFrame, str, str]  # the runs, the problem and the mend
-
-
-def _minutes(runs: pd.DataFrame, plant: Plant) -> Iterator[Clash]:
-    minutes, overtime = capacity.machine_minutes(plant)
-    limit = (minutes + overtime).to_dict()
-    for (shift, machine), group in runs.groupby(["shift", "machine"]):
-        setups = group["setup_min"]
-        # With dies left mounted, one of them may be on the machine already.
-        setup_min = setups.sum() - (setups.max() if plant.settings.carry_over else 0)
-        need, have = (group["shots"] * group["cycle_min"]).sum() + setup_min, limit[shift][machine]
-        if need > have + SLACK:
-            problem = f"{machine} would need {need:,.1f} minutes in shift {shift}, and has {have:,.1f}"
-            yield group, problem, "Lower the shots, or move some to another shift"
-
-
-def _melt(runs: pd.DataFrame, plant: Plant) -> Iterator[Clash]:
-    limit = capacity.alloy_melt_kg(plant).to_dict()
-    for (shift, alloy), group in runs.groupby(["shift", "alloy"]):
-        need, have = (group["shots"] * group["shot_kg"]).sum(), limit[shift][alloy]
-        if need > have + SLACK:
-            problem = f"shift {shift} would pour {need:,.1f} kg of {alloy}, and the furnaces give {have:,.1f}"
-            yield group, problem, "Lower the shots, or move some to another shift"
-
-
-def _dies(runs: pd.DataFrame, plant: Plant) -> Iterator[Clash]:
-    copies = capacity.die_copies(plant).to_dict()
-    for (shift, die), group in runs.groupby(["shift", "die"]):
-        machines, have = group["machine"].unique(), copies[shift][die]
-        if len(machines) > have:
-            problem = f"die {die} would be on {_and(machines)} in shift {shift}, with {have} in working order"
-            yield group, problem, "Move a run to another shift, or delete it"
+    for clash in clashes(plant, runs):
+        group = runs.loc[clash.rows].sort_values("row")
+        rows = [int(row) for row in group["row"]]
+        edited = group.loc[group["edit"] != "pinned", "row"]
+        problem = clash.problem + (f" (rows {_and(map(str, rows))} together)" if len(rows) > 1 else "")
+        column, mend = MENDS[clash.limit == "die"]
+        yield Fault(place, problem, mend, int(edited.iloc[-1]) if len(edited) else rows[-1], column)
 
 
 def _and(words: Iterable[str]) -> str:

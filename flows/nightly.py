@@ -1,4 +1,4 @@
-"""The night: ingest → capture defects → recover shortages → schedule → verify → publish."""
+"""The night: ingest → capture defects → look ahead → schedule and recover → verify → publish."""
 
 from datetime import datetime
 from typing import Any
@@ -10,7 +10,7 @@ from meltplan.tasks.export import export, model_file
 from meltplan.tasks.ingest import ingest_and_lock
 from meltplan.tasks.machining import allow_for_machining, plan_machining
 from meltplan.tasks.notices import announce, notify_failure, run_name
-from meltplan.tasks.planning import capture_defects, explain_lateness, recover_shortages, schedule, verify
+from meltplan.tasks.planning import capture_defects, explain_lateness, look_ahead, schedule, verify
 from meltplan.tasks.publish import Night, publish
 
 
@@ -39,15 +39,14 @@ def nightly(
     with ingest_and_lock(plant, as_of, store, settings, edits, fresh) as (inputs, pinned):
         shop = allow_for_machining(inputs.path, pinned.plant, inputs.store.folder)
 
-        tonight = capture_defects(shop.plant, inputs)
-        recovery = recover_shortages(tonight)
-        planned = schedule(tonight, recovery)
-        verdict = verify(planned)
+        state = look_ahead(capture_defects(shop.plant, inputs))
+        planned = schedule(state)
+        verified = verify(state, planned)
 
-        causes = explain_lateness(planned)
-        machined = plan_machining(shop, planned.plant, planned.solution.schedule)
+        causes = explain_lateness(state, planned)
+        machined = plan_machining(shop, planned.plant, planned.plan.supply)
         if model_path:
             export(planned, model_path)
 
-        run = publish(Night(inputs, pinned, shop, tonight, recovery, planned, verdict, causes, machined))
+        run = publish(Night(inputs, pinned, shop, state, planned, verified, causes, machined))
     return announce(run, inputs)

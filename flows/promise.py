@@ -32,6 +32,5 @@ def promise(
     """
     inputs = ingest(plant, as_of, store, settings)
     enquiry = read_enquiry(inputs, product, quantity)
-    tonight = plant_tonight(inputs)
-    planned = current_plan(tonight, settings)
-    return report_promise(inputs, planned, enquiry, earliest_date(tonight, planned, enquiry))
+    planned = current_plan(plant_tonight(inputs), settings)
+    return report_promise(inputs, planned, enquiry, earliest_date(planned, enquiry))

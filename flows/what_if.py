@@ -29,6 +29,6 @@ def what_if(
         settings: Overrides of plant.toml. Each scenario gets the whole time_limit.
     """
     inputs = ingest(plant, as_of, store, settings)
-    tonight = plant_tonight(inputs)
-    cases = read_scenarios(inputs, tonight, scenarios)
-    return report_scenarios(inputs, solve_scenarios(cases, current_plan(tonight, settings)))
+    state = plant_tonight(inputs)
+    cases = read_scenarios(inputs, state, scenarios)
+    return report_scenarios(inputs, solve_scenarios(cases, current_plan(state, settings)))

@@ -30,5 +30,5 @@ def why_late(
     """
     inputs = ingest(plant, as_of, store, settings)
     check_order(inputs, order)
-    planned = current_plan(plant_tonight(inputs), settings)
-    return report_causes(inputs, confirm_causes(planned, order))
+    state = plant_tonight(inputs)
+    return report_causes(inputs, confirm_causes(state, current_plan(state, settings), order))

@@ -33,7 +33,14 @@ def _jit(function: Function, **options: bool) -> Function:
 @cache
 def _digest(package: Path) -> int:
     """Goes into a kernel's name in the cache, since numba would not notice a change to a function that it calls."""
-    return zlib.crc32(b"".join(source.read_bytes() for source in sorted(package.glob("*.py"))))
+    return zlib.crc32(
+        b"".join(
+            source.read_bytes()
+            for source in sorted(
+                [*package.glob("*.py"), *package.parent.glob("evaluator/*.py"), *package.parent.glob("problem.py")]
+            )
+        )
+    )
 
 
 def inner(function: Function) -> Function:

@@ -7,7 +7,13 @@ from typing import Any, Self
 import pandas as pd
 
 from meltplan.models.settings import Settings
-from meltplan.models.tables import CASTING_TABLES
+from meltplan.models.tables import CASTING_TABLES, SHIFTS
+
+USUAL_SAFETY_DAYS = 2.0
+
+
+def _no_pieces() -> "pd.Series[float]":
+    return pd.Series([], pd.Index([], dtype="str"), float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +26,7 @@ class Plant:
 
     products: pd.DataFrame
     machines: pd.DataFrame
-    routings: pd.DataFrame
+    routings: pd.DataFrame  # each row names its product, and its die too if the product is in `cavities`
     furnaces: pd.DataFrame
     shifts: pd.DataFrame
     availability: pd.DataFrame
@@ -30,20 +36,73 @@ class Plant:
     defects: pd.DataFrame
     plan: pd.DataFrame
     pins: pd.DataFrame
+    dies: pd.DataFrame
+    cavities: pd.DataFrame
+    changeovers: pd.DataFrame
     settings: Settings = field(default_factory=Settings)
+    # The weekly pattern's shifts past the horizon. A plant with dated shifts alone has none.
+    later_shifts: pd.DataFrame = field(default_factory=SHIFTS.complete)
+    # Spare pieces to hold in case of scrap, by row of `orders`.
+    scrap_buffer: "pd.Series[float]" = field(default_factory=_no_pieces)
+    # Pieces to have in stock at the horizon's end for later orders, by product.
+    build_ahead: "pd.Series[float]" = field(default_factory=_no_pieces)
 
     @classmethod
     def from_tables(cls, tables: Mapping[str, Any], settings: Settings | None = None) -> Self:
         """A plant from trusted rows, with defaults filled in. Users' files go through `read_plant`."""
         frames = {name: table.complete(tables.get(name)) for name, table in CASTING_TABLES.items()}
-        shifts = frames["shifts"].sort_values("start", ignore_index=True)
-        length_min = (shifts["end"] - shifts["start"]).dt.total_seconds() / 60
-        frames["shifts"] = shifts.assign(minutes=shifts["minutes"].fillna(length_min))
-        return cls(**frames, settings=settings or Settings())
+        frames["routings"] = _spelt_out(frames["routings"], frames["products"], frames["cavities"])
+        frames["shifts"], later = _in_order(frames["shifts"]), _in_order(SHIFTS.complete(tables.get("later_shifts")))
+        return cls(**frames, settings=settings or Settings(), later_shifts=later)  # type: ignore[arg-type]
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         return {name: getattr(self, name) for name in CASTING_TABLES}
 
+    @property
+    def has_pattern(self) -> bool:
+        return not self.later_shifts.empty
+
+    @property
+    def calendar(self) -> pd.DataFrame:
+        """Every shift that is known: the horizon, and then the later ones."""
+        return pd.concat([self.shifts, self.later_shifts], ignore_index=True) if self.has_pattern else self.shifts
+
+    @property
+    def safety_days(self) -> float:
+        stated = self.settings.safety_days
+        return USUAL_SAFETY_DAYS * self.has_pattern if stated is None else stated
+
+    @property
+    def safety_costs(self) -> "pd.Series[float]":
+        """By row of `products`. A blank one lies between holding and late cost, and well under the late cost."""
+        holding, late = self.products["holding_cost"], self.products["late_cost"]
+        usual = ((holding * late) ** 0.5).clip(late / 1000, late / 5)
+        return self.products["safety_cost"].fillna(usual)
+
     def with_settings(self, **changes: Any) -> Self:
         return replace(self, settings=Settings(**self.settings.model_dump() | changes))
+
+
+def _in_order(shifts: pd.DataFrame) -> pd.DataFrame:
+    shifts = shifts.sort_values("start", ignore_index=True)
+    return shifts.assign(minutes=shifts["minutes"].fillna((shifts["end"] - shifts["start"]).dt.total_seconds() / 60))
+
+
+def _spelt_out(routings: pd.DataFrame, products: pd.DataFrame, cavities: pd.DataFrame) -> pd.DataFrame:
+    """A row for each product, die and machine. Routing one product of a family die routes them all."""
+    if cavities.empty and routings["die"].isna().all():
+        return routings
+    plain = products[~products["product"].isin(cavities["product"])]
+    plain = plain.assign(die=plain["die"].fillna(plain["product"]), insert=plain["product"])
+    casts = pd.concat([cavities, plain])[["die", "insert", "product"]].fillna({"insert": ""})
+    members = casts.merge(casts.rename(columns={"product": "member"}), on=["die", "insert"])
+    numbered, found = routings.reset_index(names="row"), []
+    for key in (["die", "product"], ["die"], ["product"]):  # the most specific first
+        blank = [name for name in ("die", "product") if name not in key]
+        rows = numbered[numbered[key].notna().all(axis=1) & numbered[blank].isna().all(axis=1)]
+        matched = rows.drop(columns=blank).merge(members, on=key)
+        found.append(matched.sort_values("product", key=lambda names, m=matched: names != m["member"], kind="stable"))
+    rows = pd.concat(found).drop_duplicates(["member", "die", "machine"]).sort_values("row", kind="stable")
+    rows = rows.assign(product=rows["member"], die=rows["die"].where(rows["member"].isin(cavities["product"])))
+    return CASTING_TABLES["routings"].complete(rows)

@@ -17,13 +17,22 @@ class Settings(BaseModel):
         default=10, ge=0, description="Extra days of late_cost on what is missing at the end of the horizon"
     )
     overtime_cost: float = Field(default=2, ge=0, description="Cost of one machine minute of overtime")
+    safety_days: float | None = Field(
+        default=None, ge=0, description="Working days by which to aim to be early; 2 under a weekly pattern, else 0"
+    )
+    restart_cost: float | None = Field(
+        default=None,
+        ge=0,
+        description="Price of stopping a lot half-way; if blank, its setup_cost under a weekly pattern, else 0",
+    )
+    learn_rates: bool = Field(default=True, description="Plan at the output rates that the production log shows")
 
     recovery: Literal["replan", "residue", "paper", "none"] = Field(
         default="replan", description="How far the plan may change to make up for defects"
     )
     frozen_shifts: int = Field(default=1, ge=0, description="Next shifts whose released runs stay")
     change_cost: float = Field(
-        default=40, ge=0, description="Price of each run added to, cut from or resized in a plan"
+        default=40, ge=0, description="Price of each run added, cut or resized in the next two days; less after that"
     )
     stock_basis: Literal["opening", "current"] = Field(
         default="opening", description="Stock and orders are as at the first shift, or tonight's export"
@@ -41,6 +50,9 @@ class Settings(BaseModel):
 
     timezone: str | None = Field(default=None, description="The plant's time zone; this computer's if blank")
     horizon_days: int = Field(default=14, gt=0, description="Days planned ahead under a weekly shift pattern")
+    look_ahead_days: int = Field(
+        default=365, ge=0, le=365, description="Most days past the horizon that are planned in coarse periods"
+    )
 
     stale_hours: float = Field(default=72, gt=0, description="Age of the orders file at which the night warns")
     notify: tuple[str, ...] = Field(default=(), description="Prefect notification blocks, each as type/name")

@@ -1,5 +1,7 @@
 """The tables of a casting plant."""
 
+from dataclasses import replace
+
 from meltplan.models.columns import Column, Table
 
 PRODUCT = Column("product", "text", "The product's code", required=True, refers_to="products")
@@ -24,6 +26,7 @@ SHIFT_LIMITS = (
     Column("minutes", "number", "Working minutes; end − start if blank", unit="min", usual=(25, 45_000)),
     Column("overtime_min", "number", "Most overtime on each machine", default=0, unit="min"),
     Column("crew_min", "number", "Most die-change minutes on all machines together; no limit if blank", unit="min"),
+    Column("operators", "number", "People who tend the casting machines; no limit if blank"),
 )
 
 PRODUCTS = Table(
@@ -67,6 +70,9 @@ PRODUCTS = Table(
         Column("setup_cost", "number", "Cost of one die change", default=100),
         Column("holding_cost", "number", "Cost of one piece in stock for a day", default=0.001),
         Column("late_cost", "number", "Cost of one piece late for a day", default=100),
+        Column("safety_stock", "number", "Pieces to keep in stock beyond the orders", default=0, unit="pieces"),
+        Column("safety_cost", "number", "Cost of one piece missing from the buffer for a day; worked out if blank"),
+        Column("group", "text", "A name for like products, to use in changeovers"),
     ),
     key=("product",),
     required=True,
@@ -85,8 +91,44 @@ DIES = Table(
         Column("cavities", "whole", "Pieces per shot", at_least=1),
         Column("dies", "whole", "Copies of the die", at_least=1),
         *TONNAGE,
+        Column("alloy", "text", "The alloy that it casts"),
+        Column("setup_cost", "number", "Cost of putting it on a machine"),
+        Column("group", "text", "A name for like dies, to use in changeovers"),
+        Column("insert_min", "number", "Time to change to another insert while the die stays on", unit="min"),
+        Column("insert_cost", "number", "Cost of that change"),
+        Column("service_shots", "whole", "Most shots between two services; no limit if blank", at_least=1),
+        Column("service_hours", "number", "Hours that a service takes, by the clock", default=0),
+        Column("shots_since_service", "whole", "Shots since its last service", default=0),
+        Column("idle_since", "time", "When it was last used; the start of the first shift if blank"),
     ),
     key=("die",),
+)
+
+CAVITIES = Table(
+    "cavities",
+    "What a die casts, for family dies and for products that have several dies",
+    (
+        Column("die", "text", "The die; its row gives the cycle and set-up", required=True, refers_to="dies"),
+        PRODUCT,
+        Column("cavities", "whole", "Pieces of this product per shot", default=1, at_least=1),
+        Column("insert", "text", "Rows with the same die and insert come out of each shot together"),
+    ),
+    key=("die", "product"),
+)
+
+CHANGEOVERS = Table(
+    "changeovers",
+    "Set-ups that depend on what the machine cast before",
+    (
+        Column("from", "text", "What was on the machine: a product, die, group or alloy, or *", required=True),
+        Column("to", "text", "What goes on, named in the same way", required=True),
+        Column("machine", "text", "The machine; any if blank", refers_to="machines"),
+        Column("setup_min", "number", "Replaces the set-up time; the most specific row counts", unit="min"),
+        Column("setup_cost", "number", "Replaces the set-up cost in the same way"),
+        Column("extra_min", "number", "Added to the set-up time, for every row that matches", default=0, unit="min"),
+        Column("extra_cost", "number", "Added to the set-up cost, for every row that matches", default=0),
+    ),
+    key=("from", "to", "machine"),
 )
 
 MACHINES = Table(
@@ -96,6 +138,11 @@ MACHINES = Table(
         Column("machine", "text", "The machine's name", required=True),
         Column("mounted", "text", "The product whose die is on it at the start", refers_to="products"),
         Column("setup_left_min", "number", "Minutes of that die's set-up still to do", default=0, unit="min"),
+        Column(
+            "needs_warmup", "text", "Whether that die is set up but still cold", default="no", choices=("yes", "no")
+        ),
+        Column("die", "text", "Which die is on it, if the mounted product has several"),
+        Column("operators", "number", "People that it needs while it casts; 0.5 if one tends two", default=1),
     ),
     key=("machine",),
     required=True,
@@ -106,13 +153,14 @@ ROUTINGS = Table(
     "routings",
     "Which machine can cast which product",
     (
-        PRODUCT,
+        replace(PRODUCT, unless=("die",)),
         MACHINE,
         Column("cycle_min", "number", "Overrides the product's", unit="min", above=0, usual=USUAL_CYCLE_MIN),
         Column("setup_min", "number", "Overrides the product's", unit="min"),
         Column("scrap_rate", "number", "Overrides the product's", below=1),
+        Column("die", "text", "In place of product: all that the die casts. Beside it: only with this die"),
     ),
-    key=("product", "machine"),
+    key=("product", "die", "machine"),
     required=True,
     unless="tonnages",
 )
@@ -267,6 +315,7 @@ PLAN = Table(
         Column("setup_min", "number", "Set-up minutes spent in this shift", default=0, unit="min"),
         Column("warmup_shots", "whole", "Warm-up shots, cast in the shift in which the set-up ends", default=0),
         Column("shots", "whole", "Shots, without warm-up shots", required=True),
+        Column("die", "text", "The die, if the product has several"),
     ),
     key=("shift", "machine", "position"),
     also=WHEN,
@@ -295,7 +344,10 @@ CASTING_TABLES = {
         DEFECTS,
         PLAN,
         PINS,
+        DIES,
+        CAVITIES,
+        CHANGEOVERS,
     )
 }
-# The reader works dies, pattern and holidays into products, routings and shifts.
-PLANT_TABLES = CASTING_TABLES | {table.name: table for table in (DIES, PATTERN, HOLIDAYS)}
+# The reader works pattern and holidays into shifts.
+PLANT_TABLES = CASTING_TABLES | {table.name: table for table in (PATTERN, HOLIDAYS)}

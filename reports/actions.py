@@ -13,6 +13,9 @@ LIMITS = {
     "furnace": "melt",
     "die": "dies",
     "crew": "the die-change crew",
+    "operators": "operators",
+    "station": "a station after casting",
+    "overdue": "overdue already",
     "frozen": "frozen shifts",
     "pin": "pinned runs",
     "routing": "routings",
@@ -33,8 +36,7 @@ def explained_orders(view: RunView) -> pd.DataFrame:
     if len(why):
         why = why.set_index("line")
         orders["cause"] = why["cause"].reindex(orders.index).fillna(orders["cause"])
-        tried = why["check"].map({"confirmed": " Confirmed by solving.", "failed": " A trial did not confirm it."})
-        orders["remedy"] = why["remedy"] + tried.fillna("")
+        orders["remedy"] = why["remedy"].mask(why["check"] == "failed", "No remedy was found.")
     return orders
 
 
@@ -54,6 +56,19 @@ def orders_behind(view: RunView) -> Listing:
     return Listing.of(
         "behind", orders.sort_values(["due", "short", "days_late"], ascending=[True, False, False]), fields
     )
+
+
+def orders_at_risk(view: RunView) -> Listing:
+    """On time, but with less slack than their die's output usually varies by."""
+    orders = view.table("orders")
+    fields = (
+        ORDER,
+        PRODUCT,
+        Field("due", "Due", "due"),
+        Field("ready", "Ready", "time"),
+        Field("slack_min", "Minutes to spare", "count"),
+    )
+    return Listing.of("at-risk", orders[orders["at_risk"]].sort_values("due", kind="stable"), fields)
 
 
 def by_cause(view: RunView) -> str:

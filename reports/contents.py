@@ -101,6 +101,47 @@ def furnace_load(view: RunView) -> Listing:
     return Listing.of("furnaces", rows.reset_index(), fields)
 
 
+def later_load(view: RunView) -> Listing:
+    """Past the horizon: what the orders due in each week need, as a share of what the machine or alloy has."""
+    load = view.table("look_ahead")
+    if load.empty:
+        return Listing.empty("later")
+    resources = load.assign(share=_share(load["needed"], load["available"]).fillna(0)).groupby(
+        ["resource", "unit"], sort=False
+    )
+    totals = resources[["available", "needed"]].sum()
+    rows = totals.assign(
+        profile=resources["share"].agg(list),
+        load=_share(totals["needed"], totals["available"]),
+        peak=resources["share"].max(),
+        week=load.loc[resources["share"].idxmax(), "period_start"].to_numpy(),
+    )
+    fields = (
+        *(
+            Field("resource", "Machine or alloy"),
+            Field("profile", "Week by week", "profile"),
+            Field("load", "Load", "bar"),
+        ),
+        *(Field("peak", "Fullest week", "percent"), Field("week", "It starts", "time")),
+    )
+    return Listing.of("later", rows.sort_values("peak", ascending=False, kind="stable").reset_index(), fields)
+
+
+def output_rates(view: RunView) -> Listing:
+    """Dies for which the log has evidence, the furthest from their stated cycle first."""
+    rates = view.table("rates")
+    if rates.empty:
+        return Listing.empty("rates")
+    rates = rates[rates["shifts"] > 0].assign(speed=lambda dies: dies["stated_cycle_min"] / dies["learnt_cycle_min"])
+    fields = (
+        *(Field("die", "Die"), Field("stated_cycle_min", "Stated cycle, min", "measure")),
+        *(Field("learnt_cycle_min", "Learnt cycle, min", "measure"), Field("speed", "Of stated output", "percent")),
+        Field("shifts", "Full shifts logged", "count"),
+    )
+    rates = rates.iloc[(1 - rates["speed"]).abs().argsort()[::-1]]
+    return Listing.of("rates", rates.round({"stated_cycle_min": 3, "learnt_cycle_min": 3}), fields)
+
+
 def metal(view: RunView) -> Listing:
     parts = {"charge": "Charged", "castings": "Castings", "returns": "Returns", "residue": "Residue", "loss": "Loss"}
     fields = (ALLOY, *(Field(f"{part}_kg", f"{heading}, kg", "count") for part, heading in parts.items()))

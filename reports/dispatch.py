@@ -26,8 +26,17 @@ def dispatch_list(view: RunView) -> Listing:
     make_up = view.table("recovery").reindex(columns=[*KEY, "quantity"]).groupby(KEY)["quantity"].sum().to_dict()
     first = ~rows.duplicated(KEY)
     extra = pd.Series([make_up.get(run, 0) for run in rows[KEY].itertuples(index=False)], rows.index, float) * first
+    rows = rows.assign(
+        own_die=rows["die"] if (rows["die"].dropna() != rows["product"][rows["die"].notna()]).any() else None
+    )
     rows = rows.assign(make_up=if_any(extra), pin=rows["pinned"].map({True: "yes", False: ""}))
-    fields = (*RUN_FIELDS, Field("make_up", "Make-up pieces", "count"), Field("pin", "Pin", "text"))
+    fields = (
+        *RUN_FIELDS,
+        Field("make_up", "Make-up pieces", "count"),
+        Field("pin", "Pin", "text"),
+        Field("lot", "Lot"),
+        Field("own_die", "Die"),
+    )
     return Listing.of("Dispatch", rows, fields)
 
 
@@ -40,10 +49,7 @@ def as_issued(view: RunView) -> pd.DataFrame:
 def die_changes(view: RunView) -> Listing:
     """A row for each die change, in order of time, with all its minutes even if it runs on into the next shift."""
     runs = view.table("schedule")
-    lots = runs.assign(
-        lot=runs.groupby("machine")["die_change"].cumsum(),
-        ready=runs["casting_start"].where(runs["die_change"] | (runs["setup_min"] > 0)),
-    ).groupby(["machine", "lot"])
+    lots = runs.assign(ready=runs["casting_start"].where(runs["die_change"] | (runs["setup_min"] > 0))).groupby("lot")
     rows = runs.assign(
         ready=lots["ready"].transform("max"),
         minutes=lots["setup_min"].transform("sum"),
@@ -56,6 +62,21 @@ def die_changes(view: RunView) -> Listing:
         *(Field("minutes", "Minutes", "count"), Field("lot_shots", "Shots before the next change", "count")),
     )
     return Listing.of("Die changes", rows[rows["die_change"]].sort_values("start", kind="stable"), fields)
+
+
+def services(view: RunView) -> Listing:
+    """The tool room's list: when each die comes free, and when it must be back."""
+    runs = view.table("schedule").sort_values("start", kind="stable")
+    runs = runs[(runs["shots"] > 0) | (runs["setup_min"] > 0)]
+    runs = runs.assign(free=runs.groupby("die")["end"].shift().fillna(view.shifts["start"].iloc[0]))
+    fields = (
+        Field("die", "Die"),
+        Field("free", "Free from", "time"),
+        Field("start", "Wanted back", "time"),
+        MACHINE,
+        Field("lot", "Lot"),
+    )
+    return Listing.of("services", runs[runs["serviced"]], fields)
 
 
 def charges(view: RunView) -> Listing:

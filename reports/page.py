@@ -6,7 +6,7 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from meltplan.data.store import Run
-from meltplan.reports import actions, contents, gantt, machining, scrap, wording
+from meltplan.reports import actions, contents, dispatch, gantt, machining, scrap, wording
 from meltplan.reports.cells import html_rows
 from meltplan.reports.listing import Listing
 from meltplan.reports.view import RunView
@@ -23,6 +23,7 @@ def write_page(run: Run) -> Path:
         manifest=run.manifest,
         behind=actions.orders_behind(view),
         by_cause=actions.by_cause(view),
+        at_risk=actions.orders_at_risk(view),
         alarms=actions.scrap_alarms(view),
         changes=actions.changes(view),
         what_changed=actions.what_changed(view),
@@ -30,6 +31,9 @@ def write_page(run: Run) -> Path:
         runs=contents.runs(view),
         machines=contents.machine_load(view),
         furnaces=contents.furnace_load(view),
+        later=contents.later_load(view),
+        rates=contents.output_rates(view),
+        services=dispatch.services(view),
         metal=contents.metal(view),
         orders=contents.orders(view),
         defects=scrap.defects(view),

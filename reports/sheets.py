@@ -9,7 +9,7 @@ from meltplan.reports import wording
 from meltplan.reports.listing import Field, Listing
 
 INK, SOFT, RULE, WASH, EDITABLE = "#1D2733", "#5B6775", "#C9D0D8", "#E9EDF1", "#FFFBE6"
-STATUS_COLOURS = {"short": "#B3261E", "late": "#9A5600", "overdue": "#9A5600"}
+STATUS_COLOURS = {"short": "#B3261E", "late": "#9A5600", "at_risk": "#9A5600"}
 DAY_FORMAT, TIME_FORMAT = "ddd d mmm yyyy", "ddd d mmm hh:mm"
 NUMBER_FORMATS = {
     "count": "#,##0",

@@ -24,6 +24,7 @@ def result(run: Run) -> dict[str, Any]:
         "workbook": str(run.folder / "plan.xlsx"),
         **manifest["summary"],
         "attention": order_lines(late_orders(run), ORDERS_NAMED),
+        "at_risk": order_lines(orders_at_risk(run), ORDERS_NAMED),
         "notes": list(manifest["notes"]),
         "warnings": list(manifest["warnings"]),
     }
@@ -63,23 +64,35 @@ def late_orders(run: Run) -> pd.DataFrame:
 
 def order_lines(orders: pd.DataFrame, most: int) -> list[str]:
     lines = [
-        f"{line['order']} ({line['product']}), due {due_time(line['due'])}: "
-        + (
-            f"{counted(line['short'], 'piece')} short"
-            if line["status"] == "short"
-            else f"ready {moment(line['ready'])}"
-        )
+        f"{line['order']} ({line['product']}), due {due_time(line['due'])}: " + _fate(line)
         for line in orders.head(most).to_dict("records")
     ]
     return lines + [f"and {len(orders) - most:,} more"] * (len(orders) > most)
+
+
+def orders_at_risk(run: Run) -> pd.DataFrame:
+    """The soonest due first. A run of an earlier release has none."""
+    orders = run.table("orders")
+    return orders[orders.get("at_risk", pd.Series(False, orders.index))].sort_values("due", kind="stable")
+
+
+def _fate(line: Mapping[Any, Any]) -> str:
+    if line["status"] == "short":
+        return f"{counted(line['short'], 'piece')} short"
+    if pd.isna(line["ready"]):
+        return "late, with no date yet"
+    slack = f", at risk with {counted(line['slack_min'], 'minute')} to spare" if line["status"] == "on_time" else ""
+    return f"ready {moment(line['ready'])}{slack}"
 
 
 def _orders(result: Mapping[str, Any]) -> str:
     text = f"{result['orders_on_time']:,} on time, {result['orders_late']:,} late, {result['orders_short']:,} short"
     if result["orders_short"]:
         text += f" (by {counted(result['short'], 'piece')})"
+    if result["orders_at_risk"]:
+        text += f"; {result['orders_at_risk']:,} of those on time at risk"
     if result["orders_outside"]:
-        text += f"; {result['orders_outside']:,} due after the last shift"
+        text += f"; {result['orders_outside']:,} due later, and not planned yet"
     return text
 
 

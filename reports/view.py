@@ -70,11 +70,10 @@ class RunView:
 
     @cached_property
     def statuses(self) -> pd.Series:
-        """Of each order line. One that was due before the plan starts counts as on time, but must not read so."""
+        """Of each order line. Those that count as on time may be at risk, or past due and in stock."""
         orders = self.table("orders")
-        past = orders["overdue"] & (orders["status"] == "on_time")
-        in_stock = orders["ready"] <= self.shifts["start"].iloc[0]
-        return orders["status"].mask(past & in_stock, "cast").mask(past & ~in_stock, "overdue")
+        in_stock = orders["overdue"] & (orders["status"] == "on_time")
+        return orders["status"].mask(in_stock, "cast").mask(orders["at_risk"], "at_risk")
 
     @property
     def order_noun(self) -> str:
@@ -98,11 +97,11 @@ class RunView:
         """The few numbers that sum the run up."""
         orders, schedule, melt = self.table("orders"), self.table("schedule"), self.table("melt")
         on_time, late, short, _ = self.orders_by_status.values()
-        overdue = int((self.statuses == "overdue").sum())
-        due = f"of {on_time + late + short:,} due" + (f"; {overdue:,} already overdue" if overdue else "")
         worst = orders.loc[orders["status"] == "late", "days_late"].max()
         missing = orders.loc[orders["status"] == "short", "short"].sum()
-        yield Figure("on_time", "On time", on_time, due)
+        yield Figure("on_time", "On time", on_time, f"of {on_time + late + short:,} due")
+        if at_risk := int(orders["at_risk"].sum()):
+            yield Figure("at_risk", "At risk", at_risk, "on time, with little slack", alert=True)
         yield Figure("late", "Late", late, f"by up to {amount(worst, 1)} days" if late else "", late > 0)
         yield Figure("short", "Short", short, f"{counted(missing, 'piece')} missing" if short else "", short > 0)
         hours = f"{schedule['setup_min'].sum() / 60:,.1f} hours"

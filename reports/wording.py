@@ -7,7 +7,7 @@ MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", 
 STATUSES = {
     "short": "Short",
     "late": "Late",
-    "overdue": "Overdue",
+    "at_risk": "At risk",
     "on_time": "On time",
     "cast": "Cast already",
     "outside": "Due later",

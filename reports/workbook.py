@@ -39,8 +39,11 @@ def write_workbook(run: Run) -> Path:
         sheets.add("Orders", Listing.of("orders", contents.order_rows(view), contents.ORDER_FIELDS))
         extras = {
             "Late and short": actions.orders_behind(view),
+            "At risk": actions.orders_at_risk(view),
+            "Tool room": dispatch.services(view),
             "Changes": actions.changes(view),
             "Recovery": scrap.recovery(view),
+            "Cycles": contents.output_rates(view),
             "Notes": _notes(view),
         }
         for name, listing in extras.items():

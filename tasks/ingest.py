@@ -12,6 +12,7 @@ import pandas as pd
 
 from meltplan.data.handback import read_edits, with_pins
 from meltplan.data.inbox import recorded
+from meltplan.data.memory import memory_of
 from meltplan.data.reading import Reading, read_plant
 from meltplan.data.reading.clock import plant_time
 from meltplan.data.store import Run, Store
@@ -32,6 +33,7 @@ class Inputs:
     reading: Reading
     as_of: datetime  # on the plant's clock
     released: Run | None
+    memory: Memory  # what that run left for this one
     read_at: float = field(default_factory=time.monotonic)
 
     @property
@@ -76,15 +78,15 @@ def ingest(
     """Read and validate the plant's files, with the defects recorded by hand and the plan last released."""
     path, runs = Path(plant).expanduser().absolute(), open_store(store)
     released = None if fresh else runs.released(path)
-    since = Memory.from_tables(released.table).since if released else None
-    reading = read_plant(path, settings or {}, as_of, recorded(runs, path), since)
+    memory = memory_of(released)
+    reading = read_plant(path, settings or {}, as_of, recorded(runs, path), memory.since, memory.shifts)
     found = reading.plant
     choose_solver(found.settings)  # one that is not installed is bad input
     log().info(
         f"Read {reading.name}: {counted(len(found.orders), 'order line')}, "
         f"{counted(len(found.products), 'product')}, {counted(len(found.machines), 'machine')}"
     )
-    return Inputs(path, runs, reading, plant_time(as_of, found.settings.timezone), released)
+    return Inputs(path, runs, reading, plant_time(as_of, found.settings.timezone), released, memory)
 
 
 @contextmanager

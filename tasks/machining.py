@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from meltplan.data.store import Run
-from meltplan.models.casting.outcome.runs import run_table
+from meltplan.models.casting.problem import Floats
 from meltplan.models.errors import InputError
 from meltplan.models.machining import links
 from meltplan.models.machining.study import refuse
@@ -62,14 +62,14 @@ def allow_for_machining(path: Path, plant: Plant, store: Path | None) -> Shop:
 
 
 @step("plan the machining")
-def plan_machining(shop: Shop, plant: Plant, schedule: pd.DataFrame) -> Machined:
-    """Plan the features, the cell and the finishing machine for the castings of this schedule."""
+def plan_machining(shop: Shop, plant: Plant, supply: Floats) -> Machined:
+    """Plan the features, the cell and the finishing machine for this [product, shift] supply of castings."""
     so_far = shop.found
     found = Machined(dict(so_far.tables), dict(so_far.figures), list(so_far.notes), list(so_far.warnings))
     for name, plan in (("features", _plan_features), ("cell", _plan_cell), ("speed", _plan_finishing)):
         if name in shop.requests:
             with _spared(name, found):
-                plan(shop, found, plant, run_table(plant, schedule))
+                plan(shop, found, plant, supply)
     return found
 
 
@@ -146,13 +146,13 @@ def _allow_for_finishing(shop: Shop) -> None:
         shop.found.notes.append(f"Orders for {_some(products)} are shown as due when finishing wants their castings.")
 
 
-def _plan_features(shop: Shop, found: Machined, plant: Plant, runs: pd.DataFrame) -> None:
+def _plan_features(shop: Shop, found: Machined, plant: Plant, supply: Floats) -> None:
     _study(shop, found, shop.requests["features"])
 
 
-def _plan_cell(shop: Shop, found: Machined, plant: Plant, runs: pd.DataFrame) -> None:
+def _plan_cell(shop: Shop, found: Machined, plant: Plant, supply: Floats) -> None:
     request = shop.requests["cell"]
-    operations, parts = request.tables["operations"], links.with_targets(request.tables["parts"], plant, runs)
+    operations, parts = request.tables["operations"], links.with_targets(request.tables["parts"], plant, supply)
     if "features_sequence" in found.tables:
         operations = links.with_feature_times(operations, found.tables["features_sequence"])
     if (parts["target_per_hour"] == 0).all():
@@ -161,9 +161,9 @@ def _plan_cell(shop: Shop, found: Machined, plant: Plant, runs: pd.DataFrame) ->
         _study(shop, found, request.with_tables(operations=operations, parts=parts))
 
 
-def _plan_finishing(shop: Shop, found: Machined, plant: Plant, runs: pd.DataFrame) -> None:
+def _plan_finishing(shop: Shop, found: Machined, plant: Plant, supply: Floats) -> None:
     request = shop.requests["speed"]
-    jobs, waiting, done = links.finishing_jobs(request.tables["jobs"], plant, runs)
+    jobs, waiting, done = links.finishing_jobs(request.tables["jobs"], plant, supply)
     if done:
         found.notes.append(f"Taken as finished, being past due with their castings made: {_some(done)}.")
     if waiting:

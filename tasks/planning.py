@@ -1,5 +1,6 @@
 """From what has happened to a verified schedule."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import cast
 from uuid import UUID
@@ -10,19 +11,25 @@ from prefect.artifacts import create_progress_artifact, update_progress_artifact
 from meltplan.models.advice.why_late import why_late
 from meltplan.models.casting import solve
 from meltplan.models.casting import verify as verifier
-from meltplan.models.casting.verify import Verdict
+from meltplan.models.casting.look_ahead import with_build_ahead
 from meltplan.models.errors import VerificationError
 from meltplan.models.plant import Plant
-from meltplan.models.recovery import replan
-from meltplan.models.recovery.capture import Memory, Tonight, capture
-from meltplan.models.recovery.recover import Recovery, recover
-from meltplan.models.recovery.replan import Planned
+from meltplan.models.recovery.capture import capture
+from meltplan.models.recovery.night import night_tables
+from meltplan.models.recovery.replan import Planned, replan, with_bound
+from meltplan.models.recovery.state import PlanningState
 from meltplan.reports.wording import counted, moment
 from meltplan.tasks.ingest import Inputs
 from meltplan.tasks.policy import log, step, tolerated
 
 PROGRESS_SECONDS = 5
-WHY_LATE_SECONDS = 5
+WHY_LATE_SECONDS, WHY_LATE_SHARE = 2.0, 0.05  # at most, and of the time limit
+
+
+@dataclass(frozen=True, eq=False)
+class Verified:
+    tables: dict[str, pd.DataFrame]
+    checked: verifier.CheckResult
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,49 +39,58 @@ class Causes:
 
 
 @step("capture defects")
-def capture_defects(plant: Plant, inputs: Inputs) -> Tonight:
-    """Work out stock, what is owed and which dies are mounted, from the last plan and what really happened."""
-    memory = Memory.from_tables(inputs.released.table) if inputs.released else None
-    tonight = capture(plant, inputs.as_of, memory)
-    shifts = tonight.plant.shifts
+def capture_defects(plant: Plant, inputs: Inputs) -> PlanningState:
+    """Work out stock, what is owed, the mounted dies and the true rates, from the last plan and what really happened."""
+    state = capture(plant, inputs.as_of, inputs.memory)
+    shifts = state.plant.shifts
     log().info(f"Planning {counted(len(shifts), 'shift')} from {moment(shifts['start'].iloc[0])}")
-    return tonight
+    return state
 
 
-@step("recover shortages")
-def recover_shortages(tonight: Tonight) -> Recovery:
-    """Make up for scrap with what the released plan has to spare."""
-    return recover(tonight)
+@step("look ahead")
+def look_ahead(state: PlanningState) -> PlanningState:
+    """Solve the lot-sizing LP out to the last order, to see what the horizon must build ahead."""
+    plant = with_build_ahead(state.plant)
+    if len(plant.build_ahead):
+        log().info(f"Building {counted(plant.build_ahead.sum(), 'piece')} ahead, for orders past the horizon")
+    return replace(state, plant=plant)
 
 
-@step("schedule")
-def schedule(tonight: Tonight, recovery: Recovery) -> Planned:
-    """Search for the cheapest plan within the time limit."""
-    bar = _ProgressBar(tonight.plant.settings.time_limit)
-    planned = replan.schedule(tonight, recovery, bar.show)
-    found = solve.with_bound(planned.plant, planned.solution)
-    bar.finish(_standing(found.seconds, found.cost, found.bound))
-    return replace(planned, solution=found)
+@step("schedule and recover")
+def schedule(state: PlanningState) -> Planned:
+    """Search for the cheapest plan, from the released one if there is one."""
+    bar = _ProgressBar(state.plant.settings.time_limit)
+    planned = with_bound(replan(state, bar.show))
+    bar.finish(_standing(planned.seconds, planned.plan.cost, planned.bound))
+    return planned
 
 
 @step("verify")
-def verify(planned: Planned) -> Verdict:
-    """Re-derive every rule and the cost from the schedule alone. A plan that fails here is never published."""
-    verdict = verifier.verify(planned.plant, planned.solution.schedule, planned.frozen)
-    if verdict.broken:
-        breaches = "".join(f"\n  {breach}" for breach in verdict.broken[:10])
-        raise VerificationError(f"The plan was not released: it has {counted(len(verdict.broken), 'fault')}.{breaches}")
+def verify(state: PlanningState, planned: Planned) -> Verified:
+    """Re-derive every rule and the cost from the tables to be published. A plan that fails here never is."""
+    tables = night_tables(state, planned)
+    checked = verifier.verify(
+        planned.plant, tables["schedule"], planned.frozen, kept=planned.kept, charges=tables["melt"]
+    )
+    faults = [str(violation) for violation in checked.violations]
+    if not math.isclose(checked.cost, planned.plan.cost, rel_tol=1e-6, abs_tol=0.01):
+        faults.append(f"the solver puts its cost at {planned.plan.cost:,.2f}, and the verifier at {checked.cost:,.2f}")
+    if faults:
+        listing = "".join(f"\n  {fault}" for fault in faults[:10])
+        raise VerificationError(f"The plan was not released: it has {counted(len(faults), 'fault')}.{listing}")
     log().info("Verified: the plan keeps every rule")
-    return verdict
+    return Verified(tables, checked)
 
 
 @step("explain lateness")
-def explain_lateness(planned: Planned) -> Causes:
+def explain_lateness(state: PlanningState, planned: Planned) -> Causes:
     """The cause of each late order and a remedy, in a small share of the time limit."""
     causes = Causes({}, [])
-    seconds = min(WHY_LATE_SECONDS, planned.plant.settings.time_limit / 6)
+    seconds = min(WHY_LATE_SECONDS, WHY_LATE_SHARE * planned.plant.settings.time_limit)
     with tolerated("The causes of late orders could not be worked out", causes.warnings):
-        causes.tables["why_late"] = why_late(planned.plant, planned.solution.schedule, planned.frozen, seconds)
+        causes.tables["why_late"] = why_late(
+            planned.plant, planned.plan.schedule, planned.frozen, seconds, speeds=state.speeds.to_dict()
+        )
     return causes
 
 

@@ -6,10 +6,9 @@ from typing import Any
 import pandas as pd
 
 from meltplan.models.advice.promise import Promise, check_enquiry, promise
-from meltplan.models.casting.outcome import outcome_tables
+from meltplan.models.casting.baseline import evaluate_schedule
+from meltplan.models.casting.outcome.runs import run_table
 from meltplan.models.recovery.replan import Planned
-from meltplan.models.recovery.scrap import with_spares
-from meltplan.models.recovery.tonight import Tonight
 from meltplan.models.tables import ORDERS
 from meltplan.reports.wording import moment
 from meltplan.tasks.advice import keep_study
@@ -37,10 +36,8 @@ def read_enquiry(inputs: Inputs, product: str, quantity: float) -> Enquiry:
 
 
 @step("find the earliest date")
-def earliest_date(tonight: Tonight, planned: Planned, enquiry: Enquiry) -> Promise:
-    """The spare pieces that guard other orders against scrap are not for sale."""
-    guarded = with_spares(tonight.plant, tonight.allowance)
-    return promise(guarded, planned.solution.schedule, planned.frozen, enquiry.product, enquiry.castings)
+def earliest_date(planned: Planned, enquiry: Enquiry) -> Promise:
+    return promise(planned.plant, planned.plan.schedule, planned.frozen, enquiry.product, enquiry.castings)
 
 
 def report_promise(inputs: Inputs, planned: Planned, enquiry: Enquiry, found: Promise) -> dict[str, Any]:
@@ -50,6 +47,7 @@ def report_promise(inputs: Inputs, planned: Planned, enquiry: Enquiry, found: Pr
         outlook = f"cannot be promised by the horizon's end, {moment(horizon_end)}; {pieces:,} can"
     else:
         source = f"cast by the end of {found.shift}" if found.shift else "from stock"
+        source += ", going by the look-ahead" * (found.ready is not None and found.ready > horizon_end)
         outlook = f"can be ready by {moment(ready)} ({source}{', then machined' * bool(enquiry.lead)})"
     sentence = f"{enquiry.quantity:,.0f} of {enquiry.product} {outlook}, with no other order later."
     post_summary(f"{inputs.name}-promise", f"A promise for {inputs.name}", {}, [sentence])
@@ -65,5 +63,6 @@ def report_promise(inputs: Inputs, planned: Planned, enquiry: Enquiry, found: Pr
         "runs_changed": len(found.changes),
         "cost_change": found.cost_change,
     }
-    tables = {"schedule": outcome_tables(planned.plant, found.schedule)["schedule"], "changes": found.changes}
+    plan = evaluate_schedule(planned.plan.problem, found.schedule, planned.frozen)
+    tables = {"schedule": run_table(planned.plant, plan), "changes": found.changes}
     return keep_study(inputs, "promise", tables, answer)

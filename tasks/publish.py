@@ -7,17 +7,16 @@ from typing import Any
 import pandas as pd
 
 from meltplan.data.store import Run
-from meltplan.models.casting.outcome import outcome_figures, outcome_tables
-from meltplan.models.casting.verify import Verdict
-from meltplan.models.recovery.capture import Tonight
-from meltplan.models.recovery.ledger import night_figures, night_tables
-from meltplan.models.recovery.recover import Recovery
+from meltplan.models.casting.outcome.tables import outcome_figures
+from meltplan.models.recovery.night import night_figures
 from meltplan.models.recovery.replan import Planned
+from meltplan.models.recovery.state import PlanningState
+from meltplan.reports.lots import write_work_orders
 from meltplan.reports.page import write_page
 from meltplan.reports.workbook import write_workbook
 from meltplan.tasks.ingest import Inputs, Pinned
 from meltplan.tasks.machining import Machined, Shop
-from meltplan.tasks.planning import Causes
+from meltplan.tasks.planning import Causes, Verified
 from meltplan.tasks.policy import log, step, tolerated
 
 
@@ -28,10 +27,9 @@ class Night:
     inputs: Inputs
     pinned: Pinned
     shop: Shop
-    tonight: Tonight
-    recovery: Recovery
+    state: PlanningState
     planned: Planned
-    verdict: Verdict
+    verified: Verified
     causes: Causes
     machined: Machined
 
@@ -45,7 +43,7 @@ def publish(night: Night) -> Run:
         "nightly",
         tables,
         _manifest(night, tables),
-        {**night.pinned.plant.tables, **night.shop.inputs},
+        {**night.pinned.plant.tables, "pins": night.planned.plant.pins, **night.shop.inputs},
         inputs.plant.settings,
         release=True,
         decorate=_write_for_people,
@@ -58,14 +56,14 @@ def publish(night: Night) -> Run:
 def _write_for_people(run: Run) -> None:
     """The shop floor can work without the page, but not without its dispatch lists."""
     write_workbook(run)
+    write_work_orders(run)
     with tolerated("report.html could not be written", run.manifest["warnings"]):
         write_page(run)
 
 
 def _tables(night: Night) -> dict[str, pd.DataFrame]:
     return {
-        **outcome_tables(night.planned.plant, night.planned.solution.schedule),
-        **night_tables(night.tonight, night.recovery, night.planned),
+        **night.verified.tables,
         **night.causes.tables,
         **night.machined.tables,
         "edits": night.pinned.edits,
@@ -73,27 +71,27 @@ def _tables(night: Night) -> dict[str, pd.DataFrame]:
 
 
 def _manifest(night: Night, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
-    inputs, solution, verdict = night.inputs, night.planned.solution, night.verdict
-    told = (night.pinned, night.tonight, night.recovery, night.planned, solution, night.machined)
+    inputs, planned, checked = night.inputs, night.planned, night.verified.checked
+    told = (night.pinned, night.state, planned, night.machined)
     return {
         "plant": inputs.name,
         "as_of": inputs.as_of,
         "input_hashes": inputs.reading.hashes,
-        "solver": {"name": inputs.plant.settings.solver, "status": solution.status, "bound": solution.bound},
-        "timings": {"search_seconds": solution.seconds, "night_seconds": time.monotonic() - inputs.read_at},
+        "solver": {"name": inputs.plant.settings.solver, "status": planned.status, "bound": planned.bound},
+        "timings": {"search_seconds": planned.seconds, "night_seconds": time.monotonic() - inputs.read_at},
         "summary": {
-            "cost": verdict.cost,
-            "bound": solution.bound,
-            "status": solution.status,
-            "costs": verdict.costs,
-            "short": verdict.short,
-            "die_changes": verdict.die_changes,
-            "overtime_min": verdict.overtime_min,
-            "overruns": verdict.overruns,
+            "cost": checked.cost,
+            "bound": planned.bound,
+            "status": planned.status,
+            "costs": checked.costs,
+            "short": checked.short,
+            "die_changes": checked.die_changes,
+            "overtime_min": checked.overtime_min,
+            "overruns": checked.overruns,
             **outcome_figures(tables),
             **night_figures(tables),
             **({"machining": night.machined.figures} if night.machined.figures else {}),
         },
         "notes": list(dict.fromkeys(note for part in told for note in part.notes)),
-        "warnings": [*inputs.warnings, *night.causes.warnings, *night.machined.warnings],
+        "warnings": [*inputs.warnings, *night.state.warnings, *night.causes.warnings, *night.machined.warnings],
     }

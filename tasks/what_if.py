@@ -2,7 +2,6 @@
 
 import tomllib
 from collections import Counter
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +11,8 @@ from meltplan.models.advice.comparison import Solved, compare, solve_case
 from meltplan.models.advice.errors import PartlyFailed
 from meltplan.models.advice.scenario import BASE, NEW_ORDER, Case, cases
 from meltplan.models.errors import Fault, InputError
-from meltplan.models.recovery.capture import Tonight
 from meltplan.models.recovery.replan import Planned
+from meltplan.models.recovery.state import PlanningState
 from meltplan.tasks.advice import keep_study
 from meltplan.tasks.artifacts import post_table
 from meltplan.tasks.ingest import Inputs
@@ -24,15 +23,14 @@ EXAMPLE = '"DC2 fails" = "down DC2 2027-01-05"'
 
 
 @step("read the scenarios")
-def read_scenarios(inputs: Inputs, tonight: Tonight, scenarios: list[str]) -> list[Case]:
+def read_scenarios(inputs: Inputs, state: PlanningState, scenarios: list[str]) -> list[Case]:
     """Each is a TOML file of named scenarios, or the words of one, which are then its name too."""
     named = [pair for text in scenarios for pair in (_read_file(text) if _is_file(text) else [(text, text)])]
     if not named:
         raise InputError([Fault("SCENARIOS", "there are none", "Give one such as 'down DC2', or a TOML file")])
     if twice := [name for name, count in Counter(name for name, _ in named).items() if count > 1]:
         raise InputError(Fault(f"scenario {name!r}", "it is given twice", "Rename or remove one") for name in twice)
-    found = cases(Case(BASE, tonight.plant, tonight.frozen), dict(named), inputs.as_of)
-    return [replace(case, plant=tonight.wary(case.plant)) for case in found]
+    return cases(Case(BASE, state.plant, state.frozen), dict(named), inputs.as_of)
 
 
 @step("solve a scenario")
@@ -42,7 +40,7 @@ def solve_scenario(case: Case, start: pd.DataFrame) -> Solved:
 
 def solve_scenarios(found: list[Case], planned: Planned) -> dict[str, Solved | Exception]:
     log().info(f"Solving the base and {len(found) - 1} more, side by side")
-    jobs = {case.name: {"case": case, "start": planned.solution.schedule} for case in found}
+    jobs = {case.name: {"case": case, "start": planned.plan.schedule} for case in found}
     return fan_out(solve_scenario, jobs, planned.plant.settings.dask_address)
 
 

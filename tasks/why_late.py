@@ -7,6 +7,7 @@ import pandas as pd
 from meltplan.models.advice.why_late import why_late
 from meltplan.models.errors import Fault, InputError
 from meltplan.models.recovery.replan import Planned
+from meltplan.models.recovery.state import PlanningState
 from meltplan.tasks.advice import keep_study
 from meltplan.tasks.artifacts import post_table
 from meltplan.tasks.ingest import Inputs
@@ -19,10 +20,10 @@ def check_order(inputs: Inputs, order: str | None) -> None:
 
 
 @step("confirm the causes")
-def confirm_causes(planned: Planned, order: str | None) -> pd.DataFrame:
+def confirm_causes(state: PlanningState, planned: Planned, order: str | None) -> pd.DataFrame:
     seconds = planned.plant.settings.time_limit
     log().info(f"Solving with each remedy, for up to {seconds:g} s")
-    return why_late(planned.plant, planned.solution.schedule, planned.frozen, seconds, order)
+    return why_late(planned.plant, planned.plan.schedule, planned.frozen, seconds, order, state.speeds.to_dict())
 
 
 def report_causes(inputs: Inputs, causes: pd.DataFrame) -> dict[str, Any]:

@@ -3,23 +3,27 @@
 from dataclasses import dataclass, replace
 
 import pandas as pd
+import pytest
 
+from meltplan.models.casting.look_ahead import with_build_ahead
 from meltplan.models.casting.verify import verify
-from meltplan.models.recovery.capture import Memory, Tonight, capture
-from meltplan.models.recovery.ledger import night_figures, night_tables
-from meltplan.models.recovery.recover import recover
-from meltplan.models.recovery.replan import schedule
+from meltplan.models.recovery.capture import capture
+from meltplan.models.recovery.memory import Memory
+from meltplan.models.recovery.night import night_figures, night_tables
+from meltplan.models.recovery.replan import replan
+from meltplan.models.recovery.state import PlanningState
 from meltplan.models.tables import CASTING_TABLES
 from tests.plants import day, tiny_plant
 
 
 @dataclass
 class Night:
-    tonight: Tonight
+    state: PlanningState
     schedule: pd.DataFrame
     tables: dict
     notes: str
     short: float
+    cost: float
 
     @property
     def memory(self):
@@ -34,20 +38,30 @@ class Night:
         return self.schedule[self.schedule["shots"] > 0].groupby(["shift", "product"])["shots"].sum().to_dict()
 
     @property
+    def totals(self):
+        return self.schedule[self.schedule["shots"] > 0].groupby("product")["shots"].sum().to_dict()
+
+    @property
     def make_ups(self):
         return self.tables["recovery"].groupby("method")["quantity"].sum().to_dict()
 
 
 def night(plant, days, last=None):
-    """The night on which so many days have passed. Its plan must keep every rule."""
-    tonight = capture(plant, day(days), last and last.memory)
-    recovery = recover(tonight)
-    planned = schedule(tonight, recovery)
-    runs = planned.solution.schedule
-    verdict = verify(planned.plant, runs, planned.frozen)
-    assert verdict.broken == ()
-    notes = " ".join([*tonight.notes, *recovery.notes, *planned.notes])
-    return Night(tonight, runs, night_tables(tonight, recovery, planned), notes, verdict.short)
+    """The night on which so many days have passed."""
+    return night_at(plant, day(days), last and last.memory)
+
+
+def night_at(plant, as_of, memory):
+    """Its plan must keep every rule, and cost what the solver says."""
+    state = capture(plant, as_of, memory)
+    state = replace(state, plant=with_build_ahead(state.plant))
+    planned = replan(state)
+    tables = night_tables(state, planned)
+    checked = verify(planned.plant, tables["schedule"], planned.frozen, kept=planned.kept, charges=tables["melt"])
+    assert checked.violations == ()
+    assert checked.cost == pytest.approx(planned.plan.cost)
+    notes = " ".join([*state.notes, *planned.notes, *state.warnings])
+    return Night(state, planned.plan.schedule, tables, notes, checked.short, checked.cost)
 
 
 def changed(plant, **tables):

@@ -4,6 +4,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from meltplan.models.casting.baseline import evaluate_schedule
+from meltplan.models.casting.build import build_problem
+from meltplan.models.casting.outcome.tables import outcome_tables
 from meltplan.models.plant import Plant
 from meltplan.models.settings import Settings
 
@@ -28,3 +31,11 @@ def tiny_plant(days=3, minutes=100, settings=None, **tables):
         "shifts", [{"shift": f"S{n + 1}", "start": day(n), "end": day(n + 1), "minutes": minutes} for n in range(days)]
     )
     return Plant.from_tables(tables, Settings(**settings or {}))
+
+
+def evaluated(plant, schedule, frozen=0):
+    return evaluate_schedule(build_problem(plant), schedule, frozen)
+
+
+def outcome(plant, schedule, frozen=0):
+    return outcome_tables(plant, evaluated(plant, schedule, frozen))

@@ -10,13 +10,14 @@ import pandas as pd
 
 from meltplan.data.reading import limits
 from meltplan.data.reading.codes import fold, resolve, respell
-from meltplan.data.reading.findings import FILE, Findings, Row, quote
+from meltplan.data.reading.findings import FILE, ROW, Findings, Row, quote
 from meltplan.data.reading.pattern import expand
 from meltplan.data.reading.sheet import each
 from meltplan.data.reading.study import Frames
 from meltplan.data.reading.zones import clock_change_min
 
 DAY = pd.Timedelta(days=1)
+SPARE_DAYS = 35  # laid out past the look-ahead, for the safety days and ready dates of its last orders
 HISTORY = ("production", "defects", "plan")
 BY_SHIFT = (*HISTORY, "availability", "pins")
 NUMBERED = re.compile(r"(?:shift|schicht|s|#)?([1-9])(?:st|nd|rd|th|\.)?(?:shift|교대|조)?")
@@ -51,13 +52,13 @@ def window(frames: Frames, as_of: datetime, horizon_days: int, since: datetime |
     return Window(pd.Timestamp(needed.min()), pd.Timestamp(as_of + timedelta(days=horizon_days)).ceil("D"), opening)
 
 
-def roll_pattern(frames: Frames, within: Window, zone: tzinfo | None, findings: Findings) -> None:
+def roll_pattern(frames: Frames, within: Window, worked: pd.DataFrame, zone: tzinfo | None, findings: Findings) -> None:
     """Add the pattern's shifts to the dated ones, and leave out every row that is outside the window."""
     begin, end, opening = within
     dated = frames["shifts"]
     days = pd.date_range(begin.normalize() - DAY, end - DAY).difference(pd.Index(dated["start"].dt.normalize()))
     weekly = expand(frames["pattern"], pd.DatetimeIndex(days), frames["holidays"], zone, findings)
-    shifts = pd.concat([dated, weekly]).sort_values("start", ignore_index=True)
+    shifts = pd.concat([dated, as_worked(frames, weekly, worked)]).sort_values("start", ignore_index=True)
     beyond = (shifts["start"] >= end) | (shifts["start"] < begin if opening else shifts["end"] <= begin)
     frames["shifts"] = kept = shifts[~beyond].reset_index(drop=True)
     for name in BY_SHIFT:
@@ -71,6 +72,46 @@ def roll_pattern(frames: Frames, within: Window, zone: tzinfo | None, findings: 
         frames[name] = frame[~outside]
     cast_in = frames["defects"]["cast_shift"]
     frames["defects"]["cast_shift"] = cast_in.mask(_days_named(cast_in) < begin.normalize())
+
+
+def later_shifts(frames: Frames, within: Window, look_ahead_days: int, zone: tzinfo | None) -> pd.DataFrame:
+    """The shifts past the horizon, for as far as the look-ahead goes and some weeks more."""
+    dated, end = frames["shifts"], within.end + (look_ahead_days + SPARE_DAYS) * DAY
+    days = pd.date_range(within.end, end - DAY).difference(pd.Index(dated["start"].dt.normalize()))
+    weekly = expand(frames["pattern"], pd.DatetimeIndex(days), frames["holidays"], zone, Findings())
+    return pd.concat([dated[dated["start"].between(within.end, end, inclusive="left")], weekly])
+
+
+def as_worked(frames: Frames, weekly: pd.DataFrame, worked: pd.DataFrame) -> pd.DataFrame:
+    """The pattern's shifts, with those of the past as they were at the time. Dated shifts and holidays correct them.
+
+    A row that names a past shift as today's pattern would gets the name that the shift had.
+    """
+    days, holidays = worked["start"].dt.normalize(), frames["holidays"]
+    corrected = days.isin(frames["shifts"]["start"].dt.normalize())
+    for first, last in zip(holidays["date"], holidays["until"].fillna(holidays["date"]), strict=True):
+        corrected |= days.between(first.normalize(), last) if pd.notna(first) else False
+    worked = worked[~corrected].sort_values("start")
+    if worked.empty:
+        return weekly
+    nearest = worked.iloc[
+        np.searchsorted(worked["end"].to_numpy(), weekly["start"].to_numpy(), side="right").clip(max=len(worked) - 1)
+    ]
+    overlaps = (nearest["start"].to_numpy() < weekly["end"]) & (nearest["end"].to_numpy() > weekly["start"])
+    replaced = (overlaps & (weekly["start"] <= worked["start"].max())) | weekly["shift"].isin(worked["shift"])
+    old_names = pd.Series(nearest["shift"].to_numpy(), weekly["shift"])[
+        (replaced & ~weekly["shift"].isin(worked["shift"])).to_numpy()
+    ]
+    for name in BY_SHIFT if len(old_names) else ():
+        frame = frames[name]
+        by_date = frame["date"].dt.strftime("%Y-%m-%d ") + frame["shift"]
+        frame["shift"] = (
+            frame["shift"].map(old_names).fillna(by_date.map(old_names)).fillna(frame["shift"]).astype("str")
+        )
+    kept = weekly[~replaced]
+    worked = worked.assign(end=worked["end"].clip(upper=kept["start"][kept["start"] > worked["start"].max()].min()))
+    origin = {column: frames["pattern"][column].iloc[0] for column in (FILE, ROW)}
+    return pd.concat([kept, worked.assign(**origin)])
 
 
 def find_shifts(table: str, frame: pd.DataFrame, shifts: pd.DataFrame, findings: Findings) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from meltplan.data.reading import rules
-from meltplan.data.reading.calendar import BY_SHIFT, dated_shifts, find_shifts, roll_pattern, window
+from meltplan.data.reading.calendar import BY_SHIFT, dated_shifts, find_shifts, later_shifts, roll_pattern, window
 from meltplan.data.reading.clock import plant_time
 from meltplan.data.reading.codes import respell
 from meltplan.data.reading.config import CONFIG
@@ -40,11 +40,12 @@ def read_plant(
     as_of: datetime | str | None = None,
     added: Mapping[str, Path] = {},
     since: datetime | None = None,
+    worked: pd.DataFrame | None = None,
 ) -> Reading:
     """Read a plant from its folder or workbook, with all its shifts, past ones too.
 
     A weekly pattern is laid out to the horizon after `as_of` (now if None), and back to `since` or as far as the logs
-    need. `added` are clean Parquet files whose rows join a table. Raises InputError with every fault in the input, or
+    need. Shifts that were `worked` stay as they were, whatever the pattern now says. `added` are clean Parquet files whose rows join a table. Raises InputError with every fault in the input, or
     PassingError for a file that is locked or still being written.
     """
     folder = Folder(path, overrides)
@@ -60,7 +61,7 @@ def read_plant(
     for name in ("products", "machines", "furnaces", "dies", "routings", "shifts", "pattern", "orders"):
         frames[name] = count_once(PLANT_TABLES[name], frames[name], findings)
     _complete_tooling(frames, folder)
-    _complete_calendar(frames, folder, settings, now, _earliest(since, extras), zone)
+    _complete_calendar(frames, folder, settings, now, _earliest(since, extras), SHIFTS.complete(worked), zone)
     for rule, needs in rules.RULES.items():
         if not needs & folder.unsound:
             rule(frames, findings)
@@ -100,7 +101,13 @@ def _warn_of_gaps(frames: Frames, folder: Folder) -> None:
 
 
 def _complete_calendar(
-    frames: Frames, folder: Folder, settings: Settings, now: datetime, since: datetime | None, zone: tzinfo | None
+    frames: Frames,
+    folder: Folder,
+    settings: Settings,
+    now: datetime,
+    since: datetime | None,
+    worked: pd.DataFrame,
+    zone: tzinfo | None,
 ) -> None:
     frames["shifts"] = dated_shifts(frames["shifts"], zone)
     faults_before = len(folder.findings.faults)
@@ -108,7 +115,9 @@ def _complete_calendar(
         stated = folder.config.reader.since
         since = datetime.combine(stated, time.min) if stated else since
         opening = bool(stated) and settings.stock_basis == "opening"
-        roll_pattern(frames, window(frames, now, settings.horizon_days, since, opening), zone, folder.findings)
+        within = window(frames, now, settings.horizon_days, since, opening)
+        frames["later_shifts"] = later_shifts(frames, within, settings.look_ahead_days, zone)
+        roll_pattern(frames, within, worked[worked["start"] < now], zone, folder.findings)
     if len(folder.findings.faults) > faults_before or "pattern" in folder.unsound:
         folder.unsound.add("shifts")
     if frames["shifts"].empty and len(frames["pattern"]) and not folder.findings.faults:

@@ -28,7 +28,7 @@ def inherit_from_dies(products: pd.DataFrame, dies: pd.DataFrame, findings: Find
         lambda row: suggest(row["die"], codes, "Correct it, or add it there"),
     )
     inherited = dies.dropna(subset="die").drop_duplicates("die").set_index("die").reindex(die).set_axis(products.index)
-    shared = [name for name in DIES.readable if name != "die"]
+    shared = [name for name in DIES.readable if name != "die" and name in products]
     return products.assign(die=die, **{name: products[name].fillna(inherited[name]) for name in shared})
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from meltplan.models.errors import Fault, InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
 RESTORE = "Restore it from a backup of the store"
 

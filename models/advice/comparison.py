@@ -6,10 +6,14 @@ from typing import Any
 import pandas as pd
 
 from meltplan.models.advice.scenario import Case
-from meltplan.models.casting.outcome import outcome_figures, outcome_tables
-from meltplan.models.casting.repair import repair
-from meltplan.models.casting.solve import solve
-from meltplan.models.casting.verify import Verdict, verify
+from meltplan.models.casting.baseline import evaluate_schedule
+from meltplan.models.casting.build import build_problem
+from meltplan.models.casting.evaluation import EvaluatedPlan
+from meltplan.models.casting.look_ahead import with_build_ahead
+from meltplan.models.casting.outcome.tables import outcome_figures, outcome_tables
+from meltplan.models.casting.pins import UnmetPins, without_pins
+from meltplan.models.casting.solve import Solution, solve
+from meltplan.models.casting.verify import CheckResult, verify
 from meltplan.models.changes import changes
 from meltplan.models.errors import VerificationError
 
@@ -21,26 +25,33 @@ LEAST_NOISE = 0.005  # of the base's cost: a few searches can agree by chance
 class Solved:
     case: Case
     schedule: pd.DataFrame
-    verdict: Verdict
+    checked: CheckResult
     proven: bool
     spread: float  # between the costs that the seeds reached
 
 
 def solve_case(case: Case, start: pd.DataFrame) -> Solved:
     """The best of a few searches from `start`, which share the time limit. A proof ends them."""
-    settings, start = case.plant.settings, repair(case.plant, start)
-    solutions = []
-    for seed in range(settings.seed, settings.seed + SEEDS):
-        plant = case.plant.with_settings(seed=seed, time_limit=settings.time_limit / SEEDS)
-        solutions.append(solve(plant, start=start, frozen=case.frozen))
+    case = replace(case, plant=with_build_ahead(replace(case.plant, build_ahead=case.plant.build_ahead[:0])))
+    settings, solutions = case.plant.settings, list[Solution]()
+    while len(solutions) < SEEDS:
+        plant = case.plant.with_settings(seed=settings.seed + len(solutions), time_limit=settings.time_limit / SEEDS)
+        try:
+            solutions.append(solve(plant, start=start, frozen=case.frozen))
+        except UnmetPins as unmet:  # a pin that the scenario makes impossible lapses, as it would at night
+            plant, lapsed = without_pins(case.plant, unmet, case.plant.pins)
+            if lapsed.empty and not case.frozen:
+                raise
+            case = replace(case, plant=plant, frozen=case.frozen if len(lapsed) else 0)
+            continue
         if solutions[-1].status == "optimal":
             break
     proven, costs = solutions[-1].status == "optimal", [solution.cost for solution in solutions]
     best = solutions[-1] if proven else min(solutions, key=lambda solution: solution.cost)
-    verdict = verify(case.plant, best.schedule, case.frozen)
-    if verdict.broken:
-        raise VerificationError(f"The plan for {case.name} breaks a rule: {verdict.broken[0]}")
-    return Solved(case, best.schedule, verdict, proven, 0.0 if proven else max(costs) - min(costs))
+    checked = verify(case.plant, best.schedule, case.frozen)
+    if checked.violations:
+        raise VerificationError(f"The plan for {case.name} breaks a rule: {checked.violations[0]}")
+    return Solved(case, best.schedule, checked, proven, 0.0 if proven else max(costs) - min(costs))
 
 
 def compare(base: Solved, scenarios: list[Solved]) -> dict[str, pd.DataFrame]:
@@ -49,7 +60,7 @@ def compare(base: Solved, scenarios: list[Solved]) -> dict[str, pd.DataFrame]:
         base = _borrow(base, scenario)
     rows, schedules, orders = [], [], []
     for solved in [base, *(_borrow(scenario, base) for scenario in scenarios)]:
-        tables = outcome_tables(solved.case.plant, solved.schedule)
+        tables = outcome_tables(solved.case.plant, _evaluated(solved.case, solved.schedule))
         rows.append(_figures(solved, base) | outcome_figures(tables))
         schedules.append(tables["schedule"].assign(scenario=solved.case.name))
         orders.append(tables["orders"].assign(scenario=solved.case.name))
@@ -60,23 +71,27 @@ def compare(base: Solved, scenarios: list[Solved]) -> dict[str, pd.DataFrame]:
     }
 
 
+def _evaluated(case: Case, schedule: pd.DataFrame) -> EvaluatedPlan:
+    return evaluate_schedule(build_problem(case.plant), schedule, case.frozen)
+
+
 def _borrow(solved: Solved, other: Solved) -> Solved:
     """Take the other case's plan if it is cheaper here too, so that a lucky find counts for both."""
     plant, frozen = solved.case.plant, solved.case.frozen
     if solved.proven or plant.settings.objective != "cost":
         return solved
-    schedule = repair(plant, other.schedule)
-    verdict = verify(plant, schedule, frozen)
+    schedule = _evaluated(solved.case, other.schedule).schedule
+    checked = verify(plant, schedule, frozen)
     thawed = len(changes(solved.schedule, schedule, plant.shifts.head(frozen)))
-    if verdict.broken or thawed or verdict.cost >= solved.verdict.cost:
+    if checked.violations or thawed or checked.cost >= solved.checked.cost:
         return solved
-    return replace(solved, schedule=schedule, verdict=verdict)
+    return replace(solved, schedule=schedule, checked=checked)
 
 
 def _figures(solved: Solved, base: Solved) -> dict[str, Any]:
-    verdict, change = solved.verdict, round(solved.verdict.cost - base.verdict.cost, 2)
+    checked, change = solved.checked, round(solved.checked.cost - base.checked.cost, 2)
     exact = solved.proven and base.proven
-    noise = 0.0 if exact else max(solved.spread + base.spread, LEAST_NOISE * base.verdict.cost)
+    noise = 0.0 if exact else max(solved.spread + base.spread, LEAST_NOISE * base.checked.cost)
     effect = (
         "none"
         if exact and not change
@@ -89,11 +104,11 @@ def _figures(solved: Solved, base: Solved) -> dict[str, Any]:
     return {
         "scenario": solved.case.name,
         "status": "optimal" if solved.proven else "feasible",
-        "cost": verdict.cost,
+        "cost": checked.cost,
         "cost_change": change,
         "noise": noise,
         "effect": "" if solved is base else effect,
-        "short": verdict.short,
-        "die_changes": verdict.die_changes,
-        "overtime_min": verdict.overtime_min,
+        "short": checked.short,
+        "die_changes": checked.die_changes,
+        "overtime_min": checked.overtime_min,
     }

@@ -7,17 +7,24 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from meltplan.models.advice.hurry import most_by
-from meltplan.models.advice.standing import SLACK, Standing
-from meltplan.models.casting.problem import Floats
+from meltplan.models.advice.expedite import TOLERANCE, expedite, served
+from meltplan.models.casting.baseline import evaluate_schedule
+from meltplan.models.casting.build import build_problem
+from meltplan.models.casting.demand import open_orders
+from meltplan.models.casting.evaluation import EvaluatedPlan
+from meltplan.models.casting.look_ahead import earliest_later_shift
+from meltplan.models.casting.problem import NONE, Floats
+from meltplan.models.casting.verify import verify
 from meltplan.models.changes import changes
-from meltplan.models.errors import Fault, InputError
+from meltplan.models.errors import Fault, InputError, VerificationError
 from meltplan.models.plant import Plant
 
 
 @dataclass(frozen=True, eq=False)
 class Promise:
-    ready: pd.Timestamp | None  # None if no plan was found that has it by the end of the horizon
+    """The answer to an enquiry."""
+
+    ready: pd.Timestamp | None  # None if no plan was found that has it within the horizon and the look-ahead
     shift: str | None  # the shift that completes it; None if stock does
     pieces_in_horizon: int  # how many of the pieces can be had by the horizon's end
     schedule: pd.DataFrame  # a verified plan that keeps the promise
@@ -26,45 +33,59 @@ class Promise:
 
 
 def promise(plant: Plant, schedule: pd.DataFrame, frozen: int, product: str, quantity: float) -> Promise:
-    """Bisect on the due shift, re-planning the product's machines for each one tried."""
+    """Bisect on the due shift, planning the product's machines again for each one tried."""
     check_enquiry(plant, product, quantity)
-    base = Standing.of(plant, schedule, frozen)
-    number, shifts = list(base.problem.product_names).index(product), len(plant.shifts)
+    problem = build_problem(plant)
+    base, shifts = evaluate_schedule(problem, schedule, frozen), len(plant.shifts)
+    number = problem.product_names.get_indexer([product])[0]
+    reserved = _reserved(plant, base, number)
 
     def wanted(due_shift: int) -> Floats:
         """Pieces go to orders by due date, so what is overdue by then is served first."""
-        supply = np.maximum(base.served[number], base.demand[number, due_shift]) + quantity
+        supply = np.maximum(served(base)[number], problem.due_so_far[number, due_shift]) + reserved + quantity
         return np.where(np.arange(shifts) >= due_shift, supply, -np.inf)
 
-    def earliest(plan: Standing) -> int:
-        return next((s for s in range(shifts) if (plan.supply[number] >= wanted(s) - SLACK).all()), shifts)
-
-    def attempt(due_shift: int) -> Standing:
-        plan = most_by(base, number, wanted(due_shift))
-        return plan if plan.keeps_up_with(base) else base
+    def earliest(plan: EvaluatedPlan) -> int:
+        return next((s for s in range(shifts) if (plan.supply[number] >= wanted(s) - TOLERANCE).all()), shifts)
 
     best, first_untried = base, 0
     while first_untried < earliest(best):
         trial = (first_untried + earliest(best)) // 2
-        plan = attempt(trial)
-        if earliest(plan) <= trial or earliest(best) == shifts:
+        plan = expedite(base, problem, frozen, number, wanted(trial))
+        if (earliest(plan), -plan.supply[number, -1]) < (
+            earliest(best),
+            -best.supply[number, -1] * (earliest(best) == shifts),
+        ):
             best = plan
         if earliest(best) > trial:
             first_untried = trial + 1
+    if best is not base and (violations := verify(plant, best.schedule, frozen).violations):
+        raise VerificationError(f"The plan behind the promise breaks a rule: {violations[0]}")
 
-    due_shift = earliest(best)
-    spare = best.supply[number, -1] - base.demand[number, -1]
-    from_stock = due_shift == 0 and base.problem.products["stock"][number] >= wanted(0)[0]
-    before, after = base.verdict.costs, best.verdict.costs
-    found = due_shift < shifts
+    due_shift, spare = earliest(best), best.net[number, -1] - reserved[-1]
+    from_stock = due_shift == 0 and problem.products["stock"][number] >= wanted(0)[0]
+    shift = (
+        plant.shifts.iloc[due_shift]
+        if due_shift < shifts
+        else earliest_later_shift(plant, best.supply[:, -1], product, quantity)
+    )
     return Promise(
-        ready=None if not found else plant.shifts["start" if from_stock else "end"].iloc[due_shift],
-        shift=plant.shifts["shift"].iloc[due_shift] if found and not from_stock else None,
-        pieces_in_horizon=math.floor((quantity if found else max(spare, 0)) + SLACK),
+        ready=None if shift is None else shift["start" if from_stock else "end"],
+        shift=None if shift is None or from_stock else shift["shift"],
+        pieces_in_horizon=math.floor((quantity if due_shift < shifts else max(spare, 0)) + TOLERANCE),
         schedule=best.schedule,
         changes=changes(schedule, best.schedule, plant.shifts),
-        cost_change=sum(after[name] - before[name] for name in ("setup", "overtime")),
+        cost_change=sum(best.costs[name] - base.costs[name] for name in ("setup", "overtime")),
     )
+
+
+def _reserved(plant: Plant, plan: EvaluatedPlan, product: int) -> Floats:
+    """[shift]: pieces that are not for sale, being held for orders past the horizon, as safety stock or against scrap."""
+    orders = open_orders(plant)
+    orders = orders[orders["product"] == plan.problem.product_names[product]]
+    claims = orders["pieces"][orders["due_shift"] == NONE].sum() + plant.scrap_buffer.reindex(orders.index).sum()
+    claims += plant.products["safety_stock"].iloc[product]
+    return np.asarray(np.minimum.accumulate(plan.net[product][::-1])[::-1].clip(0, claims))
 
 
 def check_enquiry(plant: Plant, product: str, quantity: float) -> None:

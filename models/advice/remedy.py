@@ -1,79 +1,87 @@
-"""Try remedies by solving with them, and cut down the first that works."""
+"""Try remedies by solving with them, and see how much of each the plan then uses."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from meltplan.models.advice.diagnosis import Diagnosis, Finding, Need
-from meltplan.models.advice.hurry import hurry
-from meltplan.models.advice.standing import SLACK, Standing, sum_by
-from meltplan.models.casting.problem import Floats
+from meltplan.models.advice.expedite import expedite
+from meltplan.models.casting.baseline import unmet_pins
+from meltplan.models.casting.evaluation import EvaluatedPlan
+from meltplan.models.casting.problem import CREW, NEGLIGIBLE_PIECES, NO_LIMIT, OPERATORS, Floats, Problem
 
-HALVINGS = 3
+LIMITS = ("frozen", "pin", "die", "crew", "operators", "furnace", "machine")
+TOLERANCE = 1e-4
 
 
-def smallest_remedy(diagnosis: Diagnosis, need: Need) -> tuple[Finding, Standing] | None:
-    """The remedy, and the plan that meets the need in the plant that has it."""
-    standing = diagnosis.standing
-    if (hopeful := diagnosis.find(need)) is None:
+@dataclass(frozen=True, eq=False)
+class Need:
+    """A product's supply must reach so many pieces by the end of a shift."""
+
+    product: int
+    shift: int
+    pieces: float
+
+    def is_met(self, plan: EvaluatedPlan) -> bool:
+        return bool(self.pieces - plan.supply[self.product, self.shift] < NEGLIGIBLE_PIECES - TOLERANCE)
+
+
+@dataclass(frozen=True, eq=False)
+class Remedy:
+    plan: EvaluatedPlan  # meets the need, in a plant that has the extras
+    # What it takes beyond the plant's limits, by limit: [owner, shift], where the owner is a machine, die, alloy or mode.
+    extras: dict[str, Floats]
+
+
+def find_remedy(plan: EvaluatedPlan, frozen: int, need: Need, clock_room_min: Floats, likeliest: str) -> Remedy | None:
+    """With the plant as it is; then with one limit lifted, the `likeliest` first; and last with several."""
+
+    def attempt(lifted: Collection[str]) -> Remedy | None:
+        problem = _relaxed(plan.problem, need, lifted, clock_room_min)
+        wanted = np.where(np.arange(len(problem.shifts)) >= need.shift, need.pieces, -np.inf)
+        found = expedite(plan, problem, 0 if "frozen" in lifted else frozen, need.product, wanted)
+        return Remedy(found, _extras(plan, found, frozen)) if need.is_met(found) else None
+
+    for lifted in [(), *([(likeliest,)] if likeliest in LIMITS else [])]:
+        if remedy := attempt(lifted):
+            return remedy
+    if (ample := attempt(LIMITS)) is None:
         return None
-    for finding in _candidates(standing, hopeful):
-        if plan := _solved_with(standing, finding):
-            too_little, enough = 0.0, 1.0  # shares of the finding's amounts
-            for _ in range(0 if finding is hopeful else HALVINGS):
-                share = (too_little + enough) / 2
-                less = replace(finding, extra={limit: share * extra for limit, extra in finding.extra.items()})
-                if smaller := _solved_with(standing, less):
-                    enough, plan = share, smaller
-                else:
-                    too_little = share
-            used = _as_used(finding, plan)
-            return used, used.relieve(plan)
-    return None
+    singles = (attempt([limit]) for limit in ample.extras if limit != likeliest and len(ample.extras) > 1)
+    return next(filter(None, singles), ample)
 
 
-def _candidates(standing: Standing, hopeful: Finding) -> Iterator[Finding]:
-    """Other runs make way; then none moves; then displaced dies have time to go back on; then nothing is spared."""
-    if hopeful.limits:
-        yield hopeful
-    unmoved, longest_setup_min = Diagnosis(standing, move_runs=False), standing.problem.routes["setup_min"].max()
-    for margin_min in (0, longest_setup_min):
-        if (finding := unmoved.find(hopeful.need, margin_min) or hopeful).limits:
-            yield finding
-    route, casts = standing.problem.routes[finding.route], finding.shots > 0
-    shots = finding.shots + casts * (route["warmup_shots"] + route["min_shots"])
-    changes_min = casts * 2 * longest_setup_min
-    ample = {
-        "machine": shots * route["cycle_min"] + changes_min,
-        "furnace": shots * route["shot_kg"],
-        "crew": changes_min,
-    }
-    yield replace(finding, extra={limit: extra + ample[limit] for limit, extra in finding.extra.items()})
-
-
-def _solved_with(standing: Standing, finding: Finding) -> Standing | None:
-    """The plan is returned under the plant's own limits, which it breaks."""
-    need = finding.need
-    solved = hurry(finding.relieve(standing), need.product, need.wanted(standing))
-    return replace(standing, plan=solved.plan) if need.is_met(solved) else None
-
-
-def _as_used(finding: Finding, plan: Standing) -> Finding:
-    """The remedy cut down to what the plan really takes beyond the plant's own limits."""
-    problem, shifts = plan.problem, len(finding.shots)
-    routes, route = problem.routes, problem.routes[finding.route]
-
-    def beyond(used: Floats, limit: Floats) -> Floats:
-        return np.where(used > limit + SLACK, used - limit, 0)[:shifts]
-
-    busy_min = sum_by(routes["machine"], plan.busy_min, len(problem.minutes))[route["machine"]]
-    poured_kg = sum_by(routes["alloy"], plan.poured_kg, len(problem.melt_kg))[route["alloy"]]
-    return replace(
-        finding,
-        extra={
-            "machine": beyond(busy_min, (problem.minutes + problem.overtime_min)[route["machine"]]),
-            "furnace": beyond(poured_kg, problem.melt_kg[route["alloy"]]),
-            "crew": beyond(plan.setup_min.sum(axis=0), problem.crew_min),
-        },
+def _relaxed(problem: Problem, need: Need, lifted: Collection[str], clock_room_min: Floats) -> Problem:
+    """Limits are lifted only for what the product uses, and only until it is needed."""
+    modes, until = problem.modes[problem.modes_for(need.product)], slice(need.shift + 1)
+    overtime_min, budgets, copies, cells = (
+        getattr(problem, name).copy() for name in ("overtime_min", "budgets", "copies", "cells")
     )
+    if "machine" in lifted:
+        overtime_min[modes["machine"], until] = np.maximum(overtime_min, clock_room_min)[modes["machine"], until]
+    for limit, rows in (("furnace", modes["alloy"]), ("crew", CREW), ("operators", OPERATORS)):
+        if limit in lifted:
+            budgets[rows, until] += 1e6
+    if "die" in lifted:
+        copies[modes["die"], until] += 1
+    if "pin" in lifted:
+        own = np.isin(problem.modes["machine"], modes["machine"])
+        cells["least"][own, until], cells["most"][own, until] = 0, NO_LIMIT
+    return replace(problem, overtime_min=overtime_min, budgets=budgets, copies=copies, cells=cells)
+
+
+def _extras(before: EvaluatedPlan, after: EvaluatedPlan, frozen: int) -> dict[str, Floats]:
+    problem = before.problem
+    with np.errstate(invalid="ignore"):  # a budget with no limit gives inf − inf
+        beyond = after.problem.budgets - after.state.budgets_left - problem.budgets
+    extras = {
+        "frozen": (after.shots != before.shots)[:, :frozen],
+        "pin": unmet_pins(problem, after.runs),
+        "die": after.problem.copies - after.state.die_use["free"] - problem.copies,
+        "crew": beyond[[CREW]],
+        "operators": beyond[[OPERATORS]],
+        "furnace": beyond[:CREW],
+        "machine": after.by_machine(after.runs["overtime_min"]) - problem.overtime_min,
+    }
+    used = {limit: np.where(extra > TOLERANCE, extra, 0.0) for limit, extra in extras.items()}
+    return {limit: extra for limit, extra in used.items() if extra.any()}

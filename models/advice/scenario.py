@@ -13,17 +13,18 @@ from typing import Any
 import pandas as pd
 from pydantic import ValidationError
 
-from meltplan.models.casting.problem import DAY
+from meltplan.models.casting.demand import DAY
+from meltplan.models.casting.toolings import tooling_table
 from meltplan.models.columns import Column
 from meltplan.models.errors import Fault, InputError
 from meltplan.models.plant import Plant
-from meltplan.models.tables import CASTING_TABLES
+from meltplan.models.tables import CASTING_TABLES, SHIFTS
 
 BASE = "base"
 ALL = "all"
 NEW_ORDER = "what-if"
-EDITABLE = ("products", "routings", "furnaces", "shifts", "orders")
-SETTINGS = ("carry_over", "fixed_melt", "frozen_shifts", "objective", "overtime_cost", "shortage_days")
+EDITABLE = ("products", "routings", "dies", "machines", "furnaces", "shifts", "orders")
+SETTINGS = ("carry_over", "fixed_melt", "frozen_shifts", "objective", "overtime_cost", "shortage_days", "safety_days")
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +88,13 @@ def _split(text: str) -> list[list[str]]:
 
 def _down(plant: Plant, resource: str, start: str | None = None, end: str | None = None) -> Plant:
     """down RESOURCE [START [END]]: for the whole horizon, for the rest of a day, or for a range."""
-    names = [plant.machines["machine"], plant.furnaces["furnace"], plant.products["die"], plant.products["product"]]
+    names = [
+        plant.machines["machine"],
+        plant.furnaces["furnace"],
+        plant.dies["die"],
+        plant.products["die"],
+        plant.products["product"],
+    ]
     _known(resource, pd.concat(names).dropna(), "machine, furnace or die")
     first, last = plant.shifts["start"].iloc[0], plant.shifts["end"].iloc[-1]
     stop = _time(start) if start else first
@@ -99,7 +106,7 @@ def _down(plant: Plant, resource: str, start: str | None = None, end: str | None
 
 def _shift(plant: Plant, start: str, end: str, minutes: str | None = None) -> Plant:
     """shift START END [MINUTES]: one more shift for every machine and furnace."""
-    begins, ends, shifts = _time(start), _time(end), plant.shifts
+    begins, ends, shifts = _time(start), _time(end), plant.calendar
     length_min = (ends - begins).total_seconds() / 60
     if length_min <= 0:
         raise Refusal("the shift does not end after it starts", "Give both as a date and time, like 2027-01-09T06:00")
@@ -110,14 +117,17 @@ def _shift(plant: Plant, start: str, end: str, minutes: str | None = None) -> Pl
         raise Refusal(f"the shift is only {length_min:g} minutes long", "Give fewer working minutes")
     crew_min = shifts["crew_min"].max(skipna=False)
     name = f"extra {begins:%Y-%m-%d %H:%M}"
-    plant = _with_row(plant, "shifts", shift=name, start=begins, end=ends, minutes=working_min, crew_min=crew_min)
-    return replace(plant, shifts=plant.shifts.sort_values("start", ignore_index=True))
+    row = {"shift": name, "start": begins, "end": ends, "minutes": working_min, "crew_min": crew_min}
+    added = SHIFTS.complete([row | {"operators": shifts["operators"].max(skipna=False)}])
+    calendar = pd.concat([shifts, added]).sort_values("start", ignore_index=True)
+    later = calendar["start"] >= plant.later_shifts["start"].min()
+    return replace(plant, shifts=calendar[~later], later_shifts=calendar[later])
 
 
 def _order(plant: Plant, product: str, quantity: str, due: str, priority: str | None = None) -> Plant:
     """order PRODUCT QUANTITY DUE [PRIORITY]: a rush order."""
     _known(product, plant.routings["product"], "product with a routing")
-    if _deadline(due) > plant.shifts["end"].iloc[-1] + DAY:
+    if _deadline(due) > plant.calendar["end"].iloc[-1] + DAY:
         raise Refusal(f"{due} is beyond the horizon", "Choose an earlier date, or plan more shifts")
     return _with_row(
         plant,
@@ -132,9 +142,7 @@ def _order(plant: Plant, product: str, quantity: str, due: str, priority: str | 
 
 def _scrap(plant: Plant, product: str, rate: str) -> Plant:
     """scrap PRODUCT RATE: on every machine, in place of the stated and the learnt rates."""
-    for table in ("products", "routings"):
-        plant = _edit(plant, table, product, f"scrap_rate={rate}")
-    return plant
+    return _edit(plant, "products", product, f"scrap_rate={rate}")
 
 
 def _overtime(plant: Plant, minutes: str) -> Plant:
@@ -150,7 +158,28 @@ def _edit(plant: Plant, table: str, name: str, assignment: str) -> Plant:
     names = frame[definition.columns[0].name]
     rows = names.notna() if name == ALL and ALL not in set(names) else names == _known(name, names, f"row of {table}")
     edited = frame.assign(**{column: frame[column].mask(rows, _number(text, table, column))})
-    return replace(plant, **{table: definition.complete(edited)})  # type: ignore[arg-type]
+    return _unshadowed(replace(plant, **{table: definition.complete(edited)}), table, column, edited[rows])  # type: ignore[arg-type]
+
+
+def _unshadowed(plant: Plant, table: str, column: str, rows: pd.DataFrame) -> Plant:
+    """A number given for a product or a die also replaces those in other tables that would hide it."""
+    if table not in ("products", "dies") or rows.empty:
+        return plant
+    key, toolings = "product" if table == "products" else "die", tooling_table(plant)
+    edited, changed = toolings[toolings[key].isin(rows[key])], {}
+    for name in {"routings", "cavities", "dies", "products"} - {table}:
+        if column in (frame := plant.tables[name]):
+            hides = (
+                frame["die"].isin(edited["routed_die"].dropna())
+                if name == "dies"
+                else frame["product"].isin(edited["product"])
+            )
+            if table == "dies":
+                hides &= frame["die"].isna() | frame["die"].isin(rows["die"])
+            changed[name] = CASTING_TABLES[name].complete(
+                frame.assign(**{column: frame[column].mask(hides, rows[column].iloc[0])})
+            )
+    return replace(plant, **changed)  # type: ignore[arg-type]
 
 
 def _set(plant: Plant, assignment: str) -> Plant:

@@ -1,17 +1,22 @@
-"""Causes and remedies in a planner's words."""
+"""Causes and remedies in a planner's words. A remedy is given only when a solve has shown that it works."""
 
 import math
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from meltplan.models.advice.diagnosis import Diagnosis, Finding, Limit, pins_in_the_way
-from meltplan.models.advice.standing import SLACK, Standing
-from meltplan.models.casting.problem import Floats, Problem
+from meltplan.models.advice.remedy import Remedy
+from meltplan.models.casting.evaluation import EvaluatedPlan
+from meltplan.models.casting.obstacles import Obstacle
+from meltplan.models.casting.problem import NONE, Floats, Problem
+from meltplan.models.plant import Plant
+from meltplan.models.wording import count, listed
 
 Line = Mapping[Hashable, Any]
 MOST_LISTED = 3
+SLOW = 0.9  # of its stated rate
 
 
 class Answer(NamedTuple):
@@ -20,189 +25,248 @@ class Answer(NamedTuple):
     amount: float
     unit: str
     cause: str
-    remedy: str
+    remedy: str = ""
 
 
-def estimated(diagnosis: Diagnosis, finding: Finding | None, line: Line) -> Answer:
-    if finding is None:
-        product = line["product"]
-        return Answer("routing", product, 1, "routings", f"No machine can cast {product}.", "Add a routing for it.")
-    if finding.limits:
-        return limited(diagnosis, finding, line)
-    lot, problem = Lot(diagnosis, finding), diagnosis.problem
-    remedy = f"Pin {count(finding.shots.sum(), 'more shot')} of {lot.product} on {lot.machine} by the end of {lot.due}."
-    if problem.settings.objective == "melt_efficiency":
+class Case:
+    """A late line and the mode that would cast it, with the names of their things."""
+
+    def __init__(self, plant: Plant, plan: EvaluatedPlan, line: Line, mode: int) -> None:
+        self.plant, self.plan, self.problem = plant, plan, plan.problem
+        self.mode, self.shift, self.product = plan.problem.mode_rows[mode], line["need"].shift, line["product"]
+        self.machine: str = self.problem.machine_names[self.mode["machine"]]
+        self.die: str = self.problem.die_names[self.mode["die"]]
+
+    def other_work(self) -> str:
+        """What else the machine casts in time, the longest first."""
+        runs, names = self.plan.runs, self.problem.product_names[self.problem.first_products[self.plan.runs["mode"]]]
+        own = (
+            (self.plan.modes["machine"] == self.mode["machine"])
+            & (runs["shift"] <= self.shift)
+            & (names != self.product)
+        )
+        minutes = pd.Series(self.plan.run_min[own]).groupby(names[own]).sum()
+        return listed(minutes.sort_values(ascending=False).index, MOST_LISTED)
+
+
+def estimated(plant: Plant, plan: EvaluatedPlan, line: Line) -> Answer:
+    found: Obstacle = line["obstacle"]
+    if found.limit == "routing":
+        return Answer(
+            "routing",
+            line["product"],
+            1,
+            "routings",
+            f"No machine can cast {line['product']}.",
+            "Add a routing for it.",
+        )
+    if plant.settings.objective == "melt_efficiency":
         return _due_dates_ignored(line)
-    change_cost, late_cost = lot.route["setup_cost"], line["late_cost"]
-    overtime_cost = problem.settings.overtime_cost * min(
-        lot.minutes, lot.up_to_due(problem.overtime_min[lot.route["machine"]])
+    case = Case(plant, plan, line, found.mode)
+    if not line["in_reach"]:
+        ready = "not complete by the last shift" if pd.isna(line["ready"]) else f"ready on {_time(line['ready'])}"
+        cause = f"It falls due before the first shift ends, so no plan can have it on time. It is {ready}."
+        return Answer("overdue", case.machine, line["days_late"], "days", cause)
+    if found.limit == "cost":
+        cause = (
+            f"{case.machine} has room for the {count(found.shots, 'missing shot')}, but other runs would have to move, "
+            f"or a die to be changed. Being late costs {line['late_cost']:,.0f}."
+        )
+        return Answer("cost", case.machine, line["late_cost"], "cost", cause)
+    lacking = np.zeros(len(plan.problem.shifts))
+    lacking[case.shift] = found.lacking
+    answer = CAUSES[found.limit](case, lacking)
+    return answer._replace(cause=f"{_needs(case, found)} {answer.cause}", remedy="")
+
+
+def remedied(plant: Plant, plan: EvaluatedPlan, line: Line, remedy: Remedy) -> Answer:
+    """The first limit names the answer, and the sentences cover them all."""
+    if plant.settings.objective == "melt_efficiency" and not remedy.extras:
+        return _due_dates_ignored(line)
+    if not (parts := _parts(plant, plan, line, remedy)):
+        return _rearranged(plan, line, remedy.plan)
+    needs = _needs(Case(plant, plan, line, line["obstacle"].mode), line["obstacle"])
+    words = f"{_capital('; '.join(part.remedy for part in parts))}, and use the room for {line['product']}."
+    if (extra := remedy.plan.cost - plan.cost) >= 0.5:
+        words += f" That costs {extra:,.0f} more than being late."
+    return parts[0]._replace(cause=" ".join([needs, *(part.cause for part in parts)]), remedy=words)
+
+
+def sooner(plant: Plant, plan: EvaluatedPlan, line: Line, remedy: Remedy) -> str:
+    steps = _capital("; ".join(part.remedy for part in _parts(plant, plan, line, remedy)))
+    when = _time(plant.shifts["end"].iloc[line["need"].shift])
+    return f"{f'{steps}.' if steps else _pins(plan, line, remedy.plan)[1]} It is then ready on {when}, but still late."
+
+
+def far(plan: EvaluatedPlan, line: Line, load: pd.DataFrame) -> Answer:
+    """The fullest of the product's machines and alloys, up to the week in which the line is due."""
+    problem = plan.problem
+    modes = problem.modes[problem.modes_for(problem.product_names.get_indexer([line["product"]])[0])]
+    names = [*problem.machine_names[modes["machine"]], *problem.alloy_names[modes["alloy"]]]
+    totals = load[load["resource"].isin(names) & (load["period_start"] < line["due"])]
+    totals = totals.groupby(["resource", "unit"], as_index=False)[["available", "needed"]].sum()
+    if totals.empty:
+        return Answer("routing", line["product"], 1, "routings", f"No machine can cast {line['product']} in time.")
+    fullest = totals.iloc[int(np.argmax(totals["needed"] / totals["available"].clip(lower=1e-9)))]
+    limit, noun = ("machine", "minute") if fullest["unit"] == "min" else ("furnace", "kg")
+    cause = (
+        f"It is due after the horizon, and cannot all be cast in time. From the horizon's end to that week, orders need "
+        f"{count(fullest['needed'], noun)} of {fullest['resource']}, which has {count(fullest['available'], noun)}."
     )
-    room = f"{lot.machine} seems able to spare the {count(lot.minutes, 'minute')} for {lot}"
-    if late_cost > 2 * change_cost + overtime_cost:  # one change to put the die on, one to resume what it displaces
-        cause = f"{room}, but only with other runs rearranged, and the search found no way to do so that pays."
-        return Answer("search", lot.machine, lot.minutes, "min", cause, remedy)
-    prices = f"a die change costs {change_cost:,.0f}" + f" and overtime up to {overtime_cost:,.0f}" * bool(
-        overtime_cost
+    return Answer(limit, fullest["resource"], max(fullest["needed"] - fullest["available"], 0), fullest["unit"], cause)
+
+
+def slow_die(plan: EvaluatedPlan, found: Obstacle, speeds: Mapping[str, float]) -> str:
+    die = plan.problem.die_names[plan.problem.modes["die"][found.mode]] if found.mode != NONE else ""
+    speed = speeds.get(die, 1.0)
+    return f" The log shows that die {die} casts at only {speed:.0%} of its stated rate." if speed < SLOW else ""
+
+
+def _parts(plant: Plant, plan: EvaluatedPlan, line: Line, remedy: Remedy) -> list[Answer]:
+    """An answer for each limit and each machine, die or alloy that the remedy stretches."""
+    problem, need, parts = plan.problem, line["need"], []
+    modes = problem.modes_for(need.product)
+    gained = (remedy.plan.shots - plan.shots)[modes, : need.shift + 1].sum(axis=1)
+    modes = modes[np.argsort(-gained, kind="stable")]
+    for limit, extras in remedy.extras.items():
+        owner = {"machine": "machine", "furnace": "alloy", "die": "die"}.get(limit)
+        for row in np.flatnonzero(extras.any(axis=1)) if owner else [None]:
+            mode = next((mode for mode in modes if owner and problem.modes[owner][mode] == row), modes[0])
+            amounts = extras.sum(axis=0) if row is None else extras[row]
+            parts.append(CAUSES[limit](Case(plant, plan, line, mode), amounts))
+    return parts
+
+
+def _needs(case: Case, found: Obstacle) -> str:
+    shots = f"{count(found.shots, 'more shot')} of {case.product} ({count(found.minutes, 'minute')})"
+    return f"It needs {shots} by the end of {case.problem.shift_names[case.shift]}."
+
+
+def _pins(plan: EvaluatedPlan, line: Line, expedited: EvaluatedPlan) -> tuple[str, str]:
+    """The first machine that casts more in time, and the pins that would make it so."""
+    problem, need = plan.problem, line["need"]
+    pins = {}
+    for mode in problem.modes_for(need.product):
+        new, old = expedited.shots[mode, : need.shift + 1], plan.shots[mode, : need.shift + 1]
+        if (new > old).any():
+            pins[problem.machine_names[problem.modes["machine"][mode]]] = _when(problem, new * (new != old), "shot")
+    return next(iter(pins), ""), " ".join(
+        f"Pin {line['product']} on {machine} at {runs}." for machine, runs in pins.items()
     )
-    cause = f"Being late looks merely cheaper: it costs {late_cost:,.0f}, where {prices}. {room}."
-    return Answer("cost", lot.machine, late_cost, "cost", cause, remedy)
 
 
-def limited(diagnosis: Diagnosis, finding: Finding, line: Line, cost_change: float = 0) -> Answer:
-    """The first limit names the answer; the sentences cover them all."""
-    lot = Lot(diagnosis, finding)
-    parts = [LIMITS[limit](lot) for limit in finding.limits]
-    cause = f"It needs {lot} on {lot.machine} ({count(lot.minutes, 'minute')}) by the end of {lot.due}."
-    if (ahead := line["needed"] - line["pieces"] - diagnosis.standing.supply[finding.need[:2]]) >= 1:
-        cause += f" That includes {count(ahead, 'piece')} for orders ahead of it."
-    remedy = f"{'; '.join(part.remedy for part in parts)}; and use the room for {lot.product}."
-    if diagnosis.beyond_the_clock(finding):
-        remedy += " The clock has fewer minutes to spare, so some of the machine's work would have to go elsewhere."
-    if cost_change >= 0.5:
-        remedy += f" All told, that costs {cost_change:,.0f} more than being late."
-    return parts[0]._replace(cause=" ".join([cause, *(part.cause for part in parts)]), remedy=_capital(remedy))
-
-
-def rearranged(standing: Standing, hurried: Standing, line: Line) -> Answer:
+def _rearranged(plan: EvaluatedPlan, line: Line, expedited: EvaluatedPlan) -> Answer:
     """The order can be on time in the plant as it is."""
-    problem, (product, due_shift, *_) = standing.problem, line["need"]
-    if problem.settings.objective == "melt_efficiency":
-        return _due_dates_ignored(line)
-    routes = np.flatnonzero(problem.routes["product"] == product)
-    shots, shots_before = hurried.shots[routes, : due_shift + 1], standing.shots[routes, : due_shift + 1]
-    machines = problem.machine_names[problem.routes["machine"][routes]]
-    pins = {
-        machine: _when(problem, new * (new != old), "shot")
-        for machine, new, old in zip(machines, shots, shots_before, strict=True)
-        if (new > old).any()
-    }
-    machine, remedy = next(iter(pins)), " ".join(f"Pin {line['product']} on {m} at {runs}." for m, runs in pins.items())
-    before, after = standing.verdict, hurried.verdict
-    extra = after.cost - before.cost
+    (machine, pins), extra = _pins(plan, line, expedited), expedited.cost - plan.cost
     if extra <= 0:
         cause = (
             f"Nothing is in the way: a plan that has it on time costs {-extra:,.0f} less. "
-            "The search missed it, or passed it over to keep the released plan calm."
+            "The search missed it, or the gain was less than the price of changing the released plan."
         )
-        return Answer("search", machine, -extra, "cost", cause, f"{remedy} Or raise time_limit, or lower change_cost.")
+        return Answer("search", machine, -extra, "cost", cause, f"{pins} Or raise time_limit, or lower change_cost.")
+    more = {name: expedited.costs[name] - plan.costs[name] for name in plan.costs}
+    changes, minutes = (expedited.runs[name].sum() - plan.runs[name].sum() for name in ("die_change", "overtime_min"))
     prices = {
-        count(after.die_changes - before.die_changes, "more die change"): after.costs["setup"] - before.costs["setup"],
-        f"{count(after.overtime_min - before.overtime_min, 'minute')} of overtime": after.costs["overtime"]
-        - before.costs["overtime"],
-        "more stock held": after.costs["holding"] - before.costs["holding"],
+        count(changes, "more die change") if changes > 0 else "dearer die changes": more["setup"],
+        f"{count(minutes, 'minute')} of overtime": more["overtime"],
+        "more stock": more["holding"],
+        "thinner buffers": more["safety"],
     }
     paid = [f"{what} ({price:,.0f})" for what, price in prices.items() if price >= 0.5] or ["another sequence"]
-    saved = before.costs["late"] - after.costs["late"]
-    cause = f"Being late is merely cheaper: it costs {saved:,.0f}. On time takes {listed(paid)}"
-    cause += f", and the plan would cost {extra:,.0f} more in all."
-    return Answer("cost", machine, extra, "cost", cause, f"{remedy} A higher late_cost or priority does the same.")
-
-
-class Lot:
-    """A finding, with the names of its things."""
-
-    def __init__(self, diagnosis: Diagnosis, finding: Finding) -> None:
-        self.finding, self.standing, self.problem = finding, diagnosis.standing, diagnosis.problem
-        self.route = self.problem.routes[finding.route]
-        self.product: str = self.problem.product_names[self.route["product"]]
-        self.machine: str = self.problem.machine_names[self.route["machine"]]
-        self.due: str = self.problem.shift_names[finding.need.due_shift]
-        self.minutes: float = finding.shots.sum() * self.route["cycle_min"] + finding.change_min
-
-    def __str__(self) -> str:
-        shots = f"{count(self.finding.shots.sum(), 'more shot')} of {self.product}"
-        return shots + " and a die change" * bool(self.finding.change_min)
-
-    def up_to_due(self, amounts: Floats) -> float:
-        return float(amounts[: len(self.finding.shots)].sum())
+    cause = f"Being on time would take {listed(paid)}. That is {extra:,.0f} more than being late, which costs {-more['late']:,.0f}."
+    return Answer("cost", machine, extra, "cost", cause, f"{pins} Or raise its late_cost, or make it more urgent.")
 
 
 def _when(problem: Problem, amounts: Floats, noun: str) -> str:
     """Such as "60 more minutes in S2"."""
-    shifts, names = np.flatnonzero(amounts > SLACK).tolist(), problem.shift_names
+    shifts, names = np.flatnonzero(amounts).tolist(), problem.shift_names
     if len(shifts) <= MOST_LISTED:
-        return listed([f"{count(amounts[shift], noun)} in {names[shift]}" for shift in shifts])
+        return listed(f"{count(amounts[shift], noun)} in {names[shift]}" for shift in shifts)
     span = f"{len(shifts)} shifts from {names[shifts[0]]} to {names[shifts[-1]]}"
-    return f"{count(amounts.sum(), noun)} over {span} (at most {math.ceil(amounts.max() - SLACK):,} in one)"
+    return f"{count(amounts.sum(), noun)} over {span} (at most {math.ceil(amounts.max() - 1e-4):,} in one)"
 
 
-def _machine(lot: Lot) -> Answer:
-    extra, problem = lot.finding.extra["machine"], lot.problem
-    has = lot.up_to_due((problem.minutes + problem.overtime_min)[lot.route["machine"]])
-    cause = f"{lot.machine} has {count(has, 'minute')} until then, and lacks {count(extra.sum(), 'minute')}"
-    cause += ", with the changes back to the dies that make way." if extra.sum() > lot.minutes + SLACK else "."
+def _machine(case: Case, extra: Floats) -> Answer:
+    busy = f", as it also casts {others}" if (others := case.other_work()) else ""
+    cause = f"{case.machine} lacks {count(extra.sum(), 'minute')}{busy}."
     return Answer(
         "machine",
-        lot.machine,
+        case.machine,
         extra.sum(),
         "min",
         cause,
-        f"give {lot.machine} {_when(lot.problem, extra, 'more minute')}",
+        f"give {case.machine} {_when(case.problem, extra, 'more minute')}",
     )
 
 
-def _furnace(lot: Lot) -> Answer:
-    molten_kg, alloy = lot.finding.extra["furnace"], lot.problem.alloy_names[lot.route["alloy"]]
-    furnaces = lot.standing.plant.furnaces
+def _furnace(case: Case, molten_kg: Floats) -> Answer:
+    alloy, furnaces = case.problem.alloy_names[case.mode["alloy"]], case.plant.furnaces
     own = furnaces.loc[furnaces["alloy"] == alloy, ["furnace", "ingot_kg", "melt_loss"]].to_numpy()
     furnace, ingot_kg, loss = own[0] if len(own) else ("a new furnace", math.nan, 0)
     charge_kg = molten_kg / (1 - loss)
     if not math.isnan(ingot_kg):
-        charge_kg = np.ceil(charge_kg / ingot_kg - SLACK).clip(0) * ingot_kg
-    has = lot.up_to_due(lot.problem.melt_kg[lot.route["alloy"]])
-    cause = (
-        f"{listed([name for name, *_ in own] or ['No furnace'], 'other')} can pour {count(has, 'kg')} of {alloy} until "
-        f"then, and {count(molten_kg.sum(), 'more kg')} are needed while the machine has time."
-    )
+        charge_kg = np.ceil(charge_kg / ingot_kg - 1e-4).clip(0) * ingot_kg
+    cause = f"While {case.machine} has time, the furnaces lack {count(molten_kg.sum(), 'kg')} of {alloy}."
     return Answer(
         "furnace",
         furnace,
         charge_kg.sum(),
         "kg",
         cause,
-        f"let {furnace} melt {_when(lot.problem, charge_kg, 'more kg')}",
+        f"let {furnace} melt {_when(case.problem, charge_kg, 'more kg')}",
     )
 
 
-def _crew(lot: Lot) -> Answer:
-    extra = lot.finding.extra["crew"]
+def _crew(case: Case, extra: Floats) -> Answer:
     cause = f"The die-change crew lacks {count(extra.sum(), 'minute')}."
     return Answer(
-        "crew", "crew", extra.sum(), "min", cause, f"give the crew {_when(lot.problem, extra, 'more minute')}"
+        "crew", "crew", extra.sum(), "min", cause, f"give the crew {_when(case.problem, extra, 'more minute')}"
     )
 
 
-def _die(lot: Lot) -> Answer:
-    problem, number = lot.problem, lot.route["die"]
-    die, products = problem.die_names[number], lot.standing.plant.products
-    owned = products.loc[products["die"].fillna(products["product"]) == die, "dies"].max()
-    stopped = (problem.dies[number, : len(lot.finding.shots)] < owned) & (lot.finding.shots > 0)
+def _operators(case: Case, extra: Floats) -> Answer:
+    people = np.sign(extra)
+    cause = f"While {case.machine} has time, there is no operator for it."
+    return Answer(
+        "operators",
+        "operators",
+        people.sum(),
+        "shifts",
+        cause,
+        f"have {_when(case.problem, np.ceil(extra), 'more operator')}",
+    )
+
+
+def _die(case: Case, extra: Floats) -> Answer:
+    copies = case.problem.copies[case.mode["die"]]
+    stopped = (extra > 0) & (copies < max(copies.max(), 1))
     if stopped.any():
-        shifts = listed(list(problem.shift_names[np.flatnonzero(stopped)]), "more shift")
-        cause = f"Die {die} is out of service in {shifts}, when {lot.machine} has the time."
-        return Answer("die", die, stopped.sum(), "shifts", cause, f"have die {die} back for {shifts}")
-    cause = f"{lot.machine} has the time, but die {die} ({count(owned, 'copy')}) is then on another machine."
-    return Answer("die", die, 1, "copies", cause, f"get one more copy of die {die}, for {lot.machine}")
+        shifts = listed(case.problem.shift_names[stopped], MOST_LISTED)
+        cause = f"Die {case.die} is out of service in {shifts}."
+        return Answer("die", case.die, stopped.sum(), "shifts", cause, f"have die {case.die} back for {shifts}")
+    cause = f"While {case.machine} has time, die {case.die} is on another machine or out of service."
+    return Answer("die", case.die, 1, "copies", cause, f"get one more copy of die {case.die}")
 
 
-def _frozen(lot: Lot) -> Answer:
-    frozen = lot.standing.frozen
-    shifts = listed(list(lot.problem.shift_names[:frozen]), "more shift")
-    cause = f"The plan is frozen in {shifts}, when {lot.machine} could cast them."
+def _frozen(case: Case, _: Floats) -> Answer:
+    frozen = case.plant.settings.frozen_shifts
+    cause = f"{case.machine} could cast them only in a frozen shift."
     return Answer("frozen", "frozen_shifts", frozen, "shifts", cause, "set frozen_shifts = 0")
 
 
-def _pin(lot: Lot) -> Answer:
-    problem, pins = lot.problem, np.argwhere(pins_in_the_way(lot.problem, lot.finding))
-    names = [f"{problem.product_names[problem.routes['product'][r]]} in {problem.shift_names[s]}" for r, s in pins]
-    cause = f"The time is taken by {count(len(pins), 'pin')} on {lot.machine}."
-    return Answer("pin", lot.machine, len(pins), "pins", cause, f"unpin {listed(names, 'other')} on {lot.machine}")
+def _pin(case: Case, _: Floats) -> Answer:
+    pins = case.plant.pins
+    pins = pins[(pins["machine"] == case.machine) & pins["shift"].isin(case.problem.shift_names[: case.shift + 1])]
+    names = listed(pins["product"] + " in " + pins["shift"], MOST_LISTED)
+    cause = f"The time is taken by {count(len(pins), 'pin')} on {case.machine}."
+    return Answer("pin", case.machine, len(pins), "pins", cause, f"unpin {names} on {case.machine}")
 
 
-LIMITS: dict[Limit, Callable[[Lot], Answer]] = {
+CAUSES: dict[str, Callable[[Case, Floats], Answer]] = {
     "machine": _machine,
     "furnace": _furnace,
     "crew": _crew,
+    "operators": _operators,
     "die": _die,
     "frozen": _frozen,
     "pin": _pin,
@@ -214,18 +278,9 @@ def _due_dates_ignored(line: Line) -> Answer:
     return Answer("setting", "objective", line["late_pieces"], "pieces", cause, 'Set objective = "cost".')
 
 
-def count(amount: float, noun: str) -> str:
-    """Rounded up, so that a remedy is never too small."""
-    number = math.ceil(amount - SLACK)
-    plural = noun if noun.endswith("kg") else "copies" if noun == "copy" else f"{noun}s"
-    return f"{number:,} {noun if number == 1 else plural}"
-
-
-def listed(items: Sequence[str], rest: str = "other") -> str:
-    if len(items) > MOST_LISTED:
-        items = [*items[:MOST_LISTED], count(len(items) - MOST_LISTED, rest)]
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+def _time(moment: pd.Timestamp) -> str:
+    return f"{moment.day} {moment:%B at %H:%M}"
 
 
 def _capital(sentence: str) -> str:
-    return sentence[0].upper() + sentence[1:]
+    return sentence[:1].upper() + sentence[1:]

@@ -1,4 +1,4 @@
-"""The mix of methods. docs/scheduling.md gives the measurements behind it."""
+"""The mix of methods. docs/benchmarks.md gives the measurements behind it."""
 
 import itertools
 import math
@@ -11,24 +11,18 @@ import numpy as np
 
 from meltplan.models.casting.bound import lower_bound
 from meltplan.models.casting.incumbent import Incumbent
-from meltplan.models.casting.milp.improve import fix_and_optimise, is_small, is_tiny, solve_whole
-from meltplan.models.casting.milp.quantities import best_quantities
+from meltplan.models.casting.lp.quantities import best_quantities
+from meltplan.models.casting.milp.improve import fix_and_optimise, solve_whole
 from meltplan.models.casting.search.annealer import Annealer
-from meltplan.models.casting.shop import fit
-
-MOVES_PER_LOT = 150_000  # in a cooling that time does not cut short
-SHORT_MOVES_PER_LOT = 40_000  # for a small plant, or a released plan
-RESTART_MOVES_PER_LOT = 6_000  # long coolings all end in the same wide valley; short ones also find the narrow
-FRUITLESS_COOLINGS, FRUITLESS_RESTARTS = 3, 300
-TIDY_MOVES_PER_LOT = 300
-BOUND_STEPS = 1500
-PROOF_IN_REACH = 0.02  # the gap under which the whole MILP keeps its core after the search has stalled
 
 
 def optimise(incumbent: Incumbent) -> None:
     """Improve a valid plan, and its bound, until there is a proof, a stall or no more time."""
-    problem, random = incumbent.problem, np.random.default_rng(incumbent.problem.settings.seed)
-    if is_tiny(problem):
+    problem, params = incumbent.problem, incumbent.params
+    if not len(problem.modes):
+        incumbent.raise_bound(incumbent.best.cost)
+        return
+    if params.milp and problem.cells.size <= params.tiny_cells:
         incumbent.report("whole MILP")
         if incumbent.repeatable:
             solve_whole(incumbent, None, whole_shots=True, nodes=200)
@@ -36,16 +30,17 @@ def optimise(incumbent: Incumbent) -> None:
             solve_whole(incumbent, min(incumbent.seconds_left / 2, 10), whole_shots=True)
         if incumbent.finished:
             return
-    annealer = _first_plan(incumbent, random)
+    annealer = _first_plan(incumbent)
     if moves := problem.settings.iterations:
-        _cool(incumbent, annealer, _heats(incumbent, annealer)[0], moves, math.inf)
-        incumbent.raise_bound(lower_bound(problem, incumbent.best.cost, min(moves // 2000, BOUND_STEPS)))
+        _cool(incumbent, annealer, _initial_temperatures(incumbent, annealer)[0], moves, math.inf)
+        if params.bound:
+            incumbent.raise_bound(lower_bound(problem, incumbent.best.cost, min(moves // 2000, params.bound_steps)))
         return
     stalled = threading.Event()
     with ThreadPoolExecutor(1) as second_core:
         try:
             proving = second_core.submit(_prove, incumbent, stalled)
-            _search(incumbent, annealer, random)
+            _search(incumbent, annealer)
         except BaseException:
             incumbent.deadline = 0
             raise
@@ -54,24 +49,36 @@ def optimise(incumbent: Incumbent) -> None:
         proving.result()
 
 
-def _first_plan(incumbent: Incumbent, random: np.random.Generator) -> Annealer:
+def _suits_milp(incumbent: Incumbent) -> bool:
+    """With a changeover table the MILP is too loose a relaxation to be worth a core."""
+    problem, params = incumbent.problem, incumbent.params
+    return params.milp and _is_small(incumbent) and problem.changeovers.shape[1] == 1
+
+
+def _is_small(incumbent: Incumbent) -> bool:
+    problem = incumbent.problem
+    return bool(problem.cells.size <= incumbent.params.small_cells * (1 if problem.settings.carry_over else 3))
+
+
+def _first_plan(incumbent: Incumbent) -> Annealer:
     incumbent.report("first plan")
-    annealer = Annealer(incumbent.problem, incumbent.anchor, incumbent.best.runs, random)
-    incumbent.offer(annealer.runs())
-    # Compiling, on the first run after an install, may take no more than half of the time from the search.
-    incumbent.deadline = max(incumbent.deadline, time.monotonic() + incumbent.problem.settings.time_limit / 2)
+    began = time.monotonic()
+    annealer = Annealer(incumbent.best, np.random.default_rng(incumbent.problem.settings.seed), incumbent.params)
+    incumbent.deadline += max(time.monotonic() - began - 1, 0)  # that was compiling, which is no part of the search
+    incumbent.offer(annealer.plan())
     incumbent.report("annealing")
     return annealer
 
 
 def _prove(incumbent: Incumbent, stalled: threading.Event) -> None:
-    problem, deadline = incumbent.problem, time.monotonic() + incumbent.seconds_left / 3
-    incumbent.raise_bound(lower_bound(problem, incumbent.best.cost, BOUND_STEPS, deadline))
-    if not is_small(problem):
+    params, deadline = incumbent.params, time.monotonic() + incumbent.seconds_left / 3
+    if params.bound:
+        incumbent.raise_bound(lower_bound(incumbent.problem, incumbent.best.cost, params.bound_steps, deadline))
+    if not _suits_milp(incumbent):
         return
 
     def give_up(bound: float) -> bool:
-        hopeless = stalled.is_set() and bound < incumbent.best.priced * (1 - PROOF_IN_REACH)
+        hopeless = stalled.is_set() and bound < incumbent.best.objective * (1 - params.proof_in_reach)
         return hopeless or incumbent.finished
 
     stalled.wait(min(incumbent.seconds_left / 10, 3))  # by then the search has a good plan to start from
@@ -79,19 +86,23 @@ def _prove(incumbent: Incumbent, stalled: threading.Event) -> None:
         solve_whole(incumbent, 0.96 * incumbent.seconds_left, whole_shots=False, give_up=give_up)
 
 
-def _search(incumbent: Incumbent, annealer: Annealer, random: np.random.Generator) -> None:
+def _search(incumbent: Incumbent, annealer: Annealer) -> None:
     """Annealing and neighbourhoods take turns, each until it stalls, for as long as either gains.
 
     Where dies do not stay mounted the MILP is the stronger, and gets the patience; otherwise annealing does.
     """
-    problem, settings = incumbent.problem, incumbent.problem.settings
-    restarts = is_small(problem) and settings.carry_over and not incumbent.anchor.change_cost
+    params, settings = incumbent.params, incumbent.problem.settings
+    replanning = incumbent.problem.shifts["change_cost"].any()
+    restarts = _is_small(incumbent) and settings.carry_over and not replanning
     coolings = _coolings(incumbent, annealer, restarts)
     next(coolings)
     while not incumbent.finished:
-        fix_and_optimise(incumbent, random, min(settings.time_limit / (20 if settings.carry_over else 2), 30))
+        if _suits_milp(incumbent):
+            fix_and_optimise(incumbent, annealer.rng, min(settings.time_limit / (20 if settings.carry_over else 2), 30))
         failures, gained = 0, False
-        while failures < (FRUITLESS_RESTARTS if restarts else FRUITLESS_COOLINGS) and not incumbent.finished:
+        while (
+            failures < (params.fruitless_restarts if restarts else params.fruitless_coolings) and not incumbent.finished
+        ):
             failures = 0 if next(coolings) else failures + 1
             gained |= not failures
         if not gained:
@@ -100,42 +111,46 @@ def _search(incumbent: Incumbent, annealer: Annealer, random: np.random.Generato
 
 def _coolings(incumbent: Incumbent, annealer: Annealer, restarts: bool) -> Iterator[bool]:
     """Cool again and again, from the first plan or else from the best, and yield whether each gained."""
-    problem, small, first_plan = incumbent.problem, is_small(incumbent.problem), annealer.runs()
-    usual = SHORT_MOVES_PER_LOT if small or incumbent.anchor.change_cost else MOVES_PER_LOT
-    lengths = (usual, *[RESTART_MOVES_PER_LOT] * (6 if restarts else 0))
-    for hot, moves_per_lot in zip(itertools.cycle(_heats(incumbent, annealer)), itertools.cycle(lengths)):
-        # On a small plant, the whole MILP has the other core.
-        seconds, cores = (min(incumbent.seconds_left / 4 + 0.05, 4), 1) if small else (incumbent.seconds_left, 2)
+    params, small, first_plan = incumbent.params, _is_small(incumbent), annealer.plan()
+    usual = params.short_moves_per_lot if small else params.moves_per_lot
+    if incumbent.problem.shifts["change_cost"].any():
+        usual = params.replan_moves_per_lot
+    lengths = (usual, *[params.restart_moves_per_lot] * (params.restarts_per_cooling if restarts else 0))
+    for hot, moves_per_lot in zip(
+        itertools.cycle(_initial_temperatures(incumbent, annealer)), itertools.cycle(lengths)
+    ):
+        seconds = min(incumbent.seconds_left / 4 + 0.05, 4) if small else incumbent.seconds_left
+        cores = 1 if _suits_milp(incumbent) else 2  # the whole MILP has the other core
         yield _cool(incumbent, annealer, hot, annealer.lots * moves_per_lot, seconds, cores)
-        annealer = Annealer(problem, incumbent.anchor, first_plan if restarts else incumbent.best.runs, annealer.random)
+        annealer = Annealer(first_plan if restarts else incumbent.best, annealer.rng, params)
 
 
-def _heats(incumbent: Incumbent, annealer: Annealer) -> list[float]:
-    """Temperatures to start coolings at, in turn. A released plan is first only warmed, so as not to be lost."""
-    hot = max(0.7 * incumbent.best.cost / annealer.lots, 1e-6)
-    if price := incumbent.anchor.change_cost:
+def _initial_temperatures(incumbent: Incumbent, annealer: Annealer) -> list[float]:
+    """For the coolings, in turn. A released plan is first only warmed, so as not to be lost."""
+    hot = max(incumbent.params.hot_share * incumbent.best.cost / annealer.lots, 1e-6)
+    if price := incumbent.problem.shifts["change_cost"].max():
         return [price, 3 * price, hot]
     return [hot, hot / 4, hot / 2]
 
 
 def _cool(incumbent: Incumbent, annealer: Annealer, hot: float, moves: int, seconds: float, cores: int = 2) -> bool:
     """One cooling, and then the LP on its sequence. Says whether they found a notably better plan."""
-    problem, anchor = incumbent.problem, incumbent.anchor
-    cold = min(hot, problem.routes["setup_cost"].mean() or hot) / 50
-    reserve_s = min(annealer.lots / 400 + 0.02, seconds / 3)
-    for _ in annealer.cool(hot, cold, moves, max(seconds - reserve_s, 1e-3), cores):
+    params = incumbent.params
+    cold = params.cold_share * min(hot, incumbent.problem.usual_setup_cost or hot)
+    reserve_s = min(annealer.lots / 400 + 0.02, seconds / 3) * params.quantities_lp
+    for _ in annealer.cool(hot, cold, moves, max(seconds - reserve_s, 1e-3), cores) if params.anneal else ():
         incumbent.report("annealing", annealer.cost)
         if incumbent.finished:
             break
-    runs = annealer.runs()
-    gained = incumbent.offer(runs)
-    if incumbent.finished or not runs:
+    plan = annealer.plan()
+    gained = incumbent.offer(plan)
+    if incumbent.finished or not len(plan.runs) or not params.quantities_lp:
         return gained
-    if (exact := best_quantities(problem, anchor, fit(problem, runs), incumbent.seconds_left)) is None:
+    if (exact := best_quantities(plan, incumbent.seconds_left)) is None:
         return gained
     # The LP knows nothing of whole shots or slivers, so a short, cold search tidies up after it.
-    tidier = Annealer(problem, anchor, fit(problem, exact), annealer.random)
-    moves, seconds = min(TIDY_MOVES_PER_LOT * tidier.lots, moves), incumbent.seconds_left / 2 + 1e-3
-    for _ in tidier.cool(cold / 10, cold / 100, moves, seconds, cores=1):
+    tidier = Annealer(exact, annealer.rng, params)
+    moves, seconds = min(params.tidy_moves_per_lot * tidier.lots, moves), incumbent.seconds_left / 2 + 1e-3
+    for _ in tidier.cool(cold / 10, cold / 100, moves, seconds, cores=1) if params.anneal else ():
         incumbent.report("annealing")
-    return incumbent.offer(tidier.runs()) or gained
+    return incumbent.offer(tidier.plan()) or gained

@@ -6,9 +6,8 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from meltplan.models.casting.costing import Anchor, Candidate, appraise
-from meltplan.models.casting.problem import Problem
-from meltplan.models.casting.runs import Run
+from meltplan.models.casting.evaluation import EvaluatedPlan
+from meltplan.models.casting.parameters import Parameters
 
 PROOF_GAP = 1e-6  # relative: this close to its bound, a plan is optimal
 NOTABLE = 1e-4  # relative: a smaller gain does not end a stall
@@ -23,14 +22,19 @@ class Progress:
     stage: str
 
 
+Listener = Callable[[Progress], None]
+
+
 class Incumbent:
-    def __init__(self, problem: Problem, anchor: Anchor, began: float, listener: Callable[[Progress], None]) -> None:
-        self.problem, self.anchor, self.began, self.listener = problem, anchor, began, listener
-        self.best = Candidate([], math.inf, math.inf)
+    def __init__(
+        self, start: EvaluatedPlan, params: Parameters, seconds: float, listener: Listener | None = None
+    ) -> None:
+        self.problem, self.best, self.params = start.problem, start, params
+        self.began, self.listener = time.monotonic(), listener
         self.bound = 0.0  # on the cost
-        self.priced_bound = 0.0  # on the cost with the price of changes
-        self.repeatable = problem.settings.iterations is not None
-        self.deadline = math.inf if self.repeatable else began + problem.settings.time_limit
+        self.objective_bound = 0.0
+        self.repeatable = self.problem.settings.iterations is not None
+        self.deadline = math.inf if self.repeatable else self.began + seconds
         self._lock, self._reported = threading.Lock(), (-math.inf, "")
 
     @property
@@ -40,28 +44,28 @@ class Incumbent:
     @property
     def finished(self) -> bool:
         """The time is up, or nothing better exists."""
-        return not self.seconds_left or within_proof(self.best.priced, max(self.bound, self.priced_bound))
+        return not self.seconds_left or within_proof(self.best.objective, self.objective_bound)
 
-    def offer(self, runs: list[Run]) -> bool:
-        """Keep the runs if they are the best so far, and say whether they were notably so."""
-        candidate = appraise(self.problem, self.anchor, runs)
+    def offer(self, plan: EvaluatedPlan) -> bool:
+        """Keep the plan if it is the best so far, and say whether it was notably so."""
+        objective = plan.objective
         with self._lock:
-            to_beat = self.best.priced
-            if candidate.priced < to_beat * (1 - 1e-9):
-                self.best = candidate
-        return candidate.priced < to_beat * (1 - NOTABLE)
+            to_beat = self.best.objective
+            if objective < to_beat * (1 - 1e-9):
+                self.best = plan
+        return objective < to_beat * (1 - NOTABLE)
 
-    def raise_bound(self, bound: float, priced: bool = False) -> None:
+    def raise_bound(self, bound: float, with_changes: bool = False) -> None:
+        """A bound that counts the price of changes says nothing of the cost alone."""
         with self._lock:
-            if priced and self.anchor.change_cost:
-                self.priced_bound = max(self.priced_bound, bound)
-            else:
+            self.objective_bound = max(self.objective_bound, bound)
+            if not (with_changes and self.problem.shifts["change_cost"].any()):
                 self.bound = max(self.bound, bound)
 
     def report(self, stage: str, under_way: Callable[[], float] = lambda: math.inf) -> None:
         """Tell the listener of each new stage, and of the same one now and then. Only the caller's thread may."""
         now, (when, last_stage) = time.monotonic(), self._reported
-        if stage != last_stage or now > when + REPORT_EVERY_S:
+        if self.listener and (stage != last_stage or now > when + REPORT_EVERY_S):
             self._reported = now, stage
             self.listener(Progress(now - self.began, min(under_way(), self.best.cost), self.bound or None, stage))
 

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
-from meltplan.models.casting.problem import DEMAND, Floats, Ints, Problem
-
-DUST = 1e-9  # pieces
+from meltplan.models.casting.problem import DEMAND, EPS_PIECES, Floats, Ints, Problem
 
 
 @dataclass(frozen=True)
@@ -22,17 +21,18 @@ class Needs:
 
 def net_needs(problem: Problem) -> Needs:
     products, demands = problem.products, problem.demands.copy()
-    elapsed, late_elapsed = np.append(0, problem.days.cumsum()), np.append(0, problem.late_days.cumsum())
+    elapsed, late_elapsed = (np.append(0, problem.shifts[name].cumsum()) for name in ("days", "late_days"))
+    pieces_up_to = pd.Series(demands["pieces"]).groupby(demands["product"]).cumsum().to_numpy()
     stock = np.maximum(products["stock"], 0)
-    unmet = np.clip(problem.pieces_up_to - stock[demands["product"]], 0, demands["pieces"])
+    unmet = np.clip(pieces_up_to - stock[demands["product"]], 0, demands["pieces"])
     from_stock = demands["pieces"] - unmet
     unclaimed = stock - np.bincount(demands["product"], from_stock, len(products))
     stock_cost = (products["holding_cost"][demands["product"]] * from_stock) @ elapsed[demands["shift"]]
     stock_cost += products["holding_cost"] @ unclaimed * elapsed[-1]
 
     demands["pieces"] = unmet
-    arrears = np.array([(p, 0, -pieces, 1.0) for p, pieces in enumerate(products["stock"]) if pieces < 0], DEMAND)
-    needs = np.concatenate([arrears, demands[unmet > DUST]])
+    arrears = np.array([(p, 0, -pieces, 0.0) for p, pieces in enumerate(products["stock"]) if pieces < 0], DEMAND)
+    needs = np.concatenate([arrears, demands[unmet > EPS_PIECES / 1000]])
     needs = needs[np.argsort(needs["product"], kind="stable")]
     early_days = np.maximum(elapsed[needs["shift"], None] - elapsed, 0)
     late_days = np.maximum(late_elapsed - late_elapsed[needs["shift"], None], 0)

@@ -1,77 +1,86 @@
-"""A first plan that keeps the planner's pins, changing as little as it can."""
+"""A first plan that gives every cell its least shots, changing as little as it can."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from meltplan.models.casting.costing import Anchor, missed_pins
-from meltplan.models.casting.milp.model import Model
-from meltplan.models.casting.milp.window import Window, window_of
-from meltplan.models.casting.problem import Problem
-from meltplan.models.casting.runs import Run, shots_cast
-from meltplan.models.casting.shop import fit
-from meltplan.models.casting.solver import run_solver
+from meltplan.models.casting.evaluation import EvaluatedPlan, as_runs, evaluate
+from meltplan.models.casting.parameters import Parameters
+from meltplan.models.casting.problem import Records
+from meltplan.models.casting.search.annealer import Annealer
 from meltplan.models.errors import Fault, InputError
+from meltplan.models.plant import Plant
 
-REACH = 2  # shifts on either side of a pin in which other runs may give way
-NODES = 200
-
-
-def keep_pins(problem: Problem, runs: list[Run]) -> list[Run]:
-    """Mend the runs around each pin that they miss. Failing that, start again from the pins alone."""
-    for route, shift in _missed(problem, runs) if runs else ():
-        if (route, shift) in _missed(problem, runs):
-            runs = _mend_around(problem, runs, route, shift)
-    return pins_alone(problem) if _missed(problem, runs) else runs
+MOVES_PER_PIN = 3_000
+ATTEMPTS = 4
 
 
-def pins_alone(problem: Problem) -> list[Run]:
-    """The cheapest way to cast the pinned runs and nothing else. Raises InputError if there is none."""
-    routes = np.flatnonzero((problem.pinned > 0).any(axis=1)).tolist()
-    if not routes:
-        return []
-    bare = replace(problem, demands=problem.demands[:0])
-    shifts = range(
-        len(problem.days) if problem.routes["min_shots"].any() else np.argwhere(problem.pinned > 0)[:, 1].max() + 1
-    )
-    model = Model(Window(bare, routes, shifts), Anchor.at(problem, [], 0), missed_pin_cost=1e6)
-    for nodes in (NODES, 100 * NODES):
-        outcome = run_solver(model.lp, problem.settings, None, nodes=nodes)
-        runs = fit(problem, model.runs()) if outcome.found else []
-        if outcome.proven or not _missed(problem, runs):
+class UnmetPins(InputError):
+    """No plan was found that keeps every pin. `cells` names those missed by the best, as (shift, machine, product)."""
+
+    def __init__(self, faults: list[Fault], cells: tuple[tuple[str, str, str], ...] = ()) -> None:
+        super().__init__(faults)
+        self.cells = cells
+
+
+def keep_pins(plan: EvaluatedPlan, params: Parameters) -> EvaluatedPlan:
+    """Raises UnmetPins if that cannot be done."""
+    least = plan.problem.cells["least"]
+    best = plan
+    for attempt in _attempts(plan, params) if plan.missed.any() else ():
+        best = min(attempt, best, key=lambda tried: (1 - tried.shots[tried.missed] / least[tried.missed]).sum())
+        if not best.missed.any():
             break
-    if missed := _missed(problem, runs):
-        raise InputError(
-            _fault(problem, route, shift, shots_cast(problem, runs)[route, shift]) for route, shift in missed
+    if not best.missed.any():
+        return best
+    problem, faults, cells = plan.problem, [], []
+    for mode, shift in np.argwhere(best.missed):
+        product = problem.product_names[problem.first_products[mode]]
+        machine, name = problem.machine_names[problem.modes["machine"][mode]], problem.shift_names[shift]
+        fault = (
+            f"{product} on {machine} in {name} is pinned at {least[mode, shift]:,} shots, but beside the other pins "
+            f"only {best.shots[mode, shift]:,} fit the set-up, minutes, melt and dies"
         )
-    return runs
+        faults.append(Fault("pins", fault, "Lower the shots, or move or remove the pin", column="shots"))
+        cells += [(name, machine, problem.product_names[output]) for output in problem.yields[mode]]
+    raise UnmetPins(faults, tuple(cells))
 
 
-def _mend_around(problem: Problem, runs: list[Run], route: int, shift: int) -> list[Run]:
-    shifts = range(max(shift - REACH, 0), min(shift + REACH + 1, len(problem.days)))
-    pinned = problem.route_rows[route]
-    sharing_die = [
-        run.route for run in runs if run.shift in shifts and problem.route_rows[run.route]["die"] == pinned["die"]
-    ]
-    machines = set(problem.routes["machine"][[route, *sharing_die]].tolist())
-    products = problem.routes["product"][(problem.pinned[:, shifts] > 0).any(axis=1)].tolist()
-    anchor = Anchor.at(problem, runs, max(problem.settings.change_cost, 1.0))
-    model = Model(window_of(problem, runs, machines, shifts, products), anchor)
-    return fit(problem, model.runs()) if run_solver(model.lp, problem.settings, None, nodes=NODES).found else runs
+def without_pins(plant: Plant, unmet: UnmetPins, may_lapse: pd.DataFrame) -> tuple[Plant, pd.DataFrame]:
+    """The plant without those of its unmet pins that are among the ones that `may_lapse`; and the pins taken out."""
+    pins = plant.pins
+    lapsing = pd.MultiIndex.from_frame(pins[["shift", "machine", "product"]]).isin(unmet.cells)
+    lapsing &= pd.MultiIndex.from_frame(pins).isin(pd.MultiIndex.from_frame(may_lapse))
+    return replace(plant, pins=pins[~lapsing]), pins[lapsing]
 
 
-def _missed(problem: Problem, runs: list[Run]) -> list[tuple[int, int]]:
-    return missed_pins(problem, shots_cast(problem, runs))
-
-
-def _fault(problem: Problem, route: int, shift: int, fits: int) -> Fault:
-    row = problem.route_rows[route]
-    product, machine = problem.product_names[row["product"]], problem.machine_names[row["machine"]]
-    run = f"{product} on {machine} in {problem.shift_names[shift]}"
-    return Fault(
-        "pins",
-        f"{run} is pinned at {problem.pinned[route, shift]:,} shots, but beside the other pins only {fits:,} fit the "
-        "set-up, minutes, melt and dies",
-        "Lower the shots, or move or remove the pin",
-        column="shots",
+def _attempts(plan: EvaluatedPlan, params: Parameters) -> Iterator[EvaluatedPlan]:
+    """The pinned runs put into the plan; a search from there; and searches from the pinned runs alone."""
+    problem, rng = plan.problem, np.random.default_rng(plan.problem.settings.seed)
+    yield (overlaid := evaluate(problem, _with_pinned_runs(plan)))
+    bare = replace(problem, demands=problem.demands[:0], buffers=0 * problem.buffers)
+    alone = evaluate(
+        bare,
+        _with_pinned_runs(evaluate(bare, plan.runs[problem.cells["least"][plan.runs["mode"], plan.runs["shift"]] > 0])),
     )
+    pins = int(overlaid.missed.sum()) + 3
+    for attempt, start in enumerate([overlaid, *[alone] * ATTEMPTS]):
+        annealer = Annealer(start, rng, params)
+        cold = (problem.usual_setup_cost + 1) * params.cold_share
+        hot = float(annealer.search.shop.totals["missed_cell_cost"][0]) / 10 if attempt > 1 else cold
+        for _ in annealer.cool(hot, cold, MOVES_PER_PIN * pins * 2**attempt, cores=1):
+            pass
+        yield evaluate(problem, annealer.plan().runs)
+
+
+def _with_pinned_runs(plan: EvaluatedPlan) -> Records:
+    """Each missed cell gets its shots: in its own run if it has one, and otherwise first in the shift."""
+    runs, lacking = plan.runs.copy(), (plan.problem.cells["least"] - plan.shots).clip(0)
+    for run in runs[lacking[runs["mode"], runs["shift"]] > 0]:
+        own = np.flatnonzero((runs["mode"] == run["mode"]) & (runs["shift"] == run["shift"]))[-1]
+        runs["shots"][own] += lacking[run["mode"], run["shift"]]
+        lacking[run["mode"], run["shift"]] = 0
+    modes, shifts = np.nonzero(lacking)
+    return np.concatenate([as_runs(mode=modes, shift=shifts, shots=lacking[modes, shifts]), runs])

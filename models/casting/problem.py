@@ -1,30 +1,94 @@
-"""A plant as numbered arrays: the one form that the search, the MILP and the bound all read."""
+"""A plant as numbered arrays: the one form that the evaluator, the search, the LPs and the bound all read.
+
+A tooling is a die with one insert. A mode is a tooling on a machine, and each of its shots gives one or more outputs.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from meltplan.models.casting import capacity
-from meltplan.models.plant import Plant
 from meltplan.models.settings import Settings
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
-Records = NDArray[np.void]
+Mask = NDArray[np.bool_]
+Records = NDArray[Any]
 
 NONE = -1
-DAY = pd.Timedelta(days=1)
+NO_LIMIT = 2**31 - 1  # shots
+CREW, OPERATORS = -2, -1  # rows of `Problem.budgets`; the alloys come first
+EPS_MIN = 1e-6  # minutes or kilograms
+EPS_PIECES = 1e-6
+NEGLIGIBLE_PIECES = 0.5  # expected good pieces are fractions, and nobody waits for less than half a casting
 
-ROUTE = np.dtype(
-    [(name, np.int64) for name in ("product", "machine", "die", "alloy", "warmup_shots", "min_shots")]
-    + [(name, np.float64) for name in ("cycle_min", "setup_min", "setup_cost", "shot_kg", "good_per_shot")]
+
+def record(**fields: type) -> np.dtype[np.void]:
+    return np.dtype(list(fields.items()), align=True)
+
+
+def filled(dtype: np.dtype[np.void], **fields: Any) -> Records:
+    """Records from an array or a value for each field. Fields that are not given are 0."""
+    records = np.zeros(np.broadcast_shapes(*map(np.shape, fields.values())), dtype)
+    for name, values in fields.items():
+        records[name] = values
+    return records
+
+
+PRODUCT = record(
+    stock=float,
+    holding_cost=float,  # each of these three is for a piece and a day
+    late_cost=float,
+    safety_cost=float,
+    build_ahead=float,  # pieces wanted above the last shift's buffer, for orders past the horizon
 )
-PRODUCT = np.dtype([(name, np.float64) for name in ("stock", "holding_cost", "late_cost")])
-DEMAND = np.dtype([("product", np.int64), ("shift", np.int64), ("pieces", np.float64), ("weight", np.float64)])
+MODE = record(
+    machine=int,
+    die=int,
+    alloy=int,  # a row of `budgets`
+    cycle_min=float,
+    shot_kg=float,
+    warmup_shots=int,
+    min_shots=int,  # after a die change
+    restart_cost=float,  # the price of a stop in the middle of a lot
+    predecessor=int,  # its column in `changeovers`, for the mode that follows it
+    first_output=int,
+    outputs=int,
+)
+OUTPUT = record(mode=int, product=int, cavities=int, good_per_shot=float)
+CHANGEOVER = record(minutes=float, cost=float, insert_min=float, insert_cost=float)  # insert_*: the die stays on
+DIE = record(
+    service_shots=int,  # or NO_LIMIT
+    service_hours=float,
+    shots_since_service=int,
+    idle_since_h=float,  # hours from the start of the first shift
+)
+MACHINE = record(
+    operators=float,
+    mounted=int,  # a mode, or NONE
+    predecessor=int,  # the column in `changeovers` of what was last set up
+    setup_left_min=float,
+    needs_warmup=bool,
+)
+SHIFT = record(
+    start_h=float,
+    end_h=float,
+    days=float,  # from its end to the next one's
+    late_days=float,  # the same, with shortage_days on the last
+    change_cost=float,  # the price of each run that departs from the baseline
+)
+DEMAND = record(product=int, shift=int, pieces=float, weight=float)
+# What is asked of one mode in one shift. Pins, frozen shifts and "lower no quantity" are all said in this way.
+CELL = record(
+    least=np.int32,  # shots
+    most=np.int32,
+    baseline=np.int32,  # the shots of the released plan, or NONE
+    rank=np.int16,  # runs that have one keep that order within the shift
+    closed=bool,  # not even a set-up may be done
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,165 +99,88 @@ class Problem:
     die_names: pd.Index
     alloy_names: pd.Index
     products: Records  # PRODUCT
-    routes: Records  # ROUTE: a product on a machine, in order of product
+    machines: Records  # MACHINE
+    dies: Records  # DIE
+    shifts: Records  # SHIFT
+    modes: Records  # MODE
+    outputs: Records  # OUTPUT, in order of mode
+    changeovers: Records  # [mode, predecessor] CHANGEOVER; column 0 is for a machine with nothing before
     demands: Records  # DEMAND, in the order in which each product's pieces are handed out
+    buffers: Floats  # [product, shift]: a soft floor on the stock at the shift's end
     minutes: Floats  # [machine, shift]
     overtime_min: Floats  # [machine, shift]
-    melt_kg: Floats  # [alloy, shift]: metal that can be poured
-    dies: Ints  # [die, shift]: copies in working order
-    crew_min: Floats  # [shift]
-    days: Floats  # [shift]: from its end to the next one's
-    mounted: Ints  # [machine]: a route, or NONE
-    setup_left_min: Floats  # [machine]
-    pinned: Ints  # [route, shift]: shots, or NONE
+    budgets: Floats  # [resource, shift]: kilograms of each alloy, set-up minutes of the crew, and operators
+    copies: Ints  # [die, shift]: in working order
+    cells: Records  # [mode, shift] CELL
     settings: Settings
-
-    @property
-    def late_days(self) -> Floats:
-        """[shift]: days of late_cost on a piece that is missing at its end."""
-        days = self.days.copy()
-        days[-1] += self.settings.shortage_days
-        return days
 
     @cached_property
     def due_pieces(self) -> Floats:
         """[product, shift]"""
-        due = np.zeros((len(self.products), len(self.days)))
+        due = np.zeros(self.buffers.shape)
         np.add.at(due, (self.demands["product"], self.demands["shift"]), self.demands["pieces"])
         return due
 
     @cached_property
-    def pieces_up_to(self) -> Floats:
-        """[demand]: its pieces and those of its product's earlier demands."""
-        return np.array(pd.Series(self.demands["pieces"]).groupby(self.demands["product"]).cumsum(), dtype=np.float64)
-
-    def stock_cost(self, good: Floats) -> float:
-        """Holding and late cost, given [product, shift] good pieces."""
-        supply = self.products["stock"][:, None] + good.cumsum(axis=1)
-        surplus = np.maximum(supply - self.due_pieces.cumsum(axis=1), 0)
-        owner = self.demands["product"]
-        missing = np.clip(self.pieces_up_to[:, None] - supply[owner], 0, self.demands["pieces"][:, None])
-        missing *= self.demands["weight"][:, None] * (np.arange(len(self.days)) >= self.demands["shift"][:, None])
-        late = self.products["late_cost"][owner] @ missing + self.products["late_cost"] @ np.maximum(-supply, 0)
-        return float(self.products["holding_cost"] @ surplus @ self.days + late @ self.late_days)
+    def due_so_far(self) -> Floats:
+        """[product, shift]"""
+        return self.due_pieces.cumsum(axis=1)
 
     @cached_property
-    def route_rows(self) -> list[dict[Any, Any]]:
-        """The routes as plain numbers, which loops in Python read far faster."""
-        return pd.DataFrame(self.routes).to_dict("records")
+    def mode_rows(self) -> list[dict[Any, Any]]:
+        """The modes as plain numbers, which loops in Python read far faster, each with its least changeover."""
+        rows = pd.DataFrame(self.modes).assign(setup_min=self.least_setup_min, setup_cost=self.least_setup_cost)
+        return rows.to_dict("records")
 
     @cached_property
-    def route_of(self) -> dict[tuple[str, str], int]:
-        """Routes by the names of their product and machine."""
-        names = zip(self.product_names[self.routes["product"]], self.machine_names[self.routes["machine"]], strict=True)
-        return {pair: route for route, pair in enumerate(names)}
+    def yields(self) -> list[dict[int, float]]:
+        """[mode]: the good pieces per shot of each of its products."""
+        found: list[dict[int, float]] = [{} for _ in self.modes]
+        for mode, product, _, good in self.outputs.tolist():
+            found[mode][product] = good
+        return found
 
-    def after(self, shifts: int, good: Floats, mounted: Ints, setup_left_min: Floats) -> "Problem":
-        """What is left to plan once the first `shifts` have made `good` pieces of each product."""
-        products, demands = self.products.copy(), self.demands.copy()
-        products["stock"] += good
-        demands["shift"] = np.maximum(demands["shift"] - shifts, 0)
-        by_shift = ("minutes", "overtime_min", "melt_kg", "dies", "crew_min", "days", "pinned")
-        return replace(
-            self,
-            **{name: getattr(self, name)[..., shifts:].copy() for name in by_shift},
-            shift_names=self.shift_names[shifts:],
-            products=products,
-            demands=demands,
-            mounted=mounted,
-            setup_left_min=setup_left_min,
-        )
+    @cached_property
+    def mode_of(self) -> dict[tuple[str, str, str | None], int]:
+        """Modes by the names of a product, a machine and a die. With no die, it is the first that fits."""
+        modes, found = self.modes[self.outputs["mode"]], dict[tuple[str, str, str | None], int]()
+        names = (self.product_names[self.outputs["product"]], self.machine_names[modes["machine"]])
+        for mode, product, machine, die in zip(
+            self.outputs["mode"].tolist(), *names, self.die_names[modes["die"]], strict=True
+        ):
+            found[product, machine, die] = mode
+            found.setdefault((product, machine, None), mode)
+        return found
 
+    @property
+    def first_products(self) -> Ints:
+        """[mode]: the product by which its runs are named."""
+        return np.asarray(self.outputs["product"][self.modes["first_output"]])
 
-def build_problem(plant: Plant) -> Problem:
-    products, shifts = plant.products, plant.shifts
-    product_names, machine_names = pd.Index(products["product"]), pd.Index(plant.machines["machine"])
-    shift_names = pd.Index(shifts["shift"])
-    dies, melt = capacity.die_copies(plant), capacity.alloy_melt_kg(plant)
-    minutes, overtime_min = capacity.machine_minutes(plant)
-    routings = route_table(plant)
-    routes = _records(
-        routings.assign(
-            product=product_names.get_indexer(pd.Index(routings["product"])),
-            machine=machine_names.get_indexer(pd.Index(routings["machine"])),
-            die=dies.index.get_indexer(pd.Index(routings["die"])),
-            alloy=melt.index.get_indexer(pd.Index(routings["alloy"])),
-        ),
-        ROUTE,
-    )
-    route_names = pd.MultiIndex.from_frame(routings[["product", "machine"]])
-    mounted = route_names.get_indexer(pd.MultiIndex.from_frame(plant.machines[["mounted", "machine"]]))
-    pins = plant.pins[plant.pins["shift"].isin(shift_names)]
-    pinned = np.full((len(routes), len(shifts)), NONE)
-    pinned_routes = route_names.get_indexer(pd.MultiIndex.from_frame(pins[["product", "machine"]]))
-    routed = pinned_routes != NONE
-    pinned[pinned_routes[routed], shift_names.get_indexer(pd.Index(pins["shift"]))[routed]] = pins["shots"][routed]
-    return Problem(
-        product_names=product_names,
-        machine_names=machine_names,
-        shift_names=shift_names,
-        die_names=dies.index,
-        alloy_names=melt.index,
-        products=_records(products, PRODUCT),
-        routes=routes,
-        demands=_demands(plant, product_names),
-        minutes=np.array(minutes, dtype=np.float64, order="C"),
-        overtime_min=np.array(overtime_min, dtype=np.float64, order="C"),
-        melt_kg=np.array(melt, dtype=np.float64, order="C"),
-        dies=np.array(dies, dtype=np.int64, order="C"),
-        crew_min=np.array(shifts["crew_min"].fillna(np.inf), dtype=np.float64),
-        days=np.append(np.diff(shifts["end"].to_numpy()) / np.timedelta64(1, "D"), 1.0),
-        mounted=np.where(plant.settings.carry_over, mounted, NONE).astype(np.int64),
-        setup_left_min=np.array(plant.machines["setup_left_min"], dtype=np.float64),
-        pinned=pinned,
-        settings=plant.settings,
-    )
+    @property
+    def least_setup_min(self) -> Floats:
+        return np.asarray(np.minimum(self.changeovers["minutes"], self.changeovers["insert_min"]).min(axis=1))
 
+    @property
+    def least_setup_cost(self) -> Floats:
+        return np.asarray(np.minimum(self.changeovers["cost"], self.changeovers["insert_cost"]).min(axis=1))
 
-def route_table(plant: Plant) -> pd.DataFrame:
-    """A row per routing, in order of product, with all the product's columns and the routing's overrides."""
-    table = plant.products.merge(plant.routings, on="product", suffixes=("", "_here"))
-    for column in ("cycle_min", "setup_min", "scrap_rate"):
-        table[column] = table.pop(f"{column}_here").fillna(table[column])
-    return table.assign(
-        die=table["die"].fillna(table["product"]),
-        alloy=table["alloy"].fillna(""),
-        shot_kg=table["shot_kg"].fillna(0),
-        good_per_shot=table["cavities"] * (1 - table["scrap_rate"]),
-        min_shots=-(-table["min_lot"] // table["cavities"]),
-    )
+    @property
+    def usual_setup_cost(self) -> float:
+        """The scale of a search's temperatures and small charges."""
+        return float(self.changeovers["cost"].mean()) if len(self.modes) else 0.0
 
+    @property
+    def is_priced(self) -> bool:
+        """Whether the objective has prices beside the cost."""
+        return bool(self.shifts["change_cost"].any() or self.modes["restart_cost"].any())
 
-def open_orders(plant: Plant) -> pd.DataFrame:
-    """Open order lines in the order in which they are served, under their index in `plant.orders`.
+    def modes_for(self, product: int) -> Ints:
+        return np.asarray(self.outputs["mode"][self.outputs["product"] == product])
 
-    Adds `pieces` still owed, the `weight` of their lateness, and `due_shift`, which is NONE beyond the horizon.
-    """
-    orders, ends = plant.orders, plant.shifts["end"]
-    orders = orders[(orders["status"] == "open") & (orders["quantity"] > orders["delivered"])]
-    last_in_time = np.searchsorted(ends.to_numpy(), orders["due"].to_numpy(), side="right") - 1
-    return (
-        orders.assign(
-            pieces=orders["quantity"] - orders["delivered"],
-            weight=orders["priority"].max() / orders["priority"],
-            due_shift=np.where(orders["due"] <= ends.iloc[-1] + DAY, np.maximum(last_in_time, 0), NONE),
-            _served=last_in_time.clip(0) + (orders["due"] > ends.iloc[-1] + DAY),
-        )
-        .sort_values(["_served", "priority", "due"], kind="stable")
-        .drop(columns="_served")
-    )
-
-
-def _demands(plant: Plant, product_names: pd.Index) -> Records:
-    orders = open_orders(plant)
-    orders = orders[orders["due_shift"] != NONE]
-    lines = orders.assign(product=product_names.get_indexer(pd.Index(orders["product"])), shift=orders["due_shift"])
-    merged = lines.groupby(["product", "shift", "weight"], as_index=False)[["pieces"]].sum()
-    return _records(merged.sort_values(["product", "shift", "weight"], ascending=[True, True, False]), DEMAND)
-
-
-def _records(frame: pd.DataFrame, dtype: np.dtype[np.void]) -> Records:
-    records = np.zeros(len(frame), dtype)
-    for name in dtype.names or ():
-        records[name] = frame[name]
-    return records
+    def with_fields(self, table: str, **fields: Any) -> Self:
+        """A copy in which some fields of one array of records have other values."""
+        records = getattr(self, table).copy()
+        for name, values in fields.items():
+            records[name] = values
+        return replace(self, **{table: records})

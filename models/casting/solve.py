@@ -1,8 +1,6 @@
 """Schedule a plant."""
 
-import math
 import time
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -10,25 +8,26 @@ import numpy as np
 import pandas as pd
 import pulp
 
-from meltplan.models.casting.bound import lower_bound
-from meltplan.models.casting.costing import Anchor, missed_pins, plan_cost
+from meltplan.models.casting.baseline import evaluate_schedule, unmet_pins, with_baseline, with_frozen
+from meltplan.models.casting.build import build_problem
 from meltplan.models.casting.efficiency import DoesNotFit, efficiency_model, solve_efficiency
 from meltplan.models.casting.engine import optimise
-from meltplan.models.casting.incumbent import Incumbent, Progress, within_proof
+from meltplan.models.casting.evaluation import EvaluatedPlan, as_runs, evaluate, to_runs
+from meltplan.models.casting.incumbent import Incumbent, Listener, Progress, within_proof
 from meltplan.models.casting.milp.model import Model
-from meltplan.models.casting.milp.window import whole
-from meltplan.models.casting.pins import keep_pins, pins_alone
-from meltplan.models.casting.problem import Problem, build_problem
-from meltplan.models.casting.runs import Run, good_pieces, shots_cast, to_runs, to_schedule
-from meltplan.models.casting.shop import Shop, fit
+from meltplan.models.casting.parameters import Parameters
+from meltplan.models.casting.pins import keep_pins
+from meltplan.models.casting.problem import Problem
 from meltplan.models.casting.solver import choose_solver
 from meltplan.models.plant import Plant
-from meltplan.models.tables import PINS
 
-__all__ = ["Progress", "Solution", "export_model", "solve", "with_bound"]
+__all__ = ["Progress", "Solution", "export_model", "improve", "solve"]
+
+DEFAULTS = Parameters()
+LEAST_SECONDS = 1.0  # that the search gets, however long the steps before it took
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Solution:
     schedule: pd.DataFrame
     cost: float
@@ -44,7 +43,8 @@ def solve(
     start: pd.DataFrame | None = None,
     frozen: int = 0,
     change_cost: float = 0.0,
-    progress: Callable[[Progress], None] | None = None,
+    progress: Listener | None = None,
+    params: Parameters = DEFAULTS,
 ) -> Solution:
     """The best schedule found within the plant's time limit, and never one worse than a valid `start`.
 
@@ -52,93 +52,50 @@ def solve(
     `start` is priced at `change_cost`, which steers the search but is no part of the cost reported.
     """
     began, problem = time.monotonic(), build_problem(plant)
-    choose_solver(plant.settings)
-    runs = [] if start is None else fit(problem, to_runs(problem, start))
-    against_pins = [shift for _, shift in missed_pins(problem, shots_cast(problem, runs))]
-    frozen = 0 if start is None else min(frozen, len(problem.days), *against_pins)
-    notes: tuple[str, ...] = ()
-    if plant.settings.objective == "melt_efficiency":
+    runs = as_runs()
+    if start is not None:
+        frozen = min(frozen, *np.nonzero(unmet_pins(problem, to_runs(problem, start)))[1], len(problem.shifts))
+        runs = evaluate_schedule(problem, start, frozen).runs
+        priced = np.arange(len(problem.shifts)) <= runs["shift"].max(initial=-1)
+        problem = with_baseline(with_frozen(problem, runs, frozen), runs, change_cost * priced)
+    solution = improve(
+        plant, evaluate(problem, runs), progress, params, plant.settings.time_limit - (time.monotonic() - began)
+    )
+    return replace(solution, seconds=time.monotonic() - began)
+
+
+def improve(
+    plant: Plant,
+    start: EvaluatedPlan,
+    progress: Listener | None = None,
+    params: Parameters = DEFAULTS,
+    seconds: float | None = None,
+) -> Solution:
+    """Solve the problem that `start` is a plan for. It takes at most `seconds`, or else the time limit."""
+    began, settings, notes = time.monotonic(), start.problem.settings, tuple[str, ...]()
+    seconds = settings.time_limit if seconds is None else max(seconds, min(settings.time_limit / 2, LEAST_SECONDS))
+    choose_solver(settings)
+    if settings.objective == "melt_efficiency":
         try:
-            return _most_efficient(plant, problem, runs, frozen, began)
+            plan, proven, _ = solve_efficiency(plant, start.problem, seconds)
+            return Solution(
+                plan.schedule, plan.cost, None, "optimal" if proven else "feasible", time.monotonic() - began
+            )
         except DoesNotFit as reason:
             notes = (
                 f"Park and Yang's model does not fit this plant, as {reason}. The plan is for least cost instead.",
             )
-
-    kept = [run for run in runs if run.shift < frozen]
-    gap = 0.0
-    if frozen < len(problem.days) and len(problem.routes):
-        rest = _after(problem, kept, frozen)
-        later = [run._replace(shift=run.shift - frozen) for run in runs if run.shift >= frozen]
-        sunk = plan_cost(problem, kept) - plan_cost(rest, []) if frozen else 0.0
-        incumbent = Incumbent(rest, Anchor.at(rest, later, change_cost), began, _adding(sunk, progress))
-        _first_valid_plan(incumbent, later)
-        optimise(incumbent)
-        kept += [run._replace(shift=run.shift + frozen) for run in incumbent.best.runs]
-        gap = incumbent.best.cost - incumbent.bound
-    kept = fit(problem, kept)
-    cost = plan_cost(problem, kept)
-    proven = within_proof(cost, cost - gap)
-    bound = cost if proven and within_proof(cost - gap, cost) else cost - gap  # equal but for rounding
-    status: Literal["optimal", "feasible"] = "optimal" if proven else "feasible"
-    return Solution(to_schedule(problem, kept), cost, bound, status, time.monotonic() - began, notes)
-
-
-def with_bound(plant: Plant, solution: Solution) -> Solution:
-    """Give a bound to a plan that came by other ways than `solve`, such as last night's, in a second or two."""
-    settings, problem = plant.settings, build_problem(plant)
-    if solution.bound is not None or settings.objective != "cost" or not len(problem.routes):
-        return solution
-    deadline = math.inf if settings.iterations else time.monotonic() + min(settings.time_limit / 10, 4)
-    return replace(solution, bound=lower_bound(problem, 1.2 * solution.cost, 300, deadline))
+    incumbent = Incumbent(keep_pins(start, params), params, seconds, progress)
+    optimise(incumbent)
+    cost, bound = incumbent.best.cost, incumbent.bound
+    proven = within_proof(cost, bound)
+    bound = cost if proven and within_proof(bound, cost) else bound  # equal but for rounding
+    return Solution(
+        incumbent.best.schedule, cost, bound, "optimal" if proven else "feasible", time.monotonic() - began, notes
+    )
 
 
 def export_model(plant: Plant) -> pulp.LpProblem:
     """The whole MILP, to write out or to solve by other means."""
-    if plant.settings.objective == "melt_efficiency":
-        return efficiency_model(plant)
-    problem = build_problem(plant)
-    return Model(whole(problem), Anchor.at(problem, [], 0.0)).lp
-
-
-def _after(problem: Problem, runs: list[Run], shifts: int) -> Problem:
-    shop = Shop(problem).follow(runs, shifts)
-    return problem.after(shifts, good_pieces(problem, runs).sum(axis=1), np.array(shop.mounted), shop.setup_left_min)
-
-
-def _first_valid_plan(incumbent: Incumbent, start: list[Run]) -> None:
-    problem = incumbent.problem
-    runs = keep_pins(problem, start)
-    too_small = {
-        id(run)
-        for lot in Shop(problem).follow(runs).lots
-        if lot.shots < problem.routes["min_shots"][lot.route]
-        for run in lot.runs
-    }
-    incumbent.offer([run for run in runs if id(run) not in too_small])
-    if math.isinf(incumbent.best.priced):
-        incumbent.offer(pins_alone(problem))
-
-
-def _adding(sunk: float, progress: Callable[[Progress], None] | None) -> Callable[[Progress], None]:
-    """Report progress with the cost of the frozen shifts added back."""
-
-    def listener(now: Progress) -> None:
-        if progress:
-            progress(replace(now, cost=now.cost + sunk, bound=None if now.bound is None else now.bound + sunk))
-
-    return listener
-
-
-def _most_efficient(plant: Plant, problem: Problem, runs: list[Run], frozen: int, began: float) -> Solution:
-    """The paper's model knows no frozen shifts, so they are handed to it as pins."""
-    shots = shots_cast(problem, runs)
-    frozen_pins = [
-        {"shift": problem.shift_names[shift], "machine": machine, "product": product, "shots": shots[route, shift]}
-        for (product, machine), route in problem.route_of.items()
-        for shift in range(frozen)
-    ]
-    pins = pd.concat([plant.pins, PINS.complete(frozen_pins)]).drop_duplicates(list(PINS.key), ignore_index=True)
-    plan = solve_efficiency(replace(plant, pins=pins))
-    cost = plan_cost(problem, to_runs(problem, plan.schedule))
-    return Solution(plan.schedule, cost, None, "optimal" if plan.proven else "feasible", time.monotonic() - began)
+    problem: Problem = build_problem(plant)
+    return efficiency_model(plant, problem) if plant.settings.objective == "melt_efficiency" else Model(problem).lp

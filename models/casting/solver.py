@@ -16,7 +16,7 @@ PROOF_GAP = 1e-7  # relative: closer than this to its bound, a plan counts as op
 
 
 @dataclass(frozen=True)
-class Outcome:
+class SolverResult:
     found: bool  # the model's variables hold a solution
     proven: bool  # it is optimal or, with none found, there is none
     bound: float | None  # on the objective, its constant included
@@ -30,13 +30,13 @@ def run_solver(
     start: Mapping[pulp.LpVariable, float] | None = None,
     nodes: int | None = None,
     give_up: Callable[[float], bool] | None = None,
-) -> Outcome:
+) -> SolverResult:
     """Solve within `seconds`, or within `nodes` for a result that can be repeated.
 
     `start` may be partial. `give_up` is asked now and then, with the bound so far. Solvers other than HiGHS heed only
     `seconds`.
     """
-    solver = choose_solver(settings, seconds)
+    solver = choose_solver(settings, seconds if seconds is None or math.isfinite(seconds) else None)
     if isinstance(solver, _Highs):
         solver.start, solver.nodes, solver.give_up = start or {}, nodes, give_up
     try:
@@ -44,11 +44,11 @@ def run_solver(
     except pulp.PulpSolverError as error:
         raise PassingError(f"the solver {settings.solver} failed: {error}") from error
     if isinstance(solver, _Highs):
-        return _highs_outcome(model)
+        return _highs_result(model)
     # PuLP's own status says "Optimal" after a time-out; sol_status does not.
     optimal = model.sol_status == pulp.LpSolutionOptimal
     found = optimal or model.sol_status == pulp.LpSolutionIntegerFeasible
-    return Outcome(found, optimal, model.objective.valueOrDefault() if optimal else None)
+    return SolverResult(found, optimal, model.objective.valueOrDefault() if optimal else None)
 
 
 def choose_solver(settings: Settings, seconds: float | None = None) -> pulp.LpSolver:
@@ -86,9 +86,12 @@ class _Highs(pulp.HiGHS):  # type: ignore[misc]
     def findSolutionValues(self, lp: pulp.LpProblem) -> tuple[Any, Any]:
         if not _has_solution(lp.solverModel):
             return pulp.LpStatusNotSolved, pulp.LpSolutionNoSolutionFound
-        values = lp.solverModel.getSolution().col_value
+        solution = lp.solverModel.getSolution()
+        values, duals = solution.col_value, solution.row_dual
         for variable in lp.variables():
             variable.varValue = values[variable.index]
+        for constraint in lp.constraints() if solution.dual_valid else ():
+            constraint.pi = duals[constraint.index]
         return pulp.LpStatusOptimal, pulp.LpSolutionIntegerFeasible
 
 
@@ -96,15 +99,15 @@ def _has_solution(highs: highspy.Highs) -> bool:
     return bool(highs.getInfo().primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible)
 
 
-def _highs_outcome(model: pulp.LpProblem) -> Outcome:
+def _highs_result(model: pulp.LpProblem) -> SolverResult:
     highs, statuses = model.solverModel, highspy.HighsModelStatus
     status, info = highs.getModelStatus(), highs.getInfo()
     if status in (statuses.kSolveError, statuses.kPresolveError, statuses.kPostsolveError, statuses.kMemoryLimit):
         raise PassingError(f"HiGHS failed: {highs.modelStatusToString(status)}")
     if status == statuses.kInfeasible:
-        return Outcome(found=False, proven=True, bound=None)
+        return SolverResult(found=False, proven=True, bound=None)
     optimal = status == statuses.kOptimal
     raw = info.mip_dual_bound if model.isMIP() else info.objective_function_value if optimal else -math.inf
     # HiGHS minimises, and is not told the objective's constant.
     bound = float(model.sense * raw + model.objective.constant) if math.isfinite(raw) else None
-    return Outcome(_has_solution(highs), optimal, bound)
+    return SolverResult(_has_solution(highs), optimal, bound)

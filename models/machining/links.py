@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from meltplan.models.casting.outcome.orders import serve_orders
+from meltplan.models.casting.problem import Floats
 from meltplan.models.plant import Plant
 
 DAY_MIN = 24 * 60
@@ -62,23 +63,24 @@ def with_feature_times(operations: pd.DataFrame, sequence: pd.DataFrame) -> pd.D
     return operations.assign(base_time=operations["base_time"].mask(wanting, supplied / operations["visits"].clip(1)))
 
 
-def with_targets(parts: pd.DataFrame, plant: Plant, runs: pd.DataFrame) -> pd.DataFrame:
+def with_targets(parts: pd.DataFrame, plant: Plant, supply: Floats) -> pd.DataFrame:
     """A part that is a product must pass the cell as fast as it is cast, on average over the shifts' minutes."""
     hours = max(plant.shifts["minutes"].sum(), 1) / 60
-    rates = parts["part"].map(runs.groupby("product")["good"].sum()).astype(float).fillna(0) / hours
+    cast = pd.Series(supply[:, -1] - plant.products["stock"].to_numpy(), plant.products["product"])
+    rates = parts["part"].map(cast).astype(float).fillna(0) / hours
     return parts.assign(
         target_per_hour=parts["target_per_hour"].mask(parts["part"].isin(plant.products["product"]), rates)
     )
 
 
-def finishing_jobs(jobs: pd.DataFrame, plant: Plant, runs: pd.DataFrame) -> Finishing:
+def finishing_jobs(jobs: pd.DataFrame, plant: Plant, supply: Floats) -> Finishing:
     """Tonight's jobs on the clock of working minutes.
 
     A job that names a product is released when its castings are ready. With no due_min, it stands for one job for
     each order of the product that falls due in the horizon.
     """
     linked, per_order = jobs["product"].notna(), jobs["due_min"].isna()
-    orders = serve_orders(plant, runs)
+    orders = serve_orders(plant, supply)
     orders = orders[orders["status"] != "outside"]
     orders = orders.assign(due=orders["due"] + _lead_of(orders, jobs))[["order", "product", "pieces", "due", "ready"]]
     ordered = jobs[per_order].merge(orders, on="product")
@@ -90,7 +92,7 @@ def finishing_jobs(jobs: pd.DataFrame, plant: Plant, runs: pd.DataFrame) -> Fini
     now = plant.shifts["start"].iloc[0]
     done = (ordered["due"] <= now) & (ordered["ready"] <= now)
     dated = jobs[linked & ~per_order].sort_values("due_min", kind="stable")
-    cast = pd.concat([ordered[~done], dated.assign(ready=_ready_times(dated, plant, runs))], ignore_index=True)
+    cast = pd.concat([ordered[~done], dated.assign(ready=_ready_times(dated, plant, supply))], ignore_index=True)
     missing = cast["ready"].isna()
     cast = cast.assign(release_min=np.maximum(cast["release_min"], working_minutes(plant.shifts, cast["ready"])))
     tonight = pd.concat([jobs[~linked], cast.loc[~missing, jobs.columns]], ignore_index=True)
@@ -136,12 +138,12 @@ def _lead_of(orders: pd.DataFrame, jobs: pd.DataFrame) -> pd.Series:
     return leads.fillna(pd.Timedelta(0)).set_axis(orders.index)
 
 
-def _ready_times(jobs: pd.DataFrame, plant: Plant, runs: pd.DataFrame) -> pd.Series:
+def _ready_times(jobs: pd.DataFrame, plant: Plant, supply: Floats) -> pd.Series:
     """When there are castings enough for each job and for those due before it."""
     wants = jobs[["product", "quantity"]].assign(
         due=plant.shifts["end"].iloc[0], delivered=0, status="open", priority=1
     )
-    return serve_orders(replace(plant, orders=wants), runs)["ready"]
+    return serve_orders(replace(plant, orders=wants), supply)["ready"]
 
 
 def _distinct(names: pd.Series) -> pd.Series:

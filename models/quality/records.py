@@ -104,7 +104,7 @@ def _fault(field: str, problem: str, mend: str) -> Fault:
     return Fault(f"The defect's {field}", problem, mend)
 
 
-def without_echoes(defects: pd.DataFrame) -> pd.DataFrame:
+def deduplicate(defects: pd.DataFrame) -> pd.DataFrame:
     """The log, less each of its own rows that repeats a record made by hand. One record answers for one row.
 
     They are the same if shift, product, quantity and kind agree, and machine and cast_shift do where both give them.
@@ -119,9 +119,9 @@ def without_echoes(defects: pd.DataFrame) -> pd.DataFrame:
     for detail in DETAILS:
         blank = pairs[detail].isna() | pairs[f"{detail}_log"].isna()
         pairs = pairs.assign(blanks=pairs["blanks"] + blank)[blank | (pairs[detail] == pairs[f"{detail}_log"])]
-    records, echoes = set(), set()
+    records, repeats = set(), set()
     for record, logged in pairs.sort_values("blanks", kind="stable")[["row", "row_log"]].to_numpy():
-        if record not in records and logged not in echoes:
+        if record not in records and logged not in repeats:
             records.add(record)
-            echoes.add(logged)
-    return defects[~rows["row"].isin(echoes).to_numpy()]
+            repeats.add(logged)
+    return defects[~rows["row"].isin(repeats).to_numpy()]

@@ -17,19 +17,19 @@ FAULT_VARIANCE = 100  # how many times the routine variance a fault has
 def samples(plant: Plant, cast: pd.DataFrame, defects: pd.DataFrame) -> pd.DataFrame:
     """Shift, end, product, machine, pieces and scrap of each run within MEMORY of the newest, oldest first.
 
-    `cast` has shift, machine, product and shots. Left out are shifts that are not in `plant.shifts`, and runs that a
+    `cast` has shift, machine, product, and shots or pieces. Left out are shifts that are not in `plant.shifts`, and runs that a
     column `reported` marks false, whose scrap is not blamed on earlier runs.
     """
     ends = plant.shifts.set_index("shift")["end"]
     runs = cast.reindex(columns=["shift", *ROUTE, "shots"]).astype({"shift": "str", "product": "str", "machine": "str"})
     runs["end"] = ends.reindex(runs["shift"]).to_numpy()
     cavities = plant.products.set_index("product")["cavities"].reindex(runs["product"])
-    runs["pieces"] = runs["shots"].to_numpy(float) * cavities.to_numpy(float)
+    runs["pieces"] = cast.get("pieces", runs["shots"] * cavities.to_numpy(float)).astype(float)
     runs["reported"] = cast.get("reported", True)
     runs = runs[(runs["pieces"] > 0) & runs["end"].notna()]
     runs = runs[runs["end"] >= runs["end"].where(runs["reported"]).max() - MEMORY]
     runs = runs.groupby(["end", "shift", *ROUTE], as_index=False)[["pieces", "reported"]].sum()
-    scrap = _traced_scrap(runs, defects, ends).clip(upper=runs["pieces"])
+    scrap = _spread_back(runs, _traced_scrap(runs, defects, ends))
     known = runs.assign(scrap=scrap).loc[runs["reported"] > 0, ["shift", "end", *ROUTE, "pieces", "scrap"]]
     return pd.DataFrame(known).reset_index(drop=True)
 
@@ -51,11 +51,24 @@ def _traced_scrap(runs: pd.DataFrame, defects: pd.DataFrame, ends: pd.Series) ->
     return traced
 
 
+def _spread_back(runs: pd.DataFrame, scrap: pd.Series) -> pd.Series:
+    """More scrap than a run cast comes from a whole lot: it is shared with the product's runs since the last scrap."""
+    scrap = scrap.copy()
+    for row in runs.index[scrap > runs["pieces"]]:
+        earlier = runs.index[(runs["product"] == runs.at[row, "product"]) & (runs.index <= row)][::-1]
+        pieces, found = runs.loc[earlier, "pieces"], scrap[earlier]
+        uninspected = (found.iloc[1:] == 0).cummin().sum()
+        enough = (found.cumsum() > pieces.cumsum()).cummin().sum()
+        lot = earlier[: 1 + max(uninspected, enough)]
+        scrap[lot] = pieces[lot] * min(found[lot].sum() / pieces[lot].sum(), 1)
+    return scrap
+
+
 def stated_rates(plant: Plant) -> pd.DataFrame:
     """Product, machine and `stated` scrap rate of every routing."""
     usual = plant.products.set_index("product")["scrap_rate"].reindex(plant.routings["product"]).to_numpy()
     own = plant.routings["scrap_rate"]
-    return plant.routings[ROUTE].assign(stated=own.where(own.notna(), usual))
+    return plant.routings[ROUTE].assign(stated=own.where(own.notna(), usual)).drop_duplicates(ROUTE)
 
 
 def dispersion(runs: pd.DataFrame) -> float:

@@ -2,13 +2,17 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
-from meltplan.models.casting.problem import route_table
+from meltplan.models.casting.toolings import output_table
 from meltplan.models.plant import Plant
+from meltplan.models.recovery.digests import digest
+from meltplan.models.recovery.ledger import by_output
 from meltplan.models.recovery.memory import Memory, typed
-from meltplan.models.recovery.tonight import DUST, Tonight
+
+
+def plan_digest(plant: Plant) -> int:
+    return digest(plant.plan)
 
 
 def with_plan_table(plant: Plant, memory: Memory, as_of: pd.Timestamp) -> Memory:
@@ -17,46 +21,27 @@ def with_plan_table(plant: Plant, memory: Memory, as_of: pd.Timestamp) -> Memory
     named = shifts["shift"].isin(plant.plan["shift"])
     worked = shifts["shift"].isin(memory.shifts["shift"][memory.shifts["planned"]]) & (shifts["start"] < as_of)
     replaced = shifts["shift"][named.cummax() & ~worked] if (named & ~worked).any() else shifts["shift"][:0]
-    taken = shifts[named[::-1].cummax() & shifts["shift"].isin(replaced)].assign(planned=True, ahead=True, limits=0)
-    runs = with_scrap_rates(plant, plant.plan[plant.plan["shift"].isin(replaced)])
-    return replace(
-        memory,
-        shifts=typed("shifts", pd.concat([memory.shifts[~memory.shifts["shift"].isin(replaced)], taken])),
-        runs=typed("runs", pd.concat([memory.runs[~memory.runs["shift"].isin(replaced)], runs])),
-        recovery=memory.recovery[~memory.recovery["shift"].isin(replaced)],
-        inputs=typed("inputs"),
-    )
-
-
-def with_scrap_rates(plant: Plant, schedule: pd.DataFrame) -> pd.DataFrame:
-    rates = route_table(plant)[["product", "machine", "scrap_rate"]]
-    return typed("runs", schedule.merge(rates, on=["product", "machine"], how="left").fillna({"scrap_rate": 0.0}))
-
-
-def with_outlook(tonight: Tonight, drift: "pd.Series[float]") -> Tonight:
-    """What the plan's maker must have expected: tonight's outlook, without the `drift` of the stock from the plan.
-
-    Lateness is taken as meant. A shortage is not, for it may be an order that the plan never knew of.
-    """
-    if tonight.released is None:
-        return tonight
-    names = tonight.problem.product_names
-    stated = replace(tonight, plant=replace(tonight.plant, routings=tonight.whole.routings))
-    balance = stated.balance(tonight.released) - drift.reindex(names, fill_value=0.0).to_numpy()[:, None]
-    short = np.maximum(-balance[:, -1], 0)
-    unknown = np.where(short >= 1, short, 0)
-    late = np.maximum(-balance - unknown[:, None], 0)
-    backlog = backlog_table(tonight, late, late)
-    surplus = pd.DataFrame({"product": names, "surplus": balance[:, -1] + unknown})
-    return replace(tonight, memory=replace(tonight.memory, backlog=backlog, balance=surplus))
-
-
-def backlog_table(tonight: Tonight, late: np.ndarray, at_risk: np.ndarray) -> pd.DataFrame:
-    products, shifts = np.nonzero(at_risk > DUST / 10)
-    rows = {
-        "shift": tonight.problem.shift_names[shifts],
-        "product": tonight.problem.product_names[products],
-        "late": late[products, shifts],
-        "at_risk": at_risk[products, shifts],
+    taken = shifts[named[::-1].cummax() & shifts["shift"].isin(replaced)].assign(planned=True, ahead=True, digest=0)
+    runs = with_assumed_figures(plant, plant.plan[plant.plan["shift"].isin(replaced)])
+    kept = {
+        name: (table := getattr(memory, name))[~table["shift"].isin(replaced)]
+        for name in ("shifts", "runs", "cast", "recovery")
     }
-    return typed("backlog", pd.DataFrame(rows))
+    kept |= {
+        "shifts": typed("shifts", pd.concat([kept["shifts"], taken])),
+        "runs": pd.concat([kept["runs"], runs], ignore_index=True),
+    }
+    return replace(memory, **kept)
+
+
+def with_assumed_figures(plant: Plant, schedule: pd.DataFrame) -> pd.DataFrame:
+    """A schedule as memory's runs, with the plant's own figures wherever it has none."""
+    key = ["product", "die", "machine"]
+    runs = typed("runs", by_output(plant, schedule, ["position"]))
+    stated = runs[key].merge(output_table(plant), on=key, how="left")
+    return runs.assign(
+        cavities=stated["cavities"].astype(float),
+        scrap_rate=runs["scrap_rate"].fillna(stated["scrap_rate"]).fillna(0.0),
+        speed=1.0,
+        run_min=runs["setup_min"] + (runs["shots"] + runs["warmup_shots"]) * stated["cycle_min"].fillna(0),
+    )

@@ -1,27 +1,34 @@
 """What tonight's state takes on trust, in sentences for the summary."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
+from meltplan.models.casting.demand import open_orders
+from meltplan.models.casting.look_ahead import far_orders
+from meltplan.models.casting.problem import NONE
+from meltplan.models.recovery.deliveries import gone_while_open
 from meltplan.models.recovery.memory import Memory, among, is_in
-from meltplan.models.recovery.tonight import Tonight, listed
+from meltplan.models.recovery.state import PlanningState
+from meltplan.models.wording import count, listed
+
+NOTABLE_SPEED = 0.1
 
 
-def assumptions(tonight: Tonight, last_night: Memory, as_of: pd.Timestamp) -> Iterator[str]:
-    past = tonight.whole.shifts[tonight.whole.shifts["start"] < as_of]
-    yield from _on_reports(tonight, past, as_of)
-    yield from _on_the_clock(tonight, past)
-    if tonight.plant.settings.stock_basis == "current":
-        yield from _on_the_export(tonight, last_night, past)
+def on_the_past(state: PlanningState, last_night: Memory, as_of: pd.Timestamp) -> Iterator[str]:
+    past = state.whole.shifts[state.whole.shifts["start"].between(state.memory.closed_until, as_of, inclusive="left")]
+    yield from _on_reports(state, past, as_of)
+    yield from _on_the_clock(state)
+    if state.plant.settings.stock_basis == "current":
+        yield from _on_the_export(state, last_night, past)
     else:
-        yield from _on_the_opening(tonight, last_night, past)
+        yield from _on_the_opening(state, last_night, past)
 
 
-def _on_reports(tonight: Tonight, past: pd.DataFrame, as_of: pd.Timestamp) -> Iterator[str]:
-    cast, reports, known = tonight.cast, tonight.whole.production, tonight.memory.shifts
-    opening_basis = tonight.plant.settings.stock_basis == "opening"
-    silent = past["shift"][(past["end"] <= as_of) & ~is_in(past["shift"], reports["shift"])]
+def _on_reports(state: PlanningState, past: pd.DataFrame, as_of: pd.Timestamp) -> Iterator[str]:
+    cast, reports, known = state.cast, state.whole.production, state.memory.shifts
+    opening_basis = state.plant.settings.stock_basis == "opening"
+    silent = past["shift"][(past["end"] <= as_of) & ~is_in(past["shift"], cast["shift"][cast["reported"]])]
     if not opening_basis:  # the export has overtaken the older ones
         silent = silent[silent.isin(known["shift"][known["ahead"]])]
     if len(as_planned := silent[is_in(silent, cast["shift"])]):
@@ -30,6 +37,11 @@ def _on_reports(tonight: Tonight, past: pd.DataFrame, as_of: pd.Timestamp) -> It
         yield f"Taken as idle, with neither a production report nor released runs: {_shifts(silent)}."
     if len(running := past["shift"][(past["end"] > as_of) & is_in(past["shift"], cast["shift"])]):
         yield f"Under way, and taken as planned: {_shifts(running)}."
+    stopped = cast[
+        ~cast["reported"] & (cast["shots"] < cast["planned_shots"]) & (cast["pieces"] < cast["pieces_before"])
+    ]
+    if len(stopped):
+        yield f"Planned runs were cut by a known stop: {listed(stopped['machine'] + ' in ' + stopped['shift'])}."
     undone = cast[cast["reported"] & (cast["planned_shots"] > 0) & (cast["shots"] == 0)]
     undone = undone[undone["shift"].isin(known["shift"][known["ahead"]])]
     if len(undone) and len(idle := undone[~among(undone, reports, ["shift", "machine"])]):
@@ -37,38 +49,79 @@ def _on_reports(tonight: Tonight, past: pd.DataFrame, as_of: pd.Timestamp) -> It
         yield f"Planned, but missing from the shift's production report, and so taken as idle: {where}."
 
 
-def _on_the_clock(tonight: Tonight, past: pd.DataFrame) -> Iterator[str]:
-    for name, log in (("Production", tonight.whole.production), ("Defects", tonight.whole.defects)):
-        if len(early := log["shift"][~is_in(log["shift"], past["shift"])]):
+def _on_the_clock(state: PlanningState) -> Iterator[str]:
+    for name, log in (("Production", state.whole.production), ("Defects", state.whole.defects)):
+        if len(early := log["shift"][is_in(log["shift"], state.plant.shifts["shift"])]):
             yield f"{name} logged for shifts that have not begun will count once they have: {listed(early)}."
-    behind = tonight.memory.shifts.query("planned and not ahead")["shift"]
-    if len(again := behind[is_in(behind, tonight.plant.shifts["shift"])]):
+    behind = state.memory.shifts.query("planned and not ahead")["shift"]
+    if len(again := behind[is_in(behind, state.plant.shifts["shift"])]):
         yield f"This run is as of an earlier time than the last one, so {_shifts(again)} can be planned again."
 
 
-def _on_the_export(tonight: Tonight, last_night: Memory, past: pd.DataFrame) -> Iterator[str]:
-    cast = tonight.cast[tonight.cast["shift"].isin(last_night.shifts["shift"][last_night.shifts["ahead"]])]
+def _on_the_export(state: PlanningState, last_night: Memory, past: pd.DataFrame) -> Iterator[str]:
+    cast = state.cast[state.cast["shift"].isin(last_night.shifts["shift"][last_night.shifts["ahead"]])]
     worked = cast["shots"][cast["shift"].isin(past["shift"][:-1])].any()
-    if worked and last_night.digests.get("stock") == tonight.digests["stock"]:
+    if worked and last_night.digests.get("stock") == state.digests["stock"]:
         yield "The stock is the same as last night's, though shifts have been worked. Check that the export still runs."
-    if (tonight.defects["added"] > 0).any():
+    if (state.defects["added"] > 0).any():
         yield 'New scrap is taken to be out of the exported stock already, as stock_basis is "current".'
 
 
-def _on_the_opening(tonight: Tonight, last_night: Memory, past: pd.DataFrame) -> Iterator[str]:
-    opening = tonight.whole.shifts["start"].iloc[0]
+def _on_the_opening(state: PlanningState, last_night: Memory, past: pd.DataFrame) -> Iterator[str]:
+    opening = state.whole.shifts["start"].iloc[0]
     if last_night.since is not None and last_night.since < opening:
         yield f"The first shift now starts at {opening:%Y-%m-%d %H:%M}, so stock and orders are taken as at then."
         return
-    orders = last_night.deliveries["order"][last_night.deliveries["open"]]
-    if len(past) and len(gone := orders[~is_in(orders, tonight.whole.orders["order"])]):
+    gone = gone_while_open(state.memory.deliveries, state.whole)["order"]
+    if len(past) and state.whole.orders["open_quantity"].notna().any():
+        yield "The orders give only open quantities, so a fall in one, or a due line that goes, is taken as a delivery."
+    elif len(past) and len(gone):
         mend = 'If they were sent, list them with status "delivered", or set stock_basis = "current"'
         yield f"Orders no longer listed are taken as cancelled: {listed(gone)}. {mend}."
-    defects = last_night.defects["defect"]
-    withdrawn = defects[~is_in(defects, tonight.defects["defect"]) & ~is_in(defects, tonight.whole.defects["defect"])]
-    if len(withdrawn) and is_in(tonight.whole.defects["shift"], past["shift"]).all():
-        mend = "The logs must go back to the first shift"
-        yield f"Defects no longer logged are taken as withdrawn: {listed(withdrawn)}. {mend}."
+    defects = last_night.defects["defect"][is_in(last_night.defects["shift"], past["shift"])]
+    withdrawn = defects[~is_in(defects, state.defects["defect"]) & ~is_in(defects, state.whole.defects["defect"])]
+    if len(withdrawn) and is_in(state.whole.defects["shift"], past["shift"]).all():
+        yield f"Defects no longer logged are taken as withdrawn: {listed(withdrawn)}."
+
+
+def on_the_equipment(
+    state: PlanningState, renamed: Mapping[str, str], overruled: list[str], blocked: list[str]
+) -> Iterator[str]:
+    if renamed:
+        yield f"Taken as renamed, going by their orders: {listed(f'{old} is now {new}' for old, new in renamed.items())}."
+    if overruled:
+        yield f"The die on {listed(overruled)} is taken from the released plan, as `mounted` has not changed since."
+    if blocked:
+        yield f"Planned with the cavities last reported, which differ from those stated: {listed(blocked)}."
+    slow = state.speeds[(state.speeds - 1).abs() > NOTABLE_SPEED].sort_values()
+    if len(slow):
+        dies = (f"{die} ({abs(speed - 1):.0%} {'slower' if speed < 1 else 'faster'})" for die, speed in slow.items())
+        yield f"Planned at the output that the log shows, and not at the stated cycle: {listed(dies)}."
+
+
+def on_the_orders(state: PlanningState) -> Iterator[str]:
+    orders = open_orders(state.plant)
+    beyond = orders[orders["due_shift"] == NONE].drop(index=far_orders(state.plant).index)
+    if len(beyond):
+        mend = "Raise look_ahead_days, to 365 at most" if state.plant.has_pattern else "Add shifts or a weekly pattern"
+        yield f"Due too late to be planned yet: {listed(beyond['order'])}. {mend}, if they may need an early start."
+
+
+def warnings(state: PlanningState) -> Iterator[str]:
+    """What a person has to put right."""
+    products = state.plant.products
+    for name, stock in products.loc[products["stock"] <= -0.5, ["product", "stock"]].itertuples(index=False):
+        yield (
+            f"The stock of {name} is {stock:,.0f}: more was delivered or scrapped than was cast. Correct the count, "
+            f"or add an order for the {count(-stock, 'piece')} if they are to be replaced."
+        )
+    unknown = state.cast[~is_in(state.cast["product"], products["product"]) & (state.cast["pieces"] > 0)]
+    if len(
+        unknown := unknown[
+            is_in(unknown["product"], state.memory.deliveries["product"][state.memory.deliveries["open"]])
+        ]
+    ):
+        yield f"What was cast of {listed(unknown['product'])} is in no stock, as products no longer lists it."
 
 
 def _shifts(names: "pd.Series[str]") -> str:

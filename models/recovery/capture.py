@@ -2,91 +2,92 @@
 
 from dataclasses import replace
 from datetime import datetime
+from zlib import crc32
 
 import pandas as pd
 
-from meltplan.models.casting.repair import advance
 from meltplan.models.errors import Fault, InputError
 from meltplan.models.plant import Plant
-from meltplan.models.recovery import adopt, logs
-from meltplan.models.recovery.assumptions import assumptions
-from meltplan.models.recovery.deliveries import deliveries
+from meltplan.models.quality.learn import scrap_rates
+from meltplan.models.quality.output_rates import output_rates, with_reported_cavities
+from meltplan.models.recovery import adopt, assumptions, equipment, learning, ledger
+from meltplan.models.recovery.deliveries import deliveries, renamed_products
+from meltplan.models.recovery.digests import digest
 from meltplan.models.recovery.memory import Memory, is_in
-from meltplan.models.recovery.news import digest, input_digests
-from meltplan.models.recovery.scrap import Scrap
-from meltplan.models.recovery.tonight import Tonight
-
-__all__ = ["Memory", "Tonight", "capture"]
-
-RETRACED_SHIFTS = 30  # before each machine's last run, to see which copy of a die went where
+from meltplan.models.recovery.state import PlanningState
 
 
-def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> Tonight:
-    """Everything is worked out anew from the opening, so a late or corrected report counts once."""
-    as_of, memory = pd.Timestamp(as_of), memory or Memory.blank()
-    past = plant.shifts[plant.shifts["start"] < as_of]
-    if len(past) == len(plant.shifts):
+def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> PlanningState:
+    """Add the ledger up anew, so that a late or corrected report counts once."""
+    as_of, last_night, settings = pd.Timestamp(as_of), memory or Memory.blank(), plant.settings
+    ahead = plant.shifts[plant.shifts["start"] >= as_of].reset_index(drop=True)
+    if ahead.empty:
         problem = f"no shifts left to plan: none starts at {as_of:%Y-%m-%d %H:%M} or later"
         raise InputError([Fault("shifts", problem, "Add the coming shifts, or give an earlier --as-of")])
-    begun = len(past) > 0 or not memory.shifts["ahead"].all()
-    known_deliveries = memory.deliveries if begun and memory.since == plant.shifts["start"].iloc[0] else None
-    last_night = memory
-    memory, digests = memory.within(plant.shifts), input_digests(plant)
-    # A plan table is the released plan until a run has been built on it.
-    if adopting := len(plant.plan) > 0 and memory.digests.get("plan") != digests["plan"]:
+    renamed = renamed_products(plant, last_night.deliveries)
+    memory = last_night.renaming(renamed, "product", "mounted").within(plant.shifts)
+    # Stock and orders are as at the first shift. If that is now a later one, the plant has counted them anew.
+    reopened = last_night.since is None or plant.shifts["start"].iloc[0] > last_night.since
+    if reopened and settings.stock_basis == "opening":
+        memory = replace(memory, closed=memory.closed[:0])
+    past = plant.shifts[plant.shifts["start"].between(memory.closed_until, as_of, inclusive="left")]
+    digests = _digests(plant)
+    if adopted := len(plant.plan) > 0 and memory.digests.get("plan") != digests["plan"]:
         memory = adopt.with_plan_table(plant, memory, as_of)
 
-    planned = memory.runs[is_in(memory.runs["shift"], past["shift"])]
-    cast, defects = logs.cast_runs(plant, planned, past, as_of), logs.defect_log(plant, past)
+    cast, defects = ledger.cast_runs(plant, memory, past, as_of), ledger.defect_log(plant, memory, past)
+    good = ledger.good_pieces(cast, defects, past)
     # Tonight's export already holds all but the shift under way.
-    counted = past if plant.settings.stock_basis == "opening" else past[past["end"] > as_of]
-    lots = logs.good_pieces(cast, defects, past)
-    good = lots[is_in(lots["shift"], counted["shift"])].groupby("product")["good"].sum()
-    sent = deliveries(plant, known_deliveries, good)
-    scrap = Scrap(plant, cast[cast["reported"]], defects, memory.runs)
+    counted = past if settings.stock_basis == "opening" else past[past["end"] > as_of]
+    added = good[is_in(good["shift"], counted["shift"])].groupby("product")["good"].sum()
+    begun = len(past) > 0 or not last_night.shifts["ahead"].all()
+    sent = deliveries(plant, memory.deliveries if begun and not reopened else None, added, as_of)
+    if settings.stock_basis == "opening":
+        added = pd.concat([added, memory.closed.set_index("product")["pieces"], -sent.set_index("product")["since"]])
+    stock = plant.products["stock"] + plant.products["product"].map(added.groupby(level=0).sum()).fillna(0.0)
+
+    machines, overruled = equipment.mounted_tonight(plant, memory, cast, as_of)
+    counts = equipment.die_counts(plant, memory, cast, as_of)
+    horizon = replace(
+        equipment.with_counts(plant, counts),
+        shifts=ahead,
+        products=plant.products.assign(stock=stock),
+        machines=machines,
+    )
+    horizon, blocked = with_reported_cavities(horizon, cast) if settings.learn_rates else (horizon, [])
+    scrap, output = scrap_rates(plant, cast[cast["reported"]], defects), output_rates(plant, cast, memory.runs)
+    speeds = learning.speeds_to_plan_at(plant, output, memory.runs)
+    horizon = learning.with_scrap_to_come(
+        learning.with_speeds(horizon, speeds), plant, cast, defects, scrap, memory.runs
+    )
     before = memory.defects.set_index("defect")["quantity"].reindex(defects["defect"], fill_value=0).to_numpy()
-    tonight = Tonight(
+    state = PlanningState(
         whole=plant,
-        plant=replace(
-            _after(plant, logs.worked_runs(plant, planned, cast), len(past)),
-            products=_with_stock(plant, good, sent),
-            # The other policies answer only scrap that has happened, so they are not to fret over scrap to come.
-            routings=scrap.routings if plant.settings.recovery == "replan" else plant.routings,
-        ),
+        plant=horizon,
         memory=memory,
+        adopted=adopted,
         cast=cast,
+        good=good,
         defects=defects.assign(added=defects["quantity"] - before),
         deliveries=sent,
-        scrap=scrap,
-        digests=digests | {"logs": digest(scrap.reported) ^ digest(defects)},
+        die_counts=counts,
+        scrap_rates=scrap,
+        output_rates=output,
+        speeds=speeds,
+        digests=digests,
     )
-    tonight = replace(tonight, notes=tuple(assumptions(tonight, last_night, as_of)))
-    if not adopting:
-        return tonight
-    as_planned = cast[is_in(cast["shift"], counted["shift"])].groupby("product")["planned_good"].sum()
-    return adopt.with_outlook(tonight, good.sub(as_planned, fill_value=0))
+    notes = [
+        *assumptions.on_the_past(state, last_night, as_of),
+        *assumptions.on_the_equipment(state, renamed, overruled, blocked),
+        *assumptions.on_the_orders(state),
+    ]
+    return replace(state, notes=tuple(notes), warnings=tuple(assumptions.warnings(state)))
 
 
-def _after(plant: Plant, worked: pd.DataFrame, shifts: int) -> Plant:
-    """The shifts to come, and the dies that they find on the machines."""
-    if worked.empty:
-        return replace(plant, shifts=_from(plant.shifts, shifts))
-    # Once every machine has cast again, what it held before no longer matters.
-    cast = worked[worked["shots"] > 0]
-    numbers = pd.Series(pd.Index(plant.shifts["shift"]).get_indexer(pd.Index(cast["shift"])), cast["machine"])
-    last_cast = numbers.groupby(level=0).max().reindex(plant.machines["machine"], fill_value=0)
-    if (skipped := int(last_cast.min()) - RETRACED_SHIFTS) > 0:
-        machines = plant.machines.assign(mounted=plant.machines["mounted"].mask(plant.machines["mounted"].notna()))
-        plant, shifts = replace(plant, machines=machines, shifts=_from(plant.shifts, skipped)), shifts - skipped
-    return advance(plant, worked[is_in(worked["shift"], plant.shifts["shift"])], shifts)
-
-
-def _from(shifts: pd.DataFrame, first: int) -> pd.DataFrame:
-    return shifts.iloc[first:].reset_index(drop=True)
-
-
-def _with_stock(plant: Plant, good: "pd.Series[float]", sent: pd.DataFrame) -> pd.DataFrame:
-    if plant.settings.stock_basis == "opening":
-        good = good.sub(sent.groupby("product")["since"].sum(), fill_value=0)
-    change = good.reindex(plant.products["product"], fill_value=0.0).to_numpy(dtype=float)
-    return plant.products.assign(stock=plant.products["stock"] + change)
+def _digests(plant: Plant) -> dict[str, int]:
+    return {
+        "objective": crc32(plant.settings.objective.encode()),
+        "recovery": crc32(plant.settings.recovery.encode()),
+        "stock": digest(plant.products[["product", "stock"]]),
+        "plan": adopt.plan_digest(plant),
+    }

@@ -1,4 +1,4 @@
-"""Pieces that have left the stock since the opening. They close their orders, and cannot serve another."""
+"""Pieces that have left the stock since the opening, by order line. They close their lines, and cannot serve another."""
 
 import numpy as np
 import pandas as pd
@@ -6,25 +6,78 @@ import pandas as pd
 from meltplan.models.plant import Plant
 from meltplan.models.recovery.memory import typed
 
-LINE = ["order", "product"]
+# Tonight's lines are matched with last night's by each of these in turn. The last finds a renumbered order.
+MATCHES = (
+    ["order", "product", "due", "quantity"],
+    ["order", "product", "due"],
+    ["order", "product", "quantity"],
+    ["order", "product"],
+    ["product", "due", "quantity"],
+)
 
 
-def deliveries(plant: Plant, known: pd.DataFrame | None, good: "pd.Series[float]") -> pd.DataFrame:
-    """Each order's deliveries, split at the opening. `known` is last night's split, and `good` what has been cast.
-
-    An order that has left the table keeps what it was sent, or those pieces would come back into stock.
-    """
+def order_lines(plant: Plant) -> pd.DataFrame:
+    """Each line with the pieces `sent`. A closed line that gives no count was sent in full."""
     orders = plant.orders
-    sent = orders["delivered"].mask(orders["status"] == "delivered", orders[["quantity", "delivered"]].max(axis=1))
-    lines = orders.assign(sent=sent, open=(orders["status"] == "open") & (sent < orders["quantity"]))
-    lines = lines.groupby(LINE, as_index=False).agg(sent=("sent", "sum"), open=("open", "any"), due=("due", "max"))
-    if known is None or (lines.empty and known.empty):
+    sent = orders["delivered"].mask((orders["status"] == "delivered") & (orders["delivered"] == 0), orders["quantity"])
+    lines = orders[["order", "product", "due", "quantity"]]
+    return lines.assign(
+        sent=sent,
+        open=(orders["status"] == "open") & (sent < orders["quantity"]),
+        counts_down=orders["open_quantity"].notna(),
+    )
+
+
+def deliveries(plant: Plant, known: pd.DataFrame | None, good: "pd.Series[float]", as_of: pd.Timestamp) -> pd.DataFrame:
+    """Each line's deliveries, split at the opening. `known` is last night's split, and `good` what has been cast.
+
+    A line that has left the table keeps what it was sent, or those pieces would come back into stock. Where the
+    export gives only open quantities, a fall in one is a delivery, and so is a due line that goes.
+    """
+    lines = order_lines(plant)
+    if known is None:
         since = _likely_since(lines, plant.shifts["start"].iloc[0], good)
         return typed("deliveries", lines.assign(before=lines["sent"] - since, since=since))
-    lines = lines.merge(known[[*LINE, "before", "since"]], on=LINE, how="outer").fillna({"before": 0.0})
-    lines["since"] = (lines["sent"] - lines["before"]).clip(lower=0).fillna(lines["since"])
-    lines["open"] = lines["open"].eq(True)
-    return typed("deliveries", lines[lines["sent"].notna() | (lines["since"] > 0)])
+    was = known.reindex(_match(lines, known)).set_axis(lines.index).fillna({"before": 0.0, "since": 0.0})
+    fall = (was["quantity"] - lines["quantity"] * lines["open"]).clip(lower=0).fillna(0) * was["open"].eq(True)
+    counted_down = was["since"] + fall * (plant.orders["status"] != "cancelled")
+    since = (lines["sent"] - was["before"]).clip(lower=0).mask(lines["counts_down"], counted_down)
+    gone = known.drop(index=_match(lines, known).dropna())
+    shipped = gone["open"] & (gone["due"] <= as_of) & lines["counts_down"].any()
+    gone = gone.assign(since=gone["since"] + gone["quantity"].where(shipped, 0), open=False)
+    return typed("deliveries", pd.concat([lines.assign(before=was["before"], since=since), gone[gone["since"] > 0]]))
+
+
+def gone_while_open(known: pd.DataFrame, plant: Plant) -> pd.DataFrame:
+    """Last night's open lines that tonight's table lacks."""
+    gone = known.drop(index=_match(order_lines(plant), known).dropna())
+    return gone[gone["open"]]
+
+
+def _match(lines: pd.DataFrame, known: pd.DataFrame) -> pd.Series:
+    """For each line, its row in `known`, if it has one. A looser match must not make sent pieces unsent."""
+    found = pd.Series(np.nan, lines.index)
+    for key in MATCHES:
+        new, old = lines[found.isna()], known.drop(index=found.dropna())
+        if new.empty or old.empty:
+            break
+        new, old = (rows.assign(nth=rows.groupby(key, dropna=False).cumcount(), row=rows.index) for rows in (new, old))
+        pairs = new.merge(old, on=[*key, "nth"], suffixes=("", "_known"))
+        if not {"order", "due"} <= set(key):
+            pairs = pairs[
+                (pairs["sent"] >= pairs["before"] + pairs["since"]) | (pairs["counts_down"] & pairs["open_known"])
+            ]
+        found[pairs["row"].to_numpy()] = pairs["row_known"].to_numpy()
+    return found
+
+
+def renamed_products(plant: Plant, known: pd.DataFrame) -> dict[str, str]:
+    """Products that have gone, each with the new one that its order lines now name."""
+    old = known[~known["product"].isin(plant.products["product"])]
+    new = plant.orders[~plant.orders["product"].isin(known["product"])]
+    pairs = old.merge(new, on=["order", "due"], suffixes=("", "_now"))[["product", "product_now"]].drop_duplicates()
+    pairs = pairs[~pairs.duplicated("product", keep=False) & ~pairs.duplicated("product_now", keep=False)]
+    return dict(zip(pairs["product"], pairs["product_now"], strict=True))
 
 
 def _likely_since(lines: pd.DataFrame, opening: pd.Timestamp, good: "pd.Series[float]") -> "pd.Series[float]":

@@ -3,37 +3,70 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import cache
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from meltplan.models.tables import PLAN
+from meltplan.models.tables import PINS, PLAN
 
+TIME = "datetime64[us]"
 RUN = ["shift", "machine", "product"]
+DEFECT_DETAILS = ["shift", "product", "machine", "reason", "cast_shift", "kind"]
+
+
+def _columns(dtype: str, names: str) -> dict[str, str]:
+    return dict.fromkeys(names.split(), dtype)
+
+
 TYPES: dict[str, dict[str, str]] = {
-    # The shifts from the opening on. Those `ahead` were the horizon; `limits` is `news.shift_digests`, or 0.
-    "shifts": {"shift": "str", "start": "datetime64[us]", "planned": "bool", "ahead": "bool", "limits": "int64"},
-    # What was last released for each of them, and the scrap rate that was then expected.
-    "runs": {column.name: column.dtype for column in PLAN.columns} | {"scrap_rate": "float64"},
-    # Pieces that the plan knowingly leaves late, without and with the allowance for scrap.
-    "backlog": {"shift": "str", "product": "str", "late": "float64", "at_risk": "float64"},
-    # Pieces left over at the end of the horizon; negative if short.
-    "balance": {"product": "str", "surplus": "float64"},
-    # Pieces of each order delivered before the opening, and since.
-    "deliveries": {"order": "str", "product": "str", "before": "float64", "since": "float64", "open": "bool"},
+    # The first shift, and all that are not yet closed. Those `ahead` were the horizon. `digest` is of the solver's input.
+    "shifts": {"shift": "str", "start": TIME, "end": TIME, "minutes": "float64", "digest": "int64"}
+    | _columns("bool", "planned ahead"),
+    # What was last released for each of them, with a row for each product of a run, and the figures that it assumed.
+    "runs": {column.name: column.dtype for column in PLAN.columns}
+    | {"lot": "str", "start": TIME, "end": TIME}
+    | _columns("bool", "serviced die_change")
+    | _columns("float64", "cavities scrap_rate speed run_min"),
+    # The ledger: what each past run cast, as it was counted.
+    "cast": _columns("str", "shift machine product die")
+    | {"shots": "int64", "reported": "bool"}
+    | _columns("float64", "pieces cavities stated_cavities"),
+    # What the closed shifts and deliveries, up to `until`, added to each product's stock.
+    "closed": {"product": "str", "pieces": "float64", "until": TIME},
+    # Each order line's pieces delivered before the opening, and since.
+    "deliveries": {"order": "str", "product": "str", "due": TIME, "open": "bool"}
+    | _columns("float64", "quantity before since"),
+    # Each serviced die's count: what the plant stated, and the shots since the time from which it is counted.
+    "dies": {"die": "str", "stated": "int64", "shots": "int64", "counted_from": TIME, "idle_since": TIME},
+    "machines": {"machine": "str", "mounted": "str"},  # as the plant's table had it
+    "pins": {column.name: column.dtype for column in PINS.columns},  # those that a night has accepted
     "inputs": {"topic": "str", "digest": "int64"},
-    "defects": {"defect": "str", "quantity": "int64"},
-    "recovery": dict.fromkeys(("defect", "defect_shift", *RUN), "str") | {"quantity": "int64", "method": "str"},
+    "defects": _columns("str", "defect " + " ".join(DEFECT_DETAILS)) | {"quantity": "int64"},
+    "recovery": _columns("str", "defect defect_shift shift machine product") | {"quantity": "int64", "method": "str"},
 }
 FOR_PEOPLE_TOO = ("defects", "recovery")
-RENAMED_AFTER = pd.Timedelta(hours=12)  # a shift that has moved further is another one, under an old name
+MOVED_AT_MOST = pd.Timedelta(hours=12)  # a shift that has moved further is another one, under an old name
 
 
 def typed(name: str, rows: pd.DataFrame | None = None) -> pd.DataFrame:
     """Rows in the columns and types of one of memory's tables."""
     types = TYPES[name]
-    return pd.DataFrame(rows).reindex(columns=list(types)).astype(types).reset_index(drop=True)
+    if rows is None or rows.empty:
+        return _no_rows(name).copy()
+    table = rows.reindex(columns=list(types)).reset_index(drop=True)
+    for column, dtype in types.items():
+        if (values := table[column]).dtype != dtype:
+            table[column] = (
+                values.astype(object).fillna(0) if dtype in ("int64", "bool") and values.hasnans else values
+            ).astype(pd.api.types.pandas_dtype(dtype))
+    return table
+
+
+@cache
+def _no_rows(name: str) -> pd.DataFrame:
+    return pd.DataFrame(columns=list(TYPES[name])).astype(TYPES[name])
 
 
 def is_in(names: "pd.Series[str]", others: "pd.Series[str]") -> "pd.Series[bool]":
@@ -51,9 +84,12 @@ def among(rows: pd.DataFrame, others: pd.DataFrame, key: list[str]) -> np.ndarra
 class Memory:
     shifts: pd.DataFrame
     runs: pd.DataFrame
-    backlog: pd.DataFrame
-    balance: pd.DataFrame
+    cast: pd.DataFrame
+    closed: pd.DataFrame
     deliveries: pd.DataFrame
+    dies: pd.DataFrame
+    machines: pd.DataFrame
+    pins: pd.DataFrame
     inputs: pd.DataFrame
     defects: pd.DataFrame
     recovery: pd.DataFrame
@@ -73,19 +109,34 @@ class Memory:
         return self.shifts["start"].min().to_pydatetime() if len(self.shifts) else None
 
     @property
+    def closed_until(self) -> pd.Timestamp:
+        """Shifts that start earlier are in `closed`, and nowhere else."""
+        return pd.Timestamp(self.closed["until"].max() if len(self.closed) else datetime(1900, 1, 1))
+
+    @property
     def digests(self) -> Mapping[str, int]:
         return dict(zip(self.inputs["topic"], self.inputs["digest"], strict=True))
 
     def within(self, shifts: pd.DataFrame) -> Self:
-        """Without the plans for shifts that the plant no longer has."""
-        starts = shifts.set_index("shift")["start"].reindex(self.shifts["shift"]).to_numpy()
-        kept = self.shifts[(self.shifts["start"] - starts).abs() < RENAMED_AFTER]
-        return replace(
-            self,
-            shifts=kept,
-            runs=self.runs[is_in(self.runs["shift"], kept["shift"])],
-            backlog=self.backlog[is_in(self.backlog["shift"], kept["shift"])],
-        )
+        """With each shift under the name that the plant now has for it, and without those that it no longer has."""
+        old, by_name = self.shifts, shifts.set_index("shift")["start"]
+        same = (old["start"] - by_name.reindex(old["shift"]).to_numpy()).abs() < MOVED_AT_MOST
+        unclaimed = shifts[~is_in(shifts["shift"], old["shift"][same])].drop_duplicates("start")
+        names = old["shift"].where(same, unclaimed.set_index("start")["shift"].reindex(old["start"]).to_numpy())
+        if same.all():
+            return self
+        renamed = self.renaming(dict(zip(old["shift"], names, strict=True)), "shift", "defect_shift")
+        tables = ("shifts", "runs", "cast", "pins", "recovery")
+        return replace(renamed, **{name: getattr(renamed, name).dropna(subset="shift") for name in tables})
+
+    def renaming(self, names: Mapping[str, str], *columns: str) -> Self:
+        """With other names in these columns of every table."""
+        tables = {name: getattr(self, name) for name in TYPES}
+        for name, table in tables.items():
+            for column in set(columns) & set(table):
+                values = tables[name][column]
+                tables[name] = tables[name].assign(**{column: values.mask(values.isin(names), values.map(names))})
+        return replace(self, **tables)
 
 
 def table_name(name: str) -> str:

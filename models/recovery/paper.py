@@ -1,17 +1,19 @@
 """Algorithm 1 of Park and Yang (2011): remake each shift's scrap from one later residue of melt."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from meltplan.models.casting.problem import Problem
-from meltplan.models.casting.runs import Run, to_runs, to_schedule
-from meltplan.models.casting.verify import verify
-from meltplan.models.recovery.make_ups import tie
+from meltplan.models.casting.evaluation import EvaluatedPlan, as_runs, evaluate
+from meltplan.models.casting.outcome.melt import molten_kg
+from meltplan.models.plant import Plant
 from meltplan.models.recovery.memory import typed
-from meltplan.models.recovery.room import molten_kg, used
-from meltplan.models.recovery.tonight import Tonight
+from meltplan.models.recovery.pegging import peg
+from meltplan.models.recovery.state import PlanningState
+
+AMPLE_MIN = 1e6
 
 
 def choose_residue(shots_in_residue: dict[int, int], shots: int) -> int | None:
@@ -23,84 +25,75 @@ def choose_residue(shots_in_residue: dict[int, int], shots: int) -> int | None:
 
 
 def paper_recovery(
-    tonight: Tonight, schedule: pd.DataFrame, scrap: pd.DataFrame, earlier: pd.DataFrame, trim: bool
-) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
-    """The schedule, its make-up runs for the `open` pieces of `scrap`, and notes. `earlier` are past nights' runs.
+    plant: Plant, plan: EvaluatedPlan, scrap: pd.DataFrame, earlier: pd.DataFrame
+) -> tuple[EvaluatedPlan, pd.DataFrame, list[str]]:
+    """The plan, its make-up runs for the `open` pieces of `scrap`, and notes. `earlier` are past nights' runs.
 
-    The algorithm takes no account of machine time. With `trim`, each run is cut to what the shift can hold.
+    The algorithm takes no account of machine time, so each run is cut to what the shift can hold.
     """
-    problem, runs = tonight.problem, to_runs(tonight.problem, schedule)
-    residue_kg = molten_kg(tonight.plant, problem, schedule) - used(problem, runs).melt_kg
-    products = tonight.plant.products.set_index("product").fillna({"alloy": "", "shot_kg": 0.0})
-    spent = {(products["alloy"].get(row["product"]), row["shift"]) for row in earlier.to_dict("records")}
+    problem = plan.problem
+    residue_kg = molten_kg(plant, plan) - plan.by_alloy(plan.poured_kg)
+    modes = {name: problem.modes_for(number) for number, name in enumerate(problem.product_names)}
+    facts = {name: problem.mode_rows[own[0]] for name, own in modes.items() if len(own)}
+    spent = {
+        (facts[product]["alloy"], shift)
+        for product, shift in earlier[["product", "shift"]].to_numpy()
+        if product in facts
+    }
     make_ups, notes = [typed("recovery")], []
-    for product, defects in _oldest_and_heaviest_first(scrap, products["shot_kg"]):
-        alloy, shot_kg, cavities = (products[column][product] for column in ("alloy", "shot_kg", "cavities"))
+    scrap = scrap[scrap["product"].isin(facts)]
+    lightness = [-facts[product]["shot_kg"] for product in scrap["product"]]
+    for _, defects in scrap.assign(age=pd.factorize(scrap["shift"])[0], lightness=lightness).groupby(
+        ["age", "lightness", "product"]
+    ):
+        product = defects["product"].iloc[0]
+        alloy, shot_kg = facts[product]["alloy"], facts[product]["shot_kg"]
+        cavities = problem.outputs["cavities"][problem.product_names[problem.outputs["product"]] == product][0]
         wanted = math.ceil(defects["open"].sum() / cavities)
         room = {
             shift: int(min((kg + 1e-6) / shot_kg, 2**31) if shot_kg else wanted)
-            for shift, kg in enumerate(residue_kg[problem.alloy_names.get_loc(alloy)])
+            for shift, kg in enumerate(residue_kg[alloy])
             if (alloy, problem.shift_names[shift]) not in spent
         }
-        if (shift := choose_residue(room, wanted)) is None or (route := _route(problem, runs, product, shift)) is None:
+        if (shift := choose_residue(room, wanted)) is None:
             continue
-        run = Run(shift, route, 0.0, 0, min(wanted, room[shift]))
-        name, machine = problem.shift_names[shift], problem.machine_names[problem.routes[route]["machine"]]
-        shots = _shots_that_fit(tonight, runs, run) if trim else run.shots
-        if shots < run.shots:
+        mode, asked = _last_used(plan, modes[product], shift), min(wanted, room[shift])
+        name, machine = problem.shift_names[shift], problem.machine_names[problem.modes["machine"][mode]]
+        plan, shots = _with_most_that_fit(plan, mode, shift, asked)
+        if shots < asked:
             notes.append(
-                f"The make-up run of {product} on {machine} in {name} was trimmed from {run.shots:,} to {shots:,} "
-                "shots, to fit the minutes that there are."
+                f"The make-up run of {product} on {machine} in {name} was trimmed from {asked:,} to {shots:,} shots, "
+                "to fit the minutes that there are."
             )
         if shots:
-            runs = _with_run(problem, runs, run._replace(shots=shots))
             spent.add((alloy, name))
             made = {"shift": name, "machine": machine, "product": product, "quantity": shots * cavities}
-            make_ups.append(tie(defects, pd.DataFrame([made | {"method": "paper"}])))
-    return to_schedule(problem, runs) if len(make_ups) > 1 else schedule, pd.concat(make_ups), notes
+            make_ups.append(peg(defects, pd.DataFrame([made | {"method": "paper"}])))
+    return plan, pd.concat(make_ups), notes
 
 
-def _oldest_and_heaviest_first(scrap: pd.DataFrame, shot_kg: "pd.Series[float]") -> list[tuple[str, pd.DataFrame]]:
-    ranked = scrap.assign(age=pd.factorize(scrap["shift"])[0], lightness=-scrap["product"].map(shot_kg).astype(float))
-    return [(rows["product"].iloc[0], rows) for _, rows in ranked.groupby(["age", "lightness", "product"])]
+def with_unlimited_overtime(state: PlanningState) -> PlanningState:
+    """The algorithm as it was published, in which any run fits its shift."""
+    problem = replace(state.problem, overtime_min=np.full_like(state.problem.minutes, AMPLE_MIN))
+    return replace(state, relaxed=problem)
 
 
-def _route(problem: Problem, runs: list[Run], product: str, shift: int) -> int | None:
+def _last_used(plan: EvaluatedPlan, modes: np.ndarray, shift: int) -> int:
     """The paper has one machine to a product. Of several, take the one that had the die last."""
-    routes = np.flatnonzero(problem.routes["product"] == problem.product_names.get_loc(product)).tolist()
-    holders = [route for route in problem.mounted.tolist() if route in routes]
-    holders += [run.route for run in runs if run.route in routes and run.shift <= shift]
-    return next(iter(holders[::-1] + routes), None)
+    holders = np.append(plan.problem.machines["mounted"], plan.runs["mode"][plan.runs["shift"] <= shift])
+    return int(np.append(modes[0], holders[np.isin(holders, modes)])[-1])
 
 
-def _with_run(problem: Problem, runs: list[Run], extra: Run) -> list[Run]:
-    """Lengthen the product's run, or else add one last in the shift, with the set-ups that this calls for."""
-    runs, machine_of = sorted(runs, key=lambda run: run.shift), problem.routes["machine"]
-    for number, run in enumerate(runs):
-        if (run.shift, run.route) == (extra.shift, extra.route) and run.shots:
-            runs[number] = run._replace(shots=run.shots + extra.shots)
-            return runs
-    on_machine = [number for number, run in enumerate(runs) if machine_of[run.route] == machine_of[extra.route]]
-    later = [number for number in on_machine if runs[number].shift > extra.shift]
-    if later and runs[later[0]].route != extra.route:
-        first_cast = next((number for number in later if runs[number].shots), later[0])
-        for number in {later[0], first_cast}:
-            runs[number] = _set_up(problem, runs[number])
-    return [*runs, _set_up(problem, extra)]
-
-
-def _set_up(problem: Problem, run: Run) -> Run:
-    route = problem.routes[run.route]
-    return run._replace(setup_min=float(route["setup_min"]), warmup_shots=int(route["warmup_shots"]))
-
-
-def _shots_that_fit(tonight: Tonight, runs: list[Run], extra: Run) -> int:
-    problem = tonight.problem
-    route = problem.routes[extra.route]
-    slot = route["machine"], extra.shift
-    over_min = used(problem, _with_run(problem, runs, extra)).minutes[slot] - problem.minutes[slot]
-    shots = extra.shots - max(math.ceil((over_min - 1e-6) / route["cycle_min"]), 0)
-    if shots <= 0:
-        return 0
-    schedule = to_schedule(problem, _with_run(problem, runs, extra._replace(shots=shots)))
-    return 0 if verify(tonight.plant, schedule, tonight.frozen).broken else shots
+def _with_most_that_fit(plan: EvaluatedPlan, mode: int, shift: int, shots: int) -> tuple[EvaluatedPlan, int]:
+    """Lengthen the product's run, or else add one last in the shift, by as many shots as lower no other run."""
+    own = np.flatnonzero((plan.runs["mode"] == mode) & (plan.runs["shift"] == shift) & (plan.runs["shots"] > 0))
+    place = own[0] + 1 if len(own) else len(plan.runs)
+    best, fits, too_many, tried = plan, 0, shots + 1, shots
+    while tried > fits:
+        longer = evaluate(plan.problem, np.insert(plan.runs, place, as_runs(mode=[mode], shift=shift, shots=tried)))
+        if longer.shots.sum() == plan.shots.sum() + tried:
+            best, fits = longer, tried
+        else:
+            too_many = tried
+        tried = (fits + too_many) // 2
+    return best, fits

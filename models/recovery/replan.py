@@ -1,124 +1,182 @@
-"""The dearer steps: more melt, a new schedule beyond the frozen shifts, and overtime."""
+"""Tonight's plan. Recovery is planning again: from tonight's state and the released plan, at a price for change."""
 
+import math
 import time
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from meltplan.models.casting.outcome.orders import NEGLIGIBLE_PIECES
-from meltplan.models.casting.problem import Floats
-from meltplan.models.casting.solve import Progress, Solution, solve
-from meltplan.models.casting.verify import verify
+from meltplan.models.casting.baseline import evaluate_schedule, unmet_pins
+from meltplan.models.casting.bound import lower_bound
+from meltplan.models.casting.evaluation import EvaluatedPlan, as_runs, evaluate, to_runs
+from meltplan.models.casting.incumbent import Listener, within_proof
+from meltplan.models.casting.outcome.melt import molten_kg
+from meltplan.models.casting.pins import UnmetPins, without_pins
+from meltplan.models.casting.solve import improve
 from meltplan.models.plant import Plant
-from meltplan.models.recovery.recover import Recovery, open_pieces
-from meltplan.models.recovery.tonight import DUST, Tonight, listed
-from meltplan.models.recovery.top_up import top_up
+from meltplan.models.recovery import paper, pegging, repair
+from meltplan.models.recovery.digests import shift_digests
+from meltplan.models.recovery.memory import typed
+from meltplan.models.recovery.residue import residue_recovery
+from meltplan.models.recovery.state import PlanningState
+from meltplan.models.tables import PLAN
+from meltplan.models.wording import listed
 
-REFILL = 1.5  # allowances that a replan casts for, so that the next shift's ordinary scrap does not call for another
-LEAST_SHARE = 0.5  # of time_limit, that the search keeps however long the steps before it took
+QUICK_BOUND_STEPS, QUICK_BOUND_S = 300, 4.0
 
 
 @dataclass(frozen=True, eq=False)
 class Planned:
-    plant: Plant  # with the real orders: the one to verify and report against
-    solution: Solution
+    plant: Plant  # without the pins that have lapsed
+    plan: EvaluatedPlan
     frozen: int
-    notes: tuple[str, ...]
+    kept: pd.DataFrame  # the frozen runs, with the shots that they had to keep
+    make_ups: pd.DataFrame  # of this night and the earlier ones, with `new`
+    bound: float | None = None
+    proven: bool = False
+    seconds: float = 0.0
+    notes: tuple[str, ...] = ()
+
+    @property
+    def status(self) -> str:
+        return "optimal" if self.proven else "feasible"
 
 
-def schedule(tonight: Tonight, recovery: Recovery, progress: Callable[[Progress], None] | None = None) -> Planned:
-    """Tonight's plan. The solver runs only if there is news, or scrap has left an order worse off."""
-    if tonight.released is None:
-        return _first_plan(tonight, progress)
-    began, runs, frozen, reasons = time.monotonic(), recovery.schedule, tonight.frozen, list(recovery.news)
-    may_replan, notes = tonight.plant.settings.recovery == "replan", []
-    if may_replan and tonight.has_heard and not reasons:
-        runs = top_up(tonight, runs, _to_refill(tonight, recovery, runs), "melt", rearrange=False)
-        if len(products := tonight.problem.product_names[_worth_a_replan(tonight, recovery, runs)]):
-            reasons.append(f"scrap has put orders for {listed(list(products))} at risk")
-    if reasons:
-        aim = _in_time_left(
-            tonight.aim(_allowances(tonight, recovery, runs)), time.monotonic() - began + recovery.seconds
-        )
-        if "objective" in tonight.changed:  # a plan made to another end is no guide
-            frozen, solved = 0, solve(aim, progress=progress)
-        else:
-            frozen = _frozen_before_pins(tonight, runs)
-            solved = solve(aim, start=runs, frozen=frozen, change_cost=aim.settings.change_cost, progress=progress)
-            if frozen < tonight.frozen:
-                notes.append(f"A pin has opened the frozen shift {tonight.problem.shift_names[frozen]}.")
-        runs = solved.schedule
-        notes += [f"Planned again: {'; '.join(reasons)}.", *solved.notes]
-    if may_replan and reasons:  # the solver may not add to frozen shifts, but recovery may
-        runs = top_up(tonight, runs, _still_owed(tonight, recovery, runs), "overtime")
-    if runs is tonight.released:
-        notes.append("Nothing calls for a change, so the released plan stands.")
-    cost = verify(tonight.plant, runs, frozen).cost
-    solution = Solution(schedule=runs, cost=cost, bound=None, status="feasible", seconds=time.monotonic() - began)
-    return Planned(tonight.plant, solution, frozen, (*notes, *_notes_on_allowance(tonight, runs)))
+def replan(
+    state: PlanningState, progress: Listener | None = None, as_published: bool = False, seconds: float | None = None
+) -> Planned:
+    """The search takes at most `seconds`, or else the time limit.
+
+    `as_published` lets the make-up runs of recovery = "paper" overrun their shifts, and so is only for a replay.
+    """
+    began, policy = time.monotonic(), state.plant.settings.recovery
+    if as_published and policy == "paper":
+        state = paper.with_unlimited_overtime(state)
+    make_ups = pegging.still_standing(state.memory.recovery, state.defects).assign(new=False)
+    released = PLAN.complete() if state.released is None else state.released
+    repaired = evaluate_schedule(state.problem, released, state.frozen)
+    if policy in ("residue", "replan"):
+        make_ups = _adding(make_ups, _from_surplus(state, repaired, make_ups))
+
+    if state.released is not None and _stands(state, repaired):
+        planned = Planned(state.plant, repaired, state.frozen, released[:0], make_ups)
+    else:
+        planned = _solve_with_pins(state, make_ups, progress, began + (seconds or state.plant.settings.time_limit))
+        open_defects = pegging.with_open(state.defects, make_ups)
+        gained = pegging.growth(repaired, planned.plan, molten_kg(state.plant, repaired))
+        planned = replace(planned, make_ups=_adding(make_ups, pegging.peg(open_defects, gained)))
+    if state.released is not None and policy in ("residue", "paper"):
+        planned = _from_residue(state, planned)
+    if state.released is not None and (planned.plan.shots == repaired.shots).all() and not len(repaired.cuts):
+        planned = replace(planned, notes=(*planned.notes, "Nothing calls for a change, so the released plan stands."))
+    return replace(planned, seconds=time.monotonic() - began)
 
 
-def _first_plan(tonight: Tonight, progress: Callable[[Progress], None] | None) -> Planned:
-    aim = tonight.aim(np.ones(len(tonight.plant.products)))
-    solution = solve(aim, progress=progress)
-    if aim is not tonight.plant:  # its cost, bound and proof are those of another problem
-        cost = verify(tonight.plant, solution.schedule).cost
-        solution = replace(solution, cost=cost, bound=None, status="feasible")
-    return Planned(tonight.plant, solution, 0, (*solution.notes, *_notes_on_allowance(tonight, solution.schedule)))
+def with_bound(planned: Planned) -> Planned:
+    """Give a bound to a plan that needed no search, in a second or two."""
+    problem, settings = planned.plan.problem, planned.plant.settings
+    if planned.bound is not None or settings.objective != "cost" or not len(problem.modes):
+        return planned
+    deadline = math.inf if settings.iterations else time.monotonic() + min(settings.time_limit / 10, QUICK_BOUND_S)
+    bound = lower_bound(problem, 1.2 * planned.plan.cost, QUICK_BOUND_STEPS, deadline)
+    return replace(planned, bound=bound, proven=within_proof(planned.plan.cost, bound))
 
 
-def _slip(tonight: Tonight, recovery: Recovery, runs: pd.DataFrame) -> Floats:
-    """[product]: the most pieces at risk beyond what the released plan accepted."""
-    accepted = tonight.accepted("at_risk")
-    if "recovery" in tonight.changed:  # what an earlier setting left open was not accepted by this one
-        accepted = np.maximum(accepted - open_pieces(tonight, recovery)[:, None], 0)
-    newly_late = tonight.late(runs) - tonight.accepted("late")
-    return np.asarray(np.maximum(tonight.at_risk(runs) - accepted, newly_late).max(axis=1))
+def tonights_digests(state: PlanningState, plan: EvaluatedPlan) -> np.ndarray:
+    """Under the policies that do not plan again for scrap, scrap makes no difference to them."""
+    return shift_digests(plan, None if state.plant.settings.recovery == "replan" else state.unplanned_scrap)
 
 
-def _worth_a_replan(tonight: Tonight, recovery: Recovery, runs: pd.DataFrame) -> np.ndarray:
-    """[product]. A thin allowance alone is not, unless the user has set its level or tomorrow would be too late."""
-    if tonight.plant.settings.service_level or tonight.later_shifts.empty or "recovery" in tonight.changed:
-        return _slip(tonight, recovery, runs) >= NEGLIGIBLE_PIECES
-    return np.asarray((tonight.late(runs) - tonight.accepted("late")).max(axis=1) >= NEGLIGIBLE_PIECES)
+def _stands(state: PlanningState, plan: EvaluatedPlan) -> bool:
+    """Whether the last search has answered tonight's very question, or the plant's own plan table still does."""
+    if plan.missed.any() or len(plan.cuts):
+        return False
+    if not state.adopted:
+        known = state.memory.shifts.set_index("shift")["digest"].reindex(state.problem.shift_names, fill_value=0)
+        return bool((known.to_numpy() == tonights_digests(state, plan)).all())
+    # Lateness in a plan table is taken as meant, unless pieces have been lost since. A shortage never is.
+    forgiven = state.unplanned_scrap * (state.plant.settings.recovery != "replan")
+    late = (plan.backlog - forgiven[:, None]).clip(0)
+    return bool(late[:, -1].max(initial=0) < 1 and not late[state.lost - forgiven >= 0.5].round().any())
 
 
-def _allowances(tonight: Tonight, recovery: Recovery, runs: pd.DataFrame) -> Floats:
-    """[product]: one that has slipped is refilled. Any other asks for what it has, and so gives no cause to move."""
-    full = REFILL if tonight.scrap.learnt else 1.0
-    cushion = tonight.cushion
-    held = np.divide(tonight.balance(runs), cushion, out=np.full_like(cushion, full), where=cushion > 0).min(axis=1)
-    return np.where(_slip(tonight, recovery, runs) > DUST, full, held.clip(0, full))
+def _solve_with_pins(
+    state: PlanningState, make_ups: pd.DataFrame, progress: Listener | None, deadline: float
+) -> Planned:
+    """A pin that an earlier night accepted lapses if events have made it impossible. A new one outranks the freeze."""
+    frozen, notes = state.frozen, []
+    while True:
+        try:
+            planned = _solve(state, frozen, make_ups, progress, deadline)
+            return replace(planned, notes=(*notes, *planned.notes))
+        except UnmetPins as unmet:
+            plant, lapsed = without_pins(state.plant, unmet, state.memory.pins)
+            state = replace(state, plant=plant)
+            if len(lapsed):
+                names = lapsed["product"] + " on " + lapsed["machine"] + " in " + lapsed["shift"]
+                notes.append(f"These pins can no longer be kept, and have lapsed: {listed(names)}.")
+            elif frozen:
+                frozen = 0
+            else:
+                raise
 
 
-def _to_refill(tonight: Tonight, recovery: Recovery, runs: pd.DataFrame) -> Floats:
-    slip = _slip(tonight, recovery, runs)
-    pieces = np.where(slip > DUST, slip + REFILL * tonight.cushion[:, -1] + open_pieces(tonight, recovery), 0)
-    return np.asarray(np.minimum(tonight.late(runs, REFILL), pieces[:, None]))
+def _solve(
+    state: PlanningState, frozen: int, make_ups: pd.DataFrame, progress: Listener | None, deadline: float
+) -> Planned:
+    problem, notes = state.problem, []
+    if state.released is None or state.has_changed("objective"):  # a plan made to another end is no guide
+        frozen, start = 0, evaluate(problem, as_runs())
+        notes += ["Every shift was planned anew, as the objective has changed."] * (state.released is not None)
+    else:
+        frozen = min([frozen, *np.nonzero(unmet_pins(problem, to_runs(problem, state.released)))[1].tolist()])
+        repaired = evaluate_schedule(problem, state.released, state.frozen)
+        notes += repair.repair_notes(state, repaired)
+        notes += [
+            f"A pin has opened the frozen shift {name}." for name in problem.shift_names[frozen : state.frozen][:1]
+        ]
+        repaired = repair.trim(repaired, frozen)
+        lost = np.maximum(state.lost, state.by_product(pegging.with_open(state.defects, make_ups), "open"))
+        start = evaluate(repair.from_released(state, problem, repaired, frozen, lost), repaired.runs)
+    solution = improve(state.plant, start, progress, seconds=deadline - time.monotonic())
+    plan = evaluate_schedule(problem, solution.schedule, frozen)
+    if state.released is not None and state.plant.settings.objective == "cost":
+        plan = repair.trim(plan, frozen)
+    proven = solution.status == "optimal" or (solution.bound is not None and within_proof(plan.cost, solution.bound))
+    kept = repair.kept_runs(start, frozen)
+    return Planned(state.plant, plan, frozen, kept, make_ups, solution.bound, proven, 0.0, (*notes, *solution.notes))
 
 
-def _still_owed(tonight: Tonight, recovery: Recovery, runs: pd.DataFrame) -> Floats:
-    return np.asarray(np.minimum(tonight.late(runs), open_pieces(tonight, recovery)[:, None]))
+def _from_surplus(state: PlanningState, plan: EvaluatedPlan, make_ups: pd.DataFrame) -> pd.DataFrame:
+    """Scrap needs no make-up where the plan meets the orders in spite of it."""
+    defects, lacking = pegging.with_open(state.defects, make_ups), plan.backlog[:, -1]
+    if state.released is None and state.plant.settings.stock_basis == "current":
+        lacking = 0 * lacking  # the export has allowed for all that went before
+    covered = pd.Series(np.maximum(state.by_product(defects, "open") - lacking, 0), state.problem.product_names)
+    return pegging.from_surplus(defects, covered, state.problem.shift_names[0])
 
 
-def _frozen_before_pins(tonight: Tonight, runs: pd.DataFrame) -> int:
-    """The planner's word outranks the freeze."""
-    unmet = [breach.shift for breach in verify(tonight.plant, runs, tonight.frozen).broken if breach.rule == "pin"]
-    return min([tonight.frozen, *tonight.problem.shift_names.get_indexer(pd.Index(unmet, dtype="str")).tolist()])
+def _from_residue(state: PlanningState, planned: Planned) -> Planned:
+    """Make up scrap from metal that is molten anyway. A defect has one turn, on the night that first sees it."""
+    scrap = pegging.with_open(state.defects, planned.make_ups).query("open > 0")
+    first_turn = scrap.assign(open=scrap[["open", "added"]].min(axis=1)).query("open > 0")
+    if state.has_changed("recovery"):
+        first_turn = scrap
+    if first_turn.empty:
+        return planned
+    if state.plant.settings.recovery == "paper":
+        earlier = planned.make_ups[planned.make_ups["method"] == "paper"]
+        plan, made, notes = paper.paper_recovery(planned.plant, planned.plan, first_turn, earlier)
+    else:
+        scrap = scrap[scrap["product"].isin(first_turn["product"])]
+        plan, notes = residue_recovery(planned.plant, planned.plan, planned.frozen, state.by_product(scrap, "open")), []
+        gained = pegging.growth(planned.plan, plan, molten_kg(planned.plant, planned.plan))
+        made = pegging.peg(scrap, gained.assign(method="residue"))
+    return replace(
+        planned, plan=plan, make_ups=_adding(planned.make_ups, made), proven=False, notes=(*planned.notes, *notes)
+    )
 
 
-def _in_time_left(plant: Plant, spent: float) -> Plant:
-    limit = plant.settings.time_limit
-    return plant.with_settings(time_limit=max(limit - spent, LEAST_SHARE * limit))
-
-
-def _notes_on_allowance(tonight: Tonight, runs: pd.DataFrame) -> tuple[str, ...]:
-    wanted = tonight.cushion[:, -1]
-    if not wanted.any():
-        return ()
-    held = tonight.balance(runs)[:, -1].clip(0, wanted).sum()
-    rates = "the rates learnt from the logs" if tonight.scrap.learnt else "the stated rates"
-    spares = f"the plan holds {held:,.0f} of the {wanted.sum():,.0f} spare pieces that its service level calls for"
-    return (f"Scrap is expected at {rates}. In case of more, {spares}.",)
+def _adding(make_ups: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+    return pd.concat([make_ups, typed("recovery", new).assign(new=True)], ignore_index=True)

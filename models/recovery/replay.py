@@ -1,4 +1,4 @@
-"""Live through a horizon shift by shift, by the same steps as a night, learning of each defect after its shift."""
+"""Live through a horizon shift by shift, by the same steps as a night, learning of each shift only after it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -7,26 +7,32 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 
-from meltplan.models.casting.outcome import outcome_figures, outcome_tables
+from meltplan.models.casting.baseline import evaluate_schedule
+from meltplan.models.casting.build import build_problem
+from meltplan.models.casting.evaluation import EvaluatedPlan, stock_costs
+from meltplan.models.casting.look_ahead import with_build_ahead
 from meltplan.models.casting.outcome.orders import order_table
+from meltplan.models.casting.outcome.runs import run_table
+from meltplan.models.casting.outcome.tables import outcome_figures, outcome_tables
+from meltplan.models.casting.problem import Floats
 from meltplan.models.casting.verify import verify
-from meltplan.models.casting.verify.stock import stock_costs
 from meltplan.models.errors import VerificationError
 from meltplan.models.plant import Plant
 from meltplan.models.quality.alarms import control_chart, pareto
 from meltplan.models.quality.learn import scrap_rates
-from meltplan.models.recovery import ledger, logs
-from meltplan.models.recovery import make_ups as books
+from meltplan.models.recovery import ledger, night, pegging
 from meltplan.models.recovery.capture import capture
 from meltplan.models.recovery.memory import Memory
-from meltplan.models.recovery.recover import recover
-from meltplan.models.recovery.replan import schedule
-from meltplan.models.recovery.simulate import Foundry
+from meltplan.models.recovery.paper import AMPLE_MIN
+from meltplan.models.recovery.replan import Planned, replan
+from meltplan.models.recovery.simulate import FloorSimulator
+from meltplan.models.recovery.state import PlanningState
 from meltplan.models.tables import PRODUCTION
 
-FIRST_SHARE = 0.5  # of time_limit, for the first plan
-REPLAN_SHARE = 0.2  # of what is left, for each replan: most shifts need none
+FIRST_SHARE = 0.5  # of time_limit, for the first plan; the other shifts share what is left
 LEAST_SECONDS = 1.0
+DRAWN = ("minutes", "pin")  # rules that a floor with other cycles and stops cannot be held to
+Planner = Callable[[PlanningState], Planned]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +44,11 @@ class Replay:
 
 
 @dataclass(frozen=True, eq=False)
-class Lived:
-    opening: Plant  # the horizon as it stood before its first shift
+class SimulationResult:
+    opening: Plant  # the horizon as it stood before its first shift, with its stated rates and no buffers against scrap
     plant: Plant  # with the logs that the replay wrote
     memory: Memory
+    executed: pd.DataFrame
     nights: pd.DataFrame
 
 
@@ -51,75 +58,97 @@ def replay(
     seed: int | None = None,
     memory: Memory | None = None,
     progress: Callable[[str], None] = lambda _: None,
+    planner: Planner = lambda state: replan(state, as_published=True),
 ) -> Replay:
-    """From `as_of`, or the first shift. Scrap is the defect log's or, with a `seed`, simulated."""
-    lived = _live(plant, as_of or plant.shifts["start"].iloc[0], seed, memory, progress)
-    shifts = lived.opening.shifts
-    planned = lived.memory.runs[lived.memory.runs["shift"].isin(shifts["shift"])]
-    executed = planned.drop(columns="scrap_rate")
+    """From `as_of`, or the first shift. Scrap is the defect log's; with a `seed`, scrap, rates and stops are drawn."""
+    lived = _live(plant, as_of or plant.shifts["start"].iloc[0], seed, memory, progress, planner)
+    opening, shifts = lived.opening, lived.opening.shifts
+    plan = _as_executed(lived)
     # Every shift was frozen by the time it ran, and a lot that was cut short then is no fault of the plan.
-    verdict = verify(lived.opening, executed, frozen=len(shifts))
-    if verdict.broken and plant.settings.recovery != "paper":
-        raise VerificationError(f"the replayed schedule breaks a rule: {verdict.broken[0]}")
+    checked = verify(opening, lived.executed, frozen=len(shifts))
+    violations = [violation for violation in checked.violations if seed is None or violation.rule not in DRAWN]
+    if violations and plant.settings.recovery != "paper":
+        raise VerificationError(f"the replayed schedule breaks a rule: {violations[0]}")
 
-    cast = logs.cast_runs(lived.plant, planned, shifts, shifts["end"].iloc[-1])
-    defects = logs.defect_log(lived.plant, shifts)
-    good = _lasting(lived.opening, logs.good_pieces(cast, defects, shifts))
-    holding, late, short = stock_costs(lived.opening, {str(product): good[product].to_numpy() for product in good})
-    orders = order_table(lived.opening, good.melt(value_name="good", ignore_index=False).reset_index())
+    cast = ledger.cast_runs(lived.plant, lived.memory, shifts, shifts["end"].iloc[-1])
+    defects = ledger.defect_log(lived.plant, Memory.blank(), shifts)
+    supply = _lasting_supply(opening, ledger.good_pieces(cast, defects, shifts))
+    orders = order_table(opening, supply).assign(slack_min=np.nan, at_risk=False)
     make_ups = _closed(lived, defects, orders)
-    tables = outcome_tables(lived.opening, executed) | {
+    tables = outcome_tables(opening, plan) | {
         "orders": orders,
-        "defects": books.with_open(defects, make_ups).assign(added=defects["quantity"], new=True),
+        "defects": pegging.with_open(defects, make_ups).assign(added=defects["quantity"], new=True),
         "recovery": make_ups.assign(new=True),
         "nights": lived.nights,
         "scrap_rates": scrap_rates(lived.plant, cast, defects),
         "control_chart": control_chart(lived.plant, cast, defects),
         "pareto": pareto(lived.plant, defects),
     }
-    costs = verdict.costs | {"holding": holding, "late": late}
+    overtime = lived.nights["overtime_min"].sum() * plant.settings.overtime_cost
+    costs = checked.costs | stock_costs(plan.problem, supply) | {"overtime": overtime}
     figures: dict[str, object] = {
         "recovery": plant.settings.recovery,
         "defects": int(defects["quantity"][defects["kind"] == "scrap"].sum()),
         "recovered": int(make_ups["quantity"].sum()),
-        "short": round(short, 2),
-        "overruns": verdict.overruns,
-        "die_changes": verdict.die_changes,
+        "short": round(float(orders["short"].sum()), 2),
+        "overruns": sum(violation.rule == "minutes" for violation in violations),
+        "die_changes": checked.die_changes,
         "runs_changed": int(lived.nights["runs_changed"].sum()),
         "cost": round(sum(costs.values()), 2),
         "costs": {name: round(cost, 2) for name, cost in costs.items()},
         **outcome_figures(tables),
     }
-    notes = tuple(f"Not workable: {breach}." for breach in verdict.broken)
+    notes = tuple(f"Not workable: {violation}." for violation in violations)
     return Replay(shifts["start"].iloc[0].to_pydatetime(), tables, figures, notes)
 
 
 def _live(
-    plant: Plant, as_of: datetime, seed: int | None, memory: Memory | None, progress: Callable[[str], None]
-) -> Lived:
+    plant: Plant,
+    as_of: datetime,
+    seed: int | None,
+    memory: Memory | None,
+    progress: Callable[[str], None],
+    planner: Planner,
+) -> SimulationResult:
     ahead = plant.shifts[plant.shifts["start"] >= as_of]
-    found, foundry = plant.defects, None if seed is None else Foundry(plant, seed)
-    # The replay's own logs move the stock, whatever the basis of the one that it starts from.
-    opening = capture(_without(plant, ahead["shift"]), as_of, memory).plant
+    found, floor = plant.defects, None if seed is None else FloorSimulator(plant, seed)
     plant = _without(plant, ahead["shift"])
+    opening = replace(capture(plant, as_of, memory).plant, routings=plant.routings, scrap_buffer=plant.scrap_buffer)
+    # The replay's own logs move the stock, whatever the basis of the one that it starts from.
     if plant.settings.stock_basis == "current":
         plant = _without(opening, plant.shifts["shift"]).with_settings(stock_basis="opening")
-    seconds_left, nights = plant.settings.time_limit, []
+    seconds_left, nights, executed = plant.settings.time_limit, [], []
     for number, (shift, start) in enumerate(zip(ahead["shift"], ahead["start"], strict=True)):
-        seconds = max(seconds_left * (REPLAN_SHARE if number else FIRST_SHARE), LEAST_SECONDS)
-        tonight = capture(plant.with_settings(time_limit=seconds), start, memory)
-        recovery = recover(tonight, as_published=True)
-        solution = schedule(tonight, recovery).solution
-        runs, seconds_left = solution.schedule, seconds_left - solution.seconds - recovery.seconds
-        memory = ledger.remember(tonight, runs, ledger.all_make_ups(tonight, recovery, runs))
-        worked = runs[runs["shift"] == shift]
-        defects = foundry.defects(worked) if foundry else found[found["shift"] == shift]
-        if foundry or len(found):  # with no scrap to go by, the shift is left to run as planned
-            plant = _logged(plant, worked, defects)
-        scrap = int(defects["quantity"][defects["kind"] == "scrap"].sum())
-        nights.append({"shift": shift, "runs_changed": len(ledger.changed_runs(tonight, runs)), "defects": scrap})
-        progress(f"{shift}: {nights[-1]['runs_changed']:,} runs changed, then {scrap:,} pieces scrapped")
-    return Lived(replace(opening, routings=plant.routings), plant, memory or Memory.blank(), pd.DataFrame(nights))
+        seconds = max(seconds_left * (3 / (len(ahead) - number + 2) if number else FIRST_SHARE), LEAST_SECONDS)
+        state = capture(plant.with_settings(time_limit=seconds), start, memory)
+        state = replace(state, plant=with_build_ahead(state.plant))
+        planned = planner(state)
+        seconds_left -= planned.seconds
+        schedule = run_table(planned.plant, planned.plan).assign(lot=None)
+        memory = night.remember(state, planned, schedule, night.standing_make_ups(state, planned, schedule))
+        worked = (
+            floor.work(planned.plan) if floor else planned.plan.schedule[lambda runs, now=shift: runs["shift"] == now]
+        )
+        outputs = ledger.by_output(plant, worked, ["position"])
+        defects = floor.defects(outputs) if floor else found[found["shift"] == shift]
+        if floor or len(found):  # with no scrap to go by, the shift is left to run as planned
+            plant = _logged(plant, shift, outputs, defects, floor)
+        executed.append(worked)
+        scrap, runs = int(defects["quantity"][defects["kind"] == "scrap"].sum()), planned.plan.runs
+        changed, overtime_min = len(night.changed_runs(state, schedule)), runs["overtime_min"][runs["shift"] == 0].sum()
+        nights.append({"shift": shift, "runs_changed": changed, "defects": scrap, "overtime_min": overtime_min})
+        progress(f"{shift}: {changed:,} runs changed, then {scrap:,} pieces scrapped")
+    opening = replace(opening, availability=plant.availability)
+    return SimulationResult(
+        opening, plant, memory or Memory.blank(), pd.concat(executed, ignore_index=True), pd.DataFrame(nights)
+    )
+
+
+def _as_executed(lived: SimulationResult) -> EvaluatedPlan:
+    """What was done is not cut to the minutes that the master data allows it."""
+    problem = build_problem(replace(lived.opening, pins=lived.opening.pins[:0]))
+    problem = replace(problem, overtime_min=np.full_like(problem.minutes, AMPLE_MIN))
+    return evaluate_schedule(problem, lived.executed, frozen=len(problem.shifts))
 
 
 def _without(plant: Plant, shifts: "pd.Series[str]") -> Plant:
@@ -127,29 +156,36 @@ def _without(plant: Plant, shifts: "pd.Series[str]") -> Plant:
     return replace(plant, production=production, defects=defects)
 
 
-def _logged(plant: Plant, runs: pd.DataFrame, defects: pd.DataFrame) -> Plant:
+def _logged(plant: Plant, shift: str, runs: pd.DataFrame, defects: pd.DataFrame, floor: FloorSimulator | None) -> Plant:
+    rows = runs[(runs["shots"] > 0) | (runs["setup_min"] > 0)]
+    stops = pd.concat([plant.availability, floor.breakdowns(shift)]) if floor else plant.availability
     return replace(
         plant,
-        production=pd.concat([plant.production, PRODUCTION.complete(runs)], ignore_index=True),
+        production=pd.concat([plant.production, PRODUCTION.complete(rows)], ignore_index=True),
         defects=pd.concat([plant.defects, defects], ignore_index=True),
+        availability=stops.drop_duplicates(["resource", "shift"], keep="last", ignore_index=True),
     )
 
 
-def _lasting(plant: Plant, lots: pd.DataFrame) -> pd.DataFrame:
-    """Shift × product: the good pieces of each shift. A piece that is later found bad never served an order."""
-    table = lots.pivot(index="shift", columns="product", values="good")
-    so_far = table.reindex(index=plant.shifts["shift"], columns=plant.products["product"]).fillna(0.0).cumsum()
-    lasting = so_far[::-1].cummin()[::-1]
-    return lasting - lasting.shift(fill_value=0.0)
+def _lasting_supply(plant: Plant, lots: pd.DataFrame) -> Floats:
+    """[product, shift]. A piece that is later found bad never served an order."""
+    table = lots.pivot(index="product", columns="shift", values="good")
+    so_far = (
+        table.reindex(index=plant.products["product"], columns=plant.shifts["shift"])
+        .fillna(0.0)
+        .to_numpy()
+        .cumsum(axis=1)
+    )
+    return np.asarray(plant.products[["stock"]].to_numpy() + np.minimum.accumulate(so_far[:, ::-1], axis=1)[:, ::-1])
 
 
-def _closed(lived: Lived, defects: pd.DataFrame, orders: pd.DataFrame) -> pd.DataFrame:
+def _closed(lived: SimulationResult, defects: pd.DataFrame, orders: pd.DataFrame) -> pd.DataFrame:
     """The make-ups, with the surplus that answers the last shift's scrap."""
-    make_ups = books.still_standing(lived.memory.recovery, defects)
+    make_ups = pegging.still_standing(lived.memory.recovery, defects)
     if lived.plant.settings.recovery in ("none", "paper"):
         return make_ups
-    defects = books.with_open(defects, make_ups)
+    defects = pegging.with_open(defects, make_ups)
     short = orders.groupby("product")["short"].sum()
     spare = np.maximum(defects.groupby("product")["open"].sum().sub(short, fill_value=0), 0)
-    last = books.from_surplus(defects, pd.Series(spare), lived.opening.shifts["shift"].iloc[-1])
+    last = pegging.from_surplus(defects, pd.Series(spare), lived.opening.shifts["shift"].iloc[-1])
     return pd.concat([make_ups, last], ignore_index=True)

@@ -3,9 +3,8 @@
 import pandas as pd
 
 from meltplan.data.store import Store
-from meltplan.models.casting.outcome import outcome_tables
 from meltplan.models.tables import PLAN
-from tests.plants import day, tiny_plant
+from tests.plants import day, outcome, tiny_plant
 
 FORMULA, SCRIPT, QUOTES = "=1+1", "</script><script>document.title='run'</script>", "\"'><img src=//example.invalid>&A"
 
@@ -15,7 +14,7 @@ def schedule(*rows):
 
 
 def publish(folder, plant, runs, /, kind="nightly", tables=None, **manifest):
-    tables = outcome_tables(plant, runs) | {name: pd.DataFrame(rows) for name, rows in (tables or {}).items()}
+    tables = outcome(plant, runs) | {name: pd.DataFrame(rows) for name, rows in (tables or {}).items()}
     manifest = {"plant": "Test works"} | manifest
     return Store(folder / "store").publish(folder, kind, tables, manifest, plant.tables, plant.settings, release=True)
 

@@ -1,1 +1,1 @@
-"""The schedule as a MILP: whole, on a window of a plan, or with its sequence fixed."""
+"""The schedule as a MILP, solved whole or one neighbourhood at a time."""

@@ -4,56 +4,69 @@ Tying each of these to the set-ups, and not only their sum, is what makes the LP
 """
 
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 import pulp
 
-from meltplan.models.casting.milp.cell import Cell, Term
-from meltplan.models.casting.milp.window import Window
+from meltplan.models.casting.milp.cell import CellVariables, Term
 from meltplan.models.casting.needs import Needs
+from meltplan.models.casting.problem import Problem
 
 Supply = list[tuple[int, Term]]  # (shift, pieces)
 
 
-def meet_demand(lp: pulp.LpProblem, window: Window, needs: Needs, cells: list[Cell]) -> list[Term]:
-    """Add the constraints, and return the terms of the holding and late cost."""
-    routes, good_outside = window.problem.route_rows, window.good_outside
-    by_product: dict[int, dict[int, list[Cell]]] = defaultdict(lambda: defaultdict(list))
+def meet_demand(lp: pulp.LpProblem, problem: Problem, needs: Needs, cells: list[CellVariables]) -> list[Term]:
+    """Add the constraints, and return the terms of the holding, late and safety cost."""
+    by_product: list[dict[int, list[CellVariables]]] = [defaultdict(list) for _ in problem.products]
     for cell in cells:
-        by_product[routes[cell.route]["product"]][cell.shift].append(cell)
+        for product in problem.yields[cell.mode]:
+            by_product[product][cell.shift].append(cell)
     costs: list[Term] = [needs.stock_cost]
-    if not window.outside:  # the objective of a whole plan is its cost, with the products that no machine can cast
-        owners = np.repeat(np.arange(len(good_outside)), np.diff(needs.first))
-        costs.append(float((needs.pieces * needs.piece_cost[:, -1])[~np.isin(owners, list(by_product))].sum()))
-    for product, shifts in by_product.items():
+    for product, shifts in enumerate(by_product):
         own = range(needs.first[product], needs.first[product + 1])
-        sources: Supply = [
-            (shift, pulp.lpSum(routes[cell.route]["good_per_shot"] * cell.shots for cell in here))
-            for shift, here in shifts.items()
-        ]
-        sources += [
-            (int(shift), float(good_outside[product, shift])) for shift in np.flatnonzero(good_outside[product])
-        ]
         served: dict[int, Supply] = {need: [] for need in own}
-        for source, (shift, good) in enumerate(sources):
-            surplus = lp.add_variable(f"surplus_{product}_{source}", 0)
-            costs.append(surplus * needs.surplus_cost[product, shift])
+        surplus: Supply = []
+        for shift, here in shifts.items():
+            surplus.append((shift, lp.add_variable(f"surplus_{product}_{shift}", 0)))
+            costs.append(surplus[-1][1] * needs.surplus_cost[product, shift])
             for need in own:
-                pieces = lp.add_variable(f"serve_{need}_{source}", 0)
-                served[need].append((shift, pieces))
-                costs.append(pieces * needs.piece_cost[need, shift])
-            lp += pulp.lpSum(served[need][-1][1] for need in own) + surplus == good
+                served[need].append((shift, lp.add_variable(f"serve_{need}_{shift}", 0)))
+                costs.append(served[need][-1][1] * needs.piece_cost[need, shift])
+            good = pulp.lpSum(problem.yields[cell.mode][product] * cell.shots for cell in here)
+            lp += pulp.lpSum(served[need][-1][1] for need in own) + surplus[-1][1] == good
         for need in own:
             short = lp.add_variable(f"short_{need}", 0)
             costs.append(short * needs.piece_cost[need, -1])
             lp += pulp.lpSum(pieces for _, pieces in served[need]) + short == needs.pieces[need]
-            _need_a_setup(lp, need, float(needs.pieces[need]), served[need][: len(shifts)], shifts)
+            if shifts:
+                _need_a_setup(lp, need, float(needs.pieces[need]), served[need], shifts)
         if (np.diff(needs.weight[own]) > 0).any():
             _serve_in_turn(lp, needs, served)
+        costs += _hold_buffers(lp, problem, product, surplus, [(needs.due_shift[need], served[need]) for need in own])
     return costs
 
 
-def _need_a_setup(lp: pulp.LpProblem, need: int, pieces: float, served: Supply, cells: dict[int, list[Cell]]) -> None:
+def _hold_buffers(
+    lp: pulp.LpProblem, problem: Problem, product: int, surplus: Supply, served: list[tuple[int, Supply]]
+) -> Iterator[Term]:
+    """The stock at a shift's end is what is left of the opening stock, the surplus, and the pieces that are early."""
+    facts, last = problem.products[product], len(problem.shifts) - 1
+    for shift, buffer in enumerate(problem.buffers[product]):
+        if buffer + (ahead := facts["build_ahead"] * (shift == last)) > 0:
+            early = [supply for due, supply in served if due > shift]
+            held = pulp.lpSum(pieces for supply in (surplus, *early) for when, pieces in supply if when <= shift)
+            held += max(facts["stock"] - problem.due_so_far[product, shift], 0)
+            for name, pieces, days in (("buffer", buffer, "days"), ("ahead", ahead, "late_days")):
+                lacking = lp.add_variable(f"lacks_{name}_{product}_{shift}", 0, pieces)
+                held += lacking
+                yield lacking * facts["safety_cost"] * problem.shifts[days][shift]
+            lp += held >= buffer + ahead
+
+
+def _need_a_setup(
+    lp: pulp.LpProblem, need: int, pieces: float, served: Supply, cells: dict[int, list[CellVariables]]
+) -> None:
     """A die change allows a need's pieces once, and what is unspent lasts only while the die stays on."""
     allowance: Term = pieces * pulp.lpSum(cell.before.on for cell in cells[served[0][0]])
     for shift, cast in served:

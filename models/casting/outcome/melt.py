@@ -4,21 +4,22 @@ import numpy as np
 import pandas as pd
 
 from meltplan.models.casting import capacity
+from meltplan.models.casting.evaluation import EvaluatedPlan
 from meltplan.models.casting.outcome.charges import least_charges
+from meltplan.models.casting.problem import CREW, Floats
 from meltplan.models.plant import Plant
 
 
-def melt_table(plant: Plant, runs: pd.DataFrame) -> pd.DataFrame:
+def melt_table(plant: Plant, plan: EvaluatedPlan) -> pd.DataFrame:
     """A row for every furnace in every shift. The furnaces of an alloy pour in proportion to their molten metal."""
     furnaces, shifts = plant.furnaces, plant.shifts["shift"]
     largest_kg = capacity.furnace_charge_kg(plant).to_numpy(dtype=float)
     ingot_kg, loss = furnaces["ingot_kg"].to_numpy(), furnaces["melt_loss"].to_numpy()
     charge_kg, poured_kg = largest_kg.copy(), np.zeros_like(largest_kg)
     for alloy, rows in furnaces.groupby("alloy").indices.items():
-        of_alloy = runs[runs["alloy"] == alloy]
-        wanted_kg = np.bincount(of_alloy["shift_number"], of_alloy["poured_kg"], minlength=len(shifts))
+        wanted_kg = plan.by_alloy(plan.poured_kg)[plan.problem.alloy_names.get_loc(alloy)]
         if not plant.settings.melts_capacity:
-            charge_kg[rows] = least_charges(wanted_kg.astype(float), largest_kg[rows], ingot_kg[rows], loss[rows])
+            charge_kg[rows] = least_charges(wanted_kg, largest_kg[rows], ingot_kg[rows], loss[rows])
         molten_kg = charge_kg[rows] * (1 - loss[rows, None])
         poured_kg[rows] = wanted_kg * molten_kg / molten_kg.sum(axis=0).clip(min=1e-12)
 
@@ -36,14 +37,29 @@ def melt_table(plant: Plant, runs: pd.DataFrame) -> pd.DataFrame:
     return slots.assign(**{name: values.T.ravel().round(9) + 0.0 for name, values in amounts.items()})
 
 
-def metal_table(runs: pd.DataFrame, melt: pd.DataFrame) -> pd.DataFrame:
+def molten_kg(plant: Plant, plan: EvaluatedPlan) -> Floats:
+    """[alloy, shift]: the metal in the charges that the plan calls for, poured or not."""
+    problem = plan.problem
+    if plant.furnaces.empty or plant.settings.melts_capacity:
+        return problem.budgets[:CREW]
+    melt = melt_table(plant, plan)
+    molten = (melt["charge_kg"] - melt["loss_kg"]).groupby([melt["alloy"], melt["shift"]]).sum().unstack()
+    return molten.reindex(index=problem.alloy_names, columns=problem.shift_names, fill_value=0.0).to_numpy()
+
+
+def metal_table(plant: Plant, plan: EvaluatedPlan, output: pd.DataFrame, melt: pd.DataFrame) -> pd.DataFrame:
     """Per alloy, charge = castings + returns + residue + loss. With no furnaces, the charge is what is poured.
 
     Returns are all that is poured and is not a good casting: runners, scrap and warm-up shots.
     """
-    share_of_shot_kg = runs["shot_kg"] / runs["cavities"]
-    piece_kg = runs["piece_kg"].fillna(share_of_shot_kg).clip(upper=share_of_shot_kg)
-    cast = runs.assign(castings_kg=runs["good"] * piece_kg)[runs["poured_kg"] > 0]
+    runs = output.groupby("run")
+    share_of_shot_kg = plan.modes["shot_kg"][output["run"]] / runs["cavities"].transform("sum")
+    piece_kg = output["product"].map(plant.products.set_index("product")["piece_kg"]).astype(float)
+    castings_kg = (output["good"] * piece_kg.fillna(share_of_shot_kg)).groupby(output["run"]).sum()
+    most_kg = (output["good"] * share_of_shot_kg).groupby(output["run"]).sum()
+    cast = (
+        runs[["alloy", "poured_kg"]].first().assign(castings_kg=castings_kg.clip(upper=most_kg)).query("poured_kg > 0")
+    )
     metal = pd.concat([cast[["alloy", "poured_kg", "castings_kg"]], melt[["alloy", "charge_kg", "loss_kg"]]])
     metal = metal.groupby("alloy", as_index=False).sum()
     if melt.empty:

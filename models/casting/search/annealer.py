@@ -8,105 +8,113 @@ from itertools import count, groupby
 
 import numpy as np
 
-from meltplan.models.casting.costing import Anchor
-from meltplan.models.casting.problem import Problem
-from meltplan.models.casting.runs import Run
+from meltplan.models.casting.evaluation import EvaluatedPlan, evaluate
+from meltplan.models.casting.evaluator.kernels import cost_levels
+from meltplan.models.casting.parameters import Parameters
+from meltplan.models.casting.problem import CREW, NO_LIMIT, Ints
 from meltplan.models.casting.search import halves, kernels
-from meltplan.models.casting.search.board import Board, empty_board
-from meltplan.models.casting.search.lots import lots_for, runs_on
-
-MOVE_SHARES = {
-    kernels.RELOCATE: 20,
-    kernels.SWAP: 20,
-    kernels.RETIME: 10,
-    kernels.MERGE: 8,
-    kernels.SPLIT: 10,
-    kernels.REBALANCE: 20,
-    kernels.DISSOLVE: 5,
-    kernels.TOP_UP: 5,
-    kernels.OVERTIME: 12,
-}
-STAGES = 100  # temperatures in a cooling, at the least
-LONGEST_STAGE = 15_000  # moves: some 40 ms, after which the clock is read and the halves are joined
-SHORTEST_SHARED_STAGE = 2_000  # moves that repay handing work to a second thread
-QUENCH = 0.03  # the last share of a cooling takes only improvements
-MACHINES_TO_SPLIT = 64  # with fewer, half of the spare melt is too little room for a lot to move in
-LEGS = 8  # of a cooling; rival boards are compared after each
+from meltplan.models.casting.search.loading import lots_of, runs_of
+from meltplan.models.casting.search.state import SearchState, empty_search
 
 
 class Annealer:
-    def __init__(self, problem: Problem, anchor: Anchor, start: list[Run], random: np.random.Generator) -> None:
-        """Begin from `start`, and add lots in due-date order for the demand that it leaves unmet."""
-        self.problem, self.random, self.ring = problem, random, halves.machine_ring(problem)
-        self.board = empty_board(problem, anchor.shots, anchor.change_cost)
-        self.board.dice[0] = random.integers(2**63)
-        by_due_date = np.lexsort((-problem.demands["weight"], problem.demands["shift"]))
-        owners = problem.demands["product"].copy()
-        kernels.construct(self.board, *lots_for(problem, self.board, start), by_due_date, owners)
-        shares = MOVE_SHARES if problem.overtime_min.any() else MOVE_SHARES | {kernels.OVERTIME: 0}
-        self.wheel = np.repeat(list(shares), list(shares.values()))
-        self._anneal(self.board, 0, 1.0)  # compiles now, if it must, and not on a cooling's clock
+    def __init__(
+        self, start: EvaluatedPlan, rng: np.random.Generator, params: Parameters, machines: Ints | None = None
+    ) -> None:
+        """Begin from `start`, and add lots in due-date order for what it leaves unmet.
+
+        With `machines`, only those are changed.
+        """
+        self.problem, self.rng, self.params = start.problem, rng, params
+        self.search = search = empty_search(start.problem, start.runs, params.sliver_share)
+        search.rng[0] = rng.integers(2**63)
+        kernels.load(search, *lots_of(start, search))
+        if machines is not None:
+            search.open_only(machines)
+        kernels.construct(search, search.milestones[np.argsort(search.milestones["shift"], kind="stable")])
+        weights = params.move_weights
+        weights = weights._replace(
+            overtime=weights.overtime * start.problem.overtime_min.any(),
+            serve_pin=weights.serve_pin * start.missed.any(),
+        )
+        self.wheel = np.repeat(np.arange(len(weights)), weights)
+        self.anneal(search, 0, 1.0)  # compiles now, if it must, and not on a cooling's clock
 
     @property
     def lots(self) -> int:
-        return max(int(self.board.machines["lots"].sum()), 1)
+        return max(int(self.search.tracks["lots"][self.search.tracks["open"]].sum()), 1)
 
     def cost(self) -> float:
-        """Of the plan on the board, near enough to show progress."""
-        board, problem = self.board, self.problem
-        good = np.diff(board.levels["net"], prepend=problem.products["stock"][:, None]) + problem.due_pieces
-        runs = (board.runs[m, : board.lots["runs"][m, :lots].sum()] for m, lots in enumerate(board.machines["lots"]))
-        return problem.stock_cost(good) + float(sum(own["cost"].sum() for own in runs))
+        """Of the plan that the search holds."""
+        return self._totals()[0]
 
-    def runs(self) -> list[Run]:
-        return runs_on(self.board)
+    def objective(self) -> float:
+        """The cost with every price and charge, worked out anew. The moves' changes add up to its change."""
+        return sum(self._totals())
+
+    def _totals(self) -> tuple[float, float]:
+        runs, terms = runs_of(self.search), np.zeros((len(self.problem.products), 3))
+        prices = cost_levels(self.search.shop, terms) + runs["penalty"].sum()
+        overtime = runs["overtime_min"].sum() * self.problem.settings.overtime_cost
+        return float(terms.sum() + runs["setup_cost"].sum() + overtime), float(prices)
+
+    def plan(self) -> EvaluatedPlan:
+        return evaluate(self.problem, runs_of(self.search))
 
     def cool(self, hot: float, cold: float, moves: int, seconds: float = math.inf, cores: int = 2) -> Iterator[None]:
         """Anneal from `hot` to `cold`, for so many moves on each core or so many seconds. Yields after each stage."""
-        stage = max(min(moves // STAGES, LONGEST_STAGE, int(min(seconds, 60) * 1500)), 1)
-        shared = cores > 1 and stage >= SHORTEST_SHARED_STAGE
-        work = (
-            self._alone if not shared else self._in_halves if len(self.ring) >= MACHINES_TO_SPLIT else self._as_rivals
-        )
+        params, quench = self.params, 1 - self.params.quench_share
+        stage = max(min(moves // params.stages, params.longest_stage, int(min(seconds, 60) * 1500)), 1)
+        work = self._alone
+        if cores > 1 and stage >= params.shortest_shared_stage:
+            # A die's shot count ties all its machines together, so such a plant cannot be split.
+            splits = (self.problem.dies["service_shots"] == NO_LIMIT).all()
+            work = (
+                self._in_halves if splits and len(self.search.tracks) >= params.machines_to_split else self._as_replicas
+            )
         with ThreadPoolExecutor(1) as second_core:
-            for leg, stages in groupby(_stages(moves // stage, seconds), key=_leg):
-                temperatures = (
-                    hot * (cold / hot) ** (spent / (1 - QUENCH)) if leg < LEGS else 1e-9 for spent in stages
-                )
-                yield from (work if leg < LEGS else self._alone)(second_core, temperatures, stage)
+            for leg, stages in groupby(
+                _stages(max(moves // stage, 1), seconds), lambda spent: int(params.syncs * spent / quench)
+            ):
+                if leg < params.syncs:
+                    yield from work(second_core, (hot * (cold / hot) ** (spent / quench) for spent in stages), stage)
+                else:
+                    yield from self._alone(second_core, (1e-9 for _ in stages), stage)
+
+    def anneal(self, search: SearchState, moves: int, temperature: float) -> float:
+        """Returns what the moves that were kept added to the objective."""
+        # Making a second machine give way pays where few machines fight over the melt.
+        exhausted = search.shop.budgets_left[:CREW] < search.shop.modes["shot_kg"].max(initial=0)
+        sharing = min(0.5, 2 * float(exhausted.mean()) / len(search.tracks))
+        return kernels.anneal(search, self.wheel, moves, temperature, sharing)
 
     def _alone(self, _: Executor, temperatures: Iterable[float], moves: int) -> Iterator[None]:
         for temperature in temperatures:
-            self._anneal(self.board, moves, temperature)
+            self.anneal(self.search, moves, temperature)
             yield
 
-    def _as_rivals(self, second_core: Executor, temperatures: Iterable[float], moves: int) -> Iterator[None]:
+    def _as_replicas(self, second_core: Executor, temperatures: Iterable[float], moves: int) -> Iterator[None]:
         """Two copies go their own ways, and the one that ends cheaper goes on."""
-        rivals, changes = (self.board, self.board.copy()), np.zeros(2)
-        rivals[1].dice[0] = self.random.integers(2**63)
+        replicas, changes = (self.search, self.search.copy()), np.zeros(2)
+        replicas[1].rng[0] = self.rng.integers(2**63)
         for temperature in temperatures:
-            changes += self._anneal_both(second_core, rivals, moves, temperature)
-            self.board = rivals[changes.argmin()]
+            changes += self._anneal_both(second_core, replicas, moves, temperature)
+            self.search = replicas[changes.argmin()]
             yield
 
     def _in_halves(self, second_core: Executor, temperatures: Iterable[float], moves: int) -> Iterator[None]:
+        ring = halves.machine_ring(self.problem)
         for temperature in temperatures:
-            pair = halves.split(self.board, self.ring, self.random)
+            pair = halves.split(self.search, ring, self.rng)
             self._anneal_both(second_core, pair, moves, temperature)
-            halves.join(self.board, pair)
+            halves.join(self.search, pair)
             yield
 
     def _anneal_both(
-        self, second_core: Executor, pair: tuple[Board, Board], moves: int, temperature: float
+        self, second_core: Executor, pair: tuple[SearchState, SearchState], moves: int, temperature: float
     ) -> list[float]:
-        other = second_core.submit(self._anneal, pair[1], moves, temperature)
-        return [self._anneal(pair[0], moves, temperature), other.result()]
-
-    def _anneal(self, board: Board, moves: int, temperature: float) -> float:
-        # Making a second machine give way pays where few machines fight over the melt.
-        exhausted = board.melt_left_kg < board.routes["shot_kg"].max()
-        sharing = min(0.5, 2 * float(exhausted.mean()) / len(board.machines))
-        return kernels.anneal(board, self.wheel, moves, temperature, sharing)
+        other = second_core.submit(self.anneal, pair[1], moves, temperature)
+        return [self.anneal(pair[0], moves, temperature), other.result()]
 
 
 def _stages(most: int, seconds: float) -> Iterator[float]:
@@ -116,8 +124,3 @@ def _stages(most: int, seconds: float) -> Iterator[float]:
         if (spent := max(done / most, (time.monotonic() - began) / seconds)) >= 1:
             return
         yield spent
-
-
-def _leg(spent: float) -> int:
-    """LEGS itself is the quench."""
-    return min(int(LEGS * spent / (1 - QUENCH)), LEGS)

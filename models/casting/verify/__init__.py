@@ -4,17 +4,20 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from meltplan.models.casting.verify.floor import Breach, Floor
+from meltplan.models.casting.verify.floor import Floor, Violation
+from meltplan.models.casting.verify.published import charge_violations, frozen_violations, time_violations
 from meltplan.models.casting.verify.stock import stock_costs
 from meltplan.models.plant import Plant
 
-__all__ = ["Breach", "Verdict", "verify"]
+__all__ = ["CheckResult", "Violation", "verify"]
 
 
 @dataclass(frozen=True)
-class Verdict:
-    broken: tuple[Breach, ...]
-    costs: dict[str, float]  # setup, holding, late and overtime
+class CheckResult:
+    """What the verifier found."""
+
+    violations: tuple[Violation, ...]
+    costs: dict[str, float]  # setup, holding, late, overtime and safety
     short: float  # pieces missing from orders at the end
     die_changes: int
     overtime_min: float
@@ -24,20 +27,46 @@ class Verdict:
         return sum(self.costs.values())
 
     @property
+    def broken(self) -> tuple[Violation, ...]:
+        """Another name for `violations`."""
+        return self.violations
+
+    @property
     def overruns(self) -> int:
         """Machine-shifts over their minutes and overtime."""
-        return sum(breach.rule == "minutes" for breach in self.broken)
+        return sum(violation.rule == "minutes" for violation in self.violations)
 
 
-def verify(plant: Plant, schedule: pd.DataFrame, frozen: int = 0) -> Verdict:
-    """Judge a schedule. Lots that begin in the first `frozen` shifts are let off the minimum lot."""
+def verify(
+    plant: Plant,
+    schedule: pd.DataFrame,
+    frozen: int = 0,
+    *,
+    kept: pd.DataFrame | None = None,
+    charges: pd.DataFrame | None = None,
+) -> CheckResult:
+    """Judge a schedule by the plant's rules, and work out its cost.
+
+    Args:
+        plant: The plant, with stock and dies as they are when its first shift starts.
+        schedule: Runs, in the columns of the plan table. Any `start`, `casting_start`, `end`, `die_change` and `good`
+            are checked too.
+        frozen: The number of frozen shifts. A lot that begins in one is let off the minimum lot.
+        kept: Runs that the schedule must hold, with at least their shots and in their order.
+        charges: The furnaces' charges that go with the schedule, as in melt.parquet.
+    """
     floor = Floor(plant, frozen)
     floor.work(schedule)
-    holding, late, short = stock_costs(plant, floor.good)
+    violations = [*floor.violations, *time_violations(floor)]
+    if kept is not None:
+        violations += frozen_violations(schedule, kept)
+    if charges is not None:
+        violations += charge_violations(floor, charges)
+    holding, late, safety, short = stock_costs(plant, floor.good)
     overtime = floor.overtime_min * plant.settings.overtime_cost
-    return Verdict(
-        broken=tuple(floor.broken),
-        costs={"setup": floor.setup_cost, "holding": holding, "late": late, "overtime": overtime},
+    return CheckResult(
+        violations=tuple(violations),
+        costs={"setup": floor.setup_cost, "holding": holding, "late": late, "overtime": overtime, "safety": safety},
         short=short,
         die_changes=floor.die_changes,
         overtime_min=floor.overtime_min,

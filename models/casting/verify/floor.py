@@ -1,20 +1,24 @@
 """Walk a schedule across the shop floor, run by run, noting each rule that it breaks."""
 
+import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from meltplan.models.casting.verify.limits import Limits, Row, given
+from meltplan.models.casting.verify.limits import Limits
+from meltplan.models.casting.verify.tools import Row, Tool, ToolRoom, rows
 from meltplan.models.plant import Plant
 
-SLACK = 1e-4  # minutes or kilograms
+TOLERANCE = 1e-4  # minutes, kilograms or pieces
 AMOUNTS = ("setup_min", "warmup_shots", "shots")
 
 
 @dataclass(frozen=True)
-class Breach:
+class Violation:
+    """One rule, broken in one place."""
+
     rule: str
     shift: str
     resource: str
@@ -26,147 +30,190 @@ class Breach:
 
 @dataclass
 class Mount:
-    """A die on a machine, and what is still owed since it went on."""
+    """A tool on a machine, and what is still owed since it went on."""
 
-    product: str
+    tool: Tool
     shift: str
     setup_min: float
     cold: bool
-    pieces: float = 0
+    shots: int = 0
 
 
 class Floor:
     def __init__(self, plant: Plant, frozen: int) -> None:
-        self.plant, self.frozen, self.limits = plant, frozen, Limits(plant)
-        self.products = {row["product"]: row for row in plant.products.to_dict("records")}
-        self.routings = {(row["product"], row["machine"]): row for row in plant.routings.to_dict("records")}
-        self.mounts: dict[str, Mount | None] = {
-            machine: Mount(product, "", left_min, cold=left_min > 0) if (product, machine) in self.routings else None
-            for machine, product, left_min in plant.machines[["machine", "mounted", "setup_left_min"]].to_numpy()
-        }
-        self.good = {product: np.zeros(len(plant.shifts)) for product in self.products}
-        self.broken: list[Breach] = []
+        self.plant, self.frozen, self.tool_room = plant, frozen, ToolRoom(plant)
+        self.limits, self.shifts = Limits(plant, self.tool_room), rows(plant.shifts)
+        self.machines = {row["machine"]: row for row in rows(plant.machines)}
+        self.mounts: dict[str, Mount] = {}
+        self.last_set_up: dict[str, Tool] = {}
+        for name, machine in self.machines.items():
+            self._open(name, machine)
+        dies, opening = self.tool_room.dies, self.shifts[0]["start"]
+        self.wear = Counter({die: row["shots_since_service"] for die, row in dies.items()})
+        self.idle_since = defaultdict(
+            lambda: opening, {die: row.get("idle_since", opening) for die, row in dies.items()}
+        )
+        self.runs: dict[str, list[Row]] = {shift["shift"]: [] for shift in self.shifts}  # each gains `tool`, `minutes`
+        self.good = {product: np.zeros(len(self.shifts)) for product in self.tool_room.products}
+        self.poured_kg: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))  # by shift and alloy
+        self.violations: list[Violation] = []
         self.die_changes = 0
         self.setup_cost = self.overtime_min = 0.0
 
-    def work(self, schedule: pd.DataFrame) -> None:
-        shifts = self.plant.shifts.to_dict("records")
-        runs: dict[str, list[Row]] = {shift["shift"]: [] for shift in shifts}
-        for run in schedule.sort_values(["machine", "position"]).to_dict("records"):
-            run.setdefault("warmup_shots", 0)
-            if self._is_a_run(run, known_shift=run["shift"] in runs):
-                runs[run["shift"]].append(run)
-        for number, shift in enumerate(shifts):
-            self._work_shift(number, shift, runs[shift["shift"]])
-        for machine in self.mounts:
-            self._take_off(machine)
-        self._pins_hold(runs)
+    def _open(self, name: str, machine: Row) -> None:
+        tools = self.tool_room.tools.get(machine.get("mounted", ""))
+        if tools:
+            named = [tool for tool in tools if tool.die == machine.get("die")]
+            tool = self.last_set_up[name] = (
+                named[0] if named else self.tool_room.find(machine["mounted"], name, None) or tools[0]
+            )
+            if self.tool_room.routing(tool, machine["mounted"], name):
+                cold = machine["setup_left_min"] > 0 or machine["needs_warmup"] == "yes"
+                self.mounts[name] = Mount(tool, "", machine["setup_left_min"], cold)
 
-    def _is_a_run(self, run: Row, known_shift: bool) -> bool:
-        if not known_shift:
-            self._breach("shift", run, "no such shift in the horizon")
-        elif (run["product"], run["machine"]) not in self.routings:
-            self._breach("routing", run, f"{run['product']} has no routing to this machine")
-        elif not all(run[amount] >= 0 for amount in AMOUNTS) or run["shots"] % 1 or run["warmup_shots"] % 1:
-            self._breach("amount", run, f"{run['product']} has a negative or fractional amount")
+    def work(self, schedule: pd.DataFrame) -> None:
+        for run in rows(schedule.sort_values(["machine", "position"])):
+            run = {"warmup_shots": 0, "serviced": False} | run
+            run["tool"] = self.tool_room.find(run["product"], run["machine"], run.get("die"))
+            if self._is_a_run(run):
+                self.runs[run["shift"]].append(run)
+        for number, shift in enumerate(self.shifts):
+            runs = self.runs[shift["shift"]]
+            self._dies_are_in_one_place(shift, runs)
+            for run in runs:
+                self._cast(number, shift, run)
+            self._minutes_suffice(shift, runs)
+            self._budgets_suffice(shift, runs)
+        for machine in list(self.mounts):
+            self._take_off(machine)
+        self._pins_hold()
+
+    def _is_a_run(self, run: Row) -> bool:
+        if run["shift"] not in self.runs:
+            self._violate("shift", run, "no such shift in the horizon")
+        elif run["tool"] is None:
+            self._violate("routing", run, f"{run['product']} has no routing to this machine")
+        elif not all(run.get(amount, -1) >= 0 for amount in AMOUNTS) or run["shots"] % 1 or run["warmup_shots"] % 1:
+            self._violate("amount", run, f"{run['product']} has a negative or fractional amount")
         else:
             return True
         return False
 
-    def _work_shift(self, number: int, shift: Row, runs: list[Row]) -> None:
+    def _dies_are_in_one_place(self, shift: Row, runs: list[Row]) -> None:
+        """A machine with no run of its die keeps it only while the machines that have one leave a copy over."""
+        if not self.plant.settings.carry_over:
+            self.last_set_up.clear()
         users: dict[str, set[str]] = defaultdict(set)
         for run in runs:
-            users[self.limits.die_of[run["product"]]].add(run["machine"])
-        if not self.plant.settings.carry_over:
-            for machine in self.mounts:
-                self._take_off(machine)
-        for die, holders in Counter(self.limits.die_of[m.product] for m in self.mounts.values() if m).items():
-            if holders > (copies := self.limits.dies(die, shift)):
-                self._leave_mounted(copies, die, users[die])
-        busy_min: dict[str, float] = defaultdict(float)
-        poured_kg: dict[str, float] = defaultdict(float)
-        for run in runs:
-            product = self.products[run["product"]]
-            routing = self.routings[run["product"], run["machine"]]
-            mount = self.mounts[run["machine"]]
-            if mount is None or mount.product != run["product"]:
-                mount = self._change_die(run, shift, users, min_lot_applies=number >= self.frozen)
-            self._die_is_ready(run, mount)
-            shots = run["shots"] + run["warmup_shots"]
-            busy_min[run["machine"]] += run["setup_min"] + shots * given(routing, "cycle_min", product["cycle_min"])
-            poured_kg[given(product, "alloy", "")] += shots * given(product, "shot_kg", 0)
-            pieces = run["shots"] * product["cavities"]
-            mount.pieces -= pieces
-            self.good[run["product"]][number] += pieces * (1 - given(routing, "scrap_rate", product["scrap_rate"]))
-        self._dies_suffice(shift, users)
-        self._minutes_suffice(shift, busy_min)
-        self._melt_suffices(shift, poured_kg)
-        self._crew_suffices(shift, sum(run["setup_min"] for run in runs))
-
-    def _change_die(self, run: Row, shift: Row, users: dict[str, set[str]], min_lot_applies: bool) -> Mount:
-        product, die = self.products[run["product"]], self.limits.die_of[run["product"]]
-        self._take_off(run["machine"])
-        self._leave_mounted(self.limits.dies(die, shift) - 1, die, users[die])
-        setup_min = given(self.routings[run["product"], run["machine"]], "setup_min", product["setup_min"])
-        mount = Mount(run["product"], run["shift"], setup_min, cold=True, pieces=product["min_lot"] * min_lot_applies)
-        self.mounts[run["machine"]] = mount
-        self.die_changes += 1
-        self.setup_cost += product["setup_cost"]
-        return mount
-
-    def _leave_mounted(self, copies: int, die: str, users: set[str]) -> None:
-        """Take a die off machines, idle ones first, until only `copies` of them hold it."""
-        holders = [m for m, mount in self.mounts.items() if mount and self.limits.die_of[mount.product] == die]
-        for machine in sorted(holders, key=users.__contains__)[: max(0, len(holders) - copies)]:
-            self._take_off(machine)
-
-    def _take_off(self, machine: str) -> None:
-        mount, self.mounts[machine] = self.mounts[machine], None
-        if mount and mount.pieces > 0:
-            message = f"the lot of {mount.product} is {mount.pieces:,.0f} pieces under its minimum"
-            self.broken.append(Breach("min_lot", mount.shift, machine, message))
-
-    def _die_is_ready(self, run: Row, mount: Mount) -> None:
-        mount.setup_min -= run["setup_min"]
-        if mount.setup_min > SLACK and (run["shots"] or run["warmup_shots"]):
-            self._breach("setup", run, f"casts {run['product']} with {mount.setup_min:,.1f} set-up minutes to go")
-        if run["warmup_shots"] >= self.products[run["product"]]["warmup_shots"]:
-            mount.cold = False
-        if mount.cold and run["shots"]:
-            self._breach("warmup", run, f"casts {run['product']} before its warm-up shots")
-
-    def _dies_suffice(self, shift: Row, users: dict[str, set[str]]) -> None:
+            users[run["tool"].die].add(run["machine"])
         for die, machines in users.items():
             if len(machines) > (copies := self.limits.dies(die, shift)):
                 message = f"the die is wanted on {', '.join(sorted(machines))}, with {copies} in working order"
-                self.broken.append(Breach("dies", shift["shift"], die, message))
+                self.violations.append(Violation("dies", shift["shift"], die, message))
+        for machine, mount in list(self.mounts.items()):
+            if len(users[mount.tool.die]) < self.limits.dies(mount.tool.die, shift):
+                users[mount.tool.die].add(machine)
+            if machine not in users[mount.tool.die] or not self.plant.settings.carry_over:
+                self._take_off(machine)
 
-    def _minutes_suffice(self, shift: Row, busy_min: dict[str, float]) -> None:
+    def _cast(self, number: int, shift: Row, run: Row) -> None:
+        tool, machine, products = run["tool"], run["machine"], self.tool_room.products
+        changes = machine not in self.mounts or self.mounts[machine].tool is not tool or run["serviced"]
+        if changes:
+            self._change_die(shift, run, min_lot_applies=number >= self.frozen)
+        if run.get("die_change", changes) != changes:
+            self._violate("die_change", run, f"{run['product']} is {'not ' * changes}marked as a die change")
+        self._die_is_ready(run, self.mounts[machine])
+        shots = run["shots"] + run["warmup_shots"]
+        run["minutes"] = run["setup_min"] + shots * self.tool_room.fact(tool, machine, "cycle_min")
+        self.poured_kg[shift["shift"]][tool.facts.get("alloy", "")] += shots * tool.facts.get("shot_kg", 0)
+        for product, cavities in tool.cavities.items():
+            routing = self.tool_room.routing(tool, product, machine) or {}
+            good = run["shots"] * cavities * (1 - routing.get("scrap_rate", products[product]["scrap_rate"]))
+            self.good[product][number] += good
+            if product == run["product"] and abs(run.get("good", good) - good) > TOLERANCE:
+                self._violate("good", run, f"{product} is said to give {run['good']:,.1f} good pieces, not {good:,.1f}")
+        self.wear[tool.die] += run["shots"]
+        if run["minutes"]:
+            self.idle_since[tool.die] = shift["end"]
+        if run["shots"] and self.wear[tool.die] > (most := tool.facts.get("service_shots", math.inf)):
+            self._violate(
+                "service", run, f"die {tool.die} casts {self.wear[tool.die]:,} shots, with a service due at {most:,.0f}"
+            )
+
+    def _change_die(self, shift: Row, run: Row, min_lot_applies: bool) -> None:
+        tool, machine = run["tool"], run["machine"]
+        old = self.mounts.get(machine)
+        die_stays = old is not None and old.tool.die == tool.die and old.setup_min <= TOLERANCE and not run["serviced"]
+        self._take_off(machine)
+        if run["serviced"]:
+            hours = (shift["start"] - self.idle_since[tool.die]) / pd.Timedelta(hours=1)
+            if hours < tool.facts.get("service_hours", 0) - TOLERANCE:
+                self._violate("service", run, f"die {tool.die} has only {hours:g} hours for its service")
+            self.wear[tool.die] = 0
+        minutes, cost = self.tool_room.changeover(machine, self.last_set_up.get(machine), tool, die_stays)
+        least = max(
+            math.ceil(self.tool_room.products[name]["min_lot"] / count) for name, count in tool.cavities.items()
+        )
+        self.mounts[machine] = Mount(tool, run["shift"], minutes, cold=True, shots=least * min_lot_applies)
+        self.die_changes += 1
+        self.setup_cost += cost
+
+    def _take_off(self, machine: str) -> None:
+        mount = self.mounts.pop(machine, None)
+        if mount and mount.shots > 0:
+            message = f"the lot of {next(iter(mount.tool.cavities))} is {mount.shots:,} shots under its minimum"
+            self.violations.append(Violation("min_lot", mount.shift, machine, message))
+
+    def _die_is_ready(self, run: Row, mount: Mount) -> None:
+        mount.setup_min -= run["setup_min"]
+        mount.shots -= run["shots"]
+        run["set_up"] = mount.setup_min <= TOLERANCE
+        if run["set_up"]:
+            self.last_set_up[run["machine"]] = mount.tool
+        elif run["shots"] or run["warmup_shots"]:
+            self._violate("setup", run, f"casts {run['product']} with {mount.setup_min:,.1f} set-up minutes to go")
+        if run["warmup_shots"] >= max(self.tool_room.products[name]["warmup_shots"] for name in mount.tool.cavities):
+            mount.cold = False
+        if mount.cold and run["shots"]:
+            self._violate("warmup", run, f"casts {run['product']} before its warm-up shots")
+
+    def _minutes_suffice(self, shift: Row, runs: list[Row]) -> None:
+        busy_min: dict[str, float] = defaultdict(float)
+        for run in runs:
+            busy_min[run["machine"]] += run["minutes"]
         for machine, busy in busy_min.items():
             minutes, overtime = self.limits.minutes(machine, shift)
-            self.overtime_min += busy - minutes if busy > minutes + SLACK else 0.0
-            if busy > minutes + overtime + SLACK:
+            self.overtime_min += busy - minutes if busy > minutes + TOLERANCE else 0.0
+            if busy > minutes + overtime + TOLERANCE:
                 message = f"{busy:,.1f} minutes of work in {minutes + overtime:,.1f}"
-                self.broken.append(Breach("minutes", shift["shift"], machine, message))
+                self.violations.append(Violation("minutes", shift["shift"], machine, message))
 
-    def _melt_suffices(self, shift: Row, poured_kg: dict[str, float]) -> None:
-        for alloy, poured in poured_kg.items():
-            if poured > (melt := self.limits.melt_kg(alloy, shift)) + SLACK:
-                self.broken.append(Breach("melt", shift["shift"], alloy, f"{poured:,.1f} kg poured of {melt:,.1f}"))
+    def _budgets_suffice(self, shift: Row, runs: list[Row]) -> None:
+        casting = {run["machine"] for run in runs if run["shots"]}
+        poured = self.poured_kg[shift["shift"]]
+        budgets = [
+            *(("melt", alloy, kg, self.limits.melt_kg(alloy, shift), "kg poured") for alloy, kg in poured.items()),
+            ("crew", "crew", sum(run["setup_min"] for run in runs), shift.get("crew_min"), "minutes of die changes"),
+            (
+                "operators",
+                "operators",
+                sum(self.machines[m]["operators"] for m in casting),
+                shift.get("operators"),
+                "people",
+            ),
+        ]
+        for rule, resource, used, limit, unit in budgets:
+            if limit is not None and used > limit + TOLERANCE:
+                self.violations.append(
+                    Violation(rule, shift["shift"], resource, f"{used:,.1f} {unit}, of {limit:,.1f}")
+                )
 
-    def _crew_suffices(self, shift: Row, setup_min: float) -> None:
-        if setup_min > shift["crew_min"] + SLACK:
-            message = f"{setup_min:,.1f} minutes of die changes in {shift['crew_min']:,.1f}"
-            self.broken.append(Breach("crew", shift["shift"], "crew", message))
+    def _pins_hold(self) -> None:
+        for pin in rows(self.plant.pins[self.plant.pins["shift"].isin(self.runs)]):
+            runs = [run for run in self.runs[pin["shift"]] if run["machine"] == pin["machine"]]
+            if (cast := sum(run["shots"] for run in runs if pin["product"] in run["tool"].cavities)) != pin["shots"]:
+                self._violate("pin", pin, f"{pin['product']} is pinned at {pin['shots']:,} shots, and has {cast:,}")
 
-    def _pins_hold(self, runs: dict[str, list[Row]]) -> None:
-        for shift, pins in self.plant.pins[self.plant.pins["shift"].isin(runs)].groupby("shift"):
-            shots: Counter[tuple[str, str]] = Counter()
-            for run in runs[str(shift)]:
-                shots[run["machine"], run["product"]] += run["shots"]
-            for pin in pins.to_dict("records"):
-                if (cast := shots[pin["machine"], pin["product"]]) != pin["shots"]:
-                    self._breach("pin", pin, f"{pin['product']} is pinned at {pin['shots']:,} shots, and has {cast:,}")
-
-    def _breach(self, rule: str, run: Row, message: str) -> None:
-        self.broken.append(Breach(rule, run["shift"], run["machine"], message))
+    def _violate(self, rule: str, run: Row, message: str) -> None:
+        self.violations.append(Violation(rule, run["shift"], run["machine"], message))

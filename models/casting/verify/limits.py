@@ -2,71 +2,80 @@
 
 import math
 from collections import defaultdict
-from typing import Any
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
 
-import pandas as pd
-
+from meltplan.models.casting.verify.tools import Row, ToolRoom, rows
 from meltplan.models.plant import Plant
-
-Row = dict[Any, Any]
-
-
-def given(row: Row, column: str, otherwise: Any) -> Any:
-    return otherwise if pd.isna(row.get(column)) else row[column]
 
 
 class Limits:
-    def __init__(self, plant: Plant) -> None:
+    def __init__(self, plant: Plant, tool_room: ToolRoom) -> None:
         self.fixed_melt = plant.settings.melts_capacity
-        self.furnaces = plant.furnaces.to_dict("records")
-        self.exceptions = {(row["resource"], row["shift"]): row for row in plant.availability.to_dict("records")}
-        self.die_of: dict[str, str] = {}
+        self.zone = ZoneInfo(plant.settings.timezone) if plant.settings.timezone else UTC
+        self.furnaces = rows(plant.furnaces)
+        self.exceptions = {(row["resource"], row["shift"]): row for row in rows(plant.availability)}
+        self.next_start = dict(zip(plant.shifts["shift"], plant.calendar["start"].iloc[1:], strict=False))
         self.copies: dict[str, int] = defaultdict(int)
-        for product in plant.products.to_dict("records"):
-            die = self.die_of[product["product"]] = given(product, "die", product["product"])
-            self.copies[die] = max(self.copies[die], product["dies"])
+        for tool in (tool for tools in tool_room.tools.values() for tool in tools):
+            self.copies[tool.die] = max(self.copies[tool.die], int(tool.facts["dies"]))
         self.stops: dict[str, list[Row]] = defaultdict(list)
         self.die_stops: dict[str, list[Row]] = defaultdict(list)
         equipment = {*plant.machines["machine"], *plant.furnaces["furnace"]}
-        for stop in plant.downtime.sort_values("start").to_dict("records"):
-            name = stop["resource"]
-            if name in equipment:
+        for stop in rows(plant.downtime.sort_values("start")):
+            if (name := stop["resource"]) in equipment:
                 self.stops[name].append(stop)
             else:
-                self.die_stops[name if name in self.copies else self.die_of.get(name, name)].append(stop)
+                for die in [name] if name in self.copies else [tool.die for tool in tool_room.tools.get(name, ())]:
+                    self.die_stops[die].append(stop)
 
     def minutes(self, machine: str, shift: Row) -> tuple[float, float]:
-        """Working minutes and the most overtime."""
+        """Working minutes and the most overtime, which the clock must have room for."""
         exception = self.exceptions.get((machine, shift["shift"]), {})
-        minutes = given(exception, "minutes", shift["minutes"])
-        overtime = given(exception, "overtime_min", shift["overtime_min"] if minutes else 0)
+        minutes = exception.get("minutes", shift["minutes"])
+        overtime = exception.get("overtime_min", shift["overtime_min"] if minutes else 0)
         running = self._share_running(machine, shift)
-        return minutes * running, overtime if running else 0
+        if not (overtime and running):
+            return minutes * running, 0
+        until = self.instant(shift["end"]) + overtime
+        if shift["shift"] in self.next_start:
+            until = min(until, self.instant(self.next_start[shift["shift"]]))
+        room = self.running_min(machine, self.instant(shift["start"]), until) - minutes * running
+        return minutes * running, max(min(overtime, room), 0)
+
+    def charge_kg(self, furnace: Row, shift: Row) -> float:
+        """The largest charge."""
+        charge: float = (furnace | self.exceptions.get((furnace["furnace"], shift["shift"]), {}))["capacity_kg"]
+        charge *= self._share_running(furnace["furnace"], shift)
+        if not self.fixed_melt and "ingot_kg" in furnace:
+            charge = furnace["ingot_kg"] * math.floor(charge / furnace["ingot_kg"] + 1e-9)
+        return charge
 
     def melt_kg(self, alloy: str, shift: Row) -> float:
-        if not self.furnaces:
-            return math.inf
-        total = 0.0
-        for furnace in self.furnaces:
-            if furnace["alloy"] == alloy:
-                exception = self.exceptions.get((furnace["furnace"], shift["shift"]), {})
-                charge = given(exception, "capacity_kg", furnace["capacity_kg"])
-                charge *= self._share_running(furnace["furnace"], shift)
-                if not self.fixed_melt and pd.notna(furnace["ingot_kg"]):
-                    charge = furnace["ingot_kg"] * math.floor(charge / furnace["ingot_kg"] + 1e-9)
-                total += charge * (1 - furnace["melt_loss"])
-        return total
+        own = [furnace for furnace in self.furnaces if furnace["alloy"] == alloy]
+        return sum(self.charge_kg(f, shift) * (1 - f["melt_loss"]) for f in own) if self.furnaces else math.inf
 
     def dies(self, die: str, shift: Row) -> int:
         stops = self.die_stops.get(die, ())
         return max(0, self.copies[die] - sum(s["start"] < shift["end"] and s["end"] > shift["start"] for s in stops))
 
+    def instant(self, time: datetime) -> float:
+        """A reading of the plant's clock, as minutes on a clock that never changes."""
+        offset = self.zone.utcoffset(time.replace(fold=0)) or timedelta(0)
+        return (time - offset - datetime(2000, 1, 1)) / timedelta(minutes=1)
+
+    def running_min(self, resource: str, start: float, end: float) -> float:
+        """Between two instants, the minutes that no downtime covers."""
+        running, clock = 0.0, start
+        for stop in self.stops.get(resource, ()):
+            stop_start, stop_end = self.instant(stop["start"]), self.instant(stop["end"])
+            if stop_end > clock and stop_start < end:
+                running += max(stop_start - clock, 0)
+                clock = min(stop_end, end)
+        return running + end - clock
+
     def _share_running(self, resource: str, shift: Row) -> float:
         if resource not in self.stops:
             return 1.0
-        running, clock = pd.Timedelta(0), shift["start"]
-        for stop in self.stops[resource]:
-            if stop["end"] > clock and stop["start"] < shift["end"]:
-                running += max(stop["start"], clock) - clock
-                clock = min(stop["end"], shift["end"])
-        return float((running + (shift["end"] - clock)) / (shift["end"] - shift["start"]))
+        start, end = self.instant(shift["start"]), self.instant(shift["end"])
+        return self.running_min(resource, start, end) / (end - start)

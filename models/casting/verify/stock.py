@@ -1,6 +1,9 @@
-"""What stock and backlog cost."""
+"""What stock, backlog and a thin buffer cost."""
 
-from collections import defaultdict
+from bisect import bisect_right
+from collections import Counter, defaultdict
+from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,41 +12,59 @@ from numpy.typing import NDArray
 from meltplan.models.plant import Plant
 
 DAY = pd.Timedelta(days=1)
-DUST = 1e-6  # pieces: what adding up fractions leaves behind
+EPS_PIECES = 1e-6  # what adding up fractions leaves behind
 
 
-def stock_costs(plant: Plant, good: dict[str, NDArray[np.float64]]) -> tuple[float, float, float]:
-    """Holding cost, late cost and pieces short, given the good pieces of each product in each shift."""
+class Line(NamedTuple):
+    due: int  # a shift of the calendar
+    priority: float
+    aim: int  # the shift from which the buffer holds it
+    pieces: float
+    spare: float
+
+
+def stock_costs(plant: Plant, good: dict[str, NDArray[np.float64]]) -> tuple[float, float, float, float]:
+    """Holding, late and safety cost, and pieces short, given the good pieces of each product in each shift."""
     days = np.append(np.diff(plant.shifts["end"].to_numpy()) / np.timedelta64(1, "D"), 1.0)
     late_days = days + plant.settings.shortage_days * (np.arange(len(days)) == len(days) - 1)
-    queues = _queues(plant)
-    holding = late = short = 0.0
-    for product in plant.products.to_dict("records"):
-        supply = product["stock"] + good[product["product"]].cumsum()
-        weighed_backlog = np.maximum(-supply, 0)
-        unclaimed, net = np.maximum(supply, 0), supply.copy()
-        for shift, pieces, weight in queues[product["product"]]:
-            served = np.minimum(unclaimed[shift:], pieces)
-            weighed_backlog[shift:] += weight * (pieces - served)
-            unclaimed[shift:] -= served
-            net[shift:] -= pieces
-        holding += product["holding_cost"] * float(days @ unclaimed)
+    queues, build_ahead = _queues(plant), plant.build_ahead.to_dict()
+    holding = late = safety = short = 0.0
+    for product in plant.products.assign(safety_cost=plant.safety_costs).to_dict("records"):
+        name = product["product"]
+        owed_to_stock = np.maximum(-product["stock"] - good[name].cumsum(), 0)
+        held = product["stock"] + good[name].cumsum() + owed_to_stock
+        weighed_backlog, buffer, missing = np.zeros(len(days)), np.full(len(days), float(product["safety_stock"])), 0.0
+        for line in sorted(queues[name]):
+            served = np.minimum(held[line.due :], line.pieces)
+            weighed_backlog[line.due :] += 10 / line.priority * (line.pieces - served)
+            held[line.due :] -= served
+            missing += (line.pieces - served[-1:]).sum()
+            buffer[line.aim : line.due] += line.pieces
+            buffer[line.aim :] += line.spare
+        ahead = build_ahead.get(name, 0.0)
+        lacking = days @ np.maximum(buffer - held, 0) + late_days[-1] * np.clip(buffer[-1] + ahead - held[-1], 0, ahead)
+        holding += product["holding_cost"] * float(days @ held)
         late += product["late_cost"] * float(late_days @ weighed_backlog)
-        short += -net[-1] if net[-1] < -DUST else 0.0
-    return holding, late, float(short)
+        safety += product["safety_cost"] * float(lacking)
+        short += missing if missing > EPS_PIECES else 0.0
+    return holding, late, safety, float(short)
 
 
-def _queues(plant: Plant) -> dict[str, list[tuple[int, float, float]]]:
-    """Each product's (due shift, pieces, weight), earliest first and then most urgent first."""
-    ends = plant.shifts["end"]
-    orders = plant.orders[(plant.orders["status"] == "open") & (plant.orders["quantity"] > plant.orders["delivered"])]
-    orders = orders.assign(
-        shift=(np.searchsorted(ends.to_numpy(), orders["due"].to_numpy(), side="right") - 1).clip(0),
-        pieces=orders["quantity"] - orders["delivered"],
-        weight=orders["priority"].max() / orders["priority"],
-    )
-    orders = orders[orders["due"] <= ends.iloc[-1] + DAY].sort_values(["shift", "priority"])
+def _queues(plant: Plant) -> dict[str, list[Line]]:
+    """Each product's open order lines that fall due within the calendar."""
+    ends, dates = plant.calendar["end"].tolist(), plant.calendar["start"].dt.date.tolist()
+    shifts_on = Counter(dates)
+    shifts_on[dates[0]] = max(list(shifts_on.values())[:2])  # the first day may have begun
+    worked_days = list(accumulate(1 / shifts_on[date] for date in dates))
+    orders = plant.orders.assign(spare=plant.scrap_buffer.reindex(plant.orders.index, fill_value=0.0))
+    orders = orders[
+        (orders["status"] == "open") & (orders["quantity"] > orders["delivered"]) & (orders["due"] <= ends[-1] + DAY)
+    ]
     queues = defaultdict(list)
-    for product, shift, pieces, weight in orders[["product", "shift", "pieces", "weight"]].itertuples(index=False):
-        queues[product].append((shift, pieces, weight))
+    for order in orders.to_dict("records"):
+        due = max(bisect_right(ends, order["due"]) - 1, 0)
+        aim = max(bisect_right(worked_days, worked_days[due] - plant.safety_days + 1e-9) - 1, 0)
+        queues[order["product"]].append(
+            Line(due, order["priority"], aim, order["quantity"] - order["delivered"], order["spare"])
+        )
     return queues

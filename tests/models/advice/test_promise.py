@@ -7,12 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from meltplan.models.advice.promise import promise
-from meltplan.models.casting.outcome import outcome_tables
 from meltplan.models.casting.solve import solve
 from meltplan.models.casting.verify import verify
 from meltplan.models.errors import InputError
 from meltplan.models.tables import ORDERS, PLAN
-from tests.plants import day, tiny_plant
+from tests.plants import day, outcome, tiny_plant
 from tests.random_plants import busy_plant
 
 A = {"product": "A", "cycle_min": 1, "setup_min": 10}
@@ -38,8 +37,8 @@ def test_the_date_is_the_one_that_arithmetic_gives_and_can_be_kept(quantity, oth
     found = promised(plant_with(other), quantity)
     assert (found.ready, found.shift) == (day(days), f"S{days}")
     booked = plant_with(other, ("A", quantity, days))
-    assert verify(booked, found.schedule).broken == ()
-    assert set(outcome_tables(booked, found.schedule)["orders"]["status"]) == {"on_time"}
+    assert verify(booked, found.schedule).violations == ()
+    assert set(outcome(booked, found.schedule)["orders"]["status"]) == {"on_time"}
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -49,10 +48,10 @@ def test_on_plants_with_every_option_a_booked_promise_is_kept_and_no_order_is_la
     found = promise(plant, schedule, 1, "P0", 120)
     line = ORDERS.complete([{"order": "new", "product": "P0", "quantity": 120, "due": found.ready}])
     booked = replace(plant, orders=pd.concat([plant.orders, line], ignore_index=True))
-    assert verify(booked, found.schedule, 1).broken == ()
+    assert verify(booked, found.schedule, 1).violations == ()
     assert len(found.changes)
     assert "S0" not in set(found.changes["shift"])
-    before, after = outcome_tables(plant, schedule)["orders"], outcome_tables(booked, found.schedule)["orders"]
+    before, after = outcome(plant, schedule)["orders"], outcome(booked, found.schedule)["orders"]
     assert after["status"].iloc[-1] == "on_time"
     assert (after[["days_late", "short"]].iloc[:-1] <= before[["days_late", "short"]] + 1e-3).all(axis=None)
 

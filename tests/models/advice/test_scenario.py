@@ -4,11 +4,10 @@ import pytest
 
 from meltplan.models.advice.comparison import Solved, compare, solve_case
 from meltplan.models.advice.scenario import Case, cases
-from meltplan.models.casting.repair import repair
 from meltplan.models.casting.verify import verify
 from meltplan.models.errors import InputError
 from meltplan.models.tables import PLAN
-from tests.plants import day, tiny_plant
+from tests.plants import day, evaluated, tiny_plant
 
 # 100 minutes on Monday, Wednesday and Thursday make 290 of the 300 pieces.
 PLANT = tiny_plant(
@@ -70,7 +69,7 @@ def test_bad_scenarios_are_refused_together():
 def found_by_search(case, last_shots, spread=0.0):
     rows = [("S0", 90), ("S2", 100), ("S3", last_shots)]
     wishes = [{"shift": s, "machine": "DC 1", "position": 1, "product": "A", "shots": shots} for s, shots in rows]
-    schedule = repair(case.plant, PLAN.complete(wishes))
+    schedule = evaluated(case.plant, PLAN.complete(wishes)).schedule
     return Solved(case, schedule, verify(case.plant, schedule), proven=False, spread=spread)
 
 

@@ -5,10 +5,9 @@ import math
 import pytest
 
 from meltplan.models.advice.why_late import why_late
-from meltplan.models.casting.outcome import outcome_tables
 from meltplan.models.casting.solve import solve
 from meltplan.models.tables import PLAN
-from tests.plants import day, tiny_plant
+from tests.plants import day, outcome, tiny_plant
 
 A = {"product": "A", "cycle_min": 1, "setup_min": 10}
 B = A | {"product": "B"}
@@ -38,7 +37,7 @@ def shifts(crew_min):
 
 
 def on_time(plant):
-    return (outcome_tables(plant, solve(plant).schedule)["orders"]["status"] == "on_time").all()
+    return (outcome(plant, solve(plant).schedule)["orders"]["status"] == "on_time").all()
 
 
 def more_minutes(minutes):
@@ -102,7 +101,7 @@ def test_the_bottleneck_is_named_and_its_remedy_works(tables, limit, words, reme
         (row,) = why_late(plant, schedule, 0, seconds).to_dict("records")
         assert (row["limit"], row["resource"], row["amount"], row["check"]) == (*limit, check)
         assert row["confirmed"] == (check == "confirmed")
-        assert words in row["remedy"]
+        assert words in row["remedy"] if row["confirmed"] else row["remedy"] == ""
     assert on_time(plant_with(**tables | remedy(row["amount"])))
     assert not on_time(plant_with(**tables | remedy(row["amount"] - 1))) or row["unit"] in ("shifts", "pins")
 
@@ -128,7 +127,7 @@ def test_lateness_that_is_merely_cheaper_than_a_die_change():
     estimate, confirmed = (why_late(plant, schedule, 0, seconds).iloc[0] for seconds in (0, math.inf))
     assert (estimate["limit"], estimate["late_cost"]) == ("cost", 20)
     assert (confirmed["limit"], confirmed["confirmed"], confirmed["cost_change"]) == ("cost", True, pytest.approx(80))
-    assert "merely cheaper" in confirmed["cause"]
+    assert "80 more than being late" in confirmed["cause"]
     assert "1 more die change (100)" in confirmed["cause"]
 
 
@@ -154,7 +153,7 @@ def test_the_papers_objective_is_named_as_the_setting_that_ignores_due_dates():
 
 
 def test_a_remedy_that_the_search_cannot_use_is_not_called_confirmed(monkeypatch):
-    monkeypatch.setattr("meltplan.models.advice.remedy.hurry", lambda standing, product, wanted: standing)
+    monkeypatch.setattr("meltplan.models.advice.remedy.expedite", lambda plan, *_: plan)
     plant = plant_with(orders=[order(150, 1)])
     (row,) = why_late(plant, runs(("S1", "A", 10, 90), ("S2", "A", 0, 60)), 0, math.inf).to_dict("records")
     assert (row["limit"], row["check"], row["confirmed"]) == ("machine", "failed", False)

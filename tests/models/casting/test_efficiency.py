@@ -1,13 +1,16 @@
 from itertools import product as combinations
+from types import SimpleNamespace
 
 import pytest
 
 from meltplan.data.reading import read_plant
-from meltplan.models.casting.efficiency import DoesNotFit, efficiency_model, solve_efficiency
-from meltplan.models.casting.outcome import outcome_figures, outcome_tables
+from meltplan.models.casting.efficiency import DoesNotFit, solve_efficiency
+from meltplan.models.casting.outcome.tables import outcome_figures
+from meltplan.models.casting.build import build_problem
+from meltplan.models.casting.solve import export_model
 from meltplan.models.casting.verify import verify
 from meltplan.models.errors import InputError
-from tests.plants import EXAMPLES, day, tiny_plant
+from tests.plants import EXAMPLES, day, outcome, tiny_plant
 
 A = {"product": "A", "cycle_min": 1, "setup_min": 10, "alloy": "Al", "shot_kg": 2}
 
@@ -21,21 +24,26 @@ def foundry(quantity=100, product=A, **tables):
     return tiny_plant(days=2, orders=orders, settings={"objective": "melt_efficiency"}, **tables)
 
 
+def most_efficient(plant):
+    plan, proven, bound = solve_efficiency(plant, build_problem(plant), 60)
+    return SimpleNamespace(schedule=plan.schedule, proven=proven, bound=bound)
+
+
 def efficiency(plant, schedule):
-    assert verify(plant, schedule).broken == ()
-    return outcome_figures(outcome_tables(plant, schedule))["melt_efficiency"]
+    assert verify(plant, schedule).violations == ()
+    return outcome_figures(outcome(plant, schedule))["melt_efficiency"]
 
 
 def test_the_papers_plant_casts_exactly_its_orders_at_over_93_25_percent():
     plant = read_plant(EXAMPLES / "park-yang", {"objective": "melt_efficiency"}).plant
-    schedule, proven, bound = solve_efficiency(plant)
+    schedule, proven, bound = vars(most_efficient(plant)).values()
     assert schedule.groupby("product")["shots"].sum().to_dict() == {"A": 250, "B": 220, "C": 500, "D": 320, "E": 400}
     assert 0.9325 <= efficiency(plant, schedule) <= bound <= 0.93319  # the LP bound
     assert not proven
 
 
 def test_the_model_has_the_papers_size():
-    model = efficiency_model(read_plant(EXAMPLES / "park-yang").plant)
+    model = export_model(read_plant(EXAMPLES / "park-yang", {"objective": "melt_efficiency"}).plant)
     assert (model.numVariables(), model.numConstraints()) == (5 * 14, 5 + 2 * 14 + 2 * 14)
 
 
@@ -46,7 +54,7 @@ def test_it_equals_brute_force_on_equations_1_to_6():
         for a, b in combinations(range(41), repeat=2)  # the shots of S2
         if 2 * a + 5 * b <= 200 and 40 <= a + 2 * b <= 80  # both set-ups leave 80 minutes in either shift
     )
-    schedule, proven, bound = solve_efficiency(plant)
+    schedule, proven, bound = vars(most_efficient(plant)).values()
     assert proven
     assert efficiency(plant, schedule) == pytest.approx(best) == pytest.approx(bound)
 
@@ -54,29 +62,29 @@ def test_it_equals_brute_force_on_equations_1_to_6():
 def test_stock_cavities_and_scrap_set_the_shots():
     # 90 pieces are owed and a shot gives 1.6 good ones: 56.25 shots, so 57.
     plant = foundry(product=A | {"stock": 10, "cavities": 2, "scrap_rate": 0.2, "warmup_shots": 3})
-    schedule = solve_efficiency(plant).schedule
+    schedule = most_efficient(plant).schedule
     assert schedule["shots"].sum() == 57
-    assert verify(plant, schedule).broken == ()
+    assert verify(plant, schedule).violations == ()
 
 
 def test_one_die_is_not_put_on_two_machines():
     # Both machines together could cast all 100 in S2, where metal counts for more; one die allows 90.
     plant = foundry(machines=[{"machine": "M1"}, {"machine": "M2"}])
-    assert efficiency(plant, solve_efficiency(plant).schedule) == pytest.approx((20 / 400 + 180 / 200) / 2)
+    assert efficiency(plant, most_efficient(plant).schedule) == pytest.approx((20 / 400 + 180 / 200) / 2)
 
 
 def test_pins_hold():
     plant = foundry(pins=[{"shift": "S1", "machine": "M1", "product": "A", "shots": 70}])
-    assert solve_efficiency(plant).schedule["shots"].tolist() == [70, 30]
+    assert most_efficient(plant).schedule["shots"].tolist() == [70, 30]
 
 
 def test_a_plant_with_nothing_to_cast_gets_an_empty_plan():
-    assert solve_efficiency(foundry(product=A | {"stock": 100})).schedule.empty
+    assert most_efficient(foundry(product=A | {"stock": 100})).schedule.empty
 
 
 def test_a_plant_without_furnaces_is_bad_input():
     with pytest.raises(InputError, match="needs furnaces"):
-        solve_efficiency(foundry(furnaces=[], availability=[]))
+        most_efficient(foundry(furnaces=[], availability=[]))
 
 
 @pytest.mark.parametrize(
@@ -84,4 +92,4 @@ def test_a_plant_without_furnaces_is_bad_input():
 )
 def test_a_plant_that_the_model_cannot_plan_is_told_why(plant, reason):
     with pytest.raises(DoesNotFit, match=reason):
-        solve_efficiency(plant)
+        most_efficient(plant)

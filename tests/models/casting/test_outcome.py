@@ -7,14 +7,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from meltplan.data.reading import read_plant
-from meltplan.models.casting.outcome import outcome_figures, outcome_tables
 from meltplan.models.casting.outcome.charges import least_charges
-from meltplan.models.casting.repair import repair
+from meltplan.models.casting.outcome.tables import outcome_figures
 from meltplan.models.casting.verify import verify
 from meltplan.models.tables import PLAN
-from tests.plants import EXAMPLES, MONDAY, day, tiny_plant
+from tests.plants import EXAMPLES, MONDAY, day, evaluated, outcome, tiny_plant
 
 A = {"product": "A", "cycle_min": 1, "setup_min": 10}
+SLOW = A | {"setup_min": 30}
 METAL = {"alloy": "Al", "shot_kg": 2}
 
 
@@ -29,7 +29,7 @@ def plan(*runs):
 
 
 def times(plant, schedule):
-    return outcome_tables(plant, schedule)["schedule"][["start", "casting_start", "end"]].to_numpy().tolist()
+    return outcome(plant, schedule)["schedule"][["start", "casting_start", "end"]].to_numpy().tolist()
 
 
 def moments(*rows):
@@ -38,7 +38,7 @@ def moments(*rows):
 
 def test_the_published_schedule_has_the_papers_melt():
     plant = read_plant(EXAMPLES / "park-yang-published").plant
-    tables = outcome_tables(plant, plant.plan)
+    tables = outcome(plant, plant.plan)
     # The paper reports 93.4%. Shift 1 pours 5 × 17.9 + 60 × 10.1 = 695.5 of furnace 1's 700 kg.
     assert outcome_figures(tables)["melt_efficiency"] == pytest.approx(0.9337, abs=5e-5)
     assert tables["melt"].loc[0, ["furnace", "charge_kg", "residue_kg"]].tolist() == ["F1", 700, 4.5]
@@ -46,13 +46,13 @@ def test_the_published_schedule_has_the_papers_melt():
 
 def test_working_minutes_are_spread_over_the_shift():
     # 240 working minutes in 8 hours: each takes two by the clock.
-    plant = tiny_plant(shifts=[{"shift": "S1", "start": at(6), "end": at(14), "minutes": 240}])
+    plant = tiny_plant(products=[SLOW], shifts=[{"shift": "S1", "start": at(6), "end": at(14), "minutes": 240}])
     assert times(plant, plan(("S1", "A", 30, 90))) == moments((6, 7, 10))
 
 
 def test_runs_wait_for_a_stopped_machine():
     plant = tiny_plant(
-        products=[A, A | {"product": "B"}],
+        products=[A | {"setup_min": 60}, SLOW | {"product": "B"}],
         shifts=[{"shift": "S1", "start": at(6), "end": at(14)}],
         downtime=[{"resource": "M1", "start": at(a), "end": at(b)} for a, b in [(0, 7), (9, 11), (10, 12)]],
     )
@@ -65,19 +65,21 @@ def test_overtime_follows_the_shift_but_never_runs_into_the_next(next_start, end
         {"shift": "S1", "start": at(6), "end": at(14), "minutes": 420, "overtime_min": 60},
         {"shift": "S2", "start": at(next_start), "end": at(30)},
     ]
-    tables = outcome_tables(tiny_plant(shifts=shifts), plan(("S1", "A", 10, 470)))
+    tables = outcome(tiny_plant(shifts=shifts), plan(("S1", "A", 10, 470)))
     assert tables["schedule"].loc[0, "end"] == at(end)
     assert tables["load"].loc[0, ["setup_min", "casting_min", "idle_min", "overtime_min"]].tolist() == [10, 470, 0, 60]
 
 
 def test_a_shift_of_overtime_alone_is_worked_from_its_start():
-    plant = tiny_plant(availability=[{"resource": "M1", "shift": "S1", "minutes": 0, "overtime_min": 300}])
+    plant = tiny_plant(
+        products=[SLOW], availability=[{"resource": "M1", "shift": "S1", "minutes": 0, "overtime_min": 300}]
+    )
     assert times(plant, plan(("S1", "A", 30, 90))) == moments((0, 0.5, 2))
 
 
 def test_a_die_change_counts_once_and_names_the_die_that_comes_off():
     plant = tiny_plant(products=[A, A | {"product": "B"}], machines=[{"machine": "M1", "mounted": "A"}])
-    runs = outcome_tables(plant, plan(("S1", "A", 0, 95), ("S1", "B", 5, 0), ("S2", "B", 5, 9)))["schedule"]
+    runs = outcome(plant, plan(("S1", "A", 0, 95), ("S1", "B", 5, 0), ("S2", "B", 5, 9)))["schedule"]
     assert runs["die_change"].tolist() == [False, True, False]
     assert runs["replaces"].fillna("").tolist() == ["", "A", ""]
 
@@ -87,7 +89,7 @@ def test_the_metal_balance_counts_warm_up_scrap_runners_and_loss():
         products=[A | METAL | {"cavities": 2, "piece_kg": 0.75, "scrap_rate": 0.1, "warmup_shots": 5}],
         furnaces=[{"furnace": "F1", "alloy": "Al", "capacity_kg": 500, "ingot_kg": 20, "melt_loss": 0.1}],
     )
-    tables = outcome_tables(plant, plan(("S1", "A", 10, 50)).assign(warmup_shots=5))
+    tables = outcome(plant, plan(("S1", "A", 10, 50)).assign(warmup_shots=5))
     # 55 shots pour 110 kg. Six ingots melt to 108, so seven go in. 90 good pieces weigh 67.5 kg.
     assert tables["melt"]["ingots"].tolist() == [7, 0, 0]
     assert tables["metal"].iloc[0].tolist() == ["Al", 140, 110, 67.5, 42.5, 16, 14]
@@ -97,7 +99,7 @@ def test_the_metal_balance_counts_warm_up_scrap_runners_and_loss():
 def test_a_fixed_melt_is_charged_in_full_even_when_idle():
     furnaces = [{"furnace": "F1", "alloy": "Al", "capacity_kg": 210, "ingot_kg": 20}]
     plant = tiny_plant(days=2, products=[A | METAL], furnaces=furnaces, settings={"fixed_melt": True})
-    tables = outcome_tables(plant, plan(("S1", "A", 10, 21)))
+    tables = outcome(plant, plan(("S1", "A", 10, 21)))
     assert tables["melt"]["charge_kg"].tolist() == [210, 210]
     assert outcome_figures(tables)["melt_efficiency"] == pytest.approx(0.1)
 
@@ -138,7 +140,7 @@ def test_every_order_line_is_listed_with_its_fate():
         line | {"due": day(1), "delivered": 10},
     ]
     plant = tiny_plant(products=[A | {"stock": 10}], orders=orders)
-    table = outcome_tables(plant, plan(("S1", "A", 10, 14), ("S2", "A", 0, 10)))["orders"]
+    table = outcome(plant, plan(("S1", "A", 10, 14), ("S2", "A", 0, 10)))["orders"]
     assert table["status"].tolist() == ["on_time", "on_time", "late", "short", "outside", "cancelled", "delivered"]
     assert table["ready"].dropna().tolist() == [day(0), day(1), day(2)]
     assert table["days_late"].tolist() == [0, 0, 0.5, 1, 0, 0, 0]
@@ -149,7 +151,7 @@ def test_every_order_line_is_listed_with_its_fate():
 
 def test_tables_keep_their_types_when_there_is_nothing_to_plan():
     plant = read_plant(EXAMPLES / "park-yang-published").plant
-    full, empty = outcome_tables(plant, plant.plan), outcome_tables(tiny_plant(), PLAN.complete())
+    full, empty = outcome(plant, plant.plan), outcome(tiny_plant(), PLAN.complete())
     assert {name: dict(table.dtypes) for name, table in empty.items()} == {n: dict(t.dtypes) for n, t in full.items()}
     assert outcome_figures(empty)["melt_efficiency"] is None
 
@@ -173,8 +175,10 @@ def test_random_schedules_agree_with_the_verifier_and_never_overlap(seed, carry_
     )
     slots = combinations(plant.shifts["shift"], machines, [1, 2])
     wishes = [(*slot, random.choice(names), random.integers(80)) for slot in slots]
-    schedule = repair(plant, pd.DataFrame(wishes, columns=["shift", "machine", "position", "product", "shots"]))
-    tables, verdict = outcome_tables(plant, schedule), verify(plant, schedule)
+    schedule = evaluated(
+        plant, pd.DataFrame(wishes, columns=["shift", "machine", "position", "product", "shots"])
+    ).schedule
+    tables, verdict = outcome(plant, schedule), verify(plant, schedule)
 
     runs = tables["schedule"]
     assert runs["die_change"].sum() == verdict.die_changes

@@ -32,7 +32,7 @@ def test_toy_plants_equal_brute_force(seed):
     plant = toy_plant(seed)
     solution = solve(plant)
     verdict = verify(plant, solution.schedule)
-    assert (verdict.broken, solution.status) == ((), "optimal")
+    assert (verdict.violations, solution.status) == ((), "optimal")
     assert verdict.cost == pytest.approx(least_cost(plant))
 
 
@@ -42,7 +42,7 @@ def test_plants_with_every_option_verify(seed):
     plant = busy_plant(seed, machines=4, products=8, days=7, **QUICK)
     solution = solve(plant)
     verdict = verify(plant, solution.schedule)
-    assert verdict.broken == ()
+    assert verdict.violations == ()
     assert solution.cost == pytest.approx(verdict.cost)
 
 
@@ -51,7 +51,7 @@ def test_runs_pinned_from_another_plan_are_kept(seed):
     plant = busy_plant(seed, machines=4, products=8, days=7, **QUICK)
     pins = shots_by_cell(solve(plant).schedule).reset_index().sample(3, random_state=seed)
     pinned = replace(plant, pins=PINS.complete(pins)).with_settings(seed=seed + 1)
-    assert verify(pinned, solve(pinned).schedule).broken == ()
+    assert verify(pinned, solve(pinned).schedule).violations == ()
 
 
 def test_a_pin_that_cannot_fit_is_named():
@@ -66,7 +66,7 @@ def test_a_new_pin_leaves_other_machines_alone():
     run = released[released["shots"] > 100].iloc[-1]
     pinned = replace(plant, pins=PINS.complete([run.to_dict() | {"shots": run["shots"] - 50}]))
     again = solve(pinned, start=released, change_cost=1e4).schedule
-    assert verify(pinned, again).broken == ()
+    assert verify(pinned, again).violations == ()
     difference = shots_by_cell(again).sub(shots_by_cell(released), fill_value=0)
     assert set(difference[difference != 0].reset_index()["machine"]) == {run["machine"]}
 
@@ -98,7 +98,7 @@ def test_one_seed_and_iteration_limit_give_one_result_on_two_cores():
     plant = generate_plant(10, 40, 4, seed=0).with_settings(iterations=250_000)
     first, second = solve(plant), solve(plant)
     pd.testing.assert_frame_equal(first.schedule, second.schedule)
-    assert verify(plant, first.schedule).broken == ()
+    assert verify(plant, first.schedule).violations == ()
 
 
 def test_frozen_shifts_stay_and_a_start_is_never_made_worse():
@@ -119,7 +119,7 @@ def test_frozen_shifts_stay_and_a_start_is_never_made_worse():
 def test_a_search_on_the_clock_reports_progress_and_claims_no_proof_that_it_lacks():
     plant, seen = generate_plant(5, 25, 5, seed=3).with_settings(time_limit=2), []
     solution = solve(plant, progress=seen.append)
-    assert verify(plant, solution.schedule).broken == ()
+    assert verify(plant, solution.schedule).violations == ()
     assert solution.status == "feasible"
     assert 0 < solution.bound < solution.cost <= seen[0].cost
 

@@ -107,13 +107,13 @@ LIMITS = [
 @pytest.mark.parametrize(("rule", "tables", "within", "over"), LIMITS)
 def test_each_rule_breaks_just_past_its_limit(rule, tables, within, over):
     plant = tiny_plant(**{"products": [A, B]} | tables)
-    assert verify(plant, schedule(*within)).broken == ()
-    assert [breach.rule for breach in verify(plant, schedule(*over)).broken] == [rule]
+    assert verify(plant, schedule(*within)).violations == ()
+    assert [breach.rule for breach in verify(plant, schedule(*over)).violations] == [rule]
 
 
 def test_fractional_shots_are_refused():
     half_a_shot = schedule(("S1", "M1", "A", 10, 1)).assign(shots=0.5)
-    assert [breach.rule for breach in verify(tiny_plant(), half_a_shot).broken] == ["amount"]
+    assert [breach.rule for breach in verify(tiny_plant(), half_a_shot).violations] == ["amount"]
 
 
 def test_cost_adds_up_as_by_hand():
@@ -131,7 +131,9 @@ def test_cost_adds_up_as_by_hand():
         ],
     )
     verdict = verify(plant, schedule(("S1", "M1", "A", 10, 100)))
-    assert verdict.costs == pytest.approx({"setup": 70, "holding": 15, "late": 50 * 12 * 3, "overtime": 10 * 2})
+    assert verdict.costs == pytest.approx(
+        {"setup": 70, "holding": 15, "late": 50 * 12 * 3, "overtime": 10 * 2, "safety": 0}
+    )
     assert (verdict.short, verdict.die_changes) == (50, 1)
 
 

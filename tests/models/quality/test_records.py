@@ -1,7 +1,7 @@
 import pytest
 
 from meltplan.models.errors import InputError
-from meltplan.models.quality.records import Defect, checked, without_echoes
+from meltplan.models.quality.records import Defect, checked, deduplicate
 from tests.models.quality.foundry import found, foundry
 from tests.plants import day
 
@@ -46,4 +46,4 @@ def test_a_record_by_hand_answers_for_one_row_of_the_log():
         row | {"machine": "M0", "defect": "added-1"},
         row | {"quantity": 6, "defect": "added-2"},
     )
-    assert without_echoes(defects).index.tolist() == [0, 2, 3, 4]
+    assert deduplicate(defects).index.tolist() == [0, 2, 3, 4]

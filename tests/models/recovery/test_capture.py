@@ -107,7 +107,7 @@ def test_a_delivery_leaves_the_stock_once_even_after_its_order_leaves_the_table(
     plant = planned_plant(orders=[first, second])
     sent = changed(plant, orders=[first | {"status": "delivered"}, second])
     monday = night(sent, 1, night(plant, 0))
-    assert monday.tonight.plant.products["stock"].tolist() == [0]
+    assert monday.state.plant.products["stock"].tolist() == [0]
     assert monday.figures["runs_changed"] == 0
     assert stock(sent, 1) == [0]  # and with no earlier night to ask
     assert stock(changed(plant, orders=[second]), 2, monday) == [50]

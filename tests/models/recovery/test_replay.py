@@ -7,7 +7,7 @@ import pytest
 from meltplan.data.reading import read_plant
 from meltplan.models.casting.verify import verify
 from meltplan.models.recovery.replay import replay
-from meltplan.models.recovery.simulate import Foundry
+from meltplan.models.recovery.simulate import FloorSimulator
 from tests.nights import changed, defect, order, planned_plant, run
 from tests.plants import EXAMPLES, day
 
@@ -32,7 +32,7 @@ def test_the_paper_gives_its_tables_5_and_6_and_overruns_five_times():
 def test_better_policies_leave_less_short_and_keep_every_rule(recovery, most_short):
     plant, lived = published(recovery)
     executed, make_ups = lived.tables["schedule"], lived.tables["recovery"].dropna(subset="machine")
-    assert verify(plant, executed).broken == ()
+    assert verify(plant, executed).violations == ()
     cast, scrap = executed.groupby("product")["shots"].sum(), plant.defects.groupby("product")["quantity"].sum()
     short = (plant.orders.set_index("product")["quantity"] - cast + scrap).clip(lower=0).sum()
     assert lived.figures["short"] == short <= most_short
@@ -70,11 +70,11 @@ def test_a_replay_can_start_later_and_charges_what_really_happened(basis):
 def test_simulated_scrap_follows_true_rates_that_the_seed_fixes():
     products = [{"product": "A", "cycle_min": 1, "setup_min": 10, "scrap_rate": 0.05}]
     plant = planned_plant(days=40, products=products, plan=[run(f"S{n + 1}", "A", 5000) for n in range(40)])
-    foundry = Foundry(plant, seed=3)
-    true_rate, drawn = foundry.routes["true_rate"].item(), foundry.defects(plant.plan)
+    foundry = FloorSimulator(plant, seed=3)
+    true_rate, drawn = foundry.outputs["true_rate"].item(), foundry.defects(plant.plan.assign(die="A"))
     assert abs(true_rate - 0.05) > 0.01
     assert drawn["quantity"].sum() / 200_000 == pytest.approx(true_rate, abs=0.005)
-    assert drawn.equals(Foundry(plant, seed=3).defects(plant.plan))
+    assert drawn.equals(FloorSimulator(plant, seed=3).defects(plant.plan.assign(die="A")))
 
 
 def test_a_piece_found_bad_later_never_made_its_order_ready():

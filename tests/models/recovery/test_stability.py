@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from meltplan.models.recovery import replan
-from meltplan.models.recovery.simulate import Foundry
+from meltplan.models.recovery.simulate import FloorSimulator
 from tests.nights import changed, defect, night, order, planned_plant, run
 from tests.plants import day, tiny_plant
 from tests.random_plants import busy_plant
@@ -16,10 +16,10 @@ def test_with_no_news_the_plan_stands_and_no_solver_runs(monkeypatch):
     products = [product | {"scrap_rate": 0.07} for product in TWO]
     plant = planned_plant(products=products, plan=[], orders=[order("A", 120, due=2), order("B", 400)])  # overloaded
     last = first = night(plant, 0)
-    monkeypatch.setattr(replan, "solve", None)
+    monkeypatch.setattr(replan, "improve", None)
     for days in (0, 0.5, 2, 1):  # again, mid-shift, later, and earlier than the last run
         last = night(plant, days, last)
-        rest = first.schedule[first.schedule["shift"].isin(last.tonight.plant.shifts["shift"])]
+        rest = first.schedule[first.schedule["shift"].isin(last.state.plant.shifts["shift"])]
         pd.testing.assert_frame_equal(last.schedule, rest.reset_index(drop=True))
 
 
@@ -75,7 +75,7 @@ def test_another_objective_frees_the_frozen_shift():
 def test_new_shifts_are_free_to_fill_and_not_frozen():
     plant = planned_plant({"frozen_shifts": 5}, orders=[order("A", 150), order("A", 60, due=5, name="later")])
     monday = night(changed(plant, shifts=tiny_plant(days=5).shifts), 1, night(plant, 0))
-    assert monday.tonight.frozen == 2
+    assert monday.state.frozen == 2
     assert (monday.short, monday.figures["runs_changed"]) == (0, 0)
 
 
@@ -113,9 +113,9 @@ def test_with_every_option_recovery_keeps_the_rules_and_lowers_no_frozen_run(see
     plant = busy_plant(seed, iterations=2000, recovery=recovery, frozen_shifts=2)
     first = night(plant, 0)
     done = first.schedule[first.schedule["shift"].isin(["S0", "S1"])]
-    changes = night(changed(plant, production=done, defects=Foundry(plant, seed).defects(done)), 2, first).tables[
-        "changes"
-    ]
+    changes = night(
+        changed(plant, production=done, defects=FloorSimulator(plant, seed).defects(done)), 2, first
+    ).tables["changes"]
     lowered = changes[changes["shots_after"] < changes["shots_before"]]
     assert set(lowered["shift"]) <= ({"S4", "S5"} if recovery == "replan" else set())
 
@@ -124,4 +124,4 @@ def test_a_plant_with_no_orders_has_an_empty_plan_every_night():
     plant = tiny_plant(settings={"iterations": 100})
     monday = night(plant, 1, night(plant, 0))
     assert monday.schedule.empty
-    assert monday.tonight.plant.shifts["start"].iloc[0] == day(1)
+    assert monday.state.plant.shifts["start"].iloc[0] == day(1)

@@ -1,0 +1,156 @@
+"""The public functions. Each only hands its arguments on."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from meltplan.data.horizon import read_horizon
+from meltplan.models.advice import comparison, scenario
+from meltplan.models.advice import promise as promising
+from meltplan.models.advice import why_late as explaining
+from meltplan.models.advice.promise import Promise
+from meltplan.models.casting import solve as solving
+from meltplan.models.casting.baseline import evaluate_schedule
+from meltplan.models.casting.build import build_problem
+from meltplan.models.casting.outcome.tables import outcome_tables
+from meltplan.models.casting.solve import Solution
+from meltplan.models.casting.verify import CheckResult, Violation, verify
+from meltplan.models.errors import InputError
+from meltplan.models.plant import Plant
+
+__all__ = ["CheckResult", "InputError", "Plant", "Promise", "Solution", "Violation", "verify"]
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """What a schedule comes to. The tables have the columns of a run's Parquet files."""
+
+    cost: float
+    costs: dict[str, float]  # setup, holding, late, overtime and safety
+    schedule: pd.DataFrame
+    orders: pd.DataFrame
+    lots: pd.DataFrame
+    load: pd.DataFrame
+    melt: pd.DataFrame
+
+
+def read_plant(path: str | Path, as_of: str | datetime | None = None, **settings: Any) -> Plant:
+    """Read a plant as it stands at one time, ready to be planned. Raises InputError with every fault in its files.
+
+    Args:
+        path: The plant's folder or workbook.
+        as_of: The shifts that start at this time or later are planned. It is now for a plant with a weekly pattern;
+            with dated shifts alone, it is the first shift after the production log.
+        settings: Overrides of plant.toml.
+    """
+    return read_horizon(Path(path), as_of, settings)
+
+
+def solve(
+    plant: Plant,
+    time_limit: float | None = None,
+    seed: int | None = None,
+    *,
+    start: pd.DataFrame | None = None,
+    frozen: int = 0,
+    change_cost: float = 0.0,
+) -> Solution:
+    """Search for the cheapest schedule. The result has `schedule`, `cost`, `bound` and `status`.
+
+    Args:
+        plant: From `read_plant`.
+        time_limit: Seconds for the search; the plant's setting if None.
+        seed: Of the search; the plant's setting if None.
+        start: A schedule to improve on.
+        frozen: The number of its first shifts that must stay.
+        change_cost: The price of each run that differs from `start`. It is no part of the cost.
+    """
+    return solving.solve(
+        _with(plant, time_limit=time_limit, seed=seed), start=start, frozen=frozen, change_cost=change_cost
+    )
+
+
+def evaluate(plant: Plant, schedule: pd.DataFrame) -> Evaluation:
+    """Work a schedule out in full: set-ups, times, lots, charges, ready dates and cost.
+
+    Shots that do not fit are cut, so the result keeps every rule. To judge a schedule as it is, use `verify`.
+
+    Args:
+        plant: From `read_plant`.
+        schedule: A row for each run, with shift, machine, position, product and shots.
+    """
+    plan = evaluate_schedule(build_problem(plant), schedule)
+    tables = outcome_tables(plant, plan)
+    return Evaluation(plan.cost, plan.costs, *(tables[name] for name in ("schedule", "orders", "lots", "load", "melt")))
+
+
+def promise(
+    plant: Plant, product: str, quantity: float, schedule: pd.DataFrame | None = None, frozen: int = 0
+) -> Promise:
+    """Find the earliest date for a new order that makes no other order later. The result has `ready` and `schedule`.
+
+    Args:
+        plant: From `read_plant`.
+        product: The product's code.
+        quantity: Good pieces wanted.
+        schedule: The plan in force. If None, the plant is solved first.
+        frozen: The number of its first shifts that must stay.
+    """
+    promising.check_enquiry(plant, product, quantity)
+    return promising.promise(plant, _in_force(plant, schedule), frozen, product, quantity)
+
+
+def why_late(
+    plant: Plant,
+    schedule: pd.DataFrame | None = None,
+    order: str | None = None,
+    frozen: int = 0,
+    time_limit: float | None = None,
+) -> pd.DataFrame:
+    """A row for each late or short order line, with its `cause` and any `remedy` that a solve has confirmed.
+
+    Args:
+        plant: From `read_plant`.
+        schedule: The plan in force. If None, the plant is solved first.
+        order: One order's number; all if None.
+        frozen: The number of its first shifts that must stay.
+        time_limit: Seconds in which to look for remedies; the plant's setting if None.
+    """
+    seconds = plant.settings.time_limit if time_limit is None else time_limit
+    return explaining.why_late(plant, _in_force(plant, schedule), frozen, seconds, order)
+
+
+def what_if(
+    plant: Plant,
+    scenarios: str | Sequence[str] | Mapping[str, str],
+    schedule: pd.DataFrame | None = None,
+    frozen: int = 0,
+    time_limit: float | None = None,
+) -> pd.DataFrame:
+    """Solve scenarios, and return a row for the plant as it is and one for each of them.
+
+    Args:
+        plant: From `read_plant`.
+        scenarios: Changes such as "down DC2 2027-01-05; overtime 60": one, a list, or a mapping from names.
+        schedule: The plan in force. If None, the plant is solved first.
+        frozen: The number of its first shifts that must stay.
+        time_limit: Seconds for each scenario; the plant's setting if None.
+    """
+    plant, texts = _with(plant, time_limit=time_limit), [scenarios] if isinstance(scenarios, str) else scenarios
+    named = texts if isinstance(texts, Mapping) else {text: text for text in texts}
+    cases = scenario.cases(scenario.Case(scenario.BASE, plant, frozen), named, datetime.min)
+    start = _in_force(plant, schedule)
+    base, *others = (comparison.solve_case(case, start) for case in cases)
+    return comparison.compare(base, others)["scenarios"]
+
+
+def _with(plant: Plant, **settings: Any) -> Plant:
+    return plant.with_settings(**{name: value for name, value in settings.items() if value is not None})
+
+
+def _in_force(plant: Plant, schedule: pd.DataFrame | None) -> pd.DataFrame:
+    return solving.solve(plant).schedule if schedule is None else schedule

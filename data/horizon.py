@@ -1,0 +1,20 @@
+"""A plant's files as the shifts still to plan, for callers that have no store."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from pathlib import Path
+
+from meltplan.data.reading import read_plant
+from meltplan.data.reading.clock import plant_time
+from meltplan.models.casting.look_ahead import with_build_ahead
+from meltplan.models.plant import Plant
+from meltplan.models.recovery.capture import capture
+
+
+def read_horizon(path: Path, as_of: str | datetime | None, settings: Mapping[str, object]) -> Plant:
+    plant = read_plant(path, settings, as_of).plant
+    moment = plant_time(as_of, plant.settings.timezone)
+    if as_of is None and not plant.has_pattern:
+        logged = plant.shifts[plant.shifts["shift"].isin(plant.production["shift"])]
+        moment = logged["end"].max() if len(logged) else plant.shifts["start"].iloc[0]
+    return with_build_ahead(capture(plant, moment).plant)

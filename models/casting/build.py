@@ -1,0 +1,140 @@
+"""From a plant's tables to a Problem."""
+
+import numpy as np
+import pandas as pd
+
+from meltplan.models.casting import capacity
+from meltplan.models.casting.demand import buffer_levels, demand_records, open_orders
+from meltplan.models.casting.problem import (
+    CELL,
+    DIE,
+    MACHINE,
+    MODE,
+    NO_LIMIT,
+    NONE,
+    OUTPUT,
+    PRODUCT,
+    SHIFT,
+    Ints,
+    Problem,
+    Records,
+    filled,
+)
+from meltplan.models.casting.toolings import changeover_matrix, mounted_toolings, output_table
+from meltplan.models.plant import Plant
+
+HOUR = pd.Timedelta(hours=1)
+
+
+def build_problem(plant: Plant) -> Problem:
+    products, machines = pd.Index(plant.products["product"]), pd.Index(plant.machines["machine"])
+    copies, melt = capacity.die_copies(plant), capacity.alloy_melt_kg(plant)
+    minutes, overtime_min = capacity.machine_minutes(plant)
+    outputs, orders = output_table(plant), open_orders(plant)
+    modes = outputs.drop_duplicates("mode")
+    mounted = mounted_toolings(plant, outputs)
+    changeovers, after_mode, after_mounted = changeover_matrix(plant, modes, mounted)
+    by_mode = outputs.groupby("mode")
+    people = plant.shifts[["crew_min", "operators"]].fillna(np.inf).to_numpy(float).T
+    problem = Problem(
+        product_names=products,
+        machine_names=machines,
+        shift_names=pd.Index(plant.shifts["shift"]),
+        die_names=copies.index,
+        alloy_names=melt.index,
+        products=filled(
+            PRODUCT,
+            **{name: plant.products[name] for name in ("stock", "holding_cost", "late_cost")},
+            safety_cost=plant.safety_costs,
+            build_ahead=plant.build_ahead.reindex(products, fill_value=0.0),
+        ),
+        machines=_machines(plant, modes, mounted, after_mounted),
+        dies=_dies(plant, copies.index),
+        shifts=_shifts(plant),
+        modes=filled(
+            MODE,
+            machine=_numbers(machines, modes["machine"]),
+            die=_numbers(copies.index, modes["die"]),
+            alloy=_numbers(melt.index, modes["alloy"]),
+            cycle_min=modes["cycle_min"],
+            shot_kg=modes["shot_kg"],
+            warmup_shots=by_mode["warmup_shots"].max(),
+            min_shots=by_mode["min_shots"].max(),
+            restart_cost=_restart_costs(plant, modes, outputs[outputs["product"].isin(orders["product"])]),
+            predecessor=after_mode,
+            first_output=modes.index,
+            outputs=by_mode.size(),
+        ),
+        outputs=filled(
+            OUTPUT,
+            product=_numbers(products, outputs["product"]),
+            **{name: outputs[name] for name in ("mode", "cavities", "good_per_shot")},
+        ),
+        changeovers=changeovers,
+        demands=demand_records(plant, orders),
+        buffers=buffer_levels(plant, orders),
+        minutes=np.array(minutes, dtype=np.float64, order="C"),
+        overtime_min=np.array(overtime_min, dtype=np.float64, order="C"),
+        budgets=np.ascontiguousarray(np.vstack([melt.to_numpy(float), people])),
+        copies=np.array(copies, dtype=np.int64, order="C"),
+        cells=filled(CELL, most=np.full((len(modes), len(plant.shifts)), NO_LIMIT), baseline=NONE),
+        settings=plant.settings,
+    )
+    _pin(problem, plant.pins)
+    return problem
+
+
+def _restart_costs(plant: Plant, modes: pd.DataFrame, ordered: pd.DataFrame) -> "pd.Series[float] | float":
+    """A machine with orders for one tooling alone has to stop between them, so there a stop has no price unless set."""
+    if plant.settings.restart_cost is not None:
+        return plant.settings.restart_cost
+    shared = modes["machine"].map(ordered.groupby("machine")["mode"].nunique()) > 1
+    return modes["setup_cost"] * (shared & plant.has_pattern)
+
+
+def _machines(plant: Plant, modes: pd.DataFrame, toolings: Ints, predecessor: Ints) -> Records:
+    machines, carry_over = plant.machines, plant.settings.carry_over
+    routed = pd.MultiIndex.from_frame(modes[["tooling", "machine"]])
+    mode = routed.get_indexer(pd.MultiIndex.from_arrays([toolings, machines["machine"]]))
+    on = (mode != NONE) & carry_over
+    return filled(
+        MACHINE,
+        operators=machines["operators"],
+        mounted=np.where(on, mode, NONE),
+        predecessor=predecessor * carry_over,
+        setup_left_min=machines["setup_left_min"] * on,
+        needs_warmup=((machines["setup_left_min"] > 0) | (machines["needs_warmup"] == "yes")) & on,
+    )
+
+
+def _dies(plant: Plant, names: pd.Index) -> Records:
+    dies = plant.dies.set_index("die").reindex(names)
+    return filled(
+        DIE,
+        service_shots=dies["service_shots"].fillna(NO_LIMIT),
+        service_hours=dies["service_hours"].fillna(0),
+        shots_since_service=dies["shots_since_service"].fillna(0),
+        idle_since_h=((dies["idle_since"] - plant.shifts["start"].iloc[0]) / HOUR).fillna(0),
+    )
+
+
+def _shifts(plant: Plant) -> Records:
+    start_h, end_h = ((plant.shifts[edge] - plant.shifts["start"].iloc[0]) / HOUR for edge in ("start", "end"))
+    days = np.append(np.diff(end_h) / 24, 1.0)
+    late_days = np.append(days[:-1], 1.0 + plant.settings.shortage_days)
+    return filled(SHIFT, start_h=start_h, end_h=end_h, days=days, late_days=late_days)
+
+
+def _pin(problem: Problem, pins: pd.DataFrame) -> None:
+    """Of a product's several dies on one machine, a pin is for the first."""
+    pins = pins[pins["shift"].isin(problem.shift_names)]
+    for shift, machine, product, shots in pins[["shift", "machine", "product", "shots"]].itertuples(index=False):
+        if (mode := problem.mode_of.get((product, machine, None))) is not None:
+            modes = problem.modes_for(problem.product_names.get_indexer([product])[0])
+            cells = problem.cells[:, problem.shift_names.get_indexer([shift])[0]]
+            cells["most"][modes[problem.modes["machine"][modes] == problem.modes["machine"][mode]]] = 0
+            cells["least"][mode] = cells["most"][mode] = shots
+
+
+def _numbers(names: pd.Index, chosen: pd.Series) -> Ints:
+    return names.get_indexer(pd.Index(chosen))

@@ -1,0 +1,49 @@
+"""What Python calls: work through a list of runs, and cost the result."""
+
+import math
+
+from meltplan.models.casting.evaluator.booking import cell_price, level_costs, settle
+from meltplan.models.casting.evaluator.reference import by_reference
+from meltplan.models.casting.evaluator.rules import open_machine, wait_until, work
+from meltplan.models.casting.evaluator.state import State
+from meltplan.models.casting.problem import Floats, Records
+from meltplan.models.compiled import hot
+
+
+@hot
+def replay(whole: State, wishes: Records, done: Records) -> None:
+    """Work through runs in order of shift, each as far as the rules allow, and record in `done` what it came to."""
+    state = by_reference(whole)
+    for machine in range(len(state.machines)):
+        state.cursors[machine].row, state.cursors[machine].runs = machine, 0
+        open_machine(state, state.cursors[machine], machine)
+    for index in range(len(wishes)):
+        wish = wishes[index]
+        mode = state.modes[wish.mode]
+        cursor, slot = state.cursors[mode.machine], state.slots[mode.machine, wish.shift]
+        wait_until(state, cursor, mode.die, wish.shift)
+        room_min = slot.minutes + slot.overtime_min - cursor.used_min
+        most_setup_min = math.inf if wish.shots or wish.warmup_shots else wish.setup_min
+        done[index] = work(state, cursor, wish.mode, wish.shots, room_min, most_setup_min, wish.serviced)
+    settle(state, True)
+
+
+@hot
+def cost_levels(whole: State, terms: Floats) -> float:
+    """Cost every stock level anew, adding to the [product] holding, late and safety `terms`.
+
+    Returns the prices that stand beside those: of the cells, and the search's own charges.
+    """
+    state, prices = by_reference(whole), 0.0
+    for shift in range(len(state.shifts)):
+        for product in range(len(state.products)):
+            level = state.levels[product, shift]
+            holding, late, safety, charge = level_costs(state, product, shift, level.net)
+            level.cost = holding + late + safety + charge
+            terms[product, 0] += holding
+            terms[product, 1] += late
+            terms[product, 2] += safety
+            prices += charge
+        for mode in range(len(state.modes) if state.totals[0].has_cells else 0):
+            prices += cell_price(state, mode, shift, state.tallies[mode, shift].shots)
+    return prices

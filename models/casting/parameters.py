@@ -1,0 +1,57 @@
+"""The solver's tuning. docs/benchmarks.md has the measurements behind it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class MoveWeights(NamedTuple):
+    """How often each move is tried."""
+
+    relocate: int = 20
+    swap: int = 20
+    retime: int = 10
+    merge: int = 8
+    split: int = 10
+    rebalance: int = 20
+    dissolve: int = 5
+    top_up: int = 5
+    overtime: int = 12
+    serve_pin: int = 2
+
+
+@dataclass(frozen=True)
+class Parameters:
+    # Each part of the solver can be switched off, to measure what it adds.
+    anneal: bool = True
+    quantities_lp: bool = True
+    milp: bool = True
+    bound: bool = True
+
+    # Annealing
+    move_weights: MoveWeights = MoveWeights()  # noqa: RUF009
+    moves_per_lot: int = 150_000  # in a cooling that time does not cut short
+    short_moves_per_lot: int = 40_000  # for a small plant
+    replan_moves_per_lot: int = 4_000  # from a released plan
+    restart_moves_per_lot: int = 6_000  # long coolings all end in one wide valley; short ones also find the narrow
+    restarts_per_cooling: int = 6
+    tidy_moves_per_lot: int = 300  # after the LP
+    fruitless_coolings: int = 3  # in a row, after which the search has stalled
+    fruitless_restarts: int = 300
+    hot_share: float = 0.7  # of the cost per lot: the first temperature
+    cold_share: float = 0.02  # of the usual set-up cost: the last
+    sliver_share: float = 0.03  # of the usual set-up cost: the search's charge for a run that is a nuisance
+    stages: int = 100  # temperatures in a cooling, at the least
+    longest_stage: int = 15_000  # moves: some 40 ms, after which the clock is read
+    shortest_shared_stage: int = 2_000  # moves that repay handing work to a second thread
+    quench_share: float = 0.03  # the end of a cooling, which takes only improvements
+    syncs: int = 8  # times in a cooling that two replicas both go on from the cheaper
+    machines_to_split: int = 64  # with fewer, half of the spare melt is too little room for a lot to move in
+
+    # The MILP
+    tiny_cells: int = 60  # modes × shifts up to which a proof in whole shots is usual
+    small_cells: int = 1_000  # and up to which the MILP is worth a core; without carry-over, three times as many
+    neighbourhood_s: float = 1.0
+    fruitless_neighbourhoods: int = 200
+    proof_in_reach: float = 0.02  # the gap under which the whole MILP keeps its core after the search has stalled
+
+    bound_steps: int = 1_500

@@ -1,0 +1,44 @@
+"""From a plan's runs to the search's lots, and back."""
+
+import numpy as np
+
+from meltplan.models.casting.evaluation import EvaluatedPlan
+from meltplan.models.casting.problem import Ints, Records
+from meltplan.models.casting.search.state import SearchState
+
+EARLY_MIN = 1e-7  # so that rounding does not cost a lot its last shot in a shift
+
+
+def runs_of(search: SearchState) -> Records:
+    counts = [search.lots["runs"][machine, :lots].sum() for machine, lots in enumerate(search.tracks["lots"])]
+    return np.concatenate([row[:count] for row, count in zip(search.shop.runs, counts, strict=False)])
+
+
+def lots_of(plan: EvaluatedPlan, search: SearchState) -> tuple[Records, Ints]:
+    """[machine, position] lots that an empty state would place as the plan's runs, and their number on each machine.
+
+    A run joins the lot before it if that one would have flowed into it anyway.
+    """
+    lots, counts = np.zeros_like(search.lots), np.zeros(len(search.tracks), np.int64)
+    spare_min = (plan.problem.minutes - plan.by_machine(plan.run_min)).clip(0).tolist()
+    clock, minutes = search.shop.slots["start"].tolist(), plan.problem.minutes.tolist()
+    for machine in np.unique(plan.modes["machine"]).tolist():
+        own = np.flatnonzero((plan.modes["machine"] == machine) & (plan.run_min > 0))
+        runs = plan.runs[["mode", "shift", "shots", "overtime_min"]][own].tolist()
+        found: list[list[float]] = []  # start, overtime_min, mode, shots
+        flows_into, used_min = None, 0.0
+        following = [*(run[1] for run in runs[1:]), None]
+        facts = zip(runs, plan.run_min[own].tolist(), plan.modes["cycle_min"][own].tolist(), following, strict=False)
+        for (mode, shift, shots, overtime_min), run_min, cycle_min, next_shift in facts:
+            if flows_into != (mode, shift) and not (found and found[-1][2:] == [mode, 0]):
+                if next_shift != shift:  # a shift's last lot starts as late as it can, so as to run on into the next
+                    used_min += max(spare_min[machine][shift] - EARLY_MIN, 0)
+                found.append([clock[machine][shift] + min(used_min, minutes[machine][shift]), 0.0, mode, 0])
+            found[-1][1] += overtime_min
+            found[-1][3] += shots
+            used_min += run_min
+            fills_shift = used_min + cycle_min > minutes[machine][shift] and not overtime_min
+            flows_into, used_min = (mode, shift + 1) if fills_shift else None, used_min * (next_shift == shift)
+        counts[machine] = len(found)
+        lots[["start", "overtime_min", "mode", "shots"]][machine, : len(found)] = [tuple(lot) for lot in found]
+    return lots, counts

@@ -1,0 +1,103 @@
+"""How fast each die really casts, from the shifts of the production log in which it ran from start to end."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from meltplan.models.casting.capacity import machine_minutes
+from meltplan.models.casting.outcome.risk import USUAL_VARIATION
+from meltplan.models.casting.toolings import output_table
+from meltplan.models.plant import Plant
+
+SLOT = ["shift", "machine"]
+HALF_LIFE = pd.Timedelta(days=30)
+USUAL_ERROR = 0.15  # of a stated rate
+FULL = 0.9  # of a shift's minutes: a plan that asked for less was a short run
+STOPPED = 0.5  # of the die's median: a shift under it had a stop that nobody logged
+DIES_FOR_A_TREND = 5  # with so many learnt, the plant's own error is expected of the other dies too
+
+
+def output_rates(plant: Plant, cast: pd.DataFrame, planned: pd.DataFrame) -> pd.DataFrame:
+    """A row per die: its stated and learnt cycle, the `shifts` of evidence, and its usual `variation`.
+
+    `cast` is the ledger of past runs, and `planned` what was released, past and to come. A die's speed is its output
+    over what its stated cycles give, and is drawn toward the stated one while the evidence is thin.
+    """
+    modes = output_table(plant).drop_duplicates("mode")
+    stated = modes.groupby("die", sort=False)["cycle_min"].min()
+    shifts = full_shifts(plant, cast, planned, modes)
+    weight = 0.5 ** ((shifts["end"].max() - shifts["end"]) / HALF_LIFE)
+    dies = shifts["speed"].groupby(shifts["die"])
+    count = dies.size().reindex(stated.index, fill_value=0)
+    mean = ((weight * shifts["speed"]).groupby(shifts["die"]).sum() / weight.groupby(shifts["die"]).sum()).reindex(
+        stated.index
+    )
+    squares = (
+        ((shifts["speed"] / dies.transform("mean") - 1) ** 2)
+        .groupby(shifts["die"])
+        .sum()
+        .reindex(stated.index, fill_value=0)
+    )
+    freedom = (count - 1).clip(lower=0)
+    pooled = (squares.sum() + 2 * USUAL_VARIATION**2) / (freedom.sum() + 2)
+    variance = (squares + 4 * pooled) / (freedom + 4)
+
+    learnt = int(mean.notna().sum())
+    prior = 1 + (mean.median() - 1) * learnt / (learnt + DIES_FOR_A_TREND) if learnt >= DIES_FOR_A_TREND else 1.0
+    # The first few shifts come from one lot, and say less than as many from several.
+    doubt = variance / USUAL_ERROR**2 + 2 / count.clip(lower=1)
+    speed = (doubt * prior + count * mean.fillna(prior)) / (doubt + count)
+    table = {
+        "stated_cycle_min": stated,
+        "learnt_cycle_min": stated / speed,
+        "shifts": count,
+        "variation": variance**0.5,
+    }
+    return pd.DataFrame(table).astype({"shifts": "int64"}).rename_axis("die").reset_index()
+
+
+def full_shifts(plant: Plant, cast: pd.DataFrame, planned: pd.DataFrame, modes: pd.DataFrame) -> pd.DataFrame:
+    """Die, end and speed of each reported shift in which a machine only cast what it cast before and after it.
+
+    Known stops are taken off its minutes. One with a set-up, or for which the plan had too little work, is left out.
+    """
+    reported = cast[cast["reported"]]
+    if reported.empty:
+        return pd.DataFrame({"die": pd.array([], "str"), "end": pd.array([], "datetime64[us]"), "speed": np.zeros(0)})
+    numbers = pd.Index(plant.shifts["shift"])
+    key = ["product", "die", "machine"]
+    runs = pd.concat([reported, planned[~planned["shift"].isin(reported["shift"].unique())].assign(reported=False)])
+    runs = runs[[*SLOT, "product", "die", "shots", "reported"]].merge(modes[[*key, "mode", "cycle_min"]], on=key)
+    runs["number"] = numbers.get_indexer(pd.Index(runs["shift"]))
+    casting = pd.MultiIndex.from_frame(runs.loc[runs["shots"] > 0, ["mode", "number"]])
+    full = runs["reported"] & ~runs.duplicated(SLOT, keep=False) & (runs["shots"] > 0) & (runs["number"] >= 0)
+    for step in (-1, 1):
+        full &= pd.MultiIndex.from_arrays([runs["mode"], runs["number"] + step]).isin(casting)
+    runs = runs[full]
+
+    minutes = machine_minutes(plant)[0]
+    runs = runs.assign(minutes=minutes.to_numpy()[minutes.index.get_indexer(pd.Index(runs["machine"])), runs["number"]])
+    asked = planned.drop_duplicates([*SLOT, "position"]).groupby(SLOT)[["run_min", "setup_min"]].sum()
+    runs = runs.join(asked, on=SLOT)
+    runs = runs[(runs["minutes"] > 0) & ~(runs["run_min"] < FULL * runs["minutes"]) & ~(runs["setup_min"] > 0)]
+    overtime_min = (runs["run_min"] - plant.shifts["minutes"].to_numpy()[runs["number"]]).clip(lower=0).fillna(0)
+    speed = runs["shots"] * runs["cycle_min"] / (runs["minutes"] + overtime_min)
+    table = runs[["die"]].assign(end=plant.shifts["end"].to_numpy()[runs["number"]], speed=speed)
+    return table[speed >= STOPPED * speed.groupby(runs["die"]).transform("median")]
+
+
+def with_reported_cavities(plant: Plant, cast: pd.DataFrame) -> tuple[Plant, list[str]]:
+    """The plant with the cavities that last worked, unless its own figure has changed since; and those products."""
+    last = cast[cast["reported"] & (cast["shots"] > 0) & (cast["cavities"] > 0)].drop_duplicates(
+        ["product", "die"], keep="last"
+    )
+    last = last[last["cavities"] != last["stated_cavities"]]
+    tables, changed = {}, []
+    for name, key in (("products", ["product"]), ("cavities", ["product", "die"])):
+        table = plant.tables[name]
+        seen = table[key].merge(last.drop_duplicates(key, keep="last"), on=key, how="left").set_axis(table.index)
+        differs = seen["stated_cavities"] == table["cavities"]
+        tables[name] = table.assign(cavities=table["cavities"].mask(differs, seen["cavities"]).astype("int64"))
+        changed += table.loc[differs, "product"].tolist()
+    return replace(plant, products=tables["products"], cavities=tables["cavities"]), changed

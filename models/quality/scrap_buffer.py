@@ -1,0 +1,70 @@
+"""The pieces to plan beyond an order, so that it is met at the service level in spite of scrap."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from meltplan.models.casting.demand import open_orders
+from meltplan.models.casting.problem import NONE
+from meltplan.models.plant import Plant
+
+UNFOUND_MARGIN = 2.0  # times the scrap that is expected still to be found
+
+
+def scrap_buffers(plant: Plant, rates: pd.DataFrame, level: float, unfound: "pd.Series[float]") -> pd.Series:
+    """Spare pieces for each line of `plant.orders`, so that it is met with chance `level`.
+
+    `plant` is as of tonight, and `rates` come from `scrap_rates`. Stock is certain, and what one order does not need
+    of its buffer passes to the next, so each line gets only what it adds to its product's buffer. `unfound` is
+    the scrap, by product, that may still turn up in the stock.
+    """
+    lines = open_orders(plant)
+    lines = lines[(lines["due_shift"] != NONE) & lines["product"].isin(rates["product"])]
+    stock = plant.products.set_index("product")["stock"].reindex(lines["product"]).to_numpy()
+    to_cast = (lines.groupby("product")["pieces"].cumsum() - stock).clip(lower=0).to_numpy()
+    # The machine is not chosen yet, so allow for the product's worst.
+    worst = rates.sort_values("rate").groupby("product").last().reindex(lines["product"])
+    run_pieces = (worst["pieces"] / worst["runs"]).fillna(np.inf).to_numpy()
+    runs = np.maximum(to_cast / run_pieces, 1)
+    strength = 1 / (1 / worst["strength"].to_numpy() + worst["dispersion"].to_numpy() / runs)
+    rate = worst["rate"].to_numpy()
+    extra = np.ceil(pieces_to_cast(to_cast, rate, strength, level) * (1 - rate) - np.ceil(to_cast) - 1e-9).clip(0)
+    extra += np.ceil(unfound.reindex(lines["product"], fill_value=0.0).to_numpy())
+    so_far = pd.Series(extra, lines.index).groupby(lines["product"]).cummax()
+    added = so_far - so_far.groupby(lines["product"]).shift(fill_value=0)
+    return added.reindex(plant.orders.index, fill_value=0.0)
+
+
+def pieces_to_cast(good: ArrayLike, rate: ArrayLike, strength: ArrayLike, level: float) -> NDArray[np.float64]:
+    """The fewest pieces that yield `good` ones with chance `level`, when the scrap rate has a beta distribution.
+
+    The scrap cast on the way is beta negative binomial. A negative binomial of the same mean and variance stands in
+    for it, because its quantiles take microseconds.
+    """
+    from scipy.stats import nbinom  # half a second to import, and most plants set no service level
+
+    wanted, alpha = np.ceil(np.asarray(good, float)), np.multiply(rate, strength)
+    beta = np.maximum(np.subtract(strength, alpha), 3)  # the variance is infinite up to 2
+    odds = alpha / (beta - 1)
+    mean = wanted * odds
+    variance_ratio = (1 + odds) * (wanted + beta - 1) / (beta - 2)
+    risky = mean > 0
+    scrap = nbinom.ppf(level, np.where(risky, mean, 1) / (variance_ratio - 1).clip(1e-12), 1 / variance_ratio)
+    return np.asarray(wanted + np.where(risky, scrap, 0))
+
+
+def unfound_scrap(plant: Plant, cast: pd.DataFrame, defects: pd.DataFrame, now: pd.Timestamp) -> "pd.Series[float]":
+    """By product, ample for the scrap that is cast but not yet found, going by how late the log has found it so far."""
+    ends, scrap = plant.shifts.set_index("shift")["end"], defects[defects["kind"] == "scrap"]
+    delay = (ends.reindex(scrap["shift"]).to_numpy() - ends.reindex(scrap["cast_shift"]).to_numpy()) / np.timedelta64(
+        1, "D"
+    )
+    late = delay > 0
+    if not late.any():
+        return pd.Series([], dtype=float)
+    late_share = scrap["quantity"][late].sum() / scrap["quantity"].sum()
+    rate = scrap.groupby("product")["quantity"].sum() / cast.groupby("product")["pieces"].sum().clip(lower=1)
+    recent = cast[
+        (now - ends.reindex(cast["shift"])).to_numpy() / np.timedelta64(1, "D") <= np.quantile(delay[late], 0.95)
+    ]
+    return (UNFOUND_MARGIN * late_share * rate.clip(upper=1) * recent.groupby("product")["pieces"].sum()).dropna()

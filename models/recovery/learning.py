@@ -1,0 +1,55 @@
+"""How what the logs teach enters a plan: as output rates, as scrap rates, and as a buffer of spare pieces.
+
+Every report moves every learnt rate a little, and the plan is not to follow. So a rate has a dead band.
+"""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from meltplan.models.casting.toolings import output_table
+from meltplan.models.plant import Plant
+from meltplan.models.quality.scrap_buffer import scrap_buffers, unfound_scrap
+
+SCRAP_DEAD_BAND = 0.1  # shares of the rate that the released plan has
+SPEED_DEAD_BAND = 0.03
+USUAL_SERVICE_LEVEL = 0.95  # once the logs have taught the scrap rates, unless the user sets another
+
+
+def speeds_to_plan_at(plant: Plant, rates: pd.DataFrame, released: pd.DataFrame) -> "pd.Series[float]":
+    """By die: the output to plan for, over what its stated cycles give."""
+    dies = rates.set_index("die")
+    learnt = dies["stated_cycle_min"] / dies["learnt_cycle_min"]
+    if not plant.settings.learn_rates:
+        return pd.Series(1.0, learnt.index)
+    in_plan = released.groupby("die")["speed"].last().reindex(learnt.index).fillna(1.0)
+    return learnt.where((learnt / in_plan - 1).abs() > SPEED_DEAD_BAND, in_plan)
+
+
+def with_speeds(plant: Plant, speeds: "pd.Series[float]") -> Plant:
+    if (speeds == 1).all():
+        return plant
+    outputs = output_table(plant)
+    outputs = outputs.assign(cycle_min=outputs["cycle_min"] / outputs["die"].map(speeds), die=outputs["routed_die"])
+    key = ["product", "die", "machine"]
+    return replace(
+        plant, routings=plant.routings.assign(cycle_min=plant.routings[key].merge(outputs, how="left")["cycle_min"])
+    )
+
+
+def with_scrap_to_come(
+    horizon: Plant, whole: Plant, cast: pd.DataFrame, defects: pd.DataFrame, rates: pd.DataFrame, released: pd.DataFrame
+) -> Plant:
+    """Only recovery = "replan" acts on what the logs teach. The other policies answer scrap once it has happened."""
+    settings, route = horizon.settings, ["product", "machine"]
+    learnt = settings.recovery == "replan" and cast["reported"].any() and rates["scrap"].any()
+    if learnt:
+        planned_at = released.drop_duplicates(route, keep="last")[[*route, "scrap_rate"]]
+        known = horizon.routings[route].merge(rates, how="left").merge(planned_at, how="left")
+        in_plan = known["scrap_rate"].fillna(known["stated"])
+        moved = (known["rate"] - in_plan).abs() > SCRAP_DEAD_BAND * in_plan
+        horizon = replace(horizon, routings=horizon.routings.assign(scrap_rate=known["rate"].where(moved, in_plan)))
+    if (level := settings.service_level or (USUAL_SERVICE_LEVEL if learnt else None)) is None:
+        return horizon
+    unfound = unfound_scrap(whole, cast, defects, horizon.shifts["start"].iloc[0])
+    return replace(horizon, scrap_buffer=scrap_buffers(horizon, rates, level, unfound))

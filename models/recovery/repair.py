@@ -1,0 +1,124 @@
+"""Bring the released plan up to date, and say what the next plan must keep of it."""
+
+import numpy as np
+import pandas as pd
+
+from meltplan.models.casting.baseline import with_baseline, with_frozen
+from meltplan.models.casting.evaluation import EvaluatedPlan, evaluate, shots_by_cell, to_runs, to_schedule
+from meltplan.models.casting.evaluator.state import LIMITS
+from meltplan.models.casting.problem import EPS_PIECES, NO_LIMIT, NONE, Floats, Problem
+from meltplan.models.changes import changes
+from meltplan.models.recovery.state import PlanningState
+from meltplan.models.wording import listed
+
+FIRM_DAYS = 2.0  # in which a change has its full price
+HALF_PRICE_DAYS = 1.0  # after those, the price halves in this time
+OBSTACLES = {
+    "machine": "a machine has too few minutes",
+    "furnace": "there is too little melt",
+    "crew": "the crew has too few minutes",
+    "operators": "there are too few operators",
+    "die": "a die is not free",
+    "service": "a die needs its service",
+    "pin": "a pin says otherwise",
+}
+
+
+def repair_notes(state: PlanningState, repaired: EvaluatedPlan) -> list[str]:
+    """What could no longer be done of the released plan, and why."""
+    assert state.released is not None
+    cuts = changes(state.released, repaired.schedule, state.plant.shifts)
+    if cuts.empty:
+        return []
+    reasons = [OBSTACLES[LIMITS[limit]] for limit in repaired.cuts["limit"] if limit] or [
+        "a routing or minimum lot has changed"
+    ]
+    notes = [f"Some released runs can no longer be done in full: {listed(reasons)}."]
+    frozen = [
+        f"{cut['product']} on {cut['machine']} in {cut['shift']} from {cut['shots_before']:,} to {cut['shots_after']:,} shots"
+        for cut in cuts[cuts["shift"].isin(state.problem.shift_names[: state.frozen])].to_dict("records")
+    ]
+    return notes + [f"Frozen runs were cut to what is still possible: {listed(frozen)}."] * bool(frozen)
+
+
+def trim(plan: EvaluatedPlan, frozen: int) -> EvaluatedPlan:
+    """Take pieces that no order or buffer needs off the last runs. No saving in stock could pay for such a change.
+
+    A surplus within the scrap expected of a product's runs is kept, in case more of them fail.
+    """
+    problem, runs, outputs = plan.problem, plan.runs.copy(), plan.problem.outputs
+    surplus = plan.net - problem.buffers
+    surplus[:, -1] -= problem.products["build_ahead"]
+    scrap = plan.shots.sum(axis=1)[outputs["mode"]] * (outputs["cavities"] - outputs["good_per_shot"])
+    surplus[surplus[:, -1] <= np.bincount(outputs["product"], scrap, len(surplus)) + EPS_PIECES] = 0
+    spare_shots = np.bincount(plan.lots, runs["shots"]) - np.bincount(
+        plan.lots, plan.modes["min_shots"] * runs["die_change"]
+    )
+    lot_shots = np.bincount(plan.lots, runs["shots"])
+    free = (runs["shift"] >= frozen) & (problem.cells["least"][runs["mode"], runs["shift"]] == 0)
+    for run in np.flatnonzero(free & (surplus[problem.first_products[runs["mode"]], -1] > 0))[::-1]:
+        shift, lot, yields = runs["shift"][run], plan.lots[run], problem.yields[runs["mode"][run]]
+        needless = int(min(surplus[product, shift:].min() / good for product, good in yields.items()) + EPS_PIECES)
+        fewer = int(
+            np.clip(needless if needless >= lot_shots[lot] else min(needless, spare_shots[lot]), 0, runs["shots"][run])
+        )
+        runs["shots"][run] -= fewer
+        lot_shots[lot] -= fewer
+        spare_shots[lot] -= fewer
+        for product, good in yields.items():
+            surplus[product, shift:] -= fewer * good
+    if (runs["shots"] == plan.runs["shots"]).all():
+        return plan
+    trimmed = evaluate(problem, runs)
+    return trimmed if trimmed.cost <= plan.cost and not trimmed.missed[~plan.missed].any() else plan
+
+
+def from_released(
+    state: PlanningState, problem: Problem, repaired: EvaluatedPlan, frozen: int, lost: Floats
+) -> Problem:
+    """The problem with its frozen shifts, and a price on each change that repair has not made already.
+
+    A frozen shift may take more of a product that has `lost` pieces, and may finish the die that is on. To make room
+    for that die, its machine's other frozen runs may slip by as many minutes.
+    """
+    assert state.released is not None
+    behind = np.bincount(problem.outputs["mode"], lost[problem.outputs["product"]] >= 0.5, len(problem.modes)) > 0
+    may_grow = np.repeat(behind[:, None], len(problem.shifts), axis=1)
+    mounted = problem.machines["mounted"][problem.machines["mounted"] != NONE]
+    may_grow[mounted, 0] |= repaired.shots[mounted, 0] == 0
+    problem = with_frozen(problem, repaired.runs, frozen, may_grow)
+    if state.plant.settings.recovery == "replan":
+        problem = _letting_slip(problem, repaired, frozen, mounted[behind[mounted]], lost)
+
+    days = (problem.shifts["start_h"] / 24 - FIRM_DAYS).clip(0)
+    price = state.plant.settings.change_cost * 0.5 ** (days / HALF_PRICE_DAYS) * state.released_shifts.to_numpy()
+    problem = with_baseline(problem, repaired.runs, price)
+    changed = repaired.shots != shots_by_cell(problem, to_runs(problem, state.released))
+    return problem.with_fields("cells", baseline=np.where(changed, NONE, problem.cells["baseline"]))
+
+
+def _letting_slip(problem: Problem, plan: EvaluatedPlan, frozen: int, modes: np.ndarray, lost: Floats) -> Problem:
+    least, pinned = problem.cells["least"].copy(), plan.problem.cells["most"] < NO_LIMIT
+    lacking = np.minimum((problem.buffers - plan.net).max(axis=1), lost + problem.buffers[:, -1])
+    for index in modes:
+        mode = problem.mode_rows[index]
+        minutes = (
+            max(np.ceil(lacking[product] / good) for product, good in problem.yields[index].items()) * mode["cycle_min"]
+        )
+        own = plan.runs[
+            (plan.modes["machine"] == mode["machine"]) & (plan.runs["shift"] < frozen) & (plan.runs["mode"] != index)
+        ]
+        for other, shift in own[["mode", "shift"]].tolist()[::-1]:
+            if minutes > 0 and not pinned[other, shift]:
+                fewer = min(np.ceil(minutes / problem.modes["cycle_min"][other]), least[other, shift])
+                least[other, shift] -= fewer
+                minutes -= fewer * problem.modes["cycle_min"][other]
+    return problem.with_fields("cells", least=least)
+
+
+def kept_runs(plan: EvaluatedPlan, frozen: int) -> pd.DataFrame:
+    """The frozen runs with the shots that they must keep, for the verifier."""
+    runs = plan.runs[plan.runs["shift"] < frozen]
+    runs = runs[np.sort(np.unique(runs["mode"] * frozen + runs["shift"], return_index=True)[1])]
+    runs["shots"] = plan.problem.cells["least"][runs["mode"], runs["shift"]]
+    return to_schedule(plan.problem, runs)

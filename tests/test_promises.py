@@ -1,0 +1,107 @@
+"""Plans that come true: buffers, learnt rates, the look-ahead, and lots as a foreman would write them."""
+
+import pandas as pd
+import pytest
+
+import meltplan
+from meltplan.models.advice.why_late import why_late
+from tests.cases import Works
+
+
+@pytest.fixture
+def works(tmp_path):
+    return lambda name, **settings: Works(tmp_path, name, **settings)
+
+
+@pytest.mark.parametrize(
+    ("settings", "ready", "at_risk"), [({}, "2027-02-10 22:00", False), ({"safety_days": 0}, "2027-02-12 22:00", True)]
+)
+def test_an_order_is_ready_two_working_days_early_or_else_at_risk(works, settings, ready, at_risk):
+    orders = works("no-safety-time", **settings).night("2027-02-01T02:00").tables["orders"]
+    assert orders[["ready", "status", "at_risk"]].iloc[0].tolist() == [pd.Timestamp(ready), "on_time", at_risk]
+
+
+def test_a_few_pieces_missing_from_a_buffer_cause_no_die_change(works):
+    case = works("no-safety-time").write("orders.csv", "order,product,quantity,due\nB1,HUB,10,2027-02-12\n")
+    case.write("machines.csv", "machine\nM1\n").write("routings.csv", "product,machine\nHUB,M1\n")
+    products = "product,cycle_min,setup_min,stock,safety_stock\nHUB,1,60,{},500\n"
+    assert case.write("products.csv", products.format(500)).night("2027-02-01T02:00").totals == {}
+    assert case.write("products.csv", products.format(100)).night("2027-02-01T03:00").totals == {"HUB": 410}
+
+
+def test_a_slow_die_is_planned_at_its_true_rate_and_blamed(works):
+    night = works("slow-die").night("2027-01-18T00:00")
+    order, rates = night.tables["orders"].iloc[0], night.tables["rates"].iloc[0]
+    assert (order["status"], order["ready"].day) == ("late", 26)
+    assert order["late_pieces"] == pytest.approx(2200 - 5 * 315, rel=0.05)
+    assert (rates["stated_cycle_min"], rates["learnt_cycle_min"]) == (1, pytest.approx(450 / 315, rel=0.02))
+    causes = why_late(night.state.plant, night.schedule, 0, 0, speeds=night.state.speeds.to_dict())
+    assert "of its stated rate" in causes["cause"].iloc[0]
+
+
+def test_with_learning_off_the_stated_cycle_stands(works):
+    assert works("slow-die", learn_rates=False).night("2027-01-18T00:00").tables["orders"]["status"].tolist() == [
+        "on_time"
+    ]
+
+
+def test_a_large_order_past_the_horizon_is_begun_within_it(works):
+    # The second fortnight holds 4,500 of the 8,000 pieces.
+    night = works("beyond-horizon").night("2027-01-04T00:00")
+    order, load = night.tables["orders"].iloc[0], night.tables["look_ahead"]
+    assert night.schedule["shots"].sum() >= 3500
+    assert (order["status"], order["ready"] <= order["due"]) == ("on_time", True)
+    assert load["available"].tolist() == [5 * 450, 5 * 450]
+    assert load["needed"].sum() == pytest.approx(8000 - night.schedule["shots"].sum(), rel=0.05)
+
+
+def test_with_no_look_ahead_a_far_order_is_named_as_not_planned(works):
+    night = works("beyond-horizon", look_ahead_days=0).night("2027-01-04T00:00")
+    assert (night.totals, night.tables["orders"]["status"].tolist()) == ({}, ["outside"])
+    assert "Due too late to be planned yet" in night.notes
+
+
+def test_a_far_order_that_cannot_be_met_is_late_with_a_date_and_a_cause(works):
+    # 60 + 11,000 minutes at 450 a day end on the 25th working day.
+    night = works("beyond-horizon").edit("orders.csv", "8000", "11000").night("2027-01-04T00:00")
+    order = night.tables["orders"].iloc[0]
+    assert (order["status"], order["ready"]) == ("late", pd.Timestamp("2027-02-05 14:00"))
+    assert meltplan.why_late(night.state.plant, night.schedule)["limit"].tolist() == ["machine"]
+
+
+def test_a_promise_reaches_past_the_horizon(works):
+    # With the 8,000 ordered, 60 + 12,000 minutes end on the 27th working day.
+    night = works("beyond-horizon").night("2027-01-04T00:00")
+    found = meltplan.promise(night.state.plant, night.tables["orders"]["product"].iloc[0], 4000, night.schedule)
+    assert pd.Timestamp("2027-02-09 14:00") <= found.ready <= pd.Timestamp("2027-02-10 14:00")
+
+
+@pytest.mark.parametrize("scrapped", [False, True])
+def test_a_frozen_shift_first_finishes_the_die_that_is_on(works, scrapped):
+    case = works("shortfall-not-made-up-in-frozen-shift", safety_days=0)
+    night = (case.next_files() if scrapped else case).night("2027-02-02T02:00")
+    assert night.schedule["product"].tolist()[:2] == ["LID", "HUB"]
+    assert (night.tables["schedule"]["die_change"].sum(), set(night.tables["orders"]["status"])) == (1, {"on_time"})
+
+
+def test_a_set_up_is_done_in_one_piece(works):
+    case = works("set-up-stops-half-way", safety_days=0)
+    case.night("2027-02-01T02:00")
+    runs = case.edit("orders.csv", "880", "520").night("2027-02-01T03:00").tables["schedule"]
+    first, *rest = runs[runs["setup_min"] > 0].to_dict("records")
+    assert not rest or (first["end"].hour, rest[0]["start"].hour) == (22, 6)
+
+
+@pytest.mark.parametrize(("settings", "stops"), [({}, 0), ({"restart_cost": 0}, 1)])
+def test_a_lot_runs_without_stopping(works, settings, stops):
+    case = works("no-safety-time", safety_days=0, **settings)
+    lines = "A1,LID,200,2027-02-02\nA2,LID,200,2027-02-10\nB1,HUB,50,2027-02-12\n"
+    runs = case.write("orders.csv", f"order,product,quantity,due\n{lines}").night("2027-02-01T02:00").tables["schedule"]
+    runs = runs[runs["product"] == "LID"]
+    assert (runs["start"].shift(-1) - runs["end"] > pd.Timedelta(hours=9)).sum() == stops
+
+
+def test_a_lot_keeps_its_id_from_night_to_night(works):
+    case = works("beyond-horizon")
+    ids = [set(case.night(f"2027-01-{day:02}T00:00").tables["lots"]["lot"]) for day in (4, 5, 6)]
+    assert ids == [{"270104-001"}] * 3
