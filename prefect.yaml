@@ -15,6 +15,7 @@ definitions:
     plant: data/examples/demo
     store: meltplan-store
 
+# Set no concurrency_limit: after a power cut Prefect never frees its slot. The store's lock keeps nights apart.
 deployments:
   - name: nightly
     description: Plans the shifts to come every night, and releases the plan.
@@ -23,14 +24,12 @@ deployments:
     schedules:
       - cron: "0 2 * * *"
         timezone: UTC
-    concurrency_limit: 1
     work_pool: *pool
 
   - name: replan
     description: Plans again now, after a breakdown or a rush order, or with a plan.xlsx that the planner has edited.
     entrypoint: meltplan.flows.nightly.nightly
     parameters: *plant
-    concurrency_limit: 1
     work_pool: *pool
 
   - name: record-defect

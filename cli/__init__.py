@@ -1,7 +1,9 @@
 """The `meltplan` command."""
 
+import gc
 import os
 import sys
+import threading
 from collections.abc import Sequence
 from importlib.metadata import version
 
@@ -11,6 +13,8 @@ from meltplan.cli import terminal
 from meltplan.models.errors import InputError, PassingError, VerificationError
 
 DONE, FAILED, BAD_INPUT = 0, 1, 2
+YOUNG_OBJECTS = 200_000  # between garbage collections. At Python's 700, they take a quarter of the start-up time
+EXIT_SECONDS = 15
 
 # Each is imported only when it is called, so that `check` and `--help` do not wait for Prefect or the solvers.
 COMMANDS = {
@@ -43,7 +47,22 @@ COMMANDS = {
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command. The exit status is 0 when done (shortages included), 2 for bad input and 1 for anything else."""
-    arguments = sys.argv[1:] if arguments is None else arguments
+    return _as_program() if arguments is None else _command(arguments)
+
+
+def _as_program() -> int:
+    """The process is meltplan's own, so it may be tuned to start and to end quickly."""
+    gc.set_threshold(YOUNG_OBJECTS)
+    status = _command(sys.argv[1:])
+    gc.freeze()  # or Python would search all that is loaded for garbage on its way out
+    # On exit Prefect sends its last logs, and would wait for minutes for a server that is gone.
+    deadline = threading.Timer(EXIT_SECONDS, os._exit, [status])
+    deadline.daemon = True
+    deadline.start()
+    return status
+
+
+def _command(arguments: Sequence[str]) -> int:
     as_json = "--json" in arguments
     try:
         status = _app()(arguments)

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter, Token
 
-from meltplan.cli import terminal
+from meltplan.cli import jit_warmup, preflight, terminal
 from meltplan.cli.options import DEFAULTS, Options
 from meltplan.cli.run import summary_lines
 from meltplan.cli.runtime import run_flow
@@ -71,21 +71,23 @@ def add(
     as_of
         The time on the plant's clock; now if not given.
     """
+    form = {
+        "product": product,
+        "quantity": quantity,
+        "shift": shift,
+        "machine": machine,
+        "reason": reason,
+        "cast_shift": cast_shift,
+        "kind": kind,
+        "number": number,
+    }
+    parameters = {"plant": str(plant.absolute()), "recover": recover, "another": another, "as_of": as_of}
     result = run_flow(
         "meltplan.flows.defect:record_defect",
-        plant=str(plant.absolute()),
-        product=product,
-        quantity=quantity,
-        shift=shift,
-        machine=machine,
-        reason=reason,
-        cast_shift=cast_shift,
-        kind=kind,
-        recover=recover,
-        number=number,
-        another=another,
-        as_of=as_of,
-        **options.flow_parameters,
+        parameters | form | options.flow_parameters,
+        check=preflight.defect,
+        warm_up=lambda: jit_warmup.night(plant) if recover else None,
+        start_server=True,
     )
     terminal.show(result, _summary(result), options.json)
 

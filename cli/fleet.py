@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from meltplan.cli import BAD_INPUT, DONE, FAILED, rehearsals, terminal
+from meltplan.cli import BAD_INPUT, DONE, FAILED, jit_warmup, terminal
 from meltplan.cli.options import DEFAULTS, AsOf, Options
 from meltplan.cli.runtime import run_flow
 from meltplan.models.advice.errors import PartlyFailed
@@ -28,17 +28,17 @@ def fleet(*plants: Path, as_of: AsOf = None, options: Options = DEFAULTS) -> int
     plants
         Each plant's folder or workbook.
     """
-    paths = [str(plant) for plant in plants]
-    result, status = run_in_parts("meltplan.flows.fleet:fleet", plants=paths, as_of=as_of, **options.flow_parameters)
+    parameters = {"plants": [str(plant) for plant in plants], "as_of": as_of, **options.flow_parameters}
+    result, status = run_in_parts("meltplan.flows.fleet:fleet", parameters, start_server=True)
     rows = [{heading: night[key] for key, heading in COLUMNS.items()} for night in result["plants"]]
     terminal.show(result, ["", *terminal.table(rows), *failure_lines(result)], options.json)
     return status
 
 
-def run_in_parts(entrypoint: str, **parameters: Any) -> tuple[dict[str, Any], int]:
-    """The result of a flow whose parts may fail one by one, and the exit status."""
+def run_in_parts(entrypoint: str, parameters: dict[str, Any], **how: Any) -> tuple[dict[str, Any], int]:
+    """The result of a flow whose parts may fail one by one, and the exit status. `how` goes to `run_flow`."""
     try:
-        return run_flow(entrypoint, rehearsals.casting, **parameters), DONE
+        return run_flow(entrypoint, parameters, warm_up=jit_warmup.casting, **how), DONE
     except PartlyFailed as error:
         return error.result, BAD_INPUT if all(failure["bad_input"] for failure in error.result["failed"]) else FAILED
 

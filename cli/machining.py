@@ -1,9 +1,10 @@
 """The commands speed, cell, features and tolerance."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
-from meltplan.cli import rehearsals, terminal
+from meltplan.cli import jit_warmup, preflight, terminal
 from meltplan.cli.options import DEFAULTS, Options
 from meltplan.cli.runtime import run_flow
 
@@ -18,10 +19,7 @@ def speed(folder: Path, *, options: Options = DEFAULTS) -> None:
     folder
         The folder or workbook with the jobs table.
     """
-    from meltplan.models.machining.speed.solve import compile_ahead
-
-    compiling = compile_ahead()  # a first run then compiles while Prefect starts
-    _study("speed", folder, options, compiling.result)
+    _study("speed", folder, options, jit_warmup.speed)
 
 
 def cell(folder: Path, *, options: Options = DEFAULTS) -> None:
@@ -43,7 +41,7 @@ def features(folder: Path, *, options: Options = DEFAULTS) -> None:
     folder
         The folder or workbook with the features and precedence tables.
     """
-    _study("features", folder, options, rehearsals.features)
+    _study("features", folder, options, jit_warmup.features)
 
 
 def tolerance(folder: Path, *, options: Options = DEFAULTS) -> None:
@@ -57,9 +55,11 @@ def tolerance(folder: Path, *, options: Options = DEFAULTS) -> None:
     _study("tolerance", folder, options)
 
 
-def _study(name: str, folder: Path, options: Options, meanwhile: Callable[[], None] = lambda: None) -> None:
-    flow = f"meltplan.flows.machining:{name}"
-    result = run_flow(flow, meanwhile, folder=str(folder.absolute()), **options.flow_parameters)
+def _study(name: str, folder: Path, options: Options, warm_up: Callable[[], None] = lambda: None) -> None:
+    parameters = {"folder": str(folder.absolute()), **options.flow_parameters}
+    result = run_flow(
+        f"meltplan.flows.machining:{name}", parameters, check=partial(preflight.study, name), warm_up=warm_up
+    )
     terminal.show(result, _summary(Path(result["run_dir"])), options.json)
 
 

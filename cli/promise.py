@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from meltplan.cli import rehearsals, terminal
+from meltplan.cli import jit_warmup, preflight, terminal
 from meltplan.cli.options import DEFAULTS, AsOf, Options
 from meltplan.cli.runtime import run_flow
 
@@ -21,15 +21,9 @@ def promise(plant: Path, product: str, quantity: float, *, as_of: AsOf = None, o
     quantity
         Good pieces wanted.
     """
-    result = run_flow(
-        "meltplan.flows.promise:promise",
-        rehearsals.casting,
-        plant=str(plant),
-        product=product,
-        quantity=quantity,
-        as_of=as_of,
-        **options.flow_parameters,
-    )
+    parameters = {"plant": str(plant), "product": product, "quantity": quantity, "as_of": as_of}
+    parameters |= options.flow_parameters
+    result = run_flow("meltplan.flows.promise:promise", parameters, check=preflight.promise, warm_up=jit_warmup.casting)
     terminal.show(result, _summary(result), options.json)
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter, validators
 
-from meltplan.cli import rehearsals, terminal
+from meltplan.cli import jit_warmup, preflight, terminal
 from meltplan.cli.options import DEFAULTS, Options
 from meltplan.cli.runtime import run_flow
 
@@ -26,14 +26,8 @@ def replay(plant: Path, *, simulate: Seed = None, as_of: str | None = None, opti
     as_of
         Replay the shifts that start at this time or later, and not all of them.
     """
-    result = run_flow(
-        "meltplan.flows.replay:replay",
-        rehearsals.casting,
-        plant=str(plant),
-        as_of=as_of,
-        simulate=simulate,
-        **options.flow_parameters,
-    )
+    parameters = {"plant": str(plant), "as_of": as_of, "simulate": simulate, **options.flow_parameters}
+    result = run_flow("meltplan.flows.replay:replay", parameters, check=preflight.plant, warm_up=jit_warmup.casting)
     terminal.show(result, _summary(result), options.json)
 
 

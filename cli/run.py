@@ -1,11 +1,12 @@
 """`meltplan run` and `meltplan demo`: one night."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from meltplan.cli import rehearsals, terminal
+from meltplan.cli import jit_warmup, preflight, terminal
 from meltplan.cli.options import DEFAULTS, AsOf, Options
 from meltplan.cli.runtime import run_flow
 
@@ -48,15 +49,16 @@ def run(
     fresh
         Start from the plant's files alone, as if no plan had been released.
     """
-    result = run_flow(
-        NIGHTLY,
-        rehearsals.casting,
-        plant=str(plant),
-        as_of=as_of,
-        edits=edits and str(edits),
-        export_model=export_model and str(export_model),
-        fresh=fresh,
+    parameters = {
+        "plant": str(plant),
+        "as_of": as_of,
+        "edits": edits and str(edits),
+        "export_model": export_model and str(export_model),
+        "fresh": fresh,
         **options.flow_parameters,
+    }
+    result = run_flow(
+        NIGHTLY, parameters, check=preflight.night, warm_up=partial(jit_warmup.night, plant), start_server=True
     )
     terminal.show(result, summary_lines(result), options.json)
 
@@ -71,10 +73,11 @@ def demo(*, machining: bool = False, options: Options = DEFAULTS) -> None:
     """
     example = MACHINING_DEMO if machining else FOUNDRY_DEMO
     terminal.say(example.story)
-    plant = files("meltplan.data") / "examples" / example.folder
+    plant = Path(str(files("meltplan.data") / "examples" / example.folder))
     # Longer runs make up for the foundry demo's scrap, so a newcomer need not wait for the search to compile.
-    meanwhile = rehearsals.melt_to_part if machining else rehearsals.bound
-    result = run_flow(NIGHTLY, meanwhile, plant=str(plant), as_of=example.night, fresh=True, **options.flow_parameters)
+    warm_up = partial(jit_warmup.night, plant) if machining else jit_warmup.bound
+    parameters = {"plant": str(plant), "as_of": example.night, "fresh": True, **options.flow_parameters}
+    result = run_flow(NIGHTLY, parameters, check=preflight.night, warm_up=warm_up, start_server=True)
     terminal.show(result, summary_lines(result), options.json)
 
 

@@ -1,144 +1,93 @@
-"""Runs a flow from the command line, on the user's Prefect server or on one that lasts for the command."""
+"""Runs a flow from the command line. The input is checked first, since Prefect and the solvers take seconds to load."""
 
-import logging
+import copy
 import os
 import pkgutil
-import sys
-import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, redirect_stdout
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import ExitStack, suppress
+from functools import partial, wraps
+from typing import TYPE_CHECKING, Any
 
-from meltplan.cli import terminal
+from meltplan.cli.connection import own_server, prepare_environment, running_server, server_problem
+from meltplan.cli.progress import output_to_stderr, show_only_progress, tell
 from meltplan.cli.server import LocalServer
 from meltplan.models.errors import PassingError
 
-NO_USAGE_REPORTS = {
-    "DO_NOT_TRACK": "1",
-    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
-    "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
-    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
-}
+if TYPE_CHECKING:
+    from prefect import Flow
+
+Answer = dict[str, Any]
+SERVER_LOST = "The Prefect server stopped answering, so its record of this run is incomplete."
 
 
-def run_flow(entrypoint: str, meanwhile: Callable[[], None] = lambda: None, /, **parameters: Any) -> dict[str, Any]:
+def run_flow(
+    entrypoint: str,
+    parameters: dict[str, Any],
+    *,
+    check: Callable[[dict[str, Any]], object] = lambda parameters: None,
+    warm_up: Callable[[], None] = lambda: None,
+    start_server: bool = False,
+) -> Answer:
     """Run the flow named "module:function" and return its result, or raise what it raised.
 
-    If a server has to be started, that takes one core for some seconds, and `meanwhile` may use the other.
+    `check` raises what the flow would for bad input, only sooner. `warm_up` compiles the flow's search.
+    If no server is running, the flow's function is called with no record, unless `start_server` asks for one.
     """
     prepare_environment()
-    from prefect.settings import get_current_settings
-
-    with _output_to_stderr(), ExitStack() as stack:
-        settings = get_current_settings()
-        if settings.api.url:
-            flow = pkgutil.resolve_name(entrypoint)
-            _require_server(settings.api.url)
-        else:
-            _tell("Starting up, which takes longest the first time")
-            server = stack.enter_context(own_server(LocalServer(settings.home)))
-            flow = pkgutil.resolve_name(entrypoint)
-            meanwhile()
-            server.wait_until_ready()
-        if not os.environ.get("MELTPLAN_DEBUG"):
-            _show_only_progress()
-        result: dict[str, Any] = flow(**parameters)
-    return result
-
-
-@contextmanager
-def own_server(server: LocalServer) -> Iterator[LocalServer]:
-    """Start the server and point Prefect at it; at the end, stop it once it has every record."""
-    with server:
-        from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, get_current_settings, temporary_settings
-
-        password = get_current_settings().server.api.auth_string
-        with temporary_settings({PREFECT_API_URL: server.api_url, PREFECT_API_AUTH_STRING: password}):
-            try:
-                yield server
-            finally:
-                if server.answers():
-                    _deliver_records()
+    with output_to_stderr(), ExitStack() as stack:
+        own = None
+        if not os.environ.get("PREFECT_API_URL"):  # else that server is to record bad input too
+            _check(partial(check, parameters), stack)
+            # It loads on the other core. Only Prefect, once loaded here, can tell whether it is needed.
+            own = stack.enter_context(LocalServer()) if start_server else None
+        recorded = stack.enter_context(running_server())
+        if own and recorded:
+            own.stop()
+        elif own:
+            tell("Starting a Prefect server to record this run")
+            stack.enter_context(own_server(own))
+        flow = pkgutil.resolve_name(entrypoint)
+        warm_up()
+        if own and not recorded:
+            own.wait_until_ready()
+        show_only_progress()
+        answer: Answer = _run(flow, parameters) if own or recorded else flow.fn(**flow.validate_parameters(parameters))
+    return answer
 
 
-def prepare_environment() -> None:
-    """Unless the user chose otherwise, nothing calls out. Prefect reads this when it is imported."""
-    for name, value in NO_USAGE_REPORTS.items():
-        os.environ.setdefault(name, value)
-    direct = os.environ.get("no_proxy") or os.environ.get("NO_PROXY", "")
-    if direct != "*" and "127.0.0.1" not in direct:  # an office proxy cannot reach a server on this machine
-        os.environ["no_proxy"] = os.environ["NO_PROXY"] = f"{direct},127.0.0.1".lstrip(",")
+def _check(check: Callable[[], object], stack: ExitStack) -> None:
+    from meltplan.tasks.ingest import reading_ahead
+
+    stack.enter_context(reading_ahead())
+    with suppress(PassingError):  # the flow will try again
+        check()
 
 
-def _require_server(url: str) -> None:
-    import httpx
-    from prefect import get_client
+def _run(flow: "Flow[..., Answer]", parameters: dict[str, Any]) -> Answer:
+    """The flow's outcome, even if the server is gone by then. Prefect would try for minutes to tell it, and fail."""
+    from prefect.exceptions import Abort
 
+    outcome: Future[Answer] = Future()
+
+    @wraps(flow.fn)
+    def keep_outcome(*args: Any, **kwargs: Any) -> Answer:
+        try:
+            outcome.set_result(flow.fn(*args, **kwargs))
+        except Exception as error:
+            outcome.set_exception(error)
+        if server_problem():
+            raise Abort(SERVER_LOST)
+        return outcome.result()
+
+    guarded = copy.copy(flow)
+    guarded.fn = keep_outcome
     try:
-        with get_client(sync_client=True) as client:
-            client.hello()
-    except httpx.HTTPStatusError as error:
-        raise PassingError(
-            f"The Prefect server at {url} answered {error.response.status_code} {error.response.reason_phrase}. "
-            "Check PREFECT_API_URL, and PREFECT_API_AUTH_STRING if the server has a password."
-        ) from error
-    except httpx.HTTPError as error:
-        raise PassingError(
-            f"No Prefect server answers at {url}. Start it, or unset PREFECT_API_URL to run without one."
-        ) from error
-
-
-def _deliver_records() -> None:
-    """Logs and task states travel in the background, and are lost if the server stops before it has written them."""
-    from prefect import get_client
-    from prefect.client.schemas.sorting import TaskRunSort
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
-
-    APILogWorker.drain_all(timeout=30)
-    EventsWorker.drain_all(timeout=30)
-    with get_client(sync_client=True) as client:
-        before = None
-        for _ in range(25):
-            latest = [run.state for run in client.read_task_runs(sort=TaskRunSort.EXPECTED_START_TIME_DESC, limit=1)]
-            if latest == before and all(state and state.is_final() for state in latest):
-                return
-            before = latest
-            time.sleep(0.2)
-
-
-@contextmanager
-def _output_to_stderr() -> Iterator[None]:
-    """Standard output is kept for the result, even from a solver that prints from C."""
-    sys.stdout.flush()
-    stdout = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        with redirect_stdout(sys.stderr):
-            yield
-    finally:
-        os.dup2(stdout, 1)
-        os.close(stdout)
-
-
-class _Progress(logging.Handler):
-    """Shows what meltplan logs. Prefect's own account of states and failures is left to its UI."""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        from_a_run = record.name in ("prefect.flow_runs", "prefect.task_runs")
-        ours = record.name.startswith("meltplan") or (from_a_run and Path(record.pathname).parent.name != "prefect")
-        if ours and not hasattr(record, "summary"):  # the command prints its own
-            _tell("Warning: " * (record.levelno >= logging.WARNING) + record.getMessage())
-
-
-def _show_only_progress() -> None:
-    from prefect.logging.handlers import PrefectConsoleHandler
-
-    root = logging.getLogger()
-    others = [handler for handler in root.handlers if not isinstance(handler, PrefectConsoleHandler | _Progress)]
-    root.handlers = [*others, _Progress()]
-
-
-def _tell(news: str) -> None:
-    terminal.say(f"{time.strftime('%H:%M:%S')}  {news}")
+        guarded(**parameters)
+        return outcome.result()
+    except Abort as error:
+        if not outcome.done():
+            raise PassingError(f"The Prefect server ended the run: {error}") from None
+    tell(f"Warning: {SERVER_LOST}")
+    outcome.result().get("warnings", []).append(SERVER_LOST)
+    return outcome.result()

@@ -7,19 +7,19 @@ import signal
 import socket
 import threading
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter, validators
 
-from meltplan.cli import terminal
+from meltplan.cli import jit_warmup, terminal
+from meltplan.cli.connection import own_server, prepare_environment
 from meltplan.cli.options import DEFAULTS, Options
-from meltplan.cli.runtime import own_server, prepare_environment
 from meltplan.cli.server import LOOPBACK, LocalServer
 from meltplan.models.errors import Fault, InputError, PassingError
 
 if TYPE_CHECKING:
-    from prefect.deployments.runner import RunnerDeployment
     from prefect.runner import Runner
     from prefect.schedules import Schedule
 
@@ -43,38 +43,39 @@ def serve(
         The port of the UI and the API.
     """
     prepare_environment()
-    from prefect.settings import get_current_settings
-
     from meltplan.data.reading import read_plant
     from meltplan.data.store import Store
 
-    settings = get_current_settings()
-    password = settings.server.api.auth_string.get_secret_value() if settings.server.api.auth_string else ""
-    require_password(host, password)
-    schedule = _schedule(cron, read_plant(plant, options.overrides).plant.settings.timezone)
+    timezone = read_plant(plant, options.overrides).plant.settings.timezone
     parameters: dict[str, Any] = {
         "plant": str(plant.absolute()),
         "store": str(Store(options.store).folder),
         "settings": options.overrides,
     }
-    _require_free(host, port)
+    from prefect.settings import get_current_settings
 
+    from meltplan.cli import deployments, serving
+
+    settings = get_current_settings()
+    password = settings.server.api.auth_string.get_secret_value() if settings.server.api.auth_string else ""
+    require_password(host, password)
+    schedule = _schedule(cron, timezone)
     # The UI finds the API at its own address, and is unpacked where even a read-only install can write.
     ui = {"PREFECT_UI_API_URL": "/api", "PREFECT_UI_STATIC_DIRECTORY": str(settings.home / "ui")}
-    terminal.say("Starting the Prefect server")
-    with own_server(LocalServer(settings.home, host, port, ui | dict(os.environ))) as server:
-        runner = _runner()
-        deployments = _deployments(parameters, schedule)
-        server.wait_until_ready()
-        for deployment in deployments:
-            runner.add_deployment(deployment)
-        result = parameters | {
-            "ui": f"{server.url}/v2/",
-            "api": server.api_url,
-            "cron": cron,
-            "timezone": schedule.timezone,
-        }
-        asyncio.run(_run_until_stopped(runner, server, lambda: terminal.show(result, _summary(result), options.json)))
+    server = LocalServer(host, port, ui | dict(os.environ))
+
+    with serving.claim(settings.home, serving.Serving(parameters["plant"], server.api_url)):
+        _require_free(host, port)
+        terminal.say("Starting the Prefect server, and compiling the search if that has not been done")
+        with server, own_server(server):
+            jit_warmup.night(plant)
+            server.wait_until_ready()
+            runner = _runner()
+            deployments.deploy(runner, parameters, schedule)
+            urls = {"ui": f"{server.url}/v2/", "api": server.api_url}
+            result = parameters | urls | {"cron": cron, "timezone": schedule.timezone}
+            announce = partial(terminal.show, result, _summary(result), options.json)
+            asyncio.run(_run_until_stopped(runner, server, announce))
     terminal.say("Stopped. The history is kept for the next start.")
 
 
@@ -111,24 +112,6 @@ def _runner() -> "Runner":
     from prefect.runner import Runner
 
     return Runner(name="meltplan", pause_on_shutdown=False)
-
-
-def _deployments(parameters: dict[str, Any], schedule: "Schedule") -> list["RunnerDeployment"]:
-    """The schedule, and a form for each thing that a planner does by hand."""
-    from prefect.deployments.runner import RunnerDeployment
-    from prefect.types.entrypoint import EntrypointType
-
-    from meltplan.flows.defect import record_defect
-    from meltplan.flows.nightly import nightly
-    from meltplan.flows.promise import promise
-
-    shared: dict[str, Any] = {"parameters": parameters, "entrypoint_type": EntrypointType.MODULE_PATH}
-    return [
-        RunnerDeployment.from_flow(nightly, "nightly", schedule=schedule, concurrency_limit=1, **shared),
-        RunnerDeployment.from_flow(nightly, "replan", concurrency_limit=1, **shared),
-        RunnerDeployment.from_flow(record_defect, "record-defect", **shared),
-        RunnerDeployment.from_flow(promise, "promise", **shared),
-    ]
 
 
 async def _run_until_stopped(runner: "Runner", server: LocalServer, announce: Callable[[], None]) -> None:

@@ -1,5 +1,6 @@
 """A Prefect server in a child process that never outlives its parent, however the parent ends."""
 
+import gc
 import http.client
 import os
 import socket
@@ -11,22 +12,35 @@ from collections.abc import Mapping
 from contextlib import closing, suppress
 from pathlib import Path
 from tempfile import TemporaryFile
-from typing import Self
+from typing import TYPE_CHECKING, Any, Self
 
+from meltplan.cli import YOUNG_OBJECTS
 from meltplan.models.errors import PassingError
+
+if TYPE_CHECKING:
+    from filelock import BaseFileLock
 
 LOOPBACK = "127.0.0.1"
 START_SECONDS = 180
 STOP_SECONDS = 15
 
+# Ctrl-C must leave the server up, to record the interruption.
+if sys.platform == "win32":
+    OWN_PROCESS_GROUP: dict[str, Any] = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+else:
+    OWN_PROCESS_GROUP: dict[str, Any] = {"start_new_session": True}
+
 
 class LocalServer:
-    """Keeps its history in Prefect's usual database. With no port it serves one command: no UI and no scheduler."""
+    """Keeps its history in Prefect's usual database. With no port it serves one command: no UI and no scheduler.
+
+    Entering it loads the server, which takes seconds and touches nothing. Only `start` opens the database and the port.
+    """
 
     def __init__(
-        self, home: Path, host: str = LOOPBACK, port: int | None = None, environment: Mapping[str, str] | None = None
+        self, host: str = LOOPBACK, port: int | None = None, environment: Mapping[str, str] | None = None
     ) -> None:
-        self.home, self.host, self.port = home, host, port or free_port()
+        self.host, self.port = host, port or free_port()
         self.mode = "lasting" if port else "temporary"
         self.environment = dict(environment or {})
         self.address = {"0.0.0.0": LOOPBACK, "::": "::1"}.get(host, host)
@@ -34,15 +48,9 @@ class LocalServer:
             f"http://[{self.address}]:{self.port}" if ":" in self.address else f"http://{self.address}:{self.port}"
         )
         self.api_url = f"{self.url}/api"
+        self._starting: BaseFileLock | None = None
 
     def __enter__(self) -> Self:
-        from filelock import FileLock
-
-        self.home.mkdir(parents=True, exist_ok=True)
-        self._starting = FileLock(
-            self.home / "meltplan-start.lock"
-        )  # two servers must not migrate one database at once
-        self._starting.acquire()
         self._log = TemporaryFile()
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__, self.host, str(self.port), self.mode],
@@ -50,25 +58,43 @@ class LocalServer:
             stdin=subprocess.PIPE,
             stdout=self._log,
             stderr=self._log,
-            start_new_session=True,  # Ctrl-C must leave it up to record the interruption
+            bufsize=0,
+            **OWN_PROCESS_GROUP,
         )
         return self
 
     def __exit__(self, *_: object) -> None:
-        try:
-            self.process.communicate(timeout=STOP_SECONDS)
-        except subprocess.TimeoutExpired:
-            self.process.kill()
-            self.process.wait()
-        self._starting.release()
+        self.stop()
         self._log.close()
 
+    def start(self, home: Path) -> None:
+        """`home` is Prefect's folder. Two servers must not migrate the database in it at once."""
+        from filelock import FileLock
+
+        home.mkdir(parents=True, exist_ok=True)
+        self._starting = FileLock(home / "meltplan-start.lock")
+        self._starting.acquire()
+        assert self.process.stdin
+        with suppress(OSError):  # it has died, and `wait_until_ready` will say why
+            self.process.stdin.write(b"\n")
+
+    def stop(self) -> None:
+        assert self.process.stdin
+        self.process.stdin.close()
+        with suppress(subprocess.TimeoutExpired):
+            self.process.wait(STOP_SECONDS if self._starting else 0)
+        self.process.kill()
+        self.process.wait()
+        if self._starting:
+            self._starting.release()
+
     def wait_until_ready(self) -> None:
+        assert self._starting, "it has not been started"
         deadline = time.monotonic() + START_SECONDS
         while not self.answers():
             if self.process.poll() is not None or time.monotonic() > deadline:
                 raise PassingError(f"The Prefect server did not start. {self.last_words()}")
-            time.sleep(0.1)
+            time.sleep(0.02)
         self._starting.release()
 
     def last_words(self) -> str:
@@ -89,10 +115,14 @@ def free_port() -> int:
 
 
 def _serve_until_stdin_closes(host: str, port: int, temporary: bool) -> None:
+    gc.set_threshold(YOUNG_OBJECTS)
     import uvicorn
     from prefect.server.api.server import create_app
 
     server = uvicorn.Server(uvicorn.Config(create_app(ephemeral=temporary), host=host, port=port, log_level="error"))
+    if not sys.stdin.readline():
+        return
+    gc.freeze()
 
     def stop_with_parent() -> None:
         sys.stdin.read()

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from meltplan.cli import terminal
+from meltplan.cli import preflight, terminal
 from meltplan.cli.fleet import failure_lines, run_in_parts
 from meltplan.cli.options import DEFAULTS, AsOf, Options
 
@@ -31,13 +31,8 @@ def what_if(plant: Path, *scenarios: str, as_of: AsOf = None, options: Options =
     scenarios
         Scenarios, or TOML files of named ones.
     """
-    result, status = run_in_parts(
-        "meltplan.flows.what_if:what_if",
-        plant=str(plant),
-        scenarios=list(scenarios),
-        as_of=as_of,
-        **options.flow_parameters,
-    )
+    parameters = {"plant": str(plant), "scenarios": list(scenarios), "as_of": as_of, **options.flow_parameters}
+    result, status = run_in_parts("meltplan.flows.what_if:what_if", parameters, check=preflight.plant)
     terminal.show(result, _summary(result), options.json)
     return status
 

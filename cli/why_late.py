@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from meltplan.cli import rehearsals, terminal
+from meltplan.cli import jit_warmup, preflight, terminal
 from meltplan.cli.options import DEFAULTS, AsOf, Options
 from meltplan.cli.runtime import run_flow
 
@@ -26,13 +26,9 @@ def why_late(plant: Path, order: str | None = None, *, as_of: AsOf = None, optio
     order
         One order's number. Without it, remedies are confirmed, costliest first, until the time limit.
     """
+    parameters = {"plant": str(plant), "order": order, "as_of": as_of, **options.flow_parameters}
     result = run_flow(
-        "meltplan.flows.why_late:why_late",
-        rehearsals.casting,
-        plant=str(plant),
-        order=order,
-        as_of=as_of,
-        **options.flow_parameters,
+        "meltplan.flows.why_late:why_late", parameters, check=preflight.why_late, warm_up=jit_warmup.casting
     )
     terminal.show(result, _summary(result, order), options.json)
 

@@ -8,9 +8,10 @@ from meltplan.flows.nightly import nightly
 from meltplan.models.quality.records import Defect, Kind
 from meltplan.tasks.defect import check_defect, keep_defect
 from meltplan.tasks.ingest import ingest
+from meltplan.tasks.policy import FLOW_TIMEOUT_SECONDS
 
 
-@flow(name="record-defect", flow_run_name="defect of {quantity} pieces")
+@flow(name="record-defect", flow_run_name="defect of {quantity} pieces", timeout_seconds=FLOW_TIMEOUT_SECONDS)
 def record_defect(
     plant: str,
     product: str,

@@ -8,6 +8,7 @@ from prefect.cache_policies import NO_CACHE
 
 from meltplan.flows.nightly import nightly
 from meltplan.tasks.fleet import nights, report_fleet
+from meltplan.tasks.policy import FLOW_TIMEOUT_SECONDS
 from meltplan.tasks.runner import fan_out
 
 
@@ -17,7 +18,7 @@ def plan_plant(plant: str, as_of: datetime | str | None, store: str, settings: d
     return nightly(plant, as_of, store, settings)
 
 
-@flow(name="fleet")
+@flow(name="fleet", timeout_seconds=FLOW_TIMEOUT_SECONDS)
 def fleet(
     plants: list[str],
     as_of: datetime | str | None = None,

@@ -6,6 +6,7 @@ from typing import Any
 from prefect import flow
 from prefect.runtime import flow_run
 
+from meltplan.tasks.policy import FLOW_TIMEOUT_SECONDS
 from meltplan.tasks.studies import publish, read, show, solve, take_feature_times
 
 
@@ -13,7 +14,7 @@ def _run_name() -> str:
     return PurePath(flow_run.parameters["folder"]).name or str(flow_run.flow_name)
 
 
-@flow(name="speed", flow_run_name=_run_name)
+@flow(name="speed", flow_run_name=_run_name, timeout_seconds=FLOW_TIMEOUT_SECONDS)
 def speed(folder: str, store: str | None = None, settings: dict[str, Any] | None = None) -> dict[str, Any]:
     """Sequence one machine's jobs, with their cutting speeds and idle time.
 
@@ -25,7 +26,7 @@ def speed(folder: str, store: str | None = None, settings: dict[str, Any] | None
     return show(publish(solve(read("speed", folder, settings)), store))
 
 
-@flow(name="cell", flow_run_name=_run_name)
+@flow(name="cell", flow_run_name=_run_name, timeout_seconds=FLOW_TIMEOUT_SECONDS)
 def cell(folder: str, store: str | None = None, settings: dict[str, Any] | None = None) -> dict[str, Any]:
     """Set a cell's processing times and routes for least tool cost at its target rates.
 
@@ -37,7 +38,7 @@ def cell(folder: str, store: str | None = None, settings: dict[str, Any] | None 
     return show(publish(solve(take_feature_times(read("cell", folder, settings))), store))
 
 
-@flow(name="features", flow_run_name=_run_name)
+@flow(name="features", flow_run_name=_run_name, timeout_seconds=FLOW_TIMEOUT_SECONDS)
 def features(folder: str, store: str | None = None, settings: dict[str, Any] | None = None) -> dict[str, Any]:
     """Order the features of a part, and choose how each is cut, for least time.
 
@@ -49,7 +50,7 @@ def features(folder: str, store: str | None = None, settings: dict[str, Any] | N
     return show(publish(solve(read("features", folder, settings)), store))
 
 
-@flow(name="tolerance", flow_run_name=_run_name)
+@flow(name="tolerance", flow_run_name=_run_name, timeout_seconds=FLOW_TIMEOUT_SECONDS)
 def tolerance(folder: str, store: str | None = None, settings: dict[str, Any] | None = None) -> dict[str, Any]:
     """Allot a tolerance to each machining step, for least cost with scrap.
 

@@ -11,10 +11,19 @@ from meltplan.tasks.ingest import ingest_and_lock
 from meltplan.tasks.machining import allow_for_machining, plan_machining
 from meltplan.tasks.notices import announce, notify_failure, run_name
 from meltplan.tasks.planning import capture_defects, explain_lateness, recover_shortages, schedule, verify
+from meltplan.tasks.policy import FLOW_TIMEOUT_SECONDS
 from meltplan.tasks.publish import Night, publish
+from meltplan.tasks.watchdog import notify_if_missed
 
 
-@flow(name="nightly", flow_run_name=run_name, on_failure=[notify_failure], on_crashed=[notify_failure])
+@flow(
+    name="nightly",
+    flow_run_name=run_name,
+    timeout_seconds=FLOW_TIMEOUT_SECONDS,
+    on_running=[notify_if_missed],
+    on_failure=[notify_failure],
+    on_crashed=[notify_failure],
+)
 def nightly(
     plant: str,
     as_of: datetime | str | None = None,

@@ -8,10 +8,11 @@ from prefect import flow
 from meltplan.tasks.advice import current_plan, plant_tonight
 from meltplan.tasks.ingest import ingest
 from meltplan.tasks.notices import run_name
+from meltplan.tasks.policy import FLOW_TIMEOUT_SECONDS
 from meltplan.tasks.promise import earliest_date, read_enquiry, report_promise
 
 
-@flow(name="promise", flow_run_name=run_name)
+@flow(name="promise", flow_run_name=run_name, timeout_seconds=FLOW_TIMEOUT_SECONDS)
 def promise(
     plant: str,
     product: str,

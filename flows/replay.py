@@ -8,10 +8,11 @@ from pydantic import NonNegativeInt
 
 from meltplan.tasks.ingest import ingest
 from meltplan.tasks.machining import allow_for_machining
+from meltplan.tasks.policy import FLOW_TIMEOUT_SECONDS
 from meltplan.tasks.replay import live_through, publish_replay
 
 
-@flow(name="replay")
+@flow(name="replay", timeout_seconds=FLOW_TIMEOUT_SECONDS)
 def replay(
     plant: str,
     as_of: datetime | str | None = None,

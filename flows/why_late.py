@@ -8,10 +8,11 @@ from prefect import flow
 from meltplan.tasks.advice import current_plan, plant_tonight
 from meltplan.tasks.ingest import ingest
 from meltplan.tasks.notices import run_name
+from meltplan.tasks.policy import FLOW_TIMEOUT_SECONDS
 from meltplan.tasks.why_late import check_order, confirm_causes, report_causes
 
 
-@flow(name="why-late", flow_run_name=run_name)
+@flow(name="why-late", flow_run_name=run_name, timeout_seconds=FLOW_TIMEOUT_SECONDS)
 def why_late(
     plant: str,
     order: str | None = None,

@@ -1,12 +1,16 @@
 """The decorators for compiled kernels."""
 
+import pickle
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.serialize import dumps
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -23,11 +27,49 @@ def hot(function: Function) -> Function:
 
 def _jit(function: Function, **options: bool) -> Function:
     function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent):08x}"
-    try:
-        kernel = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
-    except RuntimeError:  # no folder can be written, so each process compiles for itself
-        kernel = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    kernel = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    with suppress(RuntimeError, OSError):  # no folder can be written, so each process compiles for itself
+        kernel._cache = _ExpendableCache(function)
     return cast(Function, kernel)
+
+
+class _ExpendableCache(FunctionCache):  # type: ignore[misc]
+    """Numba's own cache fails on a full disk, and on what a power cut leaves of its files. This one compiles again."""
+
+    def __init__(self, function: Callable[..., object]) -> None:
+        super().__init__(function)
+        self._cache_file: Any = _Checksummed(self._cache_file)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:
+            with suppress(OSError):
+                self.flush()  # saving reads the index first
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(signature, result)
+
+
+class _Checksummed:
+    """Damaged machine code can still be unpickled, and would then crash the process."""
+
+    def __init__(self, file: Any) -> None:
+        self.file, self.flush = file, file.flush
+
+    def save(self, key: Any, data: Any) -> None:
+        content = dumps(data)
+        self.file.save(key, (zlib.crc32(content), content))
+
+    def load(self, key: Any) -> Any:
+        if (entry := self.file.load(key)) is None:
+            return None
+        checksum, content = entry
+        if zlib.crc32(content) != checksum:
+            raise ValueError("the cached kernel is damaged")
+        return pickle.loads(content)
 
 
 @cache

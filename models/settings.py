@@ -45,6 +45,10 @@ class Settings(BaseModel):
     stale_hours: float = Field(default=72, gt=0, description="Age of the orders file at which the night warns")
     notify: tuple[str, ...] = Field(default=(), description="Prefect notification blocks, each as type/name")
     dask_address: str | None = Field(default=None, description="A Dask scheduler for scenarios and fleets")
+    timeout_minutes: float = Field(
+        default=120, gt=0, le=1440, description="Minutes beyond time_limit after which a night is stopped as stuck"
+    )
+    stale_plan_hours: float = Field(default=30, gt=0, description="Age of a plan at which its report says it is stale")
 
     @property
     def melts_capacity(self) -> bool:

@@ -1,12 +1,18 @@
-"""What a run leaves on its page in the Prefect UI. Users' text stays text."""
+"""What a run leaves on its page in the Prefect UI. Users' text stays text.
+
+The result is in the store already, so a post that fails is only logged. With no flow run, nothing is posted.
+"""
 
 import base64
 import json
 import re
 from collections.abc import Iterable, Mapping
+from typing import Any, Literal
 
 import pandas as pd
-from prefect.artifacts import create_markdown_artifact, create_table_artifact
+
+from meltplan.tasks.background import promptly
+from meltplan.tasks.policy import in_flow_run, tolerated
 
 MOST_ROWS = 200
 MARKUP = re.compile(r"[\\`*_\[\]<>|~&!#$@]|:(?=//)|(?<=www)\.|^[-+]|(?<=\d)[.)](?= |$)")
@@ -34,7 +40,7 @@ def post_summary(
     ]
     if png:
         parts.append(f"![Chart](data:image/png;base64,{base64.b64encode(png).decode()})")
-    create_markdown_artifact("\n\n".join(parts), key=artifact_key(key), description=escape(title))
+    _post("markdown", "\n\n".join(parts), key, title)
 
 
 def post_table(key: str, title: str, table: pd.DataFrame) -> None:
@@ -46,4 +52,14 @@ def post_table(key: str, title: str, table: pd.DataFrame) -> None:
     rows = json.loads(shown.assign(**times).to_json(orient="records", double_precision=2))
     if len(table) > MOST_ROWS:
         title = f"{title} (the first {MOST_ROWS} of {len(table):,})"
-    create_table_artifact(rows, key=artifact_key(key), description=escape(title))
+    _post("table", rows, key, title)
+
+
+def _post(kind: Literal["markdown", "table"], data: Any, key: str, title: str) -> None:
+    if not in_flow_run():
+        return
+    from prefect.artifacts import create_markdown_artifact, create_table_artifact
+
+    create = create_markdown_artifact if kind == "markdown" else create_table_artifact
+    with tolerated(f'"{title}" could not be posted to Prefect', []):
+        promptly(lambda: create(data, key=artifact_key(key), description=escape(title)))

@@ -3,7 +3,8 @@
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from contextvars import ContextVar
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -48,8 +49,8 @@ class Inputs:
 
     def _stale(self) -> Iterator[str]:
         """An export that has stopped arriving leaves a plan that looks right and is not."""
-        now, hours = datetime.now(), self.plant.settings.stale_hours
-        age = now - self.reading.modified.get("orders", now)
+        today, hours = datetime.now(), self.plant.settings.stale_hours
+        age = today - self.reading.modified.get("orders", today)
         planning_now = abs(plant_time(None, self.plant.settings.timezone) - self.as_of) < timedelta(days=1)
         if planning_now and age > timedelta(hours=hours):
             yield (
@@ -65,6 +66,10 @@ class Pinned:
     notes: tuple[str, ...] = ()
 
 
+# Under `reading_ahead`, what `read_ahead` has read and `ingest` has yet to take.
+_waiting: ContextVar[list[Inputs]] = ContextVar("waiting")
+
+
 @step("ingest")
 def ingest(
     plant: str | Path,
@@ -74,17 +79,53 @@ def ingest(
     fresh: bool = False,
 ) -> Inputs:
     """Read and validate the plant's files, with the defects recorded by hand and the plan last released."""
+    waiting = _waiting.get([])
+    inputs = (
+        replace(waiting.pop(), read_at=time.monotonic()) if waiting else _read(plant, as_of, store, settings, fresh)
+    )
+    found = inputs.plant
+    log().info(
+        f"Read {inputs.name}: {counted(len(found.orders), 'order line')}, "
+        f"{counted(len(found.products), 'product')}, {counted(len(found.machines), 'machine')}"
+    )
+    return inputs
+
+
+def read_ahead(parameters: Mapping[str, Any]) -> Inputs:
+    """Read the plant for a flow that is about to run with these parameters."""
+    plant, as_of, store, settings = (parameters[name] for name in ("plant", "as_of", "store", "settings"))
+    inputs = _read(plant, as_of, store, settings, parameters.get("fresh", False))
+    _waiting.get([]).append(inputs)
+    return inputs
+
+
+@contextmanager
+def reading_ahead() -> Iterator[None]:
+    """In this block, the first `ingest` after `read_ahead` takes what that has read, and does not read again."""
+    token = _waiting.set([])
+    try:
+        yield
+    finally:
+        _waiting.reset(token)
+
+
+def _read(
+    plant: str | Path,
+    as_of: str | datetime | None,
+    store: str | Path | None,
+    settings: Mapping[str, Any] | None,
+    fresh: bool,
+) -> Inputs:
     path, runs = Path(plant).expanduser().absolute(), open_store(store)
     released = None if fresh else runs.released(path)
     since = Memory.from_tables(released.table).since if released else None
     reading = read_plant(path, settings or {}, as_of, recorded(runs, path), since)
-    found = reading.plant
-    choose_solver(found.settings)  # one that is not installed is bad input
-    log().info(
-        f"Read {reading.name}: {counted(len(found.orders), 'order line')}, "
-        f"{counted(len(found.products), 'product')}, {counted(len(found.machines), 'machine')}"
-    )
-    return Inputs(path, runs, reading, plant_time(as_of, found.settings.timezone), released)
+    choose_solver(reading.plant.settings)  # one that is not installed is bad input
+    return Inputs(path, runs, reading, plant_time(as_of, reading.plant.settings.timezone), released)
+
+
+def now() -> datetime:
+    return datetime.now(UTC).replace(microsecond=0)
 
 
 @contextmanager
@@ -96,20 +137,25 @@ def ingest_and_lock(
     edits: str | None,
     fresh: bool,
 ) -> Iterator[tuple[Inputs, Pinned]]:
-    """Have the plant to oneself for a night. It is read before it is locked, so that bad input writes nothing."""
+    """Have the plant to oneself for a night, under its time-out.
+
+    The plant is read before it is locked, so that bad input writes nothing.
+    """
+    from meltplan.tasks import watchdog  # Prefect, which `read_ahead` does without
 
     def read() -> tuple[Inputs, Pinned]:
-        inputs = ingest(plant, as_of or datetime.now(UTC).replace(microsecond=0), store, settings, fresh)
+        inputs = ingest(plant, as_of or now(), store, settings, fresh)
         return inputs, take_edits(inputs, edits)
 
-    inputs, pinned = read()
-    with inputs.store.night(inputs.path) as waited:
-        overtaken = not fresh and inputs.store.released(inputs.path) != inputs.released
-        if waited or overtaken:
-            inputs, pinned = read()
-        for warning in inputs.warnings:
-            log().warning(warning)
-        yield inputs, pinned
+    with watchdog.time_limited():
+        inputs, pinned = read()
+        with inputs.store.night(inputs.path) as waited, watchdog.signed_in(inputs.store, inputs.path):
+            overtaken = not fresh and inputs.store.released(inputs.path) != inputs.released
+            if waited or overtaken:
+                inputs, pinned = read()
+            for warning in inputs.warnings:
+                log().warning(warning)
+            yield inputs, pinned
 
 
 @step("take the planner's edits")

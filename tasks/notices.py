@@ -1,50 +1,48 @@
 """Telling people how the night went: its page in the Prefect UI, and notices through notification blocks."""
 
-import tomllib
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Mapping
 from datetime import date
-from inspect import isawaitable
-from pathlib import Path
 from typing import Any
+from uuid import UUID
 
 import pandas as pd
-from prefect import Flow
-from prefect.blocks.abstract import NotificationBlock
-from prefect.blocks.core import Block
+from prefect import Flow, get_client
 from prefect.client.schemas.objects import FlowRun, State
 from prefect.runtime import flow_run as current_run
-from prefect.utilities.asyncutils import run_coro_as_sync
 
-from meltplan.data.store import Run, Store
-from meltplan.models.errors import InputError
+from meltplan.data.store import Run
 from meltplan.reports import summary
-from meltplan.reports.charts import summary_png
 from meltplan.reports.wording import counted, due_time
+from meltplan.tasks.alerts import alert, plant_name, send
 from meltplan.tasks.artifacts import post_summary, post_table
+from meltplan.tasks.background import promptly
 from meltplan.tasks.ingest import Inputs
-from meltplan.tasks.policy import log, step, tolerated
+from meltplan.tasks.policy import in_flow_run, log, step, tolerated
+from meltplan.tasks.watchdog import PLAN_STANDS
 
+TAGS = {"orders_short": "orders-short", "orders_late": "orders-late"}
 LINES_IN_A_NOTICE = 10
 
 
 def run_name() -> str:
     """The plant and the date, such as "north-foundry 2027-01-04"."""
     parameters = current_run.get_parameters()
-    return f"{_plant_name(parameters)} {str(parameters.get('as_of') or date.today())[:10]}"
+    return f"{plant_name(parameters)} {str(parameters.get('as_of') or date.today())[:10]}"
 
 
 @step("announce")
 def announce(run: Run, inputs: Inputs) -> dict[str, Any]:
     """The plan is released by now, so nothing that goes wrong here fails the night."""
     result = summary.result(run)
-    with tolerated("The summary could not be posted to Prefect", result["warnings"]):
-        _post_artifacts(run, result)
+    if in_flow_run():
+        with tolerated("The summary could not be posted to Prefect", result["warnings"]):
+            promptly(lambda: _tag(result))
+            _post_artifacts(run, result)
     with tolerated("New shortages could not be looked for", result["warnings"]):
         if len(short := new_shortages(run, inputs.released)):
             subject = f"{inputs.name}: {counted(len(short), 'order')} newly short"
             body = [*summary.order_lines(short, LINES_IN_A_NOTICE), f"Report: {result['report']}"]
-            result["warnings"] += _send(inputs.plant.settings.notify, subject, "\n".join(body))
+            result["warnings"] += send(inputs.plant.settings.notify, subject, "\n".join(body))
     return result
 
 
@@ -61,15 +59,16 @@ def new_shortages(run: Run, before: Run | None) -> pd.DataFrame:
 
 
 def notify_failure(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:
-    """The flow's hook for a night that failed or crashed."""
-    outcome = "crashed" if state.is_crashed() else "failed"
+    """The flow's hook for a night that failed, timed out or crashed."""
+    outcome = "crashed" if state.is_crashed() else "timed out" if state.name == "TimedOut" else "failed"
     cause = (state.message or "").removeprefix("Flow run encountered an exception: ").splitlines()
-    body = [*cause[:LINES_IN_A_NOTICE], f"The last good plan is still the released one. Flow run {flow_run.id}"]
-    subject = f"{_plant_name(flow_run.parameters)}: the night's planning {outcome}"
-    _send(_blocks_to_notify(flow_run.parameters), subject, "\n".join(body))
+    body = [*cause[:LINES_IN_A_NOTICE], f"{PLAN_STANDS} Flow run {flow_run.id}"]
+    alert(flow_run.parameters, f"the night's planning {outcome}", body)
 
 
 def _post_artifacts(run: Run, result: Mapping[str, Any]) -> None:
+    from meltplan.reports.charts import summary_png  # matplotlib, which the questions do without
+
     plant, facts = result["plant"], summary.facts(result) | {"Files": result["run_dir"]}
     lines = [summary.title(result), *(f"{label}: {fact}" for label, fact in facts.items())]
     log().info("\n".join(lines), extra={"summary": True})  # a run's page opens on its log
@@ -79,37 +78,8 @@ def _post_artifacts(run: Run, result: Mapping[str, Any]) -> None:
     post_summary(f"{plant}-summary", summary.title(result), facts, summary.remarks(result), summary_png(run))
 
 
-def _send(blocks: Iterable[str], subject: str, body: str) -> list[str]:
-    """Returns a warning for each block that could not be reached."""
-    warnings = []
-    for slug in blocks:
-        try:
-            block = Block.load(slug)
-            if not isinstance(block, NotificationBlock):
-                raise TypeError("not a notification block")
-            with block.raise_on_failure():
-                if isawaitable(sending := block.notify(body, subject)):  # some blocks are only asynchronous
-                    run_coro_as_sync(sending)
-        except Exception as error:  # its text is left out, as it may hold the webhook's secret address
-            warnings.append(f"No notice was sent through {slug} ({type(error).__name__}). Check that block in Prefect.")
-            log().warning(warnings[-1])
-    return warnings
-
-
-def _blocks_to_notify(parameters: Mapping[str, Any]) -> list[str]:
-    """The `notify` setting, from wherever it can still be had: the plant's files may be just what failed."""
-    plant = Path(parameters.get("plant") or ".").expanduser()
-    settings: dict[str, Any] = {}
-    with suppress(OSError, InputError):
-        if released := Store(parameters.get("store")).released(plant):
-            settings |= released.manifest["settings"]
-    with suppress(OSError, ValueError):
-        toml = (plant.parent if plant.is_file() else plant) / "plant.toml"
-        settings = tomllib.loads(toml.read_text(encoding="utf-8-sig"))
-    blocks = (settings | (parameters.get("settings") or {})).get("notify", [])
-    return blocks if isinstance(blocks, list) else [blocks]
-
-
-def _plant_name(parameters: Mapping[str, Any]) -> str:
-    plant = Path(parameters.get("plant") or ".").resolve()
-    return plant.stem if plant.is_file() else plant.name
+def _tag(result: Mapping[str, Any]) -> None:
+    """The state stays Completed, which other programs wait for. Tags show in the list of runs, and can be filtered."""
+    tags = {*current_run.get_tags()} - {*TAGS.values()} | {tag for figure, tag in TAGS.items() if result[figure]}
+    with get_client(sync_client=True) as client:
+        client.update_flow_run(UUID(current_run.get_id()), tags=sorted(tags))

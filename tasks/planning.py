@@ -1,11 +1,8 @@
 """From what has happened to a verified schedule."""
 
 from dataclasses import dataclass, replace
-from typing import cast
-from uuid import UUID
 
 import pandas as pd
-from prefect.artifacts import create_progress_artifact, update_progress_artifact
 
 from meltplan.models.advice.why_late import why_late
 from meltplan.models.casting import solve
@@ -20,8 +17,8 @@ from meltplan.models.recovery.replan import Planned
 from meltplan.reports.wording import counted, moment
 from meltplan.tasks.ingest import Inputs
 from meltplan.tasks.policy import log, step, tolerated
+from meltplan.tasks.progress import ProgressBar
 
-PROGRESS_SECONDS = 5
 WHY_LATE_SECONDS = 5
 
 
@@ -50,10 +47,10 @@ def recover_shortages(tonight: Tonight) -> Recovery:
 @step("schedule")
 def schedule(tonight: Tonight, recovery: Recovery) -> Planned:
     """Search for the cheapest plan within the time limit."""
-    bar = _ProgressBar(tonight.plant.settings.time_limit)
+    bar = ProgressBar(tonight.plant.settings.time_limit)
     planned = replan.schedule(tonight, recovery, bar.show)
     found = solve.with_bound(planned.plant, planned.solution)
-    bar.finish(_standing(found.seconds, found.cost, found.bound))
+    bar.finish(found)
     return replace(planned, solution=found)
 
 
@@ -76,33 +73,3 @@ def explain_lateness(planned: Planned) -> Causes:
     with tolerated("The causes of late orders could not be worked out", causes.warnings):
         causes.tables["why_late"] = why_late(planned.plant, planned.solution.schedule, planned.frozen, seconds)
     return causes
-
-
-class _ProgressBar:
-    """The search's progress: a bar in the Prefect UI, and a line in the log every few seconds."""
-
-    def __init__(self, time_limit: float) -> None:
-        self.time_limit = time_limit
-        self.shown_at: float | None = None
-        self.artifact = cast(UUID, create_progress_artifact(0, description="Search"))
-
-    def show(self, progress: solve.Progress) -> None:
-        if self.shown_at is None:  # the first cost is that of casting nothing
-            self.shown_at = progress.seconds
-            log().info("Searching for the cheapest plan")
-        elif progress.seconds - self.shown_at >= PROGRESS_SECONDS:
-            self.shown_at = progress.seconds
-            standing = _standing(progress.seconds, progress.cost, progress.bound)
-            self._update(min(99, 100 * progress.seconds / self.time_limit), f"Searching: {standing}")
-
-    def finish(self, standing: str) -> None:
-        self._update(100, f"Scheduled: {standing}")
-
-    def _update(self, percent: float, text: str) -> None:
-        log().info(text)
-        with tolerated("The progress bar could not be updated", []):
-            update_progress_artifact(self.artifact, percent, description=text)
-
-
-def _standing(seconds: float, cost: float, bound: float | None) -> str:
-    return f"cost {cost:,.0f}" + (f", lower bound {bound:,.0f}" if bound else "") + f", after {seconds:.0f} s"

@@ -1,42 +1,92 @@
-"""What all tasks have in common: passing faults are tried again, with back-off; bad input and bugs never are."""
+"""What all tasks have in common: temporary errors are retried, with back-off; bad input and bugs never are.
+
+Prefect takes a second to import and needs a server, so nothing here loads it until a flow run is under way.
+"""
 
 import logging
+import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, ParamSpec, TypeVar
-
-from prefect import Task, get_run_logger, task
-from prefect.cache_policies import NO_CACHE
-from prefect.client.schemas.objects import State, TaskRun
-from prefect.exceptions import MissingContextError
+from functools import cached_property, partial, update_wrapper
+from typing import TYPE_CHECKING, Any, Generic, ParamSpec, TypeVar
 
 from meltplan.models.errors import InputError, PassingError, VerificationError
+
+if TYPE_CHECKING:
+    from prefect import Task
+    from prefect.client.schemas.objects import State, TaskRun
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 RETRY_SECONDS: list[float] = [2, 8, 30]
+FLOW_TIMEOUT_SECONDS = 24 * 3600  # the last resort for every flow; a night has a closer limit, timeout_minutes
 
 
-def step(name: str) -> Callable[[Callable[Arguments, Result]], Task[Arguments, Result]]:
-    """Make a function a named Prefect task. Results live in the run store, so Prefect keeps none."""
-    return task(
-        name=name,
-        task_run_name=name,
-        retries=len(RETRY_SECONDS),
-        retry_delay_seconds=RETRY_SECONDS,
-        retry_condition_fn=_is_passing,
-        cache_policy=NO_CACHE,
-        persist_result=False,
-    )
+class Step(Generic[Arguments, Result]):
+    """A function that is a Prefect task inside a flow run. Elsewhere it is a plain call, with the same retries."""
+
+    def __init__(self, fn: Callable[Arguments, Result], name: str) -> None:
+        update_wrapper(self, fn)
+        self.fn, self.name = fn, name
+
+    def __call__(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        call: Callable[..., Result] = self.task if in_flow_run() else self._with_retries
+        return call(*args, **kwargs)
+
+    def __reduce__(self) -> str:
+        """Another process finds a step by its name, as it would a function."""
+        return self.fn.__qualname__
+
+    @cached_property
+    def task(self) -> "Task[Arguments, Result]":
+        """Results live in the run store, so Prefect keeps none."""
+        from prefect import Task
+        from prefect.cache_policies import NO_CACHE
+
+        return Task(
+            self.fn,
+            name=self.name,
+            task_run_name=self.name,
+            retries=len(RETRY_SECONDS),
+            retry_delay_seconds=RETRY_SECONDS,
+            retry_condition_fn=_is_passing,
+            cache_policy=NO_CACHE,
+            persist_result=False,
+        )
+
+    def _with_retries(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        for seconds in RETRY_SECONDS:
+            try:
+                return self.fn(*args, **kwargs)
+            except PassingError as error:
+                _log_retry(error)
+                time.sleep(seconds)
+        return self.fn(*args, **kwargs)
+
+
+def step(name: str) -> Callable[[Callable[Arguments, Result]], Step[Arguments, Result]]:
+    """Make a function a `Step`, which the Prefect UI shows under this name."""
+    return partial(Step, name=name)
+
+
+def in_flow_run() -> bool:
+    """Whether a Prefect server records this work. A question asked with no server is not recorded."""
+    if "prefect" not in sys.modules:
+        return False
+    from prefect.context import FlowRunContext, TaskRunContext
+
+    return bool(FlowRunContext.get() or TaskRunContext.get())
 
 
 def log() -> logging.Logger | logging.LoggerAdapter[logging.Logger]:
     """The logger whose lines reach both the terminal and the Prefect UI."""
-    try:
-        return get_run_logger()
-    except MissingContextError:
+    if not in_flow_run():
         return logging.getLogger("meltplan")
+    from prefect import get_run_logger
+
+    return get_run_logger()
 
 
 @contextmanager
@@ -49,11 +99,15 @@ def tolerated(loss: str, warnings: list[str]) -> Iterator[None]:
         log().warning(warnings[-1], exc_info=True)
 
 
-def _is_passing(task: Task[..., Any], task_run: TaskRun, state: State[Any]) -> bool:
+def _is_passing(task: "Task[..., Any]", task_run: "TaskRun", state: "State[Any]") -> bool:
     passing = isinstance(state.data, PassingError)
     if passing and task_run.run_count <= len(RETRY_SECONDS):
-        log().warning("%s Trying again.", str(state.data).rstrip(".") + ".")
+        _log_retry(state.data)
     return passing
+
+
+def _log_retry(error: object) -> None:
+    log().warning("%s Trying again.", str(error).rstrip(".") + ".")
 
 
 def _worth_reading(record: logging.LogRecord) -> bool:
@@ -64,5 +118,16 @@ def _worth_reading(record: logging.LogRecord) -> bool:
     return not (record.name == "prefect.task_runs" and record.msg == "Finished in state Completed()")
 
 
+class _ToRunLog(logging.Handler):
+    """The layers below know nothing of Prefect. What they log, such as a wait for a lock, belongs on the run's page."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if in_flow_run():
+            from prefect.logging.handlers import APILogHandler
+
+            APILogHandler().emit(record)
+
+
+logging.getLogger("meltplan").addHandler(_ToRunLog())
 for _logger in ("prefect.flow_runs", "prefect.task_runs"):
     logging.getLogger(_logger).addFilter(_worth_reading)

@@ -15,7 +15,6 @@ from meltplan.models.errors import InputError
 from meltplan.models.machining.links import with_feature_times
 from meltplan.models.machining.rules import study_faults
 from meltplan.models.machining.settings import StudySettings
-from meltplan.models.machining.solve import solve_study
 from meltplan.models.machining.study import NOT_COMPILED, Blame, Result, Tables, refuse
 from meltplan.models.machining.tables import STUDIES
 from meltplan.reports.machining import CHART, run_section, write_chart
@@ -81,6 +80,8 @@ def take_feature_times(cell: Request) -> Request:
 
 @step("solve and verify")
 def solve(request: Request) -> Solved:
+    from meltplan.models.machining.solve import solve_study  # scipy and numba, which reading does without
+
     log().info(f"Solving the {request.name} study, for at most {request.settings.time_limit:.3g} s")
     began = time.monotonic()
     result = solve_study(request.name, request.tables, request.settings, request.blame)

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from meltplan.cli import main
-from meltplan.cli.runtime import own_server, prepare_environment
+from meltplan.cli.connection import own_server, prepare_environment
 from meltplan.cli.server import LocalServer, free_port
 
 for name in [name for name in os.environ if name.startswith(("PREFECT_", "MELTPLAN_"))]:
@@ -29,10 +29,8 @@ def pytest_unconfigure():
 @pytest.fixture(scope="session")
 def prefect_server():
     """The API address of a server on loopback. Flows, commands and child processes all use it."""
-    from prefect.settings import get_current_settings
-
-    server = LocalServer(get_current_settings().home, port=free_port(), environment={"PREFECT_UI_ENABLED": "false"})
-    with own_server(server), pytest.MonkeyPatch.context() as patch:
+    server = LocalServer(port=free_port(), environment={"PREFECT_UI_ENABLED": "false"})
+    with server, own_server(server), pytest.MonkeyPatch.context() as patch:
         server.wait_until_ready()
         patch.setenv("PREFECT_API_URL", server.api_url)
         yield server.api_url

@@ -2,7 +2,12 @@
 
 import os
 import re
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from contextlib import suppress
 from pathlib import Path
+from threading import TIMEOUT_MAX, Thread
+from typing import Any
 from urllib.parse import quote
 
 import pandas as pd
@@ -15,13 +20,16 @@ from meltplan.data.reading.sheet import Sheet, is_number, spell
 from meltplan.models.errors import Fault, InputError, PassingError
 
 PASSING = re.compile(r"locked|deadlock|timeout|timed out|refused|closed|starting up|unreachable|too many", re.I)
+TIMEOUT, TIMEOUT_SECONDS = "MELTPLAN_QUERY_TIMEOUT", 300
+
+Fetched = tuple[tuple[str, ...], list[tuple[object, ...]]]  # the header, and the rows
 
 
 def read_query(table: str, mapping: TableMap, folder: Path) -> Sheet:
     name = f"the {table} query"
     url = _url(table, mapping, folder)
     try:
-        header, rows = _fetch(url, mapping.query or "")
+        header, rows = _fetch_in_time(table, url, mapping.query or "")
     except ImportError as error:
         raise _refusal(table, f"the database driver {error.name} is missing", "Install it with pip") from None
     except SQLAlchemyError as error:
@@ -56,9 +64,41 @@ def _url(table: str, mapping: TableMap, folder: Path) -> sqlalchemy.URL:
     return url.set(database=str(folder / url.database))
 
 
-def _fetch(url: sqlalchemy.URL, query: str) -> tuple[tuple[str, ...], list[tuple[object, ...]]]:
+def _fetch_in_time(table: str, url: sqlalchemy.URL, query: str) -> Fetched:
+    """Drivers share no time-out setting, so the query gets a thread of its own, and is cancelled where it can be."""
+    seconds, connections, fetched = _timeout_seconds(table), list[Any](), Future[Fetched]()
+
+    def fetch() -> None:
+        try:
+            fetched.set_result(_fetch(url, query, connections.append))
+        except Exception as error:
+            fetched.set_exception(error)
+
+    Thread(target=fetch, daemon=True).start()
+    if wait([fetched], seconds).done:
+        return fetched.result()
+    for connection in connections:  # sqlite3 has interrupt; psycopg and oracledb have cancel
+        if cancel := getattr(connection, "interrupt", None) or getattr(connection, "cancel", None):
+            Thread(target=_quietly, args=[cancel], daemon=True).start()  # that too may wait for a dead server
+    raise PassingError(f"The query for {table} timed out after {seconds:g} s. If it needs longer, raise {TIMEOUT}.")
+
+
+def _timeout_seconds(table: str) -> float:
+    with suppress(ValueError):
+        if 0 < (seconds := float(os.environ.get(TIMEOUT) or TIMEOUT_SECONDS)) < TIMEOUT_MAX:
+            return seconds
+    raise _refusal(table, f"{TIMEOUT} is {os.environ[TIMEOUT]!r}", "Set it to a number of seconds")
+
+
+def _quietly(cancel: Callable[[], object]) -> None:
+    with suppress(Exception):
+        cancel()
+
+
+def _fetch(url: sqlalchemy.URL, query: str, connected: Callable[[Any], None]) -> Fetched:
     engine = sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool)
     with engine.connect() as connection:  # never committed
+        connected(connection.connection.dbapi_connection)
         result = connection.execution_options(no_parameters=True, stream_results=True).exec_driver_sql(query)
         return tuple(result.keys()), [tuple(row) for row in result.fetchmany(limits.ROWS.most + 1)]
 

@@ -33,6 +33,28 @@ def locked(path: Path) -> Iterator[bool]:
         lock.release()
 
 
+def is_locked(path: Path) -> bool:
+    try:
+        FileLock(path).acquire(timeout=0).lock.release()
+    except Timeout:
+        return True
+    return False
+
+
+@contextmanager
+def marker(path: Path, text: str) -> Iterator[str | None]:
+    """A file that lasts as long as the block. Yields the text of one that a dead process left. Needs a lock."""
+    with writing_to(path.parent):
+        left = path.read_text(encoding="utf-8", errors="replace") if path.exists() else None
+        replace_file(path, text.encode())
+    try:
+        yield left
+    finally:
+        with suppress(OSError):
+            path.unlink()
+            _flush(path.parent)
+
+
 def _wait_for(lock: FileLock) -> None:
     with suppress(Timeout):
         lock.acquire(timeout=1)
@@ -69,8 +91,7 @@ def draft_in(drafts: Path) -> Iterator[Path]:
 
 def _sweep(drafts: Path) -> None:
     for folder in {entry.with_suffix("") for entry in drafts.glob("[0-9a-f]*")}:
-        with suppress(Timeout):
-            FileLock(folder.with_suffix(".lock")).acquire(timeout=0).lock.release()
+        if not is_locked(folder.with_suffix(".lock")):
             _discard(folder)
 
 

@@ -4,7 +4,7 @@ import hashlib
 import os
 import uuid
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -20,6 +20,7 @@ from meltplan.data.store.shelf import Shelf, claim_shelf, find_shelf, shelves
 from meltplan.models.errors import Fault, InputError, PassingError
 
 Tables = Mapping[str, pd.DataFrame]
+NIGHT_LOCK = ".night.lock"
 
 
 class Store:
@@ -52,8 +53,16 @@ class Store:
 
         Yields whether another night had to finish first, in which case anything read earlier may be stale.
         """
-        with disk.locked(self.claim(plant_path).folder / ".night.lock") as waited:
+        with disk.locked(self.claim(plant_path).folder / NIGHT_LOCK) as waited:
             yield waited
+
+    def night_marker(self, plant_path: str | Path, name: str) -> AbstractContextManager[str | None]:
+        """Inside `night`: mark the night as under way. Yields the name of the night before, if that one was killed."""
+        return disk.marker(self.claim(plant_path).folder / ".night.running", name)
+
+    def night_is_running(self, plant_path: str | Path) -> bool:
+        shelf = self.shelf(plant_path)
+        return shelf is not None and disk.is_locked(shelf.folder / NIGHT_LOCK)
 
     def released(self, plant_path: str | Path) -> Run | None:
         shelf = self.shelf(plant_path)

@@ -1,0 +1,117 @@
+"""Pointing Prefect at a server: the user's own, a running `meltplan serve`, or one that lasts for the command."""
+
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from meltplan.cli.server import LocalServer
+from meltplan.models.errors import PassingError
+
+NO_USAGE_REPORTS = {
+    "DO_NOT_TRACK": "1",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+}
+
+
+def prepare_environment() -> None:
+    """Unless the user chose otherwise, nothing calls out. Prefect reads this when it is imported."""
+    for name, value in NO_USAGE_REPORTS.items():
+        os.environ.setdefault(name, value)
+    direct = os.environ.get("no_proxy") or os.environ.get("NO_PROXY", "")
+    if direct != "*" and "127.0.0.1" not in direct:  # an office proxy cannot reach a server on this machine
+        os.environ["no_proxy"] = os.environ["NO_PROXY"] = f"{direct},127.0.0.1".lstrip(",")
+
+
+@contextmanager
+def running_server() -> Iterator[bool]:
+    """Use the server that is configured, or else that of `meltplan serve`. Yields whether there is one."""
+    from prefect.settings import get_current_settings
+
+    from meltplan.cli import serving
+
+    settings = get_current_settings()
+    if settings.api.url:
+        if problem := server_problem():
+            raise PassingError(problem)
+        yield True
+        return
+    if found := serving.find(settings.home):
+        with _pointed_at(found.api):
+            if not server_problem():  # it may be starting still, or have a password that this user lacks
+                yield True
+                return
+    yield False
+
+
+@contextmanager
+def own_server(server: LocalServer) -> Iterator[LocalServer]:
+    """Start a server that has been entered, and point Prefect at it. At the end, see that it has every record."""
+    from prefect.settings import get_current_settings
+
+    server.start(get_current_settings().home)
+    with _pointed_at(server.api_url):
+        try:
+            yield server
+        finally:
+            if server.answers():
+                _deliver_records()
+
+
+def server_problem() -> str | None:
+    """What keeps Prefect's server from answering, if anything."""
+    import httpx
+    from prefect import get_client
+    from prefect.settings import PREFECT_API_URL
+
+    from meltplan.tasks.background import promptly
+
+    def greet() -> None:
+        with get_client(sync_client=True) as client:
+            client.hello()
+
+    try:
+        promptly(greet)
+    except httpx.HTTPStatusError as error:
+        return (
+            f"The Prefect server at {PREFECT_API_URL.value()} answered "
+            f"{error.response.status_code} {error.response.reason_phrase}. "
+            "Check PREFECT_API_URL, and PREFECT_API_AUTH_STRING if the server has a password."
+        )
+    except (httpx.HTTPError, PassingError):
+        return (
+            f"No Prefect server answers at {PREFECT_API_URL.value()}. "
+            "Start it, or unset PREFECT_API_URL to run without one."
+        )
+    return None
+
+
+@contextmanager
+def _pointed_at(url: str) -> Iterator[None]:
+    from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, get_current_settings, temporary_settings
+
+    settings = get_current_settings()
+    password = settings.server.api.auth_string or settings.api.auth_string
+    with temporary_settings({PREFECT_API_URL: url, PREFECT_API_AUTH_STRING: password}):
+        yield
+
+
+def _deliver_records() -> None:
+    """Logs and task states travel in the background, and are lost if the server stops before it has written them."""
+    from prefect import get_client
+    from prefect.client.schemas.sorting import TaskRunSort
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    APILogWorker.drain_all(timeout=30)
+    EventsWorker.drain_all(timeout=30)
+    with get_client(sync_client=True) as client:
+        before = None
+        for _ in range(25):
+            latest = [run.state for run in client.read_task_runs(sort=TaskRunSort.EXPECTED_START_TIME_DESC, limit=1)]
+            if latest == before and all(state and state.is_final() for state in latest):
+                return
+            before = latest
+            time.sleep(0.2)

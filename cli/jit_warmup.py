@@ -1,0 +1,67 @@
+"""Compiling the searches, or loading them from numba's cache, before any time limit runs.
+
+`python -m meltplan.cli.jit_warmup` compiles them all. Run it as the user who will plan.
+"""
+
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache
+from multiprocessing import get_context
+from pathlib import Path
+
+from meltplan.cli import terminal
+
+
+def compile_ahead() -> None:
+    """Compile the foundry's search now, so that the first run does not have to."""
+    terminal.say("Compiling the search. After an install this takes about half a minute.")
+    casting()
+
+
+def night(plant: Path) -> None:
+    """All that this plant's night may call."""
+    from meltplan.tasks.studies import has_study
+
+    casting()
+    for study, warm_up in (("speed", speed), ("features", features)):
+        if has_study(study, plant):
+            warm_up()
+
+
+@cache
+def casting() -> None:
+    from meltplan.data.generator import generate_plant
+    from meltplan.models.casting.solve import solve
+
+    solve(generate_plant(machines=2, products=6, days=3, seed=0).with_settings(iterations=2000))
+
+
+def bound() -> None:
+    from meltplan.data.generator import generate_plant
+    from meltplan.models.casting.bound import lower_bound
+    from meltplan.models.casting.problem import build_problem
+
+    lower_bound(build_problem(generate_plant(machines=2, products=6, days=3, seed=0)), upper=1000.0, steps=1)
+
+
+def features() -> None:
+    from meltplan.models.machining.features.search import rehearse
+
+    rehearse()
+
+
+def speed() -> None:
+    from meltplan.models.machining.speed import solve
+
+    solve.compile_ahead().result()
+
+
+def _everything() -> None:
+    with ProcessPoolExecutor(1, get_context("spawn")) as second_core:
+        machining = [second_core.submit(warm_up) for warm_up in (speed, features)]
+        compile_ahead()
+        for compiling in machining:
+            compiling.result()
+
+
+if __name__ == "__main__":
+    _everything()
