@@ -6,13 +6,20 @@ BIN := $(VENV)/bin
 install = $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -c constraints.txt -e $(1) \
 	|| $(BIN)/python -m pip install --quiet -c constraints.txt -e $(1)
 
-.PHONY: demo test lint constraints
+# Python's bytecode, and then the searches, so that no command has to compile either.
+compile = $(BIN)/python -m compileall -q cli flows tasks reports data models && $(BIN)/python -m meltplan.cli.jit_warmup
+
+.PHONY: demo test test-slow lint floors constraints
 
 demo: $(VENV)/.installed
 	$(BIN)/meltplan demo
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
+
+# The tests that start servers, workers and clusters of their own.
+test-slow: $(VENV)/.installed-dev
+	$(BIN)/pytest -n 2 --dist worksteal -m slow
 
 # Type checkers cannot follow the package map in pyproject.toml, so a link gives them the import name.
 lint: $(VENV)/.installed-dev
@@ -21,6 +28,14 @@ lint: $(VENV)/.installed-dev
 	mkdir -p .typing && ln -sfn .. .typing/meltplan
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Tries the lowest version of each dependency that pyproject.toml allows, in an environment of its own.
+floors: $(BIN)/uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .floors
+	$(BIN)/uv pip install --quiet --python .floors --resolution lowest-direct -e '.[dask]'
+	$(BIN)/uv pip freeze --quiet --python .floors --exclude-editable > .floors/lowest.txt
+	$(BIN)/uv pip install --quiet --python .floors -c .floors/lowest.txt -e '.[dev]'
+	NUMBA_CACHE_DIR=$(CURDIR)/.floors/numba .floors/bin/pytest $(TESTS)
 
 constraints: $(BIN)/uv
 	$(BIN)/uv pip compile pyproject.toml --quiet --all-extras --universal --python-version 3.11 \
@@ -34,9 +49,11 @@ $(BIN)/uv:
 $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/uv
 	@echo Installing meltplan into $(VENV)
 	@$(call install,.)
+	@$(compile)
 	@touch $@
 
 $(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/uv
 	@echo Installing meltplan and its test tools into $(VENV)
 	@$(call install,'.[dev]')
+	@$(compile)
 	@touch $@ $(VENV)/.installed

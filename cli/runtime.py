@@ -7,6 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import ExitStack, suppress
 from functools import partial, wraps
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from meltplan.cli.connection import own_server, prepare_environment, running_server, server_problem
@@ -50,6 +51,7 @@ def run_flow(
         flow = pkgutil.resolve_name(entrypoint)
         warm_up()
         if own and not recorded:
+            _load_while_waiting()
             own.wait_until_ready()
         show_only_progress()
         answer: Answer = _run(flow, parameters) if own or recorded else flow.fn(**flow.validate_parameters(parameters))
@@ -62,6 +64,12 @@ def _check(check: Callable[[], object], stack: ExitStack) -> None:
     stack.enter_context(reading_ahead())
     with suppress(PassingError):  # the flow will try again
         check()
+
+
+def _load_while_waiting() -> None:
+    """Modules that a recorded run imports on its way."""
+    for module in ("prefect.flow_engine", "prefect.task_engine", "meltplan.reports.charts"):
+        import_module(module)
 
 
 def _run(flow: "Flow[..., Answer]", parameters: dict[str, Any]) -> Answer:

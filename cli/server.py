@@ -23,6 +23,12 @@ if TYPE_CHECKING:
 LOOPBACK = "127.0.0.1"
 START_SECONDS = 180
 STOP_SECONDS = 15
+# A server for one command does without block types to choose from, and without automations. That saves over a second.
+TEMPORARY = {
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",  # or a later `serve` would take them for registered
+    "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": "false",
+}
 
 # Ctrl-C must leave the server up, to record the interruption.
 if sys.platform == "win32":
@@ -54,7 +60,7 @@ class LocalServer:
         self._log = TemporaryFile()
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__, self.host, str(self.port), self.mode],
-            env=os.environ | self.environment,
+            env=(TEMPORARY if self.mode == "temporary" else {}) | dict(os.environ) | self.environment,
             stdin=subprocess.PIPE,
             stdout=self._log,
             stderr=self._log,
