@@ -4,11 +4,13 @@
 """
 
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from functools import cache
 from multiprocessing import get_context
 from pathlib import Path
 
 from meltplan.cli import terminal
+from meltplan.models.errors import InputError, PassingError
 
 
 def compile_ahead() -> None:
@@ -23,8 +25,9 @@ def night(plant: Path) -> None:
 
     casting()
     for study, warm_up in (("speed", speed), ("features", features)):
-        if has_study(study, plant):
-            warm_up()
+        with suppress(InputError, PassingError):  # the night itself will report it
+            if has_study(study, plant):
+                warm_up()
 
 
 @cache

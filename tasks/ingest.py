@@ -16,7 +16,6 @@ from meltplan.data.inbox import recorded
 from meltplan.data.reading import Reading, read_plant
 from meltplan.data.reading.clock import plant_time
 from meltplan.data.store import Run, Store
-from meltplan.models.casting.solver import choose_solver
 from meltplan.models.plant import Plant
 from meltplan.models.recovery.memory import Memory
 from meltplan.models.tables import PINS
@@ -120,6 +119,8 @@ def _read(
     released = None if fresh else runs.released(path)
     since = Memory.from_tables(released.table).since if released else None
     reading = read_plant(path, settings or {}, as_of, recorded(runs, path), since)
+    from meltplan.models.casting.solver import choose_solver  # PuLP, which a fault in the files need not wait for
+
     choose_solver(reading.plant.settings)  # one that is not installed is bad input
     return Inputs(path, runs, reading, plant_time(as_of, reading.plant.settings.timezone), released)
 

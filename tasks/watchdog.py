@@ -1,10 +1,10 @@
 """Nights that cannot report their own failure: those that were missed, are stuck, or were killed."""
 
 import os
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import copy_context
-from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from threading import Timer
 from typing import Any
@@ -25,7 +25,7 @@ from meltplan.tasks.alerts import alert, stated_settings
 from meltplan.tasks.background import promptly
 from meltplan.tasks.policy import in_flow_run, log, tolerated
 
-MISSED_AFTER = timedelta(minutes=30)
+MISSED_AFTER_MIN = 30
 GRACE_SECONDS = 30.0  # for a night that has timed out to stop by itself
 KILLED = "Its process was killed, or the power failed."
 PLAN_STANDS = "The last good plan is still the released one."
@@ -34,10 +34,10 @@ PLAN_STANDS = "The last good plan is still the released one."
 def notify_if_missed(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:
     """The flow's hook for a night that starts. One that starts long after its time was missed."""
     due = flow_run.expected_start_time
-    if due and flow_run.run_count <= 1 and (late := datetime.now(UTC) - due) > MISSED_AFTER:
+    if due and flow_run.run_count <= 1 and (late_min := (time.time() - due.timestamp()) / 60) > MISSED_AFTER_MIN:
         news = (
-            f"The night was due at {due.astimezone():%Y-%m-%d %H:%M %Z}, "
-            f"and starts {counted(late / timedelta(minutes=1), 'minute')} late."
+            f"The night was due at {due:%Y-%m-%d %H:%M %Z}, "
+            f"and starts {counted(late_min, 'minute')} late."
         )
         log().warning(news)
         alert(flow_run.parameters, "a night was missed", [news, "Until now the shop had the plan before it."])
@@ -62,7 +62,7 @@ def time_limited() -> Iterator[None]:
         """Python cannot interrupt a solver or a read from a dead share. An exit frees the lock, and harms no store."""
         try:
             log().error(stuck)
-            alert(parameters, "the night's planning is stuck", [stuck, PLAN_STANDS])
+            alert(parameters, "the night's planning timed out", [stuck, PLAN_STANDS])
             promptly(lambda: _set_state(UUID(run), Failed(name="TimedOut", message=stuck)))
         finally:
             os._exit(1)

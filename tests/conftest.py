@@ -1,17 +1,20 @@
 """One Prefect server for the whole test run, and nothing that touches the user's own."""
 
+import gc
 import json
 import os
 import shutil
 import sqlite3
 import tempfile
+import threading
 from contextlib import closing
 from dataclasses import dataclass
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
 import pytest
 
-from meltplan.cli import main
+from meltplan.cli import YOUNG_OBJECTS, main
 from meltplan.cli.connection import own_server, prepare_environment
 from meltplan.cli.server import LocalServer, free_port
 
@@ -20,6 +23,7 @@ for name in [name for name in os.environ if name.startswith(("PREFECT_", "MELTPL
 HOME = tempfile.TemporaryDirectory(prefix="meltplan-tests-", ignore_cleanup_errors=True)
 os.environ["PREFECT_HOME"] = HOME.name
 prepare_environment()
+gc.set_threshold(YOUNG_OBJECTS)
 
 
 def pytest_unconfigure():
@@ -49,6 +53,37 @@ def serverless(prefect_server, tmp_path):
     }
 
 
+@pytest.fixture
+def no_server(monkeypatch):
+    """For commands in this process: no server is configured, even if another test has started one."""
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    monkeypatch.delenv("PREFECT_API_URL", raising=False)
+    with temporary_settings({PREFECT_API_URL: None}):
+        yield
+
+
+@pytest.fixture
+def notices(prefect_server):
+    """What a mock webhook on loopback has been sent, through the block custom-webhook/ops."""
+    from prefect.blocks.notifications import CustomWebhookNotificationBlock
+
+    received = []
+
+    class Hook(BaseHTTPRequestHandler):
+        def do_POST(self):
+            received.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(204)
+            self.end_headers()
+
+    with HTTPServer(("127.0.0.1", 0), Hook) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+        url, message = f"http://127.0.0.1:{server.server_port}", {"subject": "{{subject}}", "body": "{{body}}"}
+        CustomWebhookNotificationBlock(name="ops", url=url, json_data=message).save("ops", overwrite=True)
+        yield received
+        server.shutdown()
+
+
 @dataclass
 class Finished:
     status: int
@@ -62,7 +97,7 @@ class Finished:
 
 @pytest.fixture
 def meltplan(capsys, tmp_path, monkeypatch):
-    """Runs the command line in this process, in `tmp_path`. A command that runs a flow also needs `prefect_server`."""
+    """Runs the command line in this process, in `tmp_path`. A flow also needs `prefect_server` or `no_server`."""
     monkeypatch.chdir(tmp_path)
 
     def run(*arguments):

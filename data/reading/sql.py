@@ -2,12 +2,11 @@
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Iterator
 from concurrent.futures import Future, wait
-from contextlib import suppress
+from contextlib import contextmanager
 from pathlib import Path
-from threading import TIMEOUT_MAX, Thread
-from typing import Any
+from threading import Thread, Timer
 from urllib.parse import quote
 
 import pandas as pd
@@ -65,42 +64,46 @@ def _url(table: str, mapping: TableMap, folder: Path) -> sqlalchemy.URL:
 
 
 def _fetch_in_time(table: str, url: sqlalchemy.URL, query: str) -> Fetched:
-    """Drivers share no time-out setting, so the query gets a thread of its own, and is cancelled where it can be."""
-    seconds, connections, fetched = _timeout_seconds(table), list[Any](), Future[Fetched]()
+    """Drivers share no time-out setting, so the query gets a thread of its own, which can be left behind."""
+    seconds, fetched = _timeout_seconds(), Future[Fetched]()
 
     def fetch() -> None:
         try:
-            fetched.set_result(_fetch(url, query, connections.append))
+            fetched.set_result(_fetch(url, query))
         except Exception as error:
             fetched.set_exception(error)
 
     Thread(target=fetch, daemon=True).start()
-    if wait([fetched], seconds).done:
-        return fetched.result()
-    for connection in connections:  # sqlite3 has interrupt; psycopg and oracledb have cancel
-        if cancel := getattr(connection, "interrupt", None) or getattr(connection, "cancel", None):
-            Thread(target=_quietly, args=[cancel], daemon=True).start()  # that too may wait for a dead server
-    raise PassingError(f"The query for {table} timed out after {seconds:g} s. If it needs longer, raise {TIMEOUT}.")
+    if not wait([fetched], seconds).done:
+        raise PassingError(f"The query for {table} timed out after {seconds:g} s. If it needs longer, raise {TIMEOUT}.")
+    return fetched.result()
 
 
-def _timeout_seconds(table: str) -> float:
-    with suppress(ValueError):
-        if 0 < (seconds := float(os.environ.get(TIMEOUT) or TIMEOUT_SECONDS)) < TIMEOUT_MAX:
-            return seconds
-    raise _refusal(table, f"{TIMEOUT} is {os.environ[TIMEOUT]!r}", "Set it to a number of seconds")
-
-
-def _quietly(cancel: Callable[[], object]) -> None:
-    with suppress(Exception):
-        cancel()
-
-
-def _fetch(url: sqlalchemy.URL, query: str, connected: Callable[[Any], None]) -> Fetched:
+def _fetch(url: sqlalchemy.URL, query: str) -> Fetched:
     engine = sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool)
-    with engine.connect() as connection:  # never committed
-        connected(connection.connection.dbapi_connection)
+    with engine.connect() as connection, _cancelled_when_given_up(connection):  # never committed
         result = connection.execution_options(no_parameters=True, stream_results=True).exec_driver_sql(query)
         return tuple(result.keys()), [tuple(row) for row in result.fetchmany(limits.ROWS.most + 1)]
+
+
+@contextmanager
+def _cancelled_when_given_up(connection: sqlalchemy.Connection) -> Iterator[None]:
+    """Spares the database, if its driver can: sqlite3 has interrupt; psycopg and oracledb have cancel."""
+    driver = connection.connection.dbapi_connection
+    timer = Timer(_timeout_seconds() + 1, getattr(driver, "interrupt", None) or getattr(driver, "cancel", lambda: None))
+    timer.daemon = True
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+
+
+def _timeout_seconds() -> float:
+    text = os.environ.get(TIMEOUT) or str(TIMEOUT_SECONDS)
+    if not re.fullmatch(r"\d{1,6}(\.\d+)?", text) or not float(text):
+        raise InputError([Fault(TIMEOUT, f"{text!r} is not a number of seconds", "Set it to one, such as 600")])
+    return float(text)
 
 
 def _without_secrets(message: str, url: sqlalchemy.URL) -> str:

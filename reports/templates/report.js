@@ -166,6 +166,19 @@ function onChoice(id, choose) {
   }
 }
 
+// The page never changes once it is written, so only the reader's clock can tell that it has grown old.
+function warnIfStale(notice) {
+  const hours = (Date.now() - Date.parse(notice.dataset.created)) / 3600e3;
+  if (!(hours > Number(notice.dataset.hours))) return;
+  const age = hours < 72 ? `${count(Math.round(hours))} hours` : `${count(Math.floor(hours / 24))} days`;
+  notice.textContent = `This plan is stale: it was made ${age} ago. Open a newer one, or check that the nights still run.`;
+  notice.hidden = false;
+}
+
+for (const notice of all("#stale")) {
+  warnIfStale(notice);
+  setInterval(warnIfStale, 60e3, notice);
+}
 onChoice("weeks", (week) => all(".gantt").forEach((chart, number) => (chart.hidden = number !== Number(week))));
 onChoice("statuses", (status) => {
   orderStatus = status;

@@ -6,19 +6,29 @@ import pytest
 
 from meltplan.cli import COMMANDS, run
 from meltplan.models.errors import Fault, InputError, PassingError
+from tests.foundry import write_foundry, write_orders
 from tests.plants import EXAMPLES
 
 HEAVY = {"prefect", "numba", "scipy", "pulp", "matplotlib"}
 
 
-def imported_by(*arguments):
-    code = "import sys; from meltplan.cli import main; assert main(sys.argv[1:]) == 0; print(*sys.modules)"
-    return set(subprocess.check_output([sys.executable, "-c", code, *map(str, arguments)], text=True).split())
+def imported_by(*commands, status=0):
+    """The modules that a new process has loaded after these commands."""
+    code = f"import sys; from meltplan.cli import main; assert {{*map(main, {commands})}} == {{{status}}}"
+    return set(subprocess.check_output([sys.executable, "-c", f"{code}; print(*sys.modules)"], text=True).split())
 
 
 def test_help_and_check_do_without_the_heavy_libraries():
-    assert not imported_by("--help") & (HEAVY | {"pandas"})
-    assert not imported_by("check", EXAMPLES / "park-yang") & HEAVY
+    assert not imported_by(["--help"]) & (HEAVY | {"pandas"})
+    assert not imported_by(["check", str(EXAMPLES / "park-yang")]) & HEAVY
+
+
+def test_bad_input_is_refused_without_them(no_server, tmp_path):
+    plant = write_foundry(tmp_path / "north")
+    write_orders(plant, a=-5)
+    words = ("run", "promise A 5", "why-late", "what-if overtime", "replay", "speed", "cell", "serve")
+    commands = [[name, str(plant), *rest] for name, *rest in map(str.split, words)]
+    assert not imported_by(*commands, ["defect", "add", str(plant), "A", "5"], status=2) & HEAVY
 
 
 @pytest.mark.parametrize("name, function", [row[:2] for rows in COMMANDS.values() for row in rows])

@@ -6,7 +6,7 @@ from meltplan.data.store import Store
 from tests.nights import defect, planned_plant
 
 
-def test_a_replay_writes_what_was_executed_and_releases_nothing(meltplan, prefect_server, tmp_path):
+def test_a_replay_writes_what_was_executed_and_releases_nothing(meltplan, no_server, tmp_path):
     folder = tmp_path / "plant"
     folder.mkdir()
     for name, table in planned_plant(defects=[defect("S1", "A", 5)]).tables.items():

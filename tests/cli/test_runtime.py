@@ -1,14 +1,20 @@
 import json
+import os
+import signal
 import socket
 import sqlite3
 import subprocess
 import sys
 from contextlib import closing
 
+import pytest
 from prefect.settings import PREFECT_API_URL, temporary_settings
 
+from meltplan.cli.runtime import SERVER_LOST
 from meltplan.cli.server import LocalServer
-from tests.foundry import write_foundry
+from meltplan.data.store import Store
+from meltplan.tasks import ingest
+from tests.foundry import write_foundry, write_orders
 
 NOISY_FLOW = """
 import os
@@ -26,9 +32,13 @@ def noisy():
         count(number)
     return {"done": True}
 """
-COMMAND = "from meltplan.cli import runtime, terminal; terminal.show(runtime.run_flow('noisy:noisy'), [], True)"
+COMMAND = """
+from meltplan.cli import runtime, terminal
+terminal.show(runtime.run_flow("noisy:noisy", {}, start_server=True), [], True)
+"""
 
 
+@pytest.mark.slow
 def test_with_no_server_a_flow_ends_cleanly_and_every_record_is_kept(serverless, tmp_path):
     (tmp_path / "noisy.py").write_text(NOISY_FLOW)
     done = subprocess.run([sys.executable, "-c", COMMAND], cwd=tmp_path, env=serverless, capture_output=True, text=True)
@@ -46,8 +56,55 @@ def test_with_no_server_a_flow_ends_cleanly_and_every_record_is_kept(serverless,
 def test_a_server_that_is_down_is_named(meltplan, tmp_path):
     with socket.socket() as reserved:  # bound but not listening, so that it refuses
         reserved.bind(("127.0.0.1", 0))
-        url = LocalServer(tmp_path, port=reserved.getsockname()[1]).api_url
+        url = LocalServer(port=reserved.getsockname()[1]).api_url
         with temporary_settings({PREFECT_API_URL: url}):
             done = meltplan("run", write_foundry(tmp_path / "north"))
     assert done.status == 1
     assert f"No Prefect server answers at {url}" in done.err
+
+
+def test_a_question_reads_the_plant_once_and_starts_no_server(meltplan, no_server, tmp_path, monkeypatch):
+    plant, read_plant, reads = write_foundry(tmp_path / "north"), ingest.read_plant, []
+    monkeypatch.setattr(ingest, "read_plant", lambda *arguments: reads.append(1) or read_plant(*arguments))
+    monkeypatch.setattr(subprocess, "Popen", None)  # Prefect's own temporary server would need it too
+
+    # The two orders and their die change take 210 of 400 minutes.
+    done = meltplan("promise", plant, "B", 190, "--json")
+
+    assert (done.status, done.json["pieces_in_horizon"], len(reads)) == (0, 190, 1)
+    assert "Read north: 2 order lines" in done.err
+
+
+@pytest.mark.slow
+def test_with_no_server_bad_input_still_sends_its_notice(notices, serverless, tmp_path):
+    plant = write_foundry(tmp_path / "north", toml='notify = ["custom-webhook/ops"]')
+    write_orders(plant, a=-5)
+    done = subprocess.run([sys.executable, "-m", "meltplan.cli", "run", plant], cwd=tmp_path, env=serverless)
+    assert (done.returncode, [notice["subject"] for notice in notices]) == (2, ["north: the night's planning failed"])
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")
+@pytest.mark.parametrize("fate", ["SIGKILL", "SIGSTOP"])
+def test_a_server_that_dies_or_hangs_in_the_night_does_not_cost_the_plan(serverless, tmp_path, fate):
+    plant = write_foundry(tmp_path / "north")
+    code = "from meltplan import cli; from meltplan.tasks import background; background.PATIENCE_SECONDS = 3"
+    command = [sys.executable, "-c", f"{code}; cli.EXIT_SECONDS = 1; exit(cli.main())", "run", plant, "--json"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with LocalServer(environment=serverless) as server:
+        server.start(tmp_path / "home")
+        server.wait_until_ready()
+        environment = serverless | {"PREFECT_API_URL": server.api_url}
+        with Store(tmp_path / "meltplan-store").night(plant):
+            night = subprocess.Popen(command, cwd=tmp_path, env=environment, **pipes)
+            next(line for line in night.stderr if "Waiting for another run" in line)
+            server.process.send_signal(getattr(signal, fate))
+        try:
+            out, errors = night.communicate(timeout=120)
+        finally:
+            night.kill()
+            server.process.kill()
+
+    assert night.returncode == 0, errors
+    assert SERVER_LOST in json.loads(out)["warnings"]
+    assert Store(tmp_path / "meltplan-store").released(plant).id == json.loads(out)["run"]

@@ -4,14 +4,21 @@ import signal
 import socket
 import subprocess
 import sys
+from contextlib import contextmanager
 
 import httpx
+import psutil
 import pytest
 
 from meltplan.cli.serve import require_password
 from meltplan.cli.server import free_port
+from meltplan.data.store import Store
 from meltplan.models.errors import InputError
 from tests.foundry import write_foundry, write_orders
+from tests.waiting import eventually
+
+MELTPLAN = [sys.executable, "-m", "meltplan.cli"]
+posix_only = pytest.mark.skipif(os.name == "nt", reason="sends POSIX signals")
 
 
 @pytest.fixture
@@ -41,27 +48,66 @@ def test_what_would_fail_at_night_is_refused_at_the_start(meltplan, plant):
         assert meltplan(*serve).status == 2
 
 
-@pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")
-def test_serve_puts_up_the_ui_and_the_schedule_and_stops_cleanly(serverless, plant, tmp_path):
-    command = [sys.executable, "-m", "meltplan.cli", "serve", plant, "--port", str(free_port()), "--json"]
-    environment = serverless | {"PREFECT_SERVER_API_AUTH_STRING": "ops:secret"}
+@contextmanager
+def serving(plant, environment):
+    """`meltplan serve` in a process of its own, and what it printed on starting."""
+    command = [*MELTPLAN, "serve", plant, "--port", str(free_port()), "--json"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen(command, cwd=tmp_path, env=environment, **pipes) as serving:
+    with subprocess.Popen(command, cwd=plant.parent, env=environment, **pipes) as process:
         try:
-            started = json.loads("".join(iter(lambda: serving.stdout.readline() or "}\n", "}\n")) + "}")
-            url = f"{started['api']}/deployments/name/nightly/nightly"
-            nightly, stranger, ui = (
-                httpx.get(url, auth=("ops", "secret")).json(),
-                httpx.get(url),
-                httpx.get(started["ui"]),
-            )
+            yield process, json.loads("".join(iter(lambda: process.stdout.readline() or "}\n", "}\n")) + "}")
         finally:
-            serving.send_signal(signal.SIGINT)
-            _, errors = serving.communicate(timeout=60)
+            process.send_signal(signal.SIGINT)
+            process.errors = process.communicate(timeout=60)[1]
+
+
+@pytest.mark.slow
+@posix_only
+def test_serve_puts_up_the_ui_and_the_schedule_records_commands_and_stops_cleanly(serverless, plant, tmp_path):
+    environment = serverless | {"PREFECT_SERVER_API_AUTH_STRING": "ops:secret"}
+
+    def meltplan(*arguments):
+        return subprocess.run([*MELTPLAN, *arguments], cwd=tmp_path, env=environment, capture_output=True, text=True)
+
+    with serving(plant, environment) as (process, started):
+        second = meltplan("serve", write_foundry(tmp_path / "south"), "--port", str(free_port()))
+        by_hand = meltplan("run", plant)
+        url = f"{started['api']}/deployments/name/nightly/nightly"
+        nightly, stranger = httpx.get(url, auth=("ops", "secret")).json(), httpx.get(url)
+        ui = httpx.get(started["ui"])
 
     schedule = nightly["schedules"][0]["schedule"]
     assert (schedule["cron"], schedule["timezone"]) == ("0 2 * * *", "Asia/Seoul")
     assert nightly["parameters"]["plant"] == str(plant)
     assert (stranger.status_code, ui.status_code) == (401, 200)
-    assert serving.returncode == 0
-    assert "Traceback" not in errors
+    assert (second.returncode, f"for {plant}" in second.stderr) == (2, True)
+    assert (by_hand.returncode, "Starting a Prefect server" in by_hand.stderr) == (0, False)
+    assert process.returncode == 0
+    assert "Traceback" not in process.errors
+
+
+@pytest.mark.slow
+@posix_only
+def test_after_a_power_cut_the_night_is_reported_and_runs_again(notices, serverless, tmp_path):
+    plant = write_foundry(tmp_path / "north", toml='notify = ["custom-webhook/ops"]')
+    store = Store(tmp_path / "meltplan-store")
+
+    with serving(plant, serverless) as (process, started), store.night(plant):  # the lock keeps the night under way
+        with httpx.Client(base_url=started["api"]) as api:
+            deployment = api.get("/deployments/name/nightly/nightly").json()["id"]
+            api.patch(f"/deployments/{deployment}", json={"concurrency_limit": 1})  # as earlier releases set it
+            run = api.post(f"/deployments/{deployment}/create_flow_run", json={}).json()["id"]
+            eventually(lambda: api.get(f"/flow_runs/{run}").json().get("state_name") == "Running")
+        family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]
+        for end in (psutil.Process.suspend, psutil.Process.kill):  # none may see another die
+            for member in family:
+                end(member)
+    assert len(family) >= 3
+    assert (notices, store.released(plant)) == ([], None)
+
+    with serving(plant, serverless) as (_, started), httpx.Client(base_url=started["api"]) as api:
+        wanted = {"flow_runs": {"deployment_id": {"any_": [deployment]}, "state": {"name": {"any_": ["Completed"]}}}}
+        eventually(lambda: api.post("/flow_runs/count", json=wanted).json() == 1)
+        assert api.get(f"/flow_runs/{run}").json()["state_name"] == "Crashed"
+    assert [notice["subject"] for notice in notices] == ["north: the night's planning crashed"]
+    assert store.released(plant).manifest["summary"]["cost"] == 100

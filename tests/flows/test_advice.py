@@ -12,7 +12,6 @@ from meltplan.data.store import Store
 from tests.foundry import on_day, write_foundry, write_orders
 from tests.plants import EXAMPLES, day, tiny_plant
 
-pytestmark = pytest.mark.usefixtures("prefect_server")
 QUICK = ("--as-of", "2027-01-04T00:00", "--set", "iterations=5000")
 
 
@@ -25,7 +24,8 @@ def write_plant(folder):
     return folder
 
 
-def test_a_fleet_outlives_a_bad_plant_and_questions_leave_its_plans_alone(meltplan, tmp_path):
+@pytest.mark.slow
+def test_a_fleet_outlives_a_bad_plant_and_questions_leave_its_plans_alone(meltplan, prefect_server, tmp_path):
     north, south = write_plant(tmp_path / "north"), write_plant(tmp_path / "south")
     (south / "orders.csv").unlink()
     done = meltplan("fleet", south, north, *QUICK, "--json")
@@ -44,7 +44,7 @@ def test_a_fleet_outlives_a_bad_plant_and_questions_leave_its_plans_alone(meltpl
     assert Store().released(north) == released
 
 
-def test_after_scrap_a_scenario_shuns_a_shortage_as_the_night_does(meltplan, tmp_path):
+def test_after_scrap_a_scenario_shuns_a_shortage_as_the_night_does(meltplan, no_server, tmp_path):
     # To leave 5 of B short costs 5 × 11 days, less than its die change of 100; with the days weighed tenfold, more.
     plant = write_foundry(tmp_path / "north")
     write_orders(plant, b=5)
@@ -59,7 +59,7 @@ def test_after_scrap_a_scenario_shuns_a_shortage_as_the_night_does(meltplan, tmp
     ("arguments", "words"),
     [(["what-if", "missing.toml"], "cannot be read"), (["why-late", "SO-9"], "no order 'SO-9'")],
 )
-def test_a_bad_question_writes_nothing(meltplan, tmp_path, arguments, words):
+def test_a_bad_question_writes_nothing(meltplan, no_server, tmp_path, arguments, words):
     done = meltplan(arguments[0], write_plant(tmp_path / "north"), *arguments[1:], *QUICK)
     assert (done.status, words in done.err) == (2, True)
     assert not Store().runs()
@@ -91,7 +91,11 @@ def kill_a_busy_worker(local, workers):
     return None
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_local_results(meltplan, tmp_path, cluster):
+@pytest.mark.slow
+@pytest.mark.parametrize("setting", ["prefect_server", "no_server"])
+def test_a_cluster_that_loses_a_worker_gives_the_local_results(meltplan, tmp_path, request, setting):
+    request.getfixturevalue(setting)
+    cluster = request.getfixturevalue("cluster")  # its workers take the setting from the environment
     (tmp_path / "asked.toml").write_text('"{rush}" = ["order P0001 4000 2027-01-06", "overtime 30"]')
     question = ("what-if", EXAMPLES / "plant-small", "down DC001 2027-01-05", "asked.toml", *QUICK, "--json")
     here = meltplan(*question).json

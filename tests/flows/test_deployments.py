@@ -38,6 +38,7 @@ def first_scheduled_run(client, deployment):
     pytest.fail("the scheduler made no run")
 
 
+@pytest.mark.slow
 def test_a_worker_completes_a_scheduled_night_and_a_manual_one(prefect_server, tmp_path):
     shutil.copy(PREFECT_YAML, tmp_path)
     (tmp_path / "data" / "examples").mkdir(parents=True)
@@ -51,7 +52,7 @@ def test_a_worker_completes_a_scheduled_night_and_a_manual_one(prefect_server, t
 
         nightly, replan = (client.read_deployment_by_name(f"nightly/{name}") for name in ("nightly", "replan"))
         scheduled = first_scheduled_run(client, nightly)
-        assert (scheduled.expected_start_time.hour, nightly.global_concurrency_limit.limit) == (2, 1)
+        assert (scheduled.expected_start_time.hour, nightly.global_concurrency_limit) == (2, None)
         client.set_flow_run_state(scheduled.id, Scheduled(scheduled_time=datetime.now(UTC)), force=True)  # it is 02:00
         manual = client.create_flow_run_from_deployment(replan.id)
         prefect(*WORKER, cwd=tmp_path)

@@ -7,11 +7,10 @@ import pandas as pd
 import pytest
 
 from meltplan.data.store import Run
+from meltplan.models.machining import solve as dispatch
 from meltplan.reports.machining import page_sections
-from meltplan.tasks import studies
 from tests.plants import EXAMPLES
 
-pytestmark = pytest.mark.usefixtures("prefect_server")
 PNG = b"\x89PNG"
 
 
@@ -28,7 +27,7 @@ def shop(tmp_path):
 
 
 @pytest.fixture
-def night(meltplan, shop):
+def night(meltplan, prefect_server, shop):
     def run():
         done = meltplan("run", shop, "--as-of", "2027-01-04T00:00", "--set", "iterations=20000", "--fresh", "--json")
         assert done.status == 0, done.err
@@ -46,7 +45,7 @@ def night(meltplan, shop):
         ("tolerance", "choi-lee-tolerance", "model=traditional", 59.47, "limits"),
     ],
 )
-def test_a_command_publishes_its_tables_and_chart(meltplan, command, example, setting, cost, table):
+def test_a_command_publishes_its_tables_and_chart(meltplan, no_server, command, example, setting, cost, table):
     result = meltplan(command, EXAMPLES / example, "--set", setting, "--json").json
     folder = Path(result["run_dir"])
     assert round(result["cost"], 2) == cost
@@ -54,7 +53,7 @@ def test_a_command_publishes_its_tables_and_chart(meltplan, command, example, se
     assert (folder / "chart.png").read_bytes().startswith(PNG)
 
 
-def test_odd_names_stay_text_and_a_run_repeats_from_its_inputs(meltplan, tmp_path):
+def test_odd_names_stay_text_and_a_run_repeats_from_its_inputs(meltplan, prefect_server, tmp_path):
     (tmp_path / "jobs.csv").write_text("job,time_min,due_min\n$\\frac{$ [red] 주물,5,2\n", encoding="utf-8")
     done = meltplan("speed", tmp_path, "--set", "method=paper")
     assert "$\\frac{$ [red] 주물" in done.out
@@ -63,7 +62,7 @@ def test_odd_names_stay_text_and_a_run_repeats_from_its_inputs(meltplan, tmp_pat
     assert again.json["cost"] == 3
 
 
-def test_a_cycle_is_bad_input_and_writes_nothing(meltplan, shop, tmp_path):
+def test_a_cycle_is_bad_input_and_writes_nothing(meltplan, no_server, shop, tmp_path):
     edit(shop / "precedence.csv", "face,seal groove", "inlet port,face")
     done = meltplan("features", shop)
     assert done.status == 2
@@ -101,8 +100,8 @@ def test_no_fault_in_the_shop_costs_the_casting_plan(night, shop, monkeypatch):
     edit(shop / "operations.csv", "pump-cover,1,Wash,1,1.0", "pump-cover,1,Wash,1,30")
     edit(shop / "operations.csv", "pump-cover,2,Wash,1,1.0", "pump-cover,2,Wash,1,30")
     edit(shop / "plant.toml", "[features]", '[cell]\noptimise = "none"\n\n[features]')
-    solve = studies.solve_study
-    monkeypatch.setattr(studies, "solve_study", lambda name, *rest: 1 / 0 if name == "speed" else solve(name, *rest))
+    solve = dispatch.solve_study
+    monkeypatch.setattr(dispatch, "solve_study", lambda name, *rest: 1 / 0 if name == "speed" else solve(name, *rest))
     run = night()
     warnings = "\n".join(run.manifest["warnings"])
     assert "chain running fit is impossible" in warnings

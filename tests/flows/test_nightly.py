@@ -14,6 +14,7 @@ from meltplan.data.store import Store
 from meltplan.models.errors import PassingError
 from meltplan.tasks import ingest, planning, publish
 from tests.foundry import on_day, write_foundry, write_orders
+from tests.waiting import eventually
 
 pytestmark = pytest.mark.usefixtures("prefect_server")
 
@@ -54,6 +55,7 @@ def test_a_night_releases_a_whole_run_and_exports_its_model(meltplan, plant):
     assert tables | {"manifest.json", "inputs", "report.html", "plan.xlsx"} <= {file.name for file in folder.iterdir()}
     assert "orders.csv" in json.loads((folder / "manifest.json").read_text())["input_hashes"]
     assert Store().released(plant).folder == folder
+    assert last_flow_run().tags == []
 
     highs = highspy.Highs()
     highs.readModel("night.mps")
@@ -73,7 +75,8 @@ def test_the_terminal_and_the_prefect_ui_tell_of_a_shortage(meltplan, plant):
     flow_run = last_flow_run()
     artifacts = artifacts_of(flow_run)
     assert flow_run.name == f"north {on_day(1)}"
-    assert artifacts["progress"] == 100
+    assert (flow_run.state_name, flow_run.tags) == ("Completed", ["orders-short"])
+    eventually(lambda: artifacts_of(flow_run)["progress"] == 100)
     assert "1 short" in artifacts["north-summary"] and "data:image/png" in artifacts["north-summary"]
     assert "</script>" not in artifacts["north-summary"]
     assert [(row["order"], row["short"]) for row in json.loads(artifacts["north-late-orders"])] == [("</script>", 100)]

@@ -267,3 +267,12 @@ def test_a_replay_tells_what_happened(visit, tmp_path):
     assert figures(page)["overruns"] == "5"
     assert list(table(page, "defects")["record"]) == ["D1", "D2"]
     assert "Needs action today" not in page.inner_text("main")
+
+
+def test_a_page_left_open_says_when_its_plan_has_grown_stale(visit, night):
+    page, made = visit(night), pd.Timestamp(night.manifest["created"])
+    page.clock.install(time=made + pd.Timedelta(hours=29))
+    page.reload()
+    assert page.locator("#stale").is_hidden()
+    page.clock.fast_forward("02:00:00")
+    assert "This plan is stale: it was made 31 hours ago" in page.locator("#stale").inner_text()

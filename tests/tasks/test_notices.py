@@ -1,33 +1,10 @@
-import json
 import os
-import threading
 import time
-from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
-from prefect.blocks.notifications import CustomWebhookNotificationBlock
 
 from meltplan.tasks import planning
 from tests.foundry import write_foundry, write_orders
-
-
-@pytest.fixture
-def notices(prefect_server):
-    """What a mock webhook on loopback has been sent, through the block custom-webhook/ops."""
-    received = []
-
-    class Hook(BaseHTTPRequestHandler):
-        def do_POST(self):
-            received.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(204)
-            self.end_headers()
-
-    with HTTPServer(("127.0.0.1", 0), Hook) as server:
-        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
-        url, message = f"http://127.0.0.1:{server.server_port}", {"subject": "{{subject}}", "body": "{{body}}"}
-        CustomWebhookNotificationBlock(name="ops", url=url, json_data=message).save("ops", overwrite=True)
-        yield received
-        server.shutdown()
 
 
 @pytest.fixture

@@ -1,12 +1,13 @@
 import pytest
 from prefect import flow
+from prefect.states import Completed, Failed
 
 from meltplan.models.errors import Fault, InputError, PassingError
 from meltplan.tasks import policy
 
 
-@pytest.fixture
-def attempt(prefect_server, monkeypatch):
+@pytest.fixture(params=["in a flow run", "with no server"])
+def attempt(prefect_server, monkeypatch, request):
     """Runs a step that raises each of the errors in turn and then succeeds. Gives its state, and its count of calls."""
     monkeypatch.setattr(policy, "RETRY_SECONDS", [0.01, 0.02, 0.04])
 
@@ -19,7 +20,13 @@ def attempt(prefect_server, monkeypatch):
             if len(calls) <= len(errors):
                 raise errors[len(calls) - 1]
 
-        return flow(lambda: read(), name="retries")(return_state=True), len(calls)
+        if request.param == "in a flow run":
+            return flow(lambda: read(), name="retries")(return_state=True), len(calls)
+        try:
+            read()
+        except Exception:
+            return Failed(), len(calls)
+        return Completed(), len(calls)
 
     return run
 

@@ -9,6 +9,7 @@ from meltplan.models.errors import PassingError
 from meltplan.tasks import runner
 
 
+@pytest.mark.slow
 def test_a_job_that_kills_its_process_costs_no_other_its_result(prefect_server):
     @task
     def halve(number):
@@ -22,8 +23,10 @@ def test_a_job_that_kills_its_process_costs_no_other_its_result(prefect_server):
     assert isinstance(results["fatal"], BrokenProcessPool)
 
 
-def test_a_cluster_that_does_not_answer_is_named(prefect_server, monkeypatch):
+@pytest.mark.parametrize("recorded", [True, False])
+def test_a_cluster_that_does_not_answer_is_named(prefect_server, monkeypatch, recorded):
     pytest.importorskip("prefect_dask", reason="the dask extra is not installed")
+    monkeypatch.setattr(runner, "in_flow_run", lambda: recorded)
     monkeypatch.setattr(runner, "DASK_PATIENCE_SECONDS", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
