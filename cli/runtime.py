@@ -4,7 +4,6 @@ import copy
 import os
 import pkgutil
 from collections.abc import Callable
-from concurrent.futures import Future
 from contextlib import ExitStack, suppress
 from functools import partial, wraps
 from importlib import import_module
@@ -76,26 +75,30 @@ def _run(flow: "Flow[..., Answer]", parameters: dict[str, Any]) -> Answer:
     """The flow's outcome, even if the server is gone by then. Prefect would try for minutes to tell it, and fail."""
     from prefect.exceptions import Abort
 
-    outcome: Future[Answer] = Future()
+    outcomes: list[Answer | Exception] = []
+
+    def outcome() -> Answer:
+        if isinstance(outcomes[-1], Exception):
+            raise outcomes[-1]
+        return outcomes[-1]
 
     @wraps(flow.fn)
     def keep_outcome(*args: Any, **kwargs: Any) -> Answer:
         try:
-            outcome.set_result(flow.fn(*args, **kwargs))
+            outcomes.append(flow.fn(*args, **kwargs))
         except Exception as error:
-            outcome.set_exception(error)
+            outcomes.append(error)
         if server_problem():
-            raise Abort(SERVER_LOST)
-        return outcome.result()
+            raise Abort(SERVER_LOST)  # the one way out of a flow that does not call the server
+        return outcome()
 
     guarded = copy.copy(flow)
     guarded.fn = keep_outcome
     try:
         guarded(**parameters)
-        return outcome.result()
     except Abort as error:
-        if not outcome.done():
+        if not outcomes:
             raise PassingError(f"The Prefect server ended the run: {error}") from None
-    tell(f"Warning: {SERVER_LOST}")
-    outcome.result().get("warnings", []).append(SERVER_LOST)
-    return outcome.result()
+        tell(f"Warning: {SERVER_LOST}")
+        outcome().get("warnings", []).append(SERVER_LOST)
+    return outcome()
