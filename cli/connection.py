@@ -51,8 +51,14 @@ def own_server(server: LocalServer) -> Iterator[LocalServer]:
     """Start a server that has been entered, and point Prefect at it. At the end, see that it has every record."""
     from prefect.settings import get_current_settings
 
-    server.start(get_current_settings().home)
-    with _pointed_at(server.api_url):
+    settings = get_current_settings()
+    server.start(settings.home)
+    # To ask the server for these would keep the run waiting while it builds all of its routes.
+    known = {
+        "PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED": False,
+        "PREFECT_CLIENT_CSRF_SUPPORT_ENABLED": settings.server.api.csrf_protection_enabled,
+    }
+    with _pointed_at(server.api_url, **known):
         try:
             yield server
         finally:
@@ -89,12 +95,13 @@ def server_problem() -> str | None:
 
 
 @contextmanager
-def _pointed_at(url: str) -> Iterator[None]:
-    from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, get_current_settings, temporary_settings
+def _pointed_at(url: str, **more: object) -> Iterator[None]:
+    import prefect.settings
 
-    settings = get_current_settings()
+    settings = prefect.settings.get_current_settings()
     password = settings.server.api.auth_string or settings.api.auth_string
-    with temporary_settings({PREFECT_API_URL: url, PREFECT_API_AUTH_STRING: password}):
+    updates = {"PREFECT_API_URL": url, "PREFECT_API_AUTH_STRING": password, **more}
+    with prefect.settings.temporary_settings({getattr(prefect.settings, name): updates[name] for name in updates}):
         yield
 
 

@@ -44,5 +44,5 @@ class _Progress(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         from_a_run = record.name in ("prefect.flow_runs", "prefect.task_runs")
         ours = record.name.startswith("meltplan") or (from_a_run and Path(record.pathname).parent.name != "prefect")
-        if ours and not hasattr(record, "summary"):  # the command prints its own
+        if ours:
             tell("Warning: " * (record.levelno >= logging.WARNING) + record.getMessage())

@@ -74,6 +74,7 @@ def _load_while_waiting() -> None:
 def _run(flow: "Flow[..., Answer]", parameters: dict[str, Any]) -> Answer:
     """The flow's outcome, even if the server is gone by then. Prefect would try for minutes to tell it, and fail."""
     from prefect.exceptions import Abort
+    from pydantic import TypeAdapter
 
     outcomes: list[Answer | Exception] = []
 
@@ -94,6 +95,8 @@ def _run(flow: "Flow[..., Answer]", parameters: dict[str, Any]) -> Answer:
 
     guarded = copy.copy(flow)
     guarded.fn = keep_outcome
+    # Prefect's own would import FastAPI, which takes 0.2 s.
+    vars(guarded)["serialize_parameters"] = partial(TypeAdapter(Any).dump_python, mode="json")
     try:
         guarded(**parameters)
     except Abort as error:

@@ -1,5 +1,6 @@
 """Telling people how the night went: its page in the Prefect UI, and notices through notification blocks."""
 
+import logging
 from collections.abc import Mapping
 from datetime import date
 from typing import Any
@@ -7,6 +8,7 @@ from uuid import UUID
 
 import pandas as pd
 from prefect import Flow, get_client
+from prefect.client.schemas.actions import LogCreate
 from prefect.client.schemas.objects import FlowRun, State
 from prefect.runtime import flow_run as current_run
 
@@ -17,7 +19,7 @@ from meltplan.tasks.alerts import alert, plant_name, send
 from meltplan.tasks.artifacts import post_summary, post_table
 from meltplan.tasks.background import promptly
 from meltplan.tasks.ingest import Inputs
-from meltplan.tasks.policy import in_flow_run, log, step, tolerated
+from meltplan.tasks.policy import in_flow_run, step, tolerated
 from meltplan.tasks.watchdog import PLAN_STANDS
 
 TAGS = {"orders_short": "orders-short", "orders_late": "orders-late"}
@@ -36,8 +38,7 @@ def announce(run: Run, inputs: Inputs) -> dict[str, Any]:
     result = summary.result(run)
     if in_flow_run():
         with tolerated("The summary could not be posted to Prefect", result["warnings"]):
-            promptly(lambda: _tag(result))
-            _post_artifacts(run, result)
+            _post_to_prefect(run, result)
     with tolerated("New shortages could not be looked for", result["warnings"]):
         if len(short := new_shortages(run, inputs.released)):
             subject = f"{inputs.name}: {counted(len(short), 'order')} newly short"
@@ -66,20 +67,26 @@ def notify_failure(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -
     alert(flow_run.parameters, f"the night's planning {outcome}", body)
 
 
-def _post_artifacts(run: Run, result: Mapping[str, Any]) -> None:
+def _mark_run(result: Mapping[str, Any], lines: list[str]) -> None:
+    """Tag the flow run, and put the summary first on its page. Its state stays Completed, which programs wait for."""
+    with get_client(sync_client=True) as client:
+        flow_run = client.read_flow_run(UUID(current_run.get_id()))
+        tags = {*flow_run.tags} - {*TAGS.values()} | {tag for figure, tag in TAGS.items() if result[figure]}
+        client.update_flow_run(flow_run.id, tags=sorted(tags))
+        # The page opens on the log, oldest line first, and lists artifacts in no order.
+        first = {"name": "meltplan.summary", "level": logging.INFO, "timestamp": flow_run.created}
+        client.create_logs(
+            [LogCreate.model_validate(first | {"message": "\n".join(lines), "flow_run_id": flow_run.id})]
+        )
+
+
+def _post_to_prefect(run: Run, result: Mapping[str, Any]) -> None:
     from meltplan.reports.charts import summary_png  # matplotlib, which the questions do without
 
-    plant, facts = result["plant"], summary.facts(result) | {"Files": result["run_dir"]}
-    lines = [summary.title(result), *(f"{label}: {fact}" for label, fact in facts.items())]
-    log().info("\n".join(lines), extra={"summary": True})  # a run's page opens on its log
+    plant, title, facts = result["plant"], summary.title(result), summary.facts(result) | {"Files": result["run_dir"]}
+    lines = [title, *(f"{label}: {fact}" for label, fact in facts.items()), *result["attention"]]
+    promptly(lambda: _mark_run(result, lines))
     post_table(f"{plant}-recoveries", "Make-up runs", run.table("recovery"))
     late = summary.late_orders(run)
     post_table(f"{plant}-late-orders", "Late and short orders", late.assign(due=late["due"].map(due_time)))
-    post_summary(f"{plant}-summary", summary.title(result), facts, summary.remarks(result), summary_png(run))
-
-
-def _tag(result: Mapping[str, Any]) -> None:
-    """The state stays Completed, which other programs wait for. Tags show in the list of runs, and can be filtered."""
-    tags = {*current_run.get_tags()} - {*TAGS.values()} | {tag for figure, tag in TAGS.items() if result[figure]}
-    with get_client(sync_client=True) as client:
-        client.update_flow_run(UUID(current_run.get_id()), tags=sorted(tags))
+    post_summary(f"{plant}-summary", title, facts, summary.remarks(result), summary_png(run))

@@ -7,7 +7,7 @@ import openpyxl
 import pandas as pd
 import pytest
 from prefect import get_client
-from prefect.client.schemas.filters import FlowRunFilter
+from prefect.client.schemas.filters import FlowRunFilter, LogFilter
 from prefect.client.schemas.sorting import FlowRunSort
 
 from meltplan.data.store import Store
@@ -34,6 +34,11 @@ def artifacts_of(flow_run):
     with get_client(sync_client=True) as client:
         found = client.read_artifacts(flow_run_filter=FlowRunFilter(id={"any_": [flow_run.id]}))
     return {artifact.key or artifact.type: artifact.data for artifact in found}
+
+
+def log_of(flow_run):
+    with get_client(sync_client=True) as client:
+        return [line.message for line in client.read_logs(LogFilter(flow_run_id={"any_": [flow_run.id]}))]
 
 
 def shots(result):
@@ -76,6 +81,8 @@ def test_the_terminal_and_the_prefect_ui_tell_of_a_shortage(meltplan, plant):
     artifacts = artifacts_of(flow_run)
     assert flow_run.name == f"north {on_day(1)}"
     assert (flow_run.state_name, flow_run.tags) == ("Completed", ["orders-short"])
+    eventually(lambda: len(log_of(flow_run)) > 1)
+    assert log_of(flow_run)[0].startswith("Plan for north") and "1 short" in log_of(flow_run)[0]
     eventually(lambda: artifacts_of(flow_run)["progress"] == 100)
     assert "1 short" in artifacts["north-summary"] and "data:image/png" in artifacts["north-summary"]
     assert "</script>" not in artifacts["north-summary"]
