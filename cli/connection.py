@@ -96,13 +96,20 @@ def server_problem() -> str | None:
 
 @contextmanager
 def _pointed_at(url: str, **more: object) -> Iterator[None]:
+    import prefect.context
     import prefect.settings
 
     settings = prefect.settings.get_current_settings()
     password = settings.server.api.auth_string or settings.api.auth_string
     updates = {"PREFECT_API_URL": url, "PREFECT_API_AUTH_STRING": password, **more}
     with prefect.settings.temporary_settings({getattr(prefect.settings, name): updates[name] for name in updates}):
-        yield
+        # Prefect's process pool has a thread that sees only the global settings, and would start a server of its own.
+        before = prefect.context.GLOBAL_SETTINGS_CONTEXT
+        prefect.context.GLOBAL_SETTINGS_CONTEXT = prefect.context.get_settings_context()
+        try:
+            yield
+        finally:
+            prefect.context.GLOBAL_SETTINGS_CONTEXT = before
 
 
 def _deliver_records() -> None:

@@ -5,6 +5,7 @@ import socket
 import sqlite3
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import pytest
@@ -51,6 +52,11 @@ def test_with_no_server_a_flow_ends_cleanly_and_every_record_is_kept(serverless,
             history.execute("select state_type from task_run where name = 'count'").fetchall() == [("COMPLETED",)] * 12
         )
         assert history.execute("select count(*) from log where message like 'at %'").fetchone() == (12,)
+
+
+def test_a_thread_of_prefects_own_finds_the_server_too(prefect_server):
+    with ThreadPoolExecutor(1) as thread:  # it does not inherit the context that holds the settings
+        assert thread.submit(PREFECT_API_URL.value).result() == prefect_server
 
 
 def test_a_server_that_is_down_is_named(meltplan, tmp_path):
