@@ -13,7 +13,7 @@ USUAL_SAFETY_DAYS = 2.0
 
 
 def _no_pieces() -> "pd.Series[float]":
-    return pd.Series([], pd.Index([], dtype="str"), float)
+    return pd.Series(dtype=float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +102,8 @@ def _spelt_out(routings: pd.DataFrame, products: pd.DataFrame, cavities: pd.Data
         blank = [name for name in ("die", "product") if name not in key]
         rows = numbered[numbered[key].notna().all(axis=1) & numbered[blank].isna().all(axis=1)]
         matched = rows.drop(columns=blank).merge(members, on=key)
-        found.append(matched.sort_values("product", key=lambda names, m=matched: names != m["member"], kind="stable"))
+        own = matched["product"] == matched["member"]
+        found += [matched[own], matched[~own]]
     rows = pd.concat(found).drop_duplicates(["member", "die", "machine"]).sort_values("row", kind="stable")
     rows = rows.assign(product=rows["member"], die=rows["die"].where(rows["member"].isin(cavities["product"])))
     return CASTING_TABLES["routings"].complete(rows)

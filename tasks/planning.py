@@ -2,11 +2,8 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import cast
-from uuid import UUID
 
 import pandas as pd
-from prefect.artifacts import create_progress_artifact, update_progress_artifact
 
 from meltplan.models.advice.why_late import why_late
 from meltplan.models.casting import solve
@@ -21,8 +18,8 @@ from meltplan.models.recovery.state import PlanningState
 from meltplan.reports.wording import counted, moment
 from meltplan.tasks.ingest import Inputs
 from meltplan.tasks.policy import log, step, tolerated
+from meltplan.tasks.progress import ProgressBar
 
-PROGRESS_SECONDS = 5
 WHY_LATE_SECONDS, WHY_LATE_SHARE = 2.0, 0.05  # at most, and of the time limit
 
 
@@ -59,9 +56,9 @@ def look_ahead(state: PlanningState) -> PlanningState:
 @step("schedule and recover")
 def schedule(state: PlanningState) -> Planned:
     """Search for the cheapest plan, from the released one if there is one."""
-    bar = _ProgressBar(state.plant.settings.time_limit)
+    bar = ProgressBar(state.plant.settings.time_limit)
     planned = with_bound(replan(state, bar.show))
-    bar.finish(_standing(planned.seconds, planned.plan.cost, planned.bound))
+    bar.finish(solve.Progress(planned.seconds, planned.plan.cost, planned.bound, "done"))
     return planned
 
 
@@ -89,36 +86,6 @@ def explain_lateness(state: PlanningState, planned: Planned) -> Causes:
     seconds = min(WHY_LATE_SECONDS, WHY_LATE_SHARE * planned.plant.settings.time_limit)
     with tolerated("The causes of late orders could not be worked out", causes.warnings):
         causes.tables["why_late"] = why_late(
-            planned.plant, planned.plan.schedule, planned.frozen, seconds, speeds=state.speeds.to_dict()
+            planned.plant, planned.plan.schedule, planned.frozen, seconds, speeds=state.speeds
         )
     return causes
-
-
-class _ProgressBar:
-    """The search's progress: a bar in the Prefect UI, and a line in the log every few seconds."""
-
-    def __init__(self, time_limit: float) -> None:
-        self.time_limit = time_limit
-        self.shown_at: float | None = None
-        self.artifact = cast(UUID, create_progress_artifact(0, description="Search"))
-
-    def show(self, progress: solve.Progress) -> None:
-        if self.shown_at is None:  # the first cost is that of casting nothing
-            self.shown_at = progress.seconds
-            log().info("Searching for the cheapest plan")
-        elif progress.seconds - self.shown_at >= PROGRESS_SECONDS:
-            self.shown_at = progress.seconds
-            standing = _standing(progress.seconds, progress.cost, progress.bound)
-            self._update(min(99, 100 * progress.seconds / self.time_limit), f"Searching: {standing}")
-
-    def finish(self, standing: str) -> None:
-        self._update(100, f"Scheduled: {standing}")
-
-    def _update(self, percent: float, text: str) -> None:
-        log().info(text)
-        with tolerated("The progress bar could not be updated", []):
-            update_progress_artifact(self.artifact, percent, description=text)
-
-
-def _standing(seconds: float, cost: float, bound: float | None) -> str:
-    return f"cost {cost:,.0f}" + (f", lower bound {bound:,.0f}" if bound else "") + f", after {seconds:.0f} s"

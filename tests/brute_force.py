@@ -163,7 +163,7 @@ def least_cost(plant, fixed=None):
         )
 
     def keeps_the_pins(number, machine, work):
-        cast = {name: 0 for name in plant.products["product"]} if number in (fixed or {}) else {}
+        cast = dict.fromkeys(plant.products["product"], 0) if number in (fixed or {}) else {}
         pins = cast | {p: n for (m, p), n in (fixed or {}).get(number, {}).items() if m == machine}
         pins |= {
             pin["product"]: pin["shots"]

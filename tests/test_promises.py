@@ -35,7 +35,7 @@ def test_a_slow_die_is_planned_at_its_true_rate_and_blamed(works):
     assert (order["status"], order["ready"].day) == ("late", 26)
     assert order["late_pieces"] == pytest.approx(2200 - 5 * 315, rel=0.05)
     assert (rates["stated_cycle_min"], rates["learnt_cycle_min"]) == (1, pytest.approx(450 / 315, rel=0.02))
-    causes = why_late(night.state.plant, night.schedule, 0, 0, speeds=night.state.speeds.to_dict())
+    causes = why_late(night.state.plant, night.schedule, 0, 0, speeds=night.state.speeds)
     assert "of its stated rate" in causes["cause"].iloc[0]
 
 

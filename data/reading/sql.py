@@ -2,7 +2,11 @@
 
 import os
 import re
+from collections.abc import Iterator
+from concurrent.futures import Future, wait
+from contextlib import contextmanager
 from pathlib import Path
+from threading import Thread, Timer
 from urllib.parse import quote
 
 import pandas as pd
@@ -15,13 +19,16 @@ from meltplan.data.reading.sheet import Sheet, is_number, spell
 from meltplan.models.errors import Fault, InputError, PassingError
 
 PASSING = re.compile(r"locked|deadlock|timeout|timed out|refused|closed|starting up|unreachable|too many", re.I)
+TIMEOUT, TIMEOUT_SECONDS = "MELTPLAN_QUERY_TIMEOUT", 300
+
+Fetched = tuple[tuple[str, ...], list[tuple[object, ...]]]  # the header, and the rows
 
 
 def read_query(table: str, mapping: TableMap, folder: Path) -> Sheet:
     name = f"the {table} query"
     url = _url(table, mapping, folder)
     try:
-        header, rows = _fetch(url, mapping.query or "")
+        header, rows = _fetch_in_time(table, url, mapping.query or "")
     except ImportError as error:
         raise _refusal(table, f"the database driver {error.name} is missing", "Install it with pip") from None
     except SQLAlchemyError as error:
@@ -56,11 +63,47 @@ def _url(table: str, mapping: TableMap, folder: Path) -> sqlalchemy.URL:
     return url.set(database=str(folder / url.database))
 
 
-def _fetch(url: sqlalchemy.URL, query: str) -> tuple[tuple[str, ...], list[tuple[object, ...]]]:
+def _fetch_in_time(table: str, url: sqlalchemy.URL, query: str) -> Fetched:
+    """Drivers share no time-out setting, so the query gets a thread of its own, which can be left behind."""
+    seconds, fetched = _timeout_seconds(), Future[Fetched]()
+
+    def fetch() -> None:
+        try:
+            fetched.set_result(_fetch(url, query))
+        except Exception as error:
+            fetched.set_exception(error)
+
+    Thread(target=fetch, daemon=True).start()
+    if not wait([fetched], seconds).done:
+        raise PassingError(f"The query for {table} timed out after {seconds:g} s. If it needs longer, raise {TIMEOUT}.")
+    return fetched.result()
+
+
+def _fetch(url: sqlalchemy.URL, query: str) -> Fetched:
     engine = sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool)
-    with engine.connect() as connection:  # never committed
+    with engine.connect() as connection, _cancelled_when_given_up(connection):  # never committed
         result = connection.execution_options(no_parameters=True, stream_results=True).exec_driver_sql(query)
         return tuple(result.keys()), [tuple(row) for row in result.fetchmany(limits.ROWS.most + 1)]
+
+
+@contextmanager
+def _cancelled_when_given_up(connection: sqlalchemy.Connection) -> Iterator[None]:
+    """Spares the database, if its driver can: sqlite3 has interrupt; psycopg and oracledb have cancel."""
+    driver = connection.connection.dbapi_connection
+    timer = Timer(_timeout_seconds() + 1, getattr(driver, "interrupt", None) or getattr(driver, "cancel", lambda: None))
+    timer.daemon = True
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+
+
+def _timeout_seconds() -> float:
+    text = os.environ.get(TIMEOUT) or str(TIMEOUT_SECONDS)
+    if not re.fullmatch(r"\d{1,6}(\.\d+)?", text) or not float(text):
+        raise InputError([Fault(TIMEOUT, f"{text!r} is not a number of seconds", "Set it to one, such as 600")])
+    return float(text)
 
 
 def _without_secrets(message: str, url: sqlalchemy.URL) -> str:

@@ -13,7 +13,7 @@ from meltplan.models.casting.build import build_problem
 from meltplan.models.casting.demand import open_orders
 from meltplan.models.casting.evaluation import EvaluatedPlan
 from meltplan.models.casting.look_ahead import earliest_later_shift
-from meltplan.models.casting.problem import NONE, Floats
+from meltplan.models.casting.problem import NONE, Floats, number_of
 from meltplan.models.casting.verify import verify
 from meltplan.models.changes import changes
 from meltplan.models.errors import Fault, InputError, VerificationError
@@ -37,7 +37,7 @@ def promise(plant: Plant, schedule: pd.DataFrame, frozen: int, product: str, qua
     check_enquiry(plant, product, quantity)
     problem = build_problem(plant)
     base, shifts = evaluate_schedule(problem, schedule, frozen), len(plant.shifts)
-    number = problem.product_names.get_indexer([product])[0]
+    number = number_of(problem.product_names, product)
     reserved = _reserved(plant, base, number)
 
     def wanted(due_shift: int) -> Floats:

@@ -17,6 +17,7 @@ from meltplan.models.casting.evaluation import EvaluatedPlan
 from meltplan.models.casting.look_ahead import outlook
 from meltplan.models.casting.obstacles import obstacle
 from meltplan.models.casting.outcome.orders import serve_orders
+from meltplan.models.casting.problem import number_of
 from meltplan.models.plant import Plant
 
 Row = dict[Hashable, Any]
@@ -78,7 +79,7 @@ def _late_lines(plant: Plant, plan: EvaluatedPlan) -> list[Row]:
     )
     lines = orders[orders["status"].isin(["late", "short"])].to_dict("records")
     for line in lines:
-        product, due_shift = problem.product_names.get_indexer([line["product"]])[0], line["due_shift"]
+        product, due_shift = number_of(problem.product_names, line["product"]), line["due_shift"]
         missing = (line["needed"] - plan.supply[product]).clip(0, line["pieces"])
         piece_days = missing[due_shift:] @ problem.shifts["late_days"][due_shift:]
         line["late_cost"] = piece_days * line["weight"] * problem.products["late_cost"][product]

@@ -10,7 +10,7 @@ import pandas as pd
 from meltplan.models.advice.remedy import Remedy
 from meltplan.models.casting.evaluation import EvaluatedPlan
 from meltplan.models.casting.obstacles import Obstacle
-from meltplan.models.casting.problem import NONE, Floats, Problem
+from meltplan.models.casting.problem import NONE, Floats, Problem, number_of
 from meltplan.models.plant import Plant
 from meltplan.models.wording import count, listed
 
@@ -64,7 +64,7 @@ def estimated(plant: Plant, plan: EvaluatedPlan, line: Line) -> Answer:
         return _due_dates_ignored(line)
     case = Case(plant, plan, line, found.mode)
     if not line["in_reach"]:
-        ready = "not complete by the last shift" if pd.isna(line["ready"]) else f"ready on {_time(line['ready'])}"
+        ready: str = "not complete by the last shift" if pd.isna(line["ready"]) else f"ready on {_time(line['ready'])}"
         cause = f"It falls due before the first shift ends, so no plan can have it on time. It is {ready}."
         return Answer("overdue", case.machine, line["days_late"], "days", cause)
     if found.limit == "cost":
@@ -101,7 +101,7 @@ def sooner(plant: Plant, plan: EvaluatedPlan, line: Line, remedy: Remedy) -> str
 def far(plan: EvaluatedPlan, line: Line, load: pd.DataFrame) -> Answer:
     """The fullest of the product's machines and alloys, up to the week in which the line is due."""
     problem = plan.problem
-    modes = problem.modes[problem.modes_for(problem.product_names.get_indexer([line["product"]])[0])]
+    modes = problem.modes[problem.modes_for(number_of(problem.product_names, line["product"]))]
     names = [*problem.machine_names[modes["machine"]], *problem.alloy_names[modes["alloy"]]]
     totals = load[load["resource"].isin(names) & (load["period_start"] < line["due"])]
     totals = totals.groupby(["resource", "unit"], as_index=False)[["available", "needed"]].sum()

@@ -19,6 +19,7 @@ from meltplan.models.casting.problem import (
     Problem,
     Records,
     filled,
+    number_of,
 )
 from meltplan.models.casting.toolings import changeover_matrix, mounted_toolings, output_table
 from meltplan.models.plant import Plant
@@ -130,8 +131,8 @@ def _pin(problem: Problem, pins: pd.DataFrame) -> None:
     pins = pins[pins["shift"].isin(problem.shift_names)]
     for shift, machine, product, shots in pins[["shift", "machine", "product", "shots"]].itertuples(index=False):
         if (mode := problem.mode_of.get((product, machine, None))) is not None:
-            modes = problem.modes_for(problem.product_names.get_indexer([product])[0])
-            cells = problem.cells[:, problem.shift_names.get_indexer([shift])[0]]
+            modes = problem.modes_for(number_of(problem.product_names, product))
+            cells = problem.cells[:, number_of(problem.shift_names, shift)]
             cells["most"][modes[problem.modes["machine"][modes] == problem.modes["machine"][mode]]] = 0
             cells["least"][mode] = cells["most"][mode] = shots
 

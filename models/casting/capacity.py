@@ -23,7 +23,7 @@ def machine_minutes(plant: Plant) -> tuple[pd.DataFrame, pd.DataFrame]:
     up_min = _up_min(plant, machines, starts, ends)
     minutes = stated * (up_min / (ends - starts)).round(12)
     until = np.minimum(ends + allowed.to_numpy(), next_starts[: len(shifts)])
-    room_min = (_up_min(plant, machines, starts, until) - minutes).clip(lower=0) * (up_min > 0)
+    room_min = (_up_min(plant, machines, starts, until) - minutes.to_numpy()).clip(0) * (up_min > 0)
     return minutes, allowed.clip(upper=room_min)
 
 

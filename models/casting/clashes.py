@@ -9,7 +9,7 @@ import pandas as pd
 
 from meltplan.models.casting.build import build_problem
 from meltplan.models.casting.evaluation import as_runs, evaluate
-from meltplan.models.casting.problem import CHANGEOVER, NO_LIMIT, NONE, filled
+from meltplan.models.casting.problem import CHANGEOVER, NO_LIMIT, NONE, filled, number_of
 from meltplan.models.plant import Plant
 from meltplan.models.wording import listed
 
@@ -27,7 +27,7 @@ def clashes(plant: Plant, pins: pd.DataFrame) -> Iterator[Clash]:
     """Each shift's pins are evaluated with no limits and the best start, and what they use is set against the limits."""
     problem = build_problem(replace(plant, pins=plant.pins[:0]))
     for name, rows in pins.groupby("shift", sort=False):
-        shift = problem.shift_names.get_indexer([name])[0]
+        shift = number_of(problem.shift_names, name)
         modes = np.array(
             [problem.mode_of[product, machine, None] for product, machine in rows[["product", "machine"]].to_numpy()]
         )

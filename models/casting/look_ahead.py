@@ -9,7 +9,7 @@ from meltplan.models.casting.build import build_problem
 from meltplan.models.casting.demand import DAY, open_orders
 from meltplan.models.casting.lp.aggregate import AggregatePlan, aggregate_lp, period_ends
 from meltplan.models.casting.outcome.orders import serve_orders
-from meltplan.models.casting.problem import CREW, NEGLIGIBLE_PIECES, NONE, Floats, Problem
+from meltplan.models.casting.problem import CREW, NEGLIGIBLE_PIECES, NONE, Floats, Problem, number_of
 from meltplan.models.plant import Plant
 from meltplan.models.tables import ORDERS
 
@@ -91,7 +91,7 @@ def earliest_later_shift(plant: Plant, supply: Floats, product: str, quantity: f
     problem, coarse = _solve(replace(later, orders=pd.concat([later.orders, enquiry])))
     if coarse is None:
         return None
-    number = problem.product_names.get_indexer([product])[0]
+    number = number_of(problem.product_names, product)
     due = problem.due_so_far[number, np.append(coarse.ends[1:], len(problem.shifts)) - 1]
     lacking = np.flatnonzero(due - coarse.supply[number] >= NEGLIGIBLE_PIECES)
     period = lacking[-1] + 1 if len(lacking) else 0

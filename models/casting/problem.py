@@ -26,6 +26,11 @@ EPS_PIECES = 1e-6
 NEGLIGIBLE_PIECES = 0.5  # expected good pieces are fractions, and nobody waits for less than half a casting
 
 
+def number_of(names: pd.Index, name: object) -> int:
+    """The place of one name among the problem's names, or NONE."""
+    return int(names.get_indexer(pd.Index([name]))[0])
+
+
 def record(**fields: type) -> np.dtype[np.void]:
     return np.dtype(list(fields.items()), align=True)
 

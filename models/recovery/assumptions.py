@@ -93,9 +93,8 @@ def on_the_equipment(
         yield f"The die on {listed(overruled)} is taken from the released plan, as `mounted` has not changed since."
     if blocked:
         yield f"Planned with the cavities last reported, which differ from those stated: {listed(blocked)}."
-    slow = state.speeds[(state.speeds - 1).abs() > NOTABLE_SPEED].sort_values()
-    if len(slow):
-        dies = (f"{die} ({abs(speed - 1):.0%} {'slower' if speed < 1 else 'faster'})" for die, speed in slow.items())
+    if slow := sorted((speed, die) for die, speed in state.speeds.items() if abs(speed - 1) > NOTABLE_SPEED):
+        dies = (f"{die} ({abs(speed - 1):.0%} {'slower' if speed < 1 else 'faster'})" for speed, die in slow)
         yield f"Planned at the output that the log shows, and not at the stated cycle: {listed(dies)}."
 
 

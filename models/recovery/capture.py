@@ -73,7 +73,7 @@ def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> Plan
         die_counts=counts,
         scrap_rates=scrap,
         output_rates=output,
-        speeds=speeds,
+        speeds=dict(zip(speeds.index, speeds, strict=True)),
         digests=digests,
     )
     notes = [

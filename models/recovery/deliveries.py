@@ -38,11 +38,11 @@ def deliveries(plant: Plant, known: pd.DataFrame | None, good: "pd.Series[float]
     if known is None:
         since = _likely_since(lines, plant.shifts["start"].iloc[0], good)
         return typed("deliveries", lines.assign(before=lines["sent"] - since, since=since))
-    was = known.reindex(_match(lines, known)).set_axis(lines.index).fillna({"before": 0.0, "since": 0.0})
+    was = known.reindex(matched := _match(lines, known)).set_axis(lines.index).fillna({"before": 0.0, "since": 0.0})
     fall = (was["quantity"] - lines["quantity"] * lines["open"]).clip(lower=0).fillna(0) * was["open"].eq(True)
     counted_down = was["since"] + fall * (plant.orders["status"] != "cancelled")
     since = (lines["sent"] - was["before"]).clip(lower=0).mask(lines["counts_down"], counted_down)
-    gone = known.drop(index=_match(lines, known).dropna())
+    gone = known[~known.index.isin(matched)]
     shipped = gone["open"] & (gone["due"] <= as_of) & lines["counts_down"].any()
     gone = gone.assign(since=gone["since"] + gone["quantity"].where(shipped, 0), open=False)
     return typed("deliveries", pd.concat([lines.assign(before=was["before"], since=since), gone[gone["since"] > 0]]))
@@ -50,7 +50,7 @@ def deliveries(plant: Plant, known: pd.DataFrame | None, good: "pd.Series[float]
 
 def gone_while_open(known: pd.DataFrame, plant: Plant) -> pd.DataFrame:
     """Last night's open lines that tonight's table lacks."""
-    gone = known.drop(index=_match(order_lines(plant), known).dropna())
+    gone = known[~known.index.isin(_match(order_lines(plant), known))]
     return gone[gone["open"]]
 
 
@@ -58,7 +58,7 @@ def _match(lines: pd.DataFrame, known: pd.DataFrame) -> pd.Series:
     """For each line, its row in `known`, if it has one. A looser match must not make sent pieces unsent."""
     found = pd.Series(np.nan, lines.index)
     for key in MATCHES:
-        new, old = lines[found.isna()], known.drop(index=found.dropna())
+        new, old = lines[found.isna()], known[~known.index.isin(found)]
         if new.empty or old.empty:
             break
         new, old = (rows.assign(nth=rows.groupby(key, dropna=False).cumcount(), row=rows.index) for rows in (new, old))

@@ -20,7 +20,7 @@ from meltplan.models.recovery.state import PlanningState
 
 def night_tables(state: PlanningState, planned: Planned) -> dict[str, pd.DataFrame]:
     """Every table of a night's run. `changes` is absent if there was no released plan to differ from."""
-    variation = state.output_rates.set_index("die")["variation"].to_dict()
+    variation = dict(zip(state.output_rates["die"], state.output_rates["variation"], strict=True))
     tables = outcome_tables(planned.plant, planned.plan, state.memory.runs, variation)
     make_ups = standing_make_ups(state, planned, tables["schedule"])
     defects = pegging.with_open(state.defects, make_ups).assign(new=state.defects["added"] != 0)

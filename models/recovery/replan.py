@@ -125,7 +125,7 @@ def _solve_with_pins(
 def _solve(
     state: PlanningState, frozen: int, make_ups: pd.DataFrame, progress: Listener | None, deadline: float
 ) -> Planned:
-    problem, notes = state.problem, []
+    problem, notes = state.problem, list[str]()
     if state.released is None or state.has_changed("objective"):  # a plan made to another end is no guide
         frozen, start = 0, evaluate(problem, as_runs())
         notes += ["Every shift was planned anew, as the objective has changed."] * (state.released is not None)

@@ -126,9 +126,7 @@ def _live(
         seconds_left -= planned.seconds
         schedule = run_table(planned.plant, planned.plan).assign(lot=None)
         memory = night.remember(state, planned, schedule, night.standing_make_ups(state, planned, schedule))
-        worked = (
-            floor.work(planned.plan) if floor else planned.plan.schedule[lambda runs, now=shift: runs["shift"] == now]
-        )
+        worked = floor.work(planned.plan) if floor else planned.plan.schedule[planned.plan.runs["shift"] == 0]
         outputs = ledger.by_output(plant, worked, ["position"])
         defects = floor.defects(outputs) if floor else found[found["shift"] == shift]
         if floor or len(found):  # with no scrap to go by, the shift is left to run as planned

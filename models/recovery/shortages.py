@@ -4,6 +4,7 @@ import pandas as pd
 
 from meltplan.models.casting.obstacles import obstacle
 from meltplan.models.casting.outcome.melt import molten_kg
+from meltplan.models.casting.problem import number_of
 from meltplan.models.recovery.replan import Planned
 from meltplan.models.recovery.state import PlanningState
 from meltplan.models.wording import count
@@ -31,7 +32,7 @@ def shortage_table(state: PlanningState, planned: Planned, orders: pd.DataFrame,
     melt_kg = molten_kg(planned.plant, plan) if residue_only and len(short) else None
     causes = {}
     for product in short["product"].unique():
-        number = problem.product_names.get_indexer([product])[0]
+        number = number_of(problem.product_names, product)
         found = obstacle(plan, number, len(problem.shifts) - 1, plan.backlog[number, -1], 0, melt_kg)
         machine = problem.machine_names[problem.modes["machine"][found.mode]] if found.limit != "routing" else ""
         why = BY_LIMIT.get(found.limit, OTHERWISE).format(machine=machine, metal="residue" if residue_only else "melt")

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from meltplan.models.casting.evaluation import EvaluatedPlan, evaluate
+from meltplan.models.casting.problem import number_of
 from meltplan.models.casting.toolings import output_table
 from meltplan.models.plant import Plant
 from meltplan.models.tables import AVAILABILITY, DEFECTS
@@ -41,7 +42,7 @@ class FloorSimulator:
 
     def breakdowns(self, shift: str) -> pd.DataFrame:
         """Those that begin with this shift, as rows of the availability table."""
-        first = self.shifts.get_indexer([shift])[0]
+        first = number_of(self.shifts, shift)
         lost = [
             {"resource": machine, "shift": name, "minutes": 0, "overtime_min": 0}
             for machine, length in zip(self.machines, self.down_for[:, first], strict=True)
@@ -70,7 +71,7 @@ class FloorSimulator:
         )
         scrap = []
         for run in runs.to_dict("records"):
-            rng = np.random.default_rng([self.seed, self.shifts.get_indexer([run["shift"]])[0], run["number"]])
+            rng = np.random.default_rng([self.seed, number_of(self.shifts, run["shift"]), run["number"]])
             rate = rng.beta(RUN_STRENGTH * run["true_rate"], RUN_STRENGTH * (1 - run["true_rate"]))
             scrap.append(rng.binomial(run["shots"] * run["cavities"], rate))
         return DEFECTS.complete(runs.assign(quantity=scrap, reason="simulated").query("quantity > 0"))

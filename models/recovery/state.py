@@ -27,7 +27,7 @@ class PlanningState:
     die_counts: pd.DataFrame
     scrap_rates: pd.DataFrame
     output_rates: pd.DataFrame
-    speeds: "pd.Series[float]"  # by die: the output planned for, over what the stated cycles give
+    speeds: dict[str, float]  # by die: the output planned for, over what the stated cycles give
     digests: dict[str, int]
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()

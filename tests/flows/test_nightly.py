@@ -7,13 +7,14 @@ import openpyxl
 import pandas as pd
 import pytest
 from prefect import get_client
-from prefect.client.schemas.filters import FlowRunFilter
+from prefect.client.schemas.filters import FlowRunFilter, LogFilter
 from prefect.client.schemas.sorting import FlowRunSort
 
 from meltplan.data.store import Store
 from meltplan.models.errors import PassingError
 from meltplan.tasks import ingest, planning, publish
 from tests.foundry import on_day, write_foundry, write_orders
+from tests.waiting import eventually
 
 pytestmark = pytest.mark.usefixtures("prefect_server")
 
@@ -35,6 +36,11 @@ def artifacts_of(flow_run):
     return {artifact.key or artifact.type: artifact.data for artifact in found}
 
 
+def log_of(flow_run):
+    with get_client(sync_client=True) as client:
+        return [line.message for line in client.read_logs(LogFilter(flow_run_id={"any_": [flow_run.id]}))]
+
+
 def shots(result):
     schedule = pd.read_parquet(Path(result["run_dir"], "schedule.parquet"))
     return schedule.groupby(["shift", "product"])["shots"].sum()
@@ -54,6 +60,7 @@ def test_a_night_releases_a_whole_run_and_exports_its_model(meltplan, plant):
     assert tables | {"manifest.json", "inputs", "report.html", "plan.xlsx"} <= {file.name for file in folder.iterdir()}
     assert "orders.csv" in json.loads((folder / "manifest.json").read_text())["input_hashes"]
     assert Store().released(plant).folder == folder
+    assert last_flow_run().tags == []
 
     highs = highspy.Highs()
     highs.readModel("night.mps")
@@ -73,7 +80,10 @@ def test_the_terminal_and_the_prefect_ui_tell_of_a_shortage(meltplan, plant):
     flow_run = last_flow_run()
     artifacts = artifacts_of(flow_run)
     assert flow_run.name == f"north {on_day(1)}"
-    assert artifacts["progress"] == 100
+    assert (flow_run.state_name, flow_run.tags) == ("Completed", ["orders-short"])
+    eventually(lambda: len(log_of(flow_run)) > 1)
+    assert log_of(flow_run)[0].startswith("Plan for north") and "1 short" in log_of(flow_run)[0]
+    eventually(lambda: artifacts_of(flow_run)["progress"] == 100)
     assert "1 short" in artifacts["north-summary"] and "data:image/png" in artifacts["north-summary"]
     assert "</script>" not in artifacts["north-summary"]
     assert [(row["order"], row["short"]) for row in json.loads(artifacts["north-late-orders"])] == [("</script>", 100)]

@@ -45,7 +45,7 @@ def serve_orders(plant: Plant, supply: Floats) -> pd.DataFrame:
         needed=needed,
         ready=ready.mask(never),
         ready_shift=shifts_waited - 1,
-        days_late=((ready - orders["due"]) / DAY).clip(lower=0).where(late, 0.0),
+        days_late=((ready - orders["due"]).dt.total_seconds() / DAY.total_seconds()).clip(lower=0).where(late, 0.0),
         late_pieces=missing[np.arange(len(orders)), in_time] * inside,
         short=missing[:, -1] * inside,
         status=np.select([~inside, never, late], ["outside", "short", "late"], "on_time"),

@@ -32,7 +32,7 @@ def run_table(plant: Plant, plan: EvaluatedPlan) -> pd.DataFrame:
         **run_times(plant, plan),
         die_change=runs["die_change"],
         pinned=False,
-        alloy=pd.array(problem.alloy_names[modes["alloy"]], dtype="str"),
+        alloy=problem.alloy_names[modes["alloy"]].astype("str"),
         poured_kg=plan.poured_kg,
     )
     pins = plant.pins[["shift", "machine", "product"]]
@@ -64,7 +64,7 @@ def output_rows(plan: EvaluatedPlan, schedule: pd.DataFrame) -> pd.DataFrame:
         .assign(
             run=run,
             output=output,
-            product=pd.array(plan.problem.product_names[outputs["product"]], dtype="str"),
+            product=plan.problem.product_names[outputs["product"]],
             cavities=outputs["cavities"],
             good=plan.runs["shots"][run] * outputs["good_per_shot"],
         )

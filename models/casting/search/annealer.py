@@ -34,8 +34,8 @@ class Annealer:
         kernels.construct(search, search.milestones[np.argsort(search.milestones["shift"], kind="stable")])
         weights = params.move_weights
         weights = weights._replace(
-            overtime=weights.overtime * start.problem.overtime_min.any(),
-            serve_pin=weights.serve_pin * start.missed.any(),
+            overtime=weights.overtime * bool(start.problem.overtime_min.any()),
+            serve_pin=weights.serve_pin * bool(start.missed.any()),
         )
         self.wheel = np.repeat(np.arange(len(weights)), weights)
         self.anneal(search, 0, 1.0)  # compiles now, if it must, and not on a cooling's clock
@@ -88,7 +88,7 @@ class Annealer:
         sharing = min(0.5, 2 * float(exhausted.mean()) / len(search.tracks))
         return kernels.anneal(search, self.wheel, moves, temperature, sharing)
 
-    def _alone(self, _: Executor, temperatures: Iterable[float], moves: int) -> Iterator[None]:
+    def _alone(self, second_core: Executor, temperatures: Iterable[float], moves: int) -> Iterator[None]:
         for temperature in temperatures:
             self.anneal(self.search, moves, temperature)
             yield

@@ -148,7 +148,7 @@ class Floor:
         self._take_off(machine)
         if run["serviced"]:
             hours = (shift["start"] - self.idle_since[tool.die]) / pd.Timedelta(hours=1)
-            if hours < tool.facts.get("service_hours", 0) - TOLERANCE:
+            if hours < float(tool.facts.get("service_hours") or 0) - TOLERANCE:
                 self._violate("service", run, f"die {tool.die} has only {hours:g} hours for its service")
             self.wear[tool.die] = 0
         minutes, cost = self.tool_room.changeover(machine, self.last_set_up.get(machine), tool, die_stays)

@@ -32,7 +32,7 @@ class Limits:
     def minutes(self, machine: str, shift: Row) -> tuple[float, float]:
         """Working minutes and the most overtime, which the clock must have room for."""
         exception = self.exceptions.get((machine, shift["shift"]), {})
-        minutes = exception.get("minutes", shift["minutes"])
+        minutes: float = (shift | exception)["minutes"]
         overtime = exception.get("overtime_min", shift["overtime_min"] if minutes else 0)
         running = self._share_running(machine, shift)
         if not (overtime and running):

@@ -4,9 +4,9 @@ from types import SimpleNamespace
 import pytest
 
 from meltplan.data.reading import read_plant
+from meltplan.models.casting.build import build_problem
 from meltplan.models.casting.efficiency import DoesNotFit, solve_efficiency
 from meltplan.models.casting.outcome.tables import outcome_figures
-from meltplan.models.casting.build import build_problem
 from meltplan.models.casting.solve import export_model
 from meltplan.models.casting.verify import verify
 from meltplan.models.errors import InputError
