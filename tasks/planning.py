@@ -37,7 +37,7 @@ class Causes:
 
 @step("capture defects")
 def capture_defects(plant: Plant, inputs: Inputs) -> PlanningState:
-    """Work out stock, what is owed, the mounted dies and the true rates, from the last plan and what really happened."""
+    """Work out stock, what is owed, the mounted dies and the true rates, from the last plan and what happened."""
     state = capture(plant, inputs.as_of, inputs.memory)
     shifts = state.plant.shifts
     log().info(f"Planning {counted(len(shifts), 'shift')} from {moment(shifts['start'].iloc[0])}")

@@ -111,7 +111,7 @@ def as_worked(frames: Frames, weekly: pd.DataFrame, worked: pd.DataFrame) -> pd.
     kept = weekly[~replaced]
     worked = worked.assign(end=worked["end"].clip(upper=kept["start"][kept["start"] > worked["start"].max()].min()))
     origin = {column: frames["pattern"][column].iloc[0] for column in (FILE, ROW)}
-    return pd.concat([kept, worked.assign(**origin)])
+    return pd.DataFrame(pd.concat([kept, worked.assign(**origin)]))
 
 
 def find_shifts(table: str, frame: pd.DataFrame, shifts: pd.DataFrame, findings: Findings) -> pd.DataFrame:

@@ -80,7 +80,7 @@ def promise(plant: Plant, schedule: pd.DataFrame, frozen: int, product: str, qua
 
 
 def _reserved(plant: Plant, plan: EvaluatedPlan, product: int) -> Floats:
-    """[shift]: pieces that are not for sale, being held for orders past the horizon, as safety stock or against scrap."""
+    """[shift]: pieces not for sale: held for orders past the horizon, as safety stock or against scrap."""
     orders = open_orders(plant)
     orders = orders[orders["product"] == plan.problem.product_names[product]]
     claims = orders["pieces"][orders["due_shift"] == NONE].sum() + plant.scrap_buffer.reindex(orders.index).sum()

@@ -29,7 +29,7 @@ class Need:
 @dataclass(frozen=True, eq=False)
 class Remedy:
     plan: EvaluatedPlan  # meets the need, in a plant that has the extras
-    # What it takes beyond the plant's limits, by limit: [owner, shift], where the owner is a machine, die, alloy or mode.
+    # What it takes beyond the plant's limits, by limit: [owner, shift]. An owner is a machine, die, alloy or mode.
     extras: dict[str, Floats]
 
 

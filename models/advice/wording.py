@@ -110,7 +110,7 @@ def far(plan: EvaluatedPlan, line: Line, load: pd.DataFrame) -> Answer:
     fullest = totals.iloc[int(np.argmax(totals["needed"] / totals["available"].clip(lower=1e-9)))]
     limit, noun = ("machine", "minute") if fullest["unit"] == "min" else ("furnace", "kg")
     cause = (
-        f"It is due after the horizon, and cannot all be cast in time. From the horizon's end to that week, orders need "
+        f"It is due after the horizon, and cannot all be cast in time. From the horizon to that week, orders need "
         f"{count(fullest['needed'], noun)} of {fullest['resource']}, which has {count(fullest['available'], noun)}."
     )
     return Answer(limit, fullest["resource"], max(fullest["needed"] - fullest["available"], 0), fullest["unit"], cause)
@@ -173,7 +173,10 @@ def _rearranged(plan: EvaluatedPlan, line: Line, expedited: EvaluatedPlan) -> An
         "thinner buffers": more["safety"],
     }
     paid = [f"{what} ({price:,.0f})" for what, price in prices.items() if price >= 0.5] or ["another sequence"]
-    cause = f"Being on time would take {listed(paid)}. That is {extra:,.0f} more than being late, which costs {-more['late']:,.0f}."
+    cause = (
+        f"Being on time would take {listed(paid)}. "
+        f"That is {extra:,.0f} more than being late, which costs {-more['late']:,.0f}."
+    )
     return Answer("cost", machine, extra, "cost", cause, f"{pins} Or raise its late_cost, or make it more urgent.")
 
 

@@ -14,7 +14,7 @@ def with_baseline(problem: Problem, runs: Records, change_cost: Floats) -> Probl
 
 
 def with_frozen(problem: Problem, runs: Records, shifts: int, may_grow: Mask | bool = False) -> Problem:
-    """In the first `shifts`, `runs` keep their shots and their order. Only [mode, shift] cells that `may_grow` get more.
+    """In the first `shifts`, `runs` keep their shots and their order. Only cells that `may_grow` [mode, shift] gain.
 
     A pin outranks all of that.
     """

@@ -2,8 +2,8 @@
 
 Machine minutes, melt, crew and the place on a machine between two shifts are priced, not limited. Each product then
 plans alone, by dynamic programming, and the volume algorithm (Barahona and Anbil, 2000) steers the prices.
-The products of a family die share its costs equally, and a changeover takes the least that it can. Buffers, pins, frozen
-shifts, warm-up, minimum lots, services, operators and shared dies are left out. All that can only lower the bound.
+The products of a family die share its costs equally, and a changeover takes the least that it can. Buffers, pins,
+frozen shifts, warm-up, minimum lots, services, operators and shared dies are left out. That can only lower the bound.
 """
 
 import math

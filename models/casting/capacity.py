@@ -14,7 +14,7 @@ DAY_MIN = 24 * 60.0
 
 
 def machine_minutes(plant: Plant) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Working minutes and the most overtime. Overtime ends by the next shift's start, and needs a machine that is up."""
+    """Working minutes and the most overtime. Overtime ends by the next shift, and needs a machine that is up."""
     machines, shifts = pd.Index(plant.machines["machine"]), plant.shifts
     starts, ends = real_minutes(plant, shifts["start"]), real_minutes(plant, shifts["end"])
     next_starts = np.append(real_minutes(plant, plant.calendar["start"].iloc[1 : len(shifts) + 1]), np.inf)

@@ -24,7 +24,7 @@ class Clash(NamedTuple):
 
 
 def clashes(plant: Plant, pins: pd.DataFrame) -> Iterator[Clash]:
-    """Each shift's pins are evaluated with no limits and the best start, and what they use is set against the limits."""
+    """Each shift's pins are evaluated with no limits and the best start, and their use is set against the limits."""
     problem = build_problem(replace(plant, pins=plant.pins[:0]))
     for name, rows in pins.groupby("shift", sort=False):
         shift = number_of(problem.shift_names, name)
@@ -52,12 +52,14 @@ def clashes(plant: Plant, pins: pd.DataFrame) -> Iterator[Clash]:
                 (problem.minutes + problem.overtime_min)[machine, shift],
             )
             if need > have + TOLERANCE:
-                text = f"{problem.machine_names[machine]} would need {need:,.1f} minutes in shift {name}, and has {have:,.1f}"
+                who = problem.machine_names[machine]
+                text = f"{who} would need {need:,.1f} minutes in shift {name}, and has {have:,.1f}"
                 yield Clash("machine", rows.index[machines == machine], text)
         for alloy in np.unique(alloys):
             need, have = plan.by_alloy(plan.poured_kg)[alloy, shift], problem.budgets[alloy, shift]
             if need > have + TOLERANCE:
-                text = f"shift {name} would pour {need:,.1f} kg of {problem.alloy_names[alloy]}, and the furnaces give {have:,.1f}"
+                metal = problem.alloy_names[alloy]
+                text = f"shift {name} would pour {need:,.1f} kg of {metal}, and the furnaces give {have:,.1f}"
                 yield Clash("furnace", rows.index[alloys == alloy], text)
         for die in np.unique(dies):
             if best_case.copies[die, shift] - plan.state.die_use["free"][die, shift] > (

@@ -55,8 +55,8 @@ def _aim_shifts(plant: Plant) -> Ints:
     size = days.groupby(days).transform("size")
     size.iloc[: size.iloc[0]] = size.iloc[: size.iloc[0] + 1].max()  # the first day may have begun
     worked = (1 / size).cumsum().to_numpy()
-    return (np.searchsorted(worked, worked - plant.safety_days + 1e-9, side="right") - 1).clip(0)
+    return np.asarray(np.searchsorted(worked, worked - plant.safety_days + 1e-9, side="right") - 1).clip(0)
 
 
 def _numbers(plant: Plant, orders: pd.DataFrame) -> Ints:
-    return pd.Index(plant.products["product"]).get_indexer(pd.Index(orders["product"]))
+    return np.asarray(pd.Index(plant.products["product"]).get_indexer(pd.Index(orders["product"])))

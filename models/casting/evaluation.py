@@ -57,7 +57,7 @@ class EvaluatedPlan:
     @cached_property
     def modes(self) -> Records:
         """[run]"""
-        return self.problem.modes[self.runs["mode"]]
+        return np.asarray(self.problem.modes[self.runs["mode"]])
 
     @cached_property
     def shots(self) -> Ints:

@@ -32,7 +32,8 @@ def far_orders(plant: Plant) -> pd.DataFrame:
     """The `open_orders` that fall due after the horizon and within the look-ahead."""
     orders = open_orders(plant)
     reach = plant.shifts["end"].iloc[-1] + plant.settings.look_ahead_days * DAY
-    return orders[(orders["due_shift"] == NONE) & (orders["calendar_shift"] != NONE) & (orders["due"] <= reach)]
+    past_horizon = (orders["due_shift"] == NONE) & (orders["calendar_shift"] != NONE)
+    return orders.loc[past_horizon & orders["due"].le(reach)]
 
 
 def with_build_ahead(plant: Plant) -> Plant:
@@ -154,6 +155,6 @@ def _load(plant: Plant, problem: Problem, coarse: AggregatePlan) -> pd.DataFrame
         slots = pd.MultiIndex.from_product([names, weeks], names=["resource", "period_start"])
         table = pd.DataFrame({name: values.ravel() for name, values in amounts.items()}, slots)
         tables.append(table.groupby(level=[1, 0], sort=False).sum().reset_index().assign(unit=unit))
-    load = pd.concat(tables).query("available < inf")
+    load: pd.DataFrame = pd.concat(tables).query("available < inf")
     load = load[load["period_start"] <= load.loc[load["needed"] + load["planned"] > 0.5, "period_start"].max()]
     return load[list(LOAD)].astype(LOAD).round({"available": 1, "needed": 1, "planned": 1}).reset_index(drop=True)

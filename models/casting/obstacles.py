@@ -25,7 +25,7 @@ class Obstacle(NamedTuple):
 def obstacle(
     plan: EvaluatedPlan, product: int, shift: int, pieces: float, frozen: int, melt_kg: Floats | None = None
 ) -> Obstacle:
-    """For so many more `pieces` by the end of `shift`. `melt_kg` [alloy, shift] stands in for what furnaces can give."""
+    """For so many more `pieces` by the end of `shift`. `melt_kg` [alloy, shift] stands in for the furnaces' supply."""
     found = [
         _on_mode(plan, mode, product, shift + 1, pieces, frozen, melt_kg) for mode in plan.problem.modes_for(product)
     ]

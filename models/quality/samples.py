@@ -17,8 +17,8 @@ FAULT_VARIANCE = 100  # how many times the routine variance a fault has
 def samples(plant: Plant, cast: pd.DataFrame, defects: pd.DataFrame) -> pd.DataFrame:
     """Shift, end, product, machine, pieces and scrap of each run within MEMORY of the newest, oldest first.
 
-    `cast` has shift, machine, product, and shots or pieces. Left out are shifts that are not in `plant.shifts`, and runs that a
-    column `reported` marks false, whose scrap is not blamed on earlier runs.
+    `cast` has shift, machine, product, and shots or pieces. Left out are shifts that are not in `plant.shifts`, and
+    runs that a column `reported` marks false, whose scrap is not blamed on earlier runs.
     """
     ends = plant.shifts.set_index("shift")["end"]
     runs = cast.reindex(columns=["shift", *ROUTE, "shots"]).astype({"shift": "str", "product": "str", "machine": "str"})

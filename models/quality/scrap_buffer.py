@@ -61,8 +61,8 @@ def unfound_scrap(plant: Plant, cast: pd.DataFrame, defects: pd.DataFrame, now: 
     )
     late = delay > 0
     if not late.any():
-        return pd.Series([], dtype=float)
-    late_share = scrap["quantity"][late].sum() / scrap["quantity"].sum()
+        return rate.iloc[:0]
+    late_share = float(scrap["quantity"][late].sum() / scrap["quantity"].sum())
     rate = scrap.groupby("product")["quantity"].sum() / cast.groupby("product")["pieces"].sum().clip(lower=1)
     recent = cast[
         (now - ends.reindex(cast["shift"])).to_numpy() / np.timedelta64(1, "D") <= np.quantile(delay[late], 0.95)

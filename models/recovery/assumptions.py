@@ -88,7 +88,8 @@ def on_the_equipment(
     state: PlanningState, renamed: Mapping[str, str], overruled: list[str], blocked: list[str]
 ) -> Iterator[str]:
     if renamed:
-        yield f"Taken as renamed, going by their orders: {listed(f'{old} is now {new}' for old, new in renamed.items())}."
+        names = listed(f"{old} is now {new}" for old, new in renamed.items())
+        yield f"Taken as renamed, going by their orders: {names}."
     if overruled:
         yield f"The die on {listed(overruled)} is taken from the released plan, as `mounted` has not changed since."
     if blocked:

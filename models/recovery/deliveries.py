@@ -1,4 +1,4 @@
-"""Pieces that have left the stock since the opening, by order line. They close their lines, and cannot serve another."""
+"""Pieces that have left the stock since the opening, by order line. They close their lines and serve no other."""
 
 import numpy as np
 import pandas as pd
@@ -43,7 +43,7 @@ def deliveries(plant: Plant, known: pd.DataFrame | None, good: "pd.Series[float]
     counted_down = was["since"] + fall * (plant.orders["status"] != "cancelled")
     since = (lines["sent"] - was["before"]).clip(lower=0).mask(lines["counts_down"], counted_down)
     gone = known[~known.index.isin(matched)]
-    shipped = gone["open"] & (gone["due"] <= as_of) & lines["counts_down"].any()
+    shipped = gone["open"] & (gone["due"] <= as_of) & bool(lines["counts_down"].any())
     gone = gone.assign(since=gone["since"] + gone["quantity"].where(shipped, 0), open=False)
     return typed("deliveries", pd.concat([lines.assign(before=was["before"], since=since), gone[gone["since"] > 0]]))
 

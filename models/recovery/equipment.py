@@ -48,12 +48,13 @@ def mounted_tonight(
 
 
 def _worked(cast: pd.DataFrame, memory: Memory) -> pd.DataFrame:
-    """Runs that put a die on or used it. A report cannot show a set-up, so a planned one counts if the rest was done."""
+    """Runs that put a die on or used it. A report cannot show a set-up, so a planned one counts if all else was."""
     slot = [cast["shift"], cast["machine"]]
     departed = ((cast["shots"] > 0) != (cast["planned_shots"] > 0)).groupby(slot).transform("any")
     set_up = among(cast, memory.runs[memory.runs["run_min"] > 0], ["shift", "machine", "product"]) & ~departed
     idle_row = cast["logged"] & (cast["planned_shots"] > 0)  # a planned run that the log says was not made
-    return cast[(cast["shots"] > 0) | set_up | (cast["logged"] & ~idle_row)]
+    used: pd.DataFrame = cast[(cast["shots"] > 0) | set_up | (cast["logged"] & ~idle_row)]
+    return used
 
 
 def _unfinished(plant: Plant, memory: Memory, machine: str, run: pd.Series, shifts: pd.DataFrame) -> tuple[float, str]:
@@ -80,8 +81,8 @@ def _moved_on(plant: Plant, state: pd.DataFrame, worked: pd.DataFrame, as_of: pd
     toolings = tooling_table(plant)
     copies, usual_die = toolings.groupby("die")["dies"].max(), toolings.groupby("product")["die"].first()
     state = state.assign(die=state["die"].fillna(state["mounted"].map(usual_die))).dropna(subset="die")
-    uses = worked.assign(used=plant.shifts.set_index("shift")["end"].reindex(worked["shift"]).to_numpy())
-    uses = pd.concat([uses, state.reset_index()]).groupby(["die", "machine"])["used"].max()
+    runs = worked.assign(used=plant.shifts.set_index("shift")["end"].reindex(worked["shift"]).to_numpy())
+    uses = pd.concat([runs, state.reset_index()]).groupby(["die", "machine"])["used"].max()
     stops = plant.downtime.assign(die=plant.downtime["resource"].map(usual_die).fillna(plant.downtime["resource"]))
     moved = []
     for machine, die, used in state[["die", "used"]].itertuples():
@@ -92,7 +93,7 @@ def _moved_on(plant: Plant, state: pd.DataFrame, worked: pd.DataFrame, as_of: pd
 
 
 def die_counts(plant: Plant, memory: Memory, cast: pd.DataFrame, as_of: pd.Timestamp) -> pd.DataFrame:
-    """Memory's table of dies. A count starts from the plant's own figure whenever that changes, and from 0 at a service."""
+    """Memory's table of dies. A count starts from the plant's figure when that changes, and at 0 after service."""
     dies = plant.dies[plant.dies["service_shots"].notna()].set_index("die")
     if dies.empty:
         return typed("dies")
@@ -108,7 +109,7 @@ def die_counts(plant: Plant, memory: Memory, cast: pd.DataFrame, as_of: pd.Times
             lambda shots: shots.drop_duplicates().sum()
         )
         runs = runs[shifts["start"].reindex(runs["shift"]).to_numpy() >= start.reindex(runs["die"]).to_numpy()]
-        return runs.groupby("die")["shots"].sum().reindex(dies.index, fill_value=0)
+        return pd.Series(runs.groupby("die")["shots"].sum()).reindex(dies.index, fill_value=0)
 
     done = memory.runs[memory.runs["serviced"] & among(memory.runs, _worked(cast, memory), ["shift", "die"])]
     serviced = (

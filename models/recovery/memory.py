@@ -21,7 +21,7 @@ def _columns(dtype: str, names: str) -> dict[str, str]:
 
 
 TYPES: dict[str, dict[str, str]] = {
-    # The first shift, and all that are not yet closed. Those `ahead` were the horizon. `digest` is of the solver's input.
+    # The first shift, and all that are not yet closed. Those `ahead` were the horizon. `digest` is of their input.
     "shifts": {"shift": "str", "start": TIME, "end": TIME, "minutes": "float64", "digest": "int64"}
     | _columns("bool", "planned ahead"),
     # What was last released for each of them, with a row for each product of a run, and the figures that it assumed.

@@ -98,7 +98,7 @@ def remember(state: PlanningState, planned: Planned, schedule: pd.DataFrame, mak
 
 
 def _close_old_shifts(state: PlanningState, memory: Memory) -> Memory:
-    """Keep only the totals of what is too old to teach any rate, so that a night's work does not grow with the years."""
+    """Keep only the totals of what is too old to teach any rate, so that a night's work does not keep growing."""
     until = max(state.plant.shifts["start"].iloc[0].normalize() - MEMORY, memory.closed_until)
     old = memory.shifts["shift"][memory.shifts["start"] < until]
     if old.empty:

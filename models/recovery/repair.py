@@ -35,7 +35,8 @@ def repair_notes(state: PlanningState, repaired: EvaluatedPlan) -> list[str]:
     ]
     notes = [f"Some released runs can no longer be done in full: {listed(reasons)}."]
     frozen = [
-        f"{cut['product']} on {cut['machine']} in {cut['shift']} from {cut['shots_before']:,} to {cut['shots_after']:,} shots"
+        f"{cut['product']} on {cut['machine']} in {cut['shift']} "
+        f"from {cut['shots_before']:,} to {cut['shots_after']:,} shots"
         for cut in cuts[cuts["shift"].isin(state.problem.shift_names[: state.frozen])].to_dict("records")
     ]
     return notes + [f"Frozen runs were cut to what is still possible: {listed(frozen)}."] * bool(frozen)

@@ -105,7 +105,8 @@ def _solve_with_pins(
     state: PlanningState, make_ups: pd.DataFrame, progress: Listener | None, deadline: float
 ) -> Planned:
     """A pin that an earlier night accepted lapses if events have made it impossible. A new one outranks the freeze."""
-    frozen, notes = state.frozen, []
+    frozen = state.frozen
+    notes: list[str] = []
     while True:
         try:
             planned = _solve(state, frozen, make_ups, progress, deadline)

@@ -59,10 +59,8 @@ class FloorSimulator:
             "modes", cycle_min=self.true_cycle_min * self.pace[problem.modes["machine"], shift], min_shots=0
         )
         true = replace(true, minutes=problem.minutes * up, overtime_min=plan.by_machine(plan.runs["overtime_min"]) * up)
-        done = evaluate(
-            true, plan.runs
-        ).schedule  # all of it, so that a set-up begun for the next shift is not left out
-        return done[done["shift"] == problem.shift_names[0]]
+        done = evaluate(true, plan.runs).schedule  # all of it, to keep a set-up begun for the next shift
+        return done.loc[done["shift"].eq(problem.shift_names[0])]
 
     def defects(self, outputs: pd.DataFrame) -> pd.DataFrame:
         """The scrap of some runs, given a row for each of their products, as rows of the defect log."""

@@ -77,7 +77,7 @@ def level_costs(state: State, index: int, shift: int, net: float) -> tuple[float
 
 @inner
 def _weighted_backlog(state: State, index: int, shift: int, missing: float) -> float:
-    """The missing pieces belong to the demands that fell due last. A stock below zero is no order, and weighs nothing."""
+    """The missing pieces belong to the demands that fell due last. Stock below zero is no order: it weighs nothing."""
     stock, weighted = state.stocks[index], 0.0
     for place in range(stock.first_demand + stock.demands - 1, stock.first_demand - 1, -1):
         demand = state.demands[place]

@@ -1,6 +1,6 @@
 """Pass a named tuple of arrays by reference in compiled code.
 
-Numba passes tuples by value: for the state, some 200 machine words on every call. By reference, the search both compiles
+Numba passes tuples by value: for the state, some 200 machine words on every call. By reference, the search compiles
 and runs several times faster. Fields are read as before, and the reference lives as long as the call that made it.
 """
 

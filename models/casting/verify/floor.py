@@ -129,7 +129,8 @@ class Floor:
         self.poured_kg[shift["shift"]][tool.facts.get("alloy", "")] += shots * tool.facts.get("shot_kg", 0)
         for product, cavities in tool.cavities.items():
             routing = self.tool_room.routing(tool, product, machine) or {}
-            good = run["shots"] * cavities * (1 - routing.get("scrap_rate", products[product]["scrap_rate"]))
+            scrap_rate = (products[product] | routing)["scrap_rate"]
+            good = run["shots"] * cavities * (1 - scrap_rate)
             self.good[product][number] += good
             if product == run["product"] and abs(run.get("good", good) - good) > TOLERANCE:
                 self._violate("good", run, f"{product} is said to give {run['good']:,.1f} good pieces, not {good:,.1f}")
