@@ -217,6 +217,16 @@ ORDERS = Table(
     required=True,
 )
 
+STOCK = Table(
+    "stock",
+    "A stock export. Its rows add up and replace the stock in products; a product with no row has none",
+    (
+        Column("product", "text", "The product's code", required=True),
+        Column("quantity", "number", "Good pieces", required=True, unit="pieces", at_least=None),
+        Column("step", "text", "The step for which the pieces are waiting; they do not count as stock"),
+    ),
+)
+
 PRODUCTION = Table(
     "production",
     "What was really cast",
@@ -297,5 +307,5 @@ CASTING_TABLES = {
         PINS,
     )
 }
-# The reader works dies, pattern and holidays into products, routings and shifts.
-PLANT_TABLES = CASTING_TABLES | {table.name: table for table in (DIES, PATTERN, HOLIDAYS)}
+# The reader works dies, stock, pattern and holidays into products, routings and shifts.
+PLANT_TABLES = CASTING_TABLES | {table.name: table for table in (DIES, STOCK, PATTERN, HOLIDAYS)}

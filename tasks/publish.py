@@ -95,5 +95,6 @@ def _manifest(night: Night, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
             **({"machining": night.machined.figures} if night.machined.figures else {}),
         },
         "notes": list(dict.fromkeys(note for part in told for note in part.notes)),
+        "set_aside": list(inputs.reading.set_aside),
         "warnings": [*inputs.warnings, *night.causes.warnings, *night.machined.warnings],
     }

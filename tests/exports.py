@@ -59,6 +59,38 @@ def save_plant(folder, toml=None, **tables):
     return folder
 
 
+WEEKLY = {
+    "products": "product,cycle_min,setup_min,cavities\nCOVER,1,60,2\nHUB,1,60,1\n",
+    "machines": "machine\nDC1\nDC2\n",
+    "routings": "product,machine\nCOVER,DC1\nHUB,DC2\n",
+    "pattern": "days,shift,start,end\nMon-Fri,day,08:00,20:00\nMon-Fri,night,20:00,08:00\n",
+    "orders": "order,product,quantity,due\nSO1,COVER,1000,2027-01-08\n",
+}
+
+
+def read_weekly(folder, files, toml="", **overrides):
+    """A plant of two products and two shifts a day, on Wednesday 6 January 2027. `files` replace its tables."""
+    for table, content in WEEKLY.items():
+        if not any(name.startswith(table) for name in files):
+            save(folder / f"{table}.csv", content)
+    for name, content in (files | {"plant.toml": toml}).items():
+        if content is not None:
+            save(folder / name, content)
+    return read_plant(folder, overrides, "2027-01-06 08:00")
+
+
+def totals(reading):
+    """Pieces to deliver, shots cast and bad pieces."""
+    plant = reading.plant
+    orders = plant.orders[plant.orders["status"] == "open"]
+    owed = (orders["quantity"] - orders["delivered"]).clip(lower=0).sum()
+    return owed, plant.production["shots"].sum(), plant.defects["quantity"].sum()
+
+
+def notes(reading):
+    return " ".join(note for report in reading.files for note in report.notes)
+
+
 def delimited(rows, separator=",", **options):
     text = io.StringIO()
     csv.writer(text, delimiter=separator, **options).writerows(rows)

@@ -10,7 +10,10 @@ import pandas as pd
 
 from meltplan.data.reading import limits
 from meltplan.data.reading.codes import fold, resolve, respell
+from meltplan.data.reading.config import CONFIG, line
+from meltplan.data.reading.evidence import SURE_LEAD, lead_of_calendar_dates
 from meltplan.data.reading.findings import FILE, Findings, Row, quote
+from meltplan.data.reading.forms import CLOCK_ONLY
 from meltplan.data.reading.pattern import expand
 from meltplan.data.reading.sheet import each
 from meltplan.data.reading.study import Frames
@@ -19,6 +22,7 @@ from meltplan.data.reading.zones import clock_change_min
 DAY = pd.Timedelta(days=1)
 HISTORY = ("production", "defects", "plan")
 BY_SHIFT = (*HISTORY, "availability", "pins")
+NIGHT_DATES = {"calendar": "the calendar's", "shift": "the day on which the shift started"}
 NUMBERED = re.compile(r"(?:shift|schicht|s|#)?([1-9])(?:st|nd|rd|th|\.)?(?:shift|교대|조)?")
 
 
@@ -73,7 +77,9 @@ def roll_pattern(frames: Frames, within: Window, zone: tzinfo | None, findings: 
     frames["defects"]["cast_shift"] = cast_in.mask(_days_named(cast_in) < begin.normalize())
 
 
-def find_shifts(table: str, frame: pd.DataFrame, shifts: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+def find_shifts(
+    table: str, frame: pd.DataFrame, shifts: pd.DataFrame, night_date: str | None, findings: Findings
+) -> pd.DataFrame:
     """Name each row's shift, which it may give by name, by date and number or label, or by a time."""
     if frame.empty:
         return frame
@@ -81,8 +87,9 @@ def find_shifts(table: str, frame: pd.DataFrame, shifts: pd.DataFrame, findings:
     found = respell(label, names)
     frame = frame.assign(time=frame["time"].fillna(_times_named(label.where(found.isna()))))
     dated = frame["date"].notna() | frame["time"].notna()
-    misdated = [file for file, column in findings.refused if column in ("date", "time")]
-    resolve(frame[found.isna() & ~dated & ~frame[FILE].isin(misdated)], "shift", names, "shifts", findings)
+    resolve(
+        frame[found.isna() & ~dated & ~findings.explains(frame, "date", "time")], "shift", names, "shifts", findings
+    )
     if "cast_shift" in frame:
         frame["cast_shift"] = resolve(frame, "cast_shift", names, "shifts", findings, required=False)
     if not dated.any() or shifts.empty or shifts[["start", "end"]].isna().any(axis=None):
@@ -90,16 +97,53 @@ def find_shifts(table: str, frame: pd.DataFrame, shifts: pd.DataFrame, findings:
     # Beside a date, 2 is that day's second shift, even if another is named 2.
     sought = frame[dated & (found.isna() | each(label.fillna(""), lambda text: fold(text).isdigit(), "bool"))]
     by_date = _in_day(sought, shifts, any_will_do=table == "defects").reindex(sought.index)
+    by_date = _past_midnight(table, sought, by_date, shifts, night_date, findings)
     found = by_date.fillna(_at_time(sought["time"], shifts)).reindex(frame.index).fillna(found)
     early = _report_lost(table, frame[dated & found.isna()], shifts["start"].min(), findings)
     return frame.assign(shift=found).drop(index=early)
+
+
+def _past_midnight(
+    table: str, rows: pd.DataFrame, named: pd.Series, shifts: pd.DataFrame, stated: str | None, findings: Findings
+) -> pd.Series:
+    """The night shift of the 5th at 02:00 began on the 5th, or on the 4th if the log has the calendar's dates."""
+    rows = rows[rows["date"].notna() & rows["time"].notna() & rows["shift"].notna()]
+    if rows.empty or CLOCK_ONLY not in rows:
+        return named
+    ends = shifts.drop_duplicates("shift").set_index("shift")["end"]
+    eve = _in_day(rows.assign(date=rows["date"] - DAY), shifts, any_will_do=False).reindex(rows.index)
+    rows = rows.assign(
+        fits_calendar=rows["time"] <= ends.reindex(eve).to_numpy(),
+        fits_shift=(rows["time"] + DAY <= ends.reindex(named[rows.index]).to_numpy()) & rows[CLOCK_ONLY].eq(True),
+        eve_is_known=rows["date"] > shifts["start"].min(),
+    )
+    for file, log in rows.groupby(FILE, sort=False):
+        doubtful = log[log["fits_calendar"] & named[log.index].notna()]
+        if len(doubtful) and (stated or _night_date(table, str(file), log, doubtful, findings)) == "calendar":
+            named = named.mask(named.index.isin(doubtful.index), eve)
+    return named
+
+
+def _night_date(table: str, file: str, log: pd.DataFrame, doubtful: pd.DataFrame, findings: Findings) -> str:
+    """Chosen once for a file: as production, a log of shots has more rows to judge by than as defects."""
+    if file not in findings.night_dates:
+        lead = lead_of_calendar_dates(log)
+        meant, other = ("calendar", "shift") if lead > 0 else ("shift", "calendar")
+        told = f"after midnight, the date was taken to be {NIGHT_DATES[meant]}"
+        if abs(lead) >= SURE_LEAD:
+            findings.note(table, file, told)
+        else:
+            mend = f"At the top of {CONFIG}, write {line('night_date', meant)} or {line('night_date', other)}"
+            findings.doubt(doubtful, "date", f"{told}, though it may be {NIGHT_DATES[other]}", mend)
+        findings.night_dates[file] = meant
+    return findings.night_dates[file]
 
 
 def _report_lost(table: str, lost: pd.DataFrame, first: pd.Timestamp, findings: Findings) -> pd.Index:
     """Rows for which there is no shift. A log may begin before the calendar; those rows are given back."""
     early = (table in HISTORY) & ((lost["time"] < first) | (lost["date"] < first.normalize()))
     problem = "it is from before the first shift, and was left out"
-    findings.doubt(lost[early], None, problem, "Add earlier shifts to use it")
+    findings.doubt(lost[early], None, problem, "Add earlier shifts to use it", "old rows")
     for column, rows in (("time", lost["time"].notna()), ("shift", lost["time"].isna())):
         findings.refuse(lost[rows & ~early], column, _no_such_shift, "Correct it, or add that shift to shifts")
     return lost.index[early]

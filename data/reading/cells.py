@@ -7,14 +7,18 @@ import numpy as np
 import pandas as pd
 
 from meltplan.data.reading import dates, units
-from meltplan.data.reading.config import CONFIG, TableMap
+from meltplan.data.reading.choice import Field
+from meltplan.data.reading.config import CONFIG, TableMap, line
+from meltplan.data.reading.evidence import swapped_by_a_spreadsheet
 from meltplan.data.reading.findings import FILE, ROW, Findings, quote, suggest
 from meltplan.data.reading.headers import choose
-from meltplan.data.reading.layout import Field
 from meltplan.data.reading.numbers import LARGEST, Number, marks_shown, read_number, settle_mark
-from meltplan.data.reading.sheet import Sheet, each
+from meltplan.data.reading.sheet import UNCALCULATED, Sheet, each
 from meltplan.data.reading.vocabulary import NO_VALUE
 from meltplan.models.columns import Column
+
+FAILURES = ("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!")
+BENEFIT_OF_A_UNIT = 4  # a value whose unit is written down may be this many times outside what is usual
 
 
 def offset_of(column: str) -> str:
@@ -58,13 +62,13 @@ class Converter:
 
     def _words(self, name: str) -> pd.Series:
         text, column = self.texts[name], self.fields[name].column
-        failed = text.str.fullmatch(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|FORMULA)") & column.required
+        failed = text.isin([UNCALCULATED, *(FAILURES if column.required else ())])
         self._refuse(name, failed, "is a formula's failure", "Mend the formula, and save it from Excel")
         if not column.choices:
             return text.mask((text == "") | failed)
         chosen = each(text, lambda word: choose(column, word))
         listed = f"Use one of {', '.join(column.choices)}; or translate it with replace in {CONFIG}"
-        unknown = chosen.isna() & (text != "") & ~text.str.lower().isin(NO_VALUE)
+        unknown = chosen.isna() & ~failed & (text != "") & ~text.str.lower().isin(NO_VALUE)
         self._refuse(name, unknown, "is not a choice", lambda word: suggest(word, column.choices, listed))
         return chosen
 
@@ -98,11 +102,15 @@ class Converter:
             if broken.any():
                 self._refuse(name, broken & values.notna(), rule, "Correct it")
                 values = values.mask(broken)
-        if column.usual:
-            in_seconds = column.name == "cycle_min" and values.median() > column.usual[1]
+        if column.usual and name not in self.mapping.units:
+            stated = self.fields[name].unit or any(number.unit for number in self._numbers[name].values())
+            slack = BENEFIT_OF_A_UNIT if stated and column.below is None else 1
+            least, most = column.usual[0] / slack, column.usual[1] * slack
+            in_seconds = column.name == "cycle_min" and not stated and values.median() > most
             problem = "looks like seconds, but was read as minutes" if in_seconds else "is unlikely"
-            mend = f"If it is in another unit, name that in the header or under units in {CONFIG}"
-            self._doubt(name, (values > 0) & ~values.between(*column.usual), problem, mend)
+            unit = line(f"units.{name}", self.fields[name].unit or column.unit or "share")
+            mend = f"Correct it, or give its unit for the table in {CONFIG}; if it is right, that is {unit}"
+            self._doubt(name, (values > 0) & ~values.between(least, most), problem, mend)
         return values.round() if column.kind == "whole" else values
 
     def _is_typed(self, name: str) -> pd.Series:
@@ -111,7 +119,11 @@ class Converter:
             return pd.Series(False, index)
         if self.sheet.numeric is None or name in self.mapping.replace:
             return pd.Series(False, index)
-        return self.sheet.numeric[places[0]].loc[index] & (self.sheet.cells[places[0]].loc[index] != "")
+        return (
+            self.sheet.numeric[places[0]].loc[index]
+            & (self.sheet.cells[places[0]].loc[index] != "")
+            & (self.texts[name] != "")
+        )
 
     @cached_property
     def _numbers(self) -> dict[str, dict[str, Number]]:
@@ -136,7 +148,7 @@ class Converter:
         rows, setting = self._rows(name, self.texts[name] == doubtful[0]).head(1), 'decimal = "." or decimal = ","'
         if mark is None:
             either = " or ".join(f"{value:g}" for value in sorted(numbers[doubtful[0]].values.values()))
-            self.findings.refuse(rows, name, f"{doubtful[0]!r} may be {either}", f"Set {setting} in {CONFIG}")
+            self._refuse_column(name, rows, f"{doubtful[0]!r} may be {either}", f"Set {setting} in {CONFIG}")
             return None
         reading = f"{doubtful[0]!r} was read as {numbers[doubtful[0]].values[mark]:g}"
         if not sure:
@@ -200,9 +212,19 @@ class Converter:
             if doubtful and order is None:
                 rows = self._rows(name, self._times[name]["day"] == doubtful).head(1)
                 problem = f"{doubtful!r} may have its day or its month first, and no date in the column tells which"
-                self.findings.refuse(rows, name, problem, f'Set date_order = "dmy" or "mdy" in {CONFIG}')
+                self._refuse_column(name, rows, problem, f'Set date_order = "dmy" or "mdy" in {CONFIG}')
             elif doubtful and order in days[doubtful]:
                 self.notes.append(f"{self.fields[name].title}: {doubtful!r} was read as {days[doubtful][order]}")
+            if swapped := swapped_by_a_spreadsheet(days):
+                day = days[swapped]["ymd"]
+                problem = (
+                    f"a spreadsheet may have swapped day and month: every real date has a day up to 12, and every date "
+                    f"left as text a day over 12, so {day} may mean {day.replace(month=day.day, day=day.month)}"
+                )
+                mend = "Use the export as it came, without saving it from a spreadsheet, or type the dates again"
+                self.findings.doubt(
+                    self._rows(name, self._times[name]["day"] == swapped), name, problem, mend, "swapped dates"
+                )
         return orders
 
     def _rows(self, name: str, which: pd.Series) -> pd.DataFrame:
@@ -211,8 +233,16 @@ class Converter:
 
     def _refuse(self, name: str, which: pd.Series, problem: str, mend: str | Callable[[str], str]) -> None:
         if which.any():
+            unsaved, which = which & (self.texts[name] == UNCALCULATED), which & (self.texts[name] != UNCALCULATED)
+            cause = "the cell's formula was saved without its value"
+            self.findings.refuse(self._rows(name, unsaved), name, cause, "Open the file in Excel and save it")
             mending = mend if isinstance(mend, str) else lambda row: mend(row["text"])
             self.findings.refuse(self._rows(name, which), name, lambda row: f"{quote(row['text'])} {problem}", mending)
+
+    def _refuse_column(self, name: str, rows: pd.DataFrame, problem: str, mend: str) -> None:
+        """The first of the rows is only an example, so setting it aside would mend nothing."""
+        self.findings.fault(self.sheet.name, problem, mend, int(rows[ROW].iloc[0]), name)
+        self.findings.unread_columns.add((self.sheet.name, name))
 
     def _doubt(self, name: str, which: pd.Series, problem: str, mend: str) -> None:
         if which.any():

@@ -1,6 +1,7 @@
 """plant.toml and --set: the settings, and how the plant's own files map onto tables."""
 
 import codecs
+import json
 import re
 import tomllib
 from collections.abc import Collection, Iterable, Mapping
@@ -11,11 +12,11 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, SecretStr, ValidationError
 
 from meltplan.data.reading.encoding import decode
-from meltplan.data.reading.findings import Findings, suggest
+from meltplan.data.reading.findings import CONFIG as CONFIG
+from meltplan.data.reading.findings import Doubt, Findings, suggest
 from meltplan.models.errors import Fault, InputError
 from meltplan.models.machining.tables import STUDIES
 
-CONFIG = "plant.toml"
 Model = TypeVar("Model", bound=BaseModel)
 
 
@@ -27,7 +28,11 @@ def _known_encoding(name: str) -> str:
     return codecs.lookup(name).name
 
 
-Texts = Annotated[tuple[str, ...], BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])]
+def _as_list(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Texts = Annotated[tuple[str, ...], BeforeValidator(_as_list)]
 
 
 class Dialect(BaseModel):
@@ -39,13 +44,22 @@ class Dialect(BaseModel):
         default=None, description="Whether 04/01/2027 has its day first"
     )
     decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark in 1.234 and 1,234")
+    night_date: Literal["shift", "calendar"] | None = Field(
+        default=None, description="Whether a log's date after midnight is the shift's first day or the calendar's"
+    )
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = Field(
         default=None, description="The code page of files that are not Unicode, such as cp949"
     )
 
 
 class ReaderSettings(Dialect):
-    ignore: Texts = Field(default=(), description="Files to leave alone; * stands for any text")
+    ignore: Texts = Field(default=(), description="Files or sheets to leave alone; * stands for any text")
+    accept: Annotated[tuple[Doubt, ...], BeforeValidator(_as_list)] = Field(
+        default=(), description="Kinds of warning that you have looked into, and that are to end"
+    )
+    set_aside_rows: int = Field(
+        default=0, ge=0, description="Most faulty rows of orders, stock and logs to leave out and list, and still plan"
+    )
     since: date | None = Field(
         default=None, description="The first day of a weekly pattern: the day of the opening stock and orders"
     )
@@ -64,6 +78,11 @@ class TableMap(Dialect):
     keep: dict[str, Texts] = Field(default={}, description="Read only rows with one of these values under a header")
     skip: dict[str, Texts] = Field(default={}, description="Leave out rows with one of these values under a header")
     reasons: Texts = Field(default=(), description="In a defect log, the headers that each count one reason")
+    unread: Texts = Field(default=(), description="Headers to leave unread, with no warning")
+    exports: Literal["replace", "add"] | None = Field(
+        default=None, description="Whether the newest of several exports replaces the older; found if blank"
+    )
+    counter: bool = Field(default=False, description="A log's counts are running totals, so each row counts its rise")
     url: SecretStr | None = Field(default=None, description="A SQLAlchemy URL; ${NAME} is an environment variable")
     password_env: str | None = Field(default=None, description="The environment variable that holds its password")
     query: str | None = Field(default=None, description="The SELECT that gives the table, in place of files")
@@ -103,6 +122,16 @@ class _Source:
         found = re.compile(rf"^[ \t]*(\[(tables\.)?)?\"?{re.escape(key)}\b", re.M).search(self.text, start)
         row = self.text.count("\n", 0, found.start()) + 1 if found else None
         return Fault(f"{CONFIG} [{self.section}]" if self.section else CONFIG, problem, mend, row)
+
+
+def line(key: str, value: object) -> str:
+    """A line of plant.toml. JSON spells texts, numbers and lists as TOML does."""
+    return f"{key} = {json.dumps(value, ensure_ascii=False)}".replace("\x7f", "\\u007f")
+
+
+def under(table: str, *lines: str) -> str:
+    """The advice to write one of these lines."""
+    return f"Under [tables.{table}] in {CONFIG}, write {' or '.join(lines)}"
 
 
 def parse_overrides(pairs: Iterable[str]) -> dict[str, Any]:

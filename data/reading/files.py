@@ -1,6 +1,7 @@
 """A plant's files. Each is read once, so that its hash is of the very bytes that were planned from."""
 
 import hashlib
+import struct
 import time
 import zipfile
 import zlib
@@ -10,6 +11,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from xml.etree.ElementTree import ParseError
+from xml.parsers.expat import ExpatError
 
 import pyarrow as pa
 from python_calamine import CalamineError, PasswordError
@@ -26,6 +28,7 @@ from meltplan.models.errors import Fault, InputError, PassingError
 WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 PARQUET = (".parquet", ".pq")
 SUFFIXES = (".csv", ".tsv", ".tab", ".txt", *WORKBOOKS, *PARQUET)
+UNPARSED = (ParseError, ExpatError, struct.error)
 FRESH_SECONDS = 35  # a broken file this young may still be being written; a task's retries outlast it
 
 
@@ -103,7 +106,7 @@ class File:
             yield
         except PasswordError:
             raise InputError([Fault(self.name, "it has a password", "Save a copy without one")]) from None
-        except (CalamineError, zipfile.BadZipFile, zlib.error, ParseError, pa.ArrowException, OSError, EOFError):
+        except (CalamineError, zipfile.BadZipFile, zlib.error, *UNPARSED, pa.ArrowException, OSError, EOFError):
             raise self._broken("it is damaged or cut short") from None
 
     def _broken(self, problem: str) -> Exception:

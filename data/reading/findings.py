@@ -2,20 +2,42 @@
 
 import difflib
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
 from meltplan.models.errors import Fault, InputError
 
+CONFIG = "plant.toml"
 FILE, ROW = "_file", "_row"  # every row carries where it came from until the reading is over
 ROWS_NAMED = 20  # for one kind of fault; the rest are counted
 
 Row = Mapping[Hashable, Any]
 Words = str | Callable[[Row], str]
+# What may well be right, so that only the user can end its warning: by listing it under accept.
+Doubt = Literal[
+    "corrections",
+    "due at midnight",
+    "empty file",
+    "far dates",
+    "further lines",
+    "hidden rows",
+    "long shift",
+    "negative stock",
+    "old rows",
+    "output",
+    "repeated rows",
+    "scrap",
+    "stock not listed",
+    "swapped dates",
+    "totals",
+    "unfinished stock",
+    "unknown stock",
+]
 
 
 @dataclass
@@ -24,6 +46,12 @@ class Findings:
     warnings: list[str] = field(default_factory=list)
     headers: dict[tuple[str, str], str] = field(default_factory=dict)  # (file, column) -> the file's own word for it
     refused: defaultdict[tuple[str, str | None], set[int]] = field(default_factory=lambda: defaultdict(set))
+    unread_columns: set[tuple[str, str]] = field(default_factory=set)  # (file, column) that a fault left blank
+    notes: defaultdict[tuple[str, str], list[str]] = field(default_factory=lambda: defaultdict(list))  # (table, file)
+    night_dates: dict[str, str] = field(default_factory=dict)  # by file, as they were found
+    accepted: Collection[Doubt] = ()
+    rows_named: int = ROWS_NAMED
+    _told: set[tuple[str, ...]] = field(default_factory=set)
 
     def place(self, file: str, problem: str, mend: str, row: int | None = None, column: str | None = None) -> Fault:
         return Fault(file, problem, mend, row, column and self.headers.get((file, column), column))
@@ -31,21 +59,52 @@ class Findings:
     def fault(self, file: str, problem: str, mend: str, row: int | None = None, column: str | None = None) -> None:
         self.faults.append(self.place(file, problem, mend, row, column))
 
-    def warn(self, file: str, problem: str, mend: str, row: int | None = None, column: str | None = None) -> None:
-        self.warnings.append(str(self.place(file, problem, mend, row, column)))
+    def warn(
+        self,
+        file: str,
+        problem: str,
+        mend: str,
+        row: int | None = None,
+        column: str | None = None,
+        kind: Doubt | None = None,
+    ) -> None:
+        if kind not in self.accepted:
+            accept = f'. If all is well, add "{kind}" to the list accept in {CONFIG}' if kind else ""
+            self.warnings.append(str(self.place(file, problem, mend + accept, row, column)))
+
+    def explains(self, rows: pd.DataFrame, *columns: str) -> np.ndarray:
+        """For each row, whether a fault has been reported that leaves it blank in one of the columns."""
+        found = np.zeros(len(rows), bool)
+        for file, column in {*self.refused, *self.unread_columns}:
+            if column in columns:
+                everywhere = (file, column) in self.unread_columns
+                found |= (rows[FILE] == file) & (rows[ROW].isin(self.refused.get((file, column), ())) | everywhere)
+        return np.asarray(found)
+
+    def note(self, table: str, file: str, text: str) -> None:
+        """How a doubt was settled. `check` shows it under the file."""
+        self.notes[table, file].append(text)
+
+    def is_news(self, *subject: str) -> bool:
+        """True only once, for what would be the same in each of a table's many files."""
+        new = subject not in self._told
+        self._told.add(subject)
+        return new
 
     def refuse(self, rows: pd.DataFrame, column: str | None, problem: Words, mend: Words) -> None:
         """A fault for each of the rows."""
         if rows.empty:
             return
-        self.faults += self._about(rows, column, problem, mend, ROWS_NAMED)
+        self.faults += self._about(rows, column, problem, mend, self.rows_named)
         for file, numbers in rows.groupby(FILE)[ROW]:
             self.refused[str(file), column].update(numbers.tolist())
 
-    def doubt(self, rows: pd.DataFrame, column: str | None, problem: Words, mend: Words) -> None:
+    def doubt(
+        self, rows: pd.DataFrame, column: str | None, problem: Words, mend: Words, kind: Doubt | None = None
+    ) -> None:
         """One warning for all of the rows."""
-        if not rows.empty:
-            self.warnings += map(str, self._about(rows, column, problem, mend, 1))
+        for about in () if rows.empty else self._about(rows, column, problem, mend, 1):
+            self.warn(about.file, about.problem, about.mend, about.row, column, kind)
 
     @contextmanager
     def gathering(self) -> Iterator[None]:
@@ -79,6 +138,11 @@ def nearest(word: str, names: Iterable[str], likeness: float = 0.7) -> str | Non
 
 def count(number: int, thing: str) -> str:
     return f"{number:,} {thing}{'s' * (number != 1)}"
+
+
+def listed(texts: Iterable[str]) -> str:
+    *others, last = map(quote, texts)
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def quote(text: str) -> str:

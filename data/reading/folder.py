@@ -9,25 +9,29 @@ from pathlib import Path
 import pandas as pd
 
 from meltplan.data.reading import limits
-from meltplan.data.reading.config import CONFIG, load_config
+from meltplan.data.reading.config import CONFIG, line, load_config, under
+from meltplan.data.reading.exports import SNAPSHOTS, current_exports
 from meltplan.data.reading.files import File
-from meltplan.data.reading.findings import FILE, ROW, Findings, suggest
-from meltplan.data.reading.headers import Header, find_header, plain, words
-from meltplan.data.reading.layout import check_map
+from meltplan.data.reading.findings import FILE, ROW, ROWS_NAMED, Findings, listed, suggest
+from meltplan.data.reading.headers import Header, find_header
 from meltplan.data.reading.part import FileReport, Part, read_part, with_every_column
 from meltplan.data.reading.sheet import Sheet
-from meltplan.data.reading.sources import LOOSE, Source, find_sources
-from meltplan.data.reading.vocabulary import FOR_PEOPLE, PUT_ASIDE
+from meltplan.data.reading.sources import LOOSE, SHARED, Source, find_sources
+from meltplan.data.reading.unread import check_map
+from meltplan.data.reading.vocabulary import FILLERS, FOR_PEOPLE, NO_LONGER_OPEN, PUT_ASIDE, plain, words
 from meltplan.models.columns import Table
 from meltplan.models.errors import Fault, InputError
 from meltplan.models.machining.tables import MACHINING_TABLES
-from meltplan.models.tables import PLANT_TABLES
+from meltplan.models.tables import PLANT_TABLES, PRODUCTS, ROUTINGS
 
 LOGS = ("production", "defects")
 
 
 class Folder:
-    def __init__(self, path: Path | str, overrides: Mapping[str, object], tables: Iterable[Table] = ()) -> None:
+    def __init__(
+        self, path: Path | str, overrides: Mapping[str, object], tables: Iterable[Table] = (), configured: bool = True
+    ) -> None:
+        """Unless it is `configured`, the folder's plant.toml is not read."""
         self.path = Path(path).expanduser().absolute()
         if not self.path.exists():
             raise InputError([Fault(str(path), "there is no such folder or file", "Give a plant's folder or workbook")])
@@ -39,13 +43,34 @@ class Folder:
         self.hashes: dict[str, str] = {}
         self.modified: dict[str, datetime] = {}
         self.reports: list[FileReport] = []
+        self.opened: set[str] = set()  # sheets that were read, or gave way to a newer export
         self.unsound: set[str] = set()  # tables with a file or column missing, against which nothing can be checked
         self.known = PLANT_TABLES | MACHINING_TABLES | {table.name: table for table in tables}
-        self.config = load_config(self._config_bytes(), overrides, self.known, self.findings)
+        self.config = load_config(self._config_bytes() if configured else b"", overrides, self.known, self.findings)
+        self.findings.accepted = self.config.reader.accept
+        self.findings.rows_named = max(ROWS_NAMED, self.config.reader.set_aside_rows)
         self.sources = find_sources(self.path, self.config, self.known, self.findings)
 
     def has(self, table: str) -> bool:
         return bool(self.sources.of[table] or self.config.map_for(table).query)
+
+    @property
+    def routes_by_tonnage(self) -> bool:
+        """Whether what has been read so far gives the machines a tonnage, and something may give the products one."""
+        sized = {report.table for report in self.reports if "tonnage" in report.columns.values()}
+        return "machines" in sized and ("products" in sized or self.has("dies"))
+
+    def read_routings(self) -> pd.DataFrame:
+        """The sheet of products may name their machines too. Its times are then the products' own."""
+        if not self.has("routings") and not self.routes_by_tonnage:
+            self.sources.of["routings"] = [source._replace(naming=SHARED) for source in self.sources.of["products"]]
+        mapping, shared = self.config.map_for("routings"), {source.name for source in self.sources.of["routings"]}
+        reports = [report for report in self.reports if report.file in shared]
+        if read := {title: meant for report in reports for title, meant in report.columns.items()}:
+            columns = {meant: title for title, meant in read.items() if meant == "product"} | mapping.columns
+            unread = (*mapping.unread, *read)
+            self.config.maps["routings"] = mapping.model_copy(update={"columns": columns, "unread": unread})
+        return self.read(ROUTINGS)
 
     def read(self, table: Table) -> pd.DataFrame:
         """The rows of all the table's files in turn, typed but not yet checked against other tables."""
@@ -53,7 +78,7 @@ class Folder:
         check_map(table, mapping, self.findings)
         if table.required and not table.unless and not self.has(table.name):
             self._recognise(table)
-        sheets = list(self._sheets(table))
+        sheets = current_exports(table.name, list(self._sheets(table)), mapping, self.findings)
         opened = len(self.findings.faults) == faults_before
         parts = [read_part(sheet, header, table, mapping, self.findings) for sheet, header in sheets]
         if not opened or not all(part and part.whole for part in parts) or (mapping.files and not parts):
@@ -73,14 +98,23 @@ class Folder:
         self.findings.fault(self.name, f"there is no {table.name} table", suggest(table.name, stems, mend))
 
     def warn_of_strays(self) -> None:
-        read = {report.file for report in self.reports}
+        read = self.opened | {report.file for report in self.reports}
         for source in self.sources.strays:
             if source.name not in read and plain(source.title or "") not in FOR_PEOPLE:
-                mend = f"If it holds a table, name it for that or map it in {CONFIG}; if not, list it under ignore"
+                ignore = line("ignore", [source.name])
+                mend = f"If it holds a table, name it for that or map it in {CONFIG}; if not, write {ignore} at its top"
                 stem = source.file.path.stem if source.name == source.file.name else source.title or ""
                 self.findings.warn(source.name, "it was not read", suggest(stem, self.known, mend))
         for name in self.sources.unreadable:
-            self.findings.warn(name, "it could not be opened", "If it holds a table, save it again")
+            mend = f"If it holds a table, save it again; if not, write {line('ignore', [name])} at the top of {CONFIG}"
+            self.findings.warn(name, "it could not be opened", mend)
+
+    def peek(self, table: Table, source: Source) -> Header | None:
+        """The header that a sheet would have as this table; None if it cannot be opened."""
+        try:
+            return self._open(table, source)[1]
+        except InputError:
+            return None
 
     def _config_bytes(self) -> bytes:
         found = [path for path in self.root.iterdir() if path.name.lower() in (CONFIG, f"{CONFIG}.txt")]
@@ -101,22 +135,54 @@ class Folder:
         for file, sources in groupby(self.sources.of[table.name], lambda source: source.file):
             with self.findings.gathering():
                 if table.name in LOGS and file.is_empty:
-                    self.findings.warn(file.name, "it is empty", "If there was something to report, export it again")
+                    mend = "If there was something to report, export it again"
+                    self.findings.warn(file.name, "it is empty", mend, kind="empty file")
                 else:
                     yield from self._fitting(table, file, list(sources))
+        for source in self.sources.passed_over[table.name]:
+            if (header := self.peek(table, source)) and header.fit == 1:
+                why = "it is hidden" if source.is_hidden else "it seems to be put aside"
+                ignore = f"If that is right, write {line('ignore', [source.name])} at the top of {CONFIG}"
+                mend = f"{ignore}; if not, list it under sheet in [tables.{table.name}]"
+                self.findings.warn(source.name, f"it was not read, as {why}", mend)
 
     def _fitting(self, table: Table, file: File, sources: list[Source]) -> list[tuple[Sheet, Header]]:
         """Of a file's sheets, those whose header fits best; the rest are notes or summaries."""
-        opened = [self._open(table, source) for source in sources]
-        best = max(header.fit for _, header in opened)
+        opened = {source: self._open(table, source) for source in sources}
+        best = max(header.fit for _, header in opened.values())
+        if best < 1 and all(source.naming == SHARED for source in sources):
+            return []
         if best <= 0.5 and all(source.naming == LOOSE for source in sources):
             self.sources.strays += sources
+            return []
+        if table is PRODUCTS and self._is_stock_export(sources, [header for _, header in opened.values()]):
+            self.sources.of["stock"] += [
+                s for s in sources if s._replace(naming=SHARED) not in self.sources.of["stock"]
+            ]
             return []
         self.hashes[file.name] = file.sha256
         changed = datetime.fromtimestamp(file.path.stat().st_mtime)
         self.modified[table.name] = max(changed, self.modified.get(table.name, changed))
-        self.sources.strays += [s for s, (_, header) in zip(sources, opened, strict=True) if 0 < header.fit < best]
-        return [(sheet, header) for sheet, header in opened if header.fit == best][: None if best else 1]
+        self.sources.strays += [source for source, (_, header) in opened.items() if 0 < header.fit < best]
+        fitting = [source for source, (_, header) in opened.items() if header.fit == best][: None if best else 1]
+        self.opened |= {source.name for source in fitting}
+        if not self.config.map_for(table.name).sheet:
+            self._warn_of_sheets(table, file, fitting)
+        return [opened[source] for source in fitting]
+
+    def _is_stock_export(self, sources: list[Source], headers: list[Header]) -> bool:
+        """One of several files of products that has nothing but the stock."""
+        beside_others = len(sources) < len(self.sources.of["products"])
+        return beside_others and all({*header.matches} == {"product", "stock"} for header in headers)
+
+    def _warn_of_sheets(self, table: Table, file: File, sources: list[Source]) -> None:
+        titles = [source.title or "" for source in sources]
+        mend = under(table.name, line("sheet", titles))
+        if any(source.is_hidden for source in sources):
+            self.findings.warn(sources[0].name, f"it is hidden, but was read, as no other sheet has {table.name}", mend)
+        kinds = {tuple(w for w in words(title) if not w.isdigit() and w not in FILLERS) for title in titles}
+        if table.name in SNAPSHOTS and len(kinds) > 1 and self.findings.is_news(table.name, *titles):
+            self.findings.warn(file.name, f"the sheets {listed(titles)} were added together", f"{mend}, or fewer")
 
     def _open(self, table: Table, source: Source) -> tuple[Sheet, Header]:
         mapping = self.config.map_for(table.name)
@@ -127,9 +193,9 @@ class Folder:
         """No file is named for the table; take the only one that has its columns, if they are distinctive."""
         required, fitting = {column.name for column in table.columns if column.required}, []
         for source in self.sources.strays if len(required) >= 3 else ():
-            with Findings().gathering():
-                if not set(words(source.name)) & PUT_ASIDE and required <= set(self._open(table, source)[1].matches):
-                    fitting.append(source)
+            in_use = not source.is_hidden and not set(words(source.name)) & (PUT_ASIDE | NO_LONGER_OPEN)
+            if in_use and (header := self.peek(table, source)) and required <= set(header.matches):
+                fitting.append(source)
         if len(fitting) == 1:
             self.sources.of[table.name] = fitting
             mend = f"Name it {table.name}, or map it in {CONFIG}"

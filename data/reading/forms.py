@@ -4,15 +4,19 @@ from collections.abc import Callable
 
 import pandas as pd
 
+from meltplan.data.reading import dates
 from meltplan.data.reading.cells import Converter, offset_of
-from meltplan.data.reading.findings import FILE, ROW, Findings, count
-from meltplan.data.reading.headers import CHILD_TABLE, plain
-from meltplan.data.reading.layout import TALLY, Field
+from meltplan.data.reading.choice import Field
+from meltplan.data.reading.config import CONFIG, line, under
+from meltplan.data.reading.findings import FILE, ROW, Findings, count, quote
+from meltplan.data.reading.headers import CHILD_TABLE
 from meltplan.data.reading.sheet import each
-from meltplan.data.reading.vocabulary import NOT_FIRM
+from meltplan.data.reading.vocabulary import MARKS, NO_VALUE, NOT_FIRM, TICKS, plain
 from meltplan.models.columns import Table
 
 DAY = pd.Timedelta(days=1)
+CLOCK_ONLY = "_clock_only"  # marks a time that took its day from the row's date
+IN_SHOTS = "_in_shots"  # marks defects that are counted in shots, until the cavities are known
 
 
 def reshape(table: Table, frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
@@ -28,6 +32,8 @@ def _date_or_time(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
         return frame
     when, bare = frame[given[0]], converter.is_bare_date(given[0])
     date = frame["date"].fillna(when.where(bare)) if len(given) == 2 else when.where(bare)
+    if len(given) == 2:
+        frame[CLOCK_ONLY] = converter.is_time_of_day("time")
     return frame.assign(date=date, time=when.mask(bare)).rename(columns={offset_of(given[0]): offset_of("time")})
 
 
@@ -43,18 +49,64 @@ def carry_orders_down(texts: pd.DataFrame, fields: dict[str, Field], file: str, 
             texts[name] = texts[name].mask(further & (texts[name] == ""), above)
     if not as_child:
         rows = pd.DataFrame({FILE: file, ROW: texts.index[further & (texts["order"] != "")]})
-        findings.doubt(rows, "order", "it was read as a further line of the order above", "Fill it in to be sure")
+        findings.doubt(rows, "order", "it was read as a further line of the order above", "Fill it in", "further lines")
+
+
+def _one_below_another(frame: pd.DataFrame, converter: Converter, name: str, cells: str) -> pd.DataFrame:
+    """A row for each cell that is not 0 in the columns across: the header under `name`, and the cell under `cells`."""
+    across = {key: field.title for key, field in converter.fields.items() if field.across}
+    rest = frame.drop(columns=[*across])
+    rows = [rest.assign(**{name: title}).assign(**{cells: frame[key]})[frame[key] > 0] for key, title in across.items()]
+    return pd.concat(rows).sort_index(kind="stable")
+
+
+def _schedule(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
+    days = {field.title: dates.read_day(field.title) for field in converter.fields.values() if field.across}
+    order = converter.mapping.date_order or dates.settle_order(days, ())
+    if unsure := [title for title, day in days.items() if order not in day]:
+        problem = f"the header {quote(unsure[0])} may have its day or its month first"
+        converter.findings.fault(converter.sheet.name, problem, f'Set date_order = "dmy" or "mdy" in {CONFIG}')
+    if "order" not in frame:
+        problem = "the schedule has an earlier row for this product, and both are planned"
+        again = frame[frame["product"].duplicated() & frame["product"].notna()]
+        converter.findings.doubt(
+            again, "product", problem, "Leave out rows that are not demand with skip", "repeated rows"
+        )
+    frame = _one_below_another(frame, converter, "due", "quantity")
+    day = each(frame["due"], lambda title: days[title].get(order or ""), "datetime64[us]")
+    named = frame["product"] + " " + day.dt.strftime("%Y-%m-%d")
+    return frame.assign(due=day + DAY, order=frame.get("order", named))
+
+
+def _routings(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
+    across = {key: field.across for key, field in converter.fields.items() if field.across}
+    for key in across:
+        mark = frame[key].str.casefold()
+        odd = frame.assign(mark=frame[key])[mark.notna() & ~mark.isin([*MARKS, *NO_VALUE])]
+        converter.findings.refuse(odd, key, lambda row: f"{quote(row['mark'])} is no mark", "Write x, or nothing")
+        frame[key] = mark.isin(TICKS)
+    return _one_below_another(frame, converter, min(across.values()), "mark").drop(columns="mark") if across else frame
 
 
 def _orders(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
-    if "due" in frame and converter.sheet.separator and converter.is_midnight("due").all():
+    if any(field.across for field in converter.fields.values()):
+        frame = _schedule(frame, converter)
+    elif "due" in frame and converter.sheet.separator and converter.is_midnight("due").all():
         problem = "every order is due at 00:00, which is the start of its day"
-        converter.findings.doubt(frame.head(1), "due", problem, "Export bare dates if the end of the day is meant")
+        converter.findings.doubt(
+            frame.head(1), "due", problem, "Export bare dates if the end of the day is meant", "due at midnight"
+        )
     if "status" in frame:
-        said = each(converter.texts["status"], plain)
-        mend = 'To plan it, confirm it or translate its status to "open" with replace in plant.toml'
-        not_firm = frame[said.isin(map(plain, NOT_FIRM))]
-        converter.findings.doubt(not_firm, "status", "the order is not firm, and is not planned", mend)
+        written = converter.texts["status"].reindex(frame.index)
+        said = each(written, plain)
+        converter.findings.doubt(
+            frame.assign(written=written)[said.isin(map(plain, NOT_FIRM))],
+            "status",
+            "the order is not firm, and is not planned",
+            lambda row: under(
+                "orders", *(line(f'replace.status."{row["written"]}"', to) for to in ("cancelled", "open"))
+            ),
+        )
         if {"delivered", "open_quantity"} & set(frame):  # Odoo's "done" only locks an order
             frame["status"] = frame["status"].mask(said == "done", "open")
     if "open_quantity" in frame:
@@ -87,22 +139,21 @@ def _production(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
         frame = frame.assign(result=result, shots=1.0 - warmup, warmup_shots=1.0 * warmup)
     if "cavities" in frame:
         frame["cavities"] = frame["cavities"].where(frame["cavities"] > 0)
-    if "product" not in frame or not (counts := [name for name in ("shots", "pieces") if name in frame]):
+    if "product" not in frame:
         return frame
-    idle = frame["product"].isna() & (frame[counts].sum(axis=1) == 0)
+    idle = frame["product"].isna() & (frame.filter(["shots", "pieces"]).sum(axis=1) == 0)
     if idle.any():
         converter.notes.append(f"{count(int(idle.sum()), 'row')} left out with no product and no shots")
     return frame[~idle]
 
 
 def _defects(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
-    if tallies := [name for name in converter.fields if name.startswith(TALLY)]:
-        rest = frame.drop(columns=tallies)
-        reasons = [
-            rest.assign(reason=name.removeprefix(TALLY), quantity=frame[name])[frame[name] > 0] for name in tallies
-        ]
-        frame = pd.concat(reasons).sort_index(kind="stable")
+    if any(field.across for field in converter.fields.values()):
+        frame = _one_below_another(frame, converter, "reason", "quantity")
         return frame.assign(defect=frame["defect"] + " " + frame["reason"]) if "defect" in frame else frame
+    if "quantity" in frame and converter.fields["quantity"].unit.casefold() == "shots":
+        converter.notes.append("the defects are counted in shots, each of which spoils every cavity")
+        frame[IN_SHOTS] = True
     if (result := _results(frame)) is not None:
         kind = result.where(result.isin(["rework", "warmup"]))
         frame = frame.assign(result=result, kind=frame["kind"].fillna(kind) if "kind" in frame else kind)
@@ -121,6 +172,7 @@ def _results(frame: pd.DataFrame) -> pd.Series | None:
 
 FORMS: dict[str, Callable[[pd.DataFrame, Converter], pd.DataFrame]] = {
     "orders": _orders,
+    "routings": _routings,
     "shifts": _shifts,
     "production": _production,
     "defects": _defects,

@@ -3,17 +3,18 @@
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
 from itertools import accumulate
 from typing import NamedTuple
 
 from meltplan.data.reading import units
 from meltplan.data.reading.config import TableMap
+from meltplan.data.reading.dates import read_day
+from meltplan.data.reading.hints import is_reason
 from meltplan.data.reading.sheet import Sheet, tidy_text
-from meltplan.data.reading.vocabulary import CHOICES, HEADERS, HEADERS_IN, NOT_IN, NOT_REASONS, REASONS
+from meltplan.data.reading.vocabulary import CHOICES, GENERAL, HEADERS, HEADERS_IN, NOT_IN, plain, words
 from meltplan.models.columns import Column, Table
-from meltplan.models.tables import DEFECTS
+from meltplan.models.tables import DEFECTS, ORDERS
 
 ROWS_SEARCHED = 50
 ROWS_AFTER = 8  # a title can look like a header, so the search goes on a little
@@ -24,6 +25,7 @@ MAPPED = -1  # the rank of a header that plant.toml names
 
 
 class Match(NamedTuple):
+    general: bool  # such as Qty, which does not say of what
     rank: int  # lower is surer
     place: int
     unit: str
@@ -33,35 +35,27 @@ class Match(NamedTuple):
 class Header:
     rows: tuple[int, ...]  # none if the format keeps the header apart
     titles: tuple[str, ...]
-    matches: dict[str, Match]
-    seconds: dict[str, Match]  # the next surest header for a column
-    missing: tuple[str, ...]  # required columns
+    candidates: dict[str, list[Match]]  # for each of our columns, the surest first
+    dates: tuple[int, ...]  # the places of the due dates that head a delivery schedule
     fit: float  # the share of the required columns that it has
     score: tuple[float, int]
+    groups: tuple[str, ...] = ()  # for each title, the heading that stands over it and its neighbours
+
+    @property
+    def matches(self) -> dict[str, Match]:
+        return {name: matches[0] for name, matches in self.candidates.items()}
+
+    @property
+    def has_twins(self) -> bool:
+        return any(len(found) > 1 and found[0].rank == found[1].rank for found in self.candidates.values())
 
     @property
     def row(self) -> int | None:
         """The row above the data."""
         return max(self.rows, default=None)
 
-    @property
-    def unused(self) -> dict[int, str]:
-        used = {match.place for match in self.matches.values()}
-        return {place: title for place, title in enumerate(self.titles) if title and place not in used}
-
     def place_of(self, title: str) -> int | None:
         return next((place for place, own in enumerate(self.titles) if plain(own) == plain(title)), None)
-
-
-@lru_cache(maxsize=10_000)
-def plain(text: str) -> str:
-    """What is left of a name without its case, spacing and punctuation."""
-    return "".join(words(text))
-
-
-def words(text: str) -> list[str]:
-    parted = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", text))
-    return re.findall(r"[^\W\d_]+|\d+|%", parted.casefold())
 
 
 def choose(column: Column, text: str) -> str | None:
@@ -84,7 +78,7 @@ def find_header(sheet: Sheet, table: Table, mapping: TableMap) -> Header:
     """The first row, or pair of rows, that names the most columns."""
     matcher = _Matcher(table, mapping)
     if sheet.header is not None:
-        return matcher.header((), [[tidy_text(title)] for title in sheet.header])
+        return _with_groups(matcher.header((), [[tidy_text(title)] for title in sheet.header]), [])
     first = mapping.header_row or 1
     top = sheet.cells.loc[first : first + (1 if mapping.header_row else ROWS_SEARCHED)]
     rows = [[tidy_text(text[:200]) for text in row] for row in top.to_numpy().tolist()]
@@ -93,24 +87,36 @@ def find_header(sheet: Sheet, table: Table, mapping: TableMap) -> Header:
         if mapping.header_row not in (None, number) or (best.fit == 1 and number > best.rows[-1] + ROWS_AFTER):
             break
         single = matcher.header((number,), [[title] for title in upper])
-        if single.score > best.score or (single.score == best.score and number in best.rows):
+        if single.score > best.score or (single.score == best.score and number in best.rows and not single.has_twins):
             best = single
         if lower and not any(FIGURES.fullmatch(text) for text in lower):
             pair = matcher.header((number, number + 1), list(_joined(upper, lower, matcher)))
             adds_units = best is single and any(lower[match.place] for match in pair.matches.values())
             if pair.score > best.score or (pair.score == best.score and adds_units):
                 best = pair
-    return best
+    above = sheet.cells.loc[best.rows[-1] - 1 : best.rows[-1] - 1].to_numpy().tolist()
+    return _with_groups(best, [tidy_text(text) for row in above for text in row])
 
 
-def is_reason(title: str) -> bool:
-    return any(reason in plain(title) for reason in REASONS) and not set(words(title)) & NOT_REASONS
+def _with_groups(header: Header, above: Sequence[str]) -> Header:
+    """A heading holds up to the next one. One that also stands over the product is the title of the sheet."""
+    groups = _spread_right(above) or [""] * len(header.titles)
+    title = groups[header.matches["product"].place] if "product" in header.matches else ""
+    return replace(header, groups=tuple("" if group == title else group for group in groups))
+
+
+def _spread_right(row: Sequence[str]) -> list[str]:
+    """A merged cell has its text at the left."""
+    return list(accumulate(row, lambda left, text: text or left))
+
+
+def _is_general(title: str) -> bool:
+    return next(_name_and_unit(title))[0] in GENERAL
 
 
 def _joined(upper: Sequence[str], lower: Sequence[str], matcher: "_Matcher") -> Iterator[list[str]]:
     """What each column of a two-row header may be called. The last is what it is called if none is ours."""
-    groups: Iterator[str] = accumulate(upper, lambda left, text: text or left)  # a merged cell has its text at the left
-    for above, group, below in zip(upper, groups, lower, strict=True):
+    for above, group, below in zip(upper, _spread_right(upper), lower, strict=True):
         if not plain(below) and below not in units.MONEY:
             yield [above]
         elif matcher.is_unit_of(above, unit := below.strip("()[] ")):
@@ -126,6 +132,7 @@ class _Matcher:
             plain(title): name for name, title in mapping.columns.items() if title and name in table.readable
         }
         self.reasons = {plain(title) for title in mapping.reasons}
+        self.left_alone = self.reasons | {plain(title) for title in mapping.unread} - {*self.mapped}
         self.known: dict[str, tuple[int, Column]] = {}
         for column in table.readable.values():
             if column.name not in mapping.columns:
@@ -139,16 +146,21 @@ class _Matcher:
             title, (name, rank, unit) = next(((t, m) for t in texts if (m := self._match(t))), (texts[-1], ("", 0, "")))
             titles.append(title)
             if name:
-                found.setdefault(name, []).append(Match(rank, place, unit))
-        ranked = {name: sorted(matches) for name, matches in found.items()}
-        seconds = {name: matches[1] for name, matches in ranked.items() if len(matches) > 1}
-        tallies = (len(self.reasons) or sum(map(is_reason, titles))) if self.table is DEFECTS else 0
-        given = {*found, *self.mapping.values, *["quantity"] * bool(tallies)}
+                found.setdefault(name, []).append(Match(rank != MAPPED and _is_general(title), rank, place, unit))
+        given, across = {*found, *self.mapping.values}, 0
+        dates = tuple(n for n, title in enumerate(titles) if self._may_be_schedule(given) and read_day(title))
+        if self.table is DEFECTS and (across := len(self.reasons) or sum(map(is_reason, titles))):
+            given.add("quantity")
+        elif dates:
+            given |= {"order", "quantity", "due"}
         required = [column for column in self.table.columns if column.required]
-        missing = tuple(column.name for column in required if not given & {column.name, *column.unless})
+        missing = [column for column in required if not given & {column.name, *column.unless}]
         fit = 1 - len(missing) / len(required) if found and required else float(bool(found))
-        firsts = {name: matches[0] for name, matches in ranked.items()}
-        return Header(rows, tuple(titles), firsts, seconds, missing, fit, (fit, len(found) + tallies))
+        ranked = {name: sorted(matches) for name, matches in found.items()}
+        return Header(rows, tuple(titles), ranked, dates, fit, (fit, len(found) + across + len(dates)))
+
+    def _may_be_schedule(self, given: set[str]) -> bool:
+        return self.table is ORDERS and "product" in given and "due" not in given
 
     def is_unit_of(self, title: str, unit: str) -> bool:
         match = self._match(title)
@@ -159,7 +171,7 @@ class _Matcher:
         return is_date_form or units.factor(column, unit) is not None
 
     def _match(self, title: str) -> tuple[str, int, str] | None:
-        if not plain(title) or plain(title) in self.reasons:
+        if not plain(title) or plain(title) in self.left_alone:
             return None
         readings = list(_name_and_unit(title))
         if name := self.mapped.get(plain(title)):

@@ -2,14 +2,17 @@
 
 import pandas as pd
 
-from meltplan.data.reading.findings import FILE, ROW, Findings, Row, quote
+from meltplan.data.reading.config import TableMap, line, under
+from meltplan.data.reading.evidence import occasions_of_a_number
+from meltplan.data.reading.findings import FILE, ROW, Doubt, Findings, Row, quote
 from meltplan.models.columns import Table
 
 # A later file's rows replace all earlier ones that agree with them in these columns.
 CORRECTED_BY = {"production": ["shift", "machine", "product", "time"], "orders": ["order", "product", "due"]}
+REPEATED: tuple[str, Doubt] = ("an earlier file has the same row, so it was counted once", "repeated rows")
 
 
-def count_once(table: Table, frame: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+def count_once(table: Table, frame: pd.DataFrame, mapping: TableMap, findings: Findings) -> pd.DataFrame:
     """Equal rows inside one file all count."""
     if len(frame) < 2:
         return frame
@@ -18,7 +21,7 @@ def count_once(table: Table, frame: pd.DataFrame, findings: Findings) -> pd.Data
             _corrected(table, frame, findings) if table.name in CORRECTED_BY else _unrepeated(table, frame, findings)
         )
     if table.name == "defects" and frame["defect"].notna().any():
-        frame = _latest_records(frame, findings)
+        frame = _latest_records(frame, mapping, findings)
     _refuse_duplicates(table, frame, findings)
     return frame
 
@@ -34,7 +37,7 @@ def _repeats(table: Table, frame: pd.DataFrame) -> pd.Series:
 
 def _unrepeated(table: Table, frame: pd.DataFrame, findings: Findings) -> pd.DataFrame:
     repeats = _repeats(table, frame)
-    _tell(frame[repeats], "an earlier file has the same row, so it was counted once", findings)
+    _tell(frame[repeats], *REPEATED, findings)
     return frame[~repeats]
 
 
@@ -44,19 +47,37 @@ def _corrected(table: Table, frame: pd.DataFrame, findings: Findings) -> pd.Data
     latest = turn == turn.groupby(subject).transform("max")
     again = latest & (turn > turn.groupby(subject).transform("min"))
     repeats = _repeats(table, frame)
-    _tell(frame[again & repeats], "an earlier file has the same row, so it was counted once", findings)
-    _tell(frame[again & ~repeats], "it corrects the row of an earlier file", findings)
+    _tell(frame[again & repeats], *REPEATED, findings)
+    _tell(frame[again & ~repeats], "it corrects the row of an earlier file", "corrections", findings)
     if table.name == "orders":
         kept = frame[latest]
         moved = kept[kept[FILE] != kept.groupby(["order", "product"], dropna=False)[FILE].transform("first")]
         problem = "an earlier file has this order and product with another due date, and both are planned"
-        findings.doubt(moved, "due", problem, "If the date has moved, take the earlier file or row away")
+        findings.doubt(
+            moved, "due", problem, "If the date has moved, take the earlier file or row away", "repeated rows"
+        )
     return frame[latest]
 
 
-def _latest_records(defects: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+def _latest_records(defects: pd.DataFrame, mapping: TableMap, findings: Findings) -> pd.DataFrame:
+    """A later row with the same number corrects a record, unless the numbers are codes for kinds of defect."""
     numbered = defects[defects["defect"].notna()]
-    _tell(numbered[numbered["defect"].duplicated()], "it corrects an earlier row with the same number", findings)
+    again = numbered[numbered["defect"].duplicated()]
+    if len(again) and "defect" not in mapping.columns:
+        first, occasions = again.iloc[0], occasions_of_a_number(numbered)
+        title = findings.headers.get((first[FILE], "defect"), "defect")
+        either = under("defects", line("columns.defect", title), line("columns.defect", ""))
+        if occasions > 2:
+            told = f"{quote(title)} repeats across shifts and products, so it is a code and no record's number"
+            findings.note("defects", first[FILE], told)
+            return defects.assign(reason=defects["reason"].fillna(defects["defect"]), defect=None).astype(
+                defects.dtypes
+            )
+        problem = f"{quote(first['defect'])} is repeated: it may number a record that is corrected, or be a code"
+        if occasions > 1 and title != "defect":
+            findings.fault(first[FILE], problem, either, int(first[ROW]), "defect")
+        else:
+            findings.doubt(again, "defect", "it corrects an earlier row with the same number", either)
     return defects.drop(index=numbered.index[numbered["defect"].duplicated(keep="last")])
 
 
@@ -82,6 +103,6 @@ def _groups(frame: pd.DataFrame, columns: list[str]) -> pd.Series:
     return frame.groupby(columns, dropna=False, sort=False).ngroup()
 
 
-def _tell(rows: pd.DataFrame, problem: str, findings: Findings) -> None:
+def _tell(rows: pd.DataFrame, problem: str, kind: Doubt, findings: Findings) -> None:
     for _, of_one_file in rows.groupby(FILE, sort=False):
-        findings.doubt(of_one_file, None, problem, "Nothing need be done if that is right")
+        findings.doubt(of_one_file, None, problem, "Keep only the rows that should count", kind)

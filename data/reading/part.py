@@ -9,16 +9,17 @@ import pandas as pd
 from meltplan.data.reading import forms, units
 from meltplan.data.reading.body import find_body
 from meltplan.data.reading.cells import Converter
+from meltplan.data.reading.choice import Choice, Field
 from meltplan.data.reading.config import TableMap
-from meltplan.data.reading.findings import Findings
+from meltplan.data.reading.findings import ROW, Findings
 from meltplan.data.reading.headers import Header
-from meltplan.data.reading.layout import TALLY, Field, lay_out
 from meltplan.data.reading.numbers import read_number
 from meltplan.data.reading.sheet import Sheet
+from meltplan.data.reading.unread import report_headers
 from meltplan.data.reading.vocabulary import NO_VALUE
 from meltplan.models.columns import DTYPES, Column, Kind, Table
 
-SUMMED = ("quantity", "delivered", "shots", "pieces", "stock")
+TOTALLED = ("quantity", "delivered", "shots", "pieces", "stock")
 
 
 @dataclass(frozen=True)
@@ -48,15 +49,17 @@ def read_part(sheet: Sheet, header: Header, table: Table, mapping: TableMap, fin
         needed = ", ".join(column.name for column in table.columns if column.required)
         findings.fault(sheet.name, f"no row looks like the header of {table.name}", f"Give it the headers {needed}")
         return None
-    fields = lay_out(sheet, header, table, mapping, findings)
-    texts, totals, notes = find_body(sheet, header, fields, mapping, findings)
+    choice = Choice(sheet, header, table, mapping, findings)
+    report_headers(choice)
+    fields = choice.fields
+    texts, totals, notes = find_body(sheet, choice)
     if table.name == "orders":
         forms.carry_orders_down(texts, fields, sheet.name, findings)
     converter = Converter(sheet, texts, fields, mapping, findings)
     frame = converter.convert()
     _compare_totals(sheet, frame, totals, fields, findings)
     frame = forms.reshape(table, frame, converter)
-    _refuse_blanks(frame, texts, table, fields, findings)
+    _refuse_blanks(sheet, frame, texts, choice)
     used = {place for field in fields.values() for place in field.places}
     report = FileReport(
         file=sheet.name,
@@ -66,10 +69,10 @@ def read_part(sheet: Sheet, header: Header, table: Table, mapping: TableMap, fin
         columns={field.title: _read_as(field) for field in fields.values()},
         ignored=tuple(title for place, title in enumerate(header.titles) if title and place not in used),
         rows=len(texts),
-        totals={name: float(frame[name].sum()) for name in SUMMED if name in frame},
+        totals={name: float(frame[name].sum()) for name in TOTALLED if name in frame},
         notes=(*notes, *converter.notes),
     )
-    return Part(with_every_column(frame, table), report, not header.missing)
+    return Part(with_every_column(frame, table), report, not choice.missing)
 
 
 def with_every_column(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
@@ -84,24 +87,25 @@ def _blank(kind: Kind) -> pd.Series:
 
 
 def _read_as(field: Field) -> str:
-    if field.column.name.startswith(TALLY):
-        return "a reason"
+    if field.across:
+        return "a due date" if field.across == "due" else f"a {field.across}"
     if not field.places:
         return f"{field.column.name}, always {field.value}"
     converted = units.factor(field.column, field.unit) not in (1, None)
     return f"{field.column.name}, from {field.unit}" if converted else field.column.name
 
 
-def _refuse_blanks(
-    frame: pd.DataFrame, texts: pd.DataFrame, table: Table, fields: dict[str, Field], findings: Findings
-) -> None:
-    for column in table.columns:
+def _refuse_blanks(sheet: Sheet, frame: pd.DataFrame, texts: pd.DataFrame, choice: Choice) -> None:
+    fields = choice.fields
+    for column in choice.table.columns:
         if column.required and (given := [name for name in (column.name, *column.unless) if name in fields]):
             blank = np.logical_and.reduce([_is_blank(texts[name], fields[name].column) for name in given])
             if blank.any():
-                findings.refuse(
-                    frame[frame.index.isin(texts.index[blank])], given[0], "the cell is empty", "Fill it in"
-                )
+                rows = frame[frame[ROW].isin(texts.index[blank])].drop_duplicates(ROW)
+                merged = rows[ROW].isin(sheet.merged_into_above(fields[given[0]].places))
+                problem = "the cell is merged with the one above, and an amount counts only once"
+                choice.findings.refuse(rows[merged], given[0], problem, "Give each row its own amount")
+                choice.findings.refuse(rows[~merged], given[0], "the cell is empty", "Fill it in")
 
 
 def _is_blank(text: pd.Series, column: Column) -> np.ndarray:
@@ -115,9 +119,9 @@ def _compare_totals(
     """A grand total that the rows do not add up to tells of rows that were filtered out, or cut off."""
     if totals.empty or totals.index[-1] < frame.index.max():
         return
-    for name in set(SUMMED) & set(totals) & set(fields):
+    for name in set(TOTALLED) & set(totals) & set(fields):
         stated, found = read_number(totals[name].iloc[-1]).values.values(), frame[name].sum()
         subtotals = len(totals) > 1 and max(stated, default=0) < found
         if stated and not subtotals and all(abs(x - found) > 0.5 for x in stated):
             problem = f"the total is {totals[name].iloc[-1]}, but the rows add up to {found:,.0f}"
-            findings.warn(sheet.name, problem, "See that the export is complete", int(totals.index[-1]), name)
+            findings.warn(sheet.name, problem, "See that the export is complete", int(totals.index[-1]), name, "totals")

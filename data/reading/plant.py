@@ -1,6 +1,6 @@
 """Reading a casting plant."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime, time, tzinfo
 from pathlib import Path
@@ -9,29 +9,39 @@ import numpy as np
 import pandas as pd
 
 from meltplan.data.reading import rules
+from meltplan.data.reading.aside import set_rows_aside
 from meltplan.data.reading.calendar import BY_SHIFT, dated_shifts, find_shifts, roll_pattern, window
 from meltplan.data.reading.clock import plant_time
 from meltplan.data.reading.codes import respell
-from meltplan.data.reading.config import CONFIG
+from meltplan.data.reading.config import line, under
 from meltplan.data.reading.files import File
-from meltplan.data.reading.findings import FILE, ROW, count
+from meltplan.data.reading.findings import FILE, ROW, count, quote
 from meltplan.data.reading.folder import Folder
-from meltplan.data.reading.headers import is_reason, plain
+from meltplan.data.reading.forms import IN_SHOTS
+from meltplan.data.reading.hints import hints_at, is_reason
 from meltplan.data.reading.overlap import count_once
+from meltplan.data.reading.stock import with_stock
 from meltplan.data.reading.study import Frames, Study, account, match_codes, neighbours_settings, refuse_empty
-from meltplan.data.reading.tooling import inherit_from_dies, route_by_tonnage
-from meltplan.data.reading.vocabulary import HEADERS_IN
+from meltplan.data.reading.tooling import inherit_from_dies, one_routing_to_a_row, route_by_tonnage
+from meltplan.data.reading.vocabulary import plain
 from meltplan.data.reading.zones import plant_zone, to_plant_clock
 from meltplan.models.plant import Plant
 from meltplan.models.settings import Settings
 from meltplan.models.tables import CASTING_TABLES, MACHINES, PLANT_TABLES, PRODUCTS, ROUTINGS, SHIFTS
 
-SCRAP_HEADERS = {plain(title) for title in HEADERS_IN["defects"]["quantity"]} - {"count"}
+# For each log, the columns that may be running totals, and what has a counter of its own.
+COUNTERS = {
+    "production": (["shots", "pieces"], ["machine"]),
+    "defects": (["quantity"], ["machine", "product", "reason"]),
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Reading(Study[Settings]):
     plant: Plant
+    set_aside: tuple[
+        str, ...
+    ] = ()  # a sentence for each row that was left out for a fault; the warnings begin with them
 
 
 def read_plant(
@@ -47,34 +57,54 @@ def read_plant(
     need. `added` are clean Parquet files whose rows join a table. Raises InputError with every fault in the input, or
     PassingError for a file that is locked or still being written.
     """
-    folder = Folder(path, overrides)
+    return read_folder(Folder(path, overrides), as_of, added, since)
+
+
+def read_folder(
+    folder: Folder, as_of: datetime | str | None = None, added: Mapping[str, Path] = {}, since: datetime | None = None
+) -> Reading:
+    """As `read_plant`. The folder keeps what was found out, even if there are faults."""
     findings = folder.findings
     settings = folder.config.settings(Settings, None, neighbours_settings(folder, Settings), findings)
     zone = plant_zone(settings.timezone, findings)
     now = plant_time(as_of, settings.timezone if zone else None)
-    frames = {name: folder.read(table) for name, table in PLANT_TABLES.items()}
+    frames = {
+        name: folder.read_routings() if table is ROUTINGS else folder.read(table)
+        for name, table in PLANT_TABLES.items()
+    }
     extras = {name: pd.read_parquet(file) for name, file in added.items()}
 
     to_plant_clock(frames, zone, findings)
+    for column, table in (("machine", "machines"), ("product", "products")):
+        frames["routings"] = one_routing_to_a_row(frames["routings"], column, frames[table][column])
     match_codes(PLANT_TABLES.values(), frames, folder, later=["shifts"])
-    for name in ("products", "machines", "furnaces", "dies", "routings", "shifts", "pattern", "orders"):
-        frames[name] = count_once(PLANT_TABLES[name], frames[name], findings)
+    _count_once(("products", "machines", "furnaces", "dies", "routings", "shifts", "pattern", "orders"), frames, folder)
     _complete_tooling(frames, folder)
     _complete_calendar(frames, folder, settings, now, _earliest(since, extras), zone)
     for rule, needs in rules.RULES.items():
         if not needs & folder.unsound:
             rule(frames, findings)
     rules.shifts_are_left(frames["shifts"], now, as_of is not None, findings)
-    for name in (*BY_SHIFT, "downtime"):
-        frames[name] = count_once(PLANT_TABLES[name], frames[name], findings)
+    _count_once((*BY_SHIFT, "downtime", "stock"), frames, folder)
     _warn_of_gaps(frames, folder)
+    set_aside = set_rows_aside(frames, folder)
     findings.raise_faults()
 
+    findings.warnings[:0] = set_aside
+    if any(report.table == "stock" for report in folder.reports):
+        frames["products"] = with_stock(frames["products"], frames["stock"], findings)
+    _count_rises(frames, folder)
     _count_shots(frames)
+    rules.logs_are_possible(frames, findings)
     for name, rows in extras.items():
         frames[name] = _with_added(name, rows, File(added[name], f"recorded {name}"), frames, folder)
     plant = Plant.from_tables(frames, settings)
-    return Reading(plant=plant, tables=plant.tables, settings=settings, **account(folder, frames))
+    return Reading(plant=plant, set_aside=set_aside, tables=plant.tables, settings=settings, **account(folder, frames))
+
+
+def _count_once(names: Iterable[str], frames: Frames, folder: Folder) -> None:
+    for name in names:
+        frames[name] = count_once(PLANT_TABLES[name], frames[name], folder.config.map_for(name), folder.findings)
 
 
 def _complete_tooling(frames: Frames, folder: Folder) -> None:
@@ -88,14 +118,29 @@ def _complete_tooling(frames: Frames, folder: Folder) -> None:
 
 
 def _warn_of_gaps(frames: Frames, folder: Folder) -> None:
+    findings = folder.findings
+    counted = len(frames["defects"]) or "defects" in folder.unsound
     for report in folder.reports:
         # A run's inputs are Parquet, and hold the empty tables too.
-        if report.table in ("orders", "furnaces") and frames[report.table].empty and report.form != "Parquet":
-            folder.findings.warn(report.file, f"it has no {report.table}", "If that is wrong, export it again")
-        scrap = [title for title in report.ignored if is_reason(title) or plain(title) in SCRAP_HEADERS]
-        if report.table == "production" and scrap and not folder.has("defects"):
-            mend = f"To count it, name this file under [tables.defects] in {CONFIG}"
-            folder.findings.warn(report.file, f"{scrap[0]!r} was not read as defects", mend)
+        if report.table in ("orders", "stock", "furnaces") and frames[report.table].empty and report.form != "Parquet":
+            findings.warn(
+                report.file, f"it has no {report.table}", "If that is wrong, export it again", kind="empty file"
+            )
+        unread = [*map(plain, folder.config.map_for(report.table).unread)]
+        ignored = [title for title in report.ignored if plain(title) not in unread]
+        scrap = [title for title in ignored if is_reason(title) or hints_at(title, "scrap")]
+        both = any(other.file == report.file and other.table == "defects" for other in folder.reports)
+        if report.table == "production" and scrap and not counted and not both and findings.is_news("scrap", *scrap):
+            files = folder.config.map_for("production").files or report.file.partition(" [")[0]
+            counting, leaving = under("defects", line("files", files)), under("production", line("unread", scrap))
+            mend = f"{counting}. If it counts no bad pieces: {leaving}"
+            findings.warn(report.file, f"{quote(scrap[0])} was not read as defects", mend)
+        if report.table == "routings" and "a machine" in report.columns.values():
+            for title in respell(pd.Series(ignored, dtype="str"), frames["machines"]["machine"].dropna()).dropna():
+                mend = f"Write x for each product that it can cast. Or: {under('routings', line('unread', [title]))}"
+                findings.warn(
+                    report.file, f"the column of {quote(title)} has no marks, so nothing was routed to it", mend
+                )
     folder.warn_of_strays()
 
 
@@ -118,7 +163,9 @@ def _complete_calendar(
         refuse_empty(SHIFTS, frames["shifts"], folder)
     if "shifts" not in folder.unsound:
         for name in BY_SHIFT:
-            frames[name] = find_shifts(name, frames[name], frames["shifts"], folder.findings)
+            frames[name] = find_shifts(
+                name, frames[name], frames["shifts"], folder.config.map_for(name).night_date, folder.findings
+            )
 
 
 def _earliest(since: datetime | None, extras: Frames) -> datetime | None:
@@ -128,6 +175,16 @@ def _earliest(since: datetime | None, extras: Frames) -> datetime | None:
     return min([*days, *filter(None, [since])], default=None)
 
 
+def _count_rises(frames: Frames, folder: Folder) -> None:
+    """A counter's first reading is its starting point. One that is lower than the last was set back to 0."""
+    turn = pd.Series(range(len(frames["shifts"])), frames["shifts"]["shift"])
+    for name, (counts, owner) in COUNTERS.items():
+        if folder.config.map_for(name).counter:
+            log = frames[name].assign(turn=frames[name]["shift"].map(turn)).sort_values(["turn", "time"], kind="stable")
+            rises = log.groupby(owner, dropna=False)[counts].diff()
+            frames[name][counts] = rises.mask(rises < 0, log[counts]).fillna(0 * log[counts])
+
+
 def _count_shots(frames: Frames) -> None:
     """In a log with a row per shot, a failed shot spoils every cavity, and production is summed by run.
 
@@ -135,7 +192,11 @@ def _count_shots(frames: Frames) -> None:
     """
     defects, production = frames["defects"], frames["production"]
     cavities = frames["products"].set_index("product")["cavities"].fillna(1)
-    frames["defects"] = defects.assign(quantity=defects["quantity"].fillna(defects["product"].map(cavities)))
+    spoilt = defects["product"].map(cavities)
+    quantity = (
+        defects["quantity"] * spoilt.where(defects[IN_SHOTS].notna(), 1) if IN_SHOTS in defects else defects["quantity"]
+    )
+    frames["defects"] = defects.assign(quantity=quantity.fillna(spoilt))
     working = production["cavities"].fillna(production["product"].map(cavities))
     production["shots"] = production["shots"].fillna(np.ceil(production["pieces"] / working))
     production["die"] = respell(production["die"], frames["products"]["die"].dropna()).fillna(production["die"])
@@ -158,6 +219,6 @@ def _with_added(name: str, rows: pd.DataFrame, file: File, frames: Frames, folde
     kept = rows.dropna(subset=[column.name for column in table.columns if column.required])
     if len(kept) < len(rows):
         problem = f"{count(len(rows) - len(kept), 'row')} left out for naming a shift or product that the plant lacks"
-        folder.findings.warn(file.name, problem, "Nothing need be done if those are past")
+        folder.findings.warn(file.name, problem, "If they are not past, restore it", kind="old rows")
     folder.hashes[file.name] = file.sha256
     return pd.concat([frames[name], kept], ignore_index=True)

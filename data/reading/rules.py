@@ -7,9 +7,12 @@ import pandas as pd
 
 from meltplan.data.reading import limits
 from meltplan.data.reading.codes import resolve, respell
+from meltplan.data.reading.config import line, under
 from meltplan.data.reading.findings import FILE, ROW, Findings, quote
 from meltplan.data.reading.study import Frames
 
+LONGEST_SHIFT_MIN = 14 * 60
+BEYOND_THE_CYCLE = 2  # a die may run faster than its stated cycle, but not this many times
 YEAR = pd.Timedelta(days=365)
 
 
@@ -29,6 +32,17 @@ def shifts_follow_each_other(frames: Frames, findings: Findings) -> None:
     length_min = (shifts["end"] - shifts["start"]).dt.total_seconds() / 60
     overfull = shifts[shifts["minutes"] > length_min + 60]  # clocks go back by an hour
     findings.doubt(overfull, "minutes", "the shift has more working minutes than it lasts", "Check the unit")
+    into_the_morning = (shifts["end"].dt.normalize() > shifts["start"].dt.normalize()) & (shifts["end"].dt.hour < 12)
+    long = shifts.assign(hours=length_min / 60)[
+        into_the_morning & length_min.between(LONGEST_SHIFT_MIN, 24 * 60, "neither")
+    ]
+    findings.doubt(
+        long.drop_duplicates([FILE, ROW]),
+        "end",
+        lambda row: f"the shift lasts {row['hours']:g} hours, to {row['end']:%H:%M} on the next day",
+        lambda row: f"If it ends in the afternoon, write {row['end'].hour + 12}:{row['end']:%M}",
+        "long shift",
+    )
 
 
 def products_have_their_times(frames: Frames, findings: Findings) -> None:
@@ -66,7 +80,7 @@ def products_can_be_melted(frames: Frames, findings: Findings) -> None:
 def runs_have_routings(frames: Frames, findings: Findings) -> None:
     routings, orders = frames["routings"], _open_orders(frames)
     findings.refuse(
-        orders[orders["product"].notna() & ~orders["product"].isin(routings["product"])].drop_duplicates("product"),
+        orders[orders["product"].notna() & ~orders["product"].isin(routings["product"])],
         "product",
         lambda row: f"{quote(row['product'])} is ordered, but has no routing to any machine",
         "Add a row for it to routings",
@@ -120,7 +134,7 @@ def defects_are_found_after_casting(frames: Frames, findings: Findings) -> None:
 def orders_are_near_the_shifts(frames: Frames, findings: Findings) -> None:
     orders, shifts = _open_orders(frames), frames["shifts"]
     far = orders[(orders["due"] < shifts["start"].min() - YEAR) | (orders["due"] > shifts["end"].max() + 2 * YEAR)]
-    findings.doubt(far, "due", lambda row: f"{row['due']:%Y} is far from the shifts", "Check the year")
+    findings.doubt(far, "due", lambda row: f"{row['due']:%Y} is far from the shifts", "Check the year", "far dates")
 
 
 def holidays_fit_the_pattern(frames: Frames, findings: Findings) -> None:
@@ -143,6 +157,46 @@ RULES: dict[Callable[[Frames, Findings], None], set[str]] = {
     orders_are_near_the_shifts: set(),
     holidays_fit_the_pattern: {"pattern"},
 }
+
+
+def logs_are_possible(frames: Frames, findings: Findings) -> None:
+    """A counter or a count of pieces that was read as shots or as scrap shows here, if it did not in its own file."""
+    products, shifts = frames["products"].set_index("product"), frames["shifts"].set_index("shift")
+    production, defects = frames["production"], frames["defects"]
+    if production.empty:
+        return
+    fastest = (
+        pd.concat([products["cycle_min"], frames["routings"].set_index("product")["cycle_min"]]).groupby(level=0).min()
+    )
+    minutes = (shifts["end"] - shifts["start"]).dt.total_seconds() / 60 + shifts["overtime_min"].fillna(0)
+    most = production["shift"].map(minutes) / production["product"].map(fastest)
+    findings.doubt(
+        production.assign(most=most)[production["shots"] > BEYOND_THE_CYCLE * most],
+        "shots",
+        lambda row: f"{row['shots']:,.0f} shots were read, but the shift has time for {row['most']:,.0f}",
+        "If they are pieces or a counter's reading: "
+        + under("production", line("units.shots", "pcs"), line("counter", True)),
+        "output",
+    )
+    cavities = production["cavities"].fillna(production["product"].map(products["cavities"])).fillna(1)
+    pieces = (
+        production["pieces"].fillna(production["shots"] * cavities) + production["warmup_shots"].fillna(0) * cavities
+    )
+    cast = pieces.groupby(production["product"]).sum()
+    # Scrap that is found in a shift with no report may come from shots that were never logged.
+    logged = defects[defects["cast_shift"].fillna(defects["shift"]).isin(production["shift"].unique())]
+    scrap = logged.groupby("product")["quantity"].sum().reindex(cast.index)
+    beyond = scrap.index[scrap > cast + products["stock"].reindex(cast.index).fillna(0)]
+    findings.doubt(
+        logged[logged["product"].isin(beyond)].drop_duplicates("product"),
+        "quantity",
+        lambda row: (
+            f"{quote(row['product'])} has {scrap[row['product']]:,.0f} bad pieces, "
+            f"but only {cast[row['product']]:,.0f} were cast"
+        ),
+        "See that the column counts bad pieces, and that production is complete",
+        "scrap",
+    )
 
 
 def shifts_are_left(shifts: pd.DataFrame, as_of: datetime, asked: bool, findings: Findings) -> None:
@@ -174,5 +228,4 @@ def _unrouted(runs: pd.DataFrame, routings: pd.DataFrame) -> pd.DataFrame:
 
 def _unexplained(rows: pd.DataFrame, column: str, findings: Findings) -> pd.DataFrame:
     """The rows whose blank is not the trace of a fault that has been reported."""
-    cells = zip(rows[FILE], rows[ROW], strict=True)
-    return rows.loc[[row not in findings.refused.get((file, column), ()) for file, row in cells]]
+    return rows[~findings.explains(rows, column)]

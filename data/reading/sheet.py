@@ -3,8 +3,8 @@
 import math
 import re
 import unicodedata
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from typing import Any
@@ -13,6 +13,7 @@ import pandas as pd
 
 INVISIBLE = re.compile("[\0\u200b\u200e\u200f\u2060\ufeff]")
 KEPT_AS_TEXT = re.compile(r'="(.*)"')  # how exports keep Excel from dropping leading zeros
+UNCALCULATED = "#FORMULA"  # stands for a formula that was saved without its value
 NUMBERS = {int, float, Decimal}
 EXCEL_24_00 = date(1900, 1, 1)
 
@@ -27,6 +28,12 @@ class Sheet:
     separator: str = ""
     widths: tuple[int, ...] = ()  # cells in each of the first rows of a text file
     ours: bool = False  # a clean table that meltplan wrote, such as a run's input
+    merged: Mapping[int, list[int]] = field(default_factory=dict)  # by column: rows that show the cell above them
+    file: str = ""  # the workbook, if it is a sheet of one
+    hidden_rows: tuple[int, ...] = ()
+
+    def merged_into_above(self, places: Iterable[int]) -> list[int]:
+        return [row for place in places for row in self.merged.get(place, ())]
 
 
 def spell(value: object) -> str:

@@ -11,19 +11,24 @@ from typing import NamedTuple
 from meltplan.data.reading.config import CONFIG, Config
 from meltplan.data.reading.files import SUFFIXES, File
 from meltplan.data.reading.findings import Findings, suggest
-from meltplan.data.reading.headers import plain, words
-from meltplan.data.reading.vocabulary import FILLERS, PUT_ASIDE, TABLE_NAMES
+from meltplan.data.reading.vocabulary import FILLERS, NO_LONGER_OPEN, PUT_ASIDE, TABLE_NAMES, plain, words
 from meltplan.models.columns import Table
 from meltplan.models.errors import InputError, PassingError
 
+INTENTIONS = ("plan", "pins")  # they have the columns of production, but tell of no shot that was cast
 OUR_SHEET = "meltplan"  # marks a plan.xlsx that a run wrote
 SURE, ALIAS, LOOSE = range(3)  # orders_2027-01.csv, demand.csv, orders_north.csv
+SHARED = 3  # named for this table, though plant.toml gives it to another: it is read if it has every required column
 
 
 class Source(NamedTuple):
     file: File
     title: str | None  # of the sheet
     naming: int = SURE  # unless it is LOOSE, a header that does not fit is a fault
+
+    @property
+    def is_hidden(self) -> bool:
+        return bool(self.title and self.file.workbook and self.title in self.file.workbook.hidden)
 
     @property
     def name(self) -> str:
@@ -38,6 +43,7 @@ Claims = dict[str | None, list[Source]]  # by table; None for what no table take
 class Sources:
     of: dict[str, list[Source]] = field(default_factory=lambda: defaultdict(list))
     strays: list[Source] = field(default_factory=list)
+    passed_over: dict[str, list[Source]] = field(default_factory=lambda: defaultdict(list))  # a table's other sheets
     unreadable: dict[str, Exception] = field(default_factory=dict)  # workbooks that may or may not hold tables
 
 
@@ -47,7 +53,7 @@ def find_sources(path: Path, config: Config, tables: Mapping[str, Table], findin
 
     def listed(paths: Iterable[Path]) -> list[File]:
         found = [files.setdefault(p, File(p, _relative(p, folder))) for p in paths if _is_data(p)]
-        wanted = [file for file in found if not any(fnmatch(file.name, glob) for glob in config.reader.ignore)]
+        wanted = [file for file in found if not _is_ignored(config, file.name)]
         return sorted(wanted, key=lambda file: _natural(file.name))
 
     sources, mapped = Sources(), {name: m for name, m in config.maps.items() if m.files or m.sheet or m.query}
@@ -59,16 +65,31 @@ def find_sources(path: Path, config: Config, tables: Mapping[str, Table], findin
                 findings.fault(f"{CONFIG} [tables.{name}]", f"no file matches {pattern!r}", mend)
         chosen = listed({p for pattern in mapping.files for p in _glob(folder, pattern)}) if mapping.files else nearby
         if not mapping.query:
-            sources.of[name] = _as_mapped(name, chosen, mapping.sheet, bool(mapping.files), findings)
-    taken = {(source.file, source.title) for found in sources.of.values() for source in found}
+            found = _as_mapped(name, chosen, mapping.sheet, bool(mapping.files), findings)
+            found = [source for source in found if not _is_ignored(config, source.name, source.title)]
+            stated = {title.casefold() for title in mapping.sheet}
+            aside = [s for s in found if (s.title or "").casefold() not in stated and _is_aside(name, s)]
+            sources.passed_over[name] = aside if len(aside) < len(found) else []
+            sources.of[name] = [source for source in found if source not in sources.passed_over[name]]
+    taken = {(source.file, source.title): name for name, found in sources.of.items() for source in found}
     whole_files = {source.file for name, found in sources.of.items() for source in found if mapped[name].files}
     by_file: Claims = defaultdict(list)
     by_sheet: Claims = defaultdict(list)
     for file in nearby:
         for table, source, by_title in _claims(file, tables, sources):
-            if (file, source.title) not in taken and (by_title or file not in whole_files):
-                (by_sheet if by_title else by_file)[None if table in mapped else table].append(source)
+            taker = taken.get((file, source.title))
+            if _is_ignored(config, source.name, source.title):
+                continue
+            if not taker and (by_title or file not in whole_files):
+                if table and not by_title and _is_aside(table, source):
+                    sources.passed_over[table].append(source)
+                else:
+                    (by_sheet if by_title else by_file)[None if table in mapped else table].append(source)
+            elif table and table not in mapped and taker not in (None, *INTENTIONS):
+                sources.of[table].append(source._replace(naming=SHARED))
     _settle(by_file, by_sheet, tables, sources)
+    for name, found in sources.passed_over.items():
+        sources.passed_over[name] = [source for source in found if not _is_ignored(config, source.name, source.title)]
     return sources
 
 
@@ -83,7 +104,11 @@ def tables_named(name: str, tables: Mapping[str, Table]) -> tuple[list[str], int
         parts = parts[1:]
     length = _longest(parts, known)
     key, rest = "".join(parts[:length]), [part for part in parts[length:] if not _is_filler(part)]
-    if not length or set(rest) & PUT_ASIDE or any(known.get(part, known[key]) != known[key] for part in rest):
+    if (
+        not length
+        or any(is_put_aside(table, rest) for table in known[key])
+        or any(known.get(part, known[key]) != known[key] for part in rest)
+    ):
         return [], LOOSE
     if key in tables:
         return ([], LOOSE) if rest and key == "plan" else ([key], LOOSE if rest else SURE)
@@ -103,13 +128,15 @@ def _claims(file: File, tables: Mapping[str, Table], sources: Sources) -> Iterat
     if workbook and OUR_SHEET in workbook.titles:
         return
     titled = {title: tables_named(title, tables) for title in workbook.titles} if workbook else {}
-    has_own_sheet = any(found == named and surely == SURE for found, surely in titled.values())
+    shown = [said for title, said in titled.items() if workbook and title not in workbook.hidden]
+    has_own_sheet = any(found == named and surely == SURE for found, surely in shown)
     for title, (found, surely) in titled.items() or [(None, ([], LOOSE))]:
-        hidden = workbook is not None and title in workbook.hidden
         if found and found != named and (len(titled) > 1 or not named):
             yield from ((table, Source(file, title, LOOSE if named else surely), True) for table in found)
-        elif named and not hidden and (found or not has_own_sheet) and not set(words(title or "")) & PUT_ASIDE:
+        elif named and (found or not has_own_sheet):
             yield from ((table, Source(file, title, naming), False) for table in named)
+        elif named:
+            sources.passed_over[named[0]].append(Source(file, title, LOOSE))
         elif not named and file.path.suffix.lower() != ".txt":
             yield None, Source(file, title, LOOSE), False
 
@@ -122,6 +149,8 @@ def _settle(by_file: Claims, by_sheet: Claims, tables: Mapping[str, Table], sour
     for name, table in tables.items():
         claimed = [*by_sheet.get(name, ()), *by_file.get(name, ())]
         kept = [s for s in claimed if s in by_file.get(name, ()) or s.file in needed]
+        if not all(source.is_hidden for source in kept):
+            kept = [source for source in kept if not source.is_hidden]
         if table.key and any(source.naming == SURE for source in kept):
             kept = [source for source in kept if source.naming != ALIAS]
         sources.of[name] += kept
@@ -134,9 +163,8 @@ def _as_mapped(table: str, files: list[File], titles: tuple[str, ...], own: bool
     for file in files:
         with findings.gathering():
             if workbook := file.workbook:
-                shown = [title for title in workbook.titles if title not in workbook.hidden]
                 named = [t for t in workbook.titles if any(fnmatch(t.casefold(), x.casefold()) for x in titles)]
-                found += [Source(file, title) for title in (named if titles else shown)]
+                found += [Source(file, title) for title in (named if titles else workbook.titles)]
                 seen += workbook.titles
                 if own and titles and not named:
                     mend = suggest(titles[0], workbook.titles, f"Correct [tables.{table}] in {CONFIG}")
@@ -147,6 +175,19 @@ def _as_mapped(table: str, files: list[File], titles: tuple[str, ...], own: bool
         mend = suggest(titles[0], seen, "Correct it")
         findings.fault(f"{CONFIG} [tables.{table}]", f"no workbook has a sheet {titles[0]!r}", mend)
     return found
+
+
+def is_put_aside(table: str, said: Iterable[str]) -> bool:
+    return bool(set(said) & (PUT_ASIDE | NO_LONGER_OPEN if table == "orders" else PUT_ASIDE))
+
+
+def _is_aside(table: str, source: Source) -> bool:
+    return source.is_hidden or is_put_aside(table, words(source.title or ""))
+
+
+def _is_ignored(config: Config, *names: str | None) -> bool:
+    """A sheet may be listed by its title, or as messages name it, in whose brackets a pattern would see a set."""
+    return any(name == glob or fnmatch(name, glob) for name in names if name for glob in config.reader.ignore)
 
 
 def _candidates(path: Path, tables: Mapping[str, Table]) -> Iterator[Path]:

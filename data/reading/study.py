@@ -1,7 +1,7 @@
 """Reading a set of tables with their settings."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -61,7 +61,7 @@ def read_study(
     match_codes(tables, frames, folder)
     _follow_first_table(tables, frames)
     for table in tables:
-        frames[table.name] = count_once(table, frames[table.name], folder.findings)
+        frames[table.name] = count_once(table, frames[table.name], folder.config.map_for(table.name), folder.findings)
         if table.required:
             refuse_empty(table, frames[table.name], folder)
     if not is_casting_plant(folder):
@@ -135,7 +135,7 @@ def account(folder: Folder, frames: Frames) -> dict[str, Any]:
         "sections": folder.config.sections,
         "hashes": folder.hashes,
         "modified": folder.modified,
-        "files": tuple(folder.reports),
+        "files": tuple(replace(r, notes=(*folder.findings.notes[r.table, r.file], *r.notes)) for r in folder.reports),
         "warnings": tuple(dict.fromkeys(folder.findings.warnings)),
         "origins": {name: frame[[FILE, ROW]].reset_index(drop=True) for name, frame in frames.items()},
         "headers": folder.findings.headers,

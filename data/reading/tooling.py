@@ -1,11 +1,11 @@
-"""What products take from their dies, and routings from tonnage."""
+"""What products take from their dies, and routings from lists and from tonnage."""
 
 import math
 import re
 
 import pandas as pd
 
-from meltplan.data.reading.codes import respell
+from meltplan.data.reading.codes import fold, respell
 from meltplan.data.reading.findings import FILE, ROW, Findings, quote, suggest
 from meltplan.data.reading.numbers import read_number
 from meltplan.data.reading.part import with_every_column
@@ -30,6 +30,33 @@ def inherit_from_dies(products: pd.DataFrame, dies: pd.DataFrame, findings: Find
     inherited = dies.dropna(subset="die").drop_duplicates("die").set_index("die").reindex(die).set_axis(products.index)
     shared = [name for name in DIES.readable if name != "die"]
     return products.assign(die=die, **{name: products[name].fillna(inherited[name]) for name in shared})
+
+
+def one_routing_to_a_row(routings: pd.DataFrame, column: str, names: pd.Series) -> pd.DataFrame:
+    """A cell may list several machines, or several products. A name that has a comma or a space in it stays whole."""
+    known = {fold(name) for name in names.dropna()}
+
+    def split(cell: str) -> list[str]:
+        for separators in ("[,;|]", r"[,;|/+&]| and | or "):
+            if all(fold(part) in known for part in _parts(cell, separators)):
+                return _parts(cell, separators) or [cell]
+        found: list[str] = []
+        pending = ""  # the lines of a cell arrive with spaces between them
+        for word in _parts(cell, r"[,;|\s]"):
+            pending = f"{pending} {word}".strip()
+            if fold(pending) in known:
+                found, pending = [*found, pending], ""
+        return _parts(cell, "[,;|]") if pending else found
+
+    lists = {cell: split(cell) for cell in routings[column].dropna().unique() if fold(cell) not in known}
+    if not lists:
+        return routings
+    listed = routings.assign(**{column: routings[column].astype(object).map(lambda cell: lists.get(cell, cell))})
+    return listed.explode(column, ignore_index=True).astype({column: "str"})
+
+
+def _parts(cell: str, separators: str) -> list[str]:
+    return [part.strip() for part in re.split(separators, cell) if part.strip()]
 
 
 def route_by_tonnage(

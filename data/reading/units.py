@@ -4,7 +4,8 @@ import unicodedata
 
 from meltplan.models.columns import Column
 
-PIECES = dict.fromkeys(["pieces", "piece", "pcs", "pc", "ea", "each", "nos", "units", "shots", "stk", "개"], 1.0)
+ONLY_PIECES = {"pieces", "piece", "pcs", "pc", "stk", "개"}  # the others may as well count shots
+PIECES = dict.fromkeys([*sorted(ONLY_PIECES), "ea", "each", "nos", "units", "shots"], 1.0)
 MONEY = dict.fromkeys(["$", "€", "£", "¥", "₩", "₹", "usd", "eur", "gbp", "jpy", "cny", "krw", "inr", "원"], 1.0)
 MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "μm": 0.001, "um": 0.001, "in": 25.4, "inch": 25.4}
 

@@ -1,9 +1,22 @@
 """The words that plants, and the exports of ERPNext, Odoo and frePPLe, use for ours.
 
-Case, spaces and punctuation do not count. Where a file has several headers for one column, the earliest here wins.
+Case, spaces and punctuation do not count. Of several headers for one column, the earliest here is the likeliest.
 """
 
 import re
+import unicodedata
+from functools import lru_cache
+
+
+@lru_cache(maxsize=10_000)
+def plain(text: str) -> str:
+    """What is left of a name without its case, spacing and punctuation."""
+    return "".join(words(text))
+
+
+def words(text: str) -> list[str]:
+    parted = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", text))
+    return re.findall(r"[^\W\d_]+|\d+|%", parted.casefold())
 
 
 def _lists(**texts: str) -> dict[str, tuple[str, ...]]:
@@ -26,6 +39,7 @@ TABLE_NAMES = _lists(
     availability="machine availability",
     downtime="downtimes, machine downtime",
     orders="order, sales orders, sales order, sale order, customer orders, open orders, order book, demand",
+    stock="stocks, inventory, on hand, stock on hand, stock levels, stock balance, finished goods",
     production="shots, shot log",
     defects="defect, scrap, rejects, shots, shot log",
     precedence="precedences",
@@ -35,6 +49,7 @@ FILLERS = _words("""export exported log logs list table data report file sheet e
     week wk w v q copy of new final latest all daily weekly monthly jan feb mar apr may jun jul aug sep oct nov dec
     january february march april june july august september october november december""")
 PUT_ASIDE = _words("old backup bak archive archived template example draft")
+NO_LONGER_OPEN = _words("closed cancelled canceled completed complete done finished shipped delivered history obsolete")
 FOR_PEOPLE = _words("readme notes instructions about help cover")
 
 HEADERS = _lists(
@@ -99,7 +114,16 @@ HEADERS_IN = {
         order="name, id",
         quantity="product_uom_qty, order qty, ordered qty, qty ordered, order quantity, ordered quantity, ordered",
     ),
-    "production": _lists(pieces="pieces cast, pcs, cast pieces, total pieces", cavities="working cavities"),
+    "routings": _lists(machine="machines, presses", product="products"),
+    "stock": _lists(
+        quantity="""stock, on hand, qty on hand, on hand qty, stock qty, in stock, current stock, closing stock,
+            inventory, actual qty, qty available, available, unrestricted, balance, bestand, 재고""",
+        step="next step, operation, next operation, stage",
+    ),
+    "production": _lists(
+        pieces="pieces cast, pcs, cast pieces, total pieces, pieces produced, produced qty, qty produced, produced",
+        cavities="working cavities",
+    ),
     "defects": _lists(
         quantity="""scrap qty, scrap quantity, defect qty, defect quantity, reject qty, rejected qty, ng qty, defects,
             defect count, rejects, rejected, scrap, scrapped, count, 불량수량""",
@@ -108,6 +132,8 @@ HEADERS_IN = {
     ),
     "features": _lists(part="product"),
 }
+# These say how many, when or in what state, but not of what. Any other header for the column beats them.
+GENERAL = _words("quantity qty pieces pcs count menge anzahl 수량 balance status state date day datum")
 # In a log, Cavity is as often the number of one cavity as a count of them.
 NOT_IN = {"production": ("cavity", "캐비티")}
 
@@ -125,6 +151,8 @@ CHOICES = _lists(
     no="n, false, 0, ng, nok, fail",
     **{"pass": "passed, p, ok, io, i.o., good, accept, accepted, 양품, 합격"},
 )
+TICKS = _words("x y yes 1 true ok o ✓ ✔ √ ○ ● • ×")  # in a matrix of routings
+MARKS = TICKS | _words("n no 0 false")
 NO_VALUE = {"-", "--", "n/a", "na", "n.a.", "nan", "nat", "null", "none", "<na>", "\\n"}
 TOTALS = re.compile(
     r"(?i)((grand |sub ?-?)?totals?|sum|summe|gesamt(summe)?|합 ?계|총계|소계|合计|合計)( .*|:)?|.* total:?"
@@ -135,6 +163,29 @@ REMARKS = re.compile(r"(?i)(#|printed|exported|generated|page|source|note|end of
 REASONS = _words("""poros pore blowhole blister bubble shrink sink coldshut coldlap coldflow misrun shortshot shortfill
     nonfill underfill flash burr crack tear solder drag scratch dent stain spot inclusion oxide warp bend distort leak
     dimension surface flowmark ejector lunker other misc 기포 미성형 크랙""")
-NOT_REASONS = _words("""total sum good ok pass passed shot shots cycle cycles cavity cavities id no number operator
-    inspector lot batch week year month line temp temperature pressure speed weight cost rate percent produced cast
-    inspected checked order die mould mold code tonnage identifier incident""")
+NOT_REASONS = _words("""total sum good ok pass passed id no number operator inspector lot batch week year month cost
+    rate percent % produced inspected checked order code tonnage identifier incident""")
+# A header that ends in one of these is a measurement; one that has only words of the shop or of counting is no reason.
+MEASURES = _words("""min mins minute minutes h hr hrs hour hours s sec secs second seconds time downtime duration kg g
+    mm bar c temp temperature pressure speed velocity weight thickness""")
+SHOP_WORDS = _words("shot shots cycle cycles cavity cavities line die mould mold cast output target plan planned")
+COUNTING = _words("qty quantity count pcs pieces parts total item items units ea 수량")
+
+# Found anywhere in the words of a header that was not read, these make it worth a test or a warning.
+_SCRAP = r"scrap|reject|defect|\b(rej|ng|nok|nio|bad)\b|ausschuss|불량"
+HINTS = {
+    "open_quantity": r"remain|pend|outstand|open|offen|\bbal|back ?(log|order)|\b(rest|due|owed|left)\b|미납|잔"
+    r"|\b(un|not |to )(be )?(deliver|ship|d[ie]spatch|fulfil)",
+    "delivered": r"deliver|\bdel\b|shipp|d[ie]spatch|fulfil|complet|\b(sent|done)\b|supplied|issued"
+    r"|geliefert|출고|납품",
+    "status": r"status|state|\bstat\b|상태",
+    "closing": r"cancel|closed|\bhold\b|delet|storn|취소",
+    "cavities": r"\bcav|impression|(pcs|pieces|parts|qty) (per )?(shot|cycle)|\bnest|\bfach|\bup\b|캐비티",
+    "stock": r"stock|inventory|on ?hand|\b(soh|qoh|fg)\b|bestand|재고",
+    "step": r"step|stage|operation|\bwip\b|status|block|quarantin",
+    "scrap_rate": _SCRAP + "|yield",
+    "scrap": _SCRAP,
+    "good": r"good|\b(ok|pass|passed)\b|accept|양품",
+}
+# With one of these words, the header is about something else.
+OTHER_FACTS = _words("value amount price cost date days safety minimum min max reorder code id uom location weight kg")

@@ -1,9 +1,11 @@
 """Workbooks: xlsx, xlsm, xlsb, xls and ods."""
 
+import fnmatch
 import io
 import re
 import zipfile
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from itertools import islice
 from typing import Any
@@ -13,15 +15,11 @@ import numpy as np
 import pandas as pd
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from meltplan.data.reading import limits
+from meltplan.data.reading import limits, markup
 from meltplan.data.reading.sheet import Sheet, is_number, spell
 
 ZIP_MARK, OLE_MARK = b"PK", b"\xd0\xcf\x11\xe0"
 BATCH_ROWS = 20_000
-UNCALCULATED = b"#FORMULA"  # stands for a formula that was saved without its value
-CELL = rb'<c r="([A-Z]+)(\d+)"'
-ERROR_CELL = re.compile(CELL + rb'[^>]* t="e"[^>/]*>(?:<f[^>]*/>|<f[^>]*>[^<]*</f>)?<v>([^<]*)')
-UNCALCULATED_CELL = re.compile(CELL + rb'(?![^>]* t="str")[^>/]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 
 
 class Workbook:
@@ -30,6 +28,8 @@ class Workbook:
         self._zip = zipfile.ZipFile(io.BytesIO(data)) if data.startswith(ZIP_MARK) else None
         if self._zip:
             limits.UNPACKED_BYTES.enforce(name, sum(member.file_size for member in self._zip.infolist()))
+        self._ods = markup.OdsScan()
+        self._refuse_vast_sheets()
         self._book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheets = [sheet for sheet in self._book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
         self.titles = [sheet.name for sheet in sheets]
@@ -40,25 +40,36 @@ class Workbook:
 
     def sheet(self, title: str) -> Sheet:
         name = self.name_of(title)
-        failures = _inspect(name, self._xml(title))
+        failures, hidden_rows = self._inspect(title)
         source = self._book.get_sheet_by_name(title)
         if source.start is None or source.end is None:
-            return Sheet(name, f"sheet {title}", pd.DataFrame(), pd.DataFrame())
+            return Sheet(name, f"sheet {title}", pd.DataFrame(), pd.DataFrame(), file=self.name)
         limits.CELLS.enforce(name, (source.end[0] + 1) * (source.end[1] + 1))
         cells, numeric = _grid(source.iter_rows(), range(source.end[1] + 1))
-        for (top, left), (bottom, _) in source.merged_cell_ranges or ():
-            # Text merged down the page holds for each row; an amount does not.
-            if top < len(cells) and left in cells and not numeric.iloc[top, left]:
-                cells.iloc[top + 1 : bottom + 1, left] = str(cells.iloc[top, left])
         for column, failed in failures[failures["row"] <= len(cells)].groupby("column"):
             if column in cells:
                 cells.loc[failed["row"], column] = failed["text"].to_numpy()
-        return Sheet(name, f"sheet {title}", cells, numeric)
+                numeric.loc[failed["row"], column] = False
+        merged = _fill_down(cells, numeric, source.merged_cell_ranges or self._ods.merged[title])
+        return Sheet(name, f"sheet {title}", cells, numeric, merged=merged, hidden_rows=hidden_rows, file=self.name)
 
-    def _xml(self, title: str) -> bytes:
-        """The sheet's own text, if the workbook is an xlsx."""
-        member = self._members.get(title)
-        return self._zip.read(member) if self._zip and member and member in self._zip.namelist() else b""
+    def _inspect(self, title: str) -> tuple[pd.DataFrame, tuple[int, ...]]:
+        xml = self._part(self._members.get(title, ""))
+        limits.CELLS.enforce(self.name_of(title), markup.xlsx_extent(xml))
+        placeholders = bool(re.search(rb'fullCalcOnLoad="(1|true)"', self._part("xl/workbook.xml")))
+        return markup.failed_formulas(xml, placeholders), markup.hidden_rows(xml)
+
+    def _refuse_vast_sheets(self) -> None:
+        """An ods is loaded whole when it is opened, and an xlsb does not say which sheet is in which part."""
+        if content := self._part("content.xml"):
+            self._ods.read(content)
+        for title, rows in self._ods.rows.items():
+            limits.CELLS.enforce(self.name, rows * self._ods.columns[title])
+        for member in fnmatch.filter(self._zip.namelist() if self._zip else (), "xl/worksheets/sheet*.bin"):
+            limits.CELLS.enforce(self.name, markup.xlsb_extent(self._part(member)))
+
+    def _part(self, member: str) -> bytes:
+        return self._zip.read(member) if self._zip and member in self._zip.namelist() else b""
 
     @cached_property
     def _members(self) -> dict[str, str]:
@@ -87,33 +98,20 @@ def _grid(rows: Iterator[list[Any]], places: range) -> tuple[pd.DataFrame, pd.Da
     return pd.concat(texts).set_axis(index), pd.concat(flags).set_axis(index)
 
 
+def _fill_down(cells: pd.DataFrame, numeric: pd.DataFrame, ranges: Iterable[markup.Range]) -> dict[int, list[int]]:
+    """Give each row of a merged cell what a person sees there. Gives those rows by column, without each first one."""
+    tops: dict[int, dict[int, int]] = defaultdict(dict)
+    for (top, left), (bottom, _) in ranges:
+        if left in cells and bottom > top:
+            tops[left] |= dict.fromkeys(range(top + 2, min(bottom + 1, len(cells)) + 1), top + 1)
+    for place, top_of in tops.items():
+        for grid in (cells, numeric):
+            grid.loc[[*top_of], place] = grid.loc[[*top_of.values()], place].to_numpy()
+    return {place: [*top_of] for place, top_of in tops.items()}
+
+
 def _spelt(values: tuple[Any, ...]) -> list[str]:
     if bool in map(type, values):  # True and 1 would be one key
         return [*map(spell, values)]
     spelling = {value: spell(value) for value in set(values)}
     return [*map(spelling.__getitem__, values)]
-
-
-def _extent(xml: bytes) -> int:
-    """Cells in the rectangle that holds every value. Calamine would allot them all, however few are filled."""
-    stated = re.search(rb'<dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"', xml[:5000])
-    if stated and (cells := (_column(stated[1]) + 1) * int(stated[2])) <= limits.CELLS.most:
-        return cells
-    rows, columns = 0, set()
-    for cell in re.finditer(CELL + rb"[^>/]*><(?!/c)", xml):
-        rows = max(rows, int(cell[2]))
-        columns.add(cell[1])
-    return rows * (max(map(_column, columns), default=0) + 1)
-
-
-def _inspect(name: str, xml: bytes) -> pd.DataFrame:
-    """Formulas that failed. Calamine gives them as blanks, which would silently take the column's default."""
-    limits.CELLS.enforce(name, _extent(xml))
-    errors = ERROR_CELL.findall(xml) if b't="e"' in xml else []
-    unsaved = [(*cell, UNCALCULATED) for cell in UNCALCULATED_CELL.findall(xml)] if b"</f>" in xml else []
-    failures = [(int(row), _column(letters), text.decode()) for letters, row, text in errors + unsaved]
-    return pd.DataFrame(failures, columns=["row", "column", "text"])
-
-
-def _column(letters: bytes) -> int:
-    return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters))) - 1

@@ -8,7 +8,7 @@ import pandas as pd
 
 from meltplan.data.reading.cells import offset_of
 from meltplan.data.reading.config import CONFIG
-from meltplan.data.reading.findings import Findings, suggest
+from meltplan.data.reading.findings import FILE, ROW, Findings, suggest
 from meltplan.data.reading.sheet import each
 
 SET_IT = f'Set timezone in {CONFIG}, such as "Europe/Berlin"'
@@ -39,7 +39,8 @@ def to_plant_clock(frames: Mapping[str, pd.DataFrame], zone: tzinfo | None, find
         frame, name = frames[telling[0][0]], telling[0][1]
         first = frame[frame[offset_of(name)].notna()].head(1)
         if own and own[-1] - own[0] > 60:  # more than daylight saving
-            findings.refuse(first, name, "times are given in several zones, and the plant's is not set", SET_IT)
+            problem = "times are given in several zones, and the plant's is not set"
+            findings.fault(first[FILE].iloc[0], problem, SET_IT, int(first[ROW].iloc[0]), name)
         else:
             taken = timezone(timedelta(minutes=own[0])) if own else "this computer's"
             findings.doubt(first, name, f"the plant's time zone is not set, and was taken to be {taken}", SET_IT)

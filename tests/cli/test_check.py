@@ -7,7 +7,7 @@ import pytest
 
 from meltplan.data.reading import read_plant
 from meltplan.data.reference import reference_page
-from tests.exports import save_plant
+from tests.exports import CLEAN, assert_clean, save, save_plant, xlsx
 from tests.plants import EXAMPLES
 
 
@@ -69,3 +69,38 @@ def test_init_overwrites_nothing(meltplan, tmp_path):
 def test_the_reference_page_is_current():
     page = EXAMPLES.parents[1] / "docs" / "tables.md"
     assert page.read_text(encoding="utf-8") == reference_page(), "python -m meltplan.data.reference > docs/tables.md"
+
+
+EXPORTS = {
+    "ZSD_0417 2027-01-04.csv": "Sales Order,Item,Qty,Dispatched,Delivery Date\nSO1,HUB,50,20,2027-01-08\n",
+    "tool list [new].csv": "Part No,Cycle (s),Changeover (min),Cav\nHUB,60,45,2\n",
+    "MES.csv": "Date,Shift,Press,Item,Shots,Rejected Qty\n2027-01-04,day,DC1,HUB,400,12\n",
+    "canteen.csv": "dish,price\nsoup,3\n",
+}
+
+
+def test_init_from_exports_maps_them_and_leaves_blanks_for_the_rest(meltplan, tmp_path):
+    for name, text in EXPORTS.items():
+        save(tmp_path / "exports" / name, text)
+    written = meltplan("init", "plant", "--from", "exports", "--json").json["files"]
+    assert written == ["plant.toml", "machines.csv", "routings.csv", "pattern.csv"]
+    toml = " ".join((tmp_path / "plant" / "plant.toml").read_text(encoding="utf-8").replace("#", "").split())
+    for told in ("Cycle (s) → cycle_min, from s", 'columns.delivered = "Dispatched"', "DOUBT canteen.csv"):
+        assert told in toml
+
+    for name, row in (("machines", "DC1,"), ("routings", "HUB,DC1"), ("pattern", "Mon-Fri,day,06:00,14:00,")):
+        blank = tmp_path / "plant" / f"{name}.csv"
+        save(blank, f"{blank.read_text()}{row}\n")
+    tomorrow = EXPORTS["ZSD_0417 2027-01-04.csv"].replace(",50,", ",70,")
+    save(tmp_path / "exports" / "ZSD_0417 2027-01-05.csv", tomorrow)
+    checked = meltplan("check", "plant", "--as-of", "2027-01-05", "--json").json
+    assert (checked["order_quantity"], checked["defect_quantity"], checked["rows"]["production"]) == (70, 12, 1)
+    assert meltplan("init", "plant", "--from", "exports").status == 2
+
+
+def test_init_from_a_complete_plant_reads_the_same_plant(meltplan, tmp_path):
+    save(tmp_path / "exports" / "Foundry.xlsx", xlsx(CLEAN))
+    for folder in ("plant", "exports"):
+        assert meltplan("init", folder, "--from", "exports", "--json").json["files"] == ["plant.toml"]
+        assert_clean(read_plant(tmp_path / folder), "orders")
+    assert meltplan("init", "other", "--from", "nowhere").status == 2
