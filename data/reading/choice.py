@@ -30,7 +30,7 @@ from meltplan.models.tables import PER_SHOT
 
 SUMMED = ("quantity", "delivered", "open_quantity", "shots", "pieces", "stock")
 DECISIVE = (*SUMMED, "due", "date", "status", "cavities", "scrap_rate", "cycle_min")  # a rival header matters here
-RISES_OF_A_COUNTER = 5  # six counts are in rising order by chance once in 720 times
+UNLIKELY, SUSPICIOUS = 720, 6  # six counts, or three, are in rising order by chance once in so many times
 LARGE_COUNT = 100
 
 
@@ -185,19 +185,27 @@ def _count_or_result(choice: Choice) -> None:
     if counts or any(map(is_reason, choice.spare.values())):
         # Beside counts, a column called Status or Good may well not be the result of a shot.
         choice.leave(*(name for name in PER_SHOT if name in fields and not _holds_results(choice, name)))
-    result = next((name for name in PER_SHOT if choice.place(name) is not None), None)
+    result = any(choice.place(name) is not None for name in PER_SHOT)
     for name in filter(choice.is_guessed, counts if result else ()):
-        place, ours = fields[name].places[0], fields[name].title == name
-        many = len(sample.filled(place)) > 3 or sample.amounts(place).max(initial=0) > LARGE_COUNT
-        if sample.counts_rows(place) and (many or (not ours and len(sample.filled(place)) > 2)):
+        place, rows = fields[name].places[0], len(sample.filled(fields[name].places[0]))
+        # A few small counts of bad pieces may well be 1, 2, 3.
+        odd = name != "quantity" or sample.amounts(place).max(initial=0) > LARGE_COUNT or _has_good_shots(choice)
+        if sample.counts_rows(place) and rows > (2 if odd else 5):
             choice.note(f"{choice.named(place)} goes up by one in each row, so it numbers the shots: each row is one")
             choice.leave(name)
-        elif sample.counts_rows(place) or sample.rises(place) >= (RISES_OF_A_COUNTER if ours else 2):
+        elif (odd and sample.counts_rows(place)) or sample.odds_of_rising(place) >= (SUSPICIOUS if odd else UNLIKELY):
             problem = f"{choice.named(place)} only rises: it may be {name}, or a counter in a log with a row per shot"
             choice.stop(problem, choice.reading(name, place), choice.reading(name, None))
             choice.leave(name)
     if {"shots", "pieces"} & set(fields):
         choice.leave(*PER_SHOT)
+
+
+def _has_good_shots(choice: Choice) -> bool:
+    for name, good in zip(PER_SHOT, ("pass", "yes", "no"), strict=True):
+        if (place := choice.place(name)) is not None:
+            return any(choose(choice.fields[name].column, word) == good for word in choice.sample.text(place).unique())
+    return False
 
 
 def _holds_results(choice: Choice, name: str) -> bool:
@@ -211,11 +219,15 @@ def _count_or_counter(choice: Choice) -> None:
     sample = choice.sample
     for name in filter(choice.is_guessed, () if choice.mapping.counter else ("shots", "pieces", "quantity")):
         place, ours = choice.fields[name].places[0], choice.fields[name].title == name
-        rises, large = sample.rises(place), sample.amounts(place).min(initial=LARGE_COUNT) >= LARGE_COUNT
-        unlike_counts = large and (name == "quantity" or sample.counts_rows(place))
-        if rises >= RISES_OF_A_COUNTER or (rises >= 2 and unlike_counts):
+        odds, amounts = sample.odds_of_rising(place), sample.amounts(place)
+        if odds < SUSPICIOUS:
+            continue
+        # A short log tells little by its order alone. But a shift's output neither trebles nor differs by one.
+        unlike_counts = name == "quantity" or amounts.max() >= 3 * amounts.min() or sample.counts_rows(place)
+        if odds >= UNLIKELY or (unlike_counts and amounts.min() >= LARGE_COUNT):
             problem = f"{choice.named(place)} only rises: it may be each row's own count, or a running total"
-            (choice.warn if ours else choice.stop)(problem, choice.reading(name, place), line("counter", True))
+            report = choice.stop if odds >= UNLIKELY and not ours else choice.warn
+            report(problem, choice.reading(name, place), line("counter", True))
 
 
 def _name_or_number(choice: Choice) -> None:
@@ -285,7 +297,7 @@ def _quantity_or_reasons(choice: Choice, known: list[int]) -> None:
     counts = [place for place in spare if place not in known and sample.holds_counts(place)]
     counts = [place for place in counts if not is_measure(spare[place])]
     maybe = [place for place in counts if may_be_reason(spare[place]) and place not in choice.explained]
-    maybe = [place for place in maybe if not (sample.counts_rows(place) and len(sample.filled(place)) > 3)]
+    maybe = [place for place in maybe if sample.is_sparse(place) or not _numbers_rows(sample, place)]
     if quantity is not None and not _is_pieces_cast(choice, quantity, known, maybe):
         return
     proven = sample.completing(known, maybe, [*counts, *([] if quantity is None else [quantity])])
@@ -304,6 +316,10 @@ def _quantity_or_reasons(choice: Choice, known: list[int]) -> None:
         else:
             choice.stop(f"{choice.named(place)} may or may not count defects", *lines)
     _take_reasons(choice, taken)
+
+
+def _numbers_rows(sample: Sample, place: int) -> bool:
+    return sample.counts_rows(place) and len(sample.filled(place)) > 5
 
 
 def _is_pieces_cast(choice: Choice, quantity: int, known: list[int], maybe: list[int]) -> bool:

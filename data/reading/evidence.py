@@ -1,5 +1,6 @@
 """The one place where a reading is tested against the data. Nothing here chooses, warns or knows a header's meaning."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, combinations, pairwise
 
@@ -117,21 +118,29 @@ class Sample:
         return None
 
     def counts_rows(self, place: int) -> bool:
-        """It mostly goes up by one from row to row, or down if the newest row is first."""
-        return any(len(steps) and max((steps == 1).mean(), (steps == -1).mean()) > 0.6 for steps in self._steps(place))
+        """It goes one way, mostly by one from row to row: up, or down if the newest row is first."""
+        rows = len(self.filled(place))
+        every = [way * steps for steps, _ in self._steps(place) if len(steps) >= rows / 2 for way in (1, -1)]
+        return any((steps == 1).mean() > 0.6 and (steps <= 0).sum() <= len(steps) // 10 for steps in every)
 
-    def rises(self, place: int) -> int:
-        """How often the column rises, if it only rises, as a counter does. A long log may show a few resets."""
-        tallies = [(int((steps > 0).sum()), int((steps < 0).sum())) for steps in self._steps(place)]
-        return max(rises if falls <= rises // 10 else 0 for rises, falls in tallies)
+    def odds_of_rising(self, place: int) -> int:
+        """If it only rises, as a counter does: once in how many times would counts do that by chance? Otherwise 1.
 
-    def _steps(self, place: int) -> Iterator[pd.Series]:
-        """From row to row: through the file, and for each machine, product or both."""
+        A long log may show a few resets.
+        """
+        odds = 1
+        for steps, owners in self._steps(place):
+            if (steps < 0).sum() <= (steps > 0).sum() // 10:
+                rises = (steps > 0).groupby(owners[steps.index]).sum().clip(upper=20)
+                odds = max(odds, math.prod(math.factorial(number + 1) for number in rises.tolist()))
+        return odds
+
+    def _steps(self, place: int) -> Iterator[tuple[pd.Series, pd.Series]]:
+        """From row to row, and whose each row is: through the file, and for each machine, product or both."""
         amounts, matches = self._read(place)[0].dropna(), self._header.matches
-        yield amounts.diff().dropna()
-        owners = [self.text(matches[name].place)[amounts.index] for name in ("machine", "product") if name in matches]
-        for keys in (*([owner] for owner in owners), *[owners] * (len(owners) > 1)):
-            yield amounts.groupby(keys).diff().dropna()
+        named = [self.text(matches[name].place)[amounts.index] for name in ("machine", "product") if name in matches]
+        for owners in (pd.Series("", amounts.index), *named, *([named[0] + "/" + named[1]] if named[1:] else [])):
+            yield amounts.groupby(owners).diff().dropna(), owners
 
     def _read(self, place: int) -> tuple[pd.Series, set[str]]:
         if place not in self._numbers:

@@ -34,6 +34,7 @@ SETTLED = {
     "a counter beside a result": ({"shots.csv": SHOTS.format("count")}, (1000, 3, 1)),
     "a shot count beside a result": ({"shots.csv": SHOTS.format("Shot Count")}, (1000, 3, 1)),
     "lots that passed and failed": (defects("Qty,result", "500,OK", "3,NG", "480,OK"), (1000, 0, 3)),
+    "small counts that happen to rise": (defects("Qty,Status", "1,scrap", "2,scrap", "3,scrap"), (1000, 0, 6)),
     "a defect code": (
         table(
             "defects",
