@@ -1,7 +1,10 @@
 """One reader for every table: a plant's own files go in, and clean tables or a list of faults come out.
 
-A file becomes a grid of text (`files`, `sheet`). Its header is found (`headers`, `layout`), then its rows (`body`),
-which are typed (`cells`) and brought to our form (`forms`). `plant` and `study` join the tables and check them.
+1. `sources` and `exports` say which files and sheets hold a table. Each becomes a grid of text (`files`, `sheet`).
+2. `headers` finds the header. `choice` decides what each column means, by the tests in `evidence`, and `unread` tells
+   what is left over.
+3. `body` finds the rows, `cells` types them, and `forms` brings them to the shape of our table.
+4. `plant` and `study` join the tables and check them against each other (`overlap`, `rules`).
 """
 
 from meltplan.data.reading.config import parse_overrides

@@ -107,10 +107,13 @@ def _subtotals(cells: pd.DataFrame, data: pd.DataFrame, choice: Choice) -> list[
     texts = [data[name] for name in naming if fields[name].column.kind == "text"]
     blank = data[naming] == ""
     gaps = data.index[blank.any(axis=1)]
-    texts += [cells[place][gaps] for place in (*choice.spare, *(fields[name].places[0] for name in naming))]
+    if len(gaps):
+        texts += [cells[place][gaps] for place in (*choice.spare, *(fields[name].places[0] for name in naming))]
     labels = {label for text in texts for label in _total_labels(text)}
     labelled = cells.loc[data.index].isin(labels).any(axis=1) if labels else pd.Series(False, data.index)
     details = [name for name in ("order", "reason", "product", "machine", "shift") if name in naming]
+    if not labels and not len(gaps):
+        return []
     bare = blank[[name for name in details if blank[name].mean() <= 0.5]].any(axis=1) & ~labelled
     if not labelled.any() and not bare.any():
         return []

@@ -197,15 +197,17 @@ def _count_shots(frames: Frames) -> None:
         defects["quantity"] * spoilt.where(defects[IN_SHOTS].notna(), 1) if IN_SHOTS in defects else defects["quantity"]
     )
     frames["defects"] = defects.assign(quantity=quantity.fillna(spoilt))
-    working = production["cavities"].fillna(production["product"].map(cavities))
-    production["shots"] = production["shots"].fillna(np.ceil(production["pieces"] / working))
-    production["die"] = respell(production["die"], frames["products"]["die"].dropna()).fillna(production["die"])
     per_shot = production["result"].notna()
     if per_shot.any():
         summing = {FILE: "first", ROW: "first", "shots": "sum", "warmup_shots": "sum"}
-        run = ["shift", "machine", "product", "die", "cavities"]
+        run = ["shift", "machine", "product", *(name for name in ("die", "cavities") if production[name].count())]
         runs = production[per_shot].groupby(run, sort=False, as_index=False, dropna=False).agg(summing)
-        frames["production"] = pd.concat([production[~per_shot], runs], ignore_index=True)
+        production = pd.concat([production[~per_shot], runs], ignore_index=True)
+    working = production["cavities"].fillna(production["product"].map(cavities))
+    frames["production"] = production.assign(
+        shots=production["shots"].fillna(np.ceil(production["pieces"] / working)),
+        die=respell(production["die"], frames["products"]["die"].dropna()).fillna(production["die"]),
+    )
 
 
 def _with_added(name: str, rows: pd.DataFrame, file: File, frames: Frames, folder: Folder) -> pd.DataFrame:

@@ -14,6 +14,7 @@ import pandas as pd
 INVISIBLE = re.compile("[\0\u200b\u200e\u200f\u2060\ufeff]")
 KEPT_AS_TEXT = re.compile(r'="(.*)"')  # how exports keep Excel from dropping leading zeros
 UNCALCULATED = "#FORMULA"  # stands for a formula that was saved without its value
+LONG = 5_000  # rows
 NUMBERS = {int, float, Decimal}
 EXCEL_24_00 = date(1900, 1, 1)
 
@@ -68,6 +69,14 @@ def is_number(value: object) -> bool:
 
 def tidy(cells: pd.Series) -> pd.Series:
     """Text without the differences that nobody can see."""
+    if len(cells) > LONG and cells.head(LONG).nunique() < LONG / 2:  # a log's few codes are quicker looked at once
+        distinct = pd.Series(cells.unique(), dtype=cells.dtype)
+        if _tidied(distinct).equals(distinct):
+            return cells
+    return _tidied(cells)
+
+
+def _tidied(cells: pd.Series) -> pd.Series:
     cells = cells.str.strip()
     odd = cells.str.contains(r'[^ -~]|^="|  ')
     return cells.mask(odd, each(cells[odd], tidy_text)) if odd.any() else cells

@@ -260,6 +260,13 @@ def test_a_plant_with_nothing_to_do(visit, tmp_path):
     assert lanes(page) == ["M1"]
 
 
+def test_every_row_that_was_set_aside_is_listed_first_and_once(visit, tmp_path):
+    aside = [f"Set aside: orders.csv, row {row}: {SCRIPT} is not in products." for row in range(2, 9)]
+    page = visit(publish(tmp_path, *shop(), set_aside=aside, warnings=[*aside, "The orders are stale."]))
+
+    assert page.locator("#action .warnings li").all_inner_texts() == [*aside, "The orders are stale."]
+
+
 def test_a_replay_tells_what_happened(visit, tmp_path):
     page = visit(publish(tmp_path, *shop(), kind="replay", tables=night_tables(), summary={"overruns": 5}))
 
