@@ -13,9 +13,9 @@ from pathlib import Path
 from meltplan.data.reading.config import CONFIG, line
 from meltplan.data.reading.exports import without_date
 from meltplan.data.reading.folder import Folder
+from meltplan.data.reading.meaning.unread import likely_header
 from meltplan.data.reading.plant import read_folder
 from meltplan.data.reading.sources import Source, is_put_aside
-from meltplan.data.reading.unread import likely_header
 from meltplan.data.reading.vocabulary import TABLE_NAMES, plain, words
 from meltplan.models.columns import Table
 from meltplan.models.errors import Fault, InputError

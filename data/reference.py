@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from meltplan.data.reading import limits
 from meltplan.data.reading.config import ReaderSettings, TableMap
-from meltplan.data.reading.headers import names_for
+from meltplan.data.reading.meaning.headers import names_for
 from meltplan.models.columns import Column, Table
 from meltplan.models.machining.tables import STUDIES
 from meltplan.models.settings import Settings

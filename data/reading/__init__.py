@@ -1,8 +1,7 @@
 """One reader for every table: a plant's own files go in, and clean tables or a list of faults come out.
 
-1. `sources` and `exports` say which files and sheets hold a table. Each becomes a grid of text (`files`, `sheet`).
-2. `headers` finds the header. `choice` decides what each column means, by the tests in `evidence`, and `unread` tells
-   what is left over.
+1. `sources` and `exports` say which files and sheets hold a table. `formats` makes each a grid of text, a `Sheet`.
+2. `meaning` finds the header, and decides what each column is.
 3. `body` finds the rows, `cells` types them, and `forms` brings them to the shape of our table.
 4. `plant` and `study` join the tables and check them against each other (`overlap`, `rules`).
 """

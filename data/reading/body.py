@@ -1,18 +1,19 @@
 """The rows of a sheet that hold data, apart from empty rows, remarks, repeated headers and totals."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from meltplan.data.reading.choice import Choice, Field
 from meltplan.data.reading.codes import fold
 from meltplan.data.reading.config import TableMap
-from meltplan.data.reading.evidence import rough_numbers, sums_of_their_group
-from meltplan.data.reading.findings import FILE, ROW, Findings, count
-from meltplan.data.reading.headers import Header
+from meltplan.data.reading.findings import FILE, ROW, Findings, count, quote
+from meltplan.data.reading.meaning.choice import Choice, Field
+from meltplan.data.reading.meaning.evidence import ROWS_SAMPLED, always_the_sum, rough_numbers, sums_of_their_group
+from meltplan.data.reading.meaning.headers import Header
 from meltplan.data.reading.numbers import read_number
 from meltplan.data.reading.sheet import Sheet, each, tidy
 from meltplan.data.reading.vocabulary import REMARKS, TOTALS
@@ -39,6 +40,7 @@ def find_body(sheet: Sheet, choice: Choice) -> Body:
     left_out = {
         "as totals": list(_totals(suspects, texts[filled], written)),
         "as remarks": [row for row, said in suspects.items() if _is_remark(said)],
+        "as part of the header": _weekdays(texts[filled].head(1)) if header.dates else [],
         "for repeating the header": list(_repeated_headers(sheet, header, cells)),
         "by keep or skip": texts.index[filled & _filtered(cells, header, mapping)].tolist(),
     }
@@ -98,46 +100,70 @@ def _merged_whole(sheet: Sheet, data: pd.DataFrame, fields: Mapping[str, Field])
 
 
 def _subtotals(cells: pd.DataFrame, data: pd.DataFrame, choice: Choice) -> list[int]:
-    """Rows that name a group and hold its sum. They say Total somewhere, or leave blank what the others fill."""
+    """Rows that name a group and hold its sum."""
     fields = {name: field for name, field in choice.fields.items() if field.places}
     summed = [name for name, field in fields.items() if field.adds_up]
-    naming = [name for name, field in fields.items() if field.column.kind in ("text", "time", "due")]
     if not summed or len(data) < 2 or choice.table.key:
         return []
-    texts = [data[name] for name in naming if fields[name].column.kind == "text"]
-    blank = data[naming] == ""
-    gaps = data.index[blank.any(axis=1)]
-    if len(gaps):
-        texts += [cells[place][gaps] for place in (*choice.spare, *(fields[name].places[0] for name in naming))]
-    labels = {label for text in texts for label in _total_labels(text)}
-    labelled = cells.loc[data.index].isin(labels).any(axis=1) if labels else pd.Series(False, data.index)
-    details = [name for name in ("order", "reason", "product", "machine", "shift") if name in naming]
-    if not labels and not len(gaps):
+    keys = data[[name for name, field in fields.items() if field.column.kind in ("text", "time", "due")]]
+    gaps = data.index[(keys == "").any(axis=1)]
+    texts = [
+        *(keys[name] for name in keys if fields[str(name)].column.kind == "text"),
+        *map(choice.sample.text, choice.spare),
+    ]
+    texts += [cells[place][gaps] for place in cells] if len(gaps) else []
+    rows = []
+    if labels := {label for text in texts for label in _total_labels(text)}:
+        labelled = cells.loc[data.index].isin(labels).any(axis=1) | keys.isin(labels).any(axis=1)
+        rows = _called_total(keys.mask(keys.isin(labels), ""), _amounts(data[summed]), labelled, choice)
+        keys, data = keys[~labelled], data[~labelled]
+    return rows + _unannounced(keys, data[summed], choice)
+
+
+def _called_total(keys: pd.DataFrame, amounts: pd.DataFrame, labelled: pd.Series, choice: Choice) -> list[int]:
+    found = sums_of_their_group(keys, amounts, labelled, anywhere=True)
+    if "due" in keys:  # a total of orders may show one of their dates
+        undated = sums_of_their_group(keys.drop(columns="due"), amounts, labelled, anywhere=True)
+        found["sum"] |= undated["sum"] & (undated["rows"] > 1)
+    found["sum"] &= found["sum"].mean() >= 0.5  # Total loss is a reason, even if it is now and then a sum
+    problem = "it is called a total, but is not the sum of its rows, and was read like them"
+    odd = _at(choice.file, found.index[~found["sum"] & (found["rows"] > 0)])
+    choice.findings.doubt(odd, None, problem, "If it is a total, delete it", "totals")
+    return list(found.index[found["sum"]])
+
+
+def _unannounced(keys: pd.DataFrame, texts: pd.DataFrame, choice: Choice) -> list[int]:
+    """Subtotals that leave blank what the other rows fill, or have a word of their own in place of a reason."""
+    blank = keys.filter(["order", "reason", "product", "machine", "shift"]) == ""
+    bare = blank.loc[:, blank.mean() <= 0.5].any(axis=1)
+    if "reason" in keys:
+        word = always_the_sum(keys.head(ROWS_SAMPLED), _amounts(texts.head(ROWS_SAMPLED)).sum(axis=1), "reason")
+        if word is not None and (called := keys["reason"] == word).sum() > 1:
+            keys, bare = keys.assign(reason=keys["reason"].mask(called, "")), bare | called
+        elif word is not None:
+            problem = f"{quote(word)} is the sum of the rows above it, and may be a subtotal, but was counted"
+            choice.findings.doubt(
+                _at(choice.file, keys.index[called]), None, problem, "If it is one, delete it", "totals"
+            )
+    if not bare.any():
         return []
-    bare = blank[[name for name in details if blank[name].mean() <= 0.5]].any(axis=1) & ~labelled
-    if not labelled.any() and not bare.any():
-        return []
-    amounts = pd.DataFrame({name: rough_numbers(data[name])[0].fillna(0) for name in summed})
-    keys, rows = data[naming].mask(data[naming].isin(labels), ""), []
-    if labelled.any():
-        found = sums_of_their_group(keys, amounts, labelled, anywhere=True)
-        undated = sums_of_their_group(
-            keys[[name for name in naming if name != "due"]], amounts, labelled, anywhere=True
-        )
-        found["sum"] |= undated["sum"] & (undated["rows"] > 1)  # a total of orders may show one of their dates
-        rows += found.index[found["sum"]].tolist()
-        problem = "it is called a total, but is not the sum of its rows, and was read like them"
-        odd = _at(choice.file, found.index[~found["sum"] & (found["rows"] > 0)])
-        choice.findings.doubt(odd, None, problem, "If it is a total, delete it", "totals")
+    amounts = _amounts(texts)
     size = amounts.sum(axis=1)
-    if bare.any() and (size >= size.shift(fill_value=0))[bare].all():
-        found = sums_of_their_group(keys[~labelled], amounts[~labelled], bare[~labelled], anywhere=False)
-        sums = found.index[found["sum"] & (size[found.index] > 0)]
-        if len(sums) >= len(found) / 2 and (found["rows"][sums] > 1).any():
-            problem = "it leaves a cell blank and is the sum of other rows, so it was left out as a subtotal"
-            choice.findings.doubt(_at(choice.file, sums), None, problem, "If it is none, fill in the cell", "totals")
-            rows += sums.tolist()
-    return rows
+    if (size < size.shift(fill_value=0))[bare].mean() > 0.2:
+        return []
+    found = sums_of_their_group(keys, amounts, bare, anywhere=False)
+    sums = found.index[found["sum"] & (size[found.index] > 0)]
+    if len(sums) < 0.8 * len(found) or not (found["rows"][sums] > 1).any():
+        return []
+    problem = "it is the sum of the rows above it, so it was left out as a subtotal"
+    choice.findings.doubt(
+        _at(choice.file, sums), None, problem, "If it is none, fill in its cells or move it", "totals"
+    )
+    return list(sums)
+
+
+def _amounts(texts: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame({name: rough_numbers(texts[name])[0].fillna(0) for name in texts})
 
 
 def _total_labels(text: pd.Series) -> list[str]:
@@ -150,6 +176,15 @@ def _ends_in_sum(text: pd.Series) -> bool:
     *above, total = (read_number(cell).values for cell in text.tolist())
     sums = {mark: sum(values.get(mark, 0) for values in above) for mark in total}
     return any(value and math.isclose(sums[mark], value, rel_tol=1e-6) for mark, value in total.items())
+
+
+def _weekdays(first: pd.DataFrame) -> list[int]:
+    """Under a schedule's dates, a row with no product and no figure."""
+    return [
+        row
+        for row, said in zip(first.index, first.to_dict("records"), strict=True)
+        if not said["product"] and not re.search("[0-9]", "".join(said.values()))
+    ]
 
 
 def _is_remark(said: list[str]) -> bool:

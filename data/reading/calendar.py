@@ -11,9 +11,9 @@ import pandas as pd
 from meltplan.data.reading import limits
 from meltplan.data.reading.codes import fold, resolve, respell
 from meltplan.data.reading.config import CONFIG, line
-from meltplan.data.reading.evidence import SURE_LEAD, lead_of_calendar_dates
 from meltplan.data.reading.findings import FILE, Findings, Row, quote
 from meltplan.data.reading.forms import CLOCK_ONLY
+from meltplan.data.reading.meaning.evidence import SURE_LEAD, lead_of_calendar_dates
 from meltplan.data.reading.pattern import expand
 from meltplan.data.reading.sheet import each
 from meltplan.data.reading.study import Frames

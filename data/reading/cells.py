@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from meltplan.data.reading import dates, units
-from meltplan.data.reading.choice import Field
 from meltplan.data.reading.config import CONFIG, TableMap, line
-from meltplan.data.reading.evidence import swapped_by_a_spreadsheet
 from meltplan.data.reading.findings import FILE, ROW, Findings, quote, suggest
-from meltplan.data.reading.headers import choose
+from meltplan.data.reading.meaning.choice import Field
+from meltplan.data.reading.meaning.evidence import swapped_by_a_spreadsheet
+from meltplan.data.reading.meaning.headers import choose
 from meltplan.data.reading.numbers import LARGEST, Number, marks_shown, read_number, settle_mark
 from meltplan.data.reading.sheet import UNCALCULATED, Sheet, each
 from meltplan.data.reading.vocabulary import NO_VALUE

@@ -11,9 +11,9 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, SecretStr, ValidationError
 
-from meltplan.data.reading.encoding import decode
 from meltplan.data.reading.findings import CONFIG as CONFIG
 from meltplan.data.reading.findings import Doubt, Findings, suggest
+from meltplan.data.reading.formats.encoding import decode
 from meltplan.models.errors import Fault, InputError
 from meltplan.models.machining.tables import STUDIES
 

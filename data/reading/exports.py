@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from meltplan.data.reading import dates
 from meltplan.data.reading.config import CONFIG, TableMap, line, under
-from meltplan.data.reading.evidence import share_carried_over
 from meltplan.data.reading.findings import Findings, count, listed
-from meltplan.data.reading.headers import Header
+from meltplan.data.reading.meaning.evidence import share_carried_over
+from meltplan.data.reading.meaning.headers import Header
 from meltplan.data.reading.sheet import Sheet, tidy
 from meltplan.data.reading.vocabulary import FILLERS, words
 
@@ -68,6 +68,11 @@ def current_exports(table: str, opened: list[Opened], mapping: TableMap, finding
     series: dict[object, list[str]] = defaultdict(list)
     for name in exports:
         series[stamps[name].series if name in stamps else name].append(name)
+    for name in exports if table in SNAPSHOTS and not mapping.exports else ():
+        dated = [] if name in stamps else series.get(_series(name, ""), [])
+        if dated and max(_shared(table, [exports[name], exports[other]]) for other in dated) >= MANY:
+            problem = f"it has no date in its name, and may be newer or older than {listed(dated[:1])}"
+            findings.fault(name, problem, f"Add its date, or take one away. Or: {under(table, line('exports', 'add'))}")
     kept = []
     for names in series.values():
         if len(names) > 1:
@@ -88,7 +93,7 @@ def _days(text: str) -> dates.Days:
 
 
 def _series(before: str, after: str) -> tuple[str, ...]:
-    rest = re.sub(r"\([0-9]\)|\.[A-Za-z]{2,7}(?= \[|$)", "", f"{before} {after}")
+    rest = re.sub(r"\([0-9]\)|\.[A-Za-z]{2,7}(?= \[|$)", "", f"{before} {after}".strip())
     return tuple(word for word in words(rest) if word not in FILLERS)
 
 
@@ -123,8 +128,10 @@ def _replaces(table: str, exports: dict[str, list[Opened]], mapping: TableMap, f
         return True
     if mapping.exports or table not in SNAPSHOTS:
         return False
-    shared = 1 if table == "stock" else share_carried_over([_lines(sheets) for sheets in exports.values()])
-    if shared < FEW:
+    shared = _shared(table, [*exports.values()])
+    if shared < FEW and not _lines(exports[newest]):
+        findings.warn(newest, f"it has no orders, and was assumed to add to {others}", under(table, add, replace))
+    elif shared < FEW:
         why = "they share few order lines" if shared else "they share no order line"
         findings.note(table, report, f"assumed to add to {others}, as {why}; if it replaces them, write {replace}")
     elif shared < MANY:
@@ -134,6 +141,11 @@ def _replaces(table: str, exports: dict[str, list[Opened]], mapping: TableMap, f
         problem = f"it is the newest export, and was assumed to replace {others}"
         findings.warn(newest, problem, under(table, replace, add))
     return shared >= FEW
+
+
+def _shared(table: str, exports: list[list[Opened]]) -> float:
+    """A stock export is always the whole stock."""
+    return 1 if table == "stock" else share_carried_over([*map(_lines, exports)])
 
 
 def _lines(sheets: list[Opened]) -> set[tuple[str, ...]]:

@@ -17,11 +17,11 @@ import pyarrow as pa
 from python_calamine import CalamineError, PasswordError
 
 from meltplan.data.reading import limits
-from meltplan.data.reading.delimited import read_delimited
 from meltplan.data.reading.findings import Findings
-from meltplan.data.reading.parquet import PARQUET_MARK, read_parquet
+from meltplan.data.reading.formats.delimited import read_delimited
+from meltplan.data.reading.formats.parquet import PARQUET_MARK, read_parquet
+from meltplan.data.reading.formats.workbook import OLE_MARK, ZIP_MARK, Workbook
 from meltplan.data.reading.sheet import Sheet
-from meltplan.data.reading.workbook import OLE_MARK, ZIP_MARK, Workbook
 from meltplan.models.columns import Table
 from meltplan.models.errors import Fault, InputError, PassingError
 

@@ -37,6 +37,7 @@ Doubt = Literal[
     "totals",
     "unfinished stock",
     "unknown stock",
+    "unread table",
 ]
 
 

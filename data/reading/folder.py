@@ -9,15 +9,15 @@ from pathlib import Path
 import pandas as pd
 
 from meltplan.data.reading import limits
-from meltplan.data.reading.config import CONFIG, line, load_config, under
+from meltplan.data.reading.config import CONFIG, Dialect, TableMap, line, load_config, under
 from meltplan.data.reading.exports import SNAPSHOTS, current_exports
 from meltplan.data.reading.files import File
 from meltplan.data.reading.findings import FILE, ROW, ROWS_NAMED, Findings, listed, suggest
-from meltplan.data.reading.headers import Header, find_header
+from meltplan.data.reading.meaning.headers import Header, find_header
+from meltplan.data.reading.meaning.unread import check_map
 from meltplan.data.reading.part import FileReport, Part, read_part, with_every_column
 from meltplan.data.reading.sheet import Sheet
 from meltplan.data.reading.sources import LOOSE, SHARED, Source, find_sources
-from meltplan.data.reading.unread import check_map
 from meltplan.data.reading.vocabulary import FILLERS, FOR_PEOPLE, NO_LONGER_OPEN, PUT_ASIDE, plain, words
 from meltplan.models.columns import Table
 from meltplan.models.errors import Fault, InputError
@@ -74,6 +74,8 @@ class Folder:
 
     def read(self, table: Table) -> pd.DataFrame:
         """The rows of all the table's files in turn, typed but not yet checked against other tables."""
+        if table.name in self.sources.shared_with and table.name not in self.config.maps:
+            self._share_mapping(table)
         mapping, faults_before = self.config.map_for(table.name), len(self.findings.faults)
         check_map(table, mapping, self.findings)
         if table.required and not table.unless and not self.has(table.name):
@@ -104,7 +106,7 @@ class Folder:
                 ignore = line("ignore", [source.name])
                 mend = f"If it holds a table, name it for that or map it in {CONFIG}; if not, write {ignore} at its top"
                 stem = source.file.path.stem if source.name == source.file.name else source.title or ""
-                self.findings.warn(source.name, "it was not read", suggest(stem, self.known, mend))
+                self.findings.warn(source.name, "it was not read", suggest(stem, {*self.known} - {stem}, mend))
         for name in self.sources.unreadable:
             mend = f"If it holds a table, save it again; if not, write {line('ignore', [name])} at the top of {CONFIG}"
             self.findings.warn(name, "it could not be opened", mend)
@@ -115,6 +117,20 @@ class Folder:
             return self._open(table, source)[1]
         except InputError:
             return None
+
+    def _share_mapping(self, table: Table) -> None:
+        """What plant.toml says of a file's rows and codes holds for each table that the file feeds."""
+        if all(source.naming == SHARED for source in self.sources.of[table.name]):
+            other = self.config.map_for(self.sources.shared_with[table.name])
+            codes = {name for name, column in table.readable.items() if column.kind in ("text", "time")}
+            by_column: dict[str, Mapping[str, object]] = {
+                "columns": other.columns,
+                "values": other.values,
+                "replace": other.replace,
+            }
+            kept = {key: {name: said[name] for name in codes & {*said}} for key, said in by_column.items()}
+            as_a_whole = other.model_dump(include={"header_row", "keep", "skip", *Dialect.model_fields})
+            self.config.maps[table.name] = TableMap(**as_a_whole).model_copy(update=kept)
 
     def _config_bytes(self) -> bytes:
         found = [path for path in self.root.iterdir() if path.name.lower() in (CONFIG, f"{CONFIG}.txt")]
@@ -151,8 +167,14 @@ class Folder:
         opened = {source: self._open(table, source) for source in sources}
         best = max(header.fit for _, header in opened.values())
         if best < 1 and all(source.naming == SHARED for source in sources):
+            if table.name in self.sources.shared_with and table.name in words(sources[0].name):
+                problem = f"it lacks a column of {table.name}, and was not read as that"
+                mend = f"To read it, name it under files in [tables.{table.name}] too"
+                self.findings.warn(sources[0].name, problem, mend, kind="unread table")
             return []
-        if best <= 0.5 and all(source.naming == LOOSE for source in sources):
+        # A plant has stocks of metal and tools too, which name no product.
+        loosely = table.name == "stock" and not best and not self.config.map_for("stock").files
+        if best <= 0.5 and (loosely or all(source.naming == LOOSE for source in sources)):
             self.sources.strays += sources
             return []
         if table is PRODUCTS and self._is_stock_export(sources, [header for _, header in opened.values()]):
@@ -194,7 +216,7 @@ class Folder:
         required, fitting = {column.name for column in table.columns if column.required}, []
         for source in self.sources.strays if len(required) >= 3 else ():
             in_use = not source.is_hidden and not set(words(source.name)) & (PUT_ASIDE | NO_LONGER_OPEN)
-            if in_use and (header := self.peek(table, source)) and required <= set(header.matches):
+            if in_use and (header := self.peek(table, source)) and (required <= {*header.matches} or header.dates):
                 fitting.append(source)
         if len(fitting) == 1:
             self.sources.of[table.name] = fitting

@@ -6,10 +6,10 @@ import pandas as pd
 
 from meltplan.data.reading import dates
 from meltplan.data.reading.cells import Converter, offset_of
-from meltplan.data.reading.choice import Field
 from meltplan.data.reading.config import CONFIG, line, under
 from meltplan.data.reading.findings import FILE, ROW, Findings, count, quote
-from meltplan.data.reading.headers import CHILD_TABLE
+from meltplan.data.reading.meaning.choice import Field
+from meltplan.data.reading.meaning.headers import CHILD_TABLE
 from meltplan.data.reading.sheet import each
 from meltplan.data.reading.vocabulary import MARKS, NO_VALUE, NOT_FIRM, TICKS, plain
 from meltplan.models.columns import Table

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from meltplan.data.reading.config import TableMap, line, under
-from meltplan.data.reading.evidence import occasions_of_a_number
 from meltplan.data.reading.findings import FILE, ROW, Doubt, Findings, Row, quote
+from meltplan.data.reading.meaning.evidence import occasions_of_a_number
 from meltplan.models.columns import Table
 
 # A later file's rows replace all earlier ones that agree with them in these columns.

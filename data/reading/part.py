@@ -9,13 +9,13 @@ import pandas as pd
 from meltplan.data.reading import forms, units
 from meltplan.data.reading.body import find_body
 from meltplan.data.reading.cells import Converter
-from meltplan.data.reading.choice import Choice, Field
 from meltplan.data.reading.config import TableMap
 from meltplan.data.reading.findings import ROW, Findings
-from meltplan.data.reading.headers import Header
+from meltplan.data.reading.meaning.choice import Choice, Field
+from meltplan.data.reading.meaning.headers import Header
+from meltplan.data.reading.meaning.unread import report_headers
 from meltplan.data.reading.numbers import read_number
 from meltplan.data.reading.sheet import Sheet
-from meltplan.data.reading.unread import report_headers
 from meltplan.data.reading.vocabulary import NO_VALUE
 from meltplan.models.columns import DTYPES, Column, Kind, Table
 

@@ -18,7 +18,7 @@ from meltplan.data.reading.files import File
 from meltplan.data.reading.findings import FILE, ROW, count, quote
 from meltplan.data.reading.folder import Folder
 from meltplan.data.reading.forms import IN_SHOTS
-from meltplan.data.reading.hints import hints_at, is_reason
+from meltplan.data.reading.meaning.hints import hints_at, is_reason
 from meltplan.data.reading.overlap import count_once
 from meltplan.data.reading.stock import with_stock
 from meltplan.data.reading.study import Frames, Study, account, match_codes, neighbours_settings, refuse_empty

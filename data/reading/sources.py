@@ -44,6 +44,7 @@ class Sources:
     of: dict[str, list[Source]] = field(default_factory=lambda: defaultdict(list))
     strays: list[Source] = field(default_factory=list)
     passed_over: dict[str, list[Source]] = field(default_factory=lambda: defaultdict(list))  # a table's other sheets
+    shared_with: dict[str, str] = field(default_factory=dict)  # the table to which a table's own file is mapped
     unreadable: dict[str, Exception] = field(default_factory=dict)  # workbooks that may or may not hold tables
 
 
@@ -87,6 +88,7 @@ def find_sources(path: Path, config: Config, tables: Mapping[str, Table], findin
                     (by_sheet if by_title else by_file)[None if table in mapped else table].append(source)
             elif table and table not in mapped and taker not in (None, *INTENTIONS):
                 sources.of[table].append(source._replace(naming=SHARED))
+                sources.shared_with[table] = str(taker)
     _settle(by_file, by_sheet, tables, sources)
     for name, found in sources.passed_over.items():
         sources.passed_over[name] = [source for source in found if not _is_ignored(config, source.name, source.title)]

@@ -155,7 +155,7 @@ TICKS = _words("x y yes 1 true ok o ✓ ✔ √ ○ ● • ×")  # in a matrix 
 MARKS = TICKS | _words("n no 0 false")
 NO_VALUE = {"-", "--", "n/a", "na", "n.a.", "nan", "nat", "null", "none", "<na>", "\\n"}
 TOTALS = re.compile(
-    r"(?i)((grand |sub ?-?)?totals?|sum|summe|gesamt(summe)?|합 ?계|총계|소계|合计|合計)( .*|:)?|.* total:?"
+    r"(?i)((grand |sub ?-?)?totals?|sum|(zwischen)?summe|gesamt(summe)?|합 ?계|총계|소계|合计|合計)( .*|:)?|.* total:?"
 )
 REMARKS = re.compile(r"(?i)(#|printed|exported|generated|page|source|note|end of)[ :].*|```.*|-{3,}|\(?[0-9,]+ rows.*")
 

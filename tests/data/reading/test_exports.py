@@ -8,7 +8,7 @@ from datetime import date, datetime
 import openpyxl
 import pytest
 
-from meltplan.data.reading import markup
+from meltplan.data.reading.formats import markup
 from tests.exports import WEEKLY, faults_of, notes, read_weekly, totals, xlsx
 
 HEADER = ["order", "product", "quantity", "due"]
@@ -122,7 +122,7 @@ def test_a_zero_that_excel_calculated_is_a_zero(tmp_path):
 def test_a_far_cell_is_refused_before_the_sheet_is_loaded(tmp_path, monkeypatch):
     gap = '<table:table-row table:number-rows-repeated="1048574"><table:table-cell/></table:table-row>'
     stray = ods(ods_row(*HEADER) + gap + ods_row('<table:table-cell table:number-columns-repeated="89"/>', "x"))
-    monkeypatch.setattr("meltplan.data.reading.workbook.CalamineWorkbook", None)
+    monkeypatch.setattr("meltplan.data.reading.formats.workbook.CalamineWorkbook", None)
     [fault] = faults_of(read_weekly, tmp_path, {"orders.ods": stray})
     assert "94,371,840 cells" in fault.problem  # 1,048,576 rows of 90
 
@@ -183,6 +183,11 @@ def test_exports_in_doubt_stop(tmp_path, names, numbers, setting):
     assert setting in fault.mend
 
 
+def test_an_undated_export_beside_a_dated_one_stops(tmp_path):
+    [fault] = faults_of(read_weekly, tmp_path, {"orders.csv": book((1, 5)), "orders 31.12.2026.csv": book((1, 9))})
+    assert "newer or older" in fault.problem
+
+
 def test_a_log_is_corrected_by_the_later_date_and_not_the_later_name(tmp_path):
     log = "date,shift,machine,product,shots\n2026-12-31,day,DC1,COVER,{}\n"
     files = {"production 31.12.2026.csv": log.format(100), "production 04.01.2027.csv": log.format(120)}
@@ -190,9 +195,12 @@ def test_a_log_is_corrected_by_the_later_date_and_not_the_later_name(tmp_path):
 
 
 def test_a_file_that_is_mapped_to_one_table_still_feeds_its_own(tmp_path):
-    log = {"production.csv": "date,shift,machine,product,Shots,Rejected Qty\n2027-01-04,day,DC1,COVER,400,12\n"}
-    reading = read_weekly(tmp_path, log, "[tables.defects]\nfiles = 'production.csv'")
+    log = {"production.csv": "date,shift,machine,product,Shots,Rejected Qty\n2027-01-04,day,DC1,Lid,400,12\n"}
+    toml = "[tables.defects]\nfiles = 'production.csv'\nreplace.product.Lid = 'COVER'"
+    reading = read_weekly(tmp_path, log, toml)
     assert (totals(reading), reading.warnings) == ((1000, 400, 12), ())
+    [warning] = read_weekly(tmp_path, {"production.csv": log["production.csv"].replace("Shots", "Z")}, toml).warnings
+    assert "lacks a column of production" in warning
 
 
 @pytest.mark.parametrize(
@@ -221,7 +229,13 @@ def test_an_unknown_machine_in_a_list_is_named(tmp_path):
 @pytest.mark.parametrize("name", ["orders.csv", "orders.xlsx"])
 def test_a_schedule_has_an_order_line_for_each_cell(tmp_path, name):
     days = [date(2027, 1, day) for day in (6, 7, 8)]
-    rows = [["Week 1"], ["Part No", *days, "Total"], ["COVER", 100, None, 50, 150], ["HUB", 0, 20, 30, 50]]
+    rows = [
+        ["Week 1"],
+        ["Part No", *days, "Total"],
+        [None, "Wed", "Thu", "Fri"],
+        ["COVER", 100, None, 50, 150],
+        ["HUB", 0, 20, 30, 50],
+    ]
     rows += [["Total", 100, 20, 80, 200]]
     reading = read_weekly(tmp_path, {name: rows if name == "orders.csv" else xlsx({"S": rows})})
     assert reading.plant.orders[["order", "quantity", "due"]].to_numpy().tolist() == [

@@ -71,6 +71,8 @@ SETTLED = {
     "a total that proves a reason": (defects("Flash,Weld Line,Stops,All", "1,2,0,3", "4,1,7,5"), (1000, 0, 8)),
     "cast less good proves the reasons": (defects("Qty,Good,Flash,K7", "400,395,2,3", "300,299,0,1"), (1000, 0, 6)),
     "a subtotal": (defects("reason,quantity", "porosity,4", "flash,6", "Total,10"), (1000, 0, 10)),
+    "a total in an unread column": (defects("Cavity,quantity", "A,4", "B,6", "Total,10"), (1000, 0, 10)),
+    "an empty log": (defects("Flash,Crack,Qty"), (1000, 0, 0)),
     "a total above its rows": (defects("reason,quantity", "Subtotal,10", "porosity,4", "flash,6"), (1000, 0, 10)),
     "a total of orders with a date": (
         table(

@@ -124,7 +124,9 @@ def scrap_report(rng):
             report.add(["Defect", "Defect No"], [f"D{reasons.index(row[4])}" for row in rows])
             report.names.append("number")
         elif rng.random() < 0.7:
-            report.subtotal = with_subtotals(report.names[0].strip("'"), rng.choice(["Total", "Subtotal", None]))
+            report.subtotal = with_subtotals(
+                report.names[0].strip("'"), rng.choice(["Total", "Subtotal", "Totale", "All", None])
+            )
             report.names.append("total")
     if rng.random() < 0.4 and not report.subtotal:
         report.add(["Qty", "quantity", "count"], [pieces + rng.randint(200, 900) for pieces in bad])

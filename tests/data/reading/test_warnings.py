@@ -86,6 +86,13 @@ WARNINGS = {
     "is not the sum of its rows": {
         "defects.csv": "date,product,reason,quantity\n2027-01-04,HUB,flash,4\n2027-01-04,HUB,Total,9\n"
     },
+    "may be a subtotal": {
+        "defects.csv": "date,product,reason,quantity\n"
+        + "".join(f"2027-01-04,HUB,{row}\n" for row in ("flash,4", "crack,6", "Yhteensä,10"))
+    },
+    "beside 'Scrap %' it may be all": log("defects", "Qty,Scrap %", "400,3"),
+    "it has no orders, and was assumed": {"orders 2027-01-03.csv": ORDERS, "orders 2027-01-04.csv": ORDERS[:1]},
+    "inventory.csv: it was not read": {"inventory.csv": "alloy,kg\nA380,500\n"},
     "after midnight": {
         "defects.csv": "date,time,shift,product,quantity\n2027-01-05,02:00,night,HUB,1\n",
     },

@@ -10,14 +10,15 @@ from itertools import combinations
 
 from meltplan.data.reading import units
 from meltplan.data.reading.config import TableMap, line, under
-from meltplan.data.reading.evidence import Sample
 from meltplan.data.reading.findings import Findings, listed, quote
-from meltplan.data.reading.headers import Header, Match, choose
-from meltplan.data.reading.hints import (
+from meltplan.data.reading.meaning.evidence import Sample
+from meltplan.data.reading.meaning.headers import Header, Match, choose
+from meltplan.data.reading.meaning.hints import (
     counts_good,
     counts_scrap,
     is_measure,
     is_reason,
+    is_scrap_rate,
     is_total,
     may_be_reason,
     never_a_reason,
@@ -159,7 +160,7 @@ class Choice:
 def _pieces_or_shots(choice: Choice) -> None:
     """A count of shots that is said to be in pieces is a count of pieces."""
     fields, mapping = choice.fields, choice.mapping
-    if "pieces" in fields and "shots" in fields and choice.is_guessed("pieces") and fields["pieces"].title != "pieces":
+    if "shots" in fields and choice.is_guessed("pieces") and plain(fields["pieces"].title) != "pieces":
         choice.leave("pieces")  # beside shots, it is as likely to count the good pieces only
     if (place := choice.place("shots")) is None:
         return
@@ -173,9 +174,11 @@ def _pieces_or_shots(choice: Choice) -> None:
         choice.take("pieces", place)
 
 
-def _working_cavities(choice: Choice) -> None:
-    if choice.is_guessed("cavities") and not choice.sample.holds_counts(choice.fields["cavities"].places[0]):
-        choice.leave("cavities")
+def _counts_beside_shots(choice: Choice) -> None:
+    """Such a column may as well name the cavities, or the parts."""
+    for name in filter(choice.is_guessed, ("cavities", "pieces") if "shots" in choice.fields else ("cavities",)):
+        if not choice.sample.holds_counts(choice.fields[name].places[0]):
+            choice.leave(name)
 
 
 def _count_or_result(choice: Choice) -> None:
@@ -263,6 +266,7 @@ def _quantity_of_scrap(choice: Choice) -> None:
     counts = {place: title for place, title in choice.spare.items() if sample.holds_counts(place)}
     scrap = [place for place, title in counts.items() if counts_scrap(title)]
     good = [place for place, title in counts.items() if counts_good(title)]
+    rates = [title for n, title in choice.spare.items() if is_scrap_rate(title) and sample.holds_numbers(n)]
     if len(scrap) == 1 and (general is None or sample.never_exceeds(scrap[0], general)):
         choice.note(f"{choice.named(scrap[0])} was read as quantity: no other header says that it counts bad pieces")
         choice.take("quantity", scrap[0])
@@ -275,6 +279,11 @@ def _quantity_of_scrap(choice: Choice) -> None:
         problem = f"{choice.named(general)} is never less than {choice.named(good[0])}, so it may count all pieces cast"
         mend = f"Add a column of bad pieces. Or: {under('defects', choice.reading('quantity', general))}"
         choice.findings.fault(choice.file, problem, mend, choice.header.row)
+    elif general is not None and rates:
+        problem = (
+            f"{choice.named(general)} was read as bad pieces, but beside {quote(rates[0])} it may be all pieces cast"
+        )
+        choice.warn(problem, choice.reading("quantity", general))
 
 
 def _known_reasons(choice: Choice) -> list[int]:
@@ -326,7 +335,9 @@ def _is_pieces_cast(choice: Choice, quantity: int, known: list[int], maybe: list
     """Whether a quantity beside columns of reasons is something other than their total."""
     sample, title = choice.sample, choice.named(quantity)
     blank = not any(map(sample.holds_numbers, known))
-    if (blank and len(known) < 2) or sample.completing(known, maybe, [quantity]) is not None:
+    if (blank and (len(known) < 2 or not sample.holds_numbers(quantity))) or sample.completing(
+        known, maybe, [quantity]
+    ) is not None:
         return False
     by_reason, stated = sum(map(sample.amounts, known)), sample.amounts(quantity)
     lines = line("reasons", [choice.spare[place] for place in known]), choice.reading("quantity", quantity)
@@ -441,7 +452,7 @@ def _matrix(choice: Choice) -> None:
 # Columns across a sheet give a value to one of ours, and stand for these too.
 STANDS_FOR = {"reason": ("quantity",), "due": ("quantity", "order")}
 STEPS: dict[str, tuple[Callable[[Choice], None], ...]] = {
-    "production": (_pieces_or_shots, _working_cavities, _count_or_result, _count_or_counter),
+    "production": (_pieces_or_shots, _counts_beside_shots, _count_or_result, _count_or_counter),
     "defects": (_count_or_result, _name_or_number, _bad_pieces, _count_or_counter),
     "orders": (_schedule, _delivered_and_open),
     "routings": (_matrix,),

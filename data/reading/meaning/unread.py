@@ -1,11 +1,11 @@
 """What a sheet lacks, and what it has that was not read but could change the plan."""
 
 from meltplan.data.reading import units
-from meltplan.data.reading.choice import Choice, Field
 from meltplan.data.reading.config import CONFIG, TableMap, line, under
 from meltplan.data.reading.findings import Findings, nearest, quote, suggest
-from meltplan.data.reading.headers import choose, names_for
-from meltplan.data.reading.hints import hints_at, side_of
+from meltplan.data.reading.meaning.choice import Choice, Field
+from meltplan.data.reading.meaning.headers import choose, names_for
+from meltplan.data.reading.meaning.hints import hints_at, side_of
 from meltplan.data.reading.vocabulary import OTHER_FACTS, plain, words
 from meltplan.models.columns import Column, Table
 
@@ -70,6 +70,8 @@ def _how_to_add(choice: Choice, column: Column) -> str:
         both = under(table.name, choice.reading("shots", place), choice.reading("pieces", place))
         return f"Add it, or say whether {choice.named(place)} counts shots or pieces. {both}"
     naming = under(table.name, line(f"columns.{column.name}", near or "its header"))
+    if column.name == "due" and not near:
+        return f"Add it, or head each column of a schedule with a whole date, such as 2027-01-04. Or: {naming}"
     return f"If it is {quote(near)}, rename that. Or: {naming}" if near else f"Add it. Or: {naming}"
 
 

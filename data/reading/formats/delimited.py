@@ -8,8 +8,8 @@ from collections import Counter
 import pandas as pd
 
 from meltplan.data.reading import limits
-from meltplan.data.reading.encoding import decode
 from meltplan.data.reading.findings import Findings, quote
+from meltplan.data.reading.formats.encoding import decode
 from meltplan.data.reading.sheet import Sheet
 from meltplan.models.errors import Fault, InputError
 

@@ -22,6 +22,10 @@ def counts_scrap(title: str) -> bool:
     return _counts(title, vocabulary.HINTS["scrap"])
 
 
+def is_scrap_rate(title: str) -> bool:
+    return hints_at(title, "scrap_rate") and bool({"%", "rate", "percent", "pct", "ppm", "yield"} & {*words(title)})
+
+
 def counts_good(title: str) -> bool:
     return _counts(title, vocabulary.HINTS["good"])
 

@@ -15,7 +15,8 @@ import numpy as np
 import pandas as pd
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from meltplan.data.reading import limits, markup
+from meltplan.data.reading import limits
+from meltplan.data.reading.formats import markup
 from meltplan.data.reading.sheet import Sheet, is_number, spell
 
 ZIP_MARK, OLE_MARK = b"PK", b"\xd0\xcf\x11\xe0"

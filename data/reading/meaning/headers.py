@@ -10,7 +10,7 @@ from typing import NamedTuple
 from meltplan.data.reading import units
 from meltplan.data.reading.config import TableMap
 from meltplan.data.reading.dates import read_day
-from meltplan.data.reading.hints import is_reason
+from meltplan.data.reading.meaning.hints import is_reason
 from meltplan.data.reading.sheet import Sheet, tidy_text
 from meltplan.data.reading.vocabulary import CHOICES, GENERAL, HEADERS, HEADERS_IN, NOT_IN, plain, words
 from meltplan.models.columns import Column, Table
@@ -107,7 +107,8 @@ def _with_groups(header: Header, above: Sequence[str]) -> Header:
 
 def _spread_right(row: Sequence[str]) -> list[str]:
     """A merged cell has its text at the left."""
-    return list(accumulate(row, lambda left, text: text or left))
+    spread: Iterator[str] = accumulate(row, lambda left, text: text or left)
+    return list(spread)
 
 
 def _is_general(title: str) -> bool:

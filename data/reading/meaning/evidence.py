@@ -9,13 +9,14 @@ import pandas as pd
 
 from meltplan.data.reading import units
 from meltplan.data.reading.dates import Days
-from meltplan.data.reading.headers import Header
+from meltplan.data.reading.meaning.headers import Header
 from meltplan.data.reading.numbers import marks_shown, read_number
 from meltplan.data.reading.sheet import Sheet, each, tidy
 from meltplan.data.reading.vocabulary import NO_VALUE, TOTALS
 
 ROWS_SAMPLED = 5_000
 MOST = 0.8  # of the rows; real exports have a few that were closed short or corrected by hand
+SMALLEST_TELLING_SUM = 10  # 1, 1 and 2 are common counts
 SURE_LEAD = 3
 SUBSETS_TRIED = 8  # columns, of which every subset is added up
 PLAIN_NUMBER = r"-?[0-9]+(?:[.,](?:[0-9]{1,2}|[0-9]{4,}))?|-?0[.,][0-9]+"
@@ -185,6 +186,16 @@ def sums_of_their_group(keys: pd.DataFrame, amounts: pd.DataFrame, suspects: pd.
             better = group.index[~found.loc[own, "sum"] & (equal | (group["rows"] > found.loc[own, "rows"]))]
             found.loc[better, "rows"], found.loc[better, "sum"] = group.loc[better, "rows"], equal[better]
     return found
+
+
+def always_the_sum(keys: pd.DataFrame, size: pd.Series, column: str) -> str | None:
+    """A word in the column whose every row ends a group and is the sum of the rest of it, by more than chance."""
+    others = keys.drop(columns=column)
+    group = (others != others.shift()).any(axis=1).cumsum()
+    above, rows = size.groupby(group).cumsum() - size, size.groupby(group).cumcount()
+    is_sum = (size == above) & (group != group.shift(-1))
+    telling = size.where(rows > 1, 0).groupby(keys[column]).sum() >= SMALLEST_TELLING_SUM
+    return next((word for word in telling.index[telling & is_sum.groupby(keys[column]).all()] if word), None)
 
 
 def swapped_by_a_spreadsheet(days: Mapping[str, Days]) -> str | None:
