@@ -8,6 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import combinations
 
+import numpy as np
+
 from meltplan.data.reading import units
 from meltplan.data.reading.config import TableMap, line, under
 from meltplan.data.reading.findings import Findings, listed, quote
@@ -324,6 +326,12 @@ def _quantity_or_reasons(choice: Choice, known: list[int]) -> None:
             choice.warn(f"{choice.named(place)} was taken to count defects", *lines)
         else:
             choice.stop(f"{choice.named(place)} may or may not count defects", *lines)
+    by_reason = sum(map(sample.amounts, taken))
+    for place in counts if proven is None else ():
+        total, stated = is_total(spare[place]) or counts_scrap(spare[place]), sample.amounts(place)
+        if total and np.any(stated != by_reason) and stated.sum() <= 2 * np.sum(by_reason):  # more is the pieces cast
+            problem = f"the columns of reasons were read, but do not add up to {choice.named(place)}"
+            choice.warn(problem, line("unread", [spare[place]]), choice.reading("quantity", place))
     _take_reasons(choice, taken)
 
 

@@ -78,6 +78,7 @@ WARNINGS = {
     "each row counts one piece": log("defects", "reason", "flash"),
     "'Weld Line' was taken to count": log("defects", "Flash,Weld Line", "1,0"),
     "taken for the pieces cast": log("defects", "Qty,Flash,Crack", "400,1,2"),
+    "do not add up to 'Total'": log("defects", "Flash,Crack,Total", "1,4,8"),
     "may be a measurement": log("defects", "Flash,Leak pressure", "1,5"),
     "left out as a subtotal": {
         "defects.csv": "date,product,reason,quantity\n"
