@@ -265,6 +265,16 @@ ORDERS = Table(
     required=True,
 )
 
+STOCK = Table(
+    "stock",
+    "A stock export. Its rows add up and replace the stock in products; a product with no row has none",
+    (
+        Column("product", "text", "The product's code", required=True),
+        Column("quantity", "number", "Good pieces", required=True, unit="pieces", at_least=None),
+        Column("step", "text", "The step for which the pieces are waiting; they do not count as stock"),
+    ),
+)
+
 PRODUCTION = Table(
     "production",
     "What was really cast",
@@ -349,5 +359,5 @@ CASTING_TABLES = {
         CHANGEOVERS,
     )
 }
-# The reader works pattern and holidays into shifts.
-PLANT_TABLES = CASTING_TABLES | {table.name: table for table in (PATTERN, HOLIDAYS)}
+# The reader works stock, pattern and holidays into products and shifts.
+PLANT_TABLES = CASTING_TABLES | {table.name: table for table in (STOCK, PATTERN, HOLIDAYS)}

@@ -3,8 +3,8 @@
 import math
 import re
 import unicodedata
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from typing import Any
@@ -13,6 +13,8 @@ import pandas as pd
 
 INVISIBLE = re.compile("[\0\u200b\u200e\u200f\u2060\ufeff]")
 KEPT_AS_TEXT = re.compile(r'="(.*)"')  # how exports keep Excel from dropping leading zeros
+UNCALCULATED = "#FORMULA"  # stands for a formula that was saved without its value
+LONG = 5_000  # rows
 NUMBERS = {int, float, Decimal}
 EXCEL_24_00 = date(1900, 1, 1)
 
@@ -27,6 +29,12 @@ class Sheet:
     separator: str = ""
     widths: tuple[int, ...] = ()  # cells in each of the first rows of a text file
     ours: bool = False  # a clean table that meltplan wrote, such as a run's input
+    merged: Mapping[int, list[int]] = field(default_factory=dict)  # by column: rows that show the cell above them
+    file: str = ""  # the workbook, if it is a sheet of one
+    hidden_rows: tuple[int, ...] = ()
+
+    def merged_into_above(self, places: Iterable[int]) -> list[int]:
+        return [row for place in places for row in self.merged.get(place, ())]
 
 
 def spell(value: object) -> str:
@@ -61,6 +69,14 @@ def is_number(value: object) -> bool:
 
 def tidy(cells: pd.Series) -> pd.Series:
     """Text without the differences that nobody can see."""
+    if len(cells) > LONG and cells.head(LONG).nunique() < LONG / 2:  # a log's few codes are quicker looked at once
+        distinct = pd.Series(cells.unique(), dtype=cells.dtype)
+        if _tidied(distinct).equals(distinct):
+            return cells
+    return _tidied(cells)
+
+
+def _tidied(cells: pd.Series) -> pd.Series:
     cells = cells.str.strip()
     odd = cells.str.contains(r'[^ -~]|^="|  ')
     return cells.mask(odd, each(cells[odd], tidy_text)) if odd.any() else cells
