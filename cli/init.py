@@ -8,7 +8,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from meltplan.cli import terminal
+from meltplan.cli import jit_warmup, terminal
 from meltplan.cli.options import DEFAULTS, Options
 from meltplan.data.draft import write_draft
 from meltplan.data.reading.findings import count
@@ -46,6 +46,7 @@ def init(
         f"  meltplan run {typed}",
     ]
     terminal.show({"plant": str(folder.resolve()), "files": names}, summary, options.json)
+    jit_warmup.compile_ahead()
 
 
 def _from_exports(folder: Path, exports: Path, excel: bool, as_json: bool) -> None:

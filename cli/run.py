@@ -74,8 +74,7 @@ def demo(*, machining: bool = False, options: Options = DEFAULTS) -> None:
     example = MACHINING_DEMO if machining else FOUNDRY_DEMO
     terminal.say(example.story)
     plant = Path(str(files("meltplan.data") / "examples" / example.folder))
-    # Longer runs make up for the foundry demo's scrap, so a newcomer need not wait for the search to compile.
-    warm_up = partial(jit_warmup.night, plant) if machining else jit_warmup.bound
+    warm_up = partial(jit_warmup.night, plant)
     parameters = {"plant": str(plant), "as_of": example.night, "fresh": True, **options.flow_parameters}
     result = run_flow(NIGHTLY, parameters, check=preflight.night, warm_up=warm_up, start_server=True)
     terminal.show(result, summary_lines(result), options.json)

@@ -56,15 +56,15 @@ def pieces_to_cast(good: ArrayLike, rate: ArrayLike, strength: ArrayLike, level:
 def unfound_scrap(plant: Plant, cast: pd.DataFrame, defects: pd.DataFrame, now: pd.Timestamp) -> "pd.Series[float]":
     """By product, ample for the scrap that is cast but not yet found, going by how late the log has found it so far."""
     ends, scrap = plant.shifts.set_index("shift")["end"], defects[defects["kind"] == "scrap"]
-    delay = (ends.reindex(scrap["shift"]).to_numpy() - ends.reindex(scrap["cast_shift"]).to_numpy()) / np.timedelta64(
-        1, "D"
-    )
+    delay = ends.reindex(scrap["shift"]).to_numpy() - ends.reindex(scrap["cast_shift"]).to_numpy()
+    delay = delay / np.timedelta64(1, "D")
     late = delay > 0
     if not late.any():
-        return rate.iloc[:0]
+        return pd.Series(0.0, index=[])
     late_share = float(scrap["quantity"][late].sum() / scrap["quantity"].sum())
     rate = scrap.groupby("product")["quantity"].sum() / cast.groupby("product")["pieces"].sum().clip(lower=1)
     recent = cast[
         (now - ends.reindex(cast["shift"])).to_numpy() / np.timedelta64(1, "D") <= np.quantile(delay[late], 0.95)
     ]
-    return (UNFOUND_MARGIN * late_share * rate.clip(upper=1) * recent.groupby("product")["pieces"].sum()).dropna()
+    expected: pd.Series[float] = late_share * rate.clip(upper=1) * recent.groupby("product")["pieces"].sum()
+    return UNFOUND_MARGIN * expected.dropna()
