@@ -1,4 +1,4 @@
-"""The public functions. Each only hands its arguments on."""
+"""The public functions."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -18,8 +18,9 @@ from meltplan.models.casting.baseline import evaluate_schedule
 from meltplan.models.casting.build import build_problem
 from meltplan.models.casting.outcome.tables import outcome_tables
 from meltplan.models.casting.solve import Solution
+from meltplan.models.casting.toolings import output_table
 from meltplan.models.casting.verify import CheckResult, Violation, verify
-from meltplan.models.errors import InputError
+from meltplan.models.errors import Fault, InputError
 from meltplan.models.plant import Plant
 
 __all__ = ["CheckResult", "InputError", "Plant", "Promise", "Solution", "Violation", "verify"]
@@ -69,9 +70,8 @@ def solve(
         frozen: The number of its first shifts that must stay.
         change_cost: The price of each run that differs from `start`. It is no part of the cost.
     """
-    return solving.solve(
-        _with(plant, time_limit=time_limit, seed=seed), start=start, frozen=frozen, change_cost=change_cost
-    )
+    plant, start = _with(plant, time_limit=time_limit, seed=seed), None if start is None else _checked(plant, start)
+    return solving.solve(plant, start=start, frozen=frozen, change_cost=change_cost)
 
 
 def evaluate(plant: Plant, schedule: pd.DataFrame) -> Evaluation:
@@ -81,9 +81,9 @@ def evaluate(plant: Plant, schedule: pd.DataFrame) -> Evaluation:
 
     Args:
         plant: From `read_plant`.
-        schedule: A row for each run, with shift, machine, position, product and shots.
+        schedule: A row for each run, with shift, machine, product and shots. Without `position`, rows run in order.
     """
-    plan = evaluate_schedule(build_problem(plant), schedule)
+    plan = evaluate_schedule(build_problem(plant), _checked(plant, schedule))
     tables = outcome_tables(plant, plan)
     return Evaluation(plan.cost, plan.costs, *(tables[name] for name in ("schedule", "orders", "lots", "load", "melt")))
 
@@ -153,4 +153,25 @@ def _with(plant: Plant, **settings: Any) -> Plant:
 
 
 def _in_force(plant: Plant, schedule: pd.DataFrame | None) -> pd.DataFrame:
-    return solving.solve(plant).schedule if schedule is None else schedule
+    return solving.solve(plant).schedule if schedule is None else _checked(plant, schedule)
+
+
+def _checked(plant: Plant, schedule: pd.DataFrame) -> pd.DataFrame:
+    """A caller's schedule, with positions. Runs outside the plant's shifts are allowed, as an older plan has some."""
+    if missing := [name for name in ("shift", "machine", "product", "shots") if name not in schedule]:
+        raise InputError([Fault("schedule", "the column is missing", "Add it", column=name) for name in missing])
+    routed = set(output_table(plant)[["product", "machine"]].itertuples(index=False, name=None))
+    faults = [
+        Fault("schedule", f"{product!r} has no routing to {machine!r}", "Correct the run", row, "machine")
+        for row, (product, machine) in enumerate(zip(schedule["product"], schedule["machine"], strict=True), 1)
+        if (product, machine) not in routed
+    ]
+    faults += [
+        Fault("schedule", f"{shots!r} is not a number of shots", "Give 0 or more", row, "shots")
+        for row, shots in enumerate(schedule["shots"].tolist(), 1)
+        if not (isinstance(shots, int | float) and shots >= 0)
+    ]
+    if faults:
+        raise InputError(faults)
+    in_order = schedule.groupby(["shift", "machine"]).cumcount() + 1
+    return schedule.assign(position=schedule.get("position", in_order))

@@ -10,7 +10,7 @@ from importlib.metadata import version
 from cyclopts import App, CycloptsError, Group, Parameter
 
 from meltplan.cli import terminal
-from meltplan.models.errors import InputError, PassingError, VerificationError
+from meltplan.models.errors import InputError, TransientError, VerificationError
 
 DONE, FAILED, BAD_INPUT = 0, 1, 2
 YOUNG_OBJECTS = 200_000  # between garbage collections. At Python's 700, they take a quarter of the start-up time
@@ -108,6 +108,6 @@ def _app() -> App:
 
 
 def _explain(error: Exception) -> str:
-    if isinstance(error, PassingError | VerificationError | OSError):
+    if isinstance(error, TransientError | VerificationError | OSError):
         return str(error)
     return f"{type(error).__name__}: {error}\nThis was not foreseen. Set MELTPLAN_DEBUG=1 to see where it happened."

@@ -10,7 +10,7 @@ from meltplan.cli.options import DEFAULTS, AsOf, Options
 from meltplan.data.reading import FileReport, Study
 from meltplan.data.reading.findings import count
 from meltplan.data.reading.survey import CASTING, survey
-from meltplan.models.errors import Fault, InputError, PassingError
+from meltplan.models.errors import Fault, InputError, TransientError
 
 
 def check(plant: Path, *, as_of: AsOf = None, options: Options = DEFAULTS) -> None:
@@ -23,7 +23,7 @@ def check(plant: Path, *, as_of: AsOf = None, options: Options = DEFAULTS) -> No
     """
     try:
         found = survey(plant, options.overrides, as_of)
-    except PassingError as error:  # a run would wait and try again; whoever asked is told at once
+    except TransientError as error:  # a run would wait and try again; whoever asked is told at once
         raise InputError([Fault(str(plant), str(error).rstrip("."), "Try again, or export it again")]) from None
     files = [report for study in found.values() for report in study.files]
     result: dict[str, Any] = {

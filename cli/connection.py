@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from meltplan.cli.server import LocalServer
-from meltplan.models.errors import PassingError
+from meltplan.models.errors import TransientError
 
 NO_USAGE_REPORTS = {
     "DO_NOT_TRACK": "1",
@@ -35,7 +35,7 @@ def running_server() -> Iterator[bool]:
     settings = get_current_settings()
     if settings.api.url:
         if problem := server_problem():
-            raise PassingError(problem)
+            raise TransientError(problem)
         yield True
         return
     if found := serving.find(settings.home):
@@ -86,7 +86,7 @@ def server_problem() -> str | None:
             f"{error.response.status_code} {error.response.reason_phrase}. "
             "Check PREFECT_API_URL, and PREFECT_API_AUTH_STRING if the server has a password."
         )
-    except (httpx.HTTPError, PassingError):
+    except (httpx.HTTPError, TransientError):
         return (
             f"No Prefect server answers at {PREFECT_API_URL.value()}. "
             "Start it, or unset PREFECT_API_URL to run without one."

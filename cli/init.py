@@ -13,7 +13,7 @@ from meltplan.cli.options import DEFAULTS, Options
 from meltplan.data.draft import write_draft
 from meltplan.data.reading.findings import count
 from meltplan.data.starter import write_starter
-from meltplan.models.errors import Fault, InputError, PassingError
+from meltplan.models.errors import Fault, InputError, TransientError
 
 
 def init(
@@ -54,7 +54,7 @@ def _from_exports(folder: Path, exports: Path, excel: bool, as_json: bool) -> No
         raise InputError([Fault("--excel", "it writes the example, and --from does not", "Give one of the two")])
     try:
         draft = write_draft(folder, exports)
-    except PassingError as error:
+    except TransientError as error:
         raise InputError([Fault(str(exports), str(error).rstrip("."), "Try again, or export it again")]) from None
     found = f"{count(len(draft.faults), 'fault')} and {count(len(draft.doubts), 'doubt')}"
     summary = [

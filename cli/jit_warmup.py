@@ -10,7 +10,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 from meltplan.cli import terminal
-from meltplan.models.errors import InputError, PassingError
+from meltplan.models.errors import InputError, TransientError
 
 
 def compile_ahead() -> None:
@@ -25,7 +25,7 @@ def night(plant: Path) -> None:
 
     casting()
     for study, warm_up in (("speed", speed), ("features", features)):
-        with suppress(InputError, PassingError):  # the night itself will report it
+        with suppress(InputError, TransientError):  # the night itself will report it
             if has_study(study, plant):
                 warm_up()
 

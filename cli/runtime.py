@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from meltplan.cli.connection import own_server, prepare_environment, running_server, server_problem
 from meltplan.cli.progress import output_to_stderr, show_only_progress, tell
 from meltplan.cli.server import LocalServer
-from meltplan.models.errors import PassingError
+from meltplan.models.errors import TransientError
 
 if TYPE_CHECKING:
     from prefect import Flow
@@ -61,7 +61,7 @@ def _check(check: Callable[[], object], stack: ExitStack) -> None:
     from meltplan.tasks.ingest import reading_ahead
 
     stack.enter_context(reading_ahead())
-    with suppress(PassingError):  # the flow will try again
+    with suppress(TransientError):  # the flow will try again
         check()
 
 
@@ -101,7 +101,7 @@ def _run(flow: "Flow[..., Answer]", parameters: dict[str, Any]) -> Answer:
         guarded(**parameters)
     except Abort as error:
         if not outcomes:
-            raise PassingError(f"The Prefect server ended the run: {error}") from None
+            raise TransientError(f"The Prefect server ended the run: {error}") from None
         tell(f"Warning: {SERVER_LOST}")
         outcome().get("warnings", []).append(SERVER_LOST)
     return outcome()

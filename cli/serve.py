@@ -17,7 +17,7 @@ from meltplan.cli import jit_warmup, terminal
 from meltplan.cli.connection import own_server, prepare_environment
 from meltplan.cli.options import DEFAULTS, Options
 from meltplan.cli.server import LOOPBACK, LocalServer
-from meltplan.models.errors import Fault, InputError, PassingError
+from meltplan.models.errors import Fault, InputError, TransientError
 
 if TYPE_CHECKING:
     from prefect.runner import Runner
@@ -94,7 +94,7 @@ def _require_free(host: str, port: int) -> None:
     try:
         socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET).close()
     except OSError as error:
-        raise PassingError(f"Cannot listen on {host}, port {port}: {error.strerror}. Try another --port.") from error
+        raise TransientError(f"Cannot listen on {host}, port {port}: {error.strerror}. Try another --port.") from error
 
 
 def _schedule(cron: str, timezone: str | None) -> "Schedule":
@@ -124,7 +124,7 @@ async def _run_until_stopped(runner: "Runner", server: LocalServer, announce: Ca
     announce()
     while not (stop.is_set() or running.done()):
         if server.process.poll() is not None:
-            raise PassingError(f"The Prefect server has stopped. {server.last_words()}")
+            raise TransientError(f"The Prefect server has stopped. {server.last_words()}")
         await asyncio.sleep(0.2)
     if runner.started:
         await runner.astop()

@@ -15,7 +15,7 @@ from tempfile import TemporaryFile
 from typing import TYPE_CHECKING, Any, Self
 
 from meltplan.cli import YOUNG_OBJECTS
-from meltplan.models.errors import PassingError
+from meltplan.models.errors import TransientError
 
 if TYPE_CHECKING:
     from filelock import BaseFileLock
@@ -99,7 +99,7 @@ class LocalServer:
         deadline = time.monotonic() + START_SECONDS
         while not self.answers():
             if self.process.poll() is not None or time.monotonic() > deadline:
-                raise PassingError(f"The Prefect server did not start. {self.last_words()}")
+                raise TransientError(f"The Prefect server did not start. {self.last_words()}")
             time.sleep(0.02)
         self._starting.release()
 

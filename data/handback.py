@@ -15,7 +15,7 @@ import pandas as pd
 from python_calamine import CalamineError, CalamineWorkbook
 
 from meltplan.models.casting.clashes import clashes
-from meltplan.models.errors import Fault, InputError, PassingError
+from meltplan.models.errors import Fault, InputError, TransientError
 from meltplan.models.plant import Plant
 from meltplan.models.tables import PINS
 
@@ -88,7 +88,7 @@ def _sheets(path: Path) -> dict[str, list[list[Any]]]:
         with path.open("rb") as file:
             book = CalamineWorkbook.from_filelike(file)
     except PermissionError as error:
-        raise PassingError(f"{path} is locked by another program") from error
+        raise TransientError(f"{path} is locked by another program") from error
     except CalamineError as error:
         raise InputError([Fault(path.name, "it cannot be read as a workbook", "Save it as .xlsx")]) from error
     if missing := [name for name in names if name not in book.sheet_names]:

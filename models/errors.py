@@ -34,7 +34,7 @@ class InputError(Exception):
         return "\n".join(map(str, self.faults))
 
 
-class PassingError(Exception):
+class TransientError(Exception):
     """A fault that may be gone in a moment: a file that is locked or still being written, a solver crash."""
 
 

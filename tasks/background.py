@@ -6,7 +6,7 @@ from contextvars import copy_context
 from threading import Thread
 from typing import TypeVar
 
-from meltplan.models.errors import PassingError
+from meltplan.models.errors import TransientError
 
 Result = TypeVar("Result")
 
@@ -31,5 +31,5 @@ def promptly(call: Callable[[], Result], seconds: float | None = None) -> Result
     """The call's result, or an error if it takes too long. The call then goes on, and may still succeed."""
     future, seconds = in_background(call), seconds or PATIENCE_SECONDS
     if not wait([future], seconds).done:
-        raise PassingError(f"no answer in {seconds:g} s")
+        raise TransientError(f"no answer in {seconds:g} s")
     return future.result()

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from functools import cached_property, partial, update_wrapper
 from typing import TYPE_CHECKING, Any, Generic, ParamSpec, TypeVar
 
-from meltplan.models.errors import InputError, PassingError, VerificationError
+from meltplan.models.errors import InputError, TransientError, VerificationError
 
 if TYPE_CHECKING:
     from prefect import Task
@@ -60,7 +60,7 @@ class Step(Generic[Arguments, Result]):
         for seconds in RETRY_SECONDS:
             try:
                 return self.fn(*args, **kwargs)
-            except PassingError as error:
+            except TransientError as error:
                 _log_retry(error)
                 time.sleep(seconds)
         return self.fn(*args, **kwargs)
@@ -100,7 +100,7 @@ def tolerated(loss: str, warnings: list[str]) -> Iterator[None]:
 
 
 def _is_passing(task: "Task[..., Any]", task_run: "TaskRun", state: "State[Any]") -> bool:
-    passing = isinstance(state.data, PassingError)
+    passing = isinstance(state.data, TransientError)
     if passing and task_run.run_count <= len(RETRY_SECONDS):
         _log_retry(state.data)
     return passing
@@ -113,7 +113,7 @@ def _log_retry(error: object) -> None:
 def _worth_reading(record: logging.LogRecord) -> bool:
     """An error that explains itself is logged in its own words, and the graph already shows which tasks completed."""
     error = record.exc_info[1] if record.exc_info else None
-    if isinstance(error, InputError | PassingError | VerificationError):
+    if isinstance(error, InputError | TransientError | VerificationError):
         record.msg, record.args, record.exc_info = str(error), (), None
     return not (record.name == "prefect.task_runs" and record.msg == "Finished in state Completed()")
 

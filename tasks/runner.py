@@ -13,7 +13,7 @@ from prefect import Task
 from prefect.futures import PrefectFuture
 from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner
 
-from meltplan.models.errors import Fault, InputError, PassingError
+from meltplan.models.errors import Fault, InputError, TransientError
 from meltplan.tasks.policy import Step, in_flow_run, log
 
 Result = TypeVar("Result")
@@ -111,5 +111,5 @@ def _cluster(address: str) -> Iterator[Workers]:
         except ValueError as error:
             raise InputError([Fault("dask_address", str(error), "Write it as tcp://HOST:PORT")]) from None
         except OSError as error:
-            raise PassingError(f"No Dask scheduler with a worker answers at {address}. Start them.") from error
+            raise TransientError(f"No Dask scheduler with a worker answers at {address}. Start them.") from error
         yield workers

@@ -23,7 +23,7 @@ from meltplan.data.reading.formats.parquet import PARQUET_MARK, read_parquet
 from meltplan.data.reading.formats.workbook import OLE_MARK, ZIP_MARK, Workbook
 from meltplan.data.reading.sheet import Sheet
 from meltplan.models.columns import Table
-from meltplan.models.errors import Fault, InputError, PassingError
+from meltplan.models.errors import Fault, InputError, TransientError
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 PARQUET = (".parquet", ".pq")
@@ -46,9 +46,9 @@ class File:
             data = self.path.read_bytes()
             after = self.path.stat()
         except OSError as error:
-            raise PassingError(f"{self.name} cannot be opened: {error.strerror}.") from None
+            raise TransientError(f"{self.name} cannot be opened: {error.strerror}.") from None
         if (before.st_size, before.st_mtime_ns) != (after.st_size, after.st_mtime_ns):
-            raise PassingError(f"{self.name} is still being written.")
+            raise TransientError(f"{self.name} is still being written.")
         return data
 
     @cached_property
@@ -86,7 +86,7 @@ class File:
             raise self._broken("it is not a workbook")
         sheet = read_delimited(self.name, self.data, encoding, findings)
         if self._is_fresh and _breaks_off(self.data, sheet.separator):
-            raise PassingError(f"{self.name} ends in the middle of a row, and may still be being written.")
+            raise TransientError(f"{self.name} ends in the middle of a row, and may still be being written.")
         return sheet
 
     def _starts_with(self, *marks: bytes) -> bool:
@@ -111,7 +111,7 @@ class File:
 
     def _broken(self, problem: str) -> Exception:
         if self._is_fresh:
-            return PassingError(f"{self.name}: {problem}, and may still be being written.")
+            return TransientError(f"{self.name}: {problem}, and may still be being written.")
         return InputError([Fault(self.name, problem, "Export it again")])
 
 

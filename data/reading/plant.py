@@ -55,7 +55,7 @@ def read_plant(
     A weekly pattern is laid out to the horizon after `as_of` (now if None), and back to `since` or as far as the logs
     need. Shifts that were `worked` stay as they were, whatever the pattern now says. `added` are clean Parquet files
     whose rows join a table. Raises InputError with every fault in the input, or
-    PassingError for a file that is locked or still being written.
+    TransientError for a file that is locked or still being written.
     """
     return read_folder(Folder(path, overrides), as_of, added, since, worked)
 

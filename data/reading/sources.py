@@ -13,7 +13,7 @@ from meltplan.data.reading.files import SUFFIXES, File
 from meltplan.data.reading.findings import Findings, suggest
 from meltplan.data.reading.vocabulary import FILLERS, NO_LONGER_OPEN, PUT_ASIDE, TABLE_NAMES, plain, words
 from meltplan.models.columns import Table
-from meltplan.models.errors import InputError, PassingError
+from meltplan.models.errors import InputError, TransientError
 
 INTENTIONS = ("plan", "pins")  # they have the columns of production, but tell of no shot that was cast
 OUR_SHEET = "meltplan"  # marks a plan.xlsx that a run wrote
@@ -122,7 +122,7 @@ def _claims(file: File, tables: Mapping[str, Table], sources: Sources) -> Iterat
     named, naming = tables_named(Path(file.name).parts[0] if "/" in file.name else file.path.stem, tables)
     try:
         workbook = file.workbook
-    except (InputError, PassingError) as error:
+    except (InputError, TransientError) as error:
         workbook = None  # if the file is named for a table, reading it raises this again
         if not named:
             sources.unreadable[file.name] = error

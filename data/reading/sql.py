@@ -16,7 +16,7 @@ from sqlalchemy.exc import ArgumentError, DBAPIError, SQLAlchemyError
 from meltplan.data.reading import limits
 from meltplan.data.reading.config import CONFIG, TableMap
 from meltplan.data.reading.sheet import Sheet, is_number, spell
-from meltplan.models.errors import Fault, InputError, PassingError
+from meltplan.models.errors import Fault, InputError, TransientError
 
 PASSING = re.compile(r"locked|deadlock|timeout|timed out|refused|closed|starting up|unreachable|too many", re.I)
 TIMEOUT, TIMEOUT_SECONDS = "MELTPLAN_QUERY_TIMEOUT", 300
@@ -34,7 +34,7 @@ def read_query(table: str, mapping: TableMap, folder: Path) -> Sheet:
     except SQLAlchemyError as error:
         cause = _without_secrets(str(error.orig if isinstance(error, DBAPIError) else error), url)
         if PASSING.search(cause):
-            raise PassingError(f"The database for {table} did not answer: {cause}.") from None
+            raise TransientError(f"The database for {table} did not answer: {cause}.") from None
         raise _refusal(table, f"the query failed: {cause}", "Mend its url or query") from None
     limits.ROWS.enforce(name, len(rows))
     index = pd.RangeIndex(1, len(rows) + 1)
@@ -75,7 +75,9 @@ def _fetch_in_time(table: str, url: sqlalchemy.URL, query: str) -> Fetched:
 
     Thread(target=fetch, daemon=True).start()
     if not wait([fetched], seconds).done:
-        raise PassingError(f"The query for {table} timed out after {seconds:g} s. If it needs longer, raise {TIMEOUT}.")
+        raise TransientError(
+            f"The query for {table} timed out after {seconds:g} s. If it needs longer, raise {TIMEOUT}."
+        )
     return fetched.result()
 
 

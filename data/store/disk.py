@@ -10,7 +10,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from meltplan.models.errors import PassingError
+from meltplan.models.errors import TransientError
 
 log = logging.getLogger(__name__)
 
@@ -63,7 +63,7 @@ def _wait_for(lock: FileLock) -> None:
     try:
         lock.acquire(timeout=PATIENCE_SECONDS)
     except Timeout:
-        raise PassingError(f"Another run has held {lock.lock_file} for an hour. Let it finish, or stop it.") from None
+        raise TransientError(f"Another run has held {lock.lock_file} for an hour. Let it finish, or stop it.") from None
 
 
 @contextmanager
@@ -73,7 +73,7 @@ def writing_to(folder: Path) -> Iterator[None]:
         yield
     except OSError as error:
         cause = error.strerror or error
-        raise PassingError(f"Cannot write to {folder}: {cause}. What the store held is unchanged.") from error
+        raise TransientError(f"Cannot write to {folder}: {cause}. What the store held is unchanged.") from error
 
 
 @contextmanager

@@ -17,7 +17,7 @@ from meltplan.data.store import disk
 from meltplan.data.store.encoding import as_json, as_parquet, as_toml, plain
 from meltplan.data.store.run import FORMAT_VERSION, MANIFEST, Run, read_record
 from meltplan.data.store.shelf import Shelf, claim_shelf, find_shelf, shelves
-from meltplan.models.errors import Fault, InputError, PassingError
+from meltplan.models.errors import Fault, InputError, TransientError
 
 Tables = Mapping[str, pd.DataFrame]
 NIGHT_LOCK = ".night.lock"
@@ -127,7 +127,7 @@ class Store:
             disk.flush_tree(draft)
             with self._exclusive():
                 if release and shelf.released() != previous:
-                    raise PassingError("Another plan was released while this one was being written. Run again.")
+                    raise TransientError("Another plan was released while this one was being written. Run again.")
                 disk.move_into_place(draft, target)
         return Run(target)
 

@@ -9,7 +9,7 @@ import highspy
 import numpy as np
 import pulp
 
-from meltplan.models.errors import Fault, InputError, PassingError
+from meltplan.models.errors import Fault, InputError, TransientError
 from meltplan.models.settings import Settings
 
 PROOF_GAP = 1e-7  # relative: closer than this to its bound, a plan counts as optimal
@@ -42,7 +42,7 @@ def run_solver(
     try:
         model.solve(solver)
     except pulp.PulpSolverError as error:
-        raise PassingError(f"the solver {settings.solver} failed: {error}") from error
+        raise TransientError(f"the solver {settings.solver} failed: {error}") from error
     if isinstance(solver, _Highs):
         return _highs_result(model)
     # PuLP's own status says "Optimal" after a time-out; sol_status does not.
@@ -103,7 +103,7 @@ def _highs_result(model: pulp.LpProblem) -> SolverResult:
     highs, statuses = model.solverModel, highspy.HighsModelStatus
     status, info = highs.getModelStatus(), highs.getInfo()
     if status in (statuses.kSolveError, statuses.kPresolveError, statuses.kPostsolveError, statuses.kMemoryLimit):
-        raise PassingError(f"HiGHS failed: {highs.modelStatusToString(status)}")
+        raise TransientError(f"HiGHS failed: {highs.modelStatusToString(status)}")
     if status == statuses.kInfeasible:
         return SolverResult(found=False, proven=True, bound=None)
     optimal = status == statuses.kOptimal

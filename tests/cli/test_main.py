@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from meltplan.cli import COMMANDS, run
-from meltplan.models.errors import Fault, InputError, PassingError
+from meltplan.models.errors import Fault, InputError, TransientError
 from tests.foundry import write_foundry, write_orders
 from tests.plants import EXAMPLES
 
@@ -54,7 +54,7 @@ def test_a_mistyped_command_is_bad_input(meltplan, arguments):
             2,
             "orders.csv, row 3, column quantity",
         ),
-        (PassingError("orders.csv is locked"), 1, "orders.csv is locked"),
+        (TransientError("orders.csv is locked"), 1, "orders.csv is locked"),
         (KeyError("shots"), 1, "MELTPLAN_DEBUG=1"),
         (KeyboardInterrupt(), 1, "Interrupted"),
     ],

@@ -4,7 +4,7 @@ import threading
 import pytest
 
 from meltplan.data.reading import read_plant
-from meltplan.models.errors import InputError, PassingError
+from meltplan.models.errors import InputError, TransientError
 from tests.foundry import write_foundry
 from tests.waiting import eventually
 
@@ -21,7 +21,7 @@ def plant(tmp_path):
 
 def test_an_endless_query_is_given_up_and_cancelled(plant, monkeypatch):
     monkeypatch.setenv("MELTPLAN_QUERY_TIMEOUT", "0.1")
-    with pytest.raises(PassingError, match=r"The query for orders timed out after 0\.1 s"):
+    with pytest.raises(TransientError, match=r"The query for orders timed out after 0\.1 s"):
         read_plant(plant)
     eventually(lambda: not any(thread.name.endswith("(fetch)") for thread in threading.enumerate()))
 

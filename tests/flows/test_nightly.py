@@ -11,7 +11,7 @@ from prefect.client.schemas.filters import FlowRunFilter, LogFilter
 from prefect.client.schemas.sorting import FlowRunSort
 
 from meltplan.data.store import Store
-from meltplan.models.errors import PassingError
+from meltplan.models.errors import TransientError
 from meltplan.tasks import ingest, planning, publish
 from tests.foundry import on_day, write_foundry, write_orders
 from tests.waiting import eventually
@@ -122,7 +122,7 @@ def test_a_locked_file_is_read_again(meltplan, plant, monkeypatch):
 
     def locked_once(*_):
         monkeypatch.setattr(ingest, "read_plant", read_plant)
-        raise PassingError("orders.csv is locked")
+        raise TransientError("orders.csv is locked")
 
     monkeypatch.setattr(ingest, "read_plant", locked_once)
     done = meltplan("run", plant)

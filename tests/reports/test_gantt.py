@@ -31,7 +31,8 @@ def test_pages_hold_whole_weeks(tmp_path, days, per_day, pages):
 
 
 def test_a_run_over_a_weekend_is_one_bar_and_overtime_stays_in_its_shift(tmp_path):
-    plant = tiny_plant(shifts=eight_hours(day(4), day(7), overtime_min=120))
+    products = [{"product": "A", "cycle_min": 1, "setup_min": 60}]
+    plant = tiny_plant(products=products, shifts=eight_hours(day(4), day(7), overtime_min=120))
     (week,) = chart(tmp_path, plant, schedule(("S1", "M1", 1, "A", 60, 540), ("S2", "M1", 1, "A", 0, 240)))
 
     assert spans(week) == [("setup", 0, 0.1), ("run", 0.1, 1.5)]  # 60 of 600 minutes; 240 of 480

@@ -2,7 +2,7 @@ import pytest
 from prefect import flow
 from prefect.states import Completed, Failed
 
-from meltplan.models.errors import Fault, InputError, PassingError
+from meltplan.models.errors import Fault, InputError, TransientError
 from meltplan.tasks import policy
 
 
@@ -32,13 +32,13 @@ def attempt(prefect_server, monkeypatch, request):
 
 
 def test_a_passing_fault_is_retried_to_success(attempt):
-    state, calls = attempt(PassingError("locked"), PassingError("half written"))
+    state, calls = attempt(TransientError("locked"), TransientError("half written"))
     assert state.is_completed()
     assert calls == 3
 
 
 def test_a_fault_that_does_not_pass_fails_after_the_last_retry(attempt):
-    state, calls = attempt(*[PassingError("locked")] * 9)
+    state, calls = attempt(*[TransientError("locked")] * 9)
     assert state.is_failed()
     assert calls == 4
 

@@ -5,7 +5,7 @@ from concurrent.futures.process import BrokenProcessPool
 import pytest
 from prefect import flow, task
 
-from meltplan.models.errors import PassingError
+from meltplan.models.errors import TransientError
 from meltplan.tasks import runner
 
 
@@ -31,5 +31,5 @@ def test_a_cluster_that_does_not_answer_is_named(prefect_server, monkeypatch, re
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
-        with pytest.raises(PassingError, match=f"No Dask scheduler with a worker answers at {address}"):
+        with pytest.raises(TransientError, match=f"No Dask scheduler with a worker answers at {address}"):
             runner.fan_out(task(lambda: None), {}, address)

@@ -13,7 +13,7 @@ import pytest
 import xlwt
 
 from meltplan.data.reading import limits
-from meltplan.models.errors import PassingError
+from meltplan.models.errors import TransientError
 from tests.exports import CLEAN, assert_clean, delimited, faults_of, read_alone, save, xlsx
 
 ORDERS = CLEAN["orders"]
@@ -194,7 +194,7 @@ def test_half_a_file_may_be_passing_only_while_it_is_fresh(tmp_path, name):
     path = save(tmp_path / name, whole[:-18] if name == "orders.csv" else whole[: len(whole) // 2])
     assert {fault.file for fault in faults_of(read_alone, tmp_path, "orders")} == {name}
     os.utime(path)
-    with pytest.raises(PassingError, match="being written"):
+    with pytest.raises(TransientError, match="being written"):
         read_alone(tmp_path, "orders")
 
 

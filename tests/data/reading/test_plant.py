@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from meltplan.data.reading import has_tables, parse_overrides, read_plant, read_study
-from meltplan.models.errors import PassingError
+from meltplan.models.errors import TransientError
 from meltplan.models.machining.tables import STUDIES
 from meltplan.models.tables import DEFECTS
 from tests.exports import CLEAN, assert_clean, expected, faults_of, places, read_alone, save, save_plant, xlsx
@@ -152,7 +152,7 @@ def test_the_password_is_in_no_message(tmp_path, monkeypatch, cause):
     save(tmp_path / "plant.toml", toml)
     with pytest.raises(Exception, match=cause) as caught:
         read_alone(tmp_path, "orders")
-    assert isinstance(caught.value, PassingError) == (cause == "connection refused")
+    assert isinstance(caught.value, TransientError) == (cause == "connection refused")
     assert "s3cr" not in str(caught.value) and caught.value.__cause__ is None
 
 

@@ -12,7 +12,7 @@ import pytest
 from meltplan.data import inbox
 from meltplan.data.store import Run, Store
 from meltplan.data.store.run import read_table
-from meltplan.models.errors import PassingError
+from meltplan.models.errors import TransientError
 from tests.data.store import publisher
 from tests.data.store.publisher import count_on, defect, publish, write_plant
 
@@ -110,7 +110,7 @@ def test_nights_started_at_once_take_turns_and_lose_nothing(processes, tmp_path,
 
 def test_a_plan_that_was_overtaken_is_not_released(tmp_path, plant):
     store = Store(tmp_path / "store")
-    with pytest.raises(PassingError, match="Another plan was released"):
+    with pytest.raises(TransientError, match="Another plan was released"):
         publish(store, plant, 1, decorate=lambda draft: publish(store, plant, 2))
     assert shots_of_whole_runs(store) == [2]
 
@@ -127,7 +127,7 @@ def test_a_disk_that_fills_at_any_file_leaves_the_last_plan_released(tmp_path, p
                 raise OSError(errno.ENOSPC, "No space left on device")
 
         monkeypatch.setattr(os, "fsync", fsync)
-        with pytest.raises(PassingError, match="No space left on device"):
+        with pytest.raises(TransientError, match="No space left on device"):
             publish(store, plant, 2)
         assert store.released(plant) == good
         assert leftovers(store) == []
@@ -136,7 +136,7 @@ def test_a_disk_that_fills_at_any_file_leaves_the_last_plan_released(tmp_path, p
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")  # noqa: PTH110
 def test_a_report_that_meets_a_full_device_publishes_nothing(tmp_path, plant):
     store = Store(tmp_path / "store")
-    with pytest.raises(PassingError, match="No space left on device"):
+    with pytest.raises(TransientError, match="No space left on device"):
         publish(store, plant, decorate=lambda draft: shutil.copyfile(draft.folder / "melt.parquet", "/dev/full"))
     assert store.released(plant) is None
     assert leftovers(store) == []

@@ -155,9 +155,9 @@ def test_a_store_of_format_1_is_read_and_continued(tmp_path, plant):
 @pytest.mark.parametrize("file", ["store.json", "plant.json", "manifest.json"])
 def test_a_newer_format_is_refused_and_left_alone(store, plant, file):
     publish(store, plant)
-    next(store.folder.rglob(file)).write_text('{"format_version": 2}')
+    next(store.folder.rglob(file)).write_text('{"format_version": 99}')
     before = contents(store.folder)
-    with pytest.raises(InputError, match=rf"{file}: a newer meltplan wrote this in store format 2.*Upgrade"):
+    with pytest.raises(InputError, match=rf"{file}: a newer meltplan wrote this in store format 99.*Upgrade"):
         count_on(Store(store.folder), plant)
     assert contents(store.folder) == before
 

@@ -1,3 +1,4 @@
+import math
 from dataclasses import replace
 
 import pandas as pd
@@ -30,10 +31,14 @@ def shots_by_cell(schedule):
 @pytest.mark.parametrize("seed", range(20))
 def test_toy_plants_equal_brute_force(seed):
     plant = toy_plant(seed)
+    if math.isinf(optimum := least_cost(plant)):
+        with pytest.raises(InputError, match="pinned"):
+            solve(plant)
+        return
     solution = solve(plant)
     verdict = verify(plant, solution.schedule)
     assert (verdict.violations, solution.status) == ((), "optimal")
-    assert verdict.cost == pytest.approx(least_cost(plant))
+    assert verdict.cost == pytest.approx(optimum)
 
 
 @seeded

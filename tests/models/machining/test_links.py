@@ -8,7 +8,7 @@ from tests.plants import day, tiny_plant
 
 HOUR = pd.Timedelta(hours=1)
 PRODUCTS = [{"product": name, "cycle_min": 1, "setup_min": 10} for name in "AB"]
-RUNS = pd.DataFrame({"shift": ["S1", "S2"], "product": "A", "good": [30.0, 60.0]})
+SUPPLY = np.array([[30.0, 90, 90], [0, 0, 0]])  # of A and B, by the end of each shift
 
 
 def day_shift_plant(*orders):
@@ -32,7 +32,7 @@ def test_yield_turns_parts_into_whole_castings():
 
 def test_targets_are_the_castings_over_the_working_hours():
     parts = PARTS.complete({"part": ["A", "B", "bought in"], "target_per_hour": 7})
-    assert links.with_targets(parts, day_shift_plant(), RUNS)["target_per_hour"].tolist() == [4.5, 0, 7]  # 90 in 20 h
+    assert links.with_targets(parts, day_shift_plant(), SUPPLY)["target_per_hour"].tolist() == [4.5, 0, 7]  # 90 in 20 h
 
 
 def test_an_order_is_released_to_finishing_when_its_castings_are_ready():
@@ -40,7 +40,7 @@ def test_an_order_is_released_to_finishing_when_its_castings_are_ready():
     plant = day_shift_plant(order("1", 30, 2), order("1", 50, 3), order("2", 99, 3), order("far", 5, 30))
     plant = links.bring_forward(plant, jobs)
     assert plant.orders["due"][0] == day(1)
-    tonight, waiting, _ = links.finishing_jobs(jobs, plant, RUNS)
+    tonight, waiting, _ = links.finishing_jobs(jobs, plant, SUPPLY)
     assert tonight[["job", "quantity", "release_min", "due_min"]].to_numpy().tolist() == [
         ["Turn for 1", 30, 400, 800],
         ["Turn for 1 (2)", 50, 800, 1200],
@@ -51,19 +51,21 @@ def test_an_order_is_released_to_finishing_when_its_castings_are_ready():
 def test_an_overdue_order_is_taken_as_finished_only_if_its_castings_were_there():
     plant = day_shift_plant(order("1", 10, 0), order("2", 10, 0))
     plant.products.loc[0, "stock"] = 10
-    finishing = links.finishing_jobs(JOBS.complete([{"job": "Turn", "product": "A", "time_min": 1}]), plant, RUNS)
+    finishing = links.finishing_jobs(
+        JOBS.complete([{"job": "Turn", "product": "A", "time_min": 1}]), plant, SUPPLY + [[10], [0]]
+    )
     assert (finishing.done, finishing.jobs["job"].tolist()) == (["Turn for 1"], ["Turn for 2"])
 
 
 def test_dated_jobs_take_the_castings_in_order_of_due_time():
     jobs = {"job": ["later", "sooner", "other"], "product": ["A", "A", None], "due_min": [900, 500, 9], "quantity": 20}
-    tonight = links.finishing_jobs(JOBS.complete(jobs), day_shift_plant(), RUNS).jobs
+    tonight = links.finishing_jobs(JOBS.complete(jobs), day_shift_plant(), SUPPLY).jobs
     assert dict(zip(tonight["job"], tonight["release_min"], strict=True)) == {"other": 0, "sooner": 400, "later": 800}
 
 
 def test_with_nothing_cast_and_nothing_ordered_there_is_no_job():
     jobs = JOBS.complete([{"job": "Turn", "product": "A", "time_min": 1}])
-    tonight, waiting, _ = links.finishing_jobs(jobs, day_shift_plant(), RUNS[:0])
+    tonight, waiting, _ = links.finishing_jobs(jobs, day_shift_plant(), 0 * SUPPLY)
     assert (len(tonight), waiting) == (0, [])
 
 

@@ -1,0 +1,149 @@
+"""Each part of the solver earns its place, and is right on its own."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from meltplan.data.generator import generate_plant
+from meltplan.models.casting.bound import lower_bound
+from meltplan.models.casting.build import build_problem
+from meltplan.models.casting.evaluation import as_runs, evaluate, shots_by_cell
+from meltplan.models.casting.lp.quantities import best_quantities
+from meltplan.models.casting.parameters import Parameters
+from meltplan.models.casting.search.annealer import Annealer
+from meltplan.models.casting.solve import solve
+from meltplan.models.casting.verify import verify
+from meltplan.models.errors import InputError
+from tests.brute_force import least_cost
+from tests.plants import day, evaluated, tiny_plant
+from tests.random_plants import busy_plant, shop_plant, toy_plant
+
+SEARCH_ALONE = Parameters(milp=False)
+
+
+def free_toy(seed, shop=False):
+    plant = toy_plant(seed, shop)
+    return replace(plant, pins=plant.pins[:0])
+
+
+def planted(machines=3, products=4, days=8):
+    """A plant with one best plan: each machine's products in a fixed order, a lot of 190 every two days, just in time.
+
+    Each lot fills both its days, so it costs one set-up and a day's holding of its first 90 pieces. No order is late.
+    """
+    names = {(m, n): f"P{m}{n}" for m in range(machines) for n in range(products)}
+    plant = tiny_plant(
+        days=days,
+        products=[
+            {"product": name, "cycle_min": 1, "setup_min": 10, "setup_cost": 50, "holding_cost": 0.1, "late_cost": 5}
+            for name in names.values()
+        ],
+        machines=[{"machine": f"M{m}"} for m in range(machines)],
+        orders=[
+            {"order": name, "product": name, "quantity": 190, "due": day(2 * n + 2)} for (_, n), name in names.items()
+        ],
+    )
+    return plant, len(names) * (50 + 90 * 0.1)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_toy_shops_equal_brute_force(seed):
+    plant = toy_plant(seed, shop=True).with_settings(iterations=60_000)
+    if math.isinf(optimum := least_cost(plant)):
+        with pytest.raises(InputError, match="pinned"):
+            solve(plant)
+        return
+    solution = solve(plant)
+    verdict = verify(plant, solution.schedule)
+    assert verdict.violations == ()
+    assert solution.bound - 1e-6 <= optimum == pytest.approx(verdict.cost)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_search_alone_equals_brute_force(seed):
+    plant = free_toy(seed).with_settings(iterations=40_000)
+    assert solve(plant, params=SEARCH_ALONE).cost == pytest.approx(least_cost(plant))
+
+
+@pytest.mark.parametrize("seed", range(1, 12, 2))
+def test_a_frozen_shift_equals_brute_force(seed):
+    plant = free_toy(seed)
+    released = solve(plant).schedule
+    first = released[released["shift"] == "S0"].groupby(["machine", "product"])["shots"].sum()
+    plant = replace(plant, orders=plant.orders.assign(quantity=plant.orders["quantity"][::-1].to_numpy()))
+    solution = solve(plant, start=released, frozen=1)
+    assert solution.cost == pytest.approx(least_cost(plant, fixed={0: first.to_dict()}))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_larger_shops_verify_and_stay_above_their_bound(seed):
+    plant = shop_plant(seed, machines=4, products=8, days=7, iterations=20_000)
+    solution = solve(plant)
+    verdict = verify(plant, solution.schedule)
+    assert verdict.violations == ()
+    assert 0 < solution.bound <= verdict.cost == pytest.approx(solution.cost)
+
+
+def test_annealing_finds_what_the_first_plan_misses():
+    plant = generate_plant(4, 16, 5, seed=1).with_settings(iterations=150_000)
+    assert solve(plant).cost < 0.9 * solve(plant, params=Parameters(anneal=False)).cost
+
+
+def test_the_search_on_the_clock_finds_a_planted_optimum():
+    plant, optimum = planted()
+    assert solve(plant.with_settings(time_limit=20)).cost == pytest.approx(optimum)
+
+
+def test_the_lp_mends_the_quantities_of_a_short_search():
+    plant = generate_plant(4, 16, 5, seed=1).with_settings(iterations=300)
+    assert solve(plant).cost < 0.99 * solve(plant, params=Parameters(quantities_lp=False)).cost
+
+
+def test_the_lp_casts_as_late_as_it_can():
+    product = {"product": "A", "cycle_min": 1, "setup_min": 10, "holding_cost": 1, "late_cost": 9}
+    plant = tiny_plant(products=[product], orders=[{"order": "1", "product": "A", "quantity": 230, "due": day(3)}])
+    even = pd.DataFrame({"shift": ["S1", "S2", "S3"], "machine": "M1", "position": 1, "product": "A", "shots": 70})
+    shots = best_quantities(evaluated(plant, even), 10).schedule["shots"]
+    assert shots.tolist() == pytest.approx([30, 100, 100], abs=2)  # it keeps a shot's room for rounding
+
+
+def test_the_bound_comes_near_a_planted_optimum_without_the_milp():
+    plant, optimum = planted()
+    assert 0.8 * optimum < solve(plant.with_settings(iterations=400_000)).bound <= optimum + 1e-6
+
+
+@pytest.mark.parametrize("shop", [False, True])
+@pytest.mark.parametrize("seed", range(10))
+def test_the_bound_never_passes_brute_force(seed, shop):
+    plant = free_toy(seed, shop)
+    optimum = least_cost(plant)
+    assert lower_bound(build_problem(plant), 2 * optimum + 1, steps=100) <= optimum + 1e-6
+
+
+@pytest.mark.parametrize("make", [busy_plant, shop_plant])
+@pytest.mark.parametrize("seed", range(6))
+def test_the_changes_of_the_moves_add_up_to_the_change_in_cost(make, seed):
+    start = evaluate(build_problem(make(seed, machines=4, products=8, days=7)), as_runs())
+    annealer = Annealer(start, np.random.default_rng(seed), Parameters())
+    for temperature in (500.0, 20.0, 1e-9):
+        before = annealer.objective()
+        change = annealer.anneal(annealer.search, 3000, temperature)
+        assert annealer.objective() - before == pytest.approx(change, abs=1e-5)
+        assert change != 0
+
+
+@pytest.mark.parametrize("make", [busy_plant, shop_plant])
+@pytest.mark.parametrize("seed", range(10))
+def test_the_evaluator_makes_any_wishes_valid_and_then_leaves_them_alone(make, seed):
+    plant, random = make(seed, machines=4, products=8, days=7), np.random.default_rng(seed)
+    problem = build_problem(plant)
+    sizes = {"mode": len(problem.modes), "shift": len(problem.shifts), "shots": 90}
+    plan = evaluate(problem, as_runs(**{name: random.integers(size, size=50) for name, size in sizes.items()}))
+    verdict = verify(plant, plan.schedule)
+    assert verdict.violations == ()
+    assert plan.costs == pytest.approx(verdict.costs)
+    assert plan.shots.any()
+    assert (shots_by_cell(problem, evaluate(problem, plan.runs).runs) == plan.shots).all()
