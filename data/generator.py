@@ -1,9 +1,13 @@
 """Invented plants of any size, for benchmarks and trials. Every figure here is an assumption."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
+from meltplan.data.generator_rules import with_shop_rules
 from meltplan.models.plant import Plant
+from meltplan.models.tables import FURNACES
 
 FIRST_DAY = pd.Timestamp("2027-01-04")
 SHIFT_MIN = 450
@@ -11,10 +15,14 @@ ALLOYS = ("A380", "A360", "A413")
 MELT_LOAD = 0.7
 
 
-def generate_plant(machines: int, products: int, days: int, seed: int, load: float = 0.72) -> Plant:
+def generate_plant(
+    machines: int, products: int, days: int, seed: int, load: float = 0.72, *, shop_rules: bool = False
+) -> Plant:
     """Three shifts a day from 4 January 2027. Casting the orders takes about `load` of the machines' minutes.
 
     Machines go from small to large. A product has a home machine of its size, and runs more slowly on the next ones.
+    With `shop_rules` the same plant also gets family dies, second dies, inserts, die copies, services, changeovers, a
+    set-up crew, operators and cold dies.
     """
     random = np.random.default_rng(seed)
     home = np.arange(products) * machines // products
@@ -37,7 +45,7 @@ def generate_plant(machines: int, products: int, days: int, seed: int, load: flo
         product_table["product"].map(due_soon).fillna(0) * random.uniform(0.7, 1.1, products)
     ).round()
     mounted = product_table["product"].groupby(home).first().reindex(range(machines))
-    return Plant.from_tables(
+    plant = Plant.from_tables(
         {
             "products": product_table,
             "machines": {"machine": machine_names, "mounted": mounted.to_numpy()},
@@ -53,6 +61,10 @@ def generate_plant(machines: int, products: int, days: int, seed: int, load: flo
             "orders": orders,
         }
     )
+    if not shop_rules:
+        return plant
+    shop = with_shop_rules(plant, random)  # in which some products have another alloy
+    return replace(shop, furnaces=FURNACES.complete(_furnaces(shop.products, orders, len(starts))))
 
 
 def _products(size: np.ndarray, random: np.random.Generator) -> pd.DataFrame:
