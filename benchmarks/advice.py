@@ -6,7 +6,7 @@ import statistics
 import time
 from pathlib import Path
 
-from meltplan.data.reading import read_plant
+from meltplan.data.horizon import read_horizon
 from meltplan.models.advice.promise import promise
 from meltplan.models.advice.why_late import why_late
 from meltplan.models.casting.solve import solve
@@ -17,7 +17,7 @@ HEADINGS = ["plant", "late lines", "explain all, s", "confirmed", "s for each", 
 
 
 def measure(folder: Path, time_limit: float) -> list[object]:
-    plant = read_plant(folder, {"time_limit": time_limit}).plant
+    plant = read_horizon(folder, None, {"time_limit": time_limit})
     schedule = solve(plant).schedule
 
     began = time.perf_counter()

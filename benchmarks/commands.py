@@ -13,7 +13,7 @@ import tempfile
 import time
 from contextlib import ExitStack
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from meltplan.cli.connection import prepare_environment
 from meltplan.cli.server import free_port
@@ -62,11 +62,11 @@ class Install:
 
     def serve(self, stack: ExitStack) -> None:
         port = free_port()
-        command = [self.program, "serve", "starter", "--port", str(port)]
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "text": True}
+        command = [str(self.program), "serve", "starter", "--port", str(port)]
+        pipes: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "text": True}
         serving = stack.enter_context(subprocess.Popen(command, cwd=self.folder, env=self.environment, **pipes))
         stack.callback(serving.terminate)
-        next(line for line in serving.stdout if "Ctrl-C" in line)
+        next(line for line in serving.stdout or () if "Ctrl-C" in line)
         self.environment = self.environment | {"PREFECT_API_URL": f"http://127.0.0.1:{port}/api"}
 
 

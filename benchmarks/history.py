@@ -1,17 +1,18 @@
 """Does a night slow down as its store and logs grow?   python -m benchmarks.history [--nights 365]
 
 plant-small's week repeats. Each day the plant casts what was released, scraps some of it, and adds to its logs; each
-night takes the steps of the nightly flow, without Prefect, whose fixed cost would flatter the ratio.
+night takes the steps of the nightly flow, without Prefect, whose fixed cost would flatter the ratio. The logs
+are exported whole, so reading them must grow. The ledger closes shifts after 120 days, so the other steps need not.
 """
 
 import argparse
 import shutil
+import sys
 import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from importlib.resources import files
-from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -21,14 +22,14 @@ import pandas as pd
 from meltplan.data.reading import read_plant
 from meltplan.data.store import Run, Store
 from meltplan.models.plant import Plant
-from meltplan.models.recovery import replan
+from meltplan.models.recovery.replan import replan
 from meltplan.tasks import ingest, machining, planning, publish
 
 Result = TypeVar("Result")
 
 WEEK = pd.Timedelta(weeks=1)
 REASONS = ["porosity", "cold shut", "flash", "misrun"]
-REPEATS = 7
+AGES = 4  # nights that are compared, from the first to the last
 
 
 @dataclass
@@ -93,20 +94,19 @@ def night(folder: Path, store: Path, as_of: pd.Timestamp, iterations: int) -> tu
     with inputs.store.night(folder):
         pinned = timed("ingest", ingest.take_edits.fn, inputs, None)
         shop = timed("ingest", machining.allow_for_machining.fn, folder, pinned.plant, store)
-        tonight = timed("capture", planning.capture_defects.fn, shop.plant, inputs)
-        recovery = timed("recover", planning.recover_shortages.fn, tonight)
-        planned = replan.schedule(tonight, recovery)
-        verdict = timed("verify", planning.verify.fn, planned)
-        machined = machining.plan_machining.fn(shop, planned.plant, planned.solution.schedule)
-        work = publish.Night(
-            inputs, pinned, shop, tonight, recovery, planned, verdict, planning.Causes({}, []), machined
-        )
+        state = timed("capture", planning.capture_defects.fn, shop.plant, inputs)
+        state = timed("capture", planning.look_ahead.fn, state)
+        planned = replan(state)
+        verified = timed("verify", planning.verify.fn, state, planned)
+        machined = machining.plan_machining.fn(shop, planned.plant, planned.plan.supply)
+        work = publish.Night(inputs, pinned, shop, state, planned, verified, planning.Causes({}, []), machined)
         run = timed("publish", publish.publish.fn, work)
     return run, seconds | {"total": sum(seconds.values())}
 
 
 def measure(foundry: Foundry, store: Path, as_of: pd.Timestamp, iterations: int) -> dict[str, float]:
     """One night, whose plan is then taken back so that it can be repeated."""
+    foundry.export(as_of)
     run, seconds = night(foundry.folder, store, as_of, iterations)
     shutil.rmtree(run.folder)
     start = time.perf_counter()
@@ -124,22 +124,27 @@ def main() -> None:
     parser.add_argument("--nights", type=int, default=365)
     parser.add_argument("--iterations", type=int, default=20_000, help="moves of each night's search")
     parser.add_argument("--every", type=int, default=1, choices=(1, 7), help="7 is quicker: the same logs, fewer runs")
+    parser.add_argument("--repeats", type=int, default=7)
     options = parser.parse_args()
 
     week = read_plant(Path(str(files("meltplan.data") / "examples" / "plant-small"))).plant
     nights = pd.date_range(week.shifts["start"].min(), periods=options.nights)[:: options.every]
+    # Whole weeks apart, so that each of the nights compared has the same shifts and orders ahead of it.
+    ages = {7 * round(weeks) for weeks in np.linspace(0, (options.nights - 1) // 7, AGES)}
     with tempfile.TemporaryDirectory() as scratch:
-        young, old = (Foundry(week, Path(scratch, name), np.random.default_rng(0)) for name in ("young", "old"))
-        store = Path(scratch, "store")
-        for as_of, following in pairwise(nights):
-            print(f"{as_of:%Y-%m-%d}", end="\r", flush=True)
-            old.export(as_of)
-            old.work(night(old.folder, store, as_of, options.iterations)[0], following)
-        young.export(nights[0])
-        old.export(nights[-1])
-        # The two nights take turns, so that both meet the same load on the machine.
-        cases = {"first": (young, Path(scratch, "empty"), nights[0]), "last": (old, store, nights[-1])}
-        rows = [{"night": name, **measure(*cases[name], options.iterations)} for name in list(cases) * REPEATS]
+        foundry, store = Foundry(week, Path(scratch, "plant"), np.random.default_rng(0)), Path(scratch, "store")
+        store.mkdir()
+        kept = {}
+        for as_of in nights:
+            print(f"{as_of:%Y-%m-%d}", end="\r", file=sys.stderr, flush=True)
+            if (age := (as_of - nights[0]).days) in ages:
+                kept[age + 1] = replace(foundry), shutil.copytree(store, Path(scratch, f"store-{age}")), as_of
+            foundry.export(as_of)
+            run, _ = night(foundry.folder, store, as_of, options.iterations)
+            foundry.work(run, as_of + pd.Timedelta(days=options.every))
+        # The nights take turns, so that all meet the same load on the machine.
+        turns = list(kept) * options.repeats
+        rows = [{"night": number, **measure(*kept[number], options.iterations)} for number in turns]
     table = pd.DataFrame(rows).groupby("night").median()
     print(table.assign(ratio=table["total_s"] / table["total_s"].iloc[0]).round(2).to_string())
 

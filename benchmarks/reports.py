@@ -14,9 +14,11 @@ from pathlib import Path
 from playwright.sync_api import Page, sync_playwright
 
 from meltplan.data.generator import generate_plant
-from meltplan.data.reading import read_plant
+from meltplan.data.horizon import read_horizon
 from meltplan.data.store import Run, Store
-from meltplan.models.casting.outcome import outcome_tables
+from meltplan.models.casting.baseline import evaluate_schedule
+from meltplan.models.casting.build import build_problem
+from meltplan.models.casting.outcome.tables import outcome_tables
 from meltplan.models.casting.solve import solve
 from meltplan.models.plant import Plant
 from meltplan.reports.page import write_page
@@ -37,7 +39,8 @@ def seconds(action: Callable[[], object]) -> float:
 
 
 def publish(name: str, plant: Plant, folder: Path) -> Run:
-    tables = outcome_tables(plant, solve(plant.with_settings(time_limit=5)).schedule)
+    schedule = solve(plant.with_settings(time_limit=5)).schedule
+    tables = outcome_tables(plant, evaluate_schedule(build_problem(plant), schedule))
     return Store(folder).publish(name, "nightly", tables, {"plant": name}, plant.tables, plant.settings, release=True)
 
 
@@ -61,7 +64,7 @@ def measure(run: Run, page: Page) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folders", nargs="*", type=Path)
-    plants = {folder.name: read_plant(folder).plant for folder in parser.parse_args().folders}
+    plants = {folder.name: read_horizon(folder, None, {}) for folder in parser.parse_args().folders}
     plants = plants or {name: generate_plant(*size, seed=0) for name, size in SIZES.items()}
     print("| plant | runs | page size | write page | write workbook | open page | search |\n" + "|---" * 7 + "|")
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:

@@ -69,7 +69,7 @@ def soak(folder: Path, nights: int, rng: random.Random) -> Counter[str]:
         process.join(seconds)
         process.kill()
         process.join()
-        assert process.exitcode <= 0, "a night failed by itself"
+        assert process.exitcode is not None and process.exitcode <= 0, "a night failed by itself"
         return process.exitcode
 
     def whole_night() -> float:
