@@ -5,6 +5,7 @@ from dataclasses import replace
 from meltplan.models.columns import Column, Table
 
 PRODUCT = Column("product", "text", "The product's code", required=True, refers_to="products")
+PRODUCT_OR_DIE = replace(PRODUCT, unless=("die",))
 MACHINE = Column("machine", "text", "The machine's name", required=True, refers_to="machines")
 SHIFT = Column("shift", "text", "The shift's name", required=True, refers_to="shifts", unless=("date", "time"))
 WHEN = (
@@ -37,14 +38,21 @@ PRODUCTS = Table(
         Column(
             "cycle_min",
             "number",
-            "Time for one shot",
+            "Time for one shot; not needed for a product in cavities",
             required=True,
             unit="min",
             above=0,
             unless=("die",),
             usual=USUAL_CYCLE_MIN,
         ),
-        Column("setup_min", "number", "Time to put the die on a machine", required=True, unit="min", unless=("die",)),
+        Column(
+            "setup_min",
+            "number",
+            "Time to put the die on a machine; not needed for a product in cavities",
+            required=True,
+            unit="min",
+            unless=("die",),
+        ),
         Column("alloy", "text", "Its alloy; required when there are furnaces"),
         Column(
             "shot_kg",
@@ -61,7 +69,7 @@ PRODUCTS = Table(
             usual=(0, 200),
         ),
         Column("cavities", "whole", "Pieces per shot", default=1, at_least=1),
-        Column("die", "text", "The die, if several products share it; each still needs its own set-up"),
+        Column("die", "text", "Its die, or several as D1/D2. Products that share a die take turns in it"),
         Column("dies", "whole", "Copies of the die", default=1, at_least=1),
         Column("scrap_rate", "number", "Share of pieces expected to be scrap", default=0, below=1, usual=(0, 0.5)),
         Column("stock", "number", "Good pieces in stock", default=0, unit="pieces"),
@@ -141,7 +149,7 @@ MACHINES = Table(
         Column(
             "needs_warmup", "text", "Whether that die is set up but still cold", default="no", choices=("yes", "no")
         ),
-        Column("die", "text", "Which die is on it, if the mounted product has several"),
+        Column("die", "text", "Which die is on it, if the mounted product has several; or in place of mounted"),
         Column("operators", "number", "People that it needs while it casts; 0.5 if one tends two", default=1),
     ),
     key=("machine",),
@@ -153,7 +161,7 @@ ROUTINGS = Table(
     "routings",
     "Which machine can cast which product",
     (
-        replace(PRODUCT, unless=("die",)),
+        PRODUCT_OR_DIE,
         MACHINE,
         Column("cycle_min", "number", "Overrides the product's", unit="min", above=0, usual=USUAL_CYCLE_MIN),
         Column("setup_min", "number", "Overrides the product's", unit="min"),
@@ -281,7 +289,7 @@ PRODUCTION = Table(
     (
         SHIFT,
         MACHINE,
-        PRODUCT,
+        PRODUCT_OR_DIE,
         Column("shots", "whole", "Shots cast, without warm-up shots", required=True, unless=("pieces", *PER_SHOT)),
         Column("warmup_shots", "whole", "Warm-up shots", default=0),
         Column("pieces", "whole", "Good and bad; blank shots are pieces ÷ cavities, rounded up", unit="pieces"),
@@ -321,7 +329,7 @@ PLAN = Table(
         SHIFT,
         MACHINE,
         Column("position", "whole", "Its place among the machine's runs in that shift", required=True),
-        PRODUCT,
+        PRODUCT_OR_DIE,
         Column("setup_min", "number", "Set-up minutes spent in this shift", default=0, unit="min"),
         Column("warmup_shots", "whole", "Warm-up shots, cast in the shift in which the set-up ends", default=0),
         Column("shots", "whole", "Shots, without warm-up shots", required=True),
@@ -334,9 +342,14 @@ PLAN = Table(
 PINS = Table(
     "pins",
     "Runs that the planner has fixed",
-    (SHIFT, MACHINE, PRODUCT, Column("shots", "whole", "Exactly this many shots; 0 forbids the run", required=True)),
+    (
+        SHIFT,
+        MACHINE,
+        PRODUCT_OR_DIE,
+        Column("shots", "whole", "Exactly this many shots; 0 forbids the run", required=True),
+    ),
     key=("shift", "machine", "product"),
-    also=WHEN,
+    also=(*WHEN, Column("die", "text", "In place of product: what the die casts")),
 )
 
 CASTING_TABLES = {

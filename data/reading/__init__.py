@@ -4,6 +4,7 @@
 2. `meaning` finds the header, and decides what each column is.
 3. `body` finds the rows, `cells` types them, and `forms` brings them to the shape of our table.
 4. `plant` and `study` join the tables and check them against each other (`overlap`, `rules`).
+5. For a plant, `tooling`, `die_cells` and `routings` work out what each die casts and where; `tooling_rules` checks it.
 """
 
 from meltplan.data.reading.config import parse_overrides

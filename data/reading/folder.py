@@ -177,7 +177,7 @@ class Folder:
         if best <= 0.5 and (loosely or all(source.naming == LOOSE for source in sources)):
             self.sources.strays += sources
             return []
-        if table is PRODUCTS and self._is_stock_export(sources, [header for _, header in opened.values()]):
+        if table.name == PRODUCTS.name and self._is_stock_export(sources, [header for _, header in opened.values()]):
             self.sources.of["stock"] += [
                 s for s in sources if s._replace(naming=SHARED) not in self.sources.of["stock"]
             ]

@@ -85,18 +85,19 @@ def _refuse_duplicates(table: Table, frame: pd.DataFrame, findings: Findings) ->
     key = list(table.key)
     if not key or not frame.duplicated(key).any():
         return
-    keyed = frame.dropna(subset=key)
-    first = keyed.groupby(key)[[FILE, ROW]].transform("first")
+    # A key may have a blank that means "any", as the machine of a changeover does.
+    needed = [name for name in key if table.readable[name].required and "die" not in table.readable[name].unless]
+    keyed = frame[~findings.explains(frame, *(name for name in key if name not in needed))].dropna(subset=needed)
+    first = keyed.groupby(key, dropna=False)[[FILE, ROW]].transform("first")
     again = keyed.assign(first_file=first[FILE], first_row=first[ROW])[keyed.duplicated(key)]
 
     def problem(row: Row) -> str:
-        named = ", ".join(
-            f"{name} {quote(row[name]) if isinstance(row[name], str) else f'{row[name]:g}'}" for name in key
-        )
+        given = {name: row[name] for name in key if pd.notna(row[name])}
+        named = ", ".join(f"{name} {quote(x) if isinstance(x, str) else f'{x:g}'}" for name, x in given.items())
         elsewhere = "" if row["first_file"] == row[FILE] else f" of {row['first_file']}"
         return f"{named} is already in row {row['first_row']}{elsewhere}"
 
-    findings.refuse(again, key[-1], problem, "Keep one of the two")
+    findings.refuse(again, needed[-1] if needed else key[-1], problem, "Keep one of the two")
 
 
 def _groups(frame: pd.DataFrame, columns: list[str]) -> pd.Series:

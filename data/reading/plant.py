@@ -1,30 +1,33 @@
 """Reading a casting plant."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, time, tzinfo
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from meltplan.data.reading import rules
+from meltplan.data.reading import rules, tooling, tooling_rules
 from meltplan.data.reading.aside import set_rows_aside
 from meltplan.data.reading.calendar import BY_SHIFT, dated_shifts, find_shifts, later_shifts, roll_pattern, window
+from meltplan.data.reading.changeovers import resolve_changeovers, with_any_machine_blank
 from meltplan.data.reading.clock import plant_time
 from meltplan.data.reading.codes import respell
 from meltplan.data.reading.config import line, under
+from meltplan.data.reading.die_cells import move_dies_to_their_column, resolve_dies
 from meltplan.data.reading.files import File
 from meltplan.data.reading.findings import FILE, ROW, count, quote
 from meltplan.data.reading.folder import Folder
 from meltplan.data.reading.forms import IN_SHOTS
 from meltplan.data.reading.meaning.hints import hints_at, is_reason
 from meltplan.data.reading.overlap import count_once
+from meltplan.data.reading.routings import one_routing_to_a_row, route_by_tonnage, routes
 from meltplan.data.reading.stock import with_stock
 from meltplan.data.reading.study import Frames, Study, account, match_codes, neighbours_settings, refuse_empty
-from meltplan.data.reading.tooling import inherit_from_dies, one_routing_to_a_row, route_by_tonnage
 from meltplan.data.reading.vocabulary import plain
 from meltplan.data.reading.zones import plant_zone, to_plant_clock
+from meltplan.models.columns import Table
 from meltplan.models.plant import Plant
 from meltplan.models.settings import Settings
 from meltplan.models.tables import CASTING_TABLES, MACHINES, PLANT_TABLES, PRODUCTS, ROUTINGS, SHIFTS
@@ -72,20 +75,15 @@ def read_folder(
     settings = folder.config.settings(Settings, None, neighbours_settings(folder, Settings), findings)
     zone = plant_zone(settings.timezone, findings)
     now = plant_time(as_of, settings.timezone if zone else None)
-    frames = {
-        name: folder.read_routings() if table is ROUTINGS else folder.read(table)
-        for name, table in PLANT_TABLES.items()
-    }
+    frames = {name: _read(table, folder) for name, table in PLANT_TABLES.items()}
     extras = {name: pd.read_parquet(file) for name, file in added.items()}
 
     to_plant_clock(frames, zone, findings)
-    for column, table in (("machine", "machines"), ("product", "products")):
-        frames["routings"] = one_routing_to_a_row(frames["routings"], column, frames[table][column])
-    match_codes(PLANT_TABLES.values(), frames, folder, later=["shifts"])
-    _count_once(("products", "machines", "furnaces", "dies", "routings", "shifts", "pattern", "orders"), frames, folder)
+    _match_codes(frames, folder)
+    _count_once(("products", "machines", "furnaces", "dies", "cavities", "shifts", "pattern", "orders"), frames, folder)
     _complete_tooling(frames, folder)
     _complete_calendar(frames, folder, settings, now, _earliest(since, extras), SHIFTS.complete(worked), zone)
-    for rule, needs in rules.RULES.items():
+    for rule, needs in (rules.RULES | tooling_rules.RULES).items():
         if not needs & folder.unsound:
             rule(frames, findings)
     rules.shifts_are_left(frames["shifts"], now, as_of is not None, findings)
@@ -102,8 +100,29 @@ def read_folder(
     rules.logs_are_possible(frames, findings)
     for name, rows in extras.items():
         frames[name] = _with_added(name, rows, File(added[name], f"recorded {name}"), frames, folder)
+    del frames["casts"], frames["routes"]
     plant = Plant.from_tables(frames, settings)
     return Reading(plant=plant, set_aside=set_aside, tables=plant.tables, settings=settings, **account(folder, frames))
+
+
+def _read(table: Table, folder: Folder) -> pd.DataFrame:
+    if table is ROUTINGS:
+        return folder.read_routings()
+    if table is PRODUCTS and folder.has("cavities"):  # which gives products their dies, as their own column would
+        columns = (replace(column, required=False) if "die" in column.unless else column for column in table.columns)
+        table = replace(table, columns=tuple(columns))
+    return folder.read(table)
+
+
+def _match_codes(frames: Frames, folder: Folder) -> None:
+    dies = tooling.die_names(frames)
+    products = pd.concat([frames["products"]["product"], dies])
+    for column, names in (("machine", frames["machines"]["machine"]), ("product", products), ("die", dies)):
+        frames["routings"] = one_routing_to_a_row(frames["routings"], column, names)
+    frames["changeovers"] = with_any_machine_blank(frames["changeovers"])
+    move_dies_to_their_column(frames)
+    match_codes(PLANT_TABLES.values(), frames, folder, later=["shifts"])
+    tooling.spell_alike(frames)
 
 
 def _count_once(names: Iterable[str], frames: Frames, folder: Folder) -> None:
@@ -114,10 +133,19 @@ def _count_once(names: Iterable[str], frames: Frames, folder: Folder) -> None:
 def _complete_tooling(frames: Frames, folder: Folder) -> None:
     for table in (PRODUCTS, MACHINES):
         refuse_empty(table, frames[table.name], folder)
+    findings = folder.findings
+    if len(frames["cavities"]) and frames["cavities"][["die", "product"]].isna().any(axis=None):
+        folder.unsound.add("cavities")
     if "dies" not in folder.unsound:
-        frames["products"] = inherit_from_dies(frames["products"], frames["dies"], folder.findings)
-    frames["routings"] = route_by_tonnage(frames["products"], frames["machines"], frames["routings"], folder.findings)
-    if not (folder.unsound & {"products", "machines", "dies"} and folder.has("dies")):
+        tooling.give_products_their_dies(frames, findings)
+    frames["casts"] = tooling.casts(frames)
+    if not folder.unsound & tooling_rules.TOOLING:
+        resolve_dies(frames, findings)
+        resolve_changeovers(frames, findings)
+    _count_once(("routings", "changeovers"), frames, folder)
+    frames["routings"] = route_by_tonnage(frames, findings)
+    frames["routes"] = routes(frames)
+    if not (folder.unsound & {*tooling_rules.TOOLING, "machines"} and folder.has("dies")):
         refuse_empty(ROUTINGS, frames["routings"], folder)
 
 
@@ -203,8 +231,7 @@ def _count_shots(frames: Frames) -> None:
     A log in pieces gets its shots.
     """
     defects, production = frames["defects"], frames["production"]
-    cavities = frames["products"].set_index("product")["cavities"].fillna(1)
-    spoilt = defects["product"].map(cavities)
+    spoilt = tooling.cavities_in(defects, frames)
     quantity = (
         defects["quantity"] * spoilt.where(defects[IN_SHOTS].notna(), 1) if IN_SHOTS in defects else defects["quantity"]
     )
@@ -215,11 +242,8 @@ def _count_shots(frames: Frames) -> None:
         run = ["shift", "machine", "product", *(name for name in ("die", "cavities") if production[name].count())]
         runs = production[per_shot].groupby(run, sort=False, as_index=False, dropna=False).agg(summing)
         production = pd.concat([production[~per_shot], runs], ignore_index=True)
-    working = production["cavities"].fillna(production["product"].map(cavities))
-    frames["production"] = production.assign(
-        shots=production["shots"].fillna(np.ceil(production["pieces"] / working)),
-        die=respell(production["die"], frames["products"]["die"].dropna()).fillna(production["die"]),
-    )
+    working = production["cavities"].fillna(tooling.cavities_in(production, frames))
+    frames["production"] = production.assign(shots=production["shots"].fillna(np.ceil(production["pieces"] / working)))
 
 
 def _with_added(name: str, rows: pd.DataFrame, file: File, frames: Frames, folder: Folder) -> pd.DataFrame:

@@ -6,10 +6,11 @@ from datetime import datetime
 import pandas as pd
 
 from meltplan.data.reading import limits
-from meltplan.data.reading.codes import resolve, respell
+from meltplan.data.reading.codes import resolve
 from meltplan.data.reading.config import line, under
 from meltplan.data.reading.findings import FILE, ROW, Findings, quote
 from meltplan.data.reading.study import Frames
+from meltplan.data.reading.tooling import cavities_in
 
 LONGEST_SHIFT_MIN = 14 * 60
 BEYOND_THE_CYCLE = 2  # a die may run faster than its stated cycle, but not this many times
@@ -45,61 +46,19 @@ def shifts_follow_each_other(frames: Frames, findings: Findings) -> None:
     )
 
 
-def products_have_their_times(frames: Frames, findings: Findings) -> None:
-    products = frames["products"]
-    for name in ("cycle_min", "setup_min"):
-        lacking = _unexplained(products[products[name].isna()], name, findings)
-        findings.refuse(lacking, name, f"neither the product nor its die has a {name}", "Fill it in")
-    heavy = products[products["piece_kg"] * products["cavities"].fillna(1) > products["shot_kg"] * (1 + 1e-9)]
-    findings.refuse(heavy, "piece_kg", "the pieces of a shot weigh more than shot_kg", "Correct one of the two")
-
-
-def products_can_be_melted(frames: Frames, findings: Findings) -> None:
-    products, furnaces = frames["products"], frames["furnaces"]
-    if furnaces.empty:
-        return
-    for name in ("alloy", "shot_kg"):
-        lacking = _unexplained(products[products[name].isna()], name, findings)
-        if len(lacking) == len(products) and len(products) and (lacking[FILE].iloc[0], name) not in findings.headers:
-            findings.fault(lacking[FILE].iloc[0], "a plant with furnaces needs this column", "Add it", None, name)
-        else:
-            findings.refuse(lacking, name, f"a plant with furnaces needs each product's {name}", "Fill it in")
-    alloy = respell(products["alloy"], furnaces["alloy"].dropna())
-    ordered = products["product"].isin(_open_orders(frames)["product"])
-    if furnaces["alloy"].notna().all():
-        resolve(products[ordered], "alloy", furnaces["alloy"], "furnaces", findings)
-        idle = products[~ordered & alloy.isna() & products["alloy"].notna()]
+def shifts_have_operators_for_each_machine(frames: Frames, findings: Findings) -> None:
+    people = frames["shifts"]["operators"]
+    if len(people) and people.notna().all():
+        machines = frames["machines"].fillna({"operators": 1})
         findings.doubt(
-            idle, "alloy", lambda row: f"no furnace melts {quote(row['alloy'])}", "Add one before it is ordered"
+            machines[machines["operators"] > people.max()].dropna(subset="machine"),
+            "operators",
+            lambda row: (
+                f"{quote(row['machine'])} can never cast: it needs {row['operators']:g}, "
+                f"and no shift has more than {people.max():g} operators"
+            ),
+            "Lower it, or give a shift more operators",
         )
-    products["alloy"] = alloy.fillna(products["alloy"])
-    small = furnaces[furnaces["ingot_kg"] > furnaces["capacity_kg"]]
-    findings.doubt(small, "ingot_kg", "one ingot is more than the furnace holds", "Check the unit")
-
-
-def runs_have_routings(frames: Frames, findings: Findings) -> None:
-    routings, orders = frames["routings"], _open_orders(frames)
-    findings.refuse(
-        orders[orders["product"].notna() & ~orders["product"].isin(routings["product"])],
-        "product",
-        lambda row: f"{quote(row['product'])} is ordered, but has no routing to any machine",
-        "Add a row for it to routings",
-    )
-    if routings[["product", "machine"]].isna().any(axis=None):
-        return
-    for runs in (frames["plan"], frames["pins"][frames["pins"]["shots"] > 0]):
-        findings.refuse(
-            _unrouted(runs, routings),
-            "machine",
-            lambda row: f"{quote(row['product'])} has no routing to {quote(row['machine'])}",
-            "Choose another machine, or add the routing",
-        )
-    findings.doubt(
-        _unrouted(frames["machines"].assign(product=frames["machines"]["mounted"]), routings),
-        "mounted",
-        lambda row: f"{quote(row['product'])} has no routing to this machine, which is taken to be empty",
-        "Add the routing",
-    )
 
 
 def exceptions_name_resources(frames: Frames, findings: Findings) -> None:
@@ -119,7 +78,7 @@ def exceptions_name_resources(frames: Frames, findings: Findings) -> None:
         "Give capacity_kg; 0 stops the furnace",
     )
     stops = frames["downtime"]
-    everything = pd.concat([machines, furnaces, products["die"], products["product"]])
+    everything = pd.concat([machines, furnaces, frames["dies"]["die"], products["die"], products["product"]])
     stops["resource"] = resolve(stops, "resource", everything, "machines, furnaces, dies or products", findings)
     findings.refuse(stops[stops["end"] <= stops["start"]], "end", "it ends before it starts", "Correct one of the two")
 
@@ -132,7 +91,7 @@ def defects_are_found_after_casting(frames: Frames, findings: Findings) -> None:
 
 
 def orders_are_near_the_shifts(frames: Frames, findings: Findings) -> None:
-    orders, shifts = _open_orders(frames), frames["shifts"]
+    orders, shifts = open_orders(frames), frames["shifts"]
     far = orders[(orders["due"] < shifts["start"].min() - YEAR) | (orders["due"] > shifts["end"].max() + 2 * YEAR)]
     findings.doubt(far, "due", lambda row: f"{row['due']:%Y} is far from the shifts", "Check the year", "far dates")
 
@@ -149,10 +108,8 @@ def holidays_fit_the_pattern(frames: Frames, findings: Findings) -> None:
 # Each rule, and the tables that must have been read in full for it to mean anything.
 RULES: dict[Callable[[Frames, Findings], None], set[str]] = {
     shifts_follow_each_other: set(),
-    products_have_their_times: {"products", "dies"},
-    products_can_be_melted: {"products", "furnaces", "dies"},
-    runs_have_routings: {"products", "machines", "routings", "dies"},
-    exceptions_name_resources: {"products", "machines", "furnaces"},
+    shifts_have_operators_for_each_machine: {"shifts", "pattern"},
+    exceptions_name_resources: {"products", "machines", "furnaces", "dies"},
     defects_are_found_after_casting: {"shifts", "pattern"},
     orders_are_near_the_shifts: set(),
     holidays_fit_the_pattern: {"pattern"},
@@ -165,9 +122,8 @@ def logs_are_possible(frames: Frames, findings: Findings) -> None:
     production, defects = frames["production"], frames["defects"]
     if production.empty:
         return
-    fastest = (
-        pd.concat([products["cycle_min"], frames["routings"].set_index("product")["cycle_min"]]).groupby(level=0).min()
-    )
+    cycles = pd.concat(frames[name][["product", "cycle_min"]] for name in ("casts", "routes"))
+    fastest = cycles.groupby("product")["cycle_min"].min()
     minutes = (shifts["end"] - shifts["start"]).dt.total_seconds() / 60 + shifts["overtime_min"].fillna(0)
     most = production["shift"].map(minutes) / production["product"].map(fastest)
     findings.doubt(
@@ -178,7 +134,7 @@ def logs_are_possible(frames: Frames, findings: Findings) -> None:
         + under("production", line("units.shots", "pcs"), line("counter", True)),
         "output",
     )
-    cavities = production["cavities"].fillna(production["product"].map(products["cavities"])).fillna(1)
+    cavities = production["cavities"].fillna(cavities_in(production, frames))
     pieces = (
         production["pieces"].fillna(production["shots"] * cavities) + production["warmup_shots"].fillna(0) * cavities
     )
@@ -215,17 +171,6 @@ def shifts_are_left(shifts: pd.DataFrame, as_of: datetime, asked: bool, findings
         report(last[FILE], problem, "Add shifts or a weekly pattern, or give an earlier --as-of", last[ROW], "start")
 
 
-def _open_orders(frames: Frames) -> pd.DataFrame:
+def open_orders(frames: Frames) -> pd.DataFrame:
     orders = frames["orders"]
     return orders[(orders["status"].fillna("open") == "open") & ~(orders["quantity"] <= orders["delivered"].fillna(0))]
-
-
-def _unrouted(runs: pd.DataFrame, routings: pd.DataFrame) -> pd.DataFrame:
-    pair = ["product", "machine"]
-    runs = runs.dropna(subset=pair)
-    return runs[~pd.MultiIndex.from_frame(runs[pair]).isin(pd.MultiIndex.from_frame(routings[pair]))]
-
-
-def _unexplained(rows: pd.DataFrame, column: str, findings: Findings) -> pd.DataFrame:
-    """The rows whose blank is not the trace of a fault that has been reported."""
-    return rows[~findings.explains(rows, column)]

@@ -1,95 +1,162 @@
-"""What products take from their dies, and routings from lists and from tonnage."""
+"""Which dies cast each product, and what it takes from them.
 
-import math
+The result is `casts`: the rows of products, once for each of their dies, with the figures that hold with that die.
+Rows with the same `tooling` come out of one shot together. A product is `listed` if it has rows in cavities.
+"""
+
 import re
 
+import numpy as np
 import pandas as pd
 
 from meltplan.data.reading.codes import fold, respell
 from meltplan.data.reading.findings import FILE, ROW, Findings, quote, suggest
-from meltplan.data.reading.numbers import read_number
-from meltplan.data.reading.part import with_every_column
-from meltplan.models.tables import DIES, ROUTINGS
+from meltplan.data.reading.study import Frames
+from meltplan.models.tables import DIES, PRODUCTS
+
+SHARED = [name for name in DIES.readable if name != "die" and name in PRODUCTS.readable]
+OF_A_SHOT = [name for name in SHARED if name not in ("cavities", "piece_kg")]
 
 
-def inherit_from_dies(products: pd.DataFrame, dies: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+def spell_alike(frames: Frames) -> None:
+    """Give each alloy and each group one spelling in all tables. The furnaces spell the alloys."""
+    for column, tables in (("alloy", ("furnaces", "products", "dies")), ("group", ("products", "dies"))):
+        naming = [frames[table] for table in tables if frames[table][column].count()]
+        names: list[str] = []
+        for frame in naming if len(naming) > 1 else ():
+            if names:
+                frame[column] = respell(frame[column], names).fillna(frame[column])
+            names += frame[column].dropna().unique().tolist()
+
+
+def die_names(frames: Frames) -> pd.Series:
+    """Before the products' cells are resolved: with a table of dies, only its names count."""
+    return (frames["dies"] if len(frames["dies"]) else frames["products"])["die"].dropna()
+
+
+def give_products_their_dies(frames: Frames, findings: Findings) -> None:
+    """A product with one die fills its blanks from it. One whose cell lists several gets a row in cavities for each."""
+    products, dies, cavities = frames["products"], frames["dies"], frames["cavities"]
     if dies.empty:
-        return products
-    codes = dies["die"].dropna().tolist()
-    whole = respell(products["die"], codes)
-    first = respell(products["die"].str.replace(r"\s*[/;,].*", "", regex=True), codes)
-    mend = "To use another, name it alone, or translate the list with replace in plant.toml"
-    findings.doubt(products[whole.isna() & first.notna()], "die", "of several dies, only the first is planned", mend)
-    die = whole.fillna(first)
-    findings.refuse(
-        products[die.isna() & products["die"].notna()],
-        "die",
-        lambda row: f"{quote(row['die'])} is not in dies",
-        lambda row: suggest(row["die"], codes, "Correct it, or add it there"),
+        return
+    named = _named_dies(products, dies["die"].dropna().tolist(), findings)
+    if len(cavities):
+        _warn_of_uncounted_cavities(frames, findings)
+        beside = named["product"].isin(cavities["product"])
+        stray = beside & ~among(named, cavities, ["product", "die"])
+        findings.doubt(
+            named[stray],
+            "die",
+            lambda row: f"{quote(row['die'])} is not planned for this product, as cavities gives it other dies",
+            "Add a row for this die to cavities, or empty the cell",
+        )
+        named = named[~stray]
+    several = named[named.index.duplicated(keep=False) & ~named["product"].isin(cavities["product"])]
+    if len(several):
+        # Each product is an insert of its own, or those that share a die would be cast together.
+        count = of_die(several, dies, "cavities").fillna(several["cavities"])
+        rows = several.assign(insert=several["product"], cavities=count)[cavities.columns]
+        frames["cavities"] = cavities = pd.concat([cavities, rows], ignore_index=True)
+    products = products.assign(die=named["die"][~named.index.duplicated()])
+    alone = ~products["product"].isin(cavities["product"])
+    inherited = _by_die(dies).reindex(products["die"].fillna(products["product"])).set_axis(products.index)
+    own = {name: products[name].fillna(inherited[name].where(alone | (name == "piece_kg"))) for name in SHARED}
+    frames["products"] = products.assign(**own)
+
+
+def casts(frames: Frames) -> pd.DataFrame:
+    products, dies = frames["products"], frames["dies"]
+    table = products.assign(
+        die=products["die"].fillna(products["product"]), tooling=np.arange(len(products)), listed=False
     )
-    inherited = dies.dropna(subset="die").drop_duplicates("die").set_index("die").reindex(die).set_axis(products.index)
-    shared = [name for name in DIES.readable if name != "die" and name in products]
-    return products.assign(die=die, **{name: products[name].fillna(inherited[name]) for name in shared})
+    if frames["cavities"].empty:
+        return table
+    rows = frames["cavities"][["die", "product", "cavities", "insert"]].dropna(subset=["die", "product"])
+    rows = rows.drop_duplicates(["die", "product"]).merge(
+        products.drop(columns=["die", "cavities"]).drop_duplicates("product"), on="product"
+    )
+    tooling = len(products) + rows.groupby(["die", "insert"], sort=False, dropna=False).ngroup()
+    first = rows.groupby(tooling)[OF_A_SHOT].transform("first", skipna=False)
+    shot = {name: of_die(rows, dies, name).fillna(first[name]) for name in OF_A_SHOT}
+    rows = rows.assign(**shot, tooling=tooling, listed=True).drop(columns="insert")
+    return pd.concat([table[~table["product"].isin(rows["product"])], rows], ignore_index=True)
 
 
-def one_routing_to_a_row(routings: pd.DataFrame, column: str, names: pd.Series) -> pd.DataFrame:
-    """A cell may list several machines, or several products. A name that has a comma or a space in it stays whole."""
-    known = {fold(name) for name in names.dropna()}
-
-    def split(cell: str) -> list[str]:
-        for separators in ("[,;|]", r"[,;|/+&]| and | or "):
-            if all(fold(part) in known for part in _parts(cell, separators)):
-                return _parts(cell, separators) or [cell]
-        found: list[str] = []
-        pending = ""  # the lines of a cell arrive with spaces between them
-        for word in _parts(cell, r"[,;|\s]"):
-            pending = f"{pending} {word}".strip()
-            if fold(pending) in known:
-                found, pending = [*found, pending], ""
-        return _parts(cell, "[,;|]") if pending else found
-
-    lists = {cell: split(cell) for cell in routings[column].dropna().unique() if fold(cell) not in known}
-    if not lists:
-        return routings
-    listed = routings.assign(**{column: routings[column].astype(object).map(lambda cell: lists.get(cell, cell))})
-    return listed.explode(column, ignore_index=True).astype({column: "str"})
+def cavities_in(log: pd.DataFrame, frames: Frames) -> pd.Series:
+    """For each row: the cavities of its die, or else of the product's first that fits the machine, or its first."""
+    table = frames["casts"].fillna({"cavities": 1})
+    usual = log["product"].map(table.drop_duplicates("product").set_index("product")["cavities"])
+    if not table["product"].is_unique:
+        fitting = frames["routes"].merge(table[["product", "die", "cavities"]], on=["product", "die"])
+        for key, known in ((["product", "machine"], fitting), (["product", "die"], table)):
+            if key[1] in log:
+                found = log[key].merge(known[[*key, "cavities"]].drop_duplicates(key), how="left", on=key)
+                usual = found["cavities"].set_axis(log.index).fillna(usual)
+    return usual
 
 
-def _parts(cell: str, separators: str) -> list[str]:
-    return [part.strip() for part in re.split(separators, cell) if part.strip()]
+def of_die(rows: pd.DataFrame, dies: pd.DataFrame, column: str) -> pd.Series:
+    """For each row, what its die has in that column."""
+    return _by_die(dies)[column].reindex(rows["die"]).set_axis(rows.index)
 
 
-def route_by_tonnage(
-    products: pd.DataFrame, machines: pd.DataFrame, routings: pd.DataFrame, findings: Findings
-) -> pd.DataFrame:
-    """Add routings for each product that has a tonnage and no routing of its own."""
-    sized = machines.dropna(subset=["machine", "tonnage"])
-    unrouted = products[~products["product"].isin(routings["product"])].dropna(subset=["product", "tonnage"])
-    if sized.empty or unrouted.empty:
-        return routings
-    # Among lists of the sizes that a die fits, a lone 50 is a list of one.
-    listed = any(len(_spans(text, exact=True)) > 1 for text in products["tonnage"].dropna().unique())
-    sizes, rows = list(zip(sized["machine"], sized["tonnage"], strict=True)), []
-    for product in unrouted.to_dict("records"):
-        if not (spans := _spans(product["tonnage"], listed)):
-            problem = f"{quote(product['tonnage'])} is not a tonnage"
-            findings.fault(product[FILE], problem, "Write 400, 400-800 or 400/650", product[ROW], "tonnage")
-        rows += [
-            {FILE: product[FILE], ROW: product[ROW], "product": product["product"], "machine": machine}
-            for machine, size in sizes
-            if any(least <= size <= most for least, most in spans) and not size > product["max_tonnage"]
-        ]
-    derived = with_every_column(pd.DataFrame(rows, columns=[FILE, ROW, "product", "machine"]), ROUTINGS)
-    return pd.concat([routings, derived.astype(routings.dtypes.to_dict())], ignore_index=True)
+def at_die(rows: pd.DataFrame, dies: pd.DataFrame, which: pd.Series | bool = True) -> pd.DataFrame:
+    """The rows, placed where their dies are written down. One whose die has no row stays where it is."""
+    if rows.empty or dies.empty:
+        return rows
+    moved = pd.Series(which, rows.index)
+    file, row = (of_die(rows, dies, name).where(moved).fillna(rows[name]) for name in (FILE, ROW))
+    return rows.assign(**{FILE: file, ROW: row.astype("int64")})
 
 
-def _spans(text: str, exact: bool) -> list[tuple[float, float]]:
-    """The ranges of machine sizes that a cell allows; none if it cannot be read."""
-    spans = []
-    for piece in re.split(r"[/;|]|, |(?<=[0-9]{2}),(?=[0-9]{2})", text):
-        ends = [read_number(end.strip()).values for end in re.split("[-–~]", piece)]
-        if len(ends) > 2 or not all(ends):
-            return []
-        least, most = max(ends[0].values()), max(ends[-1].values())  # 1,200 is not 1.2 tonnes
-        spans.append((least, most if exact or len(ends) == 2 else math.inf))
-    return spans
+def where_stated(rows: pd.DataFrame, dies: pd.DataFrame, column: str) -> pd.DataFrame:
+    """Rows of `casts`, placed at their dies if that is where the column's value is from."""
+    return rows if rows.empty or dies.empty else at_die(rows, dies, of_die(rows, dies, column) == rows[column])
+
+
+def among(rows: pd.DataFrame, others: pd.DataFrame, key: list[str]) -> np.ndarray:
+    return pd.MultiIndex.from_frame(rows[key]).isin(pd.MultiIndex.from_frame(others[key]))
+
+
+def _by_die(dies: pd.DataFrame) -> pd.DataFrame:
+    return dies.set_index("die")[(dies["die"].notna() & ~dies["die"].duplicated()).to_numpy()]
+
+
+def _named_dies(products: pd.DataFrame, codes: list[str], findings: Findings) -> pd.DataFrame:
+    """Each product's row, once for each known die in its cell. The name of a die may itself have a slash in it."""
+    rows = products.dropna(subset="die")
+    die = respell(rows["die"], codes)
+    if die.isna().any():
+        known = {fold(code) for code in codes}
+        lists = {cell: _listed(cell, known) for cell in rows["die"][die.isna()].unique()}
+        cells = pd.Series([lists.get(cell, [cell]) for cell in rows["die"]], rows.index)
+        rows = rows.assign(die=cells).explode("die").astype({"die": "str"})
+        die = respell(rows["die"], codes)
+    unknown, first = die.isna().to_numpy(), ~rows.index.duplicated()
+    for report, which, outcome in ((findings.refuse, first, ""), (findings.doubt, ~first, ", and is not planned")):
+        report(
+            rows[unknown & which].assign(outcome=outcome),
+            "die",
+            lambda row: f"{quote(row['die'])} is not in dies{row['outcome']}",
+            lambda row: suggest(row["die"], codes, "Correct it, or add it there"),
+        )
+    rows = rows.assign(die=die.array)[~unknown]
+    return rows[~rows.duplicated([FILE, ROW, "die"]).to_numpy()]
+
+
+def _listed(cell: str, known: set[str]) -> list[str]:
+    pieces = [piece.strip() for piece in re.split("[,;|]", cell)]
+    parts = [part.strip() for piece in pieces for part in ([piece] if fold(piece) in known else piece.split("/"))]
+    return [part for part in parts if part] if any(fold(part) in known for part in parts) else [cell]
+
+
+def _warn_of_uncounted_cavities(frames: Frames, findings: Findings) -> None:
+    cavities, products = frames["cavities"], frames["products"]
+    blank = cavities[cavities["cavities"].isna() & ~cavities.duplicated(["die", "insert"], keep=False)]
+    elsewhere = blank["product"].isin(products["product"][products["cavities"] > 1])
+    findings.doubt(
+        blank[elsewhere | (of_die(blank, frames["dies"], "cavities") > 1)],
+        "cavities",
+        "the blank was read as 1, although the die or the product has more cavities",
+        "Write the number here too",
+    )

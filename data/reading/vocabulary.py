@@ -115,6 +115,10 @@ HEADERS_IN = {
         quantity="product_uom_qty, order qty, ordered qty, qty ordered, order quantity, ordered quantity, ordered",
     ),
     "routings": _lists(machine="machines, presses", product="products"),
+    "changeovers": _lists(
+        to="to product, to die, to group, to alloy, next",
+        **{"from": "from product, from die, from group, from alloy, previous"},
+    ),
     "stock": _lists(
         quantity="""stock, on hand, qty on hand, on hand qty, stock qty, in stock, current stock, closing stock,
             inventory, actual qty, qty available, available, unrestricted, balance, bestand, 재고""",
@@ -134,8 +138,8 @@ HEADERS_IN = {
 }
 # These say how many, when or in what state, but not of what. Any other header for the column beats them.
 GENERAL = _words("quantity qty pieces pcs count menge anzahl 수량 balance status state date day datum")
-# In a log, Cavity is as often the number of one cavity as a count of them.
-NOT_IN = {"production": ("cavity", "캐비티")}
+# In a log, Cavity is as often the number of one cavity as a count of them. A die's material is its steel.
+NOT_IN = {"production": ("cavity", "캐비티"), "dies": ("material", "metal")}
 
 # Orders that are not firm yet. They are left out of the plan with a warning.
 NOT_FIRM = ("draft", "inquiry", "sent", "quotation", "quotation sent", "on hold", "hold")

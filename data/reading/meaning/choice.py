@@ -450,8 +450,9 @@ def _compare_open(choice: Choice, ordered: int, delivered: int, owed: int) -> No
 
 
 def _matrix(choice: Choice) -> None:
-    """Routings may be marks, with a column for each machine or for each product."""
-    lacking = [name for name in ("product", "machine") if name not in choice.fields]
+    """Routings may be marks, with a column for each machine or for each product. A row may be a die's."""
+    given = {*choice.fields, *["product"] * ("die" in choice.fields)}
+    lacking = [name for name in ("product", "machine") if name not in given]
     if len(lacking) == 1:
         marked = [n for n in choice.spare if choice.sample.filled(n).str.casefold().isin(MARKS).mean() >= 0.5]
         choice.take_across(lacking[0], marked, Column("", "text", ""))

@@ -158,7 +158,7 @@ def test_the_password_is_in_no_message(tmp_path, monkeypatch, cause):
 
 @pytest.mark.parametrize("tonnages", [("400-500", "400", "600"), ("400", "400/800", "800")])
 def test_routings_and_times_come_from_dies(tmp_path, tonnages):
-    products = "product,alloy,die,cavities\n00123,A380,D1,\nNA,A380,d2,\n1E5,A380,D3/D1,4\n"
+    products = "product,alloy,die,cavities\n00123,A380,D1,\nNA,A380,d2,\n1E5,A380,D3,4\n"
     dies = [["Mould", "shot_kg", "cycle_min", "setup_min", "cavities", "tonnage"]]
     dies += [[f"D{n + 1}", *row[2:5], min(row[5], 2), tonnages[n]] for n, row in enumerate(CLEAN["products"][1:])]
     machines = "machine,tonnage\n7,400\nDC 2,800 t\n"
