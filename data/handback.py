@@ -14,7 +14,6 @@ from typing import Any
 import pandas as pd
 from python_calamine import CalamineError, CalamineWorkbook
 
-from meltplan.models.casting.clashes import clashes
 from meltplan.models.errors import Fault, InputError, TransientError
 from meltplan.models.plant import Plant
 from meltplan.models.tables import PINS
@@ -202,6 +201,8 @@ def _unknown_names(runs: pd.DataFrame, place: str, plant: Plant) -> Iterator[Fau
 
 def _overloads(runs: pd.DataFrame, place: str, plant: Plant) -> Iterator[Fault]:
     """Pins that no plan could hold, whatever ran before them. The solver finds the subtler clashes."""
+    from meltplan.models.casting.clashes import clashes  # loads the evaluator, which bad input need not wait for
+
     for clash in clashes(plant, runs):
         group = runs.loc[clash.rows].sort_values("row")
         rows = [int(row) for row in group["row"]]

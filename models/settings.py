@@ -25,6 +25,11 @@ class Settings(BaseModel):
         ge=0,
         description="Price of stopping a lot half-way; if blank, its setup_cost under a weekly pattern, else 0",
     )
+    late_order_cost: float | None = Field(
+        default=None,
+        ge=0,
+        description="Price of missing a due date at all; if blank, half a setup_cost under a weekly pattern, else 0",
+    )
     learn_rates: bool = Field(default=True, description="Plan at the output rates that the production log shows")
 
     recovery: Literal["replan", "residue", "paper", "none"] = Field(

@@ -94,7 +94,7 @@ def test_a_set_up_is_done_in_one_piece(works):
 
 @pytest.mark.parametrize(("settings", "stops"), [({}, 0), ({"restart_cost": 0}, 1)])
 def test_a_lot_runs_without_stopping(works, settings, stops):
-    case = works("no-safety-time", safety_days=0, **settings)
+    case = works("no-safety-time", safety_days=0, restart_cost=400, **settings)
     lines = "A1,LID,200,2027-02-02\nA2,LID,200,2027-02-10\nB1,HUB,50,2027-02-12\n"
     runs = case.write("orders.csv", f"order,product,quantity,due\n{lines}").night("2027-02-01T02:00").tables["schedule"]
     runs = runs[runs["product"] == "LID"]
@@ -105,3 +105,13 @@ def test_a_lot_keeps_its_id_from_night_to_night(works):
     case = works("beyond-horizon")
     ids = [set(case.night(f"2027-01-{day:02}T00:00").tables["lots"]["lot"]) for day in (4, 5, 6)]
     assert ids == [{"270104-001"}] * 3
+
+
+@pytest.mark.parametrize(("settings", "status"), [({}, "on_time"), ({"late_order_cost": 0}, "late")])
+def test_a_few_pieces_are_not_left_late_to_save_a_little_stock(works, settings, status):
+    """One lot for both orders, cast on Wednesday or on Friday: 80 of holding, or 10 of lateness and a missed date."""
+    case = works("no-safety-time", safety_days=0, restart_cost=400, **settings)
+    case.write("machines.csv", "machine\nM1\n").write("routings.csv", "product,machine\nHUB,M1\n")
+    case.write("products.csv", "product,cycle_min,setup_min,setup_cost,holding_cost,late_cost\nHUB,1,10,400,0.1,1\n")
+    case.write("orders.csv", "order,product,quantity,due\nfew,HUB,5,2027-02-03\nmany,HUB,400,2027-02-05\n")
+    assert case.night("2027-02-01T02:00").tables["orders"].set_index("order").loc["few", "status"] == status

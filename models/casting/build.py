@@ -26,6 +26,8 @@ from meltplan.models.plant import Plant
 
 HOUR = pd.Timedelta(hours=1)
 
+LATE_ORDER_SHARE = 0.5  # of a die change: what an order on time is worth, beyond its late_cost
+
 
 def build_problem(plant: Plant) -> Problem:
     products, machines = pd.Index(plant.products["product"]), pd.Index(plant.machines["machine"])
@@ -47,6 +49,7 @@ def build_problem(plant: Plant) -> Problem:
             PRODUCT,
             **{name: plant.products[name] for name in ("stock", "holding_cost", "late_cost")},
             safety_cost=plant.safety_costs,
+            late_order_cost=_late_order_costs(plant, outputs),
             build_ahead=plant.build_ahead.reindex(products, fill_value=0.0),
         ),
         machines=_machines(plant, modes, mounted, after_mounted),
@@ -83,6 +86,14 @@ def build_problem(plant: Plant) -> Problem:
     )
     _pin(problem, plant.pins)
     return problem
+
+
+def _late_order_costs(plant: Plant, outputs: pd.DataFrame) -> "pd.Series[float] | float":
+    """A customer counts an order as late however few pieces it lacks, and a cost per piece cannot say so."""
+    if plant.settings.late_order_cost is not None:
+        return plant.settings.late_order_cost
+    setup_cost = plant.products["product"].map(outputs.groupby("product")["setup_cost"].min()).fillna(0.0)
+    return LATE_ORDER_SHARE * setup_cost * plant.has_pattern
 
 
 def _restart_costs(plant: Plant, modes: pd.DataFrame, ordered: pd.DataFrame) -> "pd.Series[float] | float":

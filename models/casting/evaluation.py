@@ -44,7 +44,7 @@ class EvaluatedPlan:
 
     @cached_property
     def objective(self) -> float:
-        """The cost with the prices of changes and restarts. It is infinite if a cell lacks its least shots."""
+        """The cost with the prices of changes, restarts and late orders. Infinite if a cell lacks its least shots."""
         if self.missed.any():
             return math.inf
         return self.cost + self._stock_terms[1] + float(self.runs["penalty"].sum())

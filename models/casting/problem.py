@@ -48,6 +48,7 @@ PRODUCT = record(
     holding_cost=float,  # each of these three is for a piece and a day
     late_cost=float,
     safety_cost=float,
+    late_order_cost=float,  # the price of each shift whose orders are not met in full
     build_ahead=float,  # pieces wanted above the last shift's buffer, for orders past the horizon
 )
 MODE = record(
@@ -174,11 +175,6 @@ class Problem:
     def usual_setup_cost(self) -> float:
         """The scale of a search's temperatures and small charges."""
         return float(self.changeovers["cost"].mean()) if len(self.modes) else 0.0
-
-    @property
-    def is_priced(self) -> bool:
-        """Whether the objective has prices beside the cost."""
-        return bool(self.shifts["change_cost"].any() or self.modes["restart_cost"].any())
 
     def modes_for(self, product: int) -> Ints:
         return np.asarray(self.outputs["mode"][self.outputs["product"] == product])

@@ -8,7 +8,7 @@ from meltplan.models.casting.demand import open_orders
 from meltplan.models.casting.problem import NONE
 from meltplan.models.plant import Plant
 
-UNFOUND_MARGIN = 2.0  # times the scrap that is expected still to be found
+UNFOUND_MARGIN = 2.0  # times the scrap that is expected to be found late
 
 
 def scrap_buffers(plant: Plant, rates: pd.DataFrame, level: float, unfound: "pd.Series[float]") -> pd.Series:
@@ -54,17 +54,24 @@ def pieces_to_cast(good: ArrayLike, rate: ArrayLike, strength: ArrayLike, level:
 
 
 def unfound_scrap(plant: Plant, cast: pd.DataFrame, defects: pd.DataFrame, now: pd.Timestamp) -> "pd.Series[float]":
-    """By product, ample for the scrap that is cast but not yet found, going by how late the log has found it so far."""
+    """By product, ample for the scrap that is cast but not yet found, going by how late the log has found it so far.
+
+    Recent runs are taken to have the product's usual rate, or their own if what was seen at once points to more.
+    """
     ends, scrap = plant.shifts.set_index("shift")["end"], defects[defects["kind"] == "scrap"]
-    delay = ends.reindex(scrap["shift"]).to_numpy() - ends.reindex(scrap["cast_shift"]).to_numpy()
-    delay = delay / np.timedelta64(1, "D")
-    late = delay > 0
-    if not late.any():
+    delay = scrap["shift"].map(ends).astype(ends.dtype) - scrap["cast_shift"].map(ends).astype(ends.dtype)
+    late = delay > pd.Timedelta(0)
+    if not scrap["quantity"][late].any():
         return pd.Series(0.0, index=[])
     late_share = float(scrap["quantity"][late].sum() / scrap["quantity"].sum())
-    rate = scrap.groupby("product")["quantity"].sum() / cast.groupby("product")["pieces"].sum().clip(lower=1)
-    recent = cast[
-        (now - ends.reindex(cast["shift"])).to_numpy() / np.timedelta64(1, "D") <= np.quantile(delay[late], 0.95)
-    ]
-    expected: pd.Series[float] = late_share * rate.clip(upper=1) * recent.groupby("product")["pieces"].sum()
-    return UNFOUND_MARGIN * expected.dropna()
+    recent = ends.index[now - ends <= delay[late].quantile(0.95)]
+
+    def by_product(rows: pd.DataFrame, column: str) -> "pd.Series[float]":
+        return rows.groupby("product")[column].sum().reindex(plant.products["product"], fill_value=0).astype(float)
+
+    rate = (by_product(scrap, "quantity") / by_product(cast, "pieces").clip(lower=1)).clip(upper=1)
+    usual = rate * by_product(cast[cast["shift"].isin(recent)], "pieces")
+    seen_at_once = by_product(scrap[~late & scrap["shift"].isin(recent)], "quantity")
+    found_since = by_product(scrap[late & scrap["cast_shift"].isin(recent)], "quantity")
+    expected = late_share * usual.clip(lower=seen_at_once / max(1 - late_share, 0.1))
+    return (UNFOUND_MARGIN * expected - found_since).clip(lower=0)

@@ -105,9 +105,7 @@ def die_counts(plant: Plant, memory: Memory, cast: pd.DataFrame, as_of: pd.Times
     shots = old["shots"].mask(restated, dies["shots_since_service"])
 
     def since(rows: pd.DataFrame, start: pd.Series) -> pd.Series:
-        runs = rows.groupby(["die", "shift", "machine"], as_index=False)["shots"].apply(
-            lambda shots: shots.drop_duplicates().sum()
-        )
+        runs = rows.drop_duplicates(["die", "shift", "machine", "shots"])  # a family die has a row for each product
         runs = runs[shifts["start"].reindex(runs["shift"]).to_numpy() >= start.reindex(runs["die"]).to_numpy()]
         return pd.Series(runs.groupby("die")["shots"].sum()).reindex(dies.index, fill_value=0)
 

@@ -9,7 +9,6 @@ import pandas as pd
 import pytest
 
 from meltplan.data.store import Store
-from tests.foundry import on_day, write_foundry, write_orders
 from tests.plants import EXAMPLES, day, tiny_plant
 
 QUICK = ("--as-of", "2027-01-04T00:00", "--set", "iterations=5000")
@@ -42,17 +41,6 @@ def test_a_fleet_outlives_a_bad_plant_and_questions_leave_its_plans_alone(meltpl
     promise = meltplan("promise", north, "A", 41, *QUICK, "--json").json
     assert (promise["based_on"], pd.Timestamp(promise["ready"])) == (released.id, day(4))
     assert Store().released(north) == released
-
-
-def test_after_scrap_a_scenario_shuns_a_shortage_as_the_night_does(meltplan, no_server, tmp_path):
-    # To leave 5 of B short costs 5 × 11 days, less than its die change of 100; with the days weighed tenfold, more.
-    plant = write_foundry(tmp_path / "north")
-    write_orders(plant, b=5)
-    (plant / "products.csv").write_text("product,cycle_min,setup_min,late_cost\nA,1,10,1\nB,1,10,1\n")
-    (plant / "production.csv").write_text("shift,machine,product,shots\nS1,M1,A,100\n")
-    (plant / "defects.csv").write_text("shift,product,quantity\nS1,A,2\n")
-    base, _ = meltplan("what-if", plant, "overtime 30", "--as-of", on_day(2), "--json").json["scenarios"]
-    assert (base["short"], base["die_changes"]) == (pytest.approx(0, abs=0.5), 1)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,4 @@
 import json
-from dataclasses import replace
 from pathlib import Path
 
 import highspy
@@ -132,14 +131,13 @@ def test_a_locked_file_is_read_again(meltplan, plant, monkeypatch):
 
 def test_a_plan_that_breaks_a_rule_fails_the_night_and_the_last_one_stays(meltplan, plant, monkeypatch):
     good = meltplan("run", plant, "--json").json
-    honest = planning.replan.schedule
+    honest = planning.night_tables
 
     def overfull(*arguments):
-        planned = honest(*arguments)
-        schedule = planned.solution.schedule.assign(shots=101)
-        return replace(planned, solution=replace(planned.solution, schedule=schedule))
+        tables = honest(*arguments)
+        return tables | {"schedule": tables["schedule"].assign(shots=101)}
 
-    monkeypatch.setattr(planning.replan, "schedule", overfull)
+    monkeypatch.setattr(planning, "night_tables", overfull)
     done = meltplan("run", plant)
 
     assert done.status == 1

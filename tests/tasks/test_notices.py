@@ -21,10 +21,10 @@ def test_a_failed_night_sends_its_cause(meltplan, plant, notices):
 
 
 def test_a_crash_sends_a_notice(meltplan, plant, notices, monkeypatch):
-    def interrupted(_):
+    def interrupted(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(planning, "recover", interrupted)
+    monkeypatch.setattr(planning, "replan", interrupted)
     assert meltplan("run", plant).status == 1
     assert [notice["subject"] for notice in notices] == ["north: the night's planning crashed"]
 

@@ -56,7 +56,7 @@ def test_a_night_that_starts_long_after_its_time_was_missed(plant, notices, clie
 
 
 def test_a_stuck_night_times_out_and_frees_the_plant(meltplan, plant, notices, monkeypatch):
-    monkeypatch.setattr(planning, "recover", lambda tonight: [time.sleep(0.01) for _ in range(6000)])
+    monkeypatch.setattr(planning, "replan", lambda *_: [time.sleep(0.01) for _ in range(6000)])
     done = meltplan("run", plant, *SOON)
     assert (done.status, "raise timeout_minutes" in done.err) == (1, True)
     assert (subjects(notices), last_flow_run().state_name) == (["the night's planning timed out"], "TimedOut")

@@ -61,16 +61,16 @@ def cell_price(state: State, mode: int, shift: int, shots: int) -> float:
 
 @inner
 def level_costs(state: State, index: int, shift: int, net: float) -> tuple[float, float, float, float]:
-    """The holding, late and safety cost of a product's net stock at a shift's end, and the search's own charge."""
+    """The holding, late and safety cost of a product's net stock at a shift's end, and the prices beside them."""
     product, when = state.products[index], state.shifts[shift]
     held, missing = max(net, 0.0), max(-net, 0.0)
     if missing > 0 and state.stocks[index].weighted:
         missing = _weighted_backlog(state, index, shift, missing)
-    buffer = state.levels[index, shift].buffer
-    lacking, charge = max(buffer - held, 0.0) * when.days, 0.0
+    level = state.levels[index, shift]
+    lacking, charge = max(level.buffer - held, 0.0) * when.days, level.miss_price * (missing > EPS_PIECES)
     if shift == len(state.shifts) - 1:
-        lacking += min(max(buffer + product.build_ahead - held, 0.0), product.build_ahead) * when.late_days
-        charge = state.totals[0].sliver_cost * (missing > EPS_PIECES)  # a fraction short is still an order not met
+        lacking += min(max(level.buffer + product.build_ahead - held, 0.0), product.build_ahead) * when.late_days
+        charge += state.totals[0].sliver_cost * (missing > EPS_PIECES)  # a fraction short is still an order not met
     late = product.late_cost * missing * when.late_days
     return product.holding_cost * held * when.days, late, product.safety_cost * lacking, charge
 

@@ -32,7 +32,7 @@ def replay(whole: State, wishes: Records, done: Records) -> None:
 def cost_levels(whole: State, terms: Floats) -> float:
     """Cost every stock level anew, adding to the [product] holding, late and safety `terms`.
 
-    Returns the prices that stand beside those: of the cells, and the search's own charges.
+    Returns the prices that stand beside those: of the cells and late orders, and the search's own charges.
     """
     state, prices = by_reference(whole), 0.0
     for shift in range(len(state.shifts)):

@@ -72,7 +72,13 @@ LOT = record(
 SLOT = record(start=float, minutes=float, overtime_min=float, casting_runs=int)  # a machine in a shift
 TALLY = record(shots=Count, claims=Count)  # a mode in a shift; claims are counted on its `seat`
 DIE_USE = record(free=Count, shots=Count, runs=Count, carried=Count)  # a die in a shift
-LEVEL = record(net=float, buffer=float, cost=float, change=float)  # net is stock less backlog at a shift's end
+LEVEL = record(
+    net=float,  # stock less backlog at a shift's end
+    buffer=float,
+    miss_price=float,  # of any backlog, in a shift in which an order falls due
+    cost=float,
+    change=float,
+)
 STOCK = record(
     first_demand=int,
     demands=int,
@@ -154,6 +160,11 @@ def empty_state(problem: Problem, rows: int, runs_in_row: int) -> State:
             | (problem.products["stock"] < 0),
             first_changed=NONE,
         ),
-        levels=filled(LEVEL, net=problem.products["stock"][:, None] - problem.due_so_far, buffer=problem.buffers),
+        levels=filled(
+            LEVEL,
+            net=problem.products["stock"][:, None] - problem.due_so_far,
+            buffer=problem.buffers,
+            miss_price=problem.products["late_order_cost"][:, None] * (problem.due_pieces > 0),
+        ),
         changed_products=np.zeros(products, np.int64),
     )

@@ -1,11 +1,13 @@
+import pandas as pd
 import pytest
 
 from meltplan.models.casting.verify import verify
 from meltplan.models.tables import PLAN
-from tests.plants import day, tiny_plant
+from tests.plants import day, outcome, tiny_plant
 
 A = {"product": "A", "cycle_min": 1, "setup_min": 10, "alloy": "Al", "shot_kg": 2}
 B = A | {"product": "B"}
+MINUTE = pd.Timedelta(minutes=1)
 TWO = [{"machine": "M1"}, {"machine": "M2"}]
 FURNACE = {"furnace": "F", "alloy": "Al", "capacity_kg": 100}
 
@@ -144,3 +146,38 @@ def test_an_urgent_order_is_served_first_and_weighs_more():
         days=1, products=[A | {"stock": 4, "late_cost": 1}], orders=orders, settings={"shortage_days": 0}
     )
     assert verify(plant, schedule()).cost == 10 + 6 * 5
+
+
+@pytest.fixture(scope="module")
+def published():
+    """Two products on one machine, in a shift whose 100 minutes take 100 minutes, and all that a night puts out."""
+    shifts = one_shift(end=day(0) + 100 * MINUTE)
+    plant = tiny_plant(products=[A, B], furnaces=[FURNACE | {"ingot_kg": 25}], shifts=shifts)
+    return plant, outcome(plant, schedule(("S1", "M1", "A", 10, 20), ("S1", "M1", "B", 10, 10)))
+
+
+@pytest.mark.parametrize(
+    ("rule", "table", "column", "value"),
+    [
+        ("times", "schedule", "start", day(0) + 29 * MINUTE),
+        ("times", "schedule", "casting_start", day(0) + 39 * MINUTE),
+        ("times", "schedule", "end", day(0) + 49 * MINUTE),
+        ("times", "schedule", "end", day(0) + 101 * MINUTE),
+        ("die_change", "schedule", "die_change", False),
+        ("charge", "melt", "charge_kg", 50),
+        ("charge", "melt", "charge_kg", 70),
+        ("charge", "melt", "charge_kg", 125),
+        ("frozen", "schedule", "shots", 9),
+    ],
+)
+def test_a_false_figure_in_what_is_published_is_caught(published, rule, table, column, value):
+    plant, tables = published
+
+    def broken(tables_now):
+        verdict = verify(plant, tables_now["schedule"], kept=tables["schedule"], charges=tables_now["melt"])
+        return {violation.rule for violation in verdict.violations}
+
+    false = tables[table].copy()
+    false.loc[false.index[-1], column] = value
+    assert broken(tables) == set()
+    assert rule in broken(tables | {table: false})
