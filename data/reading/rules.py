@@ -14,6 +14,7 @@ from meltplan.data.reading.tooling import cavities_in
 
 LONGEST_SHIFT_MIN = 14 * 60
 BEYOND_THE_CYCLE = 2  # a die may run faster than its stated cycle, but not this many times
+MOST_PINNED_SHOTS = 10**9  # the solvers count shots in 32 bits
 YEAR = pd.Timedelta(days=365)
 
 
@@ -59,6 +60,11 @@ def shifts_have_operators_for_each_machine(frames: Frames, findings: Findings) -
             ),
             "Lower it, or give a shift more operators",
         )
+
+
+def pins_can_be_counted(frames: Frames, findings: Findings) -> None:
+    pins = frames["pins"]
+    findings.refuse(pins[pins["shots"] > MOST_PINNED_SHOTS], "shots", "no shift has time for so many", "Correct it")
 
 
 def exceptions_name_resources(frames: Frames, findings: Findings) -> None:
@@ -109,6 +115,7 @@ def holidays_fit_the_pattern(frames: Frames, findings: Findings) -> None:
 RULES: dict[Callable[[Frames, Findings], None], set[str]] = {
     shifts_follow_each_other: set(),
     shifts_have_operators_for_each_machine: {"shifts", "pattern"},
+    pins_can_be_counted: set(),
     exceptions_name_resources: {"products", "machines", "furnaces", "dies"},
     defects_are_found_after_casting: {"shifts", "pattern"},
     orders_are_near_the_shifts: set(),

@@ -212,6 +212,7 @@ FAULTS = {
     "'H9' is not in dies": ({"production": RUN + "DC1,1,,H9,5\n"}, "production 2 die"),
     "casts 'LEFT' and 'RIGHT' in turn": (INSERTS | {"pins": RUN + "DC1,1,,PAIR,5\n"}, "pins 2 product"),
     "pinned at 5 and 6": ({"pins": RUN + "DC1,1,LEFT,,5\n0104-A,DC1,2,RIGHT,,6\n"}, "pins 3 shots"),
+    "no shift has time for so many": ({"pins": RUN + "DC1,1,LEFT,,1e12\n"}, "pins 2 shots"),
     "'0' should be 1 or more": (with_column("dies", SERVICE, "0,8,5"), "dies 2 service_shots"),
     "'-8' should be 0 or more": (with_column("dies", SERVICE, "900,-8,5"), "dies 2 service_hours"),
     "should be a whole number": (with_column("dies", SERVICE, "900,8,0.5"), "dies 2 shots_since_service"),
