@@ -5,7 +5,7 @@ from typing import Any
 
 from prefect import flow
 
-from meltplan.tasks.advice import current_plan, plant_tonight
+from meltplan.tasks.advice import WHILE_A_CUSTOMER_WAITS_SECONDS, current_plan, plant_tonight
 from meltplan.tasks.ingest import ingest
 from meltplan.tasks.notices import run_name
 from meltplan.tasks.policy import FLOW_TIMEOUT_SECONDS
@@ -33,5 +33,5 @@ def promise(
     """
     inputs = ingest(plant, as_of, store, settings)
     enquiry = read_enquiry(inputs, product, quantity)
-    planned = current_plan(plant_tonight(inputs), settings)
+    planned = current_plan(plant_tonight(inputs), settings, WHILE_A_CUSTOMER_WAITS_SECONDS)
     return report_promise(inputs, planned, enquiry, earliest_date(planned, enquiry))

@@ -12,7 +12,8 @@ from meltplan.tasks.machining import allow_for_machining
 from meltplan.tasks.planning import capture_defects, look_ahead
 from meltplan.tasks.policy import log, step
 
-QUICK_SECONDS = 5
+QUICK_SECONDS = 5.0
+WHILE_A_CUSTOMER_WAITS_SECONDS = 1.0
 
 
 def plant_tonight(inputs: Inputs) -> PlanningState:
@@ -24,10 +25,10 @@ def plant_tonight(inputs: Inputs) -> PlanningState:
 
 
 @step("bring the plan up to date")
-def current_plan(state: PlanningState, overrides: Mapping[str, Any] | None) -> Planned:
+def current_plan(state: PlanningState, overrides: Mapping[str, Any] | None, quick_s: float = QUICK_SECONDS) -> Planned:
     """The released plan with the news since worked in, or a first plan. It is quick unless given a time limit."""
     settings = state.plant.settings
-    seconds = settings.time_limit if "time_limit" in (overrides or {}) else min(settings.time_limit, QUICK_SECONDS)
+    seconds = settings.time_limit if "time_limit" in (overrides or {}) else min(settings.time_limit, quick_s)
     log().info(
         "No plan has been released, so one is made" if state.released is None else "Starting from the released plan"
     )

@@ -94,7 +94,7 @@ def test_a_set_up_is_done_in_one_piece(works):
 
 @pytest.mark.parametrize(("settings", "stops"), [({}, 0), ({"restart_cost": 0}, 1)])
 def test_a_lot_runs_without_stopping(works, settings, stops):
-    case = works("no-safety-time", safety_days=0, restart_cost=400, **settings)
+    case = works("no-safety-time", safety_days=0, **settings)
     lines = "A1,LID,200,2027-02-02\nA2,LID,200,2027-02-10\nB1,HUB,50,2027-02-12\n"
     runs = case.write("orders.csv", f"order,product,quantity,due\n{lines}").night("2027-02-01T02:00").tables["schedule"]
     runs = runs[runs["product"] == "LID"]

@@ -109,7 +109,6 @@ def _far_lines(plant: Plant, plan: EvaluatedPlan) -> list[Row]:
         return []
     late = found.orders[found.orders["status"] == "late"]
     orders = open_orders(plant).loc[late.index, ["order", "product", "due"]].join(late)
-    lines = orders.assign(line=plant.orders.index.get_indexer(late.index), short=0.0, check="not tried").to_dict(
-        "records"
-    )
+    orders = orders.assign(line=plant.orders.index.get_indexer(late.index), short=0.0, check="not tried")
+    lines = orders.to_dict("records")
     return [line | dict(wording.far(plan, line, found.load)._asdict().items()) for line in lines]

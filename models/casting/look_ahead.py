@@ -157,4 +157,5 @@ def _load(plant: Plant, problem: Problem, coarse: AggregatePlan) -> pd.DataFrame
         tables.append(table.groupby(level=[1, 0], sort=False).sum().reset_index().assign(unit=unit))
     load: pd.DataFrame = pd.concat(tables).query("available < inf")
     load = load[load["period_start"] <= load.loc[load["needed"] + load["planned"] > 0.5, "period_start"].max()]
-    return load[list(LOAD)].astype(LOAD).round({"available": 1, "needed": 1, "planned": 1}).reset_index(drop=True)
+    load = load[list(LOAD)].astype(LOAD).round({"available": 1, "needed": 1, "planned": 1})
+    return load.reset_index(drop=True)

@@ -18,7 +18,7 @@ def tooling_table(plant: Plant) -> pd.DataFrame:
         listed = plant.cavities.merge(products.drop(columns=["die", "cavities"]), on="product")
         tooling = len(products) + listed.groupby(["die", "insert"], sort=False, dropna=False).ngroup()
         own = {
-            name: listed["die"].map(dies[name]).fillna(listed[name].groupby(tooling).transform("first"))
+            name: listed["die"].map(dies[name]).fillna(listed[name].groupby(tooling).transform("first", skipna=False))
             for name in FROM_THE_DIE
         }
         listed = listed.assign(**own, routed_die=listed["die"], tooling=tooling).sort_values("tooling", kind="stable")

@@ -14,8 +14,8 @@ SLOT = ["shift", "machine"]
 HALF_LIFE = pd.Timedelta(days=30)
 USUAL_ERROR = 0.15  # of a stated rate
 FULL = 0.9  # of a shift's minutes: a plan that asked for less was a short run
-STOPPED = 0.5  # of the die's median: a shift under it had a stop that nobody logged
-DIES_FOR_A_TREND = 5  # with so many learnt, the plant's own error is expected of the other dies too
+STOPPED = 0.5  # of the die's median: a shift under it had a stop that nobody logged, and counts as this much
+DIES_FOR_A_TREND = 5  # with so many learnt, the plant's own slowness is expected of the other dies too
 
 
 def output_rates(plant: Plant, cast: pd.DataFrame, planned: pd.DataFrame) -> pd.DataFrame:
@@ -30,9 +30,8 @@ def output_rates(plant: Plant, cast: pd.DataFrame, planned: pd.DataFrame) -> pd.
     weight = 0.5 ** ((shifts["end"].max() - shifts["end"]) / HALF_LIFE)
     dies = shifts["speed"].groupby(shifts["die"])
     count = dies.size().reindex(stated.index, fill_value=0)
-    mean = ((weight * shifts["speed"]).groupby(shifts["die"]).sum() / weight.groupby(shifts["die"]).sum()).reindex(
-        stated.index
-    )
+    sums = pd.DataFrame({"speed": weight * shifts["speed"], "weight": weight}).groupby(shifts["die"]).sum()
+    mean = (sums["speed"] / sums["weight"]).reindex(stated.index)
     squares = (
         ((shifts["speed"] / dies.transform("mean") - 1) ** 2)
         .groupby(shifts["die"])
@@ -44,7 +43,8 @@ def output_rates(plant: Plant, cast: pd.DataFrame, planned: pd.DataFrame) -> pd.
     variance = (squares + 4 * pooled) / (freedom + 4)
 
     learnt = int(mean.notna().sum())
-    prior = 1 + (mean.median() - 1) * learnt / (learnt + DIES_FOR_A_TREND) if learnt >= DIES_FOR_A_TREND else 1.0
+    # Hoping for speed makes orders late, and fearing slowness only makes them early.
+    prior = 1 + min(mean.median() - 1, 0) * learnt / (learnt + DIES_FOR_A_TREND) if learnt >= DIES_FOR_A_TREND else 1.0
     # The first few shifts come from one lot, and say less than as many from several.
     doubt = variance / USUAL_ERROR**2 + 2 / count.clip(lower=1)
     speed = (doubt * prior + count * mean.fillna(prior)) / (doubt + count)
@@ -83,15 +83,14 @@ def full_shifts(plant: Plant, cast: pd.DataFrame, planned: pd.DataFrame, modes: 
     runs = runs[(runs["minutes"] > 0) & ~(runs["run_min"] < FULL * runs["minutes"]) & ~(runs["setup_min"] > 0)]
     overtime_min = (runs["run_min"] - plant.shifts["minutes"].to_numpy()[runs["number"]]).clip(lower=0).fillna(0)
     speed = runs["shots"] * runs["cycle_min"] / (runs["minutes"] + overtime_min)
-    table = runs[["die"]].assign(end=plant.shifts["end"].to_numpy()[runs["number"]], speed=speed)
-    return table[speed >= STOPPED * speed.groupby(runs["die"]).transform("median")]
+    speed = speed.clip(lower=STOPPED * speed.groupby(runs["die"]).transform("median"))
+    return runs[["die"]].assign(end=plant.shifts["end"].to_numpy()[runs["number"]], speed=speed)
 
 
 def with_reported_cavities(plant: Plant, cast: pd.DataFrame) -> tuple[Plant, list[str]]:
     """The plant with the cavities that last worked, unless its own figure has changed since; and those products."""
-    last = cast[cast["reported"] & (cast["shots"] > 0) & (cast["cavities"] > 0)].drop_duplicates(
-        ["product", "die"], keep="last"
-    )
+    worked = cast[cast["reported"] & (cast["shots"] > 0) & (cast["cavities"] > 0)]
+    last = worked.drop_duplicates(["product", "die"], keep="last")
     last = last[last["cavities"] != last["stated_cavities"]]
     tables, changed = {}, []
     for name, key in (("products", ["product"]), ("cavities", ["product", "die"])):

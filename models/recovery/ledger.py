@@ -98,9 +98,8 @@ def cast_runs(plant: Plant, memory: Memory, past: pd.DataFrame, as_of: pd.Timest
     first = {"scrap_rate": "first", "cavities": "first"}
     plan = planned.groupby(KEY).agg({"shots": "sum", "position": "max", **first}).add_prefix("planned_")
     runs = pd.concat([reports[KEY], planned[KEY]]).drop_duplicates(ignore_index=True).join(plan, on=KEY)
-    runs = runs.join(known.set_index(KEY).add_prefix("known_"), on=KEY).join(
-        stated[["cavities", "scrap_rate"]], on=["product", "die"]
-    )
+    runs = runs.join(known.set_index(KEY).add_prefix("known_"), on=KEY)
+    runs = runs.join(stated[["cavities", "scrap_rate"]], on=["product", "die"])
     runs["stated_cavities"] = runs["known_stated_cavities"].fillna(runs["planned_cavities"]).fillna(runs["cavities"])
     runs.loc[
         runs["known_shots"].isna() & is_in(runs["product"], reports["product"][reports["cavities"].notna()]),
@@ -143,9 +142,8 @@ def cast_runs(plant: Plant, memory: Memory, past: pd.DataFrame, as_of: pd.Timest
         .fillna(-1)
         .where(departed.groupby([runs["shift"], runs["machine"]]).transform("any"), runs["planned_position"])
     )
-    return table.iloc[np.lexsort((place, pd.Index(past["shift"]).get_indexer(pd.Index(runs["shift"]))))].reset_index(
-        drop=True
-    )
+    shift_number = pd.Index(past["shift"]).get_indexer(pd.Index(runs["shift"]))
+    return table.iloc[np.lexsort((place, shift_number))].reset_index(drop=True)
 
 
 def _share_possible(plant: Plant, planned: pd.DataFrame, runs: pd.DataFrame) -> "pd.Series[float]":
@@ -164,9 +162,8 @@ def _share_possible(plant: Plant, planned: pd.DataFrame, runs: pd.DataFrame) -> 
         )
 
     minutes, overtime = capacity.machine_minutes(stopped)
-    busy_min = runs[SLOT].join(planned.drop_duplicates([*SLOT, "position"]).groupby(SLOT)["run_min"].sum(), on=SLOT)[
-        "run_min"
-    ]
+    by_slot = planned.drop_duplicates([*SLOT, "position"]).groupby(SLOT)["run_min"].sum()
+    busy_min = runs[SLOT].join(by_slot, on=SLOT)["run_min"]
     lost_time = at(minutes, runs["machine"]) < at(capacity.machine_minutes(usual)[0], runs["machine"])
     share = (at(minutes + overtime, runs["machine"]) / busy_min).clip(upper=1).where(lost_time, 1.0).fillna(1.0)
     alloys = runs["product"].map(tooling_table(plant).drop_duplicates("product").set_index("product")["alloy"])

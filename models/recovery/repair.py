@@ -30,9 +30,8 @@ def repair_notes(state: PlanningState, repaired: EvaluatedPlan) -> list[str]:
     cuts = changes(state.released, repaired.schedule, state.plant.shifts)
     if cuts.empty:
         return []
-    reasons = [OBSTACLES[LIMITS[limit]] for limit in repaired.cuts["limit"] if limit] or [
-        "a routing or minimum lot has changed"
-    ]
+    reasons = [OBSTACLES[LIMITS[limit]] for limit in repaired.cuts["limit"] if limit]
+    reasons = reasons or ["a routing or minimum lot has changed"]
     notes = [f"Some released runs can no longer be done in full: {listed(reasons)}."]
     frozen = [
         f"{cut['product']} on {cut['machine']} in {cut['shift']} "

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from meltplan.models.casting.evaluation import EvaluatedPlan, evaluate
-from meltplan.models.casting.problem import number_of
+from meltplan.models.casting.problem import NONE, Records, number_of
 from meltplan.models.casting.toolings import output_table
 from meltplan.models.plant import Plant
 from meltplan.models.tables import AVAILABILITY, DEFECTS
@@ -25,6 +25,7 @@ class FloorSimulator:
 
     def __init__(self, plant: Plant, seed: int) -> None:
         self.seed, self.shifts = seed, pd.Index(plant.shifts["shift"])
+        self.mounts: Records | None = None
         outputs, rng = output_table(plant), np.random.default_rng(seed)
         products, dies = pd.factorize(outputs["product"])[0], pd.factorize(outputs["die"])[0]
         error = rng.normal(0, PRODUCT_SPREAD, len(outputs))[products] + rng.normal(0, MACHINE_SPREAD, len(outputs))
@@ -59,8 +60,11 @@ class FloorSimulator:
             "modes", cycle_min=self.true_cycle_min * self.pace[problem.modes["machine"], shift], min_shots=0
         )
         true = replace(true, minutes=problem.minutes * up, overtime_min=plan.by_machine(plan.runs["overtime_min"]) * up)
-        done = evaluate(true, plan.runs).schedule  # all of it, to keep a set-up begun for the next shift
-        return done.loc[done["shift"].eq(problem.shift_names[0])]
+        if self.mounts is not None:
+            true = replace(true, machines=self.mounts)
+        done = evaluate(true, plan.runs)  # all of it, to keep a set-up begun for the next shift
+        self.mounts = _mounts_after_first_shift(done)
+        return done.schedule.iloc[: int((done.runs["shift"] == 0).sum())]
 
     def defects(self, outputs: pd.DataFrame) -> pd.DataFrame:
         """The scrap of some runs, given a row for each of their products, as rows of the defect log."""
@@ -73,3 +77,21 @@ class FloorSimulator:
             rate = rng.beta(RUN_STRENGTH * run["true_rate"], RUN_STRENGTH * (1 - run["true_rate"]))
             scrap.append(rng.binomial(run["shots"] * run["cavities"], rate))
         return DEFECTS.complete(runs.assign(quantity=scrap, reason="simulated").query("quantity > 0"))
+
+
+def _mounts_after_first_shift(plan: EvaluatedPlan) -> Records:
+    """The log cannot show how far a set-up got, so the floor keeps its own record of what is on each machine."""
+    mounts, runs, modes = plan.problem.machines.copy(), plan.runs, plan.problem.modes
+    for run in np.flatnonzero((runs["shift"] == 0) & (plan.run_min > 0)):
+        mode, mount = plan.modes[run], mounts[plan.modes["machine"][run]]
+        left_min = runs["setup_min"][(plan.lots == plan.lots[run]) & (runs["shift"] > 0)].sum()
+        cold = (runs["die_change"][run] or mount["needs_warmup"]) and plan.run_min[run] == runs["setup_min"][run]
+        mount["mounted"], mount["setup_left_min"], mount["needs_warmup"] = runs["mode"][run], left_min, cold
+        if not left_min:
+            mount["predecessor"] = mode["predecessor"]
+        holders = (mounts["mounted"] != NONE) & (modes["die"][mounts["mounted"]] == mode["die"])
+        if holders.sum() > plan.problem.copies[mode["die"], 0]:  # it was taken from an idle machine
+            holders[plan.modes["machine"][(runs["shift"] == 0) & (plan.modes["die"] == mode["die"])]] = False
+            for machine in np.flatnonzero(holders)[-1:]:
+                mounts["mounted"][machine], mounts["setup_left_min"][machine] = NONE, 0
+    return mounts

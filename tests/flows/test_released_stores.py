@@ -27,7 +27,11 @@ def test_the_next_night_carries_on_from_format_1(meltplan, tmp_path):
     run = Store(tmp_path / "store").released(tmp_path / "north")
     shots = run.table("schedule").groupby(["product", "shift"])["shots"].sum()
     assert (run.folder.name[:6], shots["A"].sum(), shots["A", "S3"], shots["B", "S4"]) == ("000003", 110, 100, 30)
-    assert run.table("orders").set_index("order")["status"].to_dict() == {"O2": "late", "O3": "on_time"}
+    assert run.table("orders").set_index("order")["status"].to_dict() == {
+        "O1": "delivered",
+        "O2": "late",
+        "O3": "on_time",
+    }
     assert run.table("defects")[["product", "quantity", "reason"]].to_numpy().tolist() == [["A", 10, "porosity"]]
     assert {path: path.read_bytes() for path in old_files} == old_files
 

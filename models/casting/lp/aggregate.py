@@ -39,9 +39,8 @@ def aggregate_lp(problem: Problem, ends: Ints, seconds: float | None, setups: bo
     """The plan for periods that end with the shifts `ends`; None if time runs out."""
     programme, modes, firsts = Programme("lot_sizing"), problem.modes, np.append(0, ends[:-1] + 1)
     rows = programme.rows
-    lacking = (problem.due_so_far + problem.buffers).max(axis=1) + problem.products["build_ahead"] > problem.products[
-        "stock"
-    ]
+    most_needed = (problem.due_so_far + problem.buffers).max(axis=1) + problem.products["build_ahead"]
+    lacking = most_needed > problem.products["stock"]
     setup_share = _setups_per_shot(problem) * setups
     minutes_per_shot = modes["cycle_min"] + problem.least_setup_min * setup_share
     made: dict[int, dict[int, Sum]] = {product: defaultdict(dict) for product in np.flatnonzero(lacking).tolist()}

@@ -39,9 +39,8 @@ def lot_ids(plant: Plant, schedule: pd.DataFrame, lots: Ints, released: pd.DataF
 
 
 def _spans(runs: pd.DataFrame) -> pd.DataFrame:
-    runs = runs.reindex(columns=["lot", "machine", "product", "start", "end", "die_change"]).astype(
-        {"die_change": bool}
-    )
+    runs = runs.reindex(columns=["lot", "machine", "product", "start", "end", "die_change"])
+    runs = runs.astype({"die_change": bool})
     how = {"machine": "first", "product": "first", "start": "min", "end": "max", "die_change": "any"}
     return runs.groupby("lot", as_index=False).agg(how)
 

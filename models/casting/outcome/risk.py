@@ -26,9 +26,7 @@ def slack_table(
     stock = lines["product"].map(plant.products.set_index("product")["stock"]).astype(float)
     lines = lines.assign(to_cast=lines["needed"] - stock).rename_axis("line").reset_index()
     runs = output[output["good"] > 0].sort_values("run")
-    runs = runs.assign(cast=runs.groupby("product")["good"].cumsum() + 0.5)[
-        ["product", "die", "run", "good", "cast", "end"]
-    ]
+    runs = runs[["product", "die", "run", "good", "end"]].assign(cast=runs.groupby("product")["good"].cumsum() + 0.5)
     lines = pd.merge_asof(
         lines.sort_values("to_cast"),
         runs.sort_values("cast"),

@@ -4,6 +4,7 @@ from functools import cache
 
 import pytest
 
+from meltplan.data.generator import generate_plant
 from meltplan.data.reading import read_plant
 from meltplan.models.casting.verify import verify
 from meltplan.models.recovery.replay import replay
@@ -81,3 +82,11 @@ def test_a_piece_found_bad_later_never_made_its_order_ready():
     plant = planned_plant({"recovery": "none"}, plan=[run("S1", "A", 50, 10)], orders=[order("A", 50, due=1)])
     orders = replay(changed(plant, defects=[defect("S3", "A", 2, cast_shift="S1")])).tables["orders"]
     assert orders[["status", "short"]].to_numpy().tolist() == [["short", 2]]
+
+
+@pytest.mark.parametrize(("seed", "shop_rules"), [(0, False), (1, True)])
+def test_a_simulated_floor_does_other_than_the_plan_and_still_keeps_the_rules(seed, shop_rules):
+    plant = generate_plant(3, 9, 3, seed=seed, shop_rules=shop_rules).with_settings(iterations=3000)
+    on_paper, lived = replay(plant), replay(plant, seed=seed)
+    assert on_paper.figures["defects"] == 0 < lived.figures["defects"]
+    assert lived.figures["cost"] > on_paper.figures["cost"]
