@@ -21,14 +21,14 @@ test: $(VENV)/.installed-dev
 test-slow: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 --dist worksteal -m slow
 
-# Type checkers cannot follow the package map in pyproject.toml, so a folder of links gives them the import name.
+# The checkers cannot follow the package map in pyproject.toml, so a folder of links gives them the import name.
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf .typing && mkdir -p .typing/meltplan
 	cd .typing/meltplan && ln -s ../../api/*.py $(addprefix ../../,cli flows tasks reports data models) .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	PYTHONPATH=.typing $(BIN)/lint-imports
 
 # Tries the lowest version of each dependency that pyproject.toml allows, in an environment of its own.
 floors: $(BIN)/uv

@@ -156,6 +156,7 @@ def _load(plant: Plant, problem: Problem, coarse: AggregatePlan) -> pd.DataFrame
         table = pd.DataFrame({name: values.ravel() for name, values in amounts.items()}, slots)
         tables.append(table.groupby(level=[1, 0], sort=False).sum().reset_index().assign(unit=unit))
     load: pd.DataFrame = pd.concat(tables).query("available < inf")
-    load = load[load["period_start"] <= load.loc[load["needed"] + load["planned"] > 0.5, "period_start"].max()]
-    load = load[list(LOAD)].astype(LOAD).round({"available": 1, "needed": 1, "planned": 1})
-    return load.reset_index(drop=True)
+    last = load.loc[load["needed"] + load["planned"] > 0.5, "period_start"].max()
+    load = load.loc[load["period_start"].le(last)]
+    load = load.reindex(columns=list(LOAD)).astype(LOAD).reset_index(drop=True)
+    return load.round({"available": 1, "needed": 1, "planned": 1})

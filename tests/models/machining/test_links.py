@@ -52,7 +52,7 @@ def test_an_overdue_order_is_taken_as_finished_only_if_its_castings_were_there()
     plant = day_shift_plant(order("1", 10, 0), order("2", 10, 0))
     plant.products.loc[0, "stock"] = 10
     finishing = links.finishing_jobs(
-        JOBS.complete([{"job": "Turn", "product": "A", "time_min": 1}]), plant, SUPPLY + [[10], [0]]
+        JOBS.complete([{"job": "Turn", "product": "A", "time_min": 1}]), plant, SUPPLY + np.array([[10], [0]])
     )
     assert (finishing.done, finishing.jobs["job"].tolist()) == (["Turn for 1"], ["Turn for 2"])
 
