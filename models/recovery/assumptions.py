@@ -97,6 +97,8 @@ def on_the_equipment(
     if slow := sorted((speed, die) for die, speed in state.speeds.items() if abs(speed - 1) > NOTABLE_SPEED):
         dies = (f"{die} ({abs(speed - 1):.0%} {'slower' if speed < 1 else 'faster'})" for speed, die in slow)
         yield f"Planned at the output that the log shows, and not at the stated cycle: {listed(dies)}."
+    if (spare := state.plant.scrap_buffer.sum()) >= 1:
+        yield f"The plan aims at {count(spare, 'spare piece')}, in case scrap is worse than the logs lead it to expect."
 
 
 def on_the_orders(state: PlanningState) -> Iterator[str]:
@@ -116,11 +118,8 @@ def warnings(state: PlanningState) -> Iterator[str]:
             f"or add an order for the {count(-stock, 'piece')} if they are to be replaced."
         )
     unknown = state.cast[~is_in(state.cast["product"], products["product"]) & (state.cast["pieces"] > 0)]
-    if len(
-        unknown := unknown[
-            is_in(unknown["product"], state.memory.deliveries["product"][state.memory.deliveries["open"]])
-        ]
-    ):
+    owed = state.memory.deliveries["product"][state.memory.deliveries["open"]]
+    if len(unknown := unknown[is_in(unknown["product"], owed)]):
         yield f"What was cast of {listed(unknown['product'])} is in no stock, as products no longer lists it."
 
 

@@ -36,7 +36,7 @@ def deliveries(plant: Plant, known: pd.DataFrame | None, good: "pd.Series[float]
     """
     lines = order_lines(plant)
     if known is None:
-        since = _likely_since(lines, plant.shifts["start"].iloc[0], good)
+        since = _likely_since(plant, lines, good)
         return typed("deliveries", lines.assign(before=lines["sent"] - since, since=since))
     was = known.reindex(matched := _match(lines, known)).set_axis(lines.index).fillna({"before": 0.0, "since": 0.0})
     fall = (was["quantity"] - lines["quantity"] * lines["open"]).clip(lower=0).fillna(0) * was["open"].eq(True)
@@ -80,8 +80,14 @@ def renamed_products(plant: Plant, known: pd.DataFrame) -> dict[str, str]:
     return dict(zip(pairs["product"], pairs["product_now"], strict=True))
 
 
-def _likely_since(lines: pd.DataFrame, opening: pd.Timestamp, good: "pd.Series[float]") -> "pd.Series[float]":
-    """With no earlier night to ask: what fell due after the opening was sent out of what has been cast since."""
-    sent = lines["sent"].where(lines["due"] > opening, 0.0)
+def _likely_since(plant: Plant, lines: pd.DataFrame, good: "pd.Series[float]") -> "pd.Series[float]":
+    """With no earlier night to ask: what fell due after the opening was sent out of what has been cast since.
+
+    If the opening stock explains all the rest, it went too.
+    """
+    sent = lines["sent"].where(lines["due"] > plant.shifts["start"].iloc[0], 0.0)
     earlier = sent.groupby(lines["product"]).cumsum() - sent
-    return sent.clip(upper=np.maximum(good.reindex(lines["product"], fill_value=0.0).to_numpy() - earlier, 0))
+    cast = good.reindex(lines["product"], fill_value=0.0).to_numpy()
+    opening = lines["product"].map(plant.products.set_index("product")["stock"])
+    explained = (cast > 0) & (sent.groupby(lines["product"]).transform("sum") <= cast + opening)
+    return sent.where(explained, sent.clip(upper=np.maximum(cast - earlier, 0)))

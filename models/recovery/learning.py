@@ -13,6 +13,7 @@ from meltplan.models.quality.scrap_buffer import scrap_buffers, unfound_scrap
 
 SCRAP_DEAD_BAND = 0.1  # shares of the rate that the released plan has
 SPEED_DEAD_BAND = 0.03
+FINDS_FOR_A_RATE = 5  # of scrap, each in its own shift or product. Fewer are mishaps, to be made up and no more
 USUAL_SERVICE_LEVEL = 0.95  # once the logs have taught the scrap rates, unless the user sets another
 
 
@@ -42,7 +43,10 @@ def with_scrap_to_come(
 ) -> Plant:
     """Only recovery = "replan" acts on what the logs teach. The other policies answer scrap once it has happened."""
     settings, route = horizon.settings, ["product", "machine"]
-    learnt = settings.recovery == "replan" and cast["reported"].any() and rates["scrap"].any()
+    scrap = defects[(defects["kind"] == "scrap") & (defects["quantity"] > 0)]
+    finds = scrap.groupby(["shift", "product"]).ngroups
+    enough = 1 if settings.service_level else FINDS_FOR_A_RATE
+    learnt = settings.recovery == "replan" and cast["reported"].any() and rates["scrap"].any() and finds >= enough
     if learnt:
         planned_at = released.drop_duplicates(route, keep="last")[[*route, "scrap_rate"]]
         known = horizon.routings[route].merge(rates, how="left").merge(planned_at, how="left")

@@ -1,7 +1,7 @@
 """Book runs against the resources, and cost only the stock levels that they change."""
 
 from meltplan.models.casting.evaluator.state import Record, State
-from meltplan.models.casting.problem import CREW, EPS_PIECES, NO_LIMIT, NONE, OPERATORS
+from meltplan.models.casting.problem import CREW, EPS_PIECES, NEGLIGIBLE_PIECES, NO_LIMIT, NONE, OPERATORS
 from meltplan.models.compiled import inner
 
 
@@ -67,7 +67,7 @@ def level_costs(state: State, index: int, shift: int, net: float) -> tuple[float
     if missing > 0 and state.stocks[index].weighted:
         missing = _weighted_backlog(state, index, shift, missing)
     level = state.levels[index, shift]
-    lacking, charge = max(level.buffer - held, 0.0) * when.days, level.miss_price * (missing > EPS_PIECES)
+    lacking, charge = max(level.buffer - held, 0.0) * when.days, level.miss_price * (-net >= NEGLIGIBLE_PIECES)
     if shift == len(state.shifts) - 1:
         lacking += min(max(level.buffer + product.build_ahead - held, 0.0), product.build_ahead) * when.late_days
         charge += state.totals[0].sliver_cost * (missing > EPS_PIECES)  # a fraction short is still an order not met

@@ -136,3 +136,21 @@ def test_a_dies_shot_count_follows_the_log_and_starts_again_at_its_service():
         last = night(changed(plant, production=log), day, last)
         assert last.state.plant.dies["shots_since_service"].item() == counts[-1] <= 200
     assert counts != sorted(counts)
+
+
+@pytest.mark.parametrize(("delivered", "stock"), [(70, 80), (130, 20), (150, 0), (190, 50)])
+def test_a_first_night_takes_deliveries_from_the_opening_stock_if_that_explains_them(delivered, stock):
+    """50 opened and 100 were cast. 190 cannot all have gone since, so only the 100 are taken to have."""
+    products = [{"product": "A", "cycle_min": 1, "setup_min": 10, "stock": 50}]
+    log = [{"shift": "S1", "machine": "M1", "product": "A", "shots": 100}]
+    plant = tiny_plant(products=products, production=log, orders=[order("A", 200, 1, delivered=delivered)])
+    assert stock_of(night(plant, 1)) == {"A": stock}
+
+
+@pytest.mark.parametrize(("finds", "learns"), [(4, False), (5, True)])
+def test_a_mishap_is_made_up_and_only_repeated_scrap_is_planned_for(finds, learns):
+    log = [{"shift": f"S{n + 1}", "machine": "M1", "product": "A", "shots": 100} for n in range(5)]
+    defects = [defect(f"S{n + 1}", "A", 10) for n in range(finds)]
+    plant = tiny_plant(days=8, production=log, defects=defects, orders=[order("A", 600, 8)])
+    tonight = night(plant.with_settings(iterations=2000), 5)
+    assert (tonight.totals["A"] > 100 + 10 * finds, "spare pieces" in tonight.notes) == (learns, learns)
