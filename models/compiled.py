@@ -81,5 +81,14 @@ def _digest(package: Path) -> int:
 
 def inner(function: Function) -> Function:
     """For a function that only `hot` code calls. It gets no entry from Python, so it compiles sooner."""
-    jit = numba.njit(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy")
+    return _for_kernels(function)
+
+
+def inlined(function: Function) -> Function:
+    """As `inner`, for the few functions that run for every run of every move. The call would cost more than they do."""
+    return _for_kernels(function, forceinline=True)
+
+
+def _for_kernels(function: Function, **options: bool) -> Function:
+    jit = numba.njit(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy", **options)
     return cast(Function, jit(function))

@@ -29,6 +29,7 @@ class Parameters:
 
     # Annealing
     move_weights: MoveWeights = MoveWeights()  # noqa: RUF009
+    reach_lots: float = 5.0  # a move that changes twice as many is tried one time in four
     moves_per_lot: int = 150_000  # in a cooling that time does not cut short
     short_moves_per_lot: int = 40_000  # for a small plant
     replan_moves_per_lot: int = 4_000  # from a released plan
@@ -37,7 +38,7 @@ class Parameters:
     tidy_moves_per_lot: int = 300  # after the LP
     fruitless_coolings: int = 3  # in a row, after which the search has stalled
     fruitless_restarts: int = 300
-    hot_share: float = 0.7  # of the cost per lot: the first temperature
+    hot_share: float = 1.0  # of the cost per lot: the first temperature
     cold_share: float = 0.02  # of the usual set-up cost: the last
     sliver_share: float = 0.03  # of the usual set-up cost: the search's charge for a run that is a nuisance
     stages: int = 100  # temperatures in a cooling, at the least

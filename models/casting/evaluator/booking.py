@@ -2,10 +2,10 @@
 
 from meltplan.models.casting.evaluator.state import Record, State
 from meltplan.models.casting.problem import CREW, EPS_PIECES, NEGLIGIBLE_PIECES, NO_LIMIT, NONE, OPERATORS
-from meltplan.models.compiled import inner
+from meltplan.models.compiled import inlined, inner
 
 
-@inner
+@inlined
 def take_resources(state: State, run: Record, sign: int) -> None:
     """Charge a run to the budgets and to its die (sign 1), or hand them back (sign -1)."""
     mode, totals = state.modes[run.mode], state.totals[0]
@@ -27,7 +27,7 @@ def take_resources(state: State, run: Record, sign: int) -> None:
         state.tallies[run.mode, run.shift].shots += sign * run.shots
 
 
-@inner
+@inlined
 def book(state: State, run: Record, sign: int) -> None:
     """Add a run to the pending change (sign 1), or take one out (sign -1)."""
     totals, mode = state.totals[0], state.modes[run.mode]
@@ -59,7 +59,7 @@ def cell_price(state: State, mode: int, shift: int, shots: int) -> float:
     return price
 
 
-@inner
+@inlined
 def level_costs(state: State, index: int, shift: int, net: float) -> tuple[float, float, float, float]:
     """The holding, late and safety cost of a product's net stock at a shift's end, and the prices beside them."""
     product, when = state.products[index], state.shifts[shift]

@@ -19,7 +19,7 @@ from meltplan.models.casting.evaluator.state import (
     State,
 )
 from meltplan.models.casting.problem import CREW, EPS_MIN, NO_LIMIT, NONE, OPERATORS
-from meltplan.models.compiled import inner
+from meltplan.models.compiled import inlined, inner
 
 STOP_MIN = 25.0  # a die that stands for longer has gone cold
 SLIVER_SHOTS, SLIVER_MIN = 10, 15.0  # a run under both is a nuisance on the floor
@@ -64,7 +64,7 @@ def wait_until(state: State, cursor: Record, die: int, shift: int) -> None:
     cursor.fresh_shift, cursor.flows = True, False
 
 
-@inner
+@inlined
 def work(
     state: State, cursor: Record, index: int, shots: int, room_min: float, most_setup_min: float, serviced: bool
 ) -> Record:
@@ -109,7 +109,7 @@ def work(
     return run
 
 
-@inner
+@inlined
 def _set_up(state: State, run: Record, owed_min: float, room_min: float) -> bool:
     """Spend what there is on the set-up, and say whether that finishes it."""
     crew_min = state.budgets_left[CREW, run.shift]
@@ -121,7 +121,7 @@ def _set_up(state: State, run: Record, owed_min: float, room_min: float) -> bool
     return False
 
 
-@inner
+@inlined
 def _cast(state: State, run: Record, shots: int, warmup_shots: int, room_min: float) -> None:
     """The warm-up is done in one piece, or not at all."""
     mode, totals = state.modes[run.mode], state.totals[0]
@@ -142,13 +142,13 @@ def _cast(state: State, run: Record, shots: int, warmup_shots: int, room_min: fl
         run.shots, run.limit = 0, NO_OPERATOR
 
 
-@inner
+@inlined
 def _move_on(state: State, cursor: Record, run: Record, owed_min: float, cold: bool, busy_min: float) -> None:
     """Price a run that does some work, and bring its machine's state to the run's end."""
-    mode, cell = state.modes[run.mode], state.cells[run.mode, run.shift]
+    mode, rank = state.modes[run.mode], state.cells[run.mode, run.shift].rank if state.totals[0].has_cells else 0
     if run.die_change:
         cursor.mounted, cursor.started, cursor.flows, cursor.run_min = run.mode, False, False, 0.0
-        cursor.to_minimum = mode.min_shots if cell.rank == 0 else 0  # a frozen run is let off
+        cursor.to_minimum = mode.min_shots if rank == 0 else 0  # a frozen run is let off
     if cursor.started and cursor.run_min == 0:
         cursor.flows = cursor.idle_min <= max(STOP_MIN, mode.cycle_min)
         run.penalty += 0.0 if cursor.flows else mode.restart_cost
@@ -162,7 +162,7 @@ def _move_on(state: State, cursor: Record, run: Record, owed_min: float, cold: b
     if cursor.setup_left_min == 0:
         cursor.predecessor = mode.predecessor
     run.opens_shift, cursor.fresh_shift = cursor.fresh_shift, False
-    cursor.started, cursor.idle_min, cursor.rank = True, 0.0, max(cursor.rank, cell.rank)
+    cursor.started, cursor.idle_min, cursor.rank = True, 0.0, max(cursor.rank, rank)
     cursor.used_min += busy_min
     cursor.run_min += busy_min
     cursor.to_minimum -= run.shots
@@ -200,17 +200,17 @@ def die_wear(state: State, index: int, last_shift: int) -> tuple[int, int, bool]
     return wear, excess, rested
 
 
-@inner
+@inlined
 def _holds_die(state: State, cursor: Record, mode: Record) -> bool:
     return bool(cursor.mounted != NONE and state.modes[cursor.mounted].die == mode.die)
 
 
-@inner
+@inlined
 def _die_is_free(state: State, mode: int, shift: int) -> bool:
     return bool(state.die_use[state.modes[mode].die, shift].free > 0 or state.tallies[state.seats[mode], shift].claims)
 
 
-@inner
+@inlined
 def _blank_run(state: State, cursor: Record, mode: int, shift: int) -> Record:
     run = state.runs[cursor.row, cursor.runs]
     run.setup_min = run.setup_cost = run.overtime_min = run.penalty = 0.0
@@ -219,7 +219,7 @@ def _blank_run(state: State, cursor: Record, mode: int, shift: int) -> Record:
     return run
 
 
-@inner
+@inlined
 def _add(state: State, cursor: Record, run: Record) -> None:
     book(state, run, 1)
     cursor.runs += 1

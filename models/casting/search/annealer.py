@@ -86,7 +86,7 @@ class Annealer:
         # Making a second machine give way pays where few machines fight over the melt.
         exhausted = search.shop.budgets_left[:CREW] < search.shop.modes["shot_kg"].max(initial=0)
         sharing = min(0.5, 2 * float(exhausted.mean()) / len(search.tracks))
-        return kernels.anneal(search, self.wheel, moves, temperature, sharing)
+        return kernels.anneal(search, self.wheel, moves, temperature, sharing, self.params.reach_lots)
 
     def _alone(self, second_core: Executor, temperatures: Iterable[float], moves: int) -> Iterator[None]:
         for temperature in temperatures:

@@ -27,7 +27,7 @@ def load(whole: SearchState, lots: Records, counts: Records) -> None:
         search.edits[draft].lots = counts[machine]
         for position in range(counts[machine]):
             search.lots[len(counts) + draft, position] = lots[machine, position]
-        evaluate_move(search, ALWAYS)
+        evaluate_move(search, ALWAYS, math.inf)
 
 
 @hot
@@ -41,12 +41,12 @@ def construct(whole: SearchState, milestones: Records) -> None:
         best, least = -1, 0.0
         for way in range(2 * need.sources + 2 if missing > 0 else 0):
             _meet(search, need, count, missing, way)
-            change = evaluate_move(search, NEVER)
+            change = evaluate_move(search, NEVER, math.inf)
             if change < least:
                 best, least = way, change
         if best >= 0:
             _meet(search, need, count, missing, best)
-            evaluate_move(search, 0.0)
+            evaluate_move(search, 0.0, math.inf)
 
 
 @inner
@@ -66,10 +66,11 @@ def _meet(search: SearchState, need: Record, count: int, missing: float, way: in
 
 
 @hot
-def anneal(whole: SearchState, wheel: Records, count: int, temperature: float, sharing: float) -> float:
+def anneal(whole: SearchState, wheel: Records, count: int, temperature: float, sharing: float, reach: float) -> float:
     """Try moves from `wheel` on random lots, and keep those that pass Metropolis's test. Returns what they added.
 
-    With chance `sharing`, a move also makes another machine give way.
+    With chance `sharing`, a move also makes another machine give way. A move that shifts many lots is slow to try and
+    seldom kept, so one that changes more than `reach` lots is tried the less often, the more it changes.
     """
     search = by_reference(whole)
     move, total = search.move[0], 0.0
@@ -81,7 +82,7 @@ def anneal(whole: SearchState, wheel: Records, count: int, temperature: float, s
         allowed = -math.log(1.0 - uniform(search.rng))
         for draft in range(move.edits):
             allowed -= search.edits[draft].lots - search.tracks[search.edits[draft].machine].lots
-        change = evaluate_move(search, temperature * allowed)
+        change = evaluate_move(search, temperature * allowed, reach / math.sqrt(1.0 - uniform(search.rng)))
         total += change if change < temperature * allowed else 0.0
     return total
 

@@ -12,14 +12,19 @@ from meltplan.models.compiled import inner
 
 
 @inner
-def evaluate_move(search: SearchState, allowed: float) -> float:
-    """What the drafts add to the objective. They are kept if it is under `allowed`."""
-    move = search.move[0]
-    if move.blocked:
+def evaluate_move(search: SearchState, allowed: float, most_lots: float) -> float:
+    """What the drafts add to the objective. They are kept if it is under `allowed`.
+
+    Drafts that change more than `most_lots` lots are not tried.
+    """
+    move, lots = search.move[0], 0
+    for draft in range(move.edits):
+        lots += _find_what_differs(search, draft)
+    if move.blocked or lots > most_lots:
         move.edits, move.blocked = 0, False
         return math.inf
     for draft in range(move.edits):
-        _lift_what_differs(search, draft)
+        _lift(search, search.edits[draft].machine, search.edits[draft].first, search.edits[draft].old_stop)
     for draft in range(move.edits):
         _place_draft(search, draft)
     change = math.inf if _overruns_a_service(search) else pending_change(search.shop)
@@ -56,7 +61,8 @@ def _lift(search: SearchState, machine: int, first: int, stop: int) -> None:
 
 
 @inner
-def _lift_what_differs(search: SearchState, draft: int) -> None:
+def _find_what_differs(search: SearchState, draft: int) -> int:
+    """Note the span of lots in which a draft differs from its machine, and return their number."""
     edit, row, lots = search.edits[draft], len(search.tracks) + draft, search.lots
     first, old_stop, new_stop = 0, search.tracks[edit.machine].lots, edit.lots
     while first < min(old_stop, new_stop) and _same(lots[edit.machine, first], lots[row, first]):
@@ -66,7 +72,7 @@ def _lift_what_differs(search: SearchState, draft: int) -> None:
     if first:  # an equal lot that a move made anew has not been placed
         lots[row, first - 1] = lots[edit.machine, first - 1]
     edit.first, edit.old_stop, edit.new_stop = first, old_stop, new_stop
-    _lift(search, edit.machine, first, old_stop)
+    return int(new_stop - first)
 
 
 @inner
