@@ -88,6 +88,6 @@ def _likely_since(plant: Plant, lines: pd.DataFrame, good: "pd.Series[float]") -
     sent = lines["sent"].where(lines["due"] > plant.shifts["start"].iloc[0], 0.0)
     earlier = sent.groupby(lines["product"]).cumsum() - sent
     cast = good.reindex(lines["product"], fill_value=0.0).to_numpy()
-    opening = lines["product"].map(plant.products.set_index("product")["stock"])
+    opening = plant.products.set_index("product")["stock"].reindex(lines["product"]).to_numpy()
     explained = (cast > 0) & (sent.groupby(lines["product"]).transform("sum") <= cast + opening)
     return sent.where(explained, sent.clip(upper=np.maximum(cast - earlier, 0)))
