@@ -33,25 +33,35 @@ class Remedy:
     extras: dict[str, Floats]
 
 
-def find_remedy(plan: EvaluatedPlan, frozen: int, need: Need, clock_room_min: Floats, likeliest: str) -> Remedy | None:
-    """With the plant as it is; then with one limit lifted, the `likeliest` first; and last with several."""
+def find_remedy(
+    plan: EvaluatedPlan, frozen: int, need: Need, clock_room_min: Floats, likeliest: str, lacking: float = 0.0
+) -> Remedy | None:
+    """With the plant as it is; then with one limit lifted, the `likeliest` first; and last with several.
 
-    def attempt(lifted: Collection[str]) -> Remedy | None:
-        problem = _relaxed(plan.problem, need, lifted, clock_room_min)
+    More melt or crew costs the search nothing, so it is first given only what seems to be `lacking`.
+    """
+
+    def attempt(lifted: Collection[str], just: float | None = None) -> Remedy | None:
+        problem = _relaxed(plan.problem, need, lifted, clock_room_min, just)
         wanted = np.where(np.arange(len(problem.shifts)) >= need.shift, need.pieces, -np.inf)
         found = expedite(plan, problem, 0 if "frozen" in lifted else frozen, need.product, wanted)
         return Remedy(found, _extras(plan, found, frozen)) if need.is_met(found) else None
 
-    for lifted in [(), *([(likeliest,)] if likeliest in LIMITS else [])]:
-        if remedy := attempt(lifted):
-            return remedy
+    if remedy := attempt(()):
+        return remedy
+    if likeliest in ("furnace", "crew") and lacking > 0 and (remedy := attempt([likeliest], lacking)):
+        return remedy
+    if likeliest in LIMITS and (remedy := attempt([likeliest])):
+        return remedy
     if (ample := attempt(LIMITS)) is None:
         return None
     singles = (attempt([limit]) for limit in ample.extras if limit != likeliest and len(ample.extras) > 1)
     return next(filter(None, singles), ample)
 
 
-def _relaxed(problem: Problem, need: Need, lifted: Collection[str], clock_room_min: Floats) -> Problem:
+def _relaxed(
+    problem: Problem, need: Need, lifted: Collection[str], clock_room_min: Floats, just: float | None
+) -> Problem:
     """Limits are lifted only for what the product uses, and only until it is needed."""
     modes, until = problem.modes[problem.modes_for(need.product)], slice(need.shift + 1)
     overtime_min, budgets, copies, cells = (
@@ -60,8 +70,10 @@ def _relaxed(problem: Problem, need: Need, lifted: Collection[str], clock_room_m
     if "machine" in lifted:
         overtime_min[modes["machine"], until] = np.maximum(overtime_min, clock_room_min)[modes["machine"], until]
     for limit, rows in (("furnace", modes["alloy"]), ("crew", CREW), ("operators", OPERATORS)):
-        if limit in lifted:
+        if limit in lifted and just is None:
             budgets[rows, until] += 1e6
+        elif limit in lifted:
+            budgets[rows, need.shift] += just
     if "die" in lifted:
         copies[modes["die"], until] += 1
     if "pin" in lifted:

@@ -90,7 +90,7 @@ def _late_lines(plant: Plant, plan: EvaluatedPlan) -> list[Row]:
 def _confirm(plant: Plant, plan: EvaluatedPlan, frozen: int, line: Row, room_min: Any) -> dict[str, Any]:
     """Look for a plan that has the line on time; if none can, for one that has it a shift sooner."""
     need: Need = line["need"]
-    if line["in_reach"] and (remedy := find_remedy(plan, frozen, need, room_min, line["limit"])):
+    if line["in_reach"] and (remedy := find_remedy(plan, frozen, need, room_min, line["limit"], line["amount"])):
         answer = wording.remedied(plant, plan, line, remedy)
         return {**answer._asdict(), "check": "confirmed", "cost_change": remedy.plan.cost - plan.cost}
     sooner = replace(need, shift=line["ready_shift"] - 1)

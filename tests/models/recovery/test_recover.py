@@ -106,7 +106,8 @@ def test_a_night_trims_the_papers_run_to_the_minutes_and_says_so():
 
 
 def test_reported_scrap_raises_what_is_cast_but_not_what_is_said_to_be_ordered():
-    monday = night(planned_plant(production=[run("S1", "A", 50)], defects=[defect("S1", "A", 10)]), 1)
+    logs = {"production": [run("S1", "A", 50)], "defects": [defect("S1", "A", 10)]}
+    monday = night(planned_plant({"service_level": 0.95}, **logs), 1)
     rate = monday.tables["scrap_rates"]["rate"].item()
     assert sum(monday.shots.values()) * (1 - rate) > 110 + 1  # 110 are owed, and the rest is the allowance
     assert monday.state.plant.orders["quantity"].tolist() == [150]
