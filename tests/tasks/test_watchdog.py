@@ -25,7 +25,7 @@ HANGS_FOR_GOOD = """
 import threading
 from meltplan.cli import main
 from meltplan.tasks import planning, watchdog
-planning.replan, watchdog.GRACE_SECONDS = lambda tonight: threading.Event().wait(), 0.1
+planning.replan, watchdog.GRACE_SECONDS = lambda *_: threading.Event().wait(), 0.1
 main()
 """
 SOON = ("--time-limit", "1", "--set", "timeout_minutes=0.02")
