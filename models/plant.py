@@ -1,5 +1,6 @@
 """A plant: clean tables and settings."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -9,6 +10,7 @@ import pandas as pd
 from meltplan.models.settings import Settings
 from meltplan.models.tables import CASTING_TABLES, SHIFTS
 
+USUAL_BATCH_DAYS = 6.0
 USUAL_SAFETY_DAYS = 2.0
 
 
@@ -72,6 +74,13 @@ class Plant:
     def safety_days(self) -> float:
         stated = self.settings.safety_days
         return USUAL_SAFETY_DAYS * self.has_pattern if stated is None else stated
+
+    @property
+    def cover_days(self) -> float:
+        """It always leaves room for the safety days."""
+        if (stated := self.settings.cover_days) is not None:
+            return max(stated, self.safety_days)
+        return self.safety_days + USUAL_BATCH_DAYS if self.has_pattern else math.inf
 
     @property
     def safety_costs(self) -> "pd.Series[float]":

@@ -20,6 +20,11 @@ class Settings(BaseModel):
     safety_days: float | None = Field(
         default=None, ge=0, description="Working days by which to aim to be early; 2 under a weekly pattern, else 0"
     )
+    cover_days: float | None = Field(
+        default=None,
+        ge=0,
+        description="Working days of orders that stock should cover at most; 8 under a weekly pattern, else no limit",
+    )
     restart_cost: float | None = Field(
         default=None,
         ge=0,

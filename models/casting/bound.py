@@ -64,16 +64,20 @@ def _ascend(
 
 
 class Relaxation:
-    """Resources are rows: each machine's minutes, each machine's place, each alloy's melt, and the crew.
+    """Resources are rows: each machine's minutes, each machine's place, each alloy's melt, the crew, and each pace.
 
-    A source is one output of one mode.
+    A source is one output of one mode. Its pace is that it casts for no more than a shift, and only with its die on.
     """
 
     def __init__(self, problem: Problem) -> None:
         sources = problem.outputs[np.argsort(problem.outputs["product"], kind="stable")]
         modes, machines, products = problem.modes[sources["mode"]], len(problem.machines), len(problem.products)
         self.needs, self.machines = _within_reach(problem, net_needs(problem)), machines
-        limits = np.vstack([problem.minutes, np.ones_like(problem.minutes), problem.budgets[:OPERATORS]])
+        owners, dies = np.unique(np.column_stack([sources["product"], modes["die"]]), axis=0).T
+        self.pooled = np.bincount(owners, problem.copies.max(axis=1)[dies], products) > 1
+        # A pooled product's plan has one die on at a time, and so says nothing of its pace.
+        paces = np.where(self.pooled[sources["product"], None], np.inf, np.zeros(len(problem.shifts)))
+        limits = np.vstack([problem.minutes, np.ones_like(problem.minutes), problem.budgets[:OPERATORS], paces])
         self.limited = np.isfinite(limits)
         limits = np.where(self.limited, limits, 0)
         usual = np.maximum(limits.max(axis=1), 1)
@@ -90,11 +94,10 @@ class Relaxation:
         self.own_cost[HOLD] = 0 if problem.settings.carry_over else math.inf
         self.own_cost[HOLD, :, 0] = np.where(np.isin(sources["mode"], problem.machines["mounted"]), 0, math.inf)
         self.first_source = np.searchsorted(sources["product"], np.arange(products + 1))
-        owners, dies = np.unique(np.column_stack([sources["product"], modes["die"]]), axis=0).T
-        self.pooled = np.bincount(owners, problem.copies.max(axis=1)[dies], products) > 1
 
     def as_prices(self, of_a_minute: Floats, of_a_kg: Floats) -> Floats:
-        prices = np.vstack([of_a_minute, np.zeros_like(of_a_minute), of_a_kg, np.zeros_like(of_a_kg[:1])])
+        prices = np.vstack([of_a_minute, np.zeros_like(of_a_minute), of_a_kg])
+        prices = np.pad(prices, ((0, len(self.limits) - len(prices)), (0, 0)))
         return np.asarray(prices * self.usual * self.limited)
 
     def solve(self, prices: Floats) -> Dual:
@@ -154,7 +157,14 @@ def _use(problem: Problem, sources: Records) -> sparse.csr_array:
         (melt, PIECE, modes["shot_kg"] / sources["good_per_shot"]),
         (place, HOLD, np.ones(len(modes))),
     ]
+    entries = [(resource, activity, amount / modes["outputs"]) for resource, activity, amount in entries]
+    pace, shift_min = crew + 1 + np.arange(len(modes)), (problem.minutes + problem.overtime_min).max(axis=1)[minutes]
+    entries += [
+        (pace, PIECE, modes["cycle_min"] / sources["good_per_shot"] / shift_min.clip(1)),
+        (pace, CHANGE, np.minimum(setup_min / shift_min.clip(1), 1) - 1),
+        (pace, HOLD, -np.ones(len(modes))),
+    ]
     rows = np.concatenate([resource for resource, _, _ in entries])
     columns = np.concatenate([activity * len(modes) + np.arange(len(modes)) for _, activity, _ in entries])
-    amounts = np.concatenate([amount / modes["outputs"] for _, _, amount in entries])
-    return sparse.csr_array((amounts, (rows, columns)), shape=(2 * machines + alloys + 1, 3 * len(modes)))
+    amounts = np.concatenate([amount for _, _, amount in entries])
+    return sparse.csr_array((amounts, (rows, columns)), shape=(2 * machines + alloys + 1 + len(modes), 3 * len(modes)))

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from meltplan.models.casting import capacity
-from meltplan.models.casting.demand import buffer_levels, demand_records, open_orders
+from meltplan.models.casting.demand import demand_records, open_orders, stock_levels
 from meltplan.models.casting.problem import (
     CELL,
     DIE,
@@ -26,7 +26,10 @@ from meltplan.models.plant import Plant
 
 HOUR = pd.Timedelta(hours=1)
 
-LATE_ORDER_SHARE = 0.5  # of a die change: what an order on time is worth, beyond its late_cost
+EXCESS_SHARE = 0.15  # of the safety cost: a piece that is cast too early matters far less than one that is lacking
+LAST_SHIFT_RISK = 0.25  # the chance that an order is late, if the plan completes it in its last shift
+MISSED_SHARE = 0.15  # of that shift's pieces, which are then a day late
+LATE_ORDER_SHARE = 1.2  # of a die change: what an order on time is worth, beyond its late_cost
 
 
 def build_problem(plant: Plant) -> Problem:
@@ -39,6 +42,7 @@ def build_problem(plant: Plant) -> Problem:
     changeovers, after_mode, after_mounted = changeover_matrix(plant, modes, mounted)
     by_mode = outputs.groupby("mode")
     people = plant.shifts[["crew_min", "operators"]].fillna(np.inf).to_numpy(float).T
+    late_order_costs, risk = _late_order_costs(plant, outputs), LAST_SHIFT_RISK * (plant.safety_days > 0)
     problem = Problem(
         product_names=products,
         machine_names=machines,
@@ -49,7 +53,10 @@ def build_problem(plant: Plant) -> Problem:
             PRODUCT,
             **{name: plant.products[name] for name in ("stock", "holding_cost", "late_cost")},
             safety_cost=plant.safety_costs,
-            late_order_cost=_late_order_costs(plant, outputs),
+            excess_cost=_excess_costs(plant),
+            late_order_cost=late_order_costs,
+            risk_cost=risk * late_order_costs,
+            piece_risk_cost=risk * MISSED_SHARE * plant.products["late_cost"],
             build_ahead=plant.build_ahead.reindex(products, fill_value=0.0),
         ),
         machines=_machines(plant, modes, mounted, after_mounted),
@@ -76,7 +83,8 @@ def build_problem(plant: Plant) -> Problem:
         ),
         changeovers=changeovers,
         demands=demand_records(plant, orders),
-        buffers=buffer_levels(plant, orders),
+        buffers=stock_levels(plant, orders, plant.safety_days),
+        ceilings=stock_levels(plant, orders, plant.cover_days),
         minutes=np.array(minutes, dtype=np.float64, order="C"),
         overtime_min=np.array(overtime_min, dtype=np.float64, order="C"),
         budgets=np.ascontiguousarray(np.vstack([melt.to_numpy(float), people])),
@@ -86,6 +94,12 @@ def build_problem(plant: Plant) -> Problem:
     )
     _pin(problem, plant.pins)
     return problem
+
+
+def _excess_costs(plant: Plant) -> "pd.Series[float]":
+    """Far orders change, so casting for them has a price even where holding has next to none."""
+    least = EXCESS_SHARE * plant.safety_costs * np.isfinite(plant.cover_days)
+    return (least - plant.products["holding_cost"]).clip(lower=0)
 
 
 def _late_order_costs(plant: Plant, outputs: pd.DataFrame) -> "pd.Series[float] | float":

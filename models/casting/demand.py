@@ -38,24 +38,24 @@ def demand_records(plant: Plant, orders: pd.DataFrame) -> Records:
     return filled(DEMAND, **{name: merged[name] for name in DEMAND.names or ()})
 
 
-def buffer_levels(plant: Plant, orders: pd.DataFrame) -> Floats:
-    """[product, shift]: safety_stock, the orders due within safety_days, and the scrap buffers of the orders so far."""
+def stock_levels(plant: Plant, orders: pd.DataFrame, days: float) -> Floats:
+    """[product, shift]: safety_stock, the orders due within `days`, and the scrap buffers of the orders so far."""
     orders, shifts = orders[orders["calendar_shift"] != NONE], len(plant.shifts)
     product, due = _numbers(plant, orders), orders["calendar_shift"].to_numpy()
     spare = plant.scrap_buffer.reindex(orders.index, fill_value=0.0).to_numpy()
     steps = np.zeros((len(plant.products), shifts + 1))
-    np.add.at(steps, (product, _aim_shifts(plant)[due].clip(max=shifts)), orders["pieces"].to_numpy() + spare)
+    np.add.at(steps, (product, _shifts_before(plant, days)[due].clip(max=shifts)), orders["pieces"].to_numpy() + spare)
     np.add.at(steps, (product, due.clip(max=shifts)), -orders["pieces"].to_numpy())
     return np.asarray(plant.products[["safety_stock"]].to_numpy() + steps.cumsum(axis=1)[:, :-1].round(6))
 
 
-def _aim_shifts(plant: Plant) -> Ints:
-    """For each shift of the calendar, the last one that ends safety_days earlier. A day's shifts share it equally."""
+def _shifts_before(plant: Plant, working_days: float) -> Ints:
+    """For each shift of the calendar, the last that ends `working_days` earlier. A day's shifts share it equally."""
     days = plant.calendar["start"].dt.normalize()
     size = days.groupby(days).transform("size")
     size.iloc[: size.iloc[0]] = size.iloc[: size.iloc[0] + 1].max()  # the first day may have begun
     worked = (1 / size).cumsum().to_numpy()
-    return np.asarray(np.searchsorted(worked, worked - plant.safety_days + 1e-9, side="right") - 1).clip(0)
+    return np.asarray(np.searchsorted(worked, worked - working_days + 1e-9, side="right") - 1).clip(0)
 
 
 def _numbers(plant: Plant, orders: pd.DataFrame) -> Ints:

@@ -14,6 +14,8 @@ from meltplan.models.casting.incumbent import Incumbent
 from meltplan.models.casting.lp.quantities import best_quantities
 from meltplan.models.casting.milp.improve import fix_and_optimise, solve_whole
 from meltplan.models.casting.search.annealer import Annealer
+from meltplan.models.casting.sequencing.sequencer import Sequencer
+from meltplan.models.casting.sequencing.state import can_sequence
 
 
 def optimise(incumbent: Incumbent) -> None:
@@ -33,6 +35,8 @@ def optimise(incumbent: Incumbent) -> None:
     annealer = _first_plan(incumbent)
     if moves := problem.settings.iterations:
         _cool(incumbent, annealer, _initial_temperatures(incumbent, annealer)[0], moves, math.inf)
+        if params.sequence and can_sequence(problem):
+            _cool(incumbent, *_sequence(incumbent, annealer.rng, moves, math.inf), moves // 10, math.inf)
         if params.bound:
             incumbent.raise_bound(lower_bound(problem, incumbent.best.cost, min(moves // 2000, params.bound_steps)))
         return
@@ -116,13 +120,36 @@ def _coolings(incumbent: Incumbent, annealer: Annealer, restarts: bool) -> Itera
     if incumbent.problem.shifts["change_cost"].any():
         usual = params.replan_moves_per_lot
     lengths = (usual, *[params.restart_moves_per_lot] * (params.restarts_per_cooling if restarts else 0))
-    for hot, moves_per_lot in zip(
-        itertools.cycle(_initial_temperatures(incumbent, annealer)), itertools.cycle(lengths)
+    for hot, moves_per_lot, sequenced in zip(
+        itertools.cycle(_initial_temperatures(incumbent, annealer)),
+        itertools.cycle(lengths),
+        itertools.cycle((params.sequence and can_sequence(incumbent.problem), False)),
     ):
         seconds = min(incumbent.seconds_left / 4 + 0.05, 4) if small else incumbent.seconds_left
         cores = 1 if _suits_milp(incumbent) else 2  # the whole MILP has the other core
+        if sequenced:
+            annealer, warm = _sequence(incumbent, annealer.rng, None, params.sequence_share * seconds, cores)
+            hot, seconds = min(hot, warm), min(seconds, incumbent.seconds_left)
+            moves_per_lot = min(moves_per_lot, params.polish_moves_per_lot)
         yield _cool(incumbent, annealer, hot, annealer.lots * moves_per_lot, seconds, cores)
         annealer = Annealer(first_plan if restarts else incumbent.best, annealer.rng, params)
+
+
+def _sequence(
+    incumbent: Incumbent, rng: np.random.Generator, moves: int | None, seconds: float, cores: int = 2
+) -> tuple[Annealer, float]:
+    """Search the relaxation. Returns annealing's start, and its temperature: the more was left out, the higher."""
+    problem, params = incumbent.problem, incumbent.params
+    sequencer = Sequencer(problem, rng, params)
+    for _ in sequencer.cool(moves or sequencer.needs * params.sequence_moves_per_need, seconds, cores):
+        incumbent.report("sequencing")
+        if incumbent.finished:
+            break
+    annealer = Annealer(sequencer.plan(), rng, params)
+    left_out = (annealer.objective() - sequencer.cost()) / annealer.lots
+    import os
+    if os.environ.get("V"): print("seq", round(sequencer.cost()), round(annealer.objective()), annealer.lots, round(incumbent.seconds_left, 1))
+    return annealer, max(left_out, params.polish_share * problem.usual_setup_cost)
 
 
 def _initial_temperatures(incumbent: Incumbent, annealer: Annealer) -> list[float]:

@@ -22,10 +22,21 @@ class MoveWeights(NamedTuple):
 @dataclass(frozen=True)
 class Parameters:
     # Each part of the solver can be switched off, to measure what it adds.
+    sequence: bool = True
     anneal: bool = True
     quantities_lp: bool = True
     milp: bool = True
     bound: bool = True
+
+    # The search for sequences. Its temperatures and prices are shares of the usual set-up cost, first and last.
+    sequence_share: float = 0.9  # of a cooling's time
+    sequence_moves_per_need: int = 60_000
+    sequence_temperatures: tuple[float, float] = (0.6, 0.03)
+    wait_costs: tuple[float, float] = (0.07, 4.0)  # for a shift's wait
+    eject_chance: float = 0.45
+    machines_to_share: int = 8  # between two cores
+    polish_share: float = 0.02  # the least temperature at which annealing takes over
+    polish_moves_per_lot: int = 2_000
 
     # Annealing
     move_weights: MoveWeights = MoveWeights()  # noqa: RUF009

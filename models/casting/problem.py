@@ -45,10 +45,13 @@ def filled(dtype: np.dtype[np.void], **fields: Any) -> Records:
 
 PRODUCT = record(
     stock=float,
-    holding_cost=float,  # each of these three is for a piece and a day
+    holding_cost=float,  # each of these four is for a piece and a day
     late_cost=float,
     safety_cost=float,
+    excess_cost=float,  # the price of stock above the ceiling
     late_order_cost=float,  # the price of each shift whose orders are not met in full
+    risk_cost=float,  # the price of orders that only their last shift completes
+    piece_risk_cost=float,  # and of each of their pieces that it has to cast
     build_ahead=float,  # pieces wanted above the last shift's buffer, for orders past the horizon
 )
 MODE = record(
@@ -113,6 +116,7 @@ class Problem:
     changeovers: Records  # [mode, predecessor] CHANGEOVER; column 0 is for a machine with nothing before
     demands: Records  # DEMAND, in the order in which each product's pieces are handed out
     buffers: Floats  # [product, shift]: a soft floor on the stock at the shift's end
+    ceilings: Floats  # [product, shift]: and a soft limit on it
     minutes: Floats  # [machine, shift]
     overtime_min: Floats  # [machine, shift]
     budgets: Floats  # [resource, shift]: kilograms of each alloy, set-up minutes of the crew, and operators

@@ -9,6 +9,8 @@ from meltplan.models.casting.problem import NONE
 from meltplan.models.plant import Plant
 
 UNFOUND_MARGIN = 2.0  # times the scrap that is expected to be found late
+USUAL_DELAY_DAYS = 3.0  # working days in which scrap may still be found, unless the log shows more
+USUAL_LATE_RATIO = 0.5  # pieces found late for each that is seen at once, until the log is old enough to tell
 
 
 def scrap_buffers(plant: Plant, rates: pd.DataFrame, level: float, unfound: "pd.Series[float]") -> pd.Series:
@@ -58,20 +60,25 @@ def unfound_scrap(plant: Plant, cast: pd.DataFrame, defects: pd.DataFrame, now: 
 
     Recent runs are taken to have the product's usual rate, or their own if what was seen at once points to more.
     """
-    ends, scrap = plant.shifts.set_index("shift")["end"], defects[defects["kind"] == "scrap"]
-    delay = scrap["shift"].map(ends).astype(ends.dtype) - scrap["cast_shift"].map(ends).astype(ends.dtype)
-    late = delay > pd.Timedelta(0)
-    if not scrap["quantity"][late].any():
+    scrap, past = defects[defects["kind"] == "scrap"], plant.shifts[plant.shifts["start"] < now]
+    if plant.defects["cast_shift"].isna().all() or past.empty:
         return pd.Series(0.0, index=[])
-    late_share = float(scrap["quantity"][late].sum() / scrap["quantity"].sum())
-    recent = ends.index[now - ends <= delay[late].quantile(0.95)]
+    working_day = pd.factorize(past["start"].dt.normalize())[0]
+    age = pd.Series(working_day[-1] - working_day, past["shift"])
+    cast_age, late = scrap["cast_shift"].map(age).astype(float), scrap["cast_shift"] != scrap["shift"]
+    delay = np.fmax((cast_age - scrap["shift"].map(age).astype(float))[late].quantile(0.95), USUAL_DELAY_DAYS)
+    recent = cast_age < delay
 
-    def by_product(rows: pd.DataFrame, column: str) -> "pd.Series[float]":
-        return rows.groupby("product")[column].sum().reindex(plant.products["product"], fill_value=0).astype(float)
+    def pieces(rows: "pd.Series[bool]") -> "pd.Series[float]":
+        found = scrap[rows].groupby("product")["quantity"].sum()
+        return found.reindex(plant.products["product"], fill_value=0).astype(float)
 
-    rate = (by_product(scrap, "quantity") / by_product(cast, "pieces").clip(lower=1)).clip(upper=1)
-    usual = rate * by_product(cast[cast["shift"].isin(recent)], "pieces")
-    seen_at_once = by_product(scrap[~late & scrap["shift"].isin(recent)], "quantity")
-    found_since = by_product(scrap[late & scrap["cast_shift"].isin(recent)], "quantity")
-    expected = late_share * usual.clip(lower=seen_at_once / max(1 - late_share, 0.1))
-    return (UNFOUND_MARGIN * expected - found_since).clip(lower=0)
+    # Recent runs have not had their late finds yet, and would make those look rarer than they are.
+    settled = pieces(~late & ~recent).sum()
+    late_ratio = pieces(late & ~recent).sum() / settled if settled else USUAL_LATE_RATIO
+    late_ratio = max(late_ratio, pieces(late).sum() / max(pieces(~late).sum(), 1))
+    made = cast.groupby("product")["pieces"].sum()
+    recent_share = (cast[cast["shift"].map(age).astype(float) < delay].groupby("product")["pieces"].sum() / made).fillna(0)
+    usual = pieces(~late) * recent_share.reindex(plant.products["product"], fill_value=0.0)
+    expected = late_ratio * usual.clip(lower=pieces(~late & recent))
+    return (UNFOUND_MARGIN * expected - pieces(late & recent)).clip(lower=0)

@@ -32,7 +32,11 @@ def mounted_tonight(
     state = machines.copy()
     state.loc[last.index, ["mounted", "die"]] = last[["product", "die"]].to_numpy()
     state.loc[last.index, ["setup_left_min", "needs_warmup"]] = 0.0, "no"
-    for machine, run in last[last["shots"] == 0].iterrows():
+    # The ledger adds up a shift's runs of a product, so only the plan knows of a second set-up for it at the end.
+    ends = memory.runs[memory.runs["run_min"] > 0].sort_values("position")
+    ends = ends.drop_duplicates(["shift", "machine"], keep="last").query("shots == 0")
+    set_up_again = among(last.reset_index(), ends, ["shift", "machine", "product"])
+    for machine, run in last[(last["shots"] == 0) | set_up_again].iterrows():
         state.loc[str(machine), ["setup_left_min", "needs_warmup"]] = _unfinished(
             plant, memory, str(machine), run, shifts
         )

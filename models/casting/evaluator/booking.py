@@ -68,6 +68,9 @@ def level_costs(state: State, index: int, shift: int, net: float) -> tuple[float
         missing = _weighted_backlog(state, index, shift, missing)
     level = state.levels[index, shift]
     lacking, charge = max(level.buffer - held, 0.0) * when.days, level.miss_price * (-net >= NEGLIGIBLE_PIECES)
+    charge += product.excess_cost * max(held - level.ceiling, 0.0) * when.days
+    if level.due_next - held >= NEGLIGIBLE_PIECES:
+        charge += product.risk_cost + product.piece_risk_cost * (level.due_next - held)
     if shift == len(state.shifts) - 1:
         lacking += min(max(level.buffer + product.build_ahead - held, 0.0), product.build_ahead) * when.late_days
         charge += state.totals[0].sliver_cost * (missing > EPS_PIECES)  # a fraction short is still an order not met

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from meltplan.models.casting.problem import NO_LIMIT, NONE, OPERATORS, Problem, Records, filled, record
+from meltplan.models.casting.problem import NO_LIMIT, NONE, OPERATORS, Floats, Problem, Records, filled, record
 
 Record = Any  # one element of an array of records: in compiled code, a pointer
 Count = np.int32
@@ -75,6 +75,8 @@ DIE_USE = record(free=Count, shots=Count, runs=Count, carried=Count)  # a die in
 LEVEL = record(
     net=float,  # stock less backlog at a shift's end
     buffer=float,
+    ceiling=float,
+    due_next=float,  # the pieces that fall due in the next shift
     miss_price=float,  # of any backlog, in a shift in which an order falls due
     cost=float,
     change=float,
@@ -127,13 +129,16 @@ class State(NamedTuple):
         return self._replace(**{name: getattr(self, name).copy() for name in own})
 
 
+def clock_spans(problem: Problem) -> Floats:
+    """[machine, shift]: its working minutes. Overtime gets one more, so that a lot can be told to start in it."""
+    return problem.minutes + (problem.overtime_min > 0)
+
+
 def empty_state(problem: Problem, rows: int, runs_in_row: int) -> State:
     """The state with no runs. Its levels are not yet costed."""
     modes, cells, products = problem.modes, problem.cells, len(problem.products)
     _, first, seat = np.unique(modes["die"] * rows + modes["machine"], return_index=True, return_inverse=True)
-    # Overtime gets one minute on the clock, so that a lot can be told to start in it.
-    span = problem.minutes + (problem.overtime_min > 0)
-    owners = problem.demands["product"]
+    span, owners = clock_spans(problem), problem.demands["product"]
     return State(
         **{name: getattr(problem, name) for name in State._fields[: State._fields.index("seats")]},
         seats=first[seat].astype(np.int64),
@@ -164,6 +169,8 @@ def empty_state(problem: Problem, rows: int, runs_in_row: int) -> State:
             LEVEL,
             net=problem.products["stock"][:, None] - problem.due_so_far,
             buffer=problem.buffers,
+            ceiling=problem.ceilings,
+            due_next=np.pad(problem.due_pieces[:, 1:], ((0, 0), (0, 1))),
             miss_price=problem.products["late_order_cost"][:, None] * (problem.due_pieces > 0),
         ),
         changed_products=np.zeros(products, np.int64),

@@ -73,13 +73,13 @@ class Annealer:
                 self._in_halves if splits and len(self.search.tracks) >= params.machines_to_split else self._as_replicas
             )
         with ThreadPoolExecutor(1) as second_core:
-            for leg, stages in groupby(
-                _stages(max(moves // stage, 1), seconds), lambda spent: int(params.syncs * spent / quench)
+            for leg, shares in groupby(
+                stages(max(moves // stage, 1), seconds), lambda spent: int(params.syncs * spent / quench)
             ):
                 if leg < params.syncs:
-                    yield from work(second_core, (hot * (cold / hot) ** (spent / quench) for spent in stages), stage)
+                    yield from work(second_core, (hot * (cold / hot) ** (spent / quench) for spent in shares), stage)
                 else:
-                    yield from self._alone(second_core, (1e-9 for _ in stages), stage)
+                    yield from self._alone(second_core, (1e-9 for _ in shares), stage)
 
     def anneal(self, search: SearchState, moves: int, temperature: float) -> float:
         """Returns what the moves that were kept added to the objective."""
@@ -117,7 +117,7 @@ class Annealer:
         return [self.anneal(pair[0], moves, temperature), other.result()]
 
 
-def _stages(most: int, seconds: float) -> Iterator[float]:
+def stages(most: int, seconds: float) -> Iterator[float]:
     """The share of a cooling that is spent as each stage begins."""
     began = time.monotonic()
     for done in count():

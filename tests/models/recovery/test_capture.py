@@ -102,6 +102,12 @@ def test_a_set_up_begun_for_the_next_shift_outlives_a_report_that_cannot_show_it
     assert machines[["mounted", "setup_left_min"]].to_numpy().tolist() == [["B", 6]]
 
 
+def test_a_set_up_begun_for_a_product_that_the_shift_has_cast_before_is_still_owed():
+    plan = [run("S1", "B", 30, 10), run("S1", "A", 46, 10, position=2), run("S1", "B", 0, 4, position=3)]
+    plant = planned_plant(products=TWO, plan=[*plan, run("S2", "B", 20, 6)])
+    assert capture(plant, day(1)).plant.machines[["mounted", "setup_left_min"]].to_numpy().tolist() == [["B", 6]]
+
+
 def test_a_delivery_leaves_the_stock_once_even_after_its_order_leaves_the_table():
     first, second = order("A", 50, due=1, name="first"), order("A", 100, name="second")
     plant = planned_plant(orders=[first, second])

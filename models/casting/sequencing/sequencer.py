@@ -1,0 +1,83 @@
+"""Run the compiled search for sequences, on one core or two, and turn its result into a plan."""
+
+import math
+from collections.abc import Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+
+from meltplan.models.casting.evaluation import EvaluatedPlan, as_runs, evaluate
+from meltplan.models.casting.needs import net_needs
+from meltplan.models.casting.parameters import Parameters
+from meltplan.models.casting.problem import Problem
+from meltplan.models.casting.search import kernels as full_search
+from meltplan.models.casting.search.annealer import stages
+from meltplan.models.casting.search.halves import machine_ring
+from meltplan.models.casting.search.loading import runs_of
+from meltplan.models.casting.search.state import empty_search
+from meltplan.models.casting.sequencing import kernels
+from meltplan.models.casting.sequencing.state import empty_sequences
+
+
+class Sequencer:
+    def __init__(self, problem: Problem, rng: np.random.Generator, params: Parameters) -> None:
+        """Begin with a lot for each need, on its fastest machine."""
+        self.problem, self.rng, self.params = problem, rng, params
+        self.sequences = sequences = empty_sequences(problem)
+        sequences.rng[0] = rng.integers(2**63)
+        self.ring, self.needs = machine_ring(problem), len(sequences.needs) - 1
+        fastest = sequences.product_modes[sequences.products["first_mode"][sequences.needs["product"][:-1]]]
+        kernels.construct(sequences, fastest)
+        self._anneal(None, 0, 1.0, 1.0, 1.0)  # compiles now, if it must, and not on a cooling's clock
+
+    def cost(self) -> float:
+        """What the relaxation makes of the lots, with the opening stock's holding cost."""
+        return float(self.sequences.tracks["cost"].sum() + net_needs(self.problem).stock_cost)
+
+    def cool(self, moves: int, seconds: float = math.inf, cores: int = 2) -> Iterator[None]:
+        """Anneal for so many moves on each core, or so many seconds. Overdrawing a resource gets ever dearer."""
+        params, scale = self.params, self.problem.usual_setup_cost
+        stage = max(min(moves // params.stages, params.longest_stage, int(min(seconds, 60) * 3000)), 1)
+        shared = cores > 1 and stage >= params.shortest_shared_stage and len(self.ring) >= params.machines_to_share
+        with ThreadPoolExecutor(1) as second_core:
+            for spent in stages(max(moves // stage, 1), seconds):
+                warm = scale * _between(*params.sequence_temperatures, spent)
+                wait_cost = scale * _between(*params.wait_costs, spent) / self.problem.minutes.max()
+                temperature = warm if spent < 1 - params.quench_share else 0.0
+                self._anneal(second_core if shared else None, stage, temperature, warm, wait_cost)
+                yield
+
+    def plan(self) -> EvaluatedPlan:
+        """The lots as the evaluator finds them. What overdraws a budget is cut, since waiting would upset later lots."""
+        counts, found = self.sequences.tracks["lots"].copy(), self.sequences.lots
+        found = found[:, : counts.max()]
+        unlimited = replace(self.problem, budgets=self.problem.budgets + math.inf)
+        search = empty_search(unlimited, as_runs(), self.params.sliver_share)
+        lots = np.zeros((len(counts), max(counts.max(), 1)), search.lots.dtype)
+        for name, values in (("start", found["start"] - found["setup_min"]), ("mode", found["mode"]), ("shots", found["shots"])):
+            lots[name][:, : found.shape[1]] = values
+        full_search.load(search, lots, counts)
+        return evaluate(self.problem, runs_of(search))
+
+    def _anneal(self, second_core: Executor | None, moves: int, *prices: float) -> None:
+        """With two cores, each takes half of the machines, and learns only afterwards what the other has booked."""
+        whole, settings = self.sequences, (moves, *prices, self.params.eject_chance)
+        if second_core is None:
+            kernels.anneal(whole, self.ring, *settings)
+            return
+        sides = np.array_split(np.roll(self.ring, self.rng.integers(len(self.ring))), 2)
+        first, second = halves = whole.for_thread(), whole.for_thread()
+        for half, other_side in zip(halves, sides[::-1], strict=True):
+            half.rng[0], half.tracks["open"][other_side] = self.rng.integers(2**63), False
+        other = second_core.submit(kernels.anneal, second, sides[1], *settings)
+        kernels.anneal(first, sides[0], *settings)
+        other.result()
+        whole.budgets_left[:] = first.budgets_left + second.budgets_left - whole.budgets_left
+        whole.dies_free[:] = first.dies_free + second.dies_free - whole.dies_free
+        for half, side in zip(halves, sides, strict=True):
+            whole.tracks[side] = half.tracks[side]
+
+
+def _between(first: float, last: float, share: float) -> float:
+    return float(first * (last / first) ** share)
