@@ -37,6 +37,7 @@ class Evaluation:
     lots: pd.DataFrame
     load: pd.DataFrame
     melt: pd.DataFrame
+    step_plan: pd.DataFrame | None = None  # the work after casting, in a plant that has steps
 
 
 def read_plant(path: str | Path, as_of: str | datetime | None = None, **settings: Any) -> Plant:
@@ -85,7 +86,10 @@ def evaluate(plant: Plant, schedule: pd.DataFrame) -> Evaluation:
     """
     plan = evaluate_schedule(build_problem(plant), _checked(plant, schedule))
     tables = outcome_tables(plant, plan)
-    return Evaluation(plan.cost, plan.costs, *(tables[name] for name in ("schedule", "orders", "lots", "load", "melt")))
+    shown = {
+        name: tables[name] for name in ("schedule", "orders", "lots", "load", "melt", "step_plan") if name in tables
+    }
+    return Evaluation(plan.cost, plan.costs, **shown)
 
 
 def promise(

@@ -11,8 +11,9 @@ from meltplan.cli.runtime import run_flow
 MOST_SHOWN = 20
 CHECKS = {
     "confirmed": "Confirmed by solving: the order is then on time, and no other is later.",
-    "failed": "Not confirmed: solving with this remedy, and with larger ones, did not get the order on time.",
-    "not tried": "An estimate, not yet confirmed by solving.",
+    "sooner": "Confirmed by solving: the order is then ready sooner, but it is still late.",
+    "failed": "No remedy was found that has the order on time.",
+    "not tried": "No remedy was tried.",
 }
 
 

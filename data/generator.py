@@ -22,7 +22,7 @@ def generate_plant(
 
     Machines go from small to large. A product has a home machine of its size, and runs more slowly on the next ones.
     With `shop_rules` the same plant also gets family dies, second dies, inserts, die copies, services, changeovers, a
-    set-up crew, operators and cold dies.
+    set-up crew, operators, cold dies and steps after casting.
     """
     random = np.random.default_rng(seed)
     home = np.arange(products) * machines // products

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from meltplan.models.plant import Plant
+from meltplan.models.steps.backward import with_batches
 
 Row = dict[Any, Any]
 
@@ -22,6 +23,8 @@ SECOND_DIE_SLOWNESS = 1.15
 WARMUP_SHOTS = 5
 MACHINES_TO_A_SETTER = 4
 NIGHT_OPERATORS = 0.8  # of the people that all the machines need
+MACHINES_TO_A_PRESS, PRESS_LOAD = 4, 0.5
+TRIMMING, COATING = {"name": "trim", "scrap_rate": 0.01}, {"name": "coat", "lead_hours": 16, "scrap_rate": 0.02}
 
 
 def with_shop_rules(plant: Plant, random: np.random.Generator) -> Plant:
@@ -38,9 +41,10 @@ def with_shop_rules(plant: Plant, random: np.random.Generator) -> Plant:
         "cavities": cavities,
         "routings": _routings(plant.routings, dies),
         "changeovers": _changeovers(dies),
+        "steps": _steps(plant),
         "shifts": _with_people(plant.shifts, machines),
     }
-    return Plant.from_tables(plant.tables | tables, plant.settings)
+    return with_batches(Plant.from_tables(plant.tables | tables, plant.settings))
 
 
 def _dies(plant: Plant, random: np.random.Generator) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -98,6 +102,17 @@ def _changeovers(dies: pd.DataFrame) -> list[Row]:
         *({"from": frame, "to": frame, **SAME_FRAME} for frame in frames),
         *({"from": before, "to": after, **OTHER_ALLOY} for before, after in permutations(alloys, 2)),
     ]
+
+
+def _steps(plant: Plant) -> pd.DataFrame:
+    """Every other product is trimmed on a press that a few machines share. Every third of those is then sent away."""
+    home = plant.routings.groupby("product")["machine"].first()[1::2]
+    press = pd.Index(plant.machines["machine"]).get_indexer(pd.Index(home)) // MACHINES_TO_A_PRESS
+    ordered = plant.orders.groupby("product")["quantity"].sum().reindex(home.index, fill_value=0)
+    cycle_min = PRESS_LOAD * plant.shifts["minutes"].sum() / ordered.groupby(press).transform("sum").clip(lower=1)
+    stations = [f"TRIM{number + 1:02}" for number in press]
+    trimmed = pd.DataFrame({"step": 1, "station": stations, "cycle_min": cycle_min.clip(upper=1).round(3), **TRIMMING})
+    return pd.concat([trimmed, pd.DataFrame({"step": 2, **COATING}, home.index[::3])]).reset_index()
 
 
 def _with_people(shifts: pd.DataFrame, machines: pd.DataFrame) -> pd.DataFrame:

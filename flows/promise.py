@@ -9,7 +9,7 @@ from meltplan.tasks.advice import WHILE_A_CUSTOMER_WAITS_SECONDS, current_plan, 
 from meltplan.tasks.ingest import ingest
 from meltplan.tasks.notices import run_name
 from meltplan.tasks.policy import FLOW_TIMEOUT_SECONDS
-from meltplan.tasks.promise import earliest_date, read_enquiry, report_promise
+from meltplan.tasks.promise import check_product, earliest_date, report_promise
 
 
 @flow(name="promise", flow_run_name=run_name, timeout_seconds=FLOW_TIMEOUT_SECONDS)
@@ -32,6 +32,6 @@ def promise(
         settings: Overrides of plant.toml, such as {"frozen_shifts": 0}.
     """
     inputs = ingest(plant, as_of, store, settings)
-    enquiry = read_enquiry(inputs, product, quantity)
+    check_product(inputs, product, quantity)
     planned = current_plan(plant_tonight(inputs), settings, WHILE_A_CUSTOMER_WAITS_SECONDS)
-    return report_promise(inputs, planned, enquiry, earliest_date(planned, enquiry))
+    return report_promise(inputs, planned, product, quantity, earliest_date(planned, product, quantity))

@@ -8,7 +8,7 @@ from typing import Any, Self
 import pandas as pd
 
 from meltplan.models.settings import Settings
-from meltplan.models.tables import CASTING_TABLES, SHIFTS
+from meltplan.models.tables import CASTING_TABLES, SHIFTS, STOCK
 
 USUAL_BATCH_DAYS = 6.0
 USUAL_SAFETY_DAYS = 2.0
@@ -16,6 +16,11 @@ USUAL_SAFETY_DAYS = 2.0
 
 def _no_pieces() -> "pd.Series[float]":
     return pd.Series(dtype=float)
+
+
+def _pieces(rows: Any = None) -> pd.DataFrame:
+    types = {"product": "str", "step": "int64", "quantity": "float64", "ready": "datetime64[us]"}
+    return pd.DataFrame(rows).reindex(columns=list(types)).astype(types).reset_index(drop=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +46,7 @@ class Plant:
     dies: pd.DataFrame
     cavities: pd.DataFrame
     changeovers: pd.DataFrame
+    steps: pd.DataFrame
     settings: Settings = field(default_factory=Settings)
     # The weekly pattern's shifts past the horizon. A plant with dated shifts alone has none.
     later_shifts: pd.DataFrame = field(default_factory=SHIFTS.complete)
@@ -48,6 +54,12 @@ class Plant:
     scrap_buffer: "pd.Series[float]" = field(default_factory=_no_pieces)
     # Pieces to have in stock at the horizon's end for later orders, by product.
     build_ahead: "pd.Series[float]" = field(default_factory=_no_pieces)
+    # The `quantity` of each `product` that waits for a `step`. Pieces on their way there have a `ready` time.
+    work_in_progress: pd.DataFrame = field(default_factory=_pieces)
+    # When the newest of the stock became `ready`, in the same columns. An order may have been due before that.
+    recent_stock: pd.DataFrame = field(default_factory=_pieces)
+    # What the steps ask of the foundry. `steps.backward.with_batches` works it out from the tables.
+    batches: pd.DataFrame | None = None
 
     @classmethod
     def from_tables(cls, tables: Mapping[str, Any], settings: Settings | None = None) -> Self:
@@ -55,11 +67,21 @@ class Plant:
         frames = {name: table.complete(tables.get(name)) for name, table in CASTING_TABLES.items()}
         frames["routings"] = _spelt_out(frames["routings"], frames["products"], frames["cavities"])
         frames["shifts"], later = _in_order(frames["shifts"]), _in_order(SHIFTS.complete(tables.get("later_shifts")))
+        frames["work_in_progress"] = _pieces(STOCK.complete(tables.get("stock")).dropna(subset="step"))
         return cls(**frames, settings=settings or Settings(), later_shifts=later)  # type: ignore[arg-type]
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {name: getattr(self, name) for name in CASTING_TABLES}
+        """With a stock table only if there is work in progress, which the products cannot hold."""
+        tables = {name: getattr(self, name) for name in CASTING_TABLES}
+        if len(self.work_in_progress):
+            finished = self.products[["product"]].assign(quantity=self.products["stock"])
+            tables["stock"] = STOCK.complete(pd.concat([finished, self.work_in_progress.astype({"step": "str"})]))
+        return tables
+
+    @property
+    def stations(self) -> list[str]:
+        return list(self.steps["station"].dropna().unique())
 
     @property
     def has_pattern(self) -> bool:

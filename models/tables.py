@@ -139,6 +139,21 @@ CHANGEOVERS = Table(
     key=("from", "to", "machine"),
 )
 
+STEPS = Table(
+    "steps",
+    "Work after casting, such as trimming, blasting, outside treatment and transport",
+    (
+        PRODUCT,
+        Column("step", "whole", "Its place among the product's steps: 1, 2, 3 and so on", required=True, at_least=1),
+        Column("name", "text", "A name for people"),
+        Column("station", "text", "Where it is done, one piece at a time; no limit if blank"),
+        Column("cycle_min", "number", "Working time for one piece", default=0, unit="min", usual=(0, 240)),
+        Column("lead_hours", "number", "Hours by the clock that follow the work", default=0, unit="h", below=10_000),
+        Column("scrap_rate", "number", "Share of pieces expected to be lost in it", default=0, below=1, usual=(0, 0.5)),
+    ),
+    key=("product", "step"),
+)
+
 MACHINES = Table(
     "machines",
     "The casting machines",
@@ -226,12 +241,12 @@ HOLIDAYS = Table(
 
 AVAILABILITY = Table(
     "availability",
-    "An exception for one machine or furnace in one shift",
+    "An exception for one machine, furnace or station in one shift",
     (
-        Column("resource", "text", "A machine or a furnace", required=True),
+        Column("resource", "text", "A machine, a furnace or a station", required=True),
         SHIFT,
-        Column("minutes", "number", "The machine's working minutes", unit="min"),
-        Column("overtime_min", "number", "Its overtime; none if this is blank and minutes is 0", unit="min"),
+        Column("minutes", "number", "The working minutes of the machine or station", unit="min"),
+        Column("overtime_min", "number", "A machine's overtime; none if this is blank and minutes is 0", unit="min"),
         Column("capacity_kg", "number", "The furnace's largest charge", unit="kg", usual=(20, 1e6)),
     ),
     key=("resource", "shift"),
@@ -240,9 +255,9 @@ AVAILABILITY = Table(
 
 DOWNTIME = Table(
     "downtime",
-    "A machine or furnace loses the share of each shift that the range covers; a die, each shift that it touches",
+    "A machine, furnace or station loses the share of each shift that the range covers; a die, each shift it touches",
     (
-        Column("resource", "text", "A machine, a furnace, a die, or a product (for its die)", required=True),
+        Column("resource", "text", "A machine, a furnace, a station, a die, or a product (for its die)", required=True),
         Column("start", "time", "When it stops", required=True),
         Column("end", "due", "When it is back; a bare date means the end of that day", required=True),
         Column("reason", "text", "A note for people"),
@@ -279,7 +294,7 @@ STOCK = Table(
     (
         Column("product", "text", "The product's code", required=True),
         Column("quantity", "number", "Good pieces", required=True, unit="pieces", at_least=None),
-        Column("step", "text", "The step for which the pieces are waiting; they do not count as stock"),
+        Column("step", "text", "The step for which the pieces are waiting, by number or name; blank if finished"),
     ),
 )
 
@@ -370,6 +385,7 @@ CASTING_TABLES = {
         DIES,
         CAVITIES,
         CHANGEOVERS,
+        STEPS,
     )
 }
 # The reader works stock, pattern and holidays into products and shifts.

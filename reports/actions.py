@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from meltplan.reports.listing import MACHINE, ORDER, PRODUCT, SHIFT, Field, Listing
+from meltplan.reports.listing import LATE_PIECES, MACHINE, ORDER, PRODUCT, SHIFT, SHORT_PIECES, Field, Listing
 from meltplan.reports.view import BEHIND, RunView
 from meltplan.reports.wording import counted
 
 ALARM_RUNS = 24
-SIGNALS = {"spike": "Latest run over its limit", "drift": "Several high runs in a row"}
+SIGNALS = {"spike": "The latest run is over the limit", "drift": "High scrap in several runs in a row"}
 LIMITS = {
     "machine": "machine time",
     "furnace": "melt",
@@ -15,13 +15,14 @@ LIMITS = {
     "crew": "the die-change crew",
     "operators": "operators",
     "station": "a station after casting",
+    "steps": "the time after casting",
     "overdue": "overdue already",
     "frozen": "frozen shifts",
     "pin": "pinned runs",
     "routing": "routings",
     "setting": "a setting",
     "cost": "cheaper to be late",
-    "search": "missed by the search",
+    "search": "not found by the search",
 }
 
 
@@ -46,11 +47,13 @@ def orders_behind(view: RunView) -> Listing:
     orders = orders[orders["status"].isin(BEHIND)]
     short = orders["status"] == "short"
     orders = orders.assign(
-        missing=orders["short"].where(short, orders["late_pieces"]), days_late=orders["days_late"].mask(short)
+        late_pieces=orders["late_pieces"].mask(short),
+        short=orders["short"].where(short),
+        days_late=orders["days_late"].mask(short),
     )
     fields = (
         *(ORDER, PRODUCT, Field("due", "Due", "due"), Field("status", "Status", "status")),
-        *(Field("missing", "Pieces missing", "count"), Field("days_late", "Days late", "tenths")),
+        *(LATE_PIECES, Field("days_late", "Days late", "tenths"), SHORT_PIECES),
         *(Field("cause", "Why", "sentence"), Field("remedy", "What would help", "sentence")),
     )
     return Listing.of(
@@ -91,8 +94,8 @@ def scrap_alarms(view: RunView) -> Listing:
     fields = (
         *(PRODUCT, MACHINE, SHIFT, Field("signal", "Signal", "text")),
         *(Field("scrap", "Scrap pieces", "count"), Field("rate", "Scrap rate", "percent")),
-        *(Field("centre", "Usual", "percent"), Field("upper", "Limit", "percent")),
-        Field("history", "Latest runs, against the limit", "profile"),
+        *(Field("centre", "Usual rate", "percent"), Field("upper", "Limit", "percent")),
+        Field("history", "Latest runs and the limit", "profile"),
     )
     return Listing.of("alarms", alarms, fields)
 

@@ -4,7 +4,18 @@ import numpy as np
 import pandas as pd
 
 from meltplan.reports.actions import explained_orders
-from meltplan.reports.listing import ALLOY, FURNACE, MACHINE, ORDER, PRODUCT, SHIFT, Field, Listing
+from meltplan.reports.listing import (
+    ALLOY,
+    FURNACE,
+    MACHINE,
+    ORDER,
+    PRODUCT,
+    SHIFT,
+    SHORT_PIECES,
+    STATION,
+    Field,
+    Listing,
+)
 from meltplan.reports.view import RunView
 
 FULL = 0.98  # of a furnace's capacity
@@ -17,9 +28,9 @@ RUN_FIELDS = (
     *(Field("shots", "Shots", "count"), Field("good", "Good pieces", "count")),
 )
 ORDER_FIELDS = (
-    *(ORDER, PRODUCT, Field("quantity", "Quantity", "count"), Field("still_owed", "Still owed", "count")),
+    *(ORDER, PRODUCT, Field("quantity", "Quantity", "count"), Field("still_owed", "Still to deliver", "count")),
     *(Field("due", "Due", "due"), Field("ready", "Ready", "time"), Field("status", "Status", "status")),
-    *(Field("days_late", "Days late", "tenths"), Field("short", "Pieces short", "count")),
+    *(Field("days_late", "Days late", "tenths"), SHORT_PIECES),
 )
 
 
@@ -101,6 +112,24 @@ def furnace_load(view: RunView) -> Listing:
     return Listing.of("furnaces", rows.reset_index(), fields)
 
 
+def station_load(view: RunView) -> Listing:
+    load = view.table("station_load")
+    if load.empty:
+        return Listing.empty("stations")
+    totals = load.groupby("station", sort=False).sum(numeric_only=True)
+    rows = totals.assign(
+        profile=_share(load["busy_min"], load["minutes"]).fillna(0).groupby(load["station"]).agg(list),
+        load=_share(totals["busy_min"], totals["minutes"]),
+        busy_hours=totals["busy_min"] / 60,
+        idle_hours=(totals["minutes"] - totals["busy_min"]) / 60,
+    )
+    fields = (
+        *(STATION, Field("profile", "Shift by shift", "profile"), Field("load", "Load", "bar")),
+        *(Field("busy_hours", "Working, h", "tenths"), Field("idle_hours", "Idle, h", "tenths")),
+    )
+    return Listing.of("stations", rows.sort_values("load", ascending=False, kind="stable").reset_index(), fields)
+
+
 def later_load(view: RunView) -> Listing:
     """Past the horizon: what the orders due in each week need, as a share of what the machine or alloy has."""
     load = view.table("look_ahead")
@@ -122,7 +151,7 @@ def later_load(view: RunView) -> Listing:
             Field("profile", "Week by week", "profile"),
             Field("load", "Load", "bar"),
         ),
-        *(Field("peak", "Fullest week", "percent"), Field("week", "It starts", "time")),
+        *(Field("peak", "Fullest week", "percent"), Field("week", "That week starts", "time")),
     )
     return Listing.of("later", rows.sort_values("peak", ascending=False, kind="stable").reset_index(), fields)
 
@@ -135,7 +164,7 @@ def output_rates(view: RunView) -> Listing:
     rates = rates[rates["shifts"] > 0].assign(speed=lambda dies: dies["stated_cycle_min"] / dies["learnt_cycle_min"])
     fields = (
         *(Field("die", "Die"), Field("stated_cycle_min", "Stated cycle, min", "measure")),
-        *(Field("learnt_cycle_min", "Learnt cycle, min", "measure"), Field("speed", "Of stated output", "percent")),
+        *(Field("learnt_cycle_min", "Learnt cycle, min", "measure"), Field("speed", "Output, of stated", "percent")),
         Field("shifts", "Full shifts logged", "count"),
     )
     rates = rates.iloc[(1 - rates["speed"]).abs().argsort()[::-1]]

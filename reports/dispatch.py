@@ -1,11 +1,11 @@
-"""The lists that go to the shop floor: runs, die changes and furnace charges."""
+"""The lists that go to the shop floor: runs, die changes, furnace charges and the work after casting."""
 
 import numpy as np
 import pandas as pd
 
 from meltplan.data.handback import ISSUED_COLUMNS, KEY
 from meltplan.reports.contents import RUN_FIELDS, if_any, schedule_rows
-from meltplan.reports.listing import ALLOY, FURNACE, MACHINE, SHIFT, Field, Listing
+from meltplan.reports.listing import ALLOY, FURNACE, MACHINE, ORDER, PRODUCT, SHIFT, STATION, Field, Listing
 from meltplan.reports.view import RunView
 
 
@@ -72,11 +72,33 @@ def services(view: RunView) -> Listing:
     fields = (
         Field("die", "Die"),
         Field("free", "Free from", "time"),
-        Field("start", "Wanted back", "time"),
+        Field("start", "Needed back by", "time"),
         MACHINE,
         Field("lot", "Lot"),
     )
     return Listing.of("services", runs[runs["serviced"]], fields)
+
+
+def station_lists(view: RunView) -> Listing:
+    """Station by station. Batches of one order that follow each other in a shift are one row."""
+    rows = view.table("step_plan")
+    if rows.empty:
+        return Listing.empty("steps")
+    place = rows[["station", "shift", "line", "product", "step"]].fillna({"station": "", "shift": ""})
+    place = place.assign(moment=rows["start"].where(rows["minutes"] == 0, rows["start"].iloc[0]))
+    totals = {"pieces": "sum", "minutes": "sum", "end": "max", "ready": "max"}
+    rows = rows.groupby((place != place.shift()).any(axis=1).cumsum()).agg(dict.fromkeys(rows, "first") | totals)
+    rows = rows.assign(
+        order=rows["order"].fillna("for stock"),
+        end=rows["end"].where(rows["minutes"] > 0),
+        minutes=rows["minutes"].where(rows["minutes"] > 0),
+    )
+    fields = (
+        *(STATION, SHIFT, Field("start", "Start", "time"), Field("end", "End", "time"), ORDER, PRODUCT),
+        *(Field("step", "Step", "count"), Field("name", "Work", "text"), Field("pieces", "Pieces", "count")),
+        *(Field("minutes", "Minutes", "count"), Field("ready", "Step complete", "time")),
+    )
+    return Listing.of("steps", rows[rows["pieces"] >= 0.5], fields)
 
 
 def charges(view: RunView) -> Listing:

@@ -65,3 +65,5 @@ def _kind(column: pd.Series) -> Kind:
 
 ORDER, PRODUCT, ALLOY = Field("order", "Order"), Field("product", "Product"), Field("alloy", "Alloy")
 SHIFT, MACHINE, FURNACE = Field("shift", "Shift"), Field("machine", "Machine"), Field("furnace", "Furnace")
+STATION = Field("station", "Station")
+LATE_PIECES, SHORT_PIECES = Field("late_pieces", "Pieces late", "count"), Field("short", "Pieces short", "count")

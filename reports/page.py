@@ -31,6 +31,8 @@ def write_page(run: Run) -> Path:
         runs=contents.runs(view),
         machines=contents.machine_load(view),
         furnaces=contents.furnace_load(view),
+        stations=contents.station_load(view),
+        steps=dispatch.station_lists(view),
         later=contents.later_load(view),
         rates=contents.output_rates(view),
         services=dispatch.services(view),
@@ -39,6 +41,7 @@ def write_page(run: Run) -> Path:
         defects=scrap.defects(view),
         recovery=recovery,
         by_method=scrap.by_method(recovery) if recovery else "",
+        scrap_rates=scrap.rates(view),
         pareto=scrap.by_reason(view),
         machining=machining.page_sections(run),
     )

@@ -9,9 +9,9 @@ from meltplan.reports.wording import counted
 METHODS = {
     "residue": "Leftover melt",
     "paper": "Leftover melt (Park and Yang)",
-    "replan": "Replanning",
+    "replan": "A change of plan",
     "overtime": "Overtime",
-    "surplus": "Surplus already planned",
+    "surplus": "Spare pieces already in the plan",
 }
 DEFECT, REASON, PIECES = (
     Field("record", "Defect"),
@@ -50,7 +50,9 @@ def recovery(view: RunView) -> Listing:
     is_run = rows["method"] != "surplus"
     if not view.is_replay:
         rows = rows[rows["new"] | (is_run & rows["shift"].isin(view.shifts["shift"]))]
-    rows = rows.assign(is_run=is_run, shift=rows["shift"].where(is_run), method=rows["method"].replace(METHODS))
+    # With no furnaces, melt is no limit, and none is left over.
+    methods = METHODS | ({"residue": "Free machine time"} if view.table("melt").empty else {})
+    rows = rows.assign(is_run=is_run, shift=rows["shift"].where(is_run), method=rows["method"].replace(methods))
     rows = rows.join(_scrap(view).set_index("defect")[["record", "reason"]], on="defect")
     fields = (
         *(PRODUCT, PIECES, Field("method", "From", "text"), Field("shift", "Cast in"), MACHINE),
@@ -64,6 +66,19 @@ def by_method(recovery: Listing) -> str:
     return " ".join(f"{method}: {counted(count, 'piece')}." for method, count in pieces.items())
 
 
+def rates(view: RunView) -> Listing:
+    """Routes for which the logs have evidence, the furthest from their stated rate first."""
+    rows = view.table("scrap_rates")
+    if rows.empty or not rows["scrap"].any():
+        return Listing.empty("scrap-rates")
+    rows = rows[rows["pieces"] > 0]
+    fields = (
+        *(PRODUCT, MACHINE, Field("stated", "Stated rate", "percent"), Field("rate", "Learnt rate", "percent")),
+        *(Field("pieces", "Pieces cast", "count"), Field("scrap", "Scrap pieces", "count")),
+    )
+    return Listing.of("scrap-rates", rows.iloc[(rows["rate"] - rows["stated"]).abs().argsort()[::-1]], fields)
+
+
 def by_reason(view: RunView) -> Listing:
-    fields = (REASON, Field("share", "Share", "bar"), PIECES, Field("cumulative", "Running share", "percent"))
+    fields = (REASON, Field("share", "Share", "bar"), PIECES, Field("cumulative", "Share so far", "percent"))
     return Listing.of("pareto", view.table("pareto"), fields)

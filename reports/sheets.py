@@ -52,7 +52,7 @@ class Sheets:
     def add(self, name: str, listing: Listing, *, page_by: str | None = None, editable: Sequence[str] = ()) -> Any:
         """With `page_by`, each value of that column starts under a firm line, and on a new page."""
         sheet = self.blank(name)
-        groups = list(listing.rows[page_by]) if page_by else []
+        groups = list(listing.rows[page_by].fillna("")) if page_by else []
         firsts = {row for row, (above, here) in enumerate(pairwise(groups), start=2) if above != here}
         for column, field in enumerate(listing.fields):
             fill = {"bg_color": EDITABLE} if field.column in editable else {}

@@ -43,7 +43,7 @@ def facts(result: Mapping[str, Any]) -> dict[str, str]:
         "Overtime": result["overtime_min"] >= 0.5 and counted(result["overtime_min"], "machine minute"),
         "Melt": result["charge_kg"] and _melt(result),
         "Defects": _defects(result),
-        "Changed": result["runs_changed"] and f"{counted(result['runs_changed'], 'run')}, against the last plan",
+        "Changed": result["runs_changed"] and f"{counted(result['runs_changed'], 'run')} since the last plan",
         "Cost": _cost(result),
         "Machining": "; ".join(map(_study, result.get("machining", {}).items())),
     }
@@ -90,7 +90,7 @@ def _orders(result: Mapping[str, Any]) -> str:
     if result["orders_short"]:
         text += f" (by {counted(result['short'], 'piece')})"
     if result["orders_at_risk"]:
-        text += f"; {result['orders_at_risk']:,} of those on time at risk"
+        text += f"; {result['orders_at_risk']:,} on time but at risk"
     if result["orders_outside"]:
         text += f"; {result['orders_outside']:,} due later, and not planned yet"
     return text

@@ -101,9 +101,9 @@ class RunView:
         missing = orders.loc[orders["status"] == "short", "short"].sum()
         yield Figure("on_time", "On time", on_time, f"of {on_time + late + short:,} due")
         if at_risk := int(orders["at_risk"].sum()):
-            yield Figure("at_risk", "At risk", at_risk, "on time, with little slack", alert=True)
+            yield Figure("at_risk", "At risk", at_risk, "on time, with little time to spare", alert=True)
         yield Figure("late", "Late", late, f"by up to {amount(worst, 1)} days" if late else "", late > 0)
-        yield Figure("short", "Short", short, f"{counted(missing, 'piece')} missing" if short else "", short > 0)
+        yield Figure("short", "Short", short, f"{counted(missing, 'piece')} short" if short else "", short > 0)
         hours = f"{schedule['setup_min'].sum() / 60:,.1f} hours"
         yield Figure("die_changes", "Die changes", int(schedule["die_change"].sum()), hours)
         if len(melt) and melt["charge_kg"].sum() > 0:
@@ -116,7 +116,7 @@ class RunView:
             of = f"of {counted(summary['defects'], 'piece')}"
             yield Figure("recovered", "Scrap made up", summary.get("recovered", 0), of)
         if summary.get("overruns"):
-            yield Figure("overruns", "Overruns", summary["overruns"], "machine-shifts too full", alert=True)
+            yield Figure("overruns", "Overruns", summary["overruns"], "times a machine ran past its shift", alert=True)
         if summary.get("cost") is not None:
             yield Figure("cost", "Cost", summary["cost"], self._quality())
 
@@ -125,5 +125,5 @@ class RunView:
         if self.run.manifest.get("settings", {}).get("objective") == "melt_efficiency":
             return "planned for melt efficiency"
         if self.summary.get("status") == "optimal":
-            return "proven to be the least"
-        return f"no plan costs under {bound:,.0f}" if bound and bound < cost else ""
+            return "no plan costs less"
+        return f"no plan costs less than {bound:,.0f}" if bound and bound < cost else ""

@@ -9,7 +9,7 @@ STATUSES = {
     "late": "Late",
     "at_risk": "At risk",
     "on_time": "On time",
-    "cast": "Cast already",
+    "cast": "In stock",
     "outside": "Due later",
     "delivered": "Delivered",
     "cancelled": "Cancelled",

@@ -36,6 +36,8 @@ def write_workbook(run: Run) -> Path:
         sheets.add("Die changes", dispatch.die_changes(view))
         if charges := dispatch.charges(view):
             sheets.add("Charges", charges, page_by="furnace")
+        if steps := dispatch.station_lists(view):
+            sheets.add("After casting", steps, page_by="station" if steps.rows["station"].notna().any() else None)
         sheets.add("Orders", Listing.of("orders", contents.order_rows(view), contents.ORDER_FIELDS))
         extras = {
             "Late and short": actions.orders_behind(view),
@@ -44,6 +46,7 @@ def write_workbook(run: Run) -> Path:
             "Changes": actions.changes(view),
             "Recovery": scrap.recovery(view),
             "Cycles": contents.output_rates(view),
+            "Scrap rates": scrap.rates(view),
             "Notes": _notes(view),
         }
         for name, listing in extras.items():

@@ -13,7 +13,7 @@ from meltplan.models.casting.problem import Floats
 from meltplan.models.errors import InputError
 from meltplan.models.machining import links
 from meltplan.models.machining.study import refuse
-from meltplan.models.machining.tables import STUDIES
+from meltplan.models.machining.tables import JOBS, STUDIES
 from meltplan.models.plant import Plant
 from meltplan.reports.wording import counted
 from meltplan.tasks import studies
@@ -36,7 +36,7 @@ class Machined:
 class Shop:
     """The machining shop as it stands before the castings are scheduled."""
 
-    plant: Plant  # its orders are for castings, due when the shop wants them
+    plant: Plant  # with machining as the last step of the products that have it
     store: Path | None
     requests: dict[str, studies.Request] = field(default_factory=dict)
     found: Machined = field(default_factory=Machined)
@@ -48,16 +48,20 @@ class Shop:
 
 @step("allow for machining")
 def allow_for_machining(path: Path, plant: Plant, store: Path | None) -> Shop:
-    """Raise the orders by what machining scraps, and bring them forward by the time that it takes."""
+    """Make machining a step after casting, with the scrap and the lead time that its studies give."""
     shop = Shop(plant, store)
     for name in STUDIES:
         with _spared(name, shop.found):
             if studies.has_study(name, path):
                 shop.requests[name] = _read(name, path, plant)
-    for name, allow in (("tolerance", _allow_for_scrap), ("speed", _allow_for_finishing)):
-        if name in shop.requests:
-            with _spared(name, shop.found):
-                allow(shop)
+    yields, jobs = dict[str, float](), JOBS.complete()
+    if "tolerance" in shop.requests:
+        with _spared("tolerance", shop.found):
+            yields = _yields(shop)
+    if "speed" in shop.requests:
+        with _spared("speed", shop.found):
+            jobs = _finishing_jobs(shop)
+    shop.plant = links.with_machining_step(plant, yields, jobs)
     return shop
 
 
@@ -115,7 +119,7 @@ def _study(shop: Shop, found: Machined, request: studies.Request) -> Run:
     return run
 
 
-def _allow_for_scrap(shop: Shop) -> None:
+def _yields(shop: Shop) -> dict[str, float]:
     parts, found = _study(shop, shop.found, shop.requests["tolerance"]).table("parts"), shop.found
     parts = parts[parts["part"].isin(shop.plant.products["product"])]
     if parts.empty:
@@ -126,24 +130,23 @@ def _allow_for_scrap(shop: Shop) -> None:
             found,
             f"Machining would yield only {yields.pop(part):.1%} of {part}, so no castings were added for it.",
         )
-    shop.plant, needed = links.castings_needed(shop.plant, yields)
-    found.tables["castings_needed"] = needed
+    needed = found.tables["castings_needed"] = links.castings_needed(shop.plant, yields)
     if len(needed):
         found.notes.append(
-            f"Orders for machined products are shown in castings: {needed['castings'].sum():,.0f} "
-            f"for {needed['ordered'].sum():,.0f} finished parts, as machining scraps some."
+            f"Machining scraps some parts, so the {needed['ordered'].sum():,.0f} on order "
+            f"take {needed['castings'].sum():,.0f} castings."
         )
+    return yields
 
 
-def _allow_for_finishing(shop: Shop) -> None:
+def _finishing_jobs(shop: Shop) -> pd.DataFrame:
     request = shop.requests.pop("speed")  # and it stays out if it names an unknown product
     jobs = request.tables["jobs"]
     unknown = jobs["product"][jobs["product"].notna() & ~jobs["product"].isin(shop.plant.products["product"])]
     mend = "Spell it as in products"
     refuse(request.blame("jobs", row, "product", f"there is no product {name}", mend) for row, name in unknown.items())
-    shop.requests["speed"], shop.plant = request, links.bring_forward(shop.plant, jobs)
-    if products := links.lead_times(jobs).index.tolist():
-        shop.found.notes.append(f"Orders for {_some(products)} are shown as due when finishing wants their castings.")
+    shop.requests["speed"] = request
+    return jobs
 
 
 def _plan_features(shop: Shop, found: Machined, plant: Plant, supply: Floats) -> None:

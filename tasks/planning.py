@@ -66,9 +66,8 @@ def schedule(state: PlanningState) -> Planned:
 def verify(state: PlanningState, planned: Planned) -> Verified:
     """Re-derive every rule and the cost from the tables to be published. A plan that fails here never is."""
     tables = night_tables(state, planned)
-    checked = verifier.verify(
-        planned.plant, tables["schedule"], planned.frozen, kept=planned.kept, charges=tables["melt"]
-    )
+    published = {"charges": tables["melt"], "step_plan": tables.get("step_plan"), "orders": tables["orders"]}
+    checked = verifier.verify(planned.plant, tables["schedule"], planned.frozen, kept=planned.kept, **published)
     faults = [str(violation) for violation in checked.violations]
     if not math.isclose(checked.cost, planned.plan.cost, rel_tol=1e-6, abs_tol=0.01):
         faults.append(f"the solver puts its cost at {planned.plan.cost:,.2f}, and the verifier at {checked.cost:,.2f}")

@@ -57,7 +57,8 @@ def night_at(plant, as_of, memory):
     state = replace(state, plant=with_build_ahead(state.plant))
     planned = replan(state)
     tables = night_tables(state, planned)
-    checked = verify(planned.plant, tables["schedule"], planned.frozen, kept=planned.kept, charges=tables["melt"])
+    published = {"charges": tables["melt"], "step_plan": tables.get("step_plan"), "orders": tables["orders"]}
+    checked = verify(planned.plant, tables["schedule"], planned.frozen, kept=planned.kept, **published)
     assert checked.violations == ()
     assert checked.cost == pytest.approx(planned.plan.cost)
     notes = " ".join([*state.notes, *planned.notes, *state.warnings])

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from meltplan.data.reading import rules, tooling, tooling_rules
+from meltplan.data.reading import rules, steps, tooling, tooling_rules
 from meltplan.data.reading.aside import set_rows_aside
 from meltplan.data.reading.calendar import BY_SHIFT, dated_shifts, find_shifts, later_shifts, roll_pattern, window
 from meltplan.data.reading.changeovers import resolve_changeovers, with_any_machine_blank
@@ -23,7 +23,7 @@ from meltplan.data.reading.forms import IN_SHOTS
 from meltplan.data.reading.meaning.hints import hints_at, is_reason
 from meltplan.data.reading.overlap import count_once
 from meltplan.data.reading.routings import one_routing_to_a_row, route_by_tonnage, routes
-from meltplan.data.reading.stock import with_stock
+from meltplan.data.reading.stock import with_stock, work_in_progress
 from meltplan.data.reading.study import Frames, Study, account, match_codes, neighbours_settings, refuse_empty
 from meltplan.data.reading.vocabulary import plain
 from meltplan.data.reading.zones import plant_zone, to_plant_clock
@@ -32,6 +32,7 @@ from meltplan.models.plant import Plant
 from meltplan.models.settings import Settings
 from meltplan.models.tables import CASTING_TABLES, MACHINES, PLANT_TABLES, PRODUCTS, ROUTINGS, SHIFTS
 
+KEYED = ("products", "machines", "furnaces", "dies", "cavities", "steps", "shifts", "pattern", "orders")
 # For each log, the columns that may be running totals, and what has a counter of its own.
 COUNTERS = {
     "production": (["shots", "pieces"], ["machine"]),
@@ -80,10 +81,10 @@ def read_folder(
 
     to_plant_clock(frames, zone, findings)
     _match_codes(frames, folder)
-    _count_once(("products", "machines", "furnaces", "dies", "cavities", "shifts", "pattern", "orders"), frames, folder)
+    _count_once(KEYED, frames, folder)
     _complete_tooling(frames, folder)
     _complete_calendar(frames, folder, settings, now, _earliest(since, extras), SHIFTS.complete(worked), zone)
-    for rule, needs in (rules.RULES | tooling_rules.RULES).items():
+    for rule, needs in (rules.RULES | tooling_rules.RULES | steps.RULES).items():
         if not needs & folder.unsound:
             rule(frames, findings)
     rules.shifts_are_left(frames["shifts"], now, as_of is not None, findings)
@@ -95,6 +96,7 @@ def read_folder(
     findings.warnings[:0] = set_aside
     if any(report.table == "stock" for report in folder.reports):
         frames["products"] = with_stock(frames["products"], frames["stock"], findings)
+        frames["stock"] = work_in_progress(frames["products"], frames["stock"], findings)
     _count_rises(frames, folder)
     _count_shots(frames)
     rules.logs_are_possible(frames, findings)

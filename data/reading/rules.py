@@ -70,7 +70,9 @@ def pins_can_be_counted(frames: Frames, findings: Findings) -> None:
 def exceptions_name_resources(frames: Frames, findings: Findings) -> None:
     machines, furnaces, products = frames["machines"]["machine"], frames["furnaces"]["furnace"], frames["products"]
     rows = frames["availability"]
-    rows["resource"] = resolve(rows, "resource", pd.concat([machines, furnaces]), "machines or furnaces", findings)
+    stations = frames["steps"]["station"].dropna()
+    equipment, kinds = pd.concat([machines, furnaces, stations]), "machines, stations" if len(stations) else "machines"
+    rows["resource"] = resolve(rows, "resource", equipment, f"{kinds} or furnaces", findings)
     is_machine, is_furnace = rows["resource"].isin(machines), rows["resource"].isin(furnaces)
     only_machine, only_furnace = rows[is_machine & ~is_furnace], rows[is_furnace & ~is_machine]
     no_effect = "it has no effect"
@@ -83,9 +85,12 @@ def exceptions_name_resources(frames: Frames, findings: Findings) -> None:
         f"{no_effect} on a furnace",
         "Give capacity_kg; 0 stops the furnace",
     )
+    for column in ("overtime_min", "capacity_kg"):
+        on_a_station = rows[rows["resource"].isin(stations) & (rows[column] > 0)]
+        findings.doubt(on_a_station, column, f"{no_effect} on a station", "Give all its working time as minutes")
     stops = frames["downtime"]
-    everything = pd.concat([machines, furnaces, frames["dies"]["die"], products["die"], products["product"]])
-    stops["resource"] = resolve(stops, "resource", everything, "machines, furnaces, dies or products", findings)
+    everything = pd.concat([equipment, frames["dies"]["die"], products["die"], products["product"]])
+    stops["resource"] = resolve(stops, "resource", everything, f"{kinds}, furnaces, dies or products", findings)
     findings.refuse(stops[stops["end"] <= stops["start"]], "end", "it ends before it starts", "Correct one of the two")
 
 
@@ -116,7 +121,7 @@ RULES: dict[Callable[[Frames, Findings], None], set[str]] = {
     shifts_follow_each_other: set(),
     shifts_have_operators_for_each_machine: {"shifts", "pattern"},
     pins_can_be_counted: set(),
-    exceptions_name_resources: {"products", "machines", "furnaces", "dies"},
+    exceptions_name_resources: {"products", "machines", "furnaces", "dies", "steps"},
     defects_are_found_after_casting: {"shifts", "pattern"},
     orders_are_near_the_shifts: set(),
     holidays_fit_the_pattern: {"pattern"},

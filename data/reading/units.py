@@ -16,6 +16,11 @@ FACTORS: dict[str, dict[str, float]] = {
         **dict.fromkeys(["s", "sec", "secs", "second", "seconds", "초"], 1 / 60),
         **dict.fromkeys(["h", "hr", "hrs", "hour", "hours", "std"], 60.0),
     },
+    "h": {
+        **dict.fromkeys(["h", "hr", "hrs", "hour", "hours", "std"], 1.0),
+        **dict.fromkeys(["min", "mins", "minute", "minutes"], 1 / 60),
+        **dict.fromkeys(["d", "day", "days"], 24.0),
+    },
     "kg": {
         **dict.fromkeys(["kg", "kgs", "kilogram", "kilograms"], 1.0),
         **dict.fromkeys(["g", "gram", "grams"], 0.001),

@@ -33,6 +33,7 @@ TABLE_NAMES = _lists(
     routings="routing, routes, product routings, product machines",
     furnaces="furnace",
     dies="moulds, molds, die list",
+    steps="process steps, finishing steps",
     shifts="shift calendar, calendar",
     pattern="shift pattern, shift patterns, weekly pattern, weekly shifts",
     holidays="holiday",
@@ -118,6 +119,12 @@ HEADERS_IN = {
     "changeovers": _lists(
         to="to product, to die, to group, to alloy, next",
         **{"from": "from product, from die, from group, from alloy, previous"},
+    ),
+    "steps": _lists(
+        step="step no, step number, sequence, seq, operation no, operation number, op no",
+        name="step name, operation, operation name, process, description",
+        station="work center, work centre, workstation, work station, resource, machine",
+        lead_hours="lead time",
     ),
     "stock": _lists(
         quantity="""stock, on hand, qty on hand, on hand qty, stock qty, in stock, current stock, closing stock,

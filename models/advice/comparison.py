@@ -16,6 +16,7 @@ from meltplan.models.casting.solve import Solution, solve
 from meltplan.models.casting.verify import CheckResult, verify
 from meltplan.models.changes import changes
 from meltplan.models.errors import VerificationError
+from meltplan.models.steps.backward import delay_cost
 
 SEEDS = 3
 LEAST_NOISE = 0.005  # of the base's cost: a few searches can agree by chance
@@ -28,6 +29,11 @@ class Solved:
     checked: CheckResult
     proven: bool
     spread: float  # between the costs that the seeds reached
+
+    @property
+    def cost(self) -> float:
+        """With the lateness that no casting plan could prevent, or a slower station would seem to save money."""
+        return self.checked.cost + delay_cost(self.case.plant)
 
 
 def solve_case(case: Case, start: pd.DataFrame) -> Solved:
@@ -89,7 +95,7 @@ def _borrow(solved: Solved, other: Solved) -> Solved:
 
 
 def _figures(solved: Solved, base: Solved) -> dict[str, Any]:
-    checked, change = solved.checked, round(solved.checked.cost - base.checked.cost, 2)
+    checked, change = solved.checked, round(solved.cost - base.cost, 2)
     exact = solved.proven and base.proven
     noise = 0.0 if exact else max(solved.spread + base.spread, LEAST_NOISE * base.checked.cost)
     effect = (
@@ -104,7 +110,7 @@ def _figures(solved: Solved, base: Solved) -> dict[str, Any]:
     return {
         "scenario": solved.case.name,
         "status": "optimal" if solved.proven else "feasible",
-        "cost": checked.cost,
+        "cost": solved.cost,
         "cost_change": change,
         "noise": noise,
         "effect": "" if solved is base else effect,

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from meltplan.models.advice.expedite import TOLERANCE, expedite, served
+from meltplan.models.advice.finishing import Finishing
 from meltplan.models.casting.baseline import evaluate_schedule
 from meltplan.models.casting.build import build_problem
 from meltplan.models.casting.demand import open_orders
@@ -18,6 +19,8 @@ from meltplan.models.casting.verify import verify
 from meltplan.models.changes import changes
 from meltplan.models.errors import Fault, InputError, VerificationError
 from meltplan.models.plant import Plant
+from meltplan.models.steps.backward import foundry
+from meltplan.models.steps.routes import yields
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +28,9 @@ class Promise:
     """The answer to an enquiry."""
 
     ready: pd.Timestamp | None  # None if no plan was found that has it within the horizon and the look-ahead
-    shift: str | None  # the shift that completes it; None if stock does
-    pieces_in_horizon: int  # how many of the pieces can be had by the horizon's end
+    shift: str | None  # the shift that casts the last of it; None if it needs no casting
+    castings: float  # more than the pieces, if the steps after casting scrap some
+    pieces_in_horizon: int  # how many of the pieces can be cast by the horizon's end
     schedule: pd.DataFrame  # a verified plan that keeps the promise
     changes: pd.DataFrame  # how it differs from the plan it started from
     cost_change: float  # in die changes and overtime
@@ -35,14 +39,16 @@ class Promise:
 def promise(plant: Plant, schedule: pd.DataFrame, frozen: int, product: str, quantity: float) -> Promise:
     """Bisect on the due shift, planning the product's machines again for each one tried."""
     check_enquiry(plant, product, quantity)
+    kept = yields(plant)[product]
+    castings, casting = quantity / kept, foundry(plant)
     problem = build_problem(plant)
     base, shifts = evaluate_schedule(problem, schedule, frozen), len(plant.shifts)
     number = number_of(problem.product_names, product)
-    reserved = _reserved(plant, base, number)
+    reserved = _reserved(casting, base, number)
 
     def wanted(due_shift: int) -> Floats:
         """Pieces go to orders by due date, so what is overdue by then is served first."""
-        supply = np.maximum(served(base)[number], problem.due_so_far[number, due_shift]) + reserved + quantity
+        supply = np.maximum(served(base)[number], problem.due_so_far[number, due_shift]) + reserved + castings
         return np.where(np.arange(shifts) >= due_shift, supply, -np.inf)
 
     def earliest(plan: EvaluatedPlan) -> int:
@@ -67,12 +73,16 @@ def promise(plant: Plant, schedule: pd.DataFrame, frozen: int, product: str, qua
     shift = (
         plant.shifts.iloc[due_shift]
         if due_shift < shifts
-        else earliest_later_shift(plant, best.supply[:, -1], product, quantity)
+        else earliest_later_shift(casting, best.supply[:, -1], product, castings)
     )
+    ready = None if shift is None else shift["start" if from_stock else "end"]
+    if ready is not None and product in set(plant.steps["product"]):
+        ready = Finishing(plant, base.supply, best.supply, product, quantity, ready).earliest()
     return Promise(
-        ready=None if shift is None else shift["start" if from_stock else "end"],
+        ready=ready,
         shift=None if shift is None or from_stock else shift["shift"],
-        pieces_in_horizon=math.floor((quantity if due_shift < shifts else max(spare, 0)) + TOLERANCE),
+        castings=castings,
+        pieces_in_horizon=math.floor((quantity if due_shift < shifts else max(spare, 0) * kept) + TOLERANCE),
         schedule=best.schedule,
         changes=changes(schedule, best.schedule, plant.shifts),
         cost_change=sum(best.costs[name] - base.costs[name] for name in ("setup", "overtime")),

@@ -21,9 +21,18 @@ class Need:
     product: int
     shift: int
     pieces: float
+    earlier: tuple[tuple[int, float], ...] = ()  # the shift and the pieces of each batch that the steps want before
+
+    def wanted(self, shifts: int) -> Floats:
+        """[shift]"""
+        supply = np.full(shifts, -np.inf)
+        for shift, pieces in (*self.earlier, (self.shift, self.pieces)):
+            supply[shift:] = pieces
+        return supply
 
     def is_met(self, plan: EvaluatedPlan) -> bool:
-        return bool(self.pieces - plan.supply[self.product, self.shift] < NEGLIGIBLE_PIECES - TOLERANCE)
+        supply = plan.supply[self.product]
+        return bool((self.wanted(len(supply)) - supply).max() < NEGLIGIBLE_PIECES - TOLERANCE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,26 +45,29 @@ class Remedy:
 def find_remedy(
     plan: EvaluatedPlan, frozen: int, need: Need, clock_room_min: Floats, likeliest: str, lacking: float = 0.0
 ) -> Remedy | None:
-    """With the plant as it is; then with one limit lifted, the `likeliest` first; and last with several.
+    """With the plant as it is; then with nothing frozen; then with the `likeliest` limit lifted; last with several.
 
     More melt or crew costs the search nothing, so it is first given only what seems to be `lacking`.
     """
 
     def attempt(lifted: Collection[str], just: float | None = None) -> Remedy | None:
         problem = _relaxed(plan.problem, need, lifted, clock_room_min, just)
-        wanted = np.where(np.arange(len(problem.shifts)) >= need.shift, need.pieces, -np.inf)
+        wanted = need.wanted(len(problem.shifts))
         found = expedite(plan, problem, 0 if "frozen" in lifted else frozen, need.product, wanted)
         return Remedy(found, _extras(plan, found, frozen)) if need.is_met(found) else None
 
     if remedy := attempt(()):
         return remedy
+    if frozen and (remedy := attempt(["frozen"])):
+        return remedy
     if likeliest in ("furnace", "crew") and lacking > 0 and (remedy := attempt([likeliest], lacking)):
         return remedy
-    if likeliest in LIMITS and (remedy := attempt([likeliest])):
+    if likeliest in LIMITS and likeliest != "frozen" and (remedy := attempt([likeliest])):
         return remedy
     if (ample := attempt(LIMITS)) is None:
         return None
-    singles = (attempt([limit]) for limit in ample.extras if limit != likeliest and len(ample.extras) > 1)
+    untried = [limit for limit in ample.extras if limit not in (likeliest, "frozen") and len(ample.extras) > 1]
+    singles = (attempt([limit]) for limit in untried)
     return next(filter(None, singles), ample)
 
 
@@ -87,13 +99,13 @@ def _extras(before: EvaluatedPlan, after: EvaluatedPlan, frozen: int) -> dict[st
     with np.errstate(invalid="ignore"):  # a budget with no limit gives inf − inf
         beyond = after.problem.budgets - after.state.budgets_left - problem.budgets
     extras = {
-        "frozen": (after.shots != before.shots)[:, :frozen],
         "pin": unmet_pins(problem, after.runs),
         "die": after.problem.copies - after.state.die_use["free"] - problem.copies,
         "crew": beyond[[CREW]],
         "operators": beyond[[OPERATORS]],
         "furnace": beyond[:CREW],
         "machine": after.by_machine(after.runs["overtime_min"]) - problem.overtime_min,
+        "frozen": (after.shots != before.shots)[:, :frozen],  # last, as it is the cause only if it is the only one
     }
     used = {limit: np.where(extra > TOLERANCE, extra, 0.0) for limit, extra in extras.items()}
     return {limit: extra for limit, extra in used.items() if extra.any()}

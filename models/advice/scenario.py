@@ -18,12 +18,13 @@ from meltplan.models.casting.toolings import tooling_table
 from meltplan.models.columns import Column
 from meltplan.models.errors import Fault, InputError
 from meltplan.models.plant import Plant
+from meltplan.models.steps.backward import with_batches
 from meltplan.models.tables import CASTING_TABLES, SHIFTS
 
 BASE = "base"
 ALL = "all"
 NEW_ORDER = "what-if"
-EDITABLE = ("products", "routings", "dies", "machines", "furnaces", "shifts", "orders")
+EDITABLE = ("products", "routings", "dies", "machines", "furnaces", "shifts", "orders", "steps")
 SETTINGS = ("carry_over", "fixed_melt", "frozen_shifts", "objective", "overtime_cost", "shortage_days", "safety_days")
 
 
@@ -71,7 +72,7 @@ def _case(base: Case, name: str, text: str, as_of: datetime) -> Case:
         raise Refusal("the new shift has begun already", f"Start it at {as_of:%Y-%m-%dT%H:%M} or later")
     # Nothing is settled from the first new shift on.
     old_shifts = int(plant.shifts["shift"].isin(base.plant.shifts["shift"]).cummin().sum())
-    return Case(name, plant, min(base.frozen, old_shifts, plant.settings.frozen_shifts))
+    return Case(name, with_batches(plant), min(base.frozen, old_shifts, plant.settings.frozen_shifts))
 
 
 def _split(text: str) -> list[list[str]]:
@@ -94,8 +95,9 @@ def _down(plant: Plant, resource: str, start: str | None = None, end: str | None
         plant.dies["die"],
         plant.products["die"],
         plant.products["product"],
+        plant.steps["station"],
     ]
-    _known(resource, pd.concat(names).dropna(), "machine, furnace or die")
+    _known(resource, pd.concat(names).dropna(), "machine, furnace, station or die")
     first, last = plant.shifts["start"].iloc[0], plant.shifts["end"].iloc[-1]
     stop = _time(start) if start else first
     back = _deadline(end) if end else stop.normalize() + DAY if start else last
@@ -127,7 +129,8 @@ def _shift(plant: Plant, start: str, end: str, minutes: str | None = None) -> Pl
 def _order(plant: Plant, product: str, quantity: str, due: str, priority: str | None = None) -> Plant:
     """order PRODUCT QUANTITY DUE [PRIORITY]: a rush order."""
     _known(product, plant.routings["product"], "product with a routing")
-    if _deadline(due) > plant.calendar["end"].iloc[-1] + DAY:
+    lead = pd.Timedelta(hours=plant.steps["lead_hours"][plant.steps["product"] == product].sum())
+    if _deadline(due) - lead > plant.calendar["end"].iloc[-1] + DAY:
         raise Refusal(f"{due} is beyond the horizon", "Choose an earlier date, or plan more shifts")
     return _with_row(
         plant,
@@ -151,11 +154,15 @@ def _overtime(plant: Plant, minutes: str) -> Plant:
 
 
 def _edit(plant: Plant, table: str, name: str, assignment: str) -> Plant:
-    """edit TABLE NAME COLUMN=NUMBER: in the rows whose first column holds the name."""
+    """edit TABLE NAME COLUMN=NUMBER: in the rows whose first column holds the name, or in a station's steps."""
     definition, frame = CASTING_TABLES[_known(table, EDITABLE, "table that can be edited")], plant.tables[table]
     column, _, text = assignment.partition("=")
-    _known(column, [c.name for c in definition.columns if c.kind in ("number", "whole")], f"number in {table}")
-    names = frame[definition.columns[0].name]
+    _known(
+        column,
+        [c.name for c in definition.columns if c.kind in ("number", "whole") and c.name not in definition.key],
+        f"number in {table}",
+    )
+    names = frame["station" if table == "steps" and name in plant.stations else definition.columns[0].name]
     rows = names.notna() if name == ALL and ALL not in set(names) else names == _known(name, names, f"row of {table}")
     edited = frame.assign(**{column: frame[column].mask(rows, _number(text, table, column))})
     return _unshadowed(replace(plant, **{table: definition.complete(edited)}), table, column, edited[rows])  # type: ignore[arg-type]

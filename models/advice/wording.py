@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from meltplan.models.advice.remedy import Remedy
+from meltplan.models.advice.stations import Delay, Queue
 from meltplan.models.casting.evaluation import EvaluatedPlan
 from meltplan.models.casting.obstacles import Obstacle
-from meltplan.models.casting.problem import NONE, Floats, Problem, number_of
+from meltplan.models.casting.problem import NEGLIGIBLE_PIECES, NONE, Floats, Problem, number_of
 from meltplan.models.plant import Plant
 from meltplan.models.wording import count, listed
 
@@ -50,33 +51,54 @@ class Case:
 
 
 def estimated(plant: Plant, plan: EvaluatedPlan, line: Line) -> Answer:
-    found: Obstacle = line["obstacle"]
-    if found.limit == "routing":
-        return Answer(
-            "routing",
-            line["product"],
-            1,
-            "routings",
-            f"No machine can cast {line['product']}.",
-            "Add a routing for it.",
-        )
-    if plant.settings.objective == "melt_efficiency":
+    found: Obstacle | None = line.get("obstacle")
+    delay: Delay | None = line["delay"]
+    if line["in_stock"]:
+        cause = f"It was completed on {_time(line['ready'])}, after it was due. It is in stock now, and can be sent."
+        return Answer("overdue", line["product"], line["days_late"], "days", cause)
+    if found and found.limit == "routing":
+        cause = f"No machine can cast {line['product']}."
+        return Answer("routing", line["product"], 1, "routings", cause, "Add a routing for it.")
+    if found and plant.settings.objective == "melt_efficiency":
         return _due_dates_ignored(line)
+    if delay and delay.queue and not delay.lead_hours and (not found or 0 < delay.steps_days >= delay.casting_days):
+        return _station(delay.queue)
+    if not (found and line["in_reach"]):
+        return _out_of_reach(plant, plan, line)
     case = Case(plant, plan, line, found.mode)
-    if not line["in_reach"]:
-        ready: str = "not complete by the last shift" if pd.isna(line["ready"]) else f"ready on {_time(line['ready'])}"
-        cause = f"It falls due before the first shift ends, so no plan can have it on time. It is {ready}."
-        return Answer("overdue", case.machine, line["days_late"], "days", cause)
     if found.limit == "cost":
+        price = plan.problem.products["late_order_cost"][line["need"].product]
         cause = (
-            f"{case.machine} has room for the {count(found.shots, 'missing shot')}, but other runs would have to move, "
-            f"or a die to be changed. Being late costs {line['late_cost']:,.0f}."
+            f"{case.machine} has time for the {count(found.shots, 'missing shot')}, but other runs would have to move, "
+            f"or a die would have to be changed. {_being_late(line['late_cost'], price)}"
         )
-        return Answer("cost", case.machine, line["late_cost"], "cost", cause)
+        return Answer("cost", case.machine, line["late_cost"] + price, "cost", cause)
     lacking = np.zeros(len(plan.problem.shifts))
     lacking[case.shift] = found.lacking
     answer = CAUSES[found.limit](case, lacking)
     return answer._replace(cause=f"{_needs(case, found)} {answer.cause}", remedy="")
+
+
+def _out_of_reach(plant: Plant, plan: EvaluatedPlan, line: Line) -> Answer:
+    ready: str = (
+        "is not complete when the plan ends" if pd.isna(line["ready"]) else f"is ready on {_time(line['ready'])}"
+    )
+    overdue = line["due"] < plant.shifts["start"].iloc[0]
+    if (delay := line["delay"]) and delay.lead_hours and not overdue:
+        cause = f"The steps after casting take {count(delay.lead_hours, 'more hour')}, so no plan can have it on time."
+        return Answer("steps", line["product"], delay.lead_hours, "hours", f"{cause} It {ready}.")
+    when = (
+        "It is overdue already" if overdue else "It is due before the first shift ends, so no plan can have it on time"
+    )
+    resource = Case(plant, plan, line, line["obstacle"].mode).machine if line["need"] else line["product"]
+    return Answer("overdue", resource, line["days_late"], "days", f"{when}. It {ready}.")
+
+
+def _being_late(late_cost: float, order_price: float) -> str:
+    if order_price < 0.5:
+        return f"Being late costs {late_cost:,.0f}."
+    parts = f"{late_cost:,.0f} for the late pieces, and {order_price:,.0f} for the missed date (late_order_cost)"
+    return f"Being late costs {round(late_cost) + round(order_price):,}: {parts}."
 
 
 def remedied(plant: Plant, plan: EvaluatedPlan, line: Line, remedy: Remedy) -> Answer:
@@ -86,16 +108,49 @@ def remedied(plant: Plant, plan: EvaluatedPlan, line: Line, remedy: Remedy) -> A
     if not (parts := _parts(plant, plan, line, remedy)):
         return _rearranged(plan, line, remedy.plan)
     needs = _needs(Case(plant, plan, line, line["obstacle"].mode), line["obstacle"])
-    words = f"{_capital('; '.join(part.remedy for part in parts))}, and use the room for {line['product']}."
-    if (extra := remedy.plan.cost - plan.cost) >= 0.5:
+    words = f"{_capital('; '.join(part.remedy for part in parts))}, and cast {line['product']} in that time."
+    if (extra := remedy.plan.cost - plan.cost - _missed_dates_saved(plan, remedy.plan)) >= 0.5:
         words += f" That costs {extra:,.0f} more than being late."
     return parts[0]._replace(cause=" ".join([needs, *(part.cause for part in parts)]), remedy=words)
 
 
-def sooner(plant: Plant, plan: EvaluatedPlan, line: Line, remedy: Remedy) -> str:
+def sooner(plant: Plant, plan: EvaluatedPlan, line: Line, remedy: Remedy, ready: pd.Timestamp) -> str:
     steps = _capital("; ".join(part.remedy for part in _parts(plant, plan, line, remedy)))
-    when = _time(plant.shifts["end"].iloc[line["need"].shift])
-    return f"{f'{steps}.' if steps else _pins(plan, line, remedy.plan)[1]} It is then ready on {when}, but still late."
+    words = f"{steps}." if steps else _pins(plan, line, remedy.plan)[1]
+    return f"{words} It is then ready on {_time(ready)}, but still late."
+
+
+def _station(queue: Queue) -> Answer:
+    return Answer("station", queue.station, queue.lacking_min, "min", _overloaded(queue))
+
+
+def _overloaded(queue: Queue) -> str:
+    others = f" It also works on {listed(queue.others, MOST_LISTED)}." if queue.others else ""
+    lacking = f"{count(queue.lacking_min, 'more minute')} by {_time(queue.by)}"
+    return f"After casting, {queue.station} is overloaded: it needs {lacking}.{others}"
+
+
+def station_minutes(queue: Queue, minutes: int) -> Answer:
+    first, *_, last = queue.shifts[0], *queue.shifts
+    shifts = first if first == last else f"each of the {len(queue.shifts)} shifts from {first} to {last}"
+    total = queue._replace(lacking_min=minutes * len(queue.shifts))
+    words = f"Give {queue.station} {count(minutes, 'more minute')} in {shifts}, or do that much of its work elsewhere."
+    return _station(total)._replace(remedy=words)
+
+
+def station_back(queue: Queue) -> Answer:
+    cause = f"After casting, it waits for {queue.station}, which is stopped."
+    return _station(queue)._replace(cause=cause, remedy=f"Keep {queue.station} working until {_time(queue.by)}.")
+
+
+def far_steps(plant: Plant, line: Line) -> Answer:
+    """Its castings are expected when they are wanted, so the steps are the cause: the slowest of them is named."""
+    steps = plant.steps[plant.steps["product"] == line["product"]]
+    cause = "It is due after the last planned shift, and the steps after casting cannot finish it in time."
+    if len(slowest := steps[steps["cycle_min"] > 0].dropna(subset="station").nlargest(1, "cycle_min")):
+        station = slowest["station"].iloc[0]
+        return Answer("station", station, line["days_late"], "days", f"{cause} The slowest is at {station}.")
+    return Answer("steps", line["product"], steps["lead_hours"].sum(), "hours", cause)
 
 
 def far(plan: EvaluatedPlan, line: Line, load: pd.DataFrame) -> Answer:
@@ -110,16 +165,24 @@ def far(plan: EvaluatedPlan, line: Line, load: pd.DataFrame) -> Answer:
     fullest = totals.iloc[int(np.argmax(totals["needed"] / totals["available"].clip(lower=1e-9)))]
     limit, noun = ("machine", "minute") if fullest["unit"] == "min" else ("furnace", "kg")
     cause = (
-        f"It is due after the horizon, and cannot all be cast in time. From the horizon to that week, orders need "
+        f"It is due after the last planned shift, and cannot all be cast in time. Until that week, the orders need "
         f"{count(fullest['needed'], noun)} of {fullest['resource']}, which has {count(fullest['available'], noun)}."
     )
     return Answer(limit, fullest["resource"], max(fullest["needed"] - fullest["available"], 0), fullest["unit"], cause)
 
 
-def slow_die(plan: EvaluatedPlan, found: Obstacle, speeds: Mapping[str, float]) -> str:
-    die = plan.problem.die_names[plan.problem.modes["die"][found.mode]] if found.mode != NONE else ""
-    speed = speeds.get(die, 1.0)
-    return f" The log shows that die {die} casts at only {speed:.0%} of its stated rate." if speed < SLOW else ""
+def remarks(plan: EvaluatedPlan, line: Line, speeds: Mapping[str, float]) -> str:
+    """What adds to the main cause, each sentence after a space."""
+    found, delay, sentences = line.get("obstacle"), line["delay"], [""]
+    if delay and line["limit"] == "station":
+        sentences += ["Its castings are late too."] * (delay.casting_days > 0 and line["check"] != "confirmed")
+    elif delay and line["in_reach"]:
+        sentences.append("The castings are needed early, for the steps after casting.")
+        sentences += [_overloaded(delay.queue)] if delay.queue and delay.steps_days > 0 else []
+    die = plan.problem.die_names[plan.problem.modes["die"][found.mode]] if found and found.mode != NONE else ""
+    if (speed := speeds.get(die, 1.0)) < SLOW:
+        sentences.append(f"The production log shows that die {die} casts at only {speed:.0%} of its stated rate.")
+    return " ".join(sentences)
 
 
 def _parts(plant: Plant, plan: EvaluatedPlan, line: Line, remedy: Remedy) -> list[Answer]:
@@ -155,29 +218,37 @@ def _pins(plan: EvaluatedPlan, line: Line, expedited: EvaluatedPlan) -> tuple[st
     )
 
 
+def _missed_dates_saved(plan: EvaluatedPlan, other: EvaluatedPlan) -> float:
+    """The late_order_cost that the other plan saves. It steers the search, but is no part of a plan's cost."""
+    price = plan.problem.products["late_order_cost"][:, None] * (plan.problem.due_pieces > 0)
+    before, after = (float(price[one.backlog >= NEGLIGIBLE_PIECES].sum()) for one in (plan, other))
+    return before - after
+
+
 def _rearranged(plan: EvaluatedPlan, line: Line, expedited: EvaluatedPlan) -> Answer:
     """The order can be on time in the plant as it is."""
-    (machine, pins), extra = _pins(plan, line, expedited), expedited.cost - plan.cost
-    if extra <= 0:
+    (machine, pins), saved = _pins(plan, line, expedited), _missed_dates_saved(plan, expedited)
+    if (extra := expedited.cost - plan.cost - saved) <= 0:
         cause = (
-            f"Nothing is in the way: a plan that has it on time costs {-extra:,.0f} less. "
-            "The search missed it, or the gain was less than the price of changing the released plan."
+            f"Nothing prevents it: a plan that has it on time costs {-extra:,.0f} less. "
+            "The search did not find that plan, or the saving was too small to change the released plan."
         )
         return Answer("search", machine, -extra, "cost", cause, f"{pins} Or raise time_limit, or lower change_cost.")
     more = {name: expedited.costs[name] - plan.costs[name] for name in plan.costs}
     changes, minutes = (expedited.runs[name].sum() - plan.runs[name].sum() for name in ("die_change", "overtime_min"))
     prices = {
-        count(changes, "more die change") if changes > 0 else "dearer die changes": more["setup"],
+        count(changes, "more die change") if changes > 0 else "more costly die changes": more["setup"],
         f"{count(minutes, 'minute')} of overtime": more["overtime"],
         "more stock": more["holding"],
-        "thinner buffers": more["safety"],
+        "less safety stock": more["safety"],
     }
     paid = [f"{what} ({price:,.0f})" for what, price in prices.items() if price >= 0.5] or ["another sequence"]
     cause = (
-        f"Being on time would take {listed(paid)}. "
-        f"That is {extra:,.0f} more than being late, which costs {-more['late']:,.0f}."
+        f"To be on time, it needs {listed(paid)}. {_being_late(-more['late'], saved)} "
+        f"So being on time costs {extra:,.0f} more than being late."
     )
-    return Answer("cost", machine, extra, "cost", cause, f"{pins} Or raise its late_cost, or make it more urgent.")
+    other_ways = "Or raise late_order_cost or the product's late_cost, or give the order a lower priority number."
+    return Answer("cost", machine, extra, "cost", cause, f"{pins} {other_ways}")
 
 
 def _when(problem: Problem, amounts: Floats, noun: str) -> str:
@@ -190,8 +261,8 @@ def _when(problem: Problem, amounts: Floats, noun: str) -> str:
 
 
 def _machine(case: Case, extra: Floats) -> Answer:
-    busy = f", as it also casts {others}" if (others := case.other_work()) else ""
-    cause = f"{case.machine} lacks {count(extra.sum(), 'minute')}{busy}."
+    busy = f" It also casts {others}." if (others := case.other_work()) else ""
+    cause = f"{case.machine} is full, and needs {count(extra.sum(), 'more minute')}.{busy}"
     return Answer(
         "machine",
         case.machine,
@@ -209,7 +280,9 @@ def _furnace(case: Case, molten_kg: Floats) -> Answer:
     charge_kg = molten_kg / (1 - loss)
     if not math.isnan(ingot_kg):
         charge_kg = np.ceil(charge_kg / ingot_kg - 1e-4).clip(0) * ingot_kg
-    cause = f"While {case.machine} has time, the furnaces lack {count(molten_kg.sum(), 'kg')} of {alloy}."
+    cause = (
+        f"{case.machine} has time, but the furnaces would have to melt {count(molten_kg.sum(), 'more kg')} of {alloy}."
+    )
     return Answer(
         "furnace",
         furnace,
@@ -221,7 +294,7 @@ def _furnace(case: Case, molten_kg: Floats) -> Answer:
 
 
 def _crew(case: Case, extra: Floats) -> Answer:
-    cause = f"The die-change crew lacks {count(extra.sum(), 'minute')}."
+    cause = f"The crew that changes the dies needs {count(extra.sum(), 'more minute')}."
     return Answer(
         "crew", "crew", extra.sum(), "min", cause, f"give the crew {_when(case.problem, extra, 'more minute')}"
     )
@@ -229,14 +302,14 @@ def _crew(case: Case, extra: Floats) -> Answer:
 
 def _operators(case: Case, extra: Floats) -> Answer:
     people = np.sign(extra)
-    cause = f"While {case.machine} has time, there is no operator for it."
+    cause = f"{case.machine} has time, but there is no operator for it."
     return Answer(
         "operators",
         "operators",
         people.sum(),
         "shifts",
         cause,
-        f"have {_when(case.problem, np.ceil(extra), 'more operator')}",
+        f"add {_when(case.problem, np.ceil(extra), 'more operator')}",
     )
 
 
@@ -245,15 +318,15 @@ def _die(case: Case, extra: Floats) -> Answer:
     stopped = (extra > 0) & (copies < max(copies.max(), 1))
     if stopped.any():
         shifts = listed(case.problem.shift_names[stopped], MOST_LISTED)
-        cause = f"Die {case.die} is out of service in {shifts}."
+        cause = f"Die {case.die} is out of use in {shifts}."
         return Answer("die", case.die, stopped.sum(), "shifts", cause, f"have die {case.die} back for {shifts}")
-    cause = f"While {case.machine} has time, die {case.die} is on another machine or out of service."
+    cause = f"{case.machine} has time, but die {case.die} is then on another machine or out of use."
     return Answer("die", case.die, 1, "copies", cause, f"get one more copy of die {case.die}")
 
 
 def _frozen(case: Case, _: Floats) -> Answer:
     frozen = case.plant.settings.frozen_shifts
-    cause = f"{case.machine} could cast them only in a frozen shift."
+    cause = f"{case.machine} would have to cast them in a frozen shift, and the plan for that shift may not change."
     return Answer("frozen", "frozen_shifts", frozen, "shifts", cause, "set frozen_shifts = 0")
 
 

@@ -23,6 +23,7 @@ from meltplan.models.casting.problem import (
 )
 from meltplan.models.casting.toolings import changeover_matrix, mounted_toolings, output_table
 from meltplan.models.plant import Plant
+from meltplan.models.steps.backward import foundry
 
 HOUR = pd.Timedelta(hours=1)
 
@@ -33,6 +34,7 @@ LATE_ORDER_SHARE = 1.2  # of a die change: what an order on time is worth, beyon
 
 
 def build_problem(plant: Plant) -> Problem:
+    plant = foundry(plant)
     products, machines = pd.Index(plant.products["product"]), pd.Index(plant.machines["machine"])
     copies, melt = capacity.die_copies(plant), capacity.alloy_melt_kg(plant)
     minutes, overtime_min = capacity.machine_minutes(plant)

@@ -11,6 +11,7 @@ from meltplan.models.casting.lp.aggregate import AggregatePlan, aggregate_lp, pe
 from meltplan.models.casting.outcome.orders import serve_orders
 from meltplan.models.casting.problem import CREW, NEGLIGIBLE_PIECES, NONE, Floats, Problem, number_of
 from meltplan.models.plant import Plant
+from meltplan.models.steps.backward import foundry
 from meltplan.models.tables import ORDERS
 
 TAIL = 28 * DAY  # planned after the last order's due date, so that a late one still gets a date
@@ -38,10 +39,10 @@ def far_orders(plant: Plant) -> pd.DataFrame:
 
 def with_build_ahead(plant: Plant) -> Plant:
     """The plant with the stock that it needs at the horizon's end, for orders that later shifts have no room for."""
-    if (far := far_orders(plant)).empty:
+    if (far := far_orders(casting := foundry(plant))).empty:
         return plant
     last = len(plant.shifts) - 1
-    problem, coarse = _solve(_extended(plant, far["due"].max(), first=0), horizon=last)
+    problem, coarse = _solve(_extended(casting, far["due"].max(), first=0), horizon=last)
     if coarse is None:
         return plant
     supply, stock = coarse.supply[:, np.searchsorted(coarse.ends, last)], problem.products["stock"]

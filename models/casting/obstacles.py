@@ -46,6 +46,15 @@ def _on_mode(
     pinned = problem.cells["least"][runs["mode"], runs["shift"]] > 0
     idle_min = (problem.minutes + problem.overtime_min - plan.by_machine(plan.run_min))[machine, :stop]
     pinned_min = plan.by_machine(plan.run_min * (pinned & (runs["mode"] != index)))[machine, :stop]
+    # Frozen runs that cast what is not needed by then could give their minutes up.
+    spare = (plan.net[:, stop - 1] / np.maximum(plan.supply[:, stop - 1] - problem.products["stock"], EPS_MIN)).clip(
+        0, 1
+    )
+    may_wait = (runs["shift"] < frozen) & ~pinned & (runs["mode"] != index)
+    idle_min = (
+        idle_min
+        + plan.by_machine(plan.run_min * may_wait * spare[problem.first_products[runs["mode"]]])[machine, :stop]
+    )
     has_die = (state.die_use["free"][mode["die"]] > 0) | (state.tallies["claims"][state.seats[index]] > 0)
     tended = state.slots["casting_runs"][machine] > 0
     has_operator = tended | (state.budgets_left[OPERATORS] >= problem.machines["operators"][machine] - EPS_MIN)

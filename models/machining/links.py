@@ -7,12 +7,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from meltplan.models.casting.outcome.orders import serve_orders
+from meltplan.models.casting.demand import open_orders
+from meltplan.models.casting.outcome.orders import ready_lines, serve_orders
 from meltplan.models.casting.problem import Floats
 from meltplan.models.plant import Plant
+from meltplan.models.steps.backward import foundry
+from meltplan.models.steps.clock import MINUTE, Clock, clock_times, shift_spans
+from meltplan.models.steps.routes import with_last_step
 
-DAY_MIN = 24 * 60
-REPEATS = 10  # of the shifts; beyond that, every minute counts
+STEP_NAME = "machining"
+ROUNDING_MIN = 1e-4  # a job that touches a break starts after it, and ends before it
 LEAST_YIELD = 0.1  # a lower one is taken for a mistake, and must not flood the foundry
 
 
@@ -22,29 +26,28 @@ class Finishing(NamedTuple):
     done: list[str]  # left out, as they are past due and their castings were there
 
 
-def castings_needed(plant: Plant, yields: Mapping[str, float]) -> tuple[Plant, pd.DataFrame]:
-    """The plant with its orders in castings, not finished parts; and what that comes to for each product."""
-    orders = plant.orders
-    share = orders["product"].map(yields).astype(float)
-    castings = np.ceil(orders["quantity"] / share - 1e-9).where(share < 1, orders["quantity"])
-    delivered = (castings * (orders["delivered"] / orders["quantity"])).where(castings > orders["quantity"])
-    raised = orders.assign(quantity=castings, delivered=delivered.fillna(orders["delivered"]))
-    lines = pd.DataFrame(
-        {"product": orders["product"], "yield": share, "ordered": orders["quantity"], "castings": castings}
-    )[share.notna() & (orders["status"] == "open") & (orders["delivered"] < orders["quantity"])]
-    return replace(plant, orders=raised), lines.groupby(["product", "yield"], as_index=False, sort=False).sum()
+def with_machining_step(plant: Plant, yields: Mapping[str, float], jobs: pd.DataFrame) -> Plant:
+    """Machining is a product's last step: it loses what the tolerances scrap, and takes its jobs' `lead_hours`.
+
+    The stock of such a product counts castings, which are taken to be machined in time.
+    """
+    kept, hours = pd.Series(yields, dtype=float), jobs.groupby("product")["lead_hours"].max()
+    steps = pd.DataFrame({"scrap_rate": 1 - kept[kept < 1], "lead_hours": hours[hours > 0]}).assign(name=STEP_NAME)
+    if steps.empty:
+        return plant
+    stock = plant.products["stock"] * plant.products["product"].map(kept).fillna(1.0)
+    plant = replace(plant, products=plant.products.assign(stock=stock))
+    return with_last_step(plant, steps.rename_axis("product").reset_index())
 
 
-def lead_times(jobs: pd.DataFrame) -> "pd.Series[pd.Timedelta]":
-    """By product: how long before an order is due its castings are wanted, if at all."""
-    hours = jobs.groupby("product")["lead_hours"].max()
-    return pd.to_timedelta(hours[hours > 0] * 60, unit="min").dt.round("s")
-
-
-def bring_forward(plant: Plant, jobs: pd.DataFrame) -> Plant:
-    """The plant with each order due when its castings are wanted for finishing."""
-    due = plant.orders["due"] - _lead_of(plant.orders, jobs)
-    return replace(plant, orders=plant.orders.assign(due=due.astype(plant.orders["due"].dtype)))
+def castings_needed(plant: Plant, yields: Mapping[str, float]) -> pd.DataFrame:
+    """For each machined product: the parts on open orders, and the castings that they take."""
+    orders = open_orders(plant).sort_index()
+    lines = orders[["product"]].assign(
+        **{"yield": orders["product"].map(yields).astype(float)}, ordered=orders["quantity"]
+    )
+    needed = lines.groupby(["product", "yield"], as_index=False, sort=False).sum()
+    return needed.assign(castings=np.ceil(needed["ordered"] / needed["yield"] - 1e-9))
 
 
 def with_feature_times(operations: pd.DataFrame, sequence: pd.DataFrame) -> pd.DataFrame:
@@ -66,7 +69,7 @@ def with_feature_times(operations: pd.DataFrame, sequence: pd.DataFrame) -> pd.D
 def with_targets(parts: pd.DataFrame, plant: Plant, supply: Floats) -> pd.DataFrame:
     """A part that is a product must pass the cell as fast as it is cast, on average over the shifts' minutes."""
     hours = max(plant.shifts["minutes"].sum(), 1) / 60
-    cast = pd.Series(supply[:, -1] - plant.products["stock"].to_numpy(), plant.products["product"])
+    cast = pd.Series(supply[:, -1] - foundry(plant).products["stock"].to_numpy(), plant.products["product"])
     rates = parts["part"].map(cast).astype(float).fillna(0) / hours
     return parts.assign(
         target_per_hour=parts["target_per_hour"].mask(parts["part"].isin(plant.products["product"]), rates)
@@ -80,9 +83,8 @@ def finishing_jobs(jobs: pd.DataFrame, plant: Plant, supply: Floats) -> Finishin
     each order of the product that falls due in the horizon.
     """
     linked, per_order = jobs["product"].notna(), jobs["due_min"].isna()
-    orders = serve_orders(plant, supply)
-    orders = orders[orders["status"] != "outside"]
-    orders = orders.assign(due=orders["due"] + _lead_of(orders, jobs))[["order", "product", "pieces", "due", "ready"]]
+    orders = _released(plant, supply)
+    orders = orders.loc[orders["status"] != "outside", ["order", "product", "pieces", "due", "ready"]]
     ordered = jobs[per_order].merge(orders, on="product")
     ordered = ordered.assign(
         job=_distinct(ordered["job"] + " for " + ordered["order"]),
@@ -102,40 +104,27 @@ def finishing_jobs(jobs: pd.DataFrame, plant: Plant, supply: Floats) -> Finishin
 
 def working_minutes(shifts: pd.DataFrame, times: pd.Series) -> pd.Series:
     """Minutes worked from the first shift's start. Before it, every minute counts."""
-    elapsed, worked = _calendar(shifts)
-    minutes = (times - shifts["start"].iloc[0]) / pd.Timedelta(minutes=1)
-    counted: pd.Series = np.interp(minutes, elapsed, worked) + (minutes - minutes.clip(0, elapsed[-1]))
-    return counted
+    minutes = (times - shifts["start"].iloc[0]) / MINUTE
+    return pd.Series(minutes.map(Clock(shift_spans(shifts)).worked_by, na_action="ignore"), dtype=float).round(6)
 
 
 def with_clock_times(plan: pd.DataFrame, shifts: pd.DataFrame) -> pd.DataFrame:
     """A speed plan with each job's start and end on the plant's clock."""
-    elapsed, worked = _calendar(shifts)
-
-    def when(minutes: pd.Series) -> pd.Series:
-        since = np.interp(minutes, worked, elapsed) + (minutes - worked[-1]).clip(0)
-        times: pd.Series[pd.Timestamp] = shifts["start"].iloc[0] + pd.to_timedelta(since, unit="min")
-        return times.dt.round("s")
-
-    # A job that touches the gap between two shifts starts after the gap and ends before it.
-    return plan.assign(start=when(plan["start_min"] + 1e-4), end=when(plan["end_min"] - 1e-4))
+    clock, zero = Clock(shift_spans(shifts)), shifts["start"].iloc[0]
+    start_min, end_min = plan["start_min"] + ROUNDING_MIN, plan["end_min"] - ROUNDING_MIN
+    return plan.assign(
+        start=clock_times(zero, start_min.map(clock.start_of)), end=clock_times(zero, end_min.map(clock.end_of))
+    )
 
 
-def _calendar(shifts: pd.DataFrame) -> tuple[list[float], list[float]]:
-    """Elapsed and worked minutes at the start and the end of each shift.
-
-    Finishing may run past the last shift, so they are taken to repeat: by the week, if they span most of one.
-    """
-    edges = ((shifts[["start", "end"]] - shifts["start"].iloc[0]) / pd.Timedelta(minutes=1)).to_numpy(float).ravel()
-    unit = 7 * DAY_MIN if edges[-1] > 4 * DAY_MIN else DAY_MIN
-    elapsed = edges + np.ceil(edges[-1] / unit) * unit * np.arange(REPEATS)[:, None]
-    worked = np.repeat(np.append(0, np.tile(shifts["minutes"], REPEATS).cumsum()), 2)[1:-1]
-    return elapsed.ravel().tolist(), worked.tolist()
-
-
-def _lead_of(orders: pd.DataFrame, jobs: pd.DataFrame) -> pd.Series:
-    leads: pd.Series = lead_times(jobs).reindex(orders["product"])
-    return leads.fillna(pd.Timedelta(0)).set_axis(orders.index)
+def _released(plant: Plant, supply: Floats) -> pd.DataFrame:
+    """The open lines, each `ready` when its pieces reach machining, with as many `pieces` as go in."""
+    lines = ready_lines(plant, supply)
+    last = plant.steps[plant.steps["name"] == STEP_NAME].drop_duplicates("product", keep="last").set_index("product")
+    last = last[["scrap_rate", "lead_hours"]].reindex(lines["product"]).fillna(0.0).set_axis(lines.index)
+    ready = lines["ready"] - pd.to_timedelta(last["lead_hours"], unit="h").dt.round("s")
+    pieces = lines["pieces"] / (1 - last["scrap_rate"])
+    return lines.assign(ready=ready.clip(lower=plant.shifts["start"].iloc[0]), pieces=pieces)
 
 
 def _ready_times(jobs: pd.DataFrame, plant: Plant, supply: Floats) -> pd.Series:
@@ -143,7 +132,7 @@ def _ready_times(jobs: pd.DataFrame, plant: Plant, supply: Floats) -> pd.Series:
     wants = jobs[["product", "quantity"]].assign(
         due=plant.shifts["end"].iloc[0], delivered=0, status="open", priority=1
     )
-    return serve_orders(replace(plant, orders=wants), supply)["ready"]
+    return serve_orders(replace(foundry(plant), orders=wants), supply)["ready"]
 
 
 def _distinct(names: pd.Series) -> pd.Series:

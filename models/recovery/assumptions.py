@@ -10,6 +10,7 @@ from meltplan.models.casting.problem import NONE
 from meltplan.models.recovery.deliveries import gone_while_open
 from meltplan.models.recovery.memory import Memory, among, is_in
 from meltplan.models.recovery.state import PlanningState
+from meltplan.models.steps.backward import foundry
 from meltplan.models.wording import count, listed
 
 NOTABLE_SPEED = 0.1
@@ -102,8 +103,8 @@ def on_the_equipment(
 
 
 def on_the_orders(state: PlanningState) -> Iterator[str]:
-    orders = open_orders(state.plant)
-    beyond = orders[orders["due_shift"] == NONE].drop(index=far_orders(state.plant).index)
+    orders = open_orders(casting := foundry(state.plant))
+    beyond = orders[orders["due_shift"] == NONE].drop(index=far_orders(casting).index)
     if len(beyond):
         mend = "Raise look_ahead_days, to 365 at most" if state.plant.has_pattern else "Add shifts or a weekly pattern"
         yield f"Due too late to be planned yet: {listed(beyond['order'])}. {mend}, if they may need an early start."

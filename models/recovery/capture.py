@@ -13,8 +13,10 @@ from meltplan.models.quality.output_rates import output_rates, with_reported_cav
 from meltplan.models.recovery import adopt, assumptions, equipment, learning, ledger
 from meltplan.models.recovery.deliveries import deliveries, renamed_products
 from meltplan.models.recovery.digests import digest
-from meltplan.models.recovery.memory import Memory, is_in
+from meltplan.models.recovery.memory import Memory, is_in, typed
 from meltplan.models.recovery.state import PlanningState
+from meltplan.models.recovery.work_in_progress import FINISHED, Ledger, pieces_tonight, with_pieces
+from meltplan.models.steps.backward import with_batches
 
 
 def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> PlanningState:
@@ -29,7 +31,7 @@ def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> Plan
     # Stock and orders are as at the first shift. If that is now a later one, the plant has counted them anew.
     reopened = last_night.since is None or plant.shifts["start"].iloc[0] > last_night.since
     if reopened and settings.stock_basis == "opening":
-        memory = replace(memory, closed=memory.closed[:0])
+        memory = replace(memory, closed=memory.closed[:0], piece_counts=memory.piece_counts[:0])
     past = plant.shifts[plant.shifts["start"].between(memory.closed_until, as_of, inclusive="left")]
     digests = _digests(plant)
     if adopted := len(plant.plan) > 0 and memory.digests.get("plan") != digests["plan"]:
@@ -44,7 +46,10 @@ def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> Plan
     sent = deliveries(plant, memory.deliveries if begun and not reopened else None, added, as_of)
     if settings.stock_basis == "opening":
         added = pd.concat([added, memory.closed.set_index("product")["pieces"], -sent.set_index("product")["since"]])
-    stock = plant.products["stock"] + plant.products["product"].map(added.groupby(level=0).sum()).fillna(0.0)
+    added = added.groupby(level=0).sum().rename_axis("product")
+    stock = plant.products["stock"] + plant.products["product"].map(added).fillna(0.0)
+    dated = good.merge(past, on="shift").rename(columns={"end": "ready", "good": "quantity"})
+    pieces, piece_counts = pieces_tonight(plant, memory, Ledger(dated, added, sent), ahead["start"].iloc[0])
 
     machines, overruled = equipment.mounted_tonight(plant, memory, cast, as_of)
     counts = equipment.die_counts(plant, memory, cast, as_of)
@@ -53,7 +58,9 @@ def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> Plan
         shifts=ahead,
         products=plant.products.assign(stock=stock),
         machines=machines,
+        recent_stock=_recent_stock(plant, dated, pieces, ahead["start"].iloc[0]),
     )
+    horizon = with_batches(with_pieces(horizon, pieces))
     horizon, blocked = with_reported_cavities(horizon, cast) if settings.learn_rates else (horizon, [])
     scrap, output = scrap_rates(plant, cast[cast["reported"]], defects), output_rates(plant, cast, memory.runs)
     speeds = learning.speeds_to_plan_at(plant, output, memory.runs)
@@ -71,6 +78,8 @@ def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> Plan
         defects=defects.assign(added=defects["quantity"] - before),
         deliveries=sent,
         die_counts=counts,
+        pieces=pieces,
+        piece_counts=piece_counts,
         scrap_rates=scrap,
         output_rates=output,
         speeds=dict(zip(speeds.index, speeds, strict=True)),
@@ -82,6 +91,12 @@ def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> Plan
         *assumptions.on_the_orders(state),
     ]
     return replace(state, notes=tuple(notes), warnings=tuple(assumptions.warnings(state)))
+
+
+def _recent_stock(plant: Plant, good: pd.DataFrame, pieces: pd.DataFrame, until: pd.Timestamp) -> pd.DataFrame:
+    cast = good[~good["product"].isin(plant.steps["product"])].assign(step=FINISHED)
+    rows = typed("pieces", pd.concat([cast, pieces[pieces["step"] == FINISHED]]))
+    return rows[(rows["quantity"] > 0) & (rows["ready"] <= until)]
 
 
 def _digests(plant: Plant) -> dict[str, int]:

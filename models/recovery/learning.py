@@ -10,6 +10,7 @@ import pandas as pd
 from meltplan.models.casting.toolings import output_table
 from meltplan.models.plant import Plant
 from meltplan.models.quality.scrap_buffer import scrap_buffers, unfound_scrap
+from meltplan.models.steps.backward import foundry, lines_of
 
 SCRAP_DEAD_BAND = 0.1  # shares of the rate that the released plan has
 SPEED_DEAD_BAND = 0.03
@@ -56,4 +57,5 @@ def with_scrap_to_come(
     if (level := settings.service_level or (USUAL_SERVICE_LEVEL if learnt else None)) is None:
         return horizon
     unfound = unfound_scrap(whole, cast, defects, horizon.shifts["start"].iloc[0])
-    return replace(horizon, scrap_buffer=scrap_buffers(horizon, rates, level, unfound))
+    spare = scrap_buffers(casting := foundry(horizon), rates, level, unfound)
+    return replace(horizon, scrap_buffer=spare.groupby(lines_of(casting)).sum())

@@ -40,6 +40,10 @@ TYPES: dict[str, dict[str, str]] = {
     | _columns("float64", "quantity before since"),
     # Each serviced die's count: what the plant stated, and the shots since the time from which it is counted.
     "dies": {"die": "str", "stated": "int64", "shots": "int64", "counted_from": TIME, "idle_since": TIME},
+    # For products with steps: the pieces that wait for each step or are finished (step 0), and when they got there.
+    "pieces": {"product": "str", "step": "int64", "quantity": "float64", "ready": TIME},
+    # What the plant stated of those pieces, and what the ledger had added to its product's by the horizon's start.
+    "piece_counts": {"product": "str", "step": "int64", "quantity": "float64", "added": "float64", "as_at": TIME},
     "machines": {"machine": "str", "mounted": "str"},  # as the plant's table had it
     "pins": {column.name: column.dtype for column in PINS.columns},  # those that a night has accepted
     "inputs": {"topic": "str", "digest": "int64"},
@@ -88,6 +92,8 @@ class Memory:
     closed: pd.DataFrame
     deliveries: pd.DataFrame
     dies: pd.DataFrame
+    pieces: pd.DataFrame
+    piece_counts: pd.DataFrame
     machines: pd.DataFrame
     pins: pd.DataFrame
     inputs: pd.DataFrame

@@ -88,6 +88,8 @@ def remember(state: PlanningState, planned: Planned, schedule: pd.DataFrame, mak
         closed=old.closed,
         deliveries=state.deliveries,
         dies=state.die_counts,
+        pieces=state.pieces,
+        piece_counts=state.piece_counts,
         machines=typed("machines", state.whole.machines),
         pins=state.whole.pins[is_in(state.whole.pins["shift"], state.plant.shifts["shift"])],
         inputs=typed("inputs", pd.DataFrame(state.digests.items(), columns=["topic", "digest"])),

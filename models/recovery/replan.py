@@ -85,7 +85,9 @@ def with_bound(planned: Planned) -> Planned:
 
 def tonights_digests(state: PlanningState, plan: EvaluatedPlan) -> np.ndarray:
     """Under the policies that do not plan again for scrap, scrap makes no difference to them."""
-    return shift_digests(plan, None if state.plant.settings.recovery == "replan" else state.unplanned_scrap)
+    return shift_digests(
+        state.plant, plan, None if state.plant.settings.recovery == "replan" else state.unplanned_scrap
+    )
 
 
 def _stands(state: PlanningState, plan: EvaluatedPlan) -> bool:

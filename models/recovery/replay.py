@@ -13,7 +13,7 @@ from meltplan.models.casting.evaluation import EvaluatedPlan, stock_costs
 from meltplan.models.casting.look_ahead import with_build_ahead
 from meltplan.models.casting.outcome.orders import order_table
 from meltplan.models.casting.outcome.runs import run_table
-from meltplan.models.casting.outcome.tables import outcome_figures, outcome_tables
+from meltplan.models.casting.outcome.tables import outcome_figures, outcome_tables, step_tables
 from meltplan.models.casting.problem import Floats
 from meltplan.models.casting.verify import verify
 from meltplan.models.errors import VerificationError
@@ -27,6 +27,7 @@ from meltplan.models.recovery.paper import AMPLE_MIN
 from meltplan.models.recovery.replan import Planned, replan
 from meltplan.models.recovery.simulate import FloorSimulator
 from meltplan.models.recovery.state import PlanningState
+from meltplan.models.steps.backward import foundry
 from meltplan.models.tables import PRODUCTION
 
 FIRST_SHARE = 0.5  # of time_limit, for the first plan; the other shifts share what is left
@@ -72,11 +73,12 @@ def replay(
 
     cast = ledger.cast_runs(lived.plant, lived.memory, shifts, shifts["end"].iloc[-1])
     defects = ledger.defect_log(lived.plant, Memory.blank(), shifts)
-    supply = _lasting_supply(opening, ledger.good_pieces(cast, defects, shifts))
+    supply = _lasting_supply(foundry(opening), ledger.good_pieces(cast, defects, shifts))
     orders = order_table(opening, supply).assign(slack_min=np.nan, at_risk=False)
     make_ups = _closed(lived, defects, orders)
     tables = outcome_tables(opening, plan) | {
         "orders": orders,
+        **step_tables(opening, supply),
         "defects": pegging.with_open(defects, make_ups).assign(added=defects["quantity"], new=True),
         "recovery": make_ups.assign(new=True),
         "nights": lived.nights,

@@ -25,6 +25,8 @@ class PlanningState:
     defects: pd.DataFrame  # `ledger.defect_log`, and how much each has grown since last night: `added`
     deliveries: pd.DataFrame
     die_counts: pd.DataFrame
+    pieces: pd.DataFrame  # this and the next are from `work_in_progress.pieces_tonight`
+    piece_counts: pd.DataFrame
     scrap_rates: pd.DataFrame
     output_rates: pd.DataFrame
     speeds: dict[str, float]  # by die: the output planned for, over what the stated cycles give

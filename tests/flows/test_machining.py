@@ -79,7 +79,9 @@ def test_the_chain_and_a_tighter_tolerance(night, shop):
     on_mill = first.table("features_sequence").query("machine == 'Mill 1'")
     base = first.table("cell_operations").query("part == 'pump-body' and station == 'Mill 1'")["base_time"]
     assert base.item() == pytest.approx(on_mill[["time_min", "change_min"]].sum(axis=None))
-    ready = first.table("orders").set_index("order")["ready"]
+    orders = first.table("orders").set_index("order")
+    assert orders.loc["SO-204", ["quantity", "due"]].tolist() == [300, pd.Timestamp("2027-01-08")]
+    ready = orders["ready"] - pd.Timedelta(hours=24)
     jobs = first.table("speed_jobs").set_index("job")
     assert jobs["start"]["Turn pulleys for SO-204"] >= ready["SO-204"] > pd.Timestamp("2027-01-04 06:00")
     assert [section.png[:4] for section in page_sections(first)] == [PNG] * 4

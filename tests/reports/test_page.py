@@ -104,8 +104,8 @@ def test_action_comes_first_with_causes_alarms_and_changes(visit, night):
     assert figures(page) == expected | {"cost": "1,234"}
     assert page.locator("section").first.get_attribute("id") == "action"
     assert table(page, "behind").to_numpy().tolist() == [
-        ["O2", "B", "Mon 4 Jan", "Late", "30", "1.0", "Cause: porosity.", "porosity"],
-        ["O3", "00123", "Wed 6 Jan", "Short", "20", "", "", ""],
+        ["O2", "B", "Mon 4 Jan", "Late", "30", "1.0", "", "Cause: porosity.", "porosity"],
+        ["O3", "00123", "Wed 6 Jan", "Short", "", "", "20", "", ""],
     ]
     assert table(page, "alarms")[["shift", "rate", "upper"]].to_numpy().tolist() == [["R2", "20.0%", "10.0%"]]
     assert "1 run changed (1 resized); none in the first 24 hours." in page.inner_text("#action")

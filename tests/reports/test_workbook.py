@@ -90,4 +90,4 @@ def test_an_order_due_before_the_plan_starts_is_not_called_on_time(tmp_path):
     run = publish(tmp_path, tiny_plant(products=products, orders=orders), schedule(("S1", "M1", 1, "A", 10, 10)))
 
     sheet = openpyxl.load_workbook(write_workbook(run))["Orders"]
-    assert cells(sheet, "Order", "Status") == [("O2", "Late"), ("O1", "Cast already")]
+    assert cells(sheet, "Order", "Status") == [("O2", "Late"), ("O1", "In stock")]

@@ -15,6 +15,7 @@ HINTED = {
     "routings": ("scrap_rate",),
     "production": ("cavities",),
     "stock": ("step",),
+    "steps": ("scrap_rate",),
 }
 NOTHING = {"0", "n", "no", "false"}  # a flag that is not set
 
@@ -123,4 +124,4 @@ def _near(column: Column, table: Table, titles: list[str], likeness: float) -> s
 
 def _lacks_unit(field: Field) -> bool:
     named = any(units.factor(field.column, word) for word in words(field.title))
-    return field.column.unit in ("min", "kg") and not named and plain(field.title) != plain(field.column.name)
+    return field.column.unit in ("min", "h", "kg") and not named and plain(field.title) != plain(field.column.name)

@@ -5,13 +5,17 @@ from collections.abc import Mapping
 import pandas as pd
 
 from meltplan.models.casting.evaluation import EvaluatedPlan
-from meltplan.models.casting.look_ahead import outlook, with_outlook
+from meltplan.models.casting.look_ahead import Outlook, outlook, with_outlook
+from meltplan.models.casting.outcome.finished import far_lines
 from meltplan.models.casting.outcome.lots import lot_ids, lot_table
 from meltplan.models.casting.outcome.melt import melt_table, metal_table
 from meltplan.models.casting.outcome.orders import order_table
 from meltplan.models.casting.outcome.risk import slack_table
 from meltplan.models.casting.outcome.runs import load_table, output_rows, run_table
+from meltplan.models.casting.problem import Floats
 from meltplan.models.plant import Plant
+from meltplan.models.steps.backward import foundry, lines_of
+from meltplan.models.steps.forward import castings_by_shift, flow
 
 
 def outcome_tables(
@@ -21,19 +25,31 @@ def outcome_tables(
     schedule = run_table(plant, plan)
     schedule["lot"] = lot_ids(plant, schedule, plan.lots, released)
     output, melt = output_rows(plan, schedule), melt_table(plant, plan)
-    orders, slack = order_table(plant, plan.supply), slack_table(plant, plan, output, variation)
+    orders, casting = order_table(plant, plan.supply), foundry(plant)
+    slack = slack_table(casting, plan, output, variation)
+    slack = slack.groupby(lines_of(casting)[slack.index].to_numpy()).agg({"slack_min": "min", "at_risk": "any"})
+    slack = slack[slack.index.isin(orders.index[orders["status"] == "on_time"])]
     orders = orders.assign(slack_min=slack["slack_min"], at_risk=orders.index.isin(slack.index[slack["at_risk"]]))
-    far = outlook(plant, plan.supply[:, -1])
+    far = outlook(casting, plan.supply[:, -1])
     return {
         "schedule": schedule,
         "output": output[["shift", "machine", "position", "product", "good"]],
         "lots": lot_table(output),
         "melt": melt,
         "metal": metal_table(plant, plan, output, melt),
-        "orders": with_outlook(orders, far),
+        "orders": with_outlook(orders, Outlook(far_lines(plant, plan.supply, far.orders), far.load)),
         "look_ahead": far.load,
         "load": load_table(plan),
+        **step_tables(plant, plan.supply),
     }
+
+
+def step_tables(plant: Plant, supply: Floats) -> dict[str, pd.DataFrame]:
+    """The stations' lists and their load. A plant with no steps has neither."""
+    if plant.steps.empty:
+        return {}
+    moving = flow(plant, castings_by_shift(plant, supply))
+    return {"step_plan": moving.step_plan, "station_load": moving.station_load()}
 
 
 def outcome_figures(tables: Mapping[str, pd.DataFrame]) -> dict[str, float | None]:

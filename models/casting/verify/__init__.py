@@ -6,6 +6,7 @@ import pandas as pd
 
 from meltplan.models.casting.verify.floor import Floor, Violation
 from meltplan.models.casting.verify.published import charge_violations, frozen_violations, time_violations
+from meltplan.models.casting.verify.steps import Routes, batch_violations, in_castings, step_violations
 from meltplan.models.casting.verify.stock import stock_costs
 from meltplan.models.plant import Plant
 
@@ -44,6 +45,8 @@ def verify(
     *,
     kept: pd.DataFrame | None = None,
     charges: pd.DataFrame | None = None,
+    step_plan: pd.DataFrame | None = None,
+    orders: pd.DataFrame | None = None,
 ) -> CheckResult:
     """Judge a schedule by the plant's rules, and work out its cost.
 
@@ -54,6 +57,8 @@ def verify(
         frozen: The number of frozen shifts. A lot that begins in one is let off the minimum lot.
         kept: Runs that the schedule must hold, with at least their shots and in their order.
         charges: The furnaces' charges that go with the schedule, as in melt.parquet.
+        step_plan: The work after casting that goes with it, as in step_plan.parquet.
+        orders: With `step_plan`, the ready times that follow from it, as in orders.parquet.
     """
     floor = Floor(plant, frozen)
     floor.work(schedule)
@@ -62,12 +67,17 @@ def verify(
         violations += frozen_violations(schedule, kept)
     if charges is not None:
         violations += charge_violations(floor, charges)
-    holding, late, safety, short = stock_costs(plant, floor.good)
+    if len(plant.steps):
+        violations += batch_violations(plant)
+        if step_plan is not None:
+            violations += step_violations(plant, floor, step_plan, orders)
+    holding, late, safety, short = stock_costs(in_castings(plant), floor.good)
+    routes = Routes(plant)
     overtime = floor.overtime_min * plant.settings.overtime_cost
     return CheckResult(
         violations=tuple(violations),
         costs={"setup": floor.setup_cost, "holding": holding, "late": late, "overtime": overtime, "safety": safety},
-        short=short,
+        short=sum(castings * routes.kept(product) for product, castings in short.items()),
         die_changes=floor.die_changes,
         overtime_min=floor.overtime_min,
     )

@@ -23,12 +23,13 @@ class Line(NamedTuple):
     spare: float
 
 
-def stock_costs(plant: Plant, good: dict[str, NDArray[np.float64]]) -> tuple[float, float, float, float]:
-    """Holding, late and safety cost, and pieces short, given the good pieces of each product in each shift."""
+def stock_costs(plant: Plant, good: dict[str, NDArray[np.float64]]) -> tuple[float, float, float, dict[str, float]]:
+    """Holding, late and safety cost, and each product's pieces short, given its good pieces in each shift."""
     days = np.append(np.diff(plant.shifts["end"].to_numpy()) / np.timedelta64(1, "D"), 1.0)
     late_days = days + plant.settings.shortage_days * (np.arange(len(days)) == len(days) - 1)
     queues, build_ahead = _queues(plant), plant.build_ahead.to_dict()
-    holding = late = safety = short = 0.0
+    holding = late = safety = 0.0
+    short: dict[str, float] = {}
     for product in plant.products.assign(safety_cost=plant.safety_costs).to_dict("records"):
         name = product["product"]
         owed_to_stock = np.maximum(-product["stock"] - good[name].cumsum(), 0)
@@ -46,8 +47,8 @@ def stock_costs(plant: Plant, good: dict[str, NDArray[np.float64]]) -> tuple[flo
         holding += product["holding_cost"] * float(days @ held)
         late += product["late_cost"] * float(late_days @ weighed_backlog)
         safety += product["safety_cost"] * float(lacking)
-        short += missing if missing > EPS_PIECES else 0.0
-    return holding, late, safety, float(short)
+        short[name] = float(missing) if missing > EPS_PIECES else 0.0
+    return holding, late, safety, short
 
 
 def _queues(plant: Plant) -> dict[str, list[Line]]:

@@ -2,8 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from meltplan.models.casting.demand import open_orders
 from meltplan.models.machining import links
 from meltplan.models.machining.tables import JOBS, OPERATIONS, PARTS
+from meltplan.models.steps.backward import foundry
+from tests.nights import changed
 from tests.plants import day, tiny_plant
 
 HOUR = pd.Timedelta(hours=1)
@@ -23,11 +26,19 @@ def order(name, quantity, due, product="A", **more):
     return {"order": name, "product": product, "quantity": quantity, "due": day(due), **more}
 
 
-def test_yield_turns_parts_into_whole_castings():
+def test_machining_is_a_last_step_and_leaves_the_orders_as_they_are():
     plant = day_shift_plant(order("1", 100, 2), order("2", 9, 2, delivered=9), order("3", 50.5, 2, "B"))
-    raised, needed = links.castings_needed(plant, {"A": 0.8})
-    assert raised.orders[["quantity", "delivered"]].to_numpy().tolist() == [[125, 0], [12, 12], [50.5, 0]]
-    assert needed.to_numpy().tolist() == [["A", 0.8, 100, 125]]
+    plant = changed(plant, steps=[{"product": "A", "step": 1, "lead_hours": 2}])
+    plant.products.loc[0, "stock"] = 25
+    machined = links.with_machining_step(plant, {"A": 0.8}, JOBS.complete([{"product": "A", "lead_hours": 22}]))
+    assert machined.orders is plant.orders and machined.steps["step"].tolist() == [1, 2]
+    casting = foundry(machined)
+    assert casting.products["stock"].tolist() == [25, 0]
+    assert open_orders(casting).groupby(["product", "due"])["pieces"].sum().to_dict() == {
+        ("A", day(1)): 125,
+        ("B", day(2)): 50.5,
+    }
+    assert links.castings_needed(plant, {"A": 0.8}).to_numpy().tolist() == [["A", 0.8, 100, 125]]
 
 
 def test_targets_are_the_castings_over_the_working_hours():
@@ -38,8 +49,7 @@ def test_targets_are_the_castings_over_the_working_hours():
 def test_an_order_is_released_to_finishing_when_its_castings_are_ready():
     jobs = JOBS.complete([{"job": "Turn", "product": "A", "time_min": 1, "lead_hours": 24}])
     plant = day_shift_plant(order("1", 30, 2), order("1", 50, 3), order("2", 99, 3), order("far", 5, 30))
-    plant = links.bring_forward(plant, jobs)
-    assert plant.orders["due"][0] == day(1)
+    plant = links.with_machining_step(plant, {}, jobs)
     tonight, waiting, _ = links.finishing_jobs(jobs, plant, SUPPLY)
     assert tonight[["job", "quantity", "release_min", "due_min"]].to_numpy().tolist() == [
         ["Turn for 1", 30, 400, 800],

@@ -1,0 +1,32 @@
+"""Small plants with steps. A day has one shift, from 06:00 to 14:00, of 480 minutes. A shot takes a minute."""
+
+import pandas as pd
+
+from meltplan.models.steps.backward import with_batches
+from tests.plants import day, tiny_plant
+
+A = {"product": "A", "cycle_min": 1, "setup_min": 0, "holding_cost": 0.01}
+B = A | {"product": "B"}
+
+
+def at(number, hour):
+    """An hour of day `number`."""
+    return day(number - 1) + pd.Timedelta(hours=hour)
+
+
+def step(number=1, product="A", **facts):
+    return {"product": product, "step": number, **facts}
+
+
+def trim(cycle_min=1, number=1, product="A", **facts):
+    return step(number, product, station="TRIM", cycle_min=cycle_min, **facts)
+
+
+def waiting(quantity, number, product="A"):
+    return {"product": product, "quantity": quantity, "step": str(number)}
+
+
+def line(steps, orders, days=6, settings=None, **tables):
+    shifts = [{"shift": f"S{n}", "start": at(n, 6), "end": at(n, 14)} for n in range(1, days + 1)]
+    tables = {"products": [A], "shifts": shifts, "steps": steps, "orders": orders} | tables
+    return with_batches(tiny_plant(settings={"iterations": 2000, **(settings or {})}, **tables))

@@ -1,0 +1,69 @@
+"""Why late, promise and what if, for products with steps."""
+
+import math
+
+import pytest
+
+import meltplan
+from meltplan.models.advice.why_late import why_late
+from tests.models.steps.lines import A, B, at, line, step, trim, waiting
+from tests.nights import order
+
+
+def explained(plant, seconds=math.inf):
+    (row,) = why_late(plant, meltplan.solve(plant).schedule, 0, seconds).to_dict("records")
+    return row
+
+
+def test_an_overloaded_station_is_the_cause_and_its_remedy_works():
+    # 300 pieces take 1,200 minutes, and S2 and S3 have 960.
+    plant = line([trim(4)], [order("A", 300, 3)])
+    for seconds, check in ((0, "not tried"), (math.inf, "confirmed")):
+        row = explained(plant, seconds)
+        assert (row["limit"], row["resource"], row["amount"], row["check"]) == ("station", "TRIM", 240, check)
+    assert "Give TRIM 120 more minutes in each of the 2 shifts from S2 to S3" in row["remedy"]
+    longer = [{"resource": "TRIM", "shift": shift, "minutes": 600} for shift in ("S2", "S3")]
+    assert meltplan.why_late(line([trim(4)], [order("A", 300, 3)], availability=longer)).empty
+
+
+def test_a_stopped_station_is_named_and_not_the_one_after_it():
+    stop = [{"resource": "TRIM", "start": at(1, 0), "end": at(4, 0)}]
+    row = explained(line([trim(), step(2, station="BLAST", cycle_min=2)], [order("A", 100, 3)], downtime=stop))
+    assert (row["limit"], row["resource"], row["confirmed"]) == ("station", "TRIM", True)
+    assert row["remedy"].startswith("Keep TRIM working")
+
+
+def test_a_lead_time_that_is_too_long_has_no_remedy():
+    row = explained(line([step(lead_hours=72)], [order("A", 100, 2)]))
+    assert (row["limit"], row["amount"], row["remedy"]) == ("steps", 72, "")
+
+
+def test_the_machine_is_the_cause_if_the_steps_could_keep_up():
+    # 450 ÷ 0.9 castings are wanted from S1, which has 480 minutes.
+    row = explained(line([step(lead_hours=48, scrap_rate=0.1)], [order("A", 450, 3)]))
+    assert (row["limit"], row["resource"], row["amount"], row["confirmed"]) == ("machine", "M1", 20, True)
+
+
+def test_a_promise_is_of_finished_pieces():
+    # S1 casts 100, TRIM has them done 100 minutes into S2, and they are away for a day.
+    found = meltplan.promise(line([trim(scrap_rate=0.1), step(2, lead_hours=24)], []), "A", 90)
+    assert (found.castings, found.shift, found.ready) == (pytest.approx(100), "S1", at(3, 6 + 100 / 60).round("s"))
+
+
+@pytest.mark.parametrize(("due", "ready"), [(2, at(3, 7)), (6, at(2, 7))])
+def test_a_promise_waits_for_the_station_only_if_another_order_would_be_late(due, ready):
+    # B's pieces fill TRIM for S1 and S2.
+    steps = [trim(), trim(product="B")]
+    plant = line(steps, [order("B", 960, due)], products=[A, B], stock=[waiting(960, 1, "B")])
+    assert meltplan.promise(plant, "A", 60).ready == ready
+
+
+def test_work_in_progress_is_promised_for_when_it_is_finished():
+    found = meltplan.promise(line([trim(2)], [], stock=[waiting(100, 1)]), "A", 60)
+    assert (found.shift, found.ready) == (None, at(1, 8))
+
+
+def test_scenarios_can_stop_or_slow_a_station_and_neither_seems_to_save_money():
+    scenarios = ["down TRIM", "edit steps TRIM cycle_min=10", "order A 100 2027-01-04"]
+    table = meltplan.what_if(line([trim()], [order("A", 200, 3)]), scenarios)
+    assert table[["orders_late", "effect"]].to_numpy().tolist() == [[0, ""], *[[1, "dearer"]] * 3]
