@@ -7,7 +7,7 @@ install = $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecod
 	|| $(BIN)/python -m pip install --quiet -c constraints.txt -e $(1)
 
 # Python's bytecode, and then the searches, so that no command has to compile either.
-compile = $(BIN)/python -m compileall -q api cli flows tasks reports data models && $(BIN)/python -m meltplan.cli.jit_warmup
+compile = $(BIN)/python -m compileall -q api cli web flows tasks reports data models && $(BIN)/python -m meltplan.cli.jit_warmup
 
 .PHONY: demo test test-slow lint floors constraints
 
@@ -26,7 +26,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf .typing && mkdir -p .typing/meltplan
-	cd .typing/meltplan && ln -s ../../api/*.py $(addprefix ../../,cli flows tasks reports data models) .
+	cd .typing/meltplan && ln -s ../../api/*.py $(addprefix ../../,cli web flows tasks reports data models) .
 	$(BIN)/mypy
 	PYTHONPATH=.typing $(BIN)/lint-imports
 

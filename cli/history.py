@@ -74,7 +74,7 @@ def _history_line(run: dict[str, Any]) -> dict[str, object]:
         "plant": run["plant"],
         "run": run["run"],
         **{heading: run[name] for name, heading in LISTED.items()},
-        "": "released" if run["released"] else "",
+        "": ": ".join(filter(None, ["released" if run["released"] else "", run["note"]])),
     }
 
 

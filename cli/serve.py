@@ -1,19 +1,18 @@
 """`meltplan serve`: the Prefect server, its UI and the nightly schedule, all on this machine."""
 
 import asyncio
-import ipaddress
 import os
 import signal
 import socket
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
-
-from cyclopts import Parameter, validators
+from typing import TYPE_CHECKING, Any
 
 from meltplan.cli import jit_warmup, terminal
+from meltplan.cli.board import AllowedHosts, Port, board_access, listen, open_desk
 from meltplan.cli.connection import own_server, prepare_environment
 from meltplan.cli.options import DEFAULTS, Options
 from meltplan.cli.server import LOOPBACK, LocalServer
@@ -23,13 +22,18 @@ if TYPE_CHECKING:
     from prefect.runner import Runner
     from prefect.schedules import Schedule
 
-Port = Annotated[int, Parameter(validator=validators.Number(gte=1, lte=65535))]
-
 
 def serve(
-    plant: Path, *, cron: str = "0 2 * * *", host: str = LOOPBACK, port: Port = 4200, options: Options = DEFAULTS
+    plant: Path,
+    *,
+    cron: str = "0 2 * * *",
+    host: str = LOOPBACK,
+    port: Port = 4200,
+    board_port: Port | None = None,
+    allow_host: AllowedHosts = (),
+    options: Options = DEFAULTS,
 ) -> None:
-    """Start the Prefect server, its UI and the nightly schedule on this machine.
+    """Start the Prefect server, its UI, the nightly schedule and the planning board on this machine.
 
     Parameters
     ----------
@@ -41,6 +45,8 @@ def serve(
         The address to listen on. Any but this machine's own needs PREFECT_SERVER_API_AUTH_STRING=user:password.
     port
         The port of the UI and the API.
+    board_port
+        The port of the planning board. If not given, the one after --port, or any that is free.
     """
     prepare_environment()
     from meltplan.data.reading import read_plant
@@ -55,24 +61,32 @@ def serve(
     from prefect.settings import get_current_settings
 
     from meltplan.cli import deployments, serving
+    from meltplan.web.server import serving as serving_board
 
     settings = get_current_settings()
     password = settings.server.api.auth_string.get_secret_value() if settings.server.api.auth_string else ""
     require_password(host, password)
+    access = board_access(host, allow_host, password)
     schedule = _schedule(cron, timezone)
     # The UI finds the API at its own address, and is unpacked where even a read-only install can write.
     ui = {"PREFECT_UI_API_URL": "/api", "PREFECT_UI_STATIC_DIRECTORY": str(settings.home / "ui")}
     server = LocalServer(host, port, ui | dict(os.environ))
 
     with serving.claim(settings.home, serving.Serving(parameters["plant"], server.api_url)):
-        _require_free(host, port)
+        listen(host, port, "--port").close()
         terminal.say("Starting the Prefect server, and compiling the search if that has not been done")
-        with server, own_server(server):
+        with (
+            _board_listener(host, port, board_port) as listener,
+            open_desk(plant, None, options) as desk,
+            serving_board(desk, access, listener) as board,
+            server,
+            own_server(server),
+        ):
             jit_warmup.night(plant)
             server.wait_until_ready()
             runner = _runner()
             deployments.deploy(runner, parameters, schedule)
-            urls = {"ui": f"{server.url}/v2/", "api": server.api_url}
+            urls = {"ui": f"{server.url}/v2/", "api": server.api_url, "board": board, "floor": f"{board}floor"}
             result = parameters | urls | {"cron": cron, "timezone": schedule.timezone}
             announce = partial(terminal.show, result, _summary(result), options.json)
             asyncio.run(_run_until_stopped(runner, server, announce))
@@ -81,20 +95,18 @@ def serve(
 
 def require_password(host: str, password: str) -> None:
     """Whoever can reach a Prefect server can run code on its machine."""
-    try:
-        private = ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        private = host == "localhost"
-    if not private and not password.partition(":")[2]:
+    from meltplan.web.guard import is_private
+
+    if not is_private(host) and not password.partition(":")[2]:
         problem = f"other computers could reach a server on {host!r}, and it has no password"
         raise InputError([Fault("--host", problem, "Set PREFECT_SERVER_API_AUTH_STRING to user:password")])
 
 
-def _require_free(host: str, port: int) -> None:
-    try:
-        socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET).close()
-    except OSError as error:
-        raise TransientError(f"Cannot listen on {host}, port {port}: {error.strerror}. Try another --port.") from error
+def _board_listener(host: str, port: int, board_port: int | None) -> socket.socket:
+    if board_port is None:
+        with suppress(TransientError, OverflowError):
+            return listen(host, port + 1, "--board-port")
+    return listen(host, board_port or 0, "--board-port")
 
 
 def _schedule(cron: str, timezone: str | None) -> "Schedule":
@@ -133,6 +145,8 @@ async def _run_until_stopped(runner: "Runner", server: LocalServer, announce: Ca
 
 def _summary(result: dict[str, Any]) -> list[str]:
     facts = {
+        "Board": result["board"],
+        "Floor": result["floor"],
         "Prefect UI": result["ui"],
         "Schedule": f"{result['cron']} ({result['timezone']})",
         "Store": result["store"],

@@ -1,8 +1,8 @@
-"""Defects recorded by hand. They are kept in the store, never in the plant's own exports."""
+"""Defects, counts of shots and stops that were entered by hand. They are kept in the store, never in the plant's files."""
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -10,26 +10,54 @@ from meltplan.data.store import Store, disk
 from meltplan.data.store.encoding import as_parquet
 from meltplan.data.store.run import read_table
 from meltplan.models.quality.records import Defect
-from meltplan.models.tables import DEFECTS
+from meltplan.models.tables import ENTERED
 
 Outcome = Literal["recorded", "corrected", "unchanged"]
-FILE = "recorded-defects.parquet"
+Kind = Literal["defects", "counts", "stops"]
+NUMBER = {"defects": "defect", "counts": "entry", "stops": "entry"}  # the column that tells one entry from another
 
 
 def recorded(store: Store, plant_path: str | Path) -> dict[str, Path]:
     """The files whose rows `read_plant` adds to the plant's tables."""
     shelf = store.shelf(plant_path)
-    return {"defects": shelf.folder / FILE} if shelf and (shelf.folder / FILE).exists() else {}
+    return {kind: file for kind in ENTERED if shelf and (file := _file(shelf.folder, kind)).exists()}
+
+
+def entries(store: Store, plant_path: str | Path, kind: Kind) -> pd.DataFrame:
+    """The one entered or corrected last comes last."""
+    file = recorded(store, plant_path).get(kind)
+    return _complete(kind, read_table(file) if file else None)
 
 
 def record(store: Store, plant_path: str | Path, defect: Defect) -> Outcome:
     """Keep a checked defect under its number, in place of any record that had that number."""
-    row = DEFECTS.complete([asdict(defect)])
-    file = store.claim(plant_path).folder / FILE
-    with disk.locked(file.with_name(".defects.lock")), disk.writing_to(file.parent):
-        kept = DEFECTS.complete(read_table(file) if file.exists() else None)
-        same_number = kept["defect"] == defect.defect
-        if kept[same_number].reset_index(drop=True).equals(row):
+    return keep(store, plant_path, "defects", asdict(defect))
+
+
+def keep(store: Store, plant_path: str | Path, kind: Kind, entry: dict[str, Any], correct: bool = True) -> Outcome:
+    """Put an entry on disk under its number. One that has the number already gives way only if this is to `correct` it."""
+    row, file = _complete(kind, [entry]), _file(store.claim(plant_path).folder, kind)
+    with disk.locked(file.with_name(f".{kind}.lock")), disk.writing_to(file.parent):
+        kept = _complete(kind, read_table(file) if file.exists() else None)
+        same_number = kept[NUMBER[kind]] == entry[NUMBER[kind]]
+        if same_number.any() and (not correct or kept[same_number].reset_index(drop=True).equals(row)):
             return "unchanged"
         disk.replace_file(file, as_parquet(pd.concat([kept[~same_number], row])))
     return "corrected" if same_number.any() else "recorded"
+
+
+def drop_counts(store: Store, plant_path: str | Path, numbers: list[str]) -> None:
+    """A count of 0 shots says something, so counts are withdrawn by deleting them."""
+    file = _file(store.claim(plant_path).folder, "counts")
+    with disk.locked(file.with_name(".counts.lock")), disk.writing_to(file.parent):
+        kept = read_table(file)
+        disk.replace_file(file, as_parquet(kept[~kept["entry"].isin(numbers)]))
+
+
+def _file(shelf: Path, kind: str) -> Path:
+    return shelf / f"recorded-{kind}.parquet"
+
+
+def _complete(kind: Kind, rows: Any) -> pd.DataFrame:
+    rows, number = pd.DataFrame(rows).reset_index(drop=True), NUMBER[kind]
+    return ENTERED[kind].complete(rows).assign(**{number: rows.reindex(columns=[number])[number].astype("str")})

@@ -10,7 +10,7 @@ from meltplan.tasks.export import export, model_file
 from meltplan.tasks.ingest import ingest_and_lock
 from meltplan.tasks.machining import allow_for_machining, plan_machining
 from meltplan.tasks.notices import announce, notify_failure, run_name
-from meltplan.tasks.planning import capture_defects, explain_lateness, look_ahead, schedule, verify
+from meltplan.tasks.planning import capture_defects, explain_lateness, look_ahead, schedule, take_draft, verify
 from meltplan.tasks.policy import FLOW_TIMEOUT_SECONDS
 from meltplan.tasks.publish import Night, publish
 from meltplan.tasks.watchdog import notify_if_missed
@@ -40,7 +40,7 @@ def nightly(
         as_of: Plan the shifts that start at this time or later; now if empty.
         store: The folder of runs.
         settings: Overrides of plant.toml for this run. The JSON tab takes any setting.
-        edits: A plan.xlsx that the planner has edited. Its pins hold on later nights too.
+        edits: A plan.xlsx that the planner has edited, or a draft from the board. Its pins hold on later nights too.
         export_model: An .lp or .mps file to write tonight's MILP to.
         fresh: Start from the plant's files alone, as if no plan had been released.
     """
@@ -49,7 +49,7 @@ def nightly(
         shop = allow_for_machining(inputs.path, pinned.plant, inputs.store.folder)
 
         state = look_ahead(capture_defects(shop.plant, inputs))
-        planned = schedule(state)
+        planned = take_draft(state, pinned.draft) if pinned.draft else schedule(state)
         verified = verify(state, planned)
 
         causes = explain_lateness(state, planned)

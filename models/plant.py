@@ -8,7 +8,7 @@ from typing import Any, Self
 import pandas as pd
 
 from meltplan.models.settings import Settings
-from meltplan.models.tables import CASTING_TABLES, SHIFTS, STOCK
+from meltplan.models.tables import CASTING_TABLES, DOWNTIME, PRODUCTION, SHIFTS, STOCK
 
 USUAL_BATCH_DAYS = 6.0
 USUAL_SAFETY_DAYS = 2.0
@@ -50,6 +50,10 @@ class Plant:
     settings: Settings = field(default_factory=Settings)
     # The weekly pattern's shifts past the horizon. A plant with dated shifts alone has none.
     later_shifts: pd.DataFrame = field(default_factory=SHIFTS.complete)
+    # Shots entered on the floor. Each row speaks for its run alone, where a row of `production` speaks for its shift.
+    counts: pd.DataFrame = field(default_factory=PRODUCTION.complete)
+    # Stops entered by hand. They are in `downtime` too, but for those withdrawn, which end when they start.
+    entered_stops: pd.DataFrame = field(default_factory=DOWNTIME.complete)
     # Spare pieces to hold in case of scrap, by row of `orders`.
     scrap_buffer: "pd.Series[float]" = field(default_factory=_no_pieces)
     # Pieces to have in stock at the horizon's end for later orders, by product.

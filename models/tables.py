@@ -389,4 +389,5 @@ CASTING_TABLES = {
     )
 }
 # The reader works stock, pattern and holidays into products and shifts.
+ENTERED = {"defects": DEFECTS, "counts": PRODUCTION, "stops": DOWNTIME}  # by hand, and kept in the store
 PLANT_TABLES = CASTING_TABLES | {table.name: table for table in (STOCK, PATTERN, HOLIDAYS)}

@@ -1,9 +1,10 @@
 """The Gantt chart's geometry. Shifts stand side by side at one width, so nights and weekends off take no room."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import groupby
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -14,6 +15,7 @@ from meltplan.reports.wording import counted, day, moment
 MOST_SHIFTS = 21  # across one page: a week of three shifts a day
 COLOURS = 10  # the classes c0 to c9 in report.css
 TOUCHING = 0.02  # of a shift: whole shots seldom fill its last minutes
+LOOKS = attrgetter("kind", "product", "marks", "lot")
 
 
 @dataclass
@@ -29,6 +31,7 @@ class Bar:
     amount: float = 0  # shots, or minutes of a die change
     good: float = 0
     marks: tuple[str, ...] = ()
+    lot: str = ""
 
     @property
     def story(self) -> str:
@@ -53,16 +56,27 @@ class Week(NamedTuple):
 
 
 def weeks(view: RunView) -> Iterator[Week]:
-    runs, stops = _marked_runs(view), _stops(view)
+    schedule = view.table("schedule")
+    runs = marked_runs(schedule, view.table("orders"), view.table("recovery"), palette(schedule))
+    stops = stop_times(view.table("load"), view.shifts, view.run.input("downtime"))
     for shifts in _pages(view.shifts):
-        slots = pd.DataFrame({"shift": shifts["shift"], "slot": range(len(shifts))})
-        slots = slots.assign(shift_start=shifts["start"], shift_end=shifts["end"])
-        lanes: dict[str, list[Bar]] = {machine: [] for machine in view.machines}
-        for machine, bar in (*_stop_bars(stops, slots), *_run_bars(runs, slots)):
-            _extend(lanes[machine], bar)
-        days = [(name, len(list(same))) for name, same in groupby(map(day, shifts["start"]))]
-        label = days[0][0] if len(days) == 1 else f"{days[0][0]} to {days[-1][0]}"
-        yield Week(label, days, shifts.to_dict("records"), lanes)
+        yield page(shifts, lanes(shifts, view.machines, runs, stops))
+
+
+def page(shifts: pd.DataFrame, lanes: dict[str, list[Bar]]) -> Week:
+    days = [(name, len(list(same))) for name, same in groupby(map(day, shifts["start"]))]
+    label = days[0][0] if len(days) == 1 else f"{days[0][0]} to {days[-1][0]}"
+    return Week(label, days, shifts.to_dict("records"), lanes)
+
+
+def lanes(shifts: pd.DataFrame, machines: list[str], runs: pd.DataFrame, stops: pd.DataFrame) -> dict[str, list[Bar]]:
+    """The bars of some machines, from their `marked_runs` and `stop_times`."""
+    slots = pd.DataFrame({"shift": shifts["shift"], "slot": range(len(shifts))})
+    slots = slots.assign(shift_start=shifts["start"], shift_end=shifts["end"])
+    found: dict[str, list[Bar]] = {machine: [] for machine in machines}
+    for machine, bar in (*_stop_bars(stops, slots), *_run_bars(runs, slots)):
+        _extend(found[machine], bar)
+    return found
 
 
 def _pages(shifts: pd.DataFrame) -> Iterator[pd.DataFrame]:
@@ -80,30 +94,31 @@ def _pages(shifts: pd.DataFrame) -> Iterator[pd.DataFrame]:
     yield shifts.iloc[first:last]
 
 
-def _marked_runs(view: RunView) -> pd.DataFrame:
+def palette(runs: pd.DataFrame) -> pd.Index:
+    """Products in the order in which they get their colours, so that neighbours differ."""
+    return pd.Index(runs.sort_values(["machine", "start"])["product"].unique())
+
+
+def marked_runs(runs: pd.DataFrame, orders: pd.DataFrame, recovery: pd.DataFrame, colours: pd.Index) -> pd.DataFrame:
     """The runs, each with its product's colour and what else the chart marks on it."""
-    runs, orders, recovery = view.table("schedule"), view.table("orders"), view.table("recovery")
     key = ["shift", "machine", "product"]
     make_up = pd.MultiIndex.from_frame(recovery.reindex(columns=key))
     # A run is behind if it casts for an order that it cannot finish in time.
     behind = orders[orders["status"].isin(BEHIND)].assign(ready=lambda o: o["ready"].fillna(runs["end"].max()))
     pairs = runs[["product", "start", "end"]].reset_index().merge(behind[["product", "due", "ready"]], on="product")
     late_runs = pairs.loc[(pairs["end"] > pairs["due"]) & (pairs["start"] < pairs["ready"]), "index"]
-    by_machine = runs.sort_values(["machine", "start"])["product"].unique()  # neighbours differ in colour
     return runs.assign(
-        colour=pd.Index(by_machine).get_indexer(pd.Index(runs["product"])) % COLOURS,
+        colour=colours.get_indexer(pd.Index(runs["product"])) % COLOURS,
         behind=runs.index.isin(late_runs),
         make_up=pd.MultiIndex.from_frame(runs[key]).isin(make_up),
     )
 
 
-def _stops(view: RunView) -> pd.DataFrame:
+def stop_times(load: pd.DataFrame, shifts: pd.DataFrame, downtime: pd.DataFrame) -> pd.DataFrame:
     """Machine, start and end of all downtime, and of each shift in which a machine has no minutes."""
-    load = view.table("load")
-    closed = load[load["minutes"] + load["overtime_min"] == 0].merge(view.shifts[["shift", "start", "end"]], on="shift")
-    downtime = view.run.input("downtime").rename(columns={"resource": "machine"})
-    stops = pd.concat([closed, downtime]) if len(downtime) else closed
-    return stops.loc[stops["machine"].isin(view.machines), ["machine", "start", "end"]].sort_values("start")
+    closed = load[load["minutes"] + load["overtime_min"] == 0].merge(shifts[["shift", "start", "end"]], on="shift")
+    stops = pd.concat([closed, downtime.rename(columns={"resource": "machine"})]) if len(downtime) else closed
+    return stops.loc[stops["machine"].isin(load["machine"].unique()), ["machine", "start", "end"]].sort_values("start")
 
 
 def _across(rows: pd.DataFrame, column: str) -> pd.Series:
@@ -129,21 +144,18 @@ def _run_bars(runs: pd.DataFrame, slots: pd.DataFrame) -> Iterator[tuple[str, Ba
     for run in rows.to_dict("records"):
         product, start, casting_start, end = run["product"], run["start"], run["casting_start"], run["end"]
         if run["setup_min"] > 0:
-            yield (
-                run["machine"],
-                Bar("setup", run["left"], run["middle"], start, casting_start, product, run["setup_min"]),
-            )
+            bar = Bar("setup", run["left"], run["middle"], start, casting_start, product, run["setup_min"])
+            yield run["machine"], replace(bar, lot=run.get("lot", ""))
         if run["shots"] + run["warmup_shots"] > 0:
             marks = (f"c{run['colour']}", *(mark for mark in ("behind", "make_up", "pinned") if run[mark]))
             bar = Bar("run", run["middle"], run["right"], casting_start, end, product, run["shots"], run["good"], marks)
-            yield run["machine"], bar
+            yield run["machine"], replace(bar, lot=run.get("lot", ""))
 
 
 def _extend(lane: list[Bar], bar: Bar) -> None:
     """Work that carries straight on into the next shift is one bar, which leaves room for its label."""
     last = lane[-1] if lane else None
-    alike = last is not None and (last.kind, last.product, last.marks) == (bar.kind, bar.product, bar.marks)
-    if last is None or not alike or not -TOUCHING < bar.left - last.right < TOUCHING:
+    if last is None or LOOKS(last) != LOOKS(bar) or not -TOUCHING < bar.left - last.right < TOUCHING:
         lane.append(bar)
         return
     last.right, last.end = bar.right, bar.end

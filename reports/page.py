@@ -17,7 +17,7 @@ PAGE = "report.html"
 def write_page(run: Run) -> Path:
     view = RunView(run)
     recovery = scrap.recovery(view)
-    template = _environment().get_template("report.html")
+    template = templates().get_template("report.html")
     html = template.render(
         view=view,
         manifest=run.manifest,
@@ -50,7 +50,8 @@ def write_page(run: Run) -> Path:
     return path
 
 
-def _environment() -> Environment:
+def templates() -> Environment:
+    """The board uses them too."""
     environment = Environment(
         loader=PackageLoader("meltplan.reports"),
         autoescape=True,

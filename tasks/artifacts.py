@@ -43,6 +43,10 @@ def post_summary(
     _post("markdown", "\n\n".join(parts), key, title)
 
 
+def post_link(key: str, title: str, url: str) -> None:
+    _post("markdown", f"[{escape(title)}](<{url}>)", key, title)
+
+
 def post_table(key: str, title: str, table: pd.DataFrame) -> None:
     """The first rows of a table; nothing if it has none."""
     if table.empty:

@@ -11,12 +11,15 @@ from typing import Any
 
 import pandas as pd
 
+from meltplan.data.drafts import SUFFIX, read_draft
 from meltplan.data.handback import read_edits, with_pins
 from meltplan.data.inbox import recorded
 from meltplan.data.memory import memory_of
 from meltplan.data.reading import Reading, read_plant
 from meltplan.data.reading.clock import plant_time
 from meltplan.data.store import Run, Store
+from meltplan.models.board.draft import Draft, with_stops
+from meltplan.models.errors import Fault, InputError
 from meltplan.models.plant import Plant
 from meltplan.models.recovery.memory import Memory
 from meltplan.models.tables import PINS
@@ -65,6 +68,7 @@ class Pinned:
     plant: Plant  # with the edits among its pins
     edits: pd.DataFrame
     notes: tuple[str, ...] = ()
+    draft: Draft | None = None  # from the board, to be released as it is
 
 
 # Under `reading_ahead`, what `read_ahead` has read and `ingest` has yet to take.
@@ -163,12 +167,22 @@ def ingest_and_lock(
 
 @step("take the planner's edits")
 def take_edits(inputs: Inputs, workbook: str | None) -> Pinned:
-    """A workbook handed back tonight replaces the last one. Otherwise the last one's pins still hold."""
+    """A workbook or a draft handed back tonight replaces the last one. Otherwise the last one's pins still hold."""
+    if workbook and workbook.endswith(SUFFIX):
+        return _take_draft(inputs, read_draft(Path(workbook).expanduser()))
     if workbook:
         edits = read_edits(Path(workbook).expanduser(), inputs.plant, inputs.as_of)
         return Pinned(with_pins(inputs.plant, edits.pins), edits.pins, edits.notes)
     held = PINS.complete(inputs.released.table("edits") if inputs.released else None)
     return Pinned(with_pins(inputs.plant, held), held[held["shift"].isin(inputs.plant.shifts["shift"])])
+
+
+def _take_draft(inputs: Inputs, draft: Draft) -> Pinned:
+    if inputs.released and inputs.released.id != draft.based_on:
+        problem = f"plan {inputs.released.id} has been released since the editing began"
+        raise InputError([Fault("The board's draft", problem, "Carry its edits over to that plan, on the board")])
+    note = f"Released from the board: {draft.note}" if draft.note else "Released from the board."
+    return Pinned(with_stops(with_pins(inputs.plant, draft.pins), draft.stops), draft.pins, (note,), draft)
 
 
 def open_store(folder: str | Path | None) -> Store:

@@ -12,11 +12,12 @@ from prefect.client.schemas.actions import LogCreate
 from prefect.client.schemas.objects import FlowRun, State
 from prefect.runtime import flow_run as current_run
 
+from meltplan.data.drafts import board_address
 from meltplan.data.store import Run
 from meltplan.reports import summary
 from meltplan.reports.wording import counted, due_time
 from meltplan.tasks.alerts import alert, plant_name, send
-from meltplan.tasks.artifacts import post_summary, post_table
+from meltplan.tasks.artifacts import post_link, post_summary, post_table
 from meltplan.tasks.background import promptly
 from meltplan.tasks.ingest import Inputs
 from meltplan.tasks.policy import in_flow_run, step, tolerated
@@ -38,7 +39,7 @@ def announce(run: Run, inputs: Inputs) -> dict[str, Any]:
     result = summary.result(run)
     if in_flow_run():
         with tolerated("The summary could not be posted to Prefect", result["warnings"]):
-            _post_to_prefect(run, result)
+            _post_to_prefect(run, result, board_address(inputs.store, inputs.path))
     with tolerated("New shortages and risks could not be looked for", result["warnings"]):
         news = {"short": new_shortages(run, inputs.released), "at risk": new_risks(run, inputs.released)}
         if counts := [f"{counted(len(lines), 'order')} newly {fate}" for fate, lines in news.items() if len(lines)]:
@@ -88,10 +89,13 @@ def _mark_run(result: Mapping[str, Any], lines: list[str]) -> None:
         )
 
 
-def _post_to_prefect(run: Run, result: Mapping[str, Any]) -> None:
+def _post_to_prefect(run: Run, result: Mapping[str, Any], board: str | None) -> None:
     from meltplan.reports.charts import summary_png  # matplotlib, which the questions do without
 
     plant, title, facts = result["plant"], summary.title(result), summary.facts(result) | {"Files": result["run_dir"]}
+    if board:
+        facts["Board"] = board
+        post_link(f"{plant}-board", "Open the planning board", board)
     lines = [title, *(f"{label}: {fact}" for label, fact in facts.items()), *result["attention"]]
     promptly(lambda: _mark_run(result, lines))
     post_table(f"{plant}-recoveries", "Make-up runs", run.table("recovery"))

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from meltplan.models.advice.why_late import why_late
+from meltplan.models.board.draft import Draft
+from meltplan.models.board.release import as_planned
 from meltplan.models.casting import solve
 from meltplan.models.casting import verify as verifier
 from meltplan.models.casting.look_ahead import with_build_ahead
@@ -60,6 +62,12 @@ def schedule(state: PlanningState) -> Planned:
     planned = with_bound(replan(state, bar.show))
     bar.finish(solve.Progress(planned.seconds, planned.plan.cost, planned.bound, "done"))
     return planned
+
+
+@step("take the board's draft")
+def take_draft(state: PlanningState, draft: Draft) -> Planned:
+    """The plan that the planner has made, with no search."""
+    return with_bound(as_planned(state, draft))
 
 
 @step("verify")

@@ -5,6 +5,7 @@ from typing import Any
 from meltplan.models.advice.promise import Promise, check_enquiry, promise
 from meltplan.models.casting.baseline import evaluate_schedule
 from meltplan.models.casting.outcome.runs import run_table
+from meltplan.models.plant import Plant
 from meltplan.models.recovery.replan import Planned
 from meltplan.reports.wording import moment
 from meltplan.tasks.advice import keep_study
@@ -22,30 +23,32 @@ def check_product(inputs: Inputs, product: str, quantity: float) -> None:
     check_enquiry(inputs.plant, product, quantity)
 
 
-def report_promise(inputs: Inputs, planned: Planned, product: str, quantity: float, found: Promise) -> dict[str, Any]:
-    shifts, ready, pieces = planned.plant.shifts, found.ready, found.pieces_in_horizon
-    horizon_end, wanted = shifts["end"].iloc[-1], f"{quantity:,.0f} of {product}"
+def promise_in_words(plant: Plant, product: str, quantity: float, found: Promise) -> str:
+    shifts, ready, wanted = plant.shifts, found.ready, f"{quantity:,.0f} of {product}"
     if ready is None:
-        sentence = (
-            f"No date was found for {wanted}. By {moment(horizon_end)}, when the plan ends, {pieces:,} can be cast."
-        )
-    else:
-        source = f"cast by the end of {found.shift}" if found.shift else "from stock"
-        if ready > shifts["start"].iloc[0] and product in set(planned.plant.steps["product"]):
-            source += ", then through the steps after casting"
-        sentence = f"{wanted} can be ready by {moment(ready)} ({source}), with no other order later."
-        if found.shift and found.shift not in set(shifts["shift"]):
-            sentence += " The date is an estimate, as that shift is not yet planned in detail."
+        ends, pieces = moment(shifts["end"].iloc[-1]), found.pieces_in_horizon
+        return f"No date was found for {wanted}. By {ends}, when the plan ends, {pieces:,} can be cast."
+    source = f"cast by the end of {found.shift}" if found.shift else "from stock"
+    if ready > shifts["start"].iloc[0] and product in set(plant.steps["product"]):
+        source += ", then through the steps after casting"
+    sentence = f"{wanted} can be ready by {moment(ready)} ({source}), with no other order later."
+    if found.shift and found.shift not in set(shifts["shift"]):
+        sentence += " The date is an estimate, as that shift is not yet planned in detail."
+    return sentence
+
+
+def report_promise(inputs: Inputs, planned: Planned, product: str, quantity: float, found: Promise) -> dict[str, Any]:
+    sentence = promise_in_words(planned.plant, product, quantity, found)
     post_summary(f"{inputs.name}-promise", f"A promise for {inputs.name}", {}, [sentence])
     answer = {
         "answer": sentence,
         "product": product,
         "quantity": quantity,
         "castings": found.castings,
-        "ready": ready,
+        "ready": found.ready,
         "shift": found.shift,
-        "horizon_end": horizon_end,
-        "pieces_in_horizon": pieces,
+        "horizon_end": planned.plant.shifts["end"].iloc[-1],
+        "pieces_in_horizon": found.pieces_in_horizon,
         "runs_changed": len(found.changes),
         "cost_change": found.cost_change,
     }

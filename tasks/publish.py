@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from meltplan.data import inbox
 from meltplan.data.store import Run
 from meltplan.models.casting.outcome.tables import outcome_figures
 from meltplan.models.recovery.night import night_figures
@@ -38,6 +39,8 @@ class Night:
 def publish(night: Night) -> Run:
     """Write the tables, the workbook and the page, and release them together or not at all."""
     inputs, tables = night.inputs, _tables(night)
+    for stop in night.pinned.draft.stops if night.pinned.draft else ():
+        inbox.keep(inputs.store, inputs.path, "stops", stop.model_dump(), correct=False)
     run = inputs.store.publish(
         inputs.path,
         "nightly",
@@ -93,6 +96,7 @@ def _manifest(night: Night, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
             **({"machining": night.machined.figures} if night.machined.figures else {}),
         },
         "notes": list(dict.fromkeys(note for part in told for note in part.notes)),
+        **({"draft": draft.id, "note": draft.note} if (draft := night.pinned.draft) else {}),
         "set_aside": list(inputs.reading.set_aside),
         "warnings": [*inputs.warnings, *night.state.warnings, *night.causes.warnings, *night.machined.warnings],
     }

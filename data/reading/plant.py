@@ -30,7 +30,7 @@ from meltplan.data.reading.zones import plant_zone, to_plant_clock
 from meltplan.models.columns import Table
 from meltplan.models.plant import Plant
 from meltplan.models.settings import Settings
-from meltplan.models.tables import CASTING_TABLES, MACHINES, PLANT_TABLES, PRODUCTS, ROUTINGS, SHIFTS
+from meltplan.models.tables import DOWNTIME, ENTERED, MACHINES, PLANT_TABLES, PRODUCTION, PRODUCTS, ROUTINGS, SHIFTS
 
 KEYED = ("products", "machines", "furnaces", "dies", "cavities", "steps", "shifts", "pattern", "orders")
 # For each log, the columns that may be running totals, and what has a counter of its own.
@@ -58,7 +58,7 @@ def read_plant(
 
     A weekly pattern is laid out to the horizon after `as_of` (now if None), and back to `since` or as far as the logs
     need. Shifts that were `worked` stay as they were, whatever the pattern now says. `added` are clean Parquet files
-    whose rows join a table. Raises InputError with every fault in the input, or
+    of what was entered by hand. Raises InputError with every fault in the input, or
     TransientError for a file that is locked or still being written.
     """
     return read_folder(Folder(path, overrides), as_of, added, since, worked)
@@ -100,10 +100,14 @@ def read_folder(
     _count_rises(frames, folder)
     _count_shots(frames)
     rules.logs_are_possible(frames, findings)
-    for name, rows in extras.items():
-        frames[name] = _with_added(name, rows, File(added[name], f"recorded {name}"), frames, folder)
+    by_hand = {name: _added(name, extras.get(name), added.get(name), frames, folder) for name in ENTERED}
+    stops = by_hand["stops"]
+    for name, rows in (("defects", by_hand["defects"]), ("downtime", stops[stops["end"] > stops["start"]])):
+        frames[name] = pd.concat([frames[name], rows], ignore_index=True) if len(rows) else frames[name]
     del frames["casts"], frames["routes"]
+    counts = by_hand["counts"].drop_duplicates(["shift", "machine", "product"], keep="last")
     plant = Plant.from_tables(frames, settings)
+    plant = replace(plant, counts=PRODUCTION.complete(counts), entered_stops=DOWNTIME.complete(stops))
     return Reading(plant=plant, set_aside=set_aside, tables=plant.tables, settings=settings, **account(folder, frames))
 
 
@@ -248,10 +252,13 @@ def _count_shots(frames: Frames) -> None:
     frames["production"] = production.assign(shots=production["shots"].fillna(np.ceil(production["pieces"] / working)))
 
 
-def _with_added(name: str, rows: pd.DataFrame, file: File, frames: Frames, folder: Folder) -> pd.DataFrame:
+def _added(name: str, rows: pd.DataFrame | None, path: Path | None, frames: Frames, folder: Folder) -> pd.DataFrame:
     """The user cannot edit these rows, so what the plant no longer has is no fault in them."""
-    table = CASTING_TABLES[name]
+    table = ENTERED[name]
     rows = table.complete(rows)
+    if path is None:
+        return rows
+    file = File(path, f"recorded {name}")
     rows[FILE], rows[ROW] = file.name, rows.index + 1
     for column in table.columns:
         if target := column.refers_to:
@@ -261,4 +268,4 @@ def _with_added(name: str, rows: pd.DataFrame, file: File, frames: Frames, folde
         problem = f"{count(len(rows) - len(kept), 'row')} left out for naming a shift or product that the plant lacks"
         folder.findings.warn(file.name, problem, "If they are not past, restore it", kind="old rows")
     folder.hashes[file.name] = file.sha256
-    return pd.concat([frames[name], kept], ignore_index=True)
+    return kept

@@ -35,7 +35,7 @@ def history(store: Store, plant_path: Path | None = None) -> list[dict[str, Any]
         {
             "run": run.id,
             "plant": _shelf_of(run).folder.name,
-            **{name: run.manifest.get(name) for name in ("kind", "as_of", "created", "previous")},
+            **{name: run.manifest.get(name) for name in ("kind", "as_of", "created", "previous", "note")},
             "released": run in in_force,
             **{name: _summary(run).get(name) for name in FIGURES},
             "runs_changed": run.manifest["tables"].get("changes"),

@@ -108,6 +108,7 @@ def deduplicate(defects: pd.DataFrame) -> pd.DataFrame:
     """The log, less each of its own rows that repeats a record made by hand. One record answers for one row.
 
     They are the same if shift, product, quantity and kind agree, and machine and cast_shift do where both give them.
+    Several records also answer for the rows of their shift, machine and product, if the totals agree.
     The record is what stays, so the defect keeps its number from night to night.
     """
     by_hand = defects["defect"].str.startswith(BY_HAND, na=False).to_numpy()
@@ -124,4 +125,12 @@ def deduplicate(defects: pd.DataFrame) -> pd.DataFrame:
         if record not in records and logged not in repeats:
             records.add(record)
             repeats.add(logged)
+    left = rows.assign(by_hand=by_hand)[~rows["row"].isin(records | repeats)]
+    for key in (["shift", "product", "kind", "machine"], ["shift", "product", "kind"]):
+        group = [left[column].fillna("") for column in key]
+        balance = left["quantity"].where(left["by_hand"], -left["quantity"]).groupby(group).transform("sum")
+        elsewhere = left["machine"].where(~left["by_hand"]).notna().groupby(group).transform("any")
+        same = (balance == 0) & ("machine" in key or ~elsewhere)
+        repeats |= set(left["row"][same & ~left["by_hand"]])
+        left = left[~same]
     return defects[~rows["row"].isin(repeats).to_numpy()]

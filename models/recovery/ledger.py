@@ -12,7 +12,7 @@ from meltplan.models.casting import capacity
 from meltplan.models.casting.toolings import tooling_table
 from meltplan.models.plant import Plant
 from meltplan.models.quality.records import deduplicate
-from meltplan.models.recovery.memory import DEFECT_DETAILS, RUN, Memory, is_in
+from meltplan.models.recovery.memory import DEFECT_DETAILS, RUN, Memory, among, is_in
 
 KEY = [*RUN, "die"]
 SLOT = ["shift", "machine"]
@@ -84,14 +84,19 @@ def by_output(plant: Plant, runs: pd.DataFrame, also: list[str]) -> pd.DataFrame
 def cast_runs(plant: Plant, memory: Memory, past: pd.DataFrame, as_of: pd.Timestamp) -> pd.DataFrame:
     """The ledger's rows for the `past` shifts, in the order of work as far as that is known.
 
-    A shift's report is all that the shift cast. One still under way is taken to do at least what was planned. Beside
-    memory's columns are `planned_shots`, the `scrap_rate` that the plan reckoned with, and the `pieces_before` of last
-    night's ledger or plan.
+    A shift's report is all that the shift cast. A count from the floor speaks for its run alone, until the log has
+    that machine and shift. A shift still under way is taken to do at least what was planned. Beside memory's columns
+    are `planned_shots`, the `scrap_rate` that the plan reckoned with, and the `pieces_before` of last night's ledger
+    or plan.
     """
     reports = by_output(plant, plant.production[is_in(plant.production["shift"], past["shift"])], [])
     known = memory.cast[is_in(memory.cast["shift"], past["shift"])]
     older = known[known["reported"] & is_in(known["shift"], _before_the_logs(plant, past))]
+    counts = by_output(plant, plant.counts[is_in(plant.counts["shift"], past["shift"])], [])
+    older = older[~is_in(older["shift"], known["shift"][~known["reported"]])]
     reports = pd.concat([older[[*KEY, "shots", "pieces", "cavities"]], reports], ignore_index=True)
+    logged_shifts, counts = reports["shift"], counts[~among(counts, reports, SLOT)]
+    reports = pd.concat([reports, counts], ignore_index=True)
     planned = memory.runs[is_in(memory.runs["shift"], past["shift"])]
 
     stated = tooling_table(plant).set_index(["product", "die"])
@@ -114,13 +119,15 @@ def cast_runs(plant: Plant, memory: Memory, past: pd.DataFrame, as_of: pd.Timest
         {"planned_shots": 0, "logged_shots": 0, "logged_pieces": 0}
     )
 
-    reported = is_in(runs["shift"], reports["shift"]) & is_in(runs["shift"], past["shift"][past["end"] <= as_of])
+    reported = is_in(runs["shift"], logged_shifts) | among(runs, counts, KEY)
+    reported &= is_in(runs["shift"], past["shift"][past["end"] <= as_of])
     possible = np.floor(
         runs["planned_shots"] * _share_possible(plant, planned, runs[~reported]).reindex(runs.index, fill_value=1.0)
         + 1e-6
     )
     # A stop stays in the ledger after its row has left the downtime table.
-    possible = possible.clip(upper=runs["known_shots"].where(runs["known_reported"].eq(False)).fillna(np.inf))
+    stays = runs["known_reported"].eq(False) & ~_stopped_by_hand(plant, runs)
+    possible = possible.clip(upper=runs["known_shots"].where(stays).fillna(np.inf))
     as_logged = reported | (runs["logged_shots"] >= possible)
     cavities = runs["logged_cavities"].fillna(runs["planned_cavities"]).fillna(runs["stated_cavities"])
     table = runs[[*KEY, "stated_cavities"]].assign(
@@ -144,6 +151,13 @@ def cast_runs(plant: Plant, memory: Memory, past: pd.DataFrame, as_of: pd.Timest
     )
     shift_number = pd.Index(past["shift"]).get_indexer(pd.Index(runs["shift"]))
     return table.iloc[np.lexsort((place, shift_number))].reset_index(drop=True)
+
+
+def _stopped_by_hand(plant: Plant, runs: pd.DataFrame) -> np.ndarray:
+    """Runs in a shift with a stop that was entered by hand. Such a stop never leaves its table, but may be corrected."""
+    stops = plant.entered_stops.merge(plant.shifts[["shift", "start", "end"]], how="cross", suffixes=("", "_shift"))
+    stops = stops[(stops["start"] < stops["end_shift"]) & (stops["end"] >= stops["start_shift"])]
+    return among(runs, stops.rename(columns={"resource": "machine"}), SLOT)
 
 
 def _share_possible(plant: Plant, planned: pd.DataFrame, runs: pd.DataFrame) -> "pd.Series[float]":

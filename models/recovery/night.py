@@ -66,7 +66,8 @@ def remember(state: PlanningState, planned: Planned, schedule: pd.DataFrame, mak
     """`schedule` is the plan's own table, with its times and lots."""
     old, plan, shifts = state.memory, planned.plan, state.whole.shifts
     was = old.shifts.set_index("shift")
-    digests = pd.concat([pd.Series(tonights_digests(state, plan), plan.problem.shift_names), was["digest"]])
+    answered = tonights_digests(state, plan) * planned.searched
+    digests = pd.concat([pd.Series(answered, plan.problem.shift_names), was["digest"]])
     ahead = is_in(shifts["shift"], state.plant.shifts["shift"])
     shifts = shifts.assign(
         planned=ahead | is_in(shifts["shift"], old.shifts["shift"][old.shifts["planned"]]),

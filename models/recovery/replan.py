@@ -37,6 +37,7 @@ class Planned:
     proven: bool = False
     seconds: float = 0.0
     notes: tuple[str, ...] = ()
+    searched: bool = True  # false of a plan made by hand, which the next night may improve on
 
     @property
     def status(self) -> str:

@@ -1,0 +1,135 @@
+"""`meltplan board`: the planning board and the floor page."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from cyclopts import Parameter, validators
+
+from meltplan.cli import jit_warmup, terminal
+from meltplan.cli.options import DEFAULTS, Options
+from meltplan.cli.server import LOOPBACK
+from meltplan.models.errors import Fault, InputError, TransientError
+
+if TYPE_CHECKING:
+    from meltplan.web.desk import Desk
+    from meltplan.web.guard import Access
+    from meltplan.web.nights import Night
+
+PASSWORD = "MELTPLAN_BOARD_PASSWORD"
+Port = Annotated[int, Parameter(validator=validators.Number(gte=1, lte=65535))]
+AllowedHosts = Annotated[
+    tuple[str, ...],
+    Parameter(help="Another name by which browsers reach the board. May be repeated.", show_default=False),
+]
+
+
+def board(
+    plant: Path,
+    *,
+    host: str = LOOPBACK,
+    port: Port = 4201,
+    allow_host: AllowedHosts = (),
+    as_of: str | None = None,
+    options: Options = DEFAULTS,
+) -> None:
+    """Open the planning board, and the page for the floor. If no plan has been released, one is made.
+
+    Parameters
+    ----------
+    plant
+        The plant's folder or workbook.
+    host
+        The address to listen on. Any but this machine's own needs MELTPLAN_BOARD_PASSWORD=user:password.
+    port
+        The port of the pages and their API.
+    as_of
+        Stop the clock at this time, to try the board on an example; the clock runs if not given.
+    """
+    from meltplan.web.nights import Night
+
+    access, stop = board_access(host, allow_host), threading.Event()
+    with listen(host, port, "--port") as listener, open_desk(plant, as_of, options) as desk:
+        jit_warmup.casting()
+        desk.board()
+        from meltplan.web.server import serving
+
+        with serving(desk, access, listener) as url:
+            if desk.source.last.released is None:
+                desk.nights.start(Night("plan"))
+            for number in (signal.SIGINT, signal.SIGTERM):
+                signal.signal(number, lambda *_: stop.set())
+            store = str(desk.source.store.folder)
+            result = {"plant": str(desk.source.plant), "store": store, "board": url, "floor": f"{url}floor"}
+            facts = terminal.facts({"Board": url, "Floor": result["floor"], "Store": store})
+            terminal.show(result, [f"Serving {result['plant']}", *facts, "Press Ctrl-C to stop."], options.json)
+            while not stop.wait(0.2):  # Windows takes no signal during a long wait
+                pass
+    terminal.say("Stopped. The draft is kept for the next start.")
+
+
+def board_access(host: str, names: tuple[str, ...], otherwise: str = "") -> "Access":
+    """`otherwise` is the password if the board has none of its own."""
+    from meltplan.web.guard import Access, is_private
+
+    password = os.environ.get(PASSWORD) or otherwise
+    if (os.environ.get(PASSWORD) or not is_private(host)) and not password.partition(":")[2]:
+        problem = "it is not of the form user:password" if password else f"other computers could reach {host!r}"
+        raise InputError([Fault(PASSWORD if password else "--host", problem, f"Set {PASSWORD} to user:password")])
+    return Access(host, password, names)
+
+
+def listen(host: str, port: int, flag: str) -> socket.socket:
+    try:
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        raise TransientError(f"Cannot listen on {host}, port {port}: {error.strerror}. Try another {flag}.") from error
+
+
+@contextmanager
+def open_desk(plant: Path, as_of: str | None, options: Options) -> Iterator["Desk"]:
+    """Each night that the pages ask for is a `meltplan run` of its own, so a stuck one cannot take them down."""
+    from meltplan.data.store import Store
+    from meltplan.web.desk import Desk
+    from meltplan.web.nights import Nights
+    from meltplan.web.source import Source
+
+    source = Source(plant, Store(options.store), options.overrides, as_of)
+    under_way: list[subprocess.Popen[bytes]] = []
+
+    def launch(night: "Night") -> None:
+        flags = {
+            "store": source.store.folder,
+            "as-of": as_of,
+            "edits": night.edits,
+            "time-limit": night.time_limit or options.time_limit,
+        }
+        command = [sys.executable, "-P", "-m", "meltplan.cli", "run", str(source.plant), "--json"]
+        command += [f"--{name}={value}" for name, value in flags.items() if value]
+        command += [f"--set={setting}" for setting in options.set]
+        with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE) as process:
+            under_way[:] = [process]
+            printed = process.communicate()[0]
+        if process.returncode:
+            raise TransientError(_failure(printed))
+
+    try:
+        yield Desk(source, Nights(launch, on_end=source.forget))
+    finally:
+        for process in under_way:
+            process.terminate()
+
+
+def _failure(printed: bytes) -> str:
+    with suppress(ValueError, KeyError):
+        result = json.loads(printed)
+        return " ".join(str(Fault(**fault)) for fault in result.get("faults", ())) or str(result["error"])
+    return "The run ended with no answer. See the terminal in which the board was started."

@@ -1,0 +1,275 @@
+"""Carrying out an edit, or refusing it with its reason."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from meltplan.models.board.costed import Costed, met, modes_like, names, rivals
+from meltplan.models.board.draft import Refused, Stop, new_id
+from meltplan.models.board.edits import Allow, Down, Edit, Lock, Move, Remove, Resize, Split
+from meltplan.models.board.lots import Cell, Lot
+from meltplan.models.board.placing import Placed, Request, lay_out
+from meltplan.models.casting.evaluation import EvaluatedPlan, evaluate, shots_by_cell
+from meltplan.models.casting.evaluator.state import LIMITS
+from meltplan.models.casting.problem import NONE, Problem, Records, number_of
+from meltplan.models.recovery.repair import OBSTACLES
+from meltplan.models.wording import count, listed
+
+
+@dataclass(frozen=True, eq=False)
+class Edited:
+    draft: Costed
+    label: str
+    notes: tuple[str, ...] = ()
+    cell: Cell | None = None  # one of the edited lot, as it is now
+
+
+def apply(draft: Costed, edit: Edit) -> Edited:
+    """Raises Refused if it cannot be done."""
+    match edit:
+        case Move():
+            return _move(draft, edit)
+        case Resize():
+            return _resize(draft, edit)
+        case Split():
+            return _split(draft, edit)
+        case Lock():
+            return _lock(draft, edit)
+        case Remove():
+            return _remove(draft, edit)
+        case Allow():
+            return _allow(draft, edit)
+        case Down():
+            return _down(draft, edit)
+
+
+def _move(draft: Costed, edit: Move) -> Edited:
+    problem, lot = draft.problem, _casting_lot(draft, edit.lot)
+    machine = _number(problem.machine_names, edit.machine, "machine")
+    shift, modes = _number(problem.shift_names, edit.shift, "coming shift"), modes_like(problem, lot.mode)
+    if machine not in modes:
+        die, able = problem.die_names[problem.modes["die"][lot.mode]], listed(problem.machine_names[list(modes)])
+        raise Refused(f"{edit.machine} cannot take die {die}. It is routed to {able}.")
+    others = [other for other in draft.lots_on(machine) if other is not lot]
+    place = sum(other.first_shift < shift for other in others) if edit.place is None else min(edit.place, len(others))
+    queue = list(map(Request.staying, others))
+    if machine == lot.machine:
+        was = draft.lots_on(machine).index(lot)
+        closing = list(_back_to_back(draft, lot, others[was:place]))
+        queue[was : was + len(closing)] = [Request(other.mode, other.shots, lot.first_shift) for other in closing]
+        if closing and closing[-1] is others[place - 1] and shift <= closing[-1].last_shift:
+            shift = lot.first_shift
+    if place < len(others):
+        shift = min(shift, others[place].first_shift)
+    queue.insert(place, moved := Request(modes[machine], lot.shots, shift))
+    queues = {lot.machine: _queue(draft, lot), machine: queue}
+    return _rearrange(draft, lot, queues, [moved], f"Moved {_title(draft, lot)} to {edit.machine}")
+
+
+def _back_to_back(draft: Costed, lot: Lot, following: list[Lot]) -> Iterator[Lot]:
+    """Of the lots that `lot` is moved past, those that close the gap: they followed it with no idle shift."""
+    for other in following:
+        idle = draft.problem.minutes[lot.machine, lot.last_shift + 1 : other.first_shift].any()
+        if idle or draft.is_locked(other) or not other.shots:
+            return
+        yield (lot := other)
+
+
+def _resize(draft: Costed, edit: Resize) -> Edited:
+    lot = _casting_lot(draft, edit.lot)
+    resized, label = _resized(lot, edit.shots), f"Resized {_title(draft, lot)} to {count(edit.shots, 'shot')}"
+    return _rearrange(draft, lot, {lot.machine: _queue(draft, lot, resized)}, [resized], label)
+
+
+def _resized(lot: Lot, shots: int) -> Request:
+    """It keeps its runs up to the one that has to change."""
+    last = min(int(np.searchsorted(lot.runs["shots"].cumsum(), shots)), len(lot.runs) - 1)
+    run = lot.runs[last]
+    return Request(lot.mode, shots, int(run["shift"]), head=lot.runs[:last], serviced=bool(run["serviced"]))
+
+
+def _split(draft: Costed, edit: Split) -> Edited:
+    lot = _casting_lot(draft, edit.lot)
+    if edit.shots >= lot.shots:
+        raise Refused(f"{_title(draft, lot)} has only {count(lot.shots, 'shot')}. Split off fewer.")
+    first = _resized(lot, lot.shots - edit.shots)
+    queue = _queue(draft, lot, first)
+    place = queue.index(first) + 1
+    if place < len(queue):
+        queue.insert(place + 1, second := Request(lot.mode, edit.shots, first.shift))
+    else:  # with no lot to go between them, an idle shift does
+        later = np.flatnonzero(draft.problem.minutes[lot.machine])
+        later = np.append(later[later > first.shift][1:], len(draft.problem.shifts))
+        queue.append(second := Request(lot.mode, edit.shots, int(later[0])))
+    label = f"Split {count(edit.shots, 'shot')} off {_title(draft, lot)}"
+    return _rearrange(draft, lot, {lot.machine: queue}, [first, second], label)
+
+
+def _remove(draft: Costed, edit: Remove) -> Edited:
+    lot = draft.lot(edit.lot)
+    return _rearrange(draft, lot, {lot.machine: _queue(draft, lot)}, [], f"Removed {_title(draft, lot)}")
+
+
+def _lock(draft: Costed, edit: Lock) -> Edited:
+    lot = _casting_lot(draft, edit.lot)
+    if any(cell in draft.fixed for cell in lot.cells):
+        raise Refused(f"{_title(draft, lot)} is pinned in the plant's pins table. Change it there.")
+    locks = _without(draft, lot.cells)
+    if edit.locked:
+        if (pins := _pins(draft.plan, lot.cells)) is None:
+            raise Refused(_cannot_lock(draft.problem, lot.mode))
+        locks |= pins
+    label = f"{'Locked' if edit.locked else 'Unlocked'} {_title(draft, lot)}"
+    return Edited(replace(draft, locks=locks), label, cell=lot.cells[0])
+
+
+def _allow(draft: Costed, edit: Allow) -> Edited:
+    wanted = (edit.product, edit.machine)
+    bans = [cell for cell, shots in draft.locks.items() if not shots and names(draft.problem, cell[0]) == wanted]
+    if not bans:
+        raise Refused(f"{edit.product} is not kept off {edit.machine}.")
+    return Edited(replace(draft, locks=_without(draft, bans)), f"Allowed {edit.product} on {edit.machine} again")
+
+
+def _down(draft: Costed, edit: Down) -> Edited:
+    """A breakdown is a fact, so it is not refused for a lock: the lock gives way."""
+    machine = _number(draft.problem.machine_names, edit.machine, "machine")
+    opening = draft.plant.shifts["start"].iloc[0].to_pydatetime()
+    if edit.end <= edit.start:
+        raise Refused("The stop must end after it starts.")
+    if edit.end <= opening:
+        raise Refused("That stop ends before the board's first shift. Enter it on the floor page.")
+    start, reason = max(edit.start, opening), edit.reason.strip() or None
+    stop = Stop(entry=new_id(), resource=edit.machine, start=start, end=edit.end, reason=reason)
+    stopped, lots = draft.with_stops((*draft.stops, stop)), draft.lots_on(machine)
+    runs, moved = lay_out(stopped.plan, machine, list(map(Request.staying, lots)))
+    plan = evaluate(stopped.problem, runs)
+    broken = draft.locks.keys() - met(plan, draft.locks).keys()
+    freed = [lot for lot in draft.lots.values() if broken.intersection(lot.cells)]
+    notes = [f"No longer locked, as the stop is in the way: {listed(lot.name for lot in freed)}."] * bool(freed)
+    locks = _without(draft, [*broken, *(cell for lot in freed for cell in lot.cells)])
+    after = replace(stopped, plan=plan, locks=locks)
+    _keep_fixed(after)
+    return Edited(after, f"Marked {edit.machine} down", (*_pushed(draft, after, moved, {}), *notes))
+
+
+def _rearrange(draft: Costed, lot: Lot, queues: dict[int, list[Request]], own: list[Request], label: str) -> Edited:
+    """Lay the machines out with these queues, in which the `own` requests stand for `lot`."""
+    problem, plan, moved = draft.problem, draft.plan, dict[Request, Placed]()
+    for machine, queue in queues.items():
+        runs, placed = lay_out(plan, machine, queue)
+        plan, moved = evaluate(problem, runs), moved | placed
+    for request in own:
+        _require_placed(plan, request, moved[request], shots_by_cell(problem, runs))
+    others = ~np.isin(problem.modes["machine"], list(queues))
+    if len(cut := np.argwhere((plan.shots < draft.plan.shots) & others[:, None])):
+        product, machine_name = names(problem, cut[0, 0])
+        why = _obstacles(plan.cuts[plan.cuts["mode"] == cut[0, 0]])
+        raise Refused(f"{product} on {machine_name} could then not be cast in {problem.shift_names[cut[0, 1]]}: {why}.")
+
+    cells = [(request.mode, shift) for request in own for shift in np.flatnonzero(moved[request].shots).tolist()]
+    locks = {cell: shots for cell, shots in _without(draft, [*lot.cells, *cells]).items() if shots}
+    if broken := locks.keys() - met(plan, locks).keys():
+        locked = listed(_title(draft, other) for other in draft.lots.values() if broken.intersection(other.cells))
+        raise Refused(f"A locked lot is in the way: {locked}. Unlock it first, or choose another place.")
+    bans = met(plan, {cell: 0 for cell in (*draft.locks, *lot.cells) if _is_first_die(problem, cell[0])})
+    pins = _pins(plan, cells)
+    locks = {cell: shots for cell, shots in (bans | locks | (pins or {})).items() if cell not in draft.fixed}
+    after = replace(draft, plan=plan, locks=locks)
+    _keep_fixed(after)
+    change = {lot.mode: -lot.shots}
+    for request in own:
+        change[request.mode] = change.get(request.mode, 0) + request.shots
+    notes = [*_pushed(draft, after, {r: p for r, p in moved.items() if r not in own}, change)]
+    notes += [_cannot_lock(problem, own[0].mode)] if pins is None else []
+    return Edited(after, label, tuple(notes), cells[-1] if cells else None)
+
+
+def _require_placed(plan: EvaluatedPlan, request: Request, placed: Placed, asked: Records) -> None:
+    """A lot may wait for its machine, for melt and for people, but not for its die."""
+    problem, shifts = plan.problem, np.flatnonzero(placed.shots)
+    (product, machine), mode = names(problem, request.mode), problem.modes[request.mode]
+    done = placed.shots.sum() >= request.shots
+    cuts = placed.cuts[placed.cuts["shift"] <= shifts[-1]] if done else placed.cuts
+    die = problem.die_names[mode["die"]]
+    for shift in cuts["shift"][cuts["limit"] == LIMITS.index("die")].tolist():
+        if problem.minutes[mode["machine"], shift]:
+            using = plan.modes["machine"][(plan.modes["die"] == mode["die"]) & (plan.runs["shift"] == shift)]
+            where = f"on {listed(problem.machine_names[using])}" if len(using) else "not free"
+            raise Refused(f"Die {die} is {where} in {problem.shift_names[shift]}.")
+    if done and (plan.shots[request.mode, shifts] >= asked[request.mode, shifts]).all():
+        return
+    if request.shots < mode["min_shots"]:
+        raise Refused(f"A lot of {product} needs at least {count(mode['min_shots'], 'shot')}.")
+    if done:
+        raise Refused(f"{product} cannot be cast there: {_obstacles(plan.cuts[plan.cuts['mode'] == request.mode])}.")
+    fit = f"Only {placed.shots.sum():,} of the {count(request.shots, 'shot')} of {product} fit on {machine}"
+    raise Refused(f"{fit} before the horizon ends: {_obstacles(cuts, OBSTACLES['machine'])}.")
+
+
+def _obstacles(cuts: Records, otherwise: str = "the lot would be under its minimum") -> str:
+    """Any lot that is cut runs out of minutes in some shift, so that is named only if nothing else is."""
+    limits = [LIMITS[limit] for limit in cuts["limit"] if limit]
+    return listed(OBSTACLES[limit] for limit in [limit for limit in limits if limit != "machine"] or limits) or otherwise
+
+
+def _keep_fixed(draft: Costed) -> None:
+    for mode, shift in draft.fixed.keys() - met(draft.plan, draft.fixed).keys():
+        product, machine = names(draft.problem, mode)
+        pin = f"{product} on {machine} in {draft.problem.shift_names[shift]}"
+        raise Refused(f"The plant's pins table holds {pin} at {count(draft.fixed[mode, shift], 'shot')}.")
+
+
+def _pushed(before: Costed, after: Costed, moved: dict[Request, Placed], meant: dict[int, int]) -> Iterator[str]:
+    """What happened to the other lots. `meant` is the change in each mode's shots that was asked for."""
+    if moved:
+        yield f"{count(len(moved), 'other lot')} moved."
+    lost = (before.plan.shots - after.plan.shots).sum(axis=1)
+    lost[list(meant)] += np.array(list(meant.values()), np.int64)
+    if (lost > 0).any():
+        lots = (f"{count(lost[mode], 'shot')} of {names(after.problem, mode)[0]}" for mode in np.flatnonzero(lost > 0))
+        yield f"No longer in the plan, for want of room: {listed(lots)}."
+
+
+def _queue(draft: Costed, lot: Lot, *instead: Request) -> list[Request]:
+    """The lots of its machine as they are, with something else or nothing in its place."""
+    lots = draft.lots_on(lot.machine)
+    return [request for other in lots for request in (instead if other is lot else [Request.staying(other)])]
+
+
+def _pins(plan: EvaluatedPlan, cells: list[Cell]) -> dict[Cell, int] | None:
+    """None if pins cannot say it."""
+    pins = {cell: int(plan.shots[cell]) for cell in cells}
+    return pins if met(plan, pins) == pins and all(_is_first_die(plan.problem, mode) for mode, _ in cells) else None
+
+
+def _is_first_die(problem: Problem, mode: int) -> bool:
+    return rivals(problem, mode)[0] == mode
+
+
+def _cannot_lock(problem: Problem, mode: int) -> str:
+    product, machine = names(problem, mode)
+    return f"This lot cannot be locked: {product} has several dies on {machine}, and a lock holds only the first."
+
+
+def _without(draft: Costed, cells: Iterable[Cell]) -> dict[Cell, int]:
+    gone = set(cells)
+    return {cell: shots for cell, shots in draft.locks.items() if cell not in gone}
+
+
+def _casting_lot(draft: Costed, name: str) -> Lot:
+    if not (lot := draft.lot(name)).shots:
+        raise Refused(f"{_title(draft, lot)} is only a die change. It can be removed, and nothing else.")
+    return lot
+
+
+def _title(draft: Costed, lot: Lot) -> str:
+    return f"{names(draft.problem, lot.mode)[0]} (lot {lot.name})"
+
+
+def _number(known: pd.Index, name: str, noun: str) -> int:
+    if (number := number_of(known, name)) == NONE:
+        raise Refused(f"The plant has no {noun} {name!r}.")
+    return number

@@ -1,0 +1,42 @@
+"""How one draft differs from another, for the orders and the cost."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from meltplan.models.board.costed import Costed
+
+BEHIND = ("late", "short")
+
+
+@dataclass(frozen=True, eq=False)
+class Effect:
+    costs: dict[str, float]  # the change in each term
+    die_changes: int
+    runs_changed: int
+    orders: pd.DataFrame  # the later draft's lines that have changed, each with its `change`
+
+
+def effect(before: Costed, after: Costed) -> Effect:
+    """A line has become "late", "worse", "at_risk", "better" or "on_time". One that is new counts as on time before."""
+    new = after.orders
+    old = before.orders.reindex(new.index)
+    was, now = old["status"].isin(BEHIND), new["status"].isin(BEHIND)
+    short, days = ((new[name] - old[name].fillna(0)).round(2) for name in ("short", "days_late"))
+    worse = np.where(short != 0, short, days)
+    changes = {
+        "late": now & ~was,
+        "worse": now & (worse > 0),
+        "at_risk": new["at_risk"] & ~was & old["at_risk"].ne(True),
+        "better": now & (worse < 0),
+        "on_time": was & ~now,
+    }
+    rank = np.select(list(changes.values()), range(len(changes)), len(changes))
+    rows = np.argsort(rank, kind="stable")[: (rank < len(changes)).sum()]
+    return Effect(
+        costs={term: cost - before.plan.costs[term] for term, cost in after.plan.costs.items()},
+        die_changes=int(after.plan.runs["die_change"].sum() - before.plan.runs["die_change"].sum()),
+        runs_changed=int((after.plan.shots != before.plan.shots).sum()),
+        orders=new.iloc[rows].assign(change=np.array(list(changes))[rank[rows]]),
+    )

@@ -1,0 +1,96 @@
+"""Lay one machine's lots out again, in their order, with what the other machines leave of melt, people and dies.
+
+No rule is stated here. A lot asks the evaluator for all its shots in every shift from its start, and keeps the first
+ones that it is given.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import takewhile
+from typing import Self
+
+import numpy as np
+
+from meltplan.models.board.lots import Lot
+from meltplan.models.casting.evaluation import EvaluatedPlan, as_runs, evaluate, shots_by_cell
+from meltplan.models.casting.problem import NO_LIMIT, Ints, Problem, Records
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """A lot to be placed."""
+
+    mode: int
+    shots: int
+    shift: int  # the earliest
+    runs: Records | None = None  # it stays like this if that still fits
+    head: Records | None = None  # runs that it keeps, before `shift`
+    serviced: bool = False  # it begins with a service of its die
+
+    @classmethod
+    def staying(cls, lot: Lot) -> Self:
+        return cls(lot.mode, lot.shots, lot.first_shift, lot.runs, serviced=bool(lot.runs["serviced"][0]))
+
+
+@dataclass(frozen=True, eq=False)
+class Placed:
+    """What a request came to."""
+
+    shots: Ints  # [shift]
+    cuts: Records  # RUN: what held it back in each shift that it asked for
+
+
+def lay_out(plan: EvaluatedPlan, machine: int, queue: list[Request]) -> tuple[Records, dict[Request, Placed]]:
+    """All the plan's runs, with `queue` in place of the machine's; and how each lot fared that could not stay.
+
+    A lot that is in the way is pushed later, and loses what no longer fits the horizon. No overtime is added.
+    """
+    others = plan.runs[plan.modes["machine"] != machine]
+    alone, runs, moved = _left_by_others(plan, others, queue), as_runs(), {}
+    while queue:
+        stay = _that_can_stay(alone, runs, queue)
+        runs, queue = np.concatenate([runs, *stay]), queue[len(stay) :]
+        if queue:
+            runs, moved[queue[0]] = _flow(alone, runs, queue[0])
+            queue = queue[1:]
+    return np.concatenate([others, runs]), moved
+
+
+def _left_by_others(plan: EvaluatedPlan, others: Records, queue: list[Request]) -> Problem:
+    problem, left = plan.problem, evaluate(plan.problem, others).state
+    overtime_min = np.minimum(problem.overtime_min, plan.by_machine(plan.runs["overtime_min"]))
+    alone = replace(
+        problem, budgets=left.budgets_left, copies=left.die_use["free"].astype(np.int64), overtime_min=overtime_min
+    )
+    # Looking for the services of every other die would take most of the time.
+    used = np.isin(np.arange(len(problem.dies)), problem.modes["die"][[request.mode for request in queue]])
+    return alone.with_fields("dies", service_shots=np.where(used, problem.dies["service_shots"], NO_LIMIT))
+
+
+def _that_can_stay(alone: Problem, runs: Records, queue: list[Request]) -> list[Records]:
+    """The runs of as many of the next lots as still fit where they are."""
+    lots = [request.runs for request in takewhile(lambda request: request.runs is not None, queue)]
+    asked = [lot for lot in lots if lot is not None]
+    if not asked or asked[0]["shift"][0] < runs["shift"].max(initial=0):
+        return []
+    wishes = np.concatenate([runs, *asked])
+    cut = evaluate(alone, wishes).shots < shots_by_cell(alone, wishes)
+    return list(takewhile(lambda lot: not cut[lot["mode"], lot["shift"]].any(), asked))
+
+
+def _flow(alone: Problem, runs: Records, request: Request) -> tuple[Records, Placed]:
+    shifts = np.arange(max(request.shift, runs["shift"].max(initial=0)), len(alone.shifts))
+    wishes = as_runs(mode=request.mode, shift=shifts, shots=request.shots, serviced=False)
+    wishes["serviced"][:1] = request.serviced
+    head = as_runs() if request.head is None else request.head
+    before = shots_by_cell(alone, runs)[request.mode]
+    tried = evaluate(alone, np.concatenate([runs, head, wishes]))
+
+    done = tried.runs.copy()
+    shots = done["shots"] * (done["mode"] == request.mode)
+    wanted = before.sum() + request.shots
+    if request.shots and shots.sum() >= wanted:
+        last = int(np.searchsorted(shots.cumsum(), wanted))
+        done["shots"][last] -= shots[: last + 1].sum() - wanted
+        done = done[: last + 1]
+    gained = shots_by_cell(alone, done)[request.mode] - before
+    return done if gained.any() else runs, Placed(gained, tried.cuts[tried.cuts["mode"] == request.mode])

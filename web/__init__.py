@@ -1,0 +1,1 @@
+"""The planning board and the floor page."""

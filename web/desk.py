@@ -1,0 +1,226 @@
+"""The planner's desk: one editing session, kept on disk, and kept up with the plant's data and its released plan."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+import pandas as pd
+
+from meltplan.data import drafts
+from meltplan.models.advice.promise import promise
+from meltplan.models.board.costed import Costed
+from meltplan.models.board.draft import Draft, Refused, new_id
+from meltplan.models.board.editing import Edited
+from meltplan.models.board.session import Proposal, Session, improve, try_rush_order
+from meltplan.models.errors import InputError, TransientError
+from meltplan.reports.wording import moment
+from meltplan.tasks.advice import plant_tonight
+from meltplan.tasks.ingest import Inputs
+from meltplan.tasks.promise import promise_answer, read_enquiry
+from meltplan.web import views
+from meltplan.web.chart import Chart
+from meltplan.web.nights import Night, Nights
+from meltplan.web.source import Source
+
+
+class OutOfDate(Refused):
+    """The page that asked does not show the draft as it is now."""
+
+
+@dataclass(frozen=True, eq=False)
+class Loaded:
+    """All that is made from one reading of the plant."""
+
+    inputs: Inputs
+    session: Session
+    chart: Chart
+    layout: views.Layout
+    id: str
+
+
+class Desk:
+    def __init__(self, source: Source, nights: Nights) -> None:
+        self.source, self.nights = source, nights
+        self._folder = drafts.board_folder(source.store, source.plant)
+        self._loaded: Loaded | None = None
+        self._proposals: dict[str, Proposal] = {}
+        self._problem = ""
+        self._editing, self._loading, self._searching = threading.RLock(), threading.Lock(), threading.Lock()
+
+    def status(self) -> views.Status:
+        activity = self.nights.activity  # first, so that the plan of a night that has ended is in the stamp
+        self._refresh()
+        with self._editing:
+            return views.Status(stamp=self._stamp, activity=activity, problem=self._problem)
+
+    def board(self) -> views.Board:
+        self._refresh()
+        with self._editing:
+            return self._view(self._now.session.draft)
+
+    def lot(self, name: str, proposal: str | None) -> views.LotDetail:
+        with self._editing:
+            return views.lot_detail(self._proposal(proposal).shown if proposal else self._now.session.draft, name)
+
+    def change(self, revision: str, action: Callable[[Session], Edited]) -> views.Board:
+        """Act on the session. The draft is on disk before the answer is given."""
+        with self._at(revision) as session:
+            before, history = session.draft, (session.steps, session.at)
+            edited = action(session)
+            try:
+                drafts.save_steps(self._folder, session.steps, session.at)
+            except TransientError:
+                session.steps, session.at = history
+                raise
+            return self._view(session.draft, views.outcome(before, session.draft, edited))
+
+    def improve(self, revision: str, seconds: float) -> views.Board:
+        return self._propose(revision, lambda step, draft: improve(step, draft, seconds))
+
+    def rush(self, revision: str, product: str, quantity: int, due: datetime, seconds: float) -> views.Board:
+        enquiry = read_enquiry.fn(self._now.inputs, product, quantity)
+        cast_by = pd.Timestamp(due) - enquiry.lead
+        return self._propose(
+            revision, lambda step, draft: try_rush_order(step, draft, product, enquiry.castings, cast_by, seconds)
+        )
+
+    def accept(self, revision: str, proposal: str) -> views.Board:
+        return self.change(revision, lambda session: session.accept(self._proposal(proposal)))
+
+    def promise(self, product: str, quantity: int) -> str:
+        with self._editing:
+            inputs, draft = self._now.inputs, self._now.session.draft
+        enquiry, plant = read_enquiry.fn(inputs, product, quantity), draft.pinned_plant
+        with self._search():
+            found = promise(plant, draft.plan.schedule, draft.state.frozen, product, enquiry.castings)
+        return str(promise_answer(enquiry, found, plant.shifts["end"].iloc[-1])["answer"])
+
+    def release(self, revision: str, note: str) -> views.Status:
+        """Hand the draft, as it is shown, to the nightly flow, which verifies it before it publishes it."""
+        self._refresh()
+        with self._at(revision) as session:
+            if session.is_behind:
+                raise Refused("Another plan was released meanwhile. Carry the edits over to it, or discard them.")
+            if not session.at:
+                raise Refused("The draft has no edits to release.")
+            step, file = session.steps[session.at], self._folder / "release" / f"board{drafts.SUFFIX}"
+            shown = session.draft.as_draft(step.label, step.based_on)
+            drafts.write_draft(file, replace(shown, id=step.id, note=" ".join(note.split())))
+            self.nights.start(Night("release", edits=file))
+            return views.Status(stamp=self._stamp, activity=self.nights.activity, problem=self._problem)
+
+    def _propose(self, revision: str, search: Callable[[Draft, Costed], Proposal]) -> views.Board:
+        with self._at(revision) as session:
+            step, draft, loaded = session.steps[session.at], session.draft, self._now
+        with self._search():
+            proposal = search(step, draft)
+        with self._editing:
+            self._proposals = {(name := new_id()): proposal}
+            view = self._view(proposal.shown, views.outcome(draft, proposal.shown, proposal.edited), loaded)
+            return view.model_copy(update={"proposal": name})
+
+    def _proposal(self, name: str) -> Proposal:
+        if name not in self._proposals:
+            raise OutOfDate("That proposal is no longer kept. Ask again.")
+        return self._proposals[name]
+
+    @contextmanager
+    def _search(self) -> Iterator[None]:
+        if not self._searching.acquire(blocking=False):
+            raise Refused("Another search is under way. Try again in some seconds.")
+        try:
+            yield
+        finally:
+            self._searching.release()
+
+    @contextmanager
+    def _at(self, revision: str) -> Iterator[Session]:
+        with self._editing:
+            if self.nights.has("release"):
+                raise Refused("The draft is being released. Wait until that is done.")
+            if revision != self._revision:
+                raise OutOfDate("The board had changed, so nothing was done. It now shows the latest draft.")
+            yield self._now.session
+
+    @property
+    def _now(self) -> Loaded:
+        if self._loaded is None:
+            self._refresh()
+        assert self._loaded
+        return self._loaded
+
+    @property
+    def _revision(self) -> str:
+        session = self._now.session
+        return f"{session.steps[session.at].id}@{self._now.layout.shifts[0].name}"
+
+    @property
+    def _stamp(self) -> str:
+        return f"{self._now.id}/{self._revision}"
+
+    def _refresh(self) -> None:
+        """Editing goes on while newer data is read, and goes on with the older data if the newer is bad."""
+        with self._loading:
+            try:
+                inputs = self.source.inputs()
+                if self._loaded is None or inputs is not self._loaded.inputs:
+                    self._take_over(_load(inputs))
+                self._problem = ""
+            except (InputError, TransientError) as error:
+                if self._loaded is None:
+                    raise
+                self._problem = str(error)
+
+    def _take_over(self, loaded: Loaded) -> None:
+        with self._editing:
+            old = self._loaded and self._loaded.session
+            if work := (old.steps, old.at) if old else drafts.load_steps(self._folder):
+                steps, at = work
+                if not self._was_released(steps[at]):
+                    loaded.session.resume(steps, at)
+            self._loaded = loaded
+
+    def _was_released(self, draft: Draft) -> bool:
+        shelf = self.source.store.claim(self.source.plant)
+        next_plan = next((run for run in shelf.plans() if run.folder.name > (draft.based_on or "")), None)
+        return next_plan is not None and next_plan.manifest.get("draft") == draft.id
+
+    def _view(self, draft: Costed, outcome: views.Outcome | None = None, loaded: Loaded | None = None) -> views.Board:
+        loaded = loaded or self._now
+        session = loaded.session
+        return views.Board(
+            stamp=self._stamp,
+            revision=self._revision,
+            layout=loaded.layout,
+            lanes=loaded.chart.lanes(draft),
+            orders=views.orders_in_trouble(draft),
+            figures=views.figures(draft),
+            released=views.figures(session.released),
+            edits=[step.label for step in session.steps[1 : session.at + 1]],
+            redo=next((step.label for step in session.steps[session.at + 1 :]), None),
+            bans=views.bans(draft),
+            behind=session.is_behind,
+            warnings=[*session.overtaken(), *loaded.inputs.reading.set_aside],
+            outcome=outcome,
+        )
+
+
+def _load(inputs: Inputs) -> Loaded:
+    plan = inputs.released.id if inputs.released else None
+    session = Session(plant_tonight(inputs), inputs.plant.pins, plan)
+    released, chart = session.released, Chart(session.released)
+    chart.lanes(released)  # before any page waits for it
+    shifts = views.shifts(released)
+    layout = views.Layout(
+        plant=inputs.name,
+        plan=plan,
+        horizon=f"{moment(shifts[0].start)} to {moment(shifts[-1].end)}",
+        shifts=shifts,
+        frozen=session.state.frozen,
+        products=sorted({*released.plant.routings["product"]}),
+        frame=chart.frame,
+        legend=chart.legend,
+    )
+    return Loaded(inputs, session, chart, layout, new_id())
