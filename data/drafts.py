@@ -9,6 +9,7 @@ import pandas as pd
 from filelock import FileLock, Timeout
 
 from meltplan.data.store import Store, disk
+from meltplan.data.store.encoding import plain
 from meltplan.data.store.run import FORMAT_VERSION, read_record
 from meltplan.models.board.draft import Draft, Stop
 from meltplan.models.errors import Fault, InputError
@@ -26,7 +27,7 @@ def write_draft(path: Path, draft: Draft) -> None:
     record = {
         **{name: getattr(draft, name) for name in ("id", "label", "based_on", "first_shift", "note")},
         "schedule": {name: column.tolist() for name, column in draft.schedule.items()},
-        "pins": {name: column.tolist() for name, column in draft.pins.items()},
+        "pins": plain({name: column.tolist() for name, column in draft.pins.items()}),
         "stops": [stop.model_dump(mode="json") for stop in draft.stops],
     }
     _write(path, record)
@@ -104,4 +105,6 @@ def _write(path: Path, record: dict[str, object]) -> None:
 
 
 def _damaged(path: Path) -> InputError:
-    return InputError([Fault(str(path), "this draft is damaged", "Delete the board's folder, which discards the draft")])
+    return InputError(
+        [Fault(str(path), "this draft is damaged", "Delete the board's folder, which discards the draft")]
+    )

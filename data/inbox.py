@@ -1,4 +1,4 @@
-"""Defects, counts of shots and stops that were entered by hand. They are kept in the store, never in the plant's files."""
+"""Defects, counts of shots and stops entered by hand. They are kept in the store, never in the plant's files."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -35,7 +35,7 @@ def record(store: Store, plant_path: str | Path, defect: Defect) -> Outcome:
 
 
 def keep(store: Store, plant_path: str | Path, kind: Kind, entry: dict[str, Any], correct: bool = True) -> Outcome:
-    """Put an entry on disk under its number. One that has the number already gives way only if this is to `correct` it."""
+    """Put an entry on disk under its number. It replaces one of that number only if it is to `correct` it."""
     row, file = _complete(kind, [entry]), _file(store.claim(plant_path).folder, kind)
     with disk.locked(file.with_name(f".{kind}.lock")), disk.writing_to(file.parent):
         kept = _complete(kind, read_table(file) if file.exists() else None)

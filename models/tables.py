@@ -362,9 +362,10 @@ PINS = Table(
         MACHINE,
         PRODUCT_OR_DIE,
         Column("shots", "whole", "Exactly this many shots; 0 forbids the run", required=True),
+        Column("die", "text", "The die, if several of the product's fit the machine; the first of them if blank"),
     ),
     key=("shift", "machine", "product"),
-    also=(*WHEN, Column("die", "text", "In place of product: what the die casts")),
+    also=WHEN,
 )
 
 CASTING_TABLES = {

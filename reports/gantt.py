@@ -1,14 +1,17 @@
 """The Gantt chart's geometry. Shifts stand side by side at one width, so nights and weekends off take no room."""
 
+from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from itertools import groupby
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from meltplan.models.recovery.memory import RUN, among
 from meltplan.reports.view import BEHIND, RunView
 from meltplan.reports.wording import counted, day, moment
 
@@ -43,6 +46,24 @@ class Bar:
         return f"{self.product}: {counted(self.amount, 'shot')}, {counted(self.good, 'good piece')}\n{when}"
 
 
+class Stop(NamedTuple):
+    machine: str
+    start: datetime
+    end: datetime
+
+
+class Slot(NamedTuple):
+    """A shift's place on the page."""
+
+    number: int
+    start: datetime
+    end: datetime
+
+    def across(self, time: datetime) -> float:
+        """How far across the page a time is, in shifts."""
+        return self.number + min(max((time - self.start) / (self.end - self.start), 0.0), 1.0)
+
+
 class Week(NamedTuple):
     label: str
     days: list[tuple[str, int]]  # each with its number of shifts
@@ -69,11 +90,11 @@ def page(shifts: pd.DataFrame, lanes: dict[str, list[Bar]]) -> Week:
     return Week(label, days, shifts.to_dict("records"), lanes)
 
 
-def lanes(shifts: pd.DataFrame, machines: list[str], runs: pd.DataFrame, stops: pd.DataFrame) -> dict[str, list[Bar]]:
+def lanes(shifts: pd.DataFrame, machines: list[str], runs: pd.DataFrame, stops: list[Stop]) -> dict[str, list[Bar]]:
     """The bars of some machines, from their `marked_runs` and `stop_times`."""
-    slots = pd.DataFrame({"shift": shifts["shift"], "slot": range(len(shifts))})
-    slots = slots.assign(shift_start=shifts["start"], shift_end=shifts["end"])
+    slots = _slots(shifts)
     found: dict[str, list[Bar]] = {machine: [] for machine in machines}
+    stops = [stop for stop in stops if stop.machine in found]
     for machine, bar in (*_stop_bars(stops, slots), *_run_bars(runs, slots)):
         _extend(found[machine], bar)
     return found
@@ -96,60 +117,63 @@ def _pages(shifts: pd.DataFrame) -> Iterator[pd.DataFrame]:
 
 def palette(runs: pd.DataFrame) -> pd.Index:
     """Products in the order in which they get their colours, so that neighbours differ."""
-    return pd.Index(runs.sort_values(["machine", "start"])["product"].unique())
+    return pd.Index(runs.sort_values(["machine", "start"])["product"].drop_duplicates().tolist(), dtype="str")
 
 
 def marked_runs(runs: pd.DataFrame, orders: pd.DataFrame, recovery: pd.DataFrame, colours: pd.Index) -> pd.DataFrame:
     """The runs, each with its product's colour and what else the chart marks on it."""
-    key = ["shift", "machine", "product"]
-    make_up = pd.MultiIndex.from_frame(recovery.reindex(columns=key))
     # A run is behind if it casts for an order that it cannot finish in time.
-    behind = orders[orders["status"].isin(BEHIND)].assign(ready=lambda o: o["ready"].fillna(runs["end"].max()))
-    pairs = runs[["product", "start", "end"]].reset_index().merge(behind[["product", "due", "ready"]], on="product")
-    late_runs = pairs.loc[(pairs["end"] > pairs["due"]) & (pairs["start"] < pairs["ready"]), "index"]
+    behind = orders[orders["status"].isin(BEHIND)]
+    starts, ends, products = runs["start"].to_numpy(), runs["end"].to_numpy(), pd.Index(runs["product"].unique())
+    waiting, cast = (products.get_indexer(pd.Index(rows["product"])) for rows in (behind, runs))
+    line, run = np.nonzero(waiting[:, None] == cast)
+    late = (ends[run] > behind["due"].to_numpy()[line]) & ~(starts[run] >= behind["ready"].to_numpy()[line])
     return runs.assign(
-        colour=colours.get_indexer(pd.Index(runs["product"])) % COLOURS,
-        behind=runs.index.isin(late_runs),
-        make_up=pd.MultiIndex.from_frame(runs[key]).isin(make_up),
+        colour=colours.get_indexer(products)[cast] % COLOURS,
+        behind=np.isin(np.arange(len(runs)), run[late]),
+        make_up=among(runs, recovery, RUN) if len(recovery) else False,
     )
 
 
-def stop_times(load: pd.DataFrame, shifts: pd.DataFrame, downtime: pd.DataFrame) -> pd.DataFrame:
-    """Machine, start and end of all downtime, and of each shift in which a machine has no minutes."""
-    closed = load[load["minutes"] + load["overtime_min"] == 0].merge(shifts[["shift", "start", "end"]], on="shift")
-    stops = pd.concat([closed, downtime.rename(columns={"resource": "machine"})]) if len(downtime) else closed
-    return stops.loc[stops["machine"].isin(load["machine"].unique()), ["machine", "start", "end"]].sort_values("start")
+def stop_times(load: pd.DataFrame, shifts: pd.DataFrame, downtime: pd.DataFrame) -> list[Stop]:
+    """All downtime, and each shift in which a machine has no minutes."""
+    slots, closed = _slots(shifts), load[load["minutes"] + load["overtime_min"] == 0]
+    stops = [Stop(machine, *slots[shift][1:]) for machine, shift in _rows(closed, "machine", "shift")]
+    stops += map(Stop._make, _rows(downtime, "resource", "start", "end")) if len(downtime) else ()
+    return sorted(stops, key=attrgetter("start"))
 
 
-def _across(rows: pd.DataFrame, column: str) -> pd.Series:
-    """How far across the page a time is, in shifts. Overtime is drawn inside the shift that it belongs to."""
-    last = rows.groupby(["machine", "slot"])["end"].transform("max").clip(lower=rows["shift_end"])
-    share = (rows[column] - rows["shift_start"]) / (last - rows["shift_start"])
-    return rows["slot"] + share.clip(0, 1)
+def _rows(table: pd.DataFrame, *columns: str) -> Iterator[tuple[Any, ...]]:
+    return zip(*(table[column].tolist() for column in columns), strict=True)
 
 
-def _stop_bars(stops: pd.DataFrame, slots: pd.DataFrame) -> Iterator[tuple[str, Bar]]:
-    rows = stops.merge(slots, how="cross")
-    rows = rows[(rows["start"] < rows["shift_end"]) & (rows["end"] > rows["shift_start"])]
-    rows = rows.assign(
-        start=rows["start"].clip(lower=rows["shift_start"]), end=rows["end"].clip(upper=rows["shift_end"])
-    )
-    for stop in rows.assign(left=_across(rows, "start"), right=_across(rows, "end")).to_dict("records"):
-        yield stop["machine"], Bar("stop", stop["left"], stop["right"], stop["start"], stop["end"])
+def _slots(shifts: pd.DataFrame) -> dict[str, Slot]:
+    return {name: Slot(n, start, end) for n, (name, start, end) in enumerate(_rows(shifts, "shift", "start", "end"))}
 
 
-def _run_bars(runs: pd.DataFrame, slots: pd.DataFrame) -> Iterator[tuple[str, Bar]]:
-    rows = runs.merge(slots, on="shift").sort_values(["slot", "position"])
-    rows = rows.assign(left=_across(rows, "start"), middle=_across(rows, "casting_start"), right=_across(rows, "end"))
-    for run in rows.to_dict("records"):
-        product, start, casting_start, end = run["product"], run["start"], run["casting_start"], run["end"]
-        if run["setup_min"] > 0:
-            bar = Bar("setup", run["left"], run["middle"], start, casting_start, product, run["setup_min"])
-            yield run["machine"], replace(bar, lot=run.get("lot", ""))
-        if run["shots"] + run["warmup_shots"] > 0:
-            marks = (f"c{run['colour']}", *(mark for mark in ("behind", "make_up", "pinned") if run[mark]))
-            bar = Bar("run", run["middle"], run["right"], casting_start, end, product, run["shots"], run["good"], marks)
-            yield run["machine"], replace(bar, lot=run.get("lot", ""))
+def _stop_bars(stops: list[Stop], slots: dict[str, Slot]) -> Iterator[tuple[str, Bar]]:
+    for stop in stops:
+        for slot in slots.values():
+            if stop.start < slot.end and stop.end > slot.start:
+                start, end = max(stop.start, slot.start), min(stop.end, slot.end)
+                yield stop.machine, Bar("stop", slot.across(start), slot.across(end), start, end)
+
+
+def _run_bars(runs: pd.DataFrame, slots: dict[str, Slot]) -> Iterator[tuple[str, Bar]]:
+    by_slot = defaultdict(list)
+    for run in runs[runs["shift"].isin(list(slots))].to_dict("records"):
+        by_slot[slots[run["shift"]], run["machine"]].append(run)
+    for (shift, machine), own in sorted(by_slot.items(), key=itemgetter(0)):
+        slot = shift._replace(end=max(shift.end, *(run["end"] for run in own)))  # overtime is drawn inside its shift
+        for run in sorted(own, key=itemgetter("position")):
+            times = start, casting_start, end = run["start"], run["casting_start"], run["end"]
+            (left, middle, right), product, lot = map(slot.across, times), run["product"], run.get("lot", "")
+            if run["setup_min"] > 0:
+                yield machine, Bar("setup", left, middle, start, casting_start, product, run["setup_min"], lot=lot)
+            if run["shots"] + run["warmup_shots"] > 0:
+                marks = (f"c{run['colour']}", *(mark for mark in ("behind", "make_up", "pinned") if run[mark]))
+                made = run["shots"], run["good"]
+                yield machine, Bar("run", middle, right, casting_start, end, product, *made, marks, lot)
 
 
 def _extend(lane: list[Bar], bar: Bar) -> None:

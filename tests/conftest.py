@@ -25,6 +25,9 @@ os.environ["PREFECT_HOME"] = HOME.name
 prepare_environment()
 gc.set_threshold(YOUNG_OBJECTS)
 
+QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
+QUIET += ["--disable-component-update", "--disable-sync"]
+
 
 def pytest_unconfigure():
     HOME.cleanup()
@@ -82,6 +85,16 @@ def notices(prefect_server):
         CustomWebhookNotificationBlock(name="ops", url=url, json_data=message).save("ops", overwrite=True)
         yield received
         server.shutdown()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    playwright = pytest.importorskip("playwright.sync_api")
+    found = [os.environ.get("CHROMIUM"), *map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))]
+    if not any(found):
+        pytest.skip("no browser: put chromium on the PATH, or name it in $CHROMIUM")
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=next(filter(None, found)), args=QUIET)
 
 
 @dataclass

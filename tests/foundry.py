@@ -14,6 +14,16 @@ def write_orders(folder, a=150, b=50):
     (folder / "orders.csv").write_text(f"order,product,quantity,due\n{rows}")
 
 
+def write_two_machines(folder, toml=""):
+    """`write_foundry`, with an idle M2 that can cast B too, and a plan table that has A and then B on M1."""
+    write_foundry(folder, toml)
+    (folder / "machines.csv").write_text("machine,mounted\nM1,A\nM2,\n")
+    (folder / "routings.csv").write_text("product,machine\nA,M1\nB,M1\nB,M2\n")
+    runs = "S1,M1,1,A,0,100\nS2,M1,1,A,0,50\nS3,M1,1,B,10,50\n"
+    (folder / "plan.csv").write_text(f"shift,machine,position,product,setup_min,shots\n{runs}")
+    return folder
+
+
 def write_foundry(folder, toml=""):
     """One machine with A's die on it, and a shift of 100 minutes on each of four days; a shot takes a minute.
 

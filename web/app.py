@@ -121,6 +121,10 @@ def _board(desk: Desk) -> APIRouter:
     def lot(name: str, proposal: str | None = None) -> views.LotDetail:
         return desk.lot(name, proposal)
 
+    @routes.get("/orders")
+    def orders(search: str = "", proposal: str | None = None) -> list[views.Order]:
+        return desk.orders(search, proposal)
+
     @routes.post("/edit")
     def edit(asked: Editing) -> views.Board:
         """An edit that cannot be done is refused with 422 and its reason. A stale revision is refused with 409."""

@@ -62,7 +62,11 @@ class Desk:
 
     def lot(self, name: str, proposal: str | None) -> views.LotDetail:
         with self._editing:
-            return views.lot_detail(self._proposal(proposal).shown if proposal else self._now.session.draft, name)
+            return views.lot_detail(self._shown(proposal), name)
+
+    def orders(self, search: str, proposal: str | None) -> list[views.Order]:
+        with self._editing:
+            return views.orders_like(self._shown(proposal), search)
 
     def change(self, revision: str, action: Callable[[Session], Edited]) -> views.Board:
         """Act on the session. The draft is on disk before the answer is given."""
@@ -120,6 +124,9 @@ class Desk:
             self._proposals = {(name := new_id()): proposal}
             view = self._view(proposal.shown, views.outcome(draft, proposal.shown, proposal.edited), loaded)
             return view.model_copy(update={"proposal": name})
+
+    def _shown(self, proposal: str | None) -> Costed:
+        return self._proposal(proposal).shown if proposal else self._now.session.draft
 
     def _proposal(self, name: str) -> Proposal:
         if name not in self._proposals:

@@ -18,6 +18,7 @@ class Source:
         """With `as_of`, the clock stands still at that time. Raises InputError if the plant cannot be read."""
         self.plant, self.store, self.settings, self.as_of = plant.expanduser().absolute(), store, settings, as_of
         self._lock = threading.Lock()
+        self._files_read: Hashable = None
         self._read(self._files())
 
     @property
@@ -38,7 +39,7 @@ class Source:
 
     def _read(self, files: Hashable) -> None:
         self.last: Inputs = ingest.fn(self.plant, self.as_of, self.store.folder, self.settings)
-        self._files_read: Hashable = files
+        self._files_read = files
 
     def _period(self, time: datetime) -> Hashable:
         """It changes when a shift starts or ends, and at midnight, when a pattern's horizon moves on."""

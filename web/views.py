@@ -17,6 +17,7 @@ from meltplan.web.chart import Lane
 from meltplan.web.nights import Activity
 
 FILES = ("report.html", "plan.xlsx", "lots.csv")  # of a run: all that is ever served from the store
+MOST_FOUND = 100
 
 
 class Order(BaseModel):
@@ -148,6 +149,13 @@ def orders_in_trouble(draft: Costed) -> list[Order]:
     return _orders(draft, orders[wanted].sort_values(["at_risk", "due"], kind="stable"))
 
 
+def orders_like(draft: Costed, text: str) -> list[Order]:
+    """The open lines whose order or product has the text in its name."""
+    orders = draft.orders[draft.orders["owed"] > 0]
+    named = [orders[column].str.contains(text, case=False, regex=False) for column in ("order", "product")]
+    return _orders(draft, orders[named[0] | named[1]].sort_values("due", kind="stable").head(MOST_FOUND))
+
+
 def outcome(before: Costed, after: Costed, edited: Edited) -> Outcome:
     found = effect(before, after)
     return Outcome(
@@ -230,4 +238,6 @@ def _order(line: dict[str, Any]) -> Order:
         outlook = f"{counted(line['short'], 'piece')} short"
     elif line["status"] == "late":
         outlook = f"{amount(line['days_late'], 1)} days late"
-    return Order(**line | {"due": due_time(line["due"])}, label=STATUSES[line["status"]], outlook=outlook)
+    return Order.model_validate(
+        line | {"due": due_time(line["due"]), "label": STATUSES[line["status"]], "outlook": outlook}
+    )

@@ -138,19 +138,13 @@ def runs_have_routings(frames: Frames, findings: Findings) -> None:
 
 
 def pins_can_be_told_apart(frames: Frames, findings: Findings) -> None:
-    """A pin is kept by product, and for the first of its dies that fits the machine."""
+    """The products of a family die share their shots, so their pins must agree."""
     if frames["cavities"].empty or frames["pins"].empty:
         return
     key = ["product", "machine"]
     fitting = frames["routes"][[*key, "die", "tooling"]].drop_duplicates()
     pins = frames["pins"].dropna(subset=[*key, "shift", "shots"]).merge(fitting, on=key, suffixes=("_named", ""))
-    findings.doubt(
-        pins[pins["die_named"].notna() & (pins["die_named"] != pins["die"])].drop_duplicates(PLACE),
-        "die",
-        lambda row: f"{quote(row['die'])} casts {quote(row['product'])} here too, and a pin cannot choose the die",
-        "Pin the product alone, or route only one of the dies to this machine",
-    )
-    pins = pins.drop_duplicates(PLACE)
+    pins = pins[pins["die_named"].isna() | (pins["die_named"] == pins["die"])].drop_duplicates(PLACE)
     first = pins.groupby(["shift", "machine", "tooling"])[["product", "shots"]].transform("first")
     findings.refuse(
         pins.join(first.add_suffix("_first"))[

@@ -1,6 +1,6 @@
 """A draft against today's data: its runs as the rules allow them, its lots, and what becomes of each order."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
@@ -134,13 +134,16 @@ class Costed:
     def orders(self) -> pd.DataFrame:
         """As orders.parquet. Lines past the horizon are "outside", as judging them takes the look-ahead's LP."""
         variation = dict(zip(self.state.output_rates["die"], self.state.output_rates["variation"], strict=True))
-        orders, slack = order_table(self.plant, self.plan.supply), slack_table(self.plant, self.plan, self.output, variation)
+        orders, slack = (
+            order_table(self.plant, self.plan.supply),
+            slack_table(self.plant, self.plan, self.output, variation),
+        )
         return orders.assign(at_risk=orders.index.isin(slack.index[slack["at_risk"]]))
 
 
 def by_cell(problem: Problem, pins: pd.DataFrame) -> dict[Cell, int]:
     shifts = problem.shift_names.get_indexer(pd.Index(pins["shift"])).tolist()
-    modes = [problem.mode_of.get((*key, None), NONE) for key in zip(pins["product"], pins["machine"], strict=True)]
+    modes = [problem.mode_named(*key) for key in zip(pins["product"], pins["machine"], pins["die"], strict=True)]
     cells = zip(modes, shifts, strict=True)
     return {cell: shots for cell, shots in zip(cells, pins["shots"].tolist(), strict=True) if NONE not in cell}
 
@@ -152,20 +155,26 @@ def by_name(problem: Problem, pins: Pins) -> pd.DataFrame:
         "machine": problem.machine_names[problem.modes["machine"][modes]],
         "product": problem.product_names[problem.first_products[modes]],
         "shots": list(pins.values()),
+        "die": problem.die_names[problem.modes["die"][modes]],
     }
     return PINS.complete(rows)
 
 
 def met(plan: EvaluatedPlan, pins: Pins) -> dict[Cell, int]:
-    """The pins that the plan keeps. A pin counts its product's shots from all dies, and is cast by the first."""
+    """The pins that the plan keeps. Where one die of a product is pinned, the others may cast nothing."""
     return {
         (mode, shift): shots
         for (mode, shift), shots in pins.items()
-        if plan.shots[mode, shift] == shots == plan.shots[rivals(plan.problem, mode), shift].sum()
+        if plan.shots[mode, shift] == shots == plan.shots[_rivals(plan.problem, mode), shift].sum()
     }
 
 
-def rivals(problem: Problem, mode: int) -> list[int]:
+def pins_for(plan: EvaluatedPlan, cells: Iterable[Cell]) -> dict[Cell, int]:
+    """Pins at the plan's shots. None can hold a shift in which a machine casts one product from two dies."""
+    return met(plan, {cell: int(plan.shots[cell]) for cell in cells})
+
+
+def _rivals(problem: Problem, mode: int) -> list[int]:
     """The modes that cast this one's product on its machine, itself included."""
     modes = problem.modes_for(problem.outputs["product"][problem.modes["first_output"][mode]])
     return list(modes[problem.modes["machine"][modes] == problem.modes["machine"][mode]].tolist())

@@ -6,16 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from meltplan.models.board.costed import Costed, met, modes_like, names, rivals
+from meltplan.models.board.costed import Costed, met, modes_like, names, pins_for
 from meltplan.models.board.draft import Refused, Stop, new_id
 from meltplan.models.board.edits import Allow, Down, Edit, Lock, Move, Remove, Resize, Split
 from meltplan.models.board.lots import Cell, Lot
 from meltplan.models.board.placing import Placed, Request, lay_out
 from meltplan.models.casting.evaluation import EvaluatedPlan, evaluate, shots_by_cell
 from meltplan.models.casting.evaluator.state import LIMITS
-from meltplan.models.casting.problem import NONE, Problem, Records, number_of
+from meltplan.models.casting.problem import NONE, Records, number_of
 from meltplan.models.recovery.repair import OBSTACLES
 from meltplan.models.wording import count, listed
+
+TWO_DIES = "A shift in which a machine casts one product from two dies cannot be locked."
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +25,7 @@ class Edited:
     draft: Costed
     label: str
     notes: tuple[str, ...] = ()
-    cell: Cell | None = None  # one of the edited lot, as it is now
+    cell: Cell | None = None  # the first of the edited lot, as it is now
 
 
 def apply(draft: Costed, edit: Edit) -> Edited:
@@ -65,7 +67,8 @@ def _move(draft: Costed, edit: Move) -> Edited:
         shift = min(shift, others[place].first_shift)
     queue.insert(place, moved := Request(modes[machine], lot.shots, shift))
     queues = {lot.machine: _queue(draft, lot), machine: queue}
-    return _rearrange(draft, lot, queues, [moved], f"Moved {_title(draft, lot)} to {edit.machine}")
+    edited = _rearrange(draft, lot, queues, [moved], f"Moved {_title(draft, lot)} to {edit.machine}")
+    return replace(edited, label=f"{edited.label}, {problem.shift_names[edited.cell[1]]}") if edited.cell else edited
 
 
 def _back_to_back(draft: Costed, lot: Lot, following: list[Lot]) -> Iterator[Lot]:
@@ -116,13 +119,11 @@ def _lock(draft: Costed, edit: Lock) -> Edited:
     lot = _casting_lot(draft, edit.lot)
     if any(cell in draft.fixed for cell in lot.cells):
         raise Refused(f"{_title(draft, lot)} is pinned in the plant's pins table. Change it there.")
-    locks = _without(draft, lot.cells)
-    if edit.locked:
-        if (pins := _pins(draft.plan, lot.cells)) is None:
-            raise Refused(_cannot_lock(draft.problem, lot.mode))
-        locks |= pins
+    pins = pins_for(draft.plan, lot.cells) if edit.locked else {}
+    if edit.locked and not pins:
+        raise Refused(TWO_DIES)
     label = f"{'Locked' if edit.locked else 'Unlocked'} {_title(draft, lot)}"
-    return Edited(replace(draft, locks=locks), label, cell=lot.cells[0])
+    return Edited(replace(draft, locks=_without(draft, lot.cells) | pins), label, cell=lot.cells[0])
 
 
 def _allow(draft: Costed, edit: Allow) -> Edited:
@@ -174,17 +175,17 @@ def _rearrange(draft: Costed, lot: Lot, queues: dict[int, list[Request]], own: l
     if broken := locks.keys() - met(plan, locks).keys():
         locked = listed(_title(draft, other) for other in draft.lots.values() if broken.intersection(other.cells))
         raise Refused(f"A locked lot is in the way: {locked}. Unlock it first, or choose another place.")
-    bans = met(plan, {cell: 0 for cell in (*draft.locks, *lot.cells) if _is_first_die(problem, cell[0])})
-    pins = _pins(plan, cells)
-    locks = {cell: shots for cell, shots in (bans | locks | (pins or {})).items() if cell not in draft.fixed}
+    bans, pins = met(plan, dict.fromkeys([*draft.locks, *lot.cells], 0)), pins_for(plan, cells)
+    locks = {cell: shots for cell, shots in (bans | locks | pins).items() if cell not in draft.fixed}
     after = replace(draft, plan=plan, locks=locks)
     _keep_fixed(after)
     change = {lot.mode: -lot.shots}
     for request in own:
         change[request.mode] = change.get(request.mode, 0) + request.shots
     notes = [*_pushed(draft, after, {r: p for r, p in moved.items() if r not in own}, change)]
-    notes += [_cannot_lock(problem, own[0].mode)] if pins is None else []
-    return Edited(after, label, tuple(notes), cells[-1] if cells else None)
+    notes += [TWO_DIES] * (len(pins) < len(set(cells)))
+    first = (own[-1].mode, int(np.flatnonzero(moved[own[-1]].shots)[0])) if own else None
+    return Edited(after, label, tuple(notes), first)
 
 
 def _require_placed(plan: EvaluatedPlan, request: Request, placed: Placed, asked: Records) -> None:
@@ -212,7 +213,9 @@ def _require_placed(plan: EvaluatedPlan, request: Request, placed: Placed, asked
 def _obstacles(cuts: Records, otherwise: str = "the lot would be under its minimum") -> str:
     """Any lot that is cut runs out of minutes in some shift, so that is named only if nothing else is."""
     limits = [LIMITS[limit] for limit in cuts["limit"] if limit]
-    return listed(OBSTACLES[limit] for limit in [limit for limit in limits if limit != "machine"] or limits) or otherwise
+    return (
+        listed(OBSTACLES[limit] for limit in [limit for limit in limits if limit != "machine"] or limits) or otherwise
+    )
 
 
 def _keep_fixed(draft: Costed) -> None:
@@ -229,7 +232,10 @@ def _pushed(before: Costed, after: Costed, moved: dict[Request, Placed], meant: 
     lost = (before.plan.shots - after.plan.shots).sum(axis=1)
     lost[list(meant)] += np.array(list(meant.values()), np.int64)
     if (lost > 0).any():
-        lots = (f"{count(lost[mode], 'shot')} of {names(after.problem, mode)[0]}" for mode in np.flatnonzero(lost > 0))
+        lots = (
+            f"{count(lost[mode], 'shot')} of {names(after.problem, mode)[0]}"
+            for mode in np.flatnonzero(lost > 0).tolist()
+        )
         yield f"No longer in the plan, for want of room: {listed(lots)}."
 
 
@@ -237,21 +243,6 @@ def _queue(draft: Costed, lot: Lot, *instead: Request) -> list[Request]:
     """The lots of its machine as they are, with something else or nothing in its place."""
     lots = draft.lots_on(lot.machine)
     return [request for other in lots for request in (instead if other is lot else [Request.staying(other)])]
-
-
-def _pins(plan: EvaluatedPlan, cells: list[Cell]) -> dict[Cell, int] | None:
-    """None if pins cannot say it."""
-    pins = {cell: int(plan.shots[cell]) for cell in cells}
-    return pins if met(plan, pins) == pins and all(_is_first_die(plan.problem, mode) for mode, _ in cells) else None
-
-
-def _is_first_die(problem: Problem, mode: int) -> bool:
-    return rivals(problem, mode)[0] == mode
-
-
-def _cannot_lock(problem: Problem, mode: int) -> str:
-    product, machine = names(problem, mode)
-    return f"This lot cannot be locked: {product} has several dies on {machine}, and a lock holds only the first."
 
 
 def _without(draft: Costed, cells: Iterable[Cell]) -> dict[Cell, int]:

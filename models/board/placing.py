@@ -47,7 +47,7 @@ def lay_out(plan: EvaluatedPlan, machine: int, queue: list[Request]) -> tuple[Re
     others = plan.runs[plan.modes["machine"] != machine]
     alone, runs, moved = _left_by_others(plan, others, queue), as_runs(), {}
     while queue:
-        stay = _that_can_stay(alone, runs, queue)
+        stay = _that_can_stay(alone, runs, queue) or _that_can_stay(alone, runs, _set_up_sooner(alone, runs, queue))
         runs, queue = np.concatenate([runs, *stay]), queue[len(stay) :]
         if queue:
             runs, moved[queue[0]] = _flow(alone, runs, queue[0])
@@ -75,6 +75,16 @@ def _that_can_stay(alone: Problem, runs: Records, queue: list[Request]) -> list[
     wishes = np.concatenate([runs, *asked])
     cut = evaluate(alone, wishes).shots < shots_by_cell(alone, wishes)
     return list(takewhile(lambda lot: not cut[lot["mode"], lot["shift"]].any(), asked))
+
+
+def _set_up_sooner(alone: Problem, runs: Records, queue: list[Request]) -> list[Request]:
+    """A lot that now needs a longer die change may still stay, if the change can be made in the shift before."""
+    first = queue[0]
+    before = np.flatnonzero(alone.minutes[alone.modes["machine"][first.mode], : first.shift])[-1:]
+    if first.runs is None or not len(before):
+        return []
+    setup = as_runs(mode=first.mode, shift=before, setup_min=alone.changeovers["minutes"][first.mode].max())
+    return [replace(first, runs=np.concatenate([setup, first.runs])), *queue[1:]]
 
 
 def _flow(alone: Problem, runs: Records, request: Request) -> tuple[Records, Placed]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from meltplan.models.board.costed import Costed, by_cell, by_name, met, names, rivals
+from meltplan.models.board.costed import Costed, by_cell, by_name, met, names, pins_for
 from meltplan.models.board.draft import Draft, Refused
 from meltplan.models.board.editing import Edited, apply
 from meltplan.models.board.edits import Edit
@@ -19,6 +19,7 @@ from meltplan.models.tables import ORDERS, PLAN
 from meltplan.models.wording import count, listed
 
 MOST_STEPS = 50  # that can be undone one by one
+CHANGE_SHARE = 0.1  # of change_cost: the planner sees each change first, so the price only keeps needless ones out
 RUSH_ORDER = "Rush order"
 
 
@@ -146,7 +147,7 @@ class Session:
 
 
 def improve(step: Draft, draft: Costed, seconds: float) -> Proposal:
-    """Search from the draft, around its locks and frozen shifts. A run is changed only if that is worth change_cost."""
+    """Search from the draft, around its locks and frozen shifts."""
     better = _solved(draft, seconds)
     return Proposal(step, Edited(better, "Improved"), better)
 
@@ -164,8 +165,7 @@ def try_rush_order(
     modes = problem.modes_for(number_of(problem.product_names, product)).tolist()
     gained = shown.plan.shots > draft.plan.shots
     lots = [lot for lot in shown.lots.values() if lot.mode in modes and any(gained[cell] for cell in lot.cells)]
-    cells = [cell for lot in lots if rivals(problem, lot.mode)[0] == lot.mode for cell in lot.cells]
-    pins = met(shown.plan, {cell: int(shown.plan.shots[cell]) for cell in cells if cell not in draft.fixed})
+    pins = pins_for(shown.plan, (cell for lot in lots for cell in lot.cells if cell not in draft.fixed))
     shown = replace(shown, locks={**shown.locks, **pins})
     kept = replace(draft, plan=evaluate(draft.problem, shown.plan.runs), locks=shown.locks)
     where = listed(names(problem, lot.mode)[1] for lot in lots)
@@ -175,5 +175,7 @@ def try_rush_order(
 
 def _solved(draft: Costed, seconds: float) -> Costed:
     plant, frozen = draft.pinned_plant.with_settings(time_limit=seconds), draft.state.frozen
-    found = solve(plant, start=draft.plan.schedule, frozen=frozen, change_cost=plant.settings.change_cost)
+    found = solve(
+        plant, start=draft.plan.schedule, frozen=frozen, change_cost=CHANGE_SHARE * plant.settings.change_cost
+    )
     return replace(draft, plan=evaluate(draft.problem, to_runs(draft.problem, found.schedule)))

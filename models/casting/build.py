@@ -24,6 +24,7 @@ from meltplan.models.casting.problem import (
 from meltplan.models.casting.toolings import changeover_matrix, mounted_toolings, output_table
 from meltplan.models.plant import Plant
 from meltplan.models.steps.backward import foundry
+from meltplan.models.tables import PINS
 
 HOUR = pd.Timedelta(hours=1)
 
@@ -154,10 +155,10 @@ def _shifts(plant: Plant) -> Records:
 
 
 def _pin(problem: Problem, pins: pd.DataFrame) -> None:
-    """Of a product's several dies on one machine, a pin is for the first."""
+    """Of a product's several dies on one machine, a pin is for the one that it names, or else the first."""
     pins = pins[pins["shift"].isin(problem.shift_names)]
-    for shift, machine, product, shots in pins[["shift", "machine", "product", "shots"]].itertuples(index=False):
-        if (mode := problem.mode_of.get((product, machine, None))) is not None:
+    for shift, machine, product, shots, die in PINS.complete(pins).itertuples(index=False):
+        if (mode := problem.mode_named(product, machine, die)) != NONE:
             modes = problem.modes_for(number_of(problem.product_names, product))
             cells = problem.cells[:, number_of(problem.shift_names, shift)]
             cells["most"][modes[problem.modes["machine"][modes] == problem.modes["machine"][mode]]] = 0

@@ -163,8 +163,7 @@ def to_runs(problem: Problem, schedule: pd.DataFrame) -> Records:
         serviced=schedule.get("serviced", pd.Series(False, schedule.index)).eq(True).to_numpy()
     )
     keys = zip(table["product"].tolist(), table["machine"].tolist(), table["die"].tolist(), strict=True)
-    known = problem.mode_of
-    table["mode"] = [known.get(key, known.get((*key[:2], None), NONE)) for key in keys]
+    table["mode"] = [problem.mode_named(*key) for key in keys]
     table["shift"] = problem.shift_names.get_indexer(pd.Index(table["shift"]))
     table = table[(table["shift"] != NONE) & (table["mode"] != NONE)].sort_values(["shift", "position"], kind="stable")
     return as_runs(

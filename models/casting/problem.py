@@ -180,6 +180,10 @@ class Problem:
         """The scale of a search's temperatures and small charges."""
         return float(self.changeovers["cost"].mean()) if len(self.modes) else 0.0
 
+    def mode_named(self, product: str, machine: str, die: str | None) -> int:
+        """The first that fits, if the die is blank or is not one of the product's; NONE if there is no routing."""
+        return self.mode_of.get((product, machine, die), self.mode_of.get((product, machine, None), NONE))
+
     def modes_for(self, product: int) -> Ints:
         return np.asarray(self.outputs["mode"][self.outputs["product"] == product])
 

@@ -154,7 +154,7 @@ def cast_runs(plant: Plant, memory: Memory, past: pd.DataFrame, as_of: pd.Timest
 
 
 def _stopped_by_hand(plant: Plant, runs: pd.DataFrame) -> np.ndarray:
-    """Runs in a shift with a stop that was entered by hand. Such a stop never leaves its table, but may be corrected."""
+    """Runs in a shift with a stop entered by hand. Such a stop never leaves its table, but may be corrected."""
     stops = plant.entered_stops.merge(plant.shifts[["shift", "start", "end"]], how="cross", suffixes=("", "_shift"))
     stops = stops[(stops["start"] < stops["end_shift"]) & (stops["end"] >= stops["start_shift"])]
     return among(runs, stops.rename(columns={"resource": "machine"}), SLOT)

@@ -1,8 +1,5 @@
 """The page, driven in headless Chromium. Every test also fails on a console error or a request."""
 
-import os
-import shutil
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,19 +8,6 @@ from meltplan.reports.charts import summary_png
 from meltplan.reports.page import write_page
 from tests.plants import day, tiny_plant
 from tests.reports.runs import FORMULA, QUOTES, SCRIPT, awkward_run, night_tables, publish, schedule, shop
-
-QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
-QUIET += ["--disable-component-update", "--disable-sync"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    playwright = pytest.importorskip("playwright.sync_api")
-    found = [os.environ.get("CHROMIUM"), *map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))]
-    if not any(found):
-        pytest.skip("no browser: put chromium on the PATH, or name it in $CHROMIUM")
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=next(filter(None, found)), args=QUIET)
 
 
 @pytest.fixture

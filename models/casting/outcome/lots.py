@@ -1,12 +1,29 @@
 """Lots as work orders: all the runs from one mounting of a die to the next, under an id that lasts."""
 
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import TypeVar
+
 import numpy as np
 import pandas as pd
 
 from meltplan.models.casting.problem import Ints
 from meltplan.models.plant import Plant
 
-DAY = pd.Timedelta(days=1)
+EPOCH, DAY = np.datetime64("2000-01-01"), np.timedelta64(1, "D")
+
+Name = TypeVar("Name", int, str)
+
+
+@dataclass(slots=True)
+class Span:
+    """A lot from its first run to its last. Times are in days."""
+
+    machine: str
+    product: str
+    start: float
+    end: float
+    die_change: bool
 
 
 def lot_ids(plant: Plant, schedule: pd.DataFrame, lots: Ints, released: pd.DataFrame | None) -> "pd.Series[str]":
@@ -14,35 +31,46 @@ def lot_ids(plant: Plant, schedule: pd.DataFrame, lots: Ints, released: pd.DataF
 
     A new id is the date of the first shift and a number, such as 270104-007, so that none is ever given twice.
     """
-    new = _spans(schedule.assign(lot=lots))
-    known = released.dropna(subset="lot") if released is not None and "lot" in released else schedule.assign(lot="")[:0]
-    old = _spans(known)
-    pairs = new.merge(old, on="product", suffixes=("", "_old"))
-    # A lot that is over can only go on where it was, with no die change.
-    goes_on = ~pairs["die_change"] & (pairs["machine"] == pairs["machine_old"])
-    pairs = pairs[(pairs["end_old"] > plant.shifts["start"].iloc[0]) | goes_on]
-    apart = (pairs[["start", "start_old"]].max(axis=1) - pairs[["end", "end_old"]].min(axis=1)) / DAY
+    new, opening = _spans(schedule, lots.tolist()), plant.shifts["start"].iloc[0]
+    known = released.dropna(subset="lot") if released is not None and "lot" in released else None
+    old = {} if known is None else _spans(known, known["lot"].tolist())
+    by_product, begins, pairs = defaultdict(list), (opening - EPOCH) / DAY, []
+    for old_id, was in old.items():
+        by_product[was.product].append((old_id, was))
+    for lot, now in new.items():
+        for old_id, was in by_product[now.product]:
+            # A lot that is over can only go on where it was, with no die change.
+            if was.end > begins or (not now.die_change and now.machine == was.machine):
+                apart = max(now.start, was.start) - min(now.end, was.end) + (now.machine != was.machine)
+                pairs.append((round(apart, 9), lot, old_id))
     ids: dict[int, str] = {}
     taken: set[str] = set()
-    nearest = pairs.assign(apart=apart + (pairs["machine"] != pairs["machine_old"])).sort_values("apart", kind="stable")
-    for lot, old_id in zip(nearest["lot"], nearest["lot_old"], strict=True):
+    for _, lot, old_id in sorted(pairs):
         if lot not in ids and old_id not in taken:
             ids[lot] = old_id
             taken.add(old_id)
-    prefix = f"{plant.shifts['start'].iloc[0]:%y%m%d}-"
-    number = max((int(name.removeprefix(prefix)) for name in known["lot"] if name.startswith(prefix)), default=0)
-    for lot in new.sort_values("start", kind="stable")["lot"]:
-        if lot not in ids:
-            number += 1
-            ids[lot] = f"{prefix}{number:03}"
-    return pd.Series([ids[lot] for lot in np.asarray(lots).tolist()], schedule.index, "str")
+    prefix = f"{opening:%y%m%d}-"
+    number = max((int(name.removeprefix(prefix)) for name in old if name.startswith(prefix)), default=0)
+    for lot in sorted(new.keys() - ids.keys(), key=lambda lot: (new[lot].start, lot)):
+        number += 1
+        ids[lot] = f"{prefix}{number:03}"
+    return pd.Series([ids[lot] for lot in lots.tolist()], schedule.index, "str")
 
 
-def _spans(runs: pd.DataFrame) -> pd.DataFrame:
-    runs = runs.reindex(columns=["lot", "machine", "product", "start", "end", "die_change"])
-    runs = runs.astype({"die_change": bool})
-    how = {"machine": "first", "product": "first", "start": "min", "end": "max", "die_change": "any"}
-    return runs.groupby("lot", as_index=False).agg(how)
+def _spans(runs: pd.DataFrame, lots: list[Name]) -> dict[Name, Span]:
+    machines, products, changes = (runs[column].tolist() for column in ("machine", "product", "die_change"))
+    starts, ends = (((runs[edge].to_numpy() - EPOCH) / DAY).tolist() for edge in ("start", "end"))
+    spans: dict[Name, Span] = {}
+    for lot, machine, product, start, end, change in zip(lots, machines, products, starts, ends, changes, strict=True):
+        if span := spans.get(lot):
+            span.start, span.end, span.die_change = (
+                min(span.start, start),
+                max(span.end, end),
+                span.die_change or change,
+            )
+        else:
+            spans[lot] = Span(machine, product, start, end, change)
+    return spans
 
 
 def lot_table(output: pd.DataFrame) -> pd.DataFrame:

@@ -251,9 +251,6 @@ WARNINGS = {
     "machines.csv, row 2, column die: no product is cast by": with_column("machines", "die", "H9"),
     "machines.csv, row 2, column mounted: 'PAIR' casts": INSERTS | with_column("machines", "die", "PAIR"),
     "machines.csv, row 2, column mounted: 'H2' has no routing": with_column("machines", "die", "H2"),
-    "pins.csv, row 2, column die: 'H1' casts 'HUB' here too": (
-        plus("routings", "H2,,DC1\n") | {"pins": "shift,machine,die,shots\n0104-A,DC1,H2,5\n"}
-    ),
     "production.csv, row 2, column die: 'HUB' is cast by": {"production": RUN + "DC1,1,HUB,H9,5\n"},
 }
 

@@ -1,0 +1,86 @@
+"""A board in this process. Its nights run the flow's own function, with no Prefect server."""
+
+import shutil
+from contextlib import suppress
+
+import pytest
+from starlette.testclient import TestClient
+
+from meltplan.data.store import Store
+from meltplan.flows.nightly import nightly
+from meltplan.web.app import create_app
+from meltplan.web.desk import Desk
+from meltplan.web.guard import Access
+from meltplan.web.nights import Nights
+from meltplan.web.source import Source
+from tests.foundry import on_day, write_two_machines
+
+EVE = f"{on_day(1)}T00:00"
+
+
+class Board:
+    def __init__(self, folder, as_of):
+        self.plant, self.store = folder / "north", Store(folder / "store")
+        self.source = Source(self.plant, self.store, {}, as_of)
+        self.nights = Nights(lambda night: self.night(self.source.as_of, night.edits), self.source.forget)
+        self.desk = Desk(self.source, self.nights)
+        self.client = self.client_for(Access())
+
+    def client_for(self, access):
+        return TestClient(create_app(self.desk, access), base_url="http://127.0.0.1:4201")
+
+    def night(self, as_of=EVE, edits=None):
+        return nightly.fn(str(self.plant), as_of, str(self.store.folder), edits=edits and str(edits))
+
+    def get(self, path="board", **query):
+        return self.client.get(f"/api/{path}", params=query).raise_for_status().json()
+
+    def post(self, path, **values):
+        response = self.client.post(f"/api/{path}", json={"revision": self.get()["revision"], **values})
+        self.nights.wait()
+        return response
+
+    def lot(self, product):
+        return next(lot["lot"] for lane in self.get()["lanes"] for lot in lane["lots"] if product in lot["products"])
+
+    def edit(self, kind, **fields):
+        return self.post("edit", edit={"kind": kind, **fields}).raise_for_status().json()
+
+    @property
+    def released(self):
+        return self.store.released(self.plant)
+
+    @property
+    def runs(self):
+        runs = self.released.table("schedule").query("shots > 0")
+        return [" ".join(map(str, row)) for row in runs[["shift", "machine", "product", "shots"]].to_numpy()]
+
+
+@pytest.fixture(scope="session")
+def first_night(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("first-night")
+    nightly.fn(str(write_two_machines(folder / "north")), EVE, str(folder / "store"))
+    return folder
+
+
+@pytest.fixture
+def open_board(first_night, tmp_path):
+    """Opens a board on a copy of the plant and its first plan. To open it again is a restart."""
+
+    def open_board(as_of=EVE):
+        with suppress(FileExistsError):
+            shutil.copytree(first_night, tmp_path / "works")
+        return Board(tmp_path / "works", as_of)
+
+    return open_board
+
+
+@pytest.fixture(scope="module")
+def shared_board(first_night, tmp_path_factory):
+    """For tests that leave the plan and the draft as they are."""
+    return Board(shutil.copytree(first_night, tmp_path_factory.mktemp("shared") / "works"), EVE)
+
+
+@pytest.fixture
+def board(open_board):
+    return open_board()

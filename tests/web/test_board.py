@@ -1,0 +1,73 @@
+"""The plan released is 100 and 50 of A on days 1 and 2, and 50 of B on day 3, all on M1."""
+
+import pytest
+
+from meltplan.models.errors import InputError
+from tests.foundry import on_day, write_orders
+
+
+def move_b(board, shift="S2"):
+    return board.edit("move", lot=board.lot("B"), machine="M2", shift=shift)
+
+
+def test_a_draft_survives_a_restart_is_released_as_it_is_and_its_locks_and_stops_hold_on_later_nights(open_board):
+    board = open_board()
+    move_b(board)
+    board.edit("down", machine="M1", start=f"{on_day(2)}T06:00", end=f"{on_day(2)}T14:00")
+    board.post("undo")
+
+    board = open_board()
+    assert (len(board.get()["edits"]), board.get()["redo"]) == (1, "Marked M1 down")
+    outcome = board.post("redo").json()["outcome"]
+    assert [(line["order"], line["change"]) for line in outcome["orders"]] == [("O1", "late")]
+    assert board.post("release", note="M1 gets a new pump").status_code == 202
+
+    assert board.runs == ["S1 M1 A 100", "S2 M2 B 50", "S3 M1 A 50"]
+    assert board.released.manifest["summary"]["cost"] == 100 + 50 * 100  # a die change, and 50 pieces a day late
+    assert [run["note"] for run in board.get("runs")] == ["M1 gets a new pump", None]
+    assert (board.get()["edits"], board.get()["behind"]) == ([], False)
+    assert open_board().get()["edits"] == []
+
+    write_orders(board.plant, b=20)  # which would cut the lot, were it not locked
+    board.night(f"{on_day(1)}T20:00")
+    assert board.runs == ["S2 M2 B 50", "S3 M1 A 50"]
+
+
+def test_a_plan_released_meanwhile_is_not_overwritten_and_the_draft_is_not_lost(board):
+    move_b(board)
+    night, board.night = board.night, lambda as_of, edits: handed_over.append(edits)
+    handed_over = []
+    board.post("release")
+    write_orders(board.plant, a=180)
+    night()
+
+    with pytest.raises(InputError, match="has been released since"):
+        night(edits=handed_over[0])
+    assert board.get()["behind"]
+    assert "Another plan was released" in board.post("release").json()["detail"]
+    lanes = board.post("carry-over").json()["lanes"]
+    assert [[(lot["shots"], lot["locked"]) for lot in lane["lots"]] for lane in lanes] == [[(180, False)], [(50, True)]]
+
+
+def test_an_edit_from_a_page_that_is_out_of_date_changes_nothing(board):
+    stale = {"revision": board.get()["revision"], "edit": {"kind": "remove", "lot": board.lot("A")}}
+    move_b(board)
+    assert board.client.post("/api/edit", json=stale).status_code == 409
+    assert len(board.get()["edits"]) == 1
+
+
+def test_questions_leave_the_draft_alone(board):
+    # M2 is idle, but day 1 is frozen; a die change leaves day 2 room for 90.
+    answer = board.client.post("/api/promise", json={"product": "B", "quantity": 90}).json()["answer"]
+    assert "cast by the end of S2" in answer
+    rush = board.post("rush", product="B", quantity=90, due=f"{on_day(2)}T14:00").json()
+    assert (rush["figures"]["on_time"], board.get()["figures"]["on_time"], board.get()["edits"]) == (3, 2, [])
+    assert [line["order"] for line in board.get("orders", search="rush", proposal=rush["proposal"])] == ["Rush order"]
+    assert "there is no product 'C'" in board.client.post("/api/promise", json={"product": "C", "quantity": 1}).text
+
+
+def test_a_broken_export_is_reported_and_the_editing_goes_on(board):
+    board.get()
+    write_orders(board.plant, a=-5)
+    assert "orders.csv, row 2" in board.get("status")["problem"]
+    assert move_b(board)["outcome"]["cost"] == 0

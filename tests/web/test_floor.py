@@ -1,0 +1,93 @@
+"""It is 10:00 on day 1, and M1 is half-way through its 100 shots of A. It has 50 more on day 2, and then B."""
+
+import pytest
+
+from meltplan.data import inbox
+from meltplan.tasks.advice import plant_tonight
+from meltplan.tasks.ingest import ingest
+from tests.foundry import on_day
+
+TONIGHT = f"{on_day(1)}T20:00"
+
+
+@pytest.fixture
+def board(open_board):
+    return open_board(f"{on_day(1)}T10:00")
+
+
+def enter(board, number, kind, quantity, **more):
+    of = {} if kind == "stop" else {"product": "A"}
+    entry = {"kind": kind, "machine": "M1", "quantity": quantity, **of, **more}
+    response = board.client.put(f"/api/floor/entries/entry-{number}", json=entry)
+    board.nights.wait()
+    return response.json()
+
+
+def withdraw(board, number):
+    board.client.delete(f"/api/floor/entries/entry-{number}").raise_for_status()
+    board.nights.wait()
+
+
+def stock_tonight(board):
+    return plant_tonight(ingest(board.plant, TONIGHT, board.store.folder)).plant.products["stock"].tolist()
+
+
+def test_now_next_and_the_die_change(board):
+    floor = board.get("floor", machine="M1")
+    jobs = [(job["products"], job["begun"], job["shots_this_shift"], job["shots"]) for job in floor["jobs"]]
+    assert jobs == [(["A"], True, 100, 150), (["B"], False, 0, 50)]
+    assert [floor["die_change"][fact] for fact in ("die_off", "die_on", "minutes")] == ["A", "B", 10]
+    assert board.get("floor", machine="M2")["jobs"] == []
+
+
+def test_scrap_is_made_up_counts_once_and_can_be_corrected(board):
+    assert [enter(board, 1, "scrap", 20, reason="porosity")["outcome"] for _ in range(2)] == ["recorded", "unchanged"]
+    floor = board.get("floor", machine="M1")
+    assert (floor["plan"][:6], floor["changes"]) == ("000002", ["A in S2: 50 → 70 shots"])
+    assert floor["entries"][0]["outcome"] == "20 made up on M1 in S2."
+
+    board.night = lambda *_: 1 / 0  # the entry is on disk all the same
+    assert enter(board, 1, "scrap", 30, reason="porosity")["outcome"] == "corrected"
+    assert inbox.entries(board.store, board.plant, "defects")["quantity"].tolist() == [30]
+    floor = board.get("floor", machine="M1")
+    assert (floor["activity"]["failed"], floor["entries"][0]["outcome"]) == (
+        "recovery",
+        "Saved. No plan has counted it yet.",
+    )
+
+
+def test_entries_count_once_when_the_log_later_has_their_total(board):
+    board.night = lambda *_: None
+    for number, pieces in enumerate((3, 2, 7)):
+        enter(board, number, "scrap", pieces)
+    withdraw(board, 2)
+    enter(board, 3, "shots", 60)
+    enter(board, 4, "shots", 90)
+    assert stock_tonight(board) == [90 - 5, 0]
+
+    (board.plant / "production.csv").write_text("shift,machine,product,shots\nS1,M1,A,92\n")
+    (board.plant / "defects.csv").write_text("shift,product,quantity\nS1,A,5\n")
+    assert stock_tonight(board) == [92 - 5, 0]
+
+
+def test_a_count_speaks_for_its_own_run_alone(board):
+    enter(board, 1, "shots", 30, machine="M2", product="B")
+    assert stock_tonight(board) == [100, 30]
+    withdraw(board, 1)
+    assert stock_tonight(board) == [100, 0]
+
+
+def test_a_stop_is_made_up_and_a_mistaken_one_is_taken_back(board):
+    enter(board, 1, "stop", 120, reason="no metal")  # a quarter of the shift
+    assert board.runs[0] == "S2 M1 A 75"
+    board.night = lambda *_: None
+    withdraw(board, 1)
+    assert stock_tonight(board) == [100, 0]
+
+
+def test_slips_are_refused(board):
+    assert "time for about 480 shots" in enter(board, 1, "shots", 9000)["detail"]
+    assert "not routed to M2" in enter(board, 1, "scrap", 5, machine="M2")["detail"]
+    assert "no machine 'M9'" in enter(board, 1, "stop", 5, machine="M9")["detail"]
+    assert "greater than or equal to 1" in enter(board, 1, "scrap", -5)["detail"]
+    assert inbox.recorded(board.store, board.plant) == {}

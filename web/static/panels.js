@@ -1,0 +1,143 @@
+// The words and figures around the chart. Each function gives the contents of one part of the page.
+
+import { button, counted, element, signed, whole } from "./page.js";
+import { stockChart } from "./stock.js";
+
+const FIGURES = { on_time: "On time", at_risk: "At risk", late: "Late", short: "Short", die_changes: "Die changes", cost: "Cost" };
+const COSTS = { setup: "die changes", holding: "stock", late: "lateness", overtime: "overtime", safety: "thin buffers" };
+const CHANGES = {
+  late: ["Now late", "short"],
+  worse: ["Later still", "late"],
+  at_risk: ["Now at risk", "at_risk"],
+  better: ["Less late", "on_time"],
+  on_time: ["Now on time", "on_time"],
+};
+const FILES = { "report.html": "Report", "plan.xlsx": "Workbook", "lots.csv": "Lots" };
+const ORDERS_AT_A_TIME = 100;
+const ORDERS_NAMED = 8;
+
+const lead = (text) => element("p", { className: "lead" }, text);
+const small = (text, className = "") => element("small", { className }, text);
+const badge = (text, kind) => element("span", { className: `status ${kind}` }, text);
+const list = (tag, items) => element(tag, {}, items.map((item) => element("li", {}, item)));
+const tone = (rise) => (Math.round(rise) > 0 ? "worse" : Math.round(rise) < 0 ? "better" : "");
+
+/** Each with its change from the released plan. */
+export function figures({ figures: now, released }) {
+  return Object.entries(FIGURES).map(([key, label]) => {
+    const rise = now[key] - released[key];
+    const change = tone(rise) && small(signed(rise), tone(key === "on_time" ? -rise : rise));
+    const value = element("dd", { className: "value" }, whole(now[key]), change);
+    return element("div", { id: `figure-${key}`, className: now[key] ? key : "" }, element("dt", {}, label), value);
+  });
+}
+
+export function outcome({ label, notes, cost, costs, die_changes, runs_changed, orders }) {
+  const terms = Object.entries(costs).filter(([, rise]) => tone(rise)).map(([term, rise]) => `${COSTS[term] ?? term} ${signed(rise)}`);
+  const groups = Object.entries(CHANGES).map(([change, [heading, kind]]) => {
+    const own = orders.filter((order) => order.change === change);
+    const names = own.slice(0, ORDERS_NAMED).map((order) => (kind === "on_time" ? order.order : `${order.order} (${order.outlook})`));
+    const rest = own.length > names.length ? `, and ${whole(own.length - names.length)} more` : "";
+    return own.length > 0 && element("p", {}, badge(heading, kind), element("span", {}, names.join(", ") + rest));
+  });
+  const headline = element(
+    "p",
+    {},
+    element("strong", {}, label),
+    element("strong", { className: tone(cost) }, `Cost ${signed(cost)}`),
+    terms.length > 0 && element("span", { className: "lead" }, terms.join(", ")),
+    element("span", { className: tone(die_changes) }, `Die changes ${signed(die_changes)}`),
+    element("span", { className: "lead" }, `${counted(runs_changed, "run")} changed`),
+  );
+  const remarks = [...(orders.length ? [] : ["No order is earlier or later."]), ...notes];
+  return [headline, remarks.length > 0 && lead(remarks.join(" ")), groups];
+}
+
+function orderRow(order, choose) {
+  const what = order.from_lot ? `${counted(order.from_lot, "piece")}` : order.product;
+  const parts = [element("strong", {}, order.order), badge(order.label, order.status), small(`${what}, due ${order.due}`), small(order.outlook)];
+  return element("button", { className: "row", onclick: () => choose(order) }, parts);
+}
+
+export function orders(lines, isSearch, choose) {
+  if (!lines.length) return isSearch ? lead("No order matches.") : element("p", { className: "calm" }, "No order is late, short or at risk.");
+  const rest = lines.slice(ORDERS_AT_A_TIME);
+  const more = button(`Show more of the other ${whole(rest.length)}`, () => more.replaceWith(...orders(rest, isSearch, choose)), "link");
+  return [...lines.slice(0, ORDERS_AT_A_TIME).map((order) => orderRow(order, choose)), ...(rest.length ? [more] : [])];
+}
+
+/** `send` is absent while the draft cannot be edited. */
+export function lot(bar, detail, shifts, { send, choose }) {
+  const facts = {
+    When: detail.when,
+    Casts: `${counted(bar.shots, "shot")}, ${counted(detail.good, "good piece")}`,
+    Die: bar.die + (detail.setup_min ? `, ${whole(detail.setup_min)} min to set up` : ""),
+  };
+  const stocks = detail.stocks.map((stock) => [element("h3", {}, `Stock of ${stock.product}`), stockChart(stock, bar, shifts)]);
+  const hasBuffer = detail.stocks.some((stock) => stock.buffer.some(Boolean));
+  return [
+    element("h2", {}, bar.products.join(" + ")),
+    lead(`Lot ${bar.lot} on ${bar.machine}${bar.locked ? ", locked" : ""}`),
+    element("dl", { className: "facts" }, Object.entries(facts).map(([name, fact]) => [element("dt", {}, name), element("dd", {}, fact)])),
+    element("h3", {}, "Why it is here"),
+    list("ul", detail.reasons),
+    stocks,
+    hasBuffer && element("p", { className: "hint" }, "The dashed line is the buffer aimed at."),
+    send && [element("h3", {}, "Change it"), lotForms(bar, shifts, (edit) => send({ ...edit, lot: bar.lot }))],
+    detail.orders.length > 0 && [element("h3", {}, "Its orders"), detail.orders.map((order) => orderRow(order, choose))],
+  ];
+}
+
+function lotForms(bar, shifts, send) {
+  const form = (verb, fields, edit) => {
+    const onsubmit = (event) => {
+      event.preventDefault();
+      send(edit(...fields.map((field) => field.value)));
+    };
+    return element("form", { onsubmit }, fields, element("button", { className: "button" }, verb));
+  };
+  const choice = (ariaLabel, options, value) => Object.assign(element("select", { ariaLabel }, options), { value });
+  const shots = (id, ariaLabel, value) => element("input", { id, ariaLabel, title: ariaLabel, type: "number", min: 1, required: true, value });
+  const machine = choice("Machine", bar.machines.map((name) => new Option(name, name)), bar.machine);
+  const shift = choice("Shift", shifts.map(({ name, label }) => new Option(label, name)), shifts[Math.floor(bar.left)].name);
+  return [
+    form("Move", [machine, shift], (machine, shift) => ({ kind: "move", machine, shift })),
+    form("Resize", [shots("resize", "Shots", bar.shots)], (value) => ({ kind: "resize", shots: Number(value) })),
+    form("Split", [shots("split", "Shots to split off", Math.floor(bar.shots / 2))], (value) => ({ kind: "split", shots: Number(value) })),
+    element(
+      "div",
+      { className: "buttons" },
+      button(bar.locked ? "Unlock" : "Lock", () => send({ kind: "lock", locked: !bar.locked })),
+      button("Remove", () => send({ kind: "remove" })),
+    ),
+  ];
+}
+
+export function draft({ edits, bans }, { send, discard }) {
+  const ban = ({ product, machine, shifts }) => {
+    const allow = button("Allow", () => send({ kind: "allow", product, machine }), "link");
+    return element("div", { className: "row" }, element("span", {}, `${product} on ${machine}, ${counted(shifts, "shift")}`), allow);
+  };
+  return [
+    edits.length ? list("ol", edits) : lead("No edits. The board shows the released plan."),
+    edits.length > 0 && element("div", { className: "buttons" }, button("Discard the draft", discard)),
+    bans.length > 0 && [element("h3", {}, "Kept out"), lead("Nights do not put a product back where it was taken out."), bans.map(ban)],
+  ];
+}
+
+export function runs(plans, { planAgain, showAll }) {
+  const row = ({ run, as_of, note, cost, late, short, files }, n) => {
+    const links = files.map((file) => element("a", { href: `runs/${encodeURIComponent(run)}/${file}`, target: "_blank" }, FILES[file]));
+    return element(
+      "div",
+      { className: "row" },
+      element("strong", {}, `Plan ${parseInt(run, 10)}, ${as_of}`),
+      n ? element("span") : badge("In force", "on_time"),
+      note !== null && element("span", { className: "whole" }, note ? `From the board: ${note}` : "From the board"),
+      cost !== null && small(`Cost ${whole(cost)}; ${whole(late)} late, ${whole(short)} short`, "whole"),
+      element("span", { className: "whole" }, links),
+    );
+  };
+  const older = parseInt(plans.at(-1)?.run, 10) > 1 && button("Show all", showAll);
+  return [plans.map(row), element("div", { className: "buttons" }, button("Plan again now", planAgain), older)];
+}
