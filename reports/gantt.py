@@ -117,7 +117,8 @@ def _pages(shifts: pd.DataFrame) -> Iterator[pd.DataFrame]:
 
 def palette(runs: pd.DataFrame) -> pd.Index:
     """Products in the order in which they get their colours, so that neighbours differ."""
-    return pd.Index(runs.sort_values(["machine", "start"])["product"].drop_duplicates().tolist(), dtype="str")
+    products: list[str] = runs.sort_values(["machine", "start"])["product"].drop_duplicates().tolist()
+    return pd.Index(products, dtype="str")
 
 
 def marked_runs(runs: pd.DataFrame, orders: pd.DataFrame, recovery: pd.DataFrame, colours: pd.Index) -> pd.DataFrame:

@@ -1,7 +1,6 @@
 """A board in this process. Its nights run the flow's own function, with no Prefect server."""
 
 import shutil
-from contextlib import suppress
 
 import pytest
 from starlette.testclient import TestClient
@@ -63,22 +62,24 @@ def first_night(tmp_path_factory):
     return folder
 
 
+def copied(folder, target):
+    """With the store told where its plant is now, which it would otherwise take a while to work out."""
+    if not target.exists():
+        label = shutil.copytree(folder, target) / "store" / "north" / "plant.json"
+        label.write_text(label.read_text().replace(folder.as_posix(), target.as_posix()))
+    return target
+
+
 @pytest.fixture
 def open_board(first_night, tmp_path):
     """Opens a board on a copy of the plant and its first plan. To open it again is a restart."""
-
-    def open_board(as_of=EVE):
-        with suppress(FileExistsError):
-            shutil.copytree(first_night, tmp_path / "works")
-        return Board(tmp_path / "works", as_of)
-
-    return open_board
+    return lambda as_of=EVE: Board(copied(first_night, tmp_path / "works"), as_of)
 
 
 @pytest.fixture(scope="module")
 def shared_board(first_night, tmp_path_factory):
     """For tests that leave the plan and the draft as they are."""
-    return Board(shutil.copytree(first_night, tmp_path_factory.mktemp("shared") / "works"), EVE)
+    return Board(copied(first_night, tmp_path_factory.mktemp("shared") / "works"), EVE)
 
 
 @pytest.fixture

@@ -16,7 +16,7 @@ from meltplan.web.server import serving
 from tests.foundry import on_day, write_orders
 
 expect = pytest.importorskip("playwright.sync_api").expect
-expect.set_options(timeout=180_000)
+expect.set_options(timeout=120_000)
 pytestmark = pytest.mark.slow
 
 TABLET = {"viewport": {"width": 1024, "height": 768}, "has_touch": True}
@@ -35,7 +35,7 @@ def visit(browser):
                 listener = stack.enter_context(socket.create_server(("127.0.0.1", 0)))
                 url = stack.enter_context(serving(board.desk, Access(), listener))
             page = stack.enter_context(browser.new_page(**options))
-            page.set_default_timeout(180_000)
+            page.set_default_timeout(120_000)
             page.on("pageerror", faults.append)
             page.on("request", lambda request: request.url.startswith(url) or faults.append(request.url))
             page.goto(url + path)
@@ -132,7 +132,8 @@ def test_the_board_from_the_keyboard(board, visit):
     keys("Control+z", "Undone: Split")
     keys("Control+y", "Split 30 shots")
     expect(page.locator("#edit-count")).to_have_text("4")
-    keys("ArrowUp d Tab Tab Escape d", "Split")
+    keys("ArrowUp d", "Split")
+    expect(page.locator("#down-dialog select")).to_have_value("M1")
     page.get_by_label("Reason").press("Enter")
     expect(outcome).to_contain_text("Marked M1 down")
 
