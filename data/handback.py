@@ -16,6 +16,7 @@ from python_calamine import CalamineError, CalamineWorkbook
 
 from meltplan.models.errors import Fault, InputError, TransientError
 from meltplan.models.plant import Plant
+from meltplan.models.recovery.memory import among
 from meltplan.models.tables import PINS
 
 DISPATCH_SHEET = "Dispatch"
@@ -64,7 +65,7 @@ def read_edits(path: Path | str, plant: Plant, as_of: datetime) -> Edits:
     notes = _notes(path, wishes, too_late, _reordered(listed, issued))
     pins = PINS.complete(wishes)
     # The workbook also shows the pins of the plant's own table. They must end when they leave that table.
-    own = pd.MultiIndex.from_frame(pins).isin(pd.MultiIndex.from_frame(plant.pins))
+    own = among(pins, plant.pins, [*KEY, "shots"])
     return Edits(_possible(pins[~own], plant), run_id, tuple(notes))
 
 

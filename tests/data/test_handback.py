@@ -39,7 +39,7 @@ def hand_back(issued, cells, change=lambda sheet: None, plant=PLANT, as_of=None)
 
 
 def pins(edits):
-    return set(edits.pins.itertuples(index=False, name=None))
+    return set(edits.pins.drop(columns="die").itertuples(index=False, name=None))
 
 
 def faults(*arguments, **options):
