@@ -6,8 +6,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import datetime
 
-import pandas as pd
-
 from meltplan.data import drafts
 from meltplan.models.advice.promise import promise
 from meltplan.models.board.costed import Costed
@@ -18,7 +16,7 @@ from meltplan.models.errors import InputError, TransientError
 from meltplan.reports.wording import moment
 from meltplan.tasks.advice import plant_tonight
 from meltplan.tasks.ingest import Inputs
-from meltplan.tasks.promise import promise_answer, read_enquiry
+from meltplan.tasks.promise import promise_in_words
 from meltplan.web import views
 from meltplan.web.chart import Chart
 from meltplan.web.nights import Night, Nights
@@ -84,22 +82,17 @@ class Desk:
         return self._propose(revision, lambda step, draft: improve(step, draft, seconds))
 
     def rush(self, revision: str, product: str, quantity: int, due: datetime, seconds: float) -> views.Board:
-        enquiry = read_enquiry.fn(self._now.inputs, product, quantity)
-        cast_by = pd.Timestamp(due) - enquiry.lead
-        return self._propose(
-            revision, lambda step, draft: try_rush_order(step, draft, product, enquiry.castings, cast_by, seconds)
-        )
+        return self._propose(revision, lambda step, draft: try_rush_order(step, draft, product, quantity, due, seconds))
 
     def accept(self, revision: str, proposal: str) -> views.Board:
         return self.change(revision, lambda session: session.accept(self._proposal(proposal)))
 
     def promise(self, product: str, quantity: int) -> str:
         with self._editing:
-            inputs, draft = self._now.inputs, self._now.session.draft
-        enquiry, plant = read_enquiry.fn(inputs, product, quantity), draft.pinned_plant
+            draft = self._now.session.draft
         with self._search():
-            found = promise(plant, draft.plan.schedule, draft.state.frozen, product, enquiry.castings)
-        return str(promise_answer(enquiry, found, plant.shifts["end"].iloc[-1])["answer"])
+            found = promise(draft.pinned_plant, draft.plan.schedule, draft.state.frozen, product, quantity)
+        return promise_in_words(draft.plant, product, quantity, found)
 
     def release(self, revision: str, note: str) -> views.Status:
         """Hand the draft, as it is shown, to the nightly flow, which verifies it before it publishes it."""

@@ -15,9 +15,8 @@ from meltplan.models.casting.build import build_problem
 from meltplan.models.casting.capacity import machine_minutes
 from meltplan.models.casting.evaluation import EvaluatedPlan
 from meltplan.models.casting.outcome.lots import lot_ids
-from meltplan.models.casting.outcome.orders import order_table
-from meltplan.models.casting.outcome.risk import slack_table
 from meltplan.models.casting.outcome.runs import output_rows, run_table
+from meltplan.models.casting.outcome.tables import orders_with_slack
 from meltplan.models.casting.problem import NONE, Mask, Problem
 from meltplan.models.plant import Plant
 from meltplan.models.recovery.state import PlanningState
@@ -134,11 +133,7 @@ class Costed:
     def orders(self) -> pd.DataFrame:
         """As orders.parquet. Lines past the horizon are "outside", as judging them takes the look-ahead's LP."""
         variation = dict(zip(self.state.output_rates["die"], self.state.output_rates["variation"], strict=True))
-        orders, slack = (
-            order_table(self.plant, self.plan.supply),
-            slack_table(self.plant, self.plan, self.output, variation),
-        )
-        return orders.assign(at_risk=orders.index.isin(slack.index[slack["at_risk"]]))
+        return orders_with_slack(self.plant, self.plan, self.output, variation)
 
 
 def by_cell(problem: Problem, pins: pd.DataFrame) -> dict[Cell, int]:

@@ -8,14 +8,16 @@ import pandas as pd
 from meltplan.models.board.costed import Costed
 from meltplan.models.board.lots import Lot
 from meltplan.models.casting.evaluation import evaluate
-from meltplan.models.casting.outcome.orders import serve_orders
+from meltplan.models.casting.outcome.orders import order_table, serve_orders
 from meltplan.models.casting.problem import NEGLIGIBLE_PIECES
+from meltplan.models.steps.backward import foundry, lines_of
 from meltplan.models.wording import count, listed
 
 
 def orders_served(draft: Costed, lot: Lot) -> pd.DataFrame:
     """The rows of `draft.orders` that get pieces `from_lot`. Orders take pieces in the order in which they are cast."""
-    lines, output, found = serve_orders(draft.plant, draft.plan.supply), draft.output, []
+    casting = foundry(draft.plant)
+    lines, output, found = serve_orders(casting, draft.plan.supply), draft.output, []
     for product in draft.problem.yields[lot.mode]:
         name = draft.problem.product_names[product]
         runs, own = output[output["product"] == name].sort_values("end", kind="stable"), lines[lines["product"] == name]
@@ -24,7 +26,8 @@ def orders_served(draft: Costed, lot: Lot) -> pd.DataFrame:
         since = np.maximum(needed - own["pieces"].to_numpy()[:, None], (upto - runs["good"].to_numpy())[mine])
         found.append(pd.Series((np.minimum(needed, upto[mine]) - since).clip(0).sum(axis=1), own.index))
     pieces = pd.concat(found)
-    pieces = pieces[pieces >= NEGLIGIBLE_PIECES]
+    pieces = pieces.groupby(lines_of(casting)[pieces.index].to_numpy(), sort=False).sum()
+    pieces = pieces[(pieces >= NEGLIGIBLE_PIECES) & pieces.index.isin(draft.plant.orders.index)]
     return draft.orders.iloc[draft.plant.orders.index.get_indexer(pieces.index)].assign(from_lot=pieces.to_numpy())
 
 
@@ -48,7 +51,7 @@ def reasons(draft: Costed, lot: Lot, served: pd.DataFrame) -> Iterator[str]:
         yield "It begins in a frozen shift, so the night leaves that part alone."
 
     without = evaluate(problem, plan.runs[(draft.schedule["lot"] != lot.name).to_numpy()])
-    then, now = (serve_orders(draft.plant, one.supply) for one in (without, plan))
+    then, now = order_table(draft.plant, without.supply), draft.orders
     behind = (then["days_late"] > now["days_late"]) | (then["short"] > now["short"] + NEGLIGIBLE_PIECES)
     orders = f"{listed(now['order'][behind], 3)} would be later or short" if behind.any() else "no order would be later"
     change = without.cost - plan.cost

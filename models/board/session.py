@@ -1,10 +1,12 @@
 """A planner's work on one plan: the drafts so far, for undo and redo, and the searches that propose a next one."""
 
 from dataclasses import dataclass, replace
+from datetime import datetime
 
 import numpy as np
 import pandas as pd
 
+from meltplan.models.advice.promise import check_enquiry
 from meltplan.models.board.costed import Costed, by_cell, by_name, met, names, pins_for
 from meltplan.models.board.draft import Draft, Refused
 from meltplan.models.board.editing import Edited, apply
@@ -15,6 +17,7 @@ from meltplan.models.casting.pins import UnmetPins, keep_pins, without_pins
 from meltplan.models.casting.problem import number_of
 from meltplan.models.casting.solve import DEFAULTS, solve
 from meltplan.models.recovery.state import PlanningState
+from meltplan.models.steps.backward import with_batches
 from meltplan.models.tables import ORDERS, PLAN
 from meltplan.models.wording import count, listed
 
@@ -153,12 +156,13 @@ def improve(step: Draft, draft: Costed, seconds: float) -> Proposal:
 
 
 def try_rush_order(
-    step: Draft, draft: Costed, product: str, quantity: float, due: pd.Timestamp, seconds: float
+    step: Draft, draft: Costed, product: str, quantity: float, due: datetime, seconds: float
 ) -> Proposal:
     """Search with one more order, of the highest priority. The lots that gain pieces for it are locked."""
+    check_enquiry(draft.plant, product, quantity)
     line = ORDERS.complete([{"order": RUSH_ORDER, "product": product, "quantity": quantity, "due": due, "priority": 1}])
     line = line.set_axis([max(draft.plant.orders.index, default=-1) + 1])
-    plant = replace(draft.plant, orders=pd.concat([draft.plant.orders, line]))
+    plant = with_batches(replace(draft.plant, orders=pd.concat([draft.plant.orders, line])))
     problem = replace(build_problem(plant), cells=draft.problem.cells)
     shown = _solved(replace(draft, plant=plant, plan=evaluate(problem, draft.plan.runs)), seconds)
 

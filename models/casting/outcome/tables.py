@@ -25,12 +25,7 @@ def outcome_tables(
     schedule = run_table(plant, plan)
     schedule["lot"] = lot_ids(plant, schedule, plan.lots, released)
     output, melt = output_rows(plan, schedule), melt_table(plant, plan)
-    orders, casting = order_table(plant, plan.supply), foundry(plant)
-    slack = slack_table(casting, plan, output, variation)
-    slack = slack.groupby(lines_of(casting)[slack.index].to_numpy()).agg({"slack_min": "min", "at_risk": "any"})
-    slack = slack[slack.index.isin(orders.index[orders["status"] == "on_time"])]
-    orders = orders.assign(slack_min=slack["slack_min"], at_risk=orders.index.isin(slack.index[slack["at_risk"]]))
-    far = outlook(casting, plan.supply[:, -1])
+    orders, far = orders_with_slack(plant, plan, output, variation), outlook(foundry(plant), plan.supply[:, -1])
     return {
         "schedule": schedule,
         "output": output[["shift", "machine", "position", "product", "good"]],
@@ -42,6 +37,17 @@ def outcome_tables(
         "load": load_table(plan),
         **step_tables(plant, plan.supply),
     }
+
+
+def orders_with_slack(
+    plant: Plant, plan: EvaluatedPlan, output: pd.DataFrame, variation: Mapping[str, float]
+) -> pd.DataFrame:
+    """The order table, with each on-time line's `slack_min` and whether it is `at_risk`."""
+    orders, casting = order_table(plant, plan.supply), foundry(plant)
+    slack = slack_table(casting, plan, output, variation)
+    slack = slack.groupby(lines_of(casting)[slack.index].to_numpy()).agg({"slack_min": "min", "at_risk": "any"})
+    slack = slack[slack.index.isin(orders.index[orders["status"] == "on_time"])]
+    return orders.assign(slack_min=slack["slack_min"], at_risk=orders.index.isin(slack.index[slack["at_risk"]]))
 
 
 def step_tables(plant: Plant, supply: Floats) -> dict[str, pd.DataFrame]:
