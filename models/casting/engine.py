@@ -29,7 +29,7 @@ def optimise(incumbent: Incumbent) -> None:
         if incumbent.repeatable:
             solve_whole(incumbent, None, whole_shots=True, nodes=200)
         else:
-            solve_whole(incumbent, min(incumbent.seconds_left / 2, 10), whole_shots=True)
+            solve_whole(incumbent, min(incumbent.seconds_left / 4, 10), whole_shots=True)
         if incumbent.finished:
             return
     annealer = _first_plan(incumbent)
@@ -99,7 +99,9 @@ def _search(incumbent: Incumbent, annealer: Annealer) -> None:
     replanning = incumbent.problem.shifts["change_cost"].any()
     restarts = _is_small(incumbent) and settings.carry_over and not replanning
     coolings = _coolings(incumbent, annealer, restarts)
-    next(coolings)
+    for _ in range(params.fruitless_coolings if settings.carry_over else 1):
+        if not incumbent.finished:
+            next(coolings)
     while not incumbent.finished:
         if _suits_milp(incumbent):
             fix_and_optimise(incumbent, annealer.rng, min(settings.time_limit / (20 if settings.carry_over else 2), 30))

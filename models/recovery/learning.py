@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from meltplan.models.casting.capacity import machine_minutes
 from meltplan.models.casting.toolings import output_table
 from meltplan.models.plant import Plant
 from meltplan.models.quality.scrap_buffer import scrap_buffers, unfound_scrap
@@ -15,6 +16,7 @@ from meltplan.models.steps.backward import foundry, lines_of
 SCRAP_DEAD_BAND = 0.1  # shares of the rate that the released plan has
 SPEED_DEAD_BAND = 0.03
 FINDS_FOR_A_RATE = 5  # of scrap, each in its own shift or product. Fewer are mishaps, to be made up and no more
+NEARLY_FULL = 0.9  # of a machine's minutes
 USUAL_SERVICE_LEVEL = 0.95  # once the logs have taught the scrap rates, unless the user sets another
 
 
@@ -46,7 +48,8 @@ def with_scrap_to_come(
     settings, route = horizon.settings, ["product", "machine"]
     scrap = defects[(defects["kind"] == "scrap") & (defects["quantity"] > 0)]
     finds = scrap.groupby(["shift", "product"]).ngroups
-    enough = 1 if settings.service_level else FINDS_FOR_A_RATE
+    # A full plant cannot wait for more evidence: by then its spare time would have gone unused.
+    enough = 1 if settings.service_level or (finds and _is_nearly_full(horizon, released)) else FINDS_FOR_A_RATE
     learnt = settings.recovery == "replan" and cast["reported"].any() and rates["scrap"].any() and finds >= enough
     if learnt:
         planned_at = released.drop_duplicates(route, keep="last")[[*route, "scrap_rate"]]
@@ -59,3 +62,9 @@ def with_scrap_to_come(
     unfound = unfound_scrap(whole, cast, defects, horizon.shifts["start"].iloc[0])
     spare = scrap_buffers(casting := foundry(horizon), rates, level, unfound)
     return replace(horizon, scrap_buffer=spare.groupby(lines_of(casting)).sum())
+
+
+def _is_nearly_full(horizon: Plant, released: pd.DataFrame) -> bool:
+    ahead = released[released["shift"].isin(horizon.shifts["shift"])].drop_duplicates(["shift", "machine", "position"])
+    planned_min = ahead.groupby("machine")["run_min"].sum()
+    return bool((planned_min / machine_minutes(horizon)[0].sum(axis=1) >= NEARLY_FULL).any())
