@@ -3,6 +3,7 @@
 import copy
 import os
 import pkgutil
+import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import partial, wraps
@@ -13,6 +14,7 @@ from meltplan.cli.connection import own_server, prepare_environment, running_ser
 from meltplan.cli.progress import output_to_stderr, show_only_progress, tell
 from meltplan.cli.server import LocalServer
 from meltplan.models.errors import TransientError
+from meltplan.tasks.clock import counting_from
 
 if TYPE_CHECKING:
     from prefect import Flow
@@ -34,6 +36,7 @@ def run_flow(
     `check` raises what the flow would for bad input, only sooner. `warm_up` compiles the flow's search.
     If no server is running, the flow's function is called with no record, unless `start_server` asks for one.
     """
+    began = time.monotonic()
     prepare_environment()
     with output_to_stderr(), ExitStack() as stack:
         own = None
@@ -48,7 +51,9 @@ def run_flow(
             tell("Starting a Prefect server to record this run")
             stack.enter_context(own_server(own))
         flow = pkgutil.resolve_name(entrypoint)
+        compiling_since = time.monotonic()
         warm_up()
+        stack.enter_context(counting_from(began + time.monotonic() - compiling_since))  # that is no part of the night
         if own and not recorded:
             _load_while_waiting()
             own.wait_until_ready()

@@ -49,7 +49,7 @@ def nightly(
         shop = allow_for_machining(inputs.path, pinned.plant, inputs.store.folder)
 
         state = look_ahead(capture_defects(shop.plant, inputs))
-        planned = take_draft(state, pinned.draft) if pinned.draft else schedule(state)
+        planned = take_draft(state, pinned.draft) if pinned.draft else schedule(state, inputs)
         verified = verify(state, planned)
 
         causes = explain_lateness(state, planned)

@@ -51,7 +51,9 @@ class Settings(BaseModel):
         default=None, ge=0.5, lt=1, description="Chance with which each order is to be met in spite of scrap"
     )
 
-    time_limit: float = Field(default=60, gt=0, description="Seconds for the whole search")
+    time_limit: float = Field(
+        default=60, gt=0, description="Seconds for the whole night; the search gets at least half of them"
+    )
     iterations: int | None = Field(
         default=None, gt=0, description="Moves of the search, in place of time_limit; one seed then gives one result"
     )

@@ -1,6 +1,5 @@
 """Reading a plant, and what the store remembers of it."""
 
-import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -24,6 +23,7 @@ from meltplan.models.plant import Plant
 from meltplan.models.recovery.memory import Memory
 from meltplan.models.tables import PINS
 from meltplan.reports.wording import counted
+from meltplan.tasks import clock
 from meltplan.tasks.policy import log, step
 
 
@@ -37,7 +37,7 @@ class Inputs:
     as_of: datetime  # on the plant's clock
     released: Run | None
     memory: Memory  # what that run left for this one
-    read_at: float = field(default_factory=time.monotonic)
+    began: float = field(default_factory=clock.began)  # on the monotonic clock
 
     @property
     def plant(self) -> Plant:
@@ -84,10 +84,8 @@ def ingest(
     fresh: bool = False,
 ) -> Inputs:
     """Read and validate the plant's files, with the defects recorded by hand and the plan last released."""
-    waiting = _waiting.get([])
-    inputs = (
-        replace(waiting.pop(), read_at=time.monotonic()) if waiting else _read(plant, as_of, store, settings, fresh)
-    )
+    began, waiting = clock.began(), _waiting.get([])
+    inputs = replace(waiting.pop() if waiting else _read(plant, as_of, store, settings, fresh), began=began)
     found = inputs.plant
     log().info(
         f"Read {inputs.name}: {counted(len(found.orders), 'order line')}, "

@@ -1,6 +1,7 @@
 """From what has happened to a verified schedule."""
 
 import math
+import time
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -23,6 +24,8 @@ from meltplan.tasks.policy import log, step, tolerated
 from meltplan.tasks.progress import ProgressBar
 
 WHY_LATE_SECONDS, WHY_LATE_SHARE = 2.0, 0.05  # at most, and of the time limit
+LEAST_SEARCH_S = 3.0
+LATER_STEPS_S, LATER_STEPS_S_PER_CELL = 2.0, 6e-5  # about what it takes to verify, explain and publish a plan
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,10 +59,11 @@ def look_ahead(state: PlanningState) -> PlanningState:
 
 
 @step("schedule and recover")
-def schedule(state: PlanningState) -> Planned:
+def schedule(state: PlanningState, inputs: Inputs) -> Planned:
     """Search for the cheapest plan, from the released one if there is one."""
-    bar = ProgressBar(state.plant.settings.time_limit)
-    planned = with_bound(replan(state, bar.show))
+    seconds = search_seconds(state.plant.settings.time_limit, time.monotonic() - inputs.began, state.problem.cells.size)
+    bar = ProgressBar(seconds)
+    planned = with_bound(replan(state, bar.show, seconds=seconds))
     bar.finish(solve.Progress(planned.seconds, planned.plan.cost, planned.bound, "done"))
     return planned
 
@@ -68,6 +72,12 @@ def schedule(state: PlanningState) -> Planned:
 def take_draft(state: PlanningState, draft: Draft) -> Planned:
     """The plan that the planner has made, with no search."""
     return with_bound(as_planned(state, draft))
+
+
+def search_seconds(time_limit: float, spent: float, cells: int) -> float:
+    """What the other steps leave of the night's time limit. A short limit is overrun, as a plan needs a search."""
+    left = time_limit - spent - LATER_STEPS_S - LATER_STEPS_S_PER_CELL * cells
+    return max(left, time_limit / 2, min(time_limit, LEAST_SEARCH_S))
 
 
 @step("verify")

@@ -81,7 +81,7 @@ def _manifest(night: Night, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
         "as_of": inputs.as_of,
         "input_hashes": inputs.reading.hashes,
         "solver": {"name": inputs.plant.settings.solver, "status": planned.status, "bound": planned.bound},
-        "timings": {"search_seconds": planned.seconds, "night_seconds": time.monotonic() - inputs.read_at},
+        "timings": {"search_seconds": planned.seconds, "night_seconds": time.monotonic() - inputs.began},
         "summary": {
             "cost": checked.cost,
             "bound": planned.bound,

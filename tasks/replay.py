@@ -27,7 +27,7 @@ def publish_replay(inputs: Inputs, shop: Shop, lived: Replay, simulate: int | No
         "plant": inputs.name,
         "as_of": lived.as_of,
         "input_hashes": inputs.reading.hashes,
-        "timings": {"replay_seconds": time.monotonic() - inputs.read_at},
+        "timings": {"replay_seconds": time.monotonic() - inputs.began},
         "summary": summary,
         "notes": list(lived.notes),
         "warnings": list(inputs.reading.warnings),

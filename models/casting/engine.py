@@ -149,8 +149,6 @@ def _sequence(
             break
     annealer = Annealer(sequencer.plan(), rng, params)
     left_out = (annealer.objective() - sequencer.cost()) / annealer.lots
-    import os
-    if os.environ.get("V"): print("seq", round(sequencer.cost()), round(annealer.objective()), annealer.lots, round(incumbent.seconds_left, 1))
     return annealer, max(left_out, params.polish_share * problem.usual_setup_cost)
 
 

@@ -24,7 +24,7 @@ from meltplan.models.plant import Plant
 __all__ = ["Progress", "Solution", "export_model", "improve", "solve"]
 
 DEFAULTS = Parameters()
-LEAST_SECONDS = 1.0  # that the search gets, however long the steps before it took
+LEAST_SECONDS = 1.0  # that the search gets, however long it took to make the problem
 
 
 @dataclass(frozen=True, eq=False)

@@ -78,7 +78,9 @@ def unfound_scrap(plant: Plant, cast: pd.DataFrame, defects: pd.DataFrame, now: 
     late_ratio = pieces(late & ~recent).sum() / settled if settled else USUAL_LATE_RATIO
     late_ratio = max(late_ratio, pieces(late).sum() / max(pieces(~late).sum(), 1))
     made = cast.groupby("product")["pieces"].sum()
-    recent_share = (cast[cast["shift"].map(age).astype(float) < delay].groupby("product")["pieces"].sum() / made).fillna(0)
+    recent_share = (
+        cast[cast["shift"].map(age).astype(float) < delay].groupby("product")["pieces"].sum() / made
+    ).fillna(0)
     usual = pieces(~late) * recent_share.reindex(plant.products["product"], fill_value=0.0)
     expected = late_ratio * usual.clip(lower=pieces(~late & recent))
     return (UNFOUND_MARGIN * expected - pieces(late & recent)).clip(lower=0)

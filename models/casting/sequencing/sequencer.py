@@ -49,13 +49,17 @@ class Sequencer:
                 yield
 
     def plan(self) -> EvaluatedPlan:
-        """The lots as the evaluator finds them. What overdraws a budget is cut, since waiting would upset later lots."""
+        """The lots as the evaluator finds them. What overdraws a budget is cut: waiting would upset later lots."""
         counts, found = self.sequences.tracks["lots"].copy(), self.sequences.lots
         found = found[:, : counts.max()]
         unlimited = replace(self.problem, budgets=self.problem.budgets + math.inf)
         search = empty_search(unlimited, as_runs(), self.params.sliver_share)
         lots = np.zeros((len(counts), max(counts.max(), 1)), search.lots.dtype)
-        for name, values in (("start", found["start"] - found["setup_min"]), ("mode", found["mode"]), ("shots", found["shots"])):
+        for name, values in (
+            ("start", found["start"] - found["setup_min"]),
+            ("mode", found["mode"]),
+            ("shots", found["shots"]),
+        ):
             lots[name][:, : found.shape[1]] = values
         full_search.load(search, lots, counts)
         return evaluate(self.problem, runs_of(search))

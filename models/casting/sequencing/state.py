@@ -23,8 +23,12 @@ NEED = record(
     late_cost=float,  # for a piece and a day
 )
 PRODUCT = record(first_need=int, stop_need=int, first_mode=int, modes=int)
-PACE = record(shot_min=float, spare_min=float, piece_min=float, good_per_shot=float, kg_per_min=float)  # a mode, in whole shots a shift
-SLOT = record(start=float, day=float, day_minutes=float)  # a machine's shift; day_minutes is `day` integrated to `start`
+PACE = record(
+    shot_min=float, spare_min=float, piece_min=float, good_per_shot=float, kg_per_min=float
+)  # a mode, in whole shots a shift
+SLOT = record(
+    start=float, day=float, day_minutes=float
+)  # a machine's shift; day_minutes is `day` integrated to `start`
 TRACK = record(lots=int, cost=float, clock_end=float, shift_min=float, buckets_per_min=float, open=bool)  # a machine
 LOT = record(
     first=np.int32,  # it casts the needs [first, stop)
@@ -122,7 +126,9 @@ def empty_sequences(problem: Problem) -> Sequences:
         wait_min=np.append(min_per_kg, [1.0, shift_min]),
         lots=np.zeros((machines, room), LOT),
         machine_of=np.zeros(len(needs), np.int64),
-        tracks=filled(TRACK, shift_min=shift_min, clock_end=starts[:, shifts], buckets_per_min=buckets_per_min, open=True),
+        tracks=filled(
+            TRACK, shift_min=shift_min, clock_end=starts[:, shifts], buckets_per_min=buckets_per_min, open=True
+        ),
         budgets_left=problem.budgets.clip(max=AMPLE),
         dies_free=problem.copies.copy(),
         move=np.zeros(1, MOVE),
@@ -139,7 +145,9 @@ def _needs(problem: Problem, days: Floats, products: Records) -> Records:
         facts, demands = problem.products[product], problem.demands[problem.demands["product"] == product]
         due = problem.due_so_far[product]
         wanted = np.maximum.accumulate(due + problem.buffers[product])
-        edges = np.concatenate([[facts["stock"], wanted[-1] + facts["build_ahead"]], demands["pieces"].cumsum(), wanted])
+        edges = np.concatenate(
+            [[facts["stock"], wanted[-1] + facts["build_ahead"]], demands["pieces"].cumsum(), wanted]
+        )
         edges = np.unique(edges[edges >= facts["stock"]].round(6))
         inside = edges[:-1] + EPS_PIECES
         weights = np.append(demands["weight"], 0)[np.searchsorted(demands["pieces"].cumsum(), inside)]
@@ -170,5 +178,10 @@ def _paces(problem: Problem) -> Records:
     shot_min = np.maximum(shift_min / np.floor(shift_min / modes["cycle_min"] + 1e-9).clip(1), modes["cycle_min"])
     good = problem.outputs["good_per_shot"][modes["first_output"]]
     return filled(
-        PACE, shot_min=shot_min, spare_min=np.where(shot_min < shift_min / 20, shot_min / 2, 0.0), piece_min=shot_min / good, good_per_shot=good, kg_per_min=modes["shot_kg"] / shot_min
+        PACE,
+        shot_min=shot_min,
+        spare_min=np.where(shot_min < shift_min / 20, shot_min / 2, 0.0),
+        piece_min=shot_min / good,
+        good_per_shot=good,
+        kg_per_min=modes["shot_kg"] / shot_min,
     )
