@@ -22,11 +22,12 @@ from meltplan.models.tables import PINS
 DISPATCH_SHEET = "Dispatch"
 IDENTITY_SHEET = "meltplan"
 ISSUED_SHEET = "As issued"
-ISSUED_COLUMNS = ["shift", "machine", "product", "position", "shots", "pinned", "shift_start"]
+ISSUED_COLUMNS = ["shift", "machine", "product", "position", "shots", "pinned", "shift_start", "die"]
 
+Choices = dict[tuple[str, str], dict[str, str]]  # by product and machine: dies, under their names in lower case
 KEY = list(PINS.key)
 YES, NO = {"yes", "y", "x", "true", "1", "pin", "pinned"}, {"", "no", "n", "false", "0"}
-EDITS = ("pinned", "resized", "added", "deleted")
+EDITS = ("pinned", "resized", "given another die", "added", "deleted")
 MENDS = (
     ("Shots", "Lower the shots, or move some to another shift"),
     ("Machine", "Move a run to another shift, or delete it"),
@@ -48,7 +49,8 @@ def read_edits(path: Path | str, plant: Plant, as_of: datetime) -> Edits:
     place = f"{path.name}, sheet {DISPATCH_SHEET}"
     issued = _issued(sheets[ISSUED_SHEET], path, plant)
     listed, faults = _listed(sheets[DISPATCH_SHEET], place, plant, issued)
-    wishes = _wishes(listed, issued)
+    choices = _dies_by_route(plant)
+    wishes = _wishes(_with_chosen_dies(listed, choices), _with_chosen_dies(issued, choices))
 
     starts = dict(zip(issued["shift"], issued["shift_start"], strict=True))
     starts |= dict(zip(plant.shifts["shift"], plant.shifts["start"], strict=True))
@@ -57,6 +59,7 @@ def read_edits(path: Path | str, plant: Plant, as_of: datetime) -> Edits:
 
     runs = wishes[wishes["row"].notna()]
     faults += _unknown_names(runs, place, plant)
+    faults += _die_faults(listed[~listed["shift"].isin(too_late["shift"])], issued, runs, choices, place)
     if not faults:
         faults += _overloads(runs[runs["shots"] > 0], place, plant)
     if faults:
@@ -65,7 +68,7 @@ def read_edits(path: Path | str, plant: Plant, as_of: datetime) -> Edits:
     notes = _notes(path, wishes, too_late, _reordered(listed, issued))
     pins = PINS.complete(wishes)
     # The workbook also shows the pins of the plant's own table. They must end when they leave that table.
-    own = among(pins, plant.pins, [*KEY, "shots"])
+    own = among(pins, plant.pins, [*KEY, "shots"]) & ~wishes["edit"].eq("given another die").to_numpy()
     return Edits(_possible(pins[~own], plant), run_id, tuple(notes))
 
 
@@ -77,7 +80,7 @@ def with_pins(plant: Plant, pins: pd.DataFrame) -> Plant:
 
 def _possible(pins: pd.DataFrame, plant: Plant) -> pd.DataFrame:
     pins = pins[pins["shift"].isin(plant.shifts["shift"])]
-    return pins.merge(plant.routings[["product", "machine"]], on=["product", "machine"])
+    return pins.merge(plant.routings[["product", "machine"]].drop_duplicates(), on=["product", "machine"])
 
 
 def _sheets(path: Path) -> dict[str, list[list[Any]]]:
@@ -98,8 +101,9 @@ def _sheets(path: Path) -> dict[str, list[list[Any]]]:
 
 def _issued(rows: list[list[Any]], path: Path, plant: Plant) -> pd.DataFrame:
     try:
-        issued = pd.DataFrame(rows[1:], columns=rows[0])[ISSUED_COLUMNS]
-        issued = issued.astype(dict.fromkeys(KEY, "str") | {"shots": int, "pinned": int})
+        issued = pd.DataFrame(rows[1:], columns=rows[0])
+        issued = issued.assign(die=issued.get("die", ""))[ISSUED_COLUMNS]  # an earlier release wrote none
+        issued = issued.astype(dict.fromkeys([*KEY, "die"], "str") | {"shots": int, "pinned": int})
         issued["shift_start"] = pd.to_datetime(issued["shift_start"])
         issued["position"] = pd.to_numeric(issued["position"], errors="coerce")  # a forbidden run has none
     except (IndexError, KeyError, TypeError, ValueError) as error:
@@ -133,16 +137,18 @@ def _listed(rows: list[list[Any]], place: str, plant: Plant, issued: pd.DataFram
     spellings = {column: {name.casefold(): name for name in sorted(names[column])} for column in KEY}
     runs, faults = [], []
     for number, row in enumerate(rows[header:], start=header + 1):
-        cells = {"pin": "", "position": ""} | dict(zip(headings, map(_text, row), strict=True))
+        cells = {"pin": "", "position": "", "die": ""} | dict(zip(headings, map(_text, row), strict=True))
         if not any(cells[column] for column in (*KEY, "shots")):
             continue
         if problems := list(_cell_problems(cells)):
             faults += [Fault(place, problem, mend, number, column.title()) for column, problem, mend in problems]
             continue
         key = [cells[c] if cells[c] in names[c] else spellings[c].get(cells[c].casefold(), cells[c]) for c in KEY]
-        runs.append((*key, cells["position"], int(cells["shots"]), cells["pin"].casefold() in YES, number))
-    listed = pd.DataFrame(runs, columns=[*KEY, "position", "shots", "pin", "row"])
-    return listed.astype(dict.fromkeys(KEY, "str") | {"shots": int, "pin": bool, "row": int}), faults
+        runs.append(
+            (*key, cells["position"], int(cells["shots"]), cells["pin"].casefold() in YES, number, cells["die"])
+        )
+    listed = pd.DataFrame(runs, columns=[*KEY, "position", "shots", "pin", "row", "die"])
+    return listed.astype(dict.fromkeys([*KEY, "die"], "str") | {"shots": int, "pin": bool, "row": int}), faults
 
 
 def _known(plant: Plant, column: str) -> list[str]:
@@ -164,7 +170,9 @@ def _wishes(listed: pd.DataFrame, issued: pd.DataFrame) -> pd.DataFrame:
     """A row for each run to be fixed, with the kind of `edit`. A deleted run has 0 shots and no `row`."""
     now = listed.groupby(KEY, sort=False).agg(shots=("shots", "sum"), pin=("pin", "any"), row=("row", "min"))
     then = issued.groupby(KEY, sort=False).agg(issued=("shots", "sum"), was_pinned=("pinned", "max"))
-    runs = now.join(then, how="outer").reset_index()
+    dies, dies_issued = (rows[rows["shots"] > 0].groupby(KEY)["die"] for rows in (listed, issued))
+    runs = now.join(then, how="outer")
+    runs = runs.assign(die=dies.first(), dies=dies.nunique(), die_issued=dies_issued.first()).reset_index()
     # A row that only sets a die up has no shots: pinning it must not forbid it.
     pinned = runs["pin"].eq(True) & ((runs["shots"] > 0) | (runs["was_pinned"] == 1))
     forbidden = (runs["issued"] == 0) & (runs["was_pinned"] == 1)  # deleting such a row lifts the ban
@@ -174,10 +182,41 @@ def _wishes(listed: pd.DataFrame, issued: pd.DataFrame) -> pd.DataFrame:
             (runs["row"].isna(), "deleted"),
             (runs["issued"].isna(), "added"),
             (runs["shots"] != runs["issued"], "resized"),
+            (runs["die"].notna() & (runs["die"] != runs["die_issued"]), "given another die"),
             (pinned, "pinned"),
         ]
     )
     return runs.assign(edit=edit, shots=runs["shots"].fillna(0))[edit != ""]
+
+
+def _dies_by_route(plant: Plant) -> Choices:
+    """The dies that can cast a product on a machine, for the products that are in cavities."""
+    choices: Choices = {}
+    for product, machine, die in plant.routings[["product", "machine", "die"]].dropna().to_numpy():
+        choices.setdefault((product, machine), {})[die.casefold()] = die
+    return choices
+
+
+def _with_chosen_dies(runs: pd.DataFrame, choices: Choices) -> pd.DataFrame:
+    """A run keeps its die only where there is a choice."""
+    dies = (choices.get(route, {}) for route in zip(runs["product"], runs["machine"], strict=True))
+    chosen = [own.get(die.casefold()) if len(own) > 1 else None for own, die in zip(dies, runs["die"], strict=True)]
+    return runs.assign(die=pd.array(chosen, "str"))
+
+
+def _die_faults(
+    listed: pd.DataFrame, issued: pd.DataFrame, wishes: pd.DataFrame, choices: Choices, place: str
+) -> Iterator[Fault]:
+    """A run that was moved to a machine with only one of its dies may still show the die that it had."""
+    as_issued = among(listed, issued, [*KEY, "die"])
+    for run, stayed in zip(listed[~as_issued].to_dict("records"), among(listed, issued, KEY)[~as_issued], strict=True):
+        own = choices.get((run["product"], run["machine"]), {})
+        if run["die"] and run["die"].casefold() not in own and len(own) > (not stayed):
+            problem = f"{run['die']!r} cannot cast {run['product']} on {run['machine']}"
+            yield Fault(place, problem, f"Type {' or '.join(own.values())}", run["row"], "Die")
+    for run in wishes[wishes["dies"] > 1].to_dict("records"):
+        problem = f"{run['product']} has two dies on {run['machine']} in this shift, and a pin can hold only one"
+        yield Fault(place, problem, "Put all its shots on one die", int(run["row"]), "Die")
 
 
 def _reordered(listed: pd.DataFrame, issued: pd.DataFrame) -> bool:

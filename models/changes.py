@@ -10,17 +10,29 @@ LINE = ["order", "product"]
 
 
 def changes(before: pd.DataFrame, after: pd.DataFrame, shifts: pd.DataFrame | Iterable[str]) -> pd.DataFrame:
-    """The runs whose shots differ, in `shifts` (a table of shifts, or their names) and in their order.
+    """The runs whose shots or dies differ, in `shifts` (a table of shifts, or their names) and in their order.
 
     A run is all of a product's shots on one machine in one shift; a set-up with no shots is not one.
     """
     names = pd.Index(shifts["shift"] if isinstance(shifts, pd.DataFrame) else list(shifts), dtype="str")
     both = _side_by_side(before, after, RUN, {"shots": "sum"}).astype({"shots_before": "int64", "shots_after": "int64"})
     old, new = both["shots_before"], both["shots_after"]
-    change = np.select([old == 0, new == 0], ["added", "removed"], "resized")
+    dies_before, dies_after = _dies(before), _dies(after)
+    known = [run for run in dies_before if run in dies_after and dies_before[run] != dies_after[run]]
+    other_die = pd.MultiIndex.from_frame(both[RUN]).isin(known) if known else False
+    change = np.select([old == 0, new == 0, old == new], ["added", "removed", "another die"], "resized")
     both.insert(len(RUN), "change", pd.Series(change, both.index, "str"))
-    table = both[(old != new) & both["shift"].isin(names)]
+    table = both[((old != new) | other_die) & both["shift"].isin(names)]
     return table.iloc[names.get_indexer(pd.Index(table["shift"])).argsort(kind="stable")].reset_index(drop=True)
+
+
+def _dies(schedule: pd.DataFrame) -> dict[tuple[str, ...], set[str]]:
+    """Of the runs that name theirs."""
+    dies: dict[tuple[str, ...], set[str]] = {}
+    for *run, shots, die in schedule.reindex(columns=[*RUN, "shots", "die"]).dropna().to_numpy().tolist():
+        if shots:
+            dies.setdefault(tuple(run), set()).add(die)
+    return dies
 
 
 def order_changes(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:

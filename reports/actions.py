@@ -12,6 +12,7 @@ LIMITS = {
     "machine": "machine time",
     "furnace": "melt",
     "die": "dies",
+    "service": "die services",
     "crew": "the die-change crew",
     "operators": "operators",
     "station": "a station after casting",

@@ -8,6 +8,8 @@ from meltplan.reports.contents import RUN_FIELDS, if_any, schedule_rows
 from meltplan.reports.listing import ALLOY, FURNACE, MACHINE, ORDER, PRODUCT, SHIFT, STATION, Field, Listing
 from meltplan.reports.view import RunView
 
+RUN = ["shift", "machine", "position"]
+
 
 def _dispatch_rows(view: RunView) -> pd.DataFrame:
     """The runs, and a row of 0 shots for each run that a pin forbids, so that the planner can see it and lift it."""
@@ -23,9 +25,13 @@ def _dispatch_rows(view: RunView) -> pd.DataFrame:
 
 def dispatch_list(view: RunView) -> Listing:
     rows = _dispatch_rows(view)
-    make_up = view.table("recovery").reindex(columns=[*KEY, "quantity"]).groupby(KEY)["quantity"].sum().to_dict()
-    first = ~rows.duplicated(KEY)
-    extra = pd.Series([make_up.get(run, 0) for run in rows[KEY].itertuples(index=False)], rows.index, float) * first
+    outputs = view.table("output").drop_duplicates([*RUN, "product"])
+    pieces = view.table("recovery").reindex(columns=[*KEY, "quantity"]).groupby(KEY)["quantity"].sum().to_dict()
+    make_up = pd.Series([pieces.pop(run, 0) for run in outputs[KEY].itertuples(index=False)], outputs.index, float)
+    by_run = make_up.groupby([outputs[name] for name in RUN]).sum().to_dict()
+    extra = pd.Series([by_run.get(run, 0) for run in rows[RUN].itertuples(index=False)], rows.index, float)
+    if len(others := outputs[outputs.duplicated(RUN)]):  # of a family die
+        rows = rows.join(others.groupby(RUN)["product"].agg(", ".join).rename("also"), on=RUN)
     rows = rows.assign(
         own_die=rows["die"] if (rows["die"].dropna() != rows["product"][rows["die"].notna()]).any() else None
     )
@@ -36,6 +42,7 @@ def dispatch_list(view: RunView) -> Listing:
         Field("pin", "Pin", "text"),
         Field("lot", "Lot"),
         Field("own_die", "Die"),
+        Field("also", "Also casts"),
     )
     return Listing.of("Dispatch", rows, fields)
 
@@ -68,13 +75,20 @@ def services(view: RunView) -> Listing:
     """The tool room's list: when each die comes free, and when it must be back."""
     runs = view.table("schedule").sort_values("start", kind="stable")
     runs = runs[(runs["shots"] > 0) | (runs["setup_min"] > 0)]
-    runs = runs.assign(free=runs.groupby("die")["end"].shift().fillna(view.shifts["start"].iloc[0]))
+    last_used = view.table("memory_dies").reindex(columns=["die", "idle_since"]).set_index("die")["idle_since"]
+    before = last_used.reindex(runs["die"]).astype(runs["end"].dtype).set_axis(runs.index)
+    hours = view.run.input("dies").reindex(columns=["die", "service_hours"]).set_index("die")["service_hours"]
+    runs = runs.assign(
+        free=runs.groupby("die")["end"].shift().fillna(before).fillna(view.shifts["start"].iloc[0]),
+        hours=hours.reindex(runs["die"]).to_numpy(float),
+    )
     fields = (
         Field("die", "Die"),
         Field("free", "Free from", "time"),
         Field("start", "Needed back by", "time"),
         MACHINE,
         Field("lot", "Lot"),
+        Field("hours", "Service, h", "measure"),
     )
     return Listing.of("services", runs[runs["serviced"]], fields)
 

@@ -19,6 +19,7 @@ HOW_TO_EDIT = {
     "Keep a run": "On the Dispatch sheet, type yes under Pin.",
     "Resize a run": "Change its Shots.",
     "Move a run": "Change its Shift or its Machine.",
+    "Choose a die": "If a product has several, change the run's Die.",
     "Add a run": "Fill in Shift, Machine, Product and Shots in a new row.",
     "Cancel a run": "Set its Shots to 0, or delete the row.",
     "Free a run": "Clear its Pin.",

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from meltplan.data.reading.codes import resolve
-from meltplan.data.reading.findings import FILE, ROW, Findings, Row, listed, quote
+from meltplan.data.reading.config import line, under
+from meltplan.data.reading.findings import FILE, ROW, Findings, Row, count, listed, quote
 from meltplan.data.reading.rules import open_orders
 from meltplan.data.reading.study import Frames
 from meltplan.data.reading.tooling import among, at_die, of_die, where_stated
@@ -200,6 +201,20 @@ def dies_can_be_serviced(frames: Frames, findings: Findings) -> None:
     )
 
 
+def shared_dies_have_an_insert_time(frames: Frames, findings: Findings) -> None:
+    """It is no fault, so it is only a note."""
+    dies, toolings = frames["dies"], frames["casts"].drop_duplicates("tooling")
+    shared = dies[dies["die"].isin(toolings["die"][toolings["die"].duplicated()]) & dies["insert_min"].isna()]
+    for file, rows in shared.groupby(FILE):
+        text = (
+            f"products take turns in {count(len(rows), 'die')} with no insert_min, such as "
+            f"{quote(rows['die'].iloc[0])}. A change between them takes a whole set-up, "
+            "unless the production log shows that it is quicker. "
+            f"To set its time, add that column. Or: {under('dies', line('values.insert_min', 15))}"
+        )
+        findings.note("dies", str(file), text)
+
+
 def changeovers_have_values(frames: Frames, findings: Findings) -> None:
     rows, values = frames["changeovers"], ["setup_min", "setup_cost", "extra_min", "extra_cost"]
     if len(rows):
@@ -218,6 +233,7 @@ RULES: dict[Callable[[Frames, Findings], None], set[str]] = {
     runs_have_routings: {*TOOLING, "machines", "routings"},
     pins_can_be_told_apart: {*TOOLING, "machines", "routings"},
     dies_can_be_serviced: TOOLING,
+    shared_dies_have_an_insert_time: TOOLING,
     changeovers_have_values: set(),
 }
 

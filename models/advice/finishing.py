@@ -6,7 +6,7 @@ from functools import cached_property
 import pandas as pd
 
 from meltplan.models.casting.look_ahead import outlook
-from meltplan.models.casting.outcome.finished import finished_lines, with_later_castings
+from meltplan.models.casting.outcome.finished import finished_lines, later_castings
 from meltplan.models.casting.problem import Floats
 from meltplan.models.plant import Plant
 from meltplan.models.steps.backward import foundry, with_batches
@@ -53,19 +53,25 @@ class Finishing:
         return finished
 
     @cached_property
+    def _later(self) -> pd.DataFrame:
+        """What the look-ahead casts for the other orders."""
+        return later_castings(self.plant, self.before, outlook(foundry(self.plant), self.before[:, -1]).orders)
+
+    @cached_property
     def _latest(self) -> pd.Series:
         """For each line that has a ready time: that, or its due time if that is later."""
-        lines = finished_lines(self.plant, flow(self.plant, castings_by_shift(self.plant, self.before)))
-        return lines.dropna(subset="ready")[["ready", "due"]].max(axis=1)
+        castings = pd.concat([castings_by_shift(self.plant, self.before), self._later])
+        return (
+            finished_lines(self.plant, flow(self.plant, castings)).dropna(subset="ready")[["ready", "due"]].max(axis=1)
+        )
 
     @cached_property
     def _castings(self) -> pd.DataFrame:
         if self.cast <= self.plant.shifts["end"].iloc[-1]:
-            return castings_by_shift(self.plant, self.after)
-        others = with_later_castings(self.plant, self.before, outlook(foundry(self.plant), self.before[:, -1]).orders)
+            return pd.concat([castings_by_shift(self.plant, self.after), self._later])
         own = {
             "product": self.product,
             "ready": self.cast,
             "castings": self.quantity / yields(self.plant)[self.product],
         }
-        return pd.concat([others, pd.DataFrame([own])], ignore_index=True)
+        return pd.concat([castings_by_shift(self.plant, self.before), self._later, pd.DataFrame([own])])

@@ -1,5 +1,6 @@
 """Try remedies by solving with them, and see how much of each the plan then uses."""
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
@@ -10,7 +11,7 @@ from meltplan.models.casting.baseline import unmet_pins
 from meltplan.models.casting.evaluation import EvaluatedPlan
 from meltplan.models.casting.problem import CREW, NEGLIGIBLE_PIECES, NO_LIMIT, OPERATORS, Floats, Problem
 
-LIMITS = ("frozen", "pin", "die", "crew", "operators", "furnace", "machine")
+LIMITS = ("frozen", "pin", "service", "die", "crew", "operators", "furnace", "machine")
 TOLERANCE = 1e-4
 
 
@@ -88,6 +89,15 @@ def _relaxed(
             budgets[rows, need.shift] += just
     if "die" in lifted:
         copies[modes["die"], until] += 1
+    if "service" in lifted:  # put off until the product has been cast
+        pieces, count = (
+            need.pieces - problem.products["stock"][need.product],
+            problem.dies["shots_since_service"].copy(),
+        )
+        for mode in problem.modes_for(need.product):
+            die, shots = problem.modes["die"][mode], math.ceil(pieces / problem.yields[mode][need.product] - TOLERANCE)
+            count[die] = min(count[die], problem.dies["service_shots"][die] - shots)
+        problem = problem.with_fields("dies", shots_since_service=count)
     if "pin" in lifted:
         own = np.isin(problem.modes["machine"], modes["machine"])
         cells["least"][own, until], cells["most"][own, until] = 0, NO_LIMIT
@@ -100,6 +110,7 @@ def _extras(before: EvaluatedPlan, after: EvaluatedPlan, frozen: int) -> dict[st
         beyond = after.problem.budgets - after.state.budgets_left - problem.budgets
     extras = {
         "pin": unmet_pins(problem, after.runs),
+        "service": _past_service(problem, after),
         "die": after.problem.copies - after.state.die_use["free"] - problem.copies,
         "crew": beyond[[CREW]],
         "operators": beyond[[OPERATORS]],
@@ -109,3 +120,13 @@ def _extras(before: EvaluatedPlan, after: EvaluatedPlan, frozen: int) -> dict[st
     }
     used = {limit: np.where(extra > TOLERANCE, extra, 0.0) for limit, extra in extras.items()}
     return {limit: extra for limit, extra in used.items() if extra.any()}
+
+
+def _past_service(problem: Problem, plan: EvaluatedPlan) -> Floats:
+    """[die, shift]: the shots that the plan casts after the die's first service has fallen due in `problem`."""
+    shots, serviced = np.zeros((2, *problem.copies.shape))
+    np.add.at(shots, (plan.modes["die"], plan.runs["shift"]), plan.runs["shots"])
+    np.add.at(serviced, (plan.modes["die"], plan.runs["shift"]), plan.schedule["serviced"].to_numpy(float))
+    left = (problem.dies["service_shots"] - problem.dies["shots_since_service"]).clip(0)
+    beyond = (shots * (serviced.cumsum(axis=1) == 0)).cumsum(axis=1) - left[:, None]
+    return np.asarray(np.diff(beyond.clip(0), prepend=0))

@@ -44,7 +44,7 @@ class Case:
         own = (
             (self.plan.modes["machine"] == self.mode["machine"])
             & (runs["shift"] <= self.shift)
-            & (names != self.product)
+            & ~np.isin(runs["mode"], self.problem.modes_for(number_of(self.problem.product_names, self.product)))
         )
         minutes = pd.Series(self.plan.run_min[own]).groupby(names[own]).sum()
         return listed(minutes.sort_values(ascending=False).index, MOST_LISTED)
@@ -108,15 +108,14 @@ def remedied(plant: Plant, plan: EvaluatedPlan, line: Line, remedy: Remedy) -> A
     if not (parts := _parts(plant, plan, line, remedy)):
         return _rearranged(plan, line, remedy.plan)
     needs = _needs(Case(plant, plan, line, line["obstacle"].mode), line["obstacle"])
-    words = f"{_capital('; '.join(part.remedy for part in parts))}, and cast {line['product']} in that time."
+    words = f"{_instructions(parts)} That makes room for {line['product']}."
     if (extra := remedy.plan.cost - plan.cost - _missed_dates_saved(plan, remedy.plan)) >= 0.5:
         words += f" That costs {extra:,.0f} more than being late."
     return parts[0]._replace(cause=" ".join([needs, *(part.cause for part in parts)]), remedy=words)
 
 
 def sooner(plant: Plant, plan: EvaluatedPlan, line: Line, remedy: Remedy, ready: pd.Timestamp) -> str:
-    steps = _capital("; ".join(part.remedy for part in _parts(plant, plan, line, remedy)))
-    words = f"{steps}." if steps else _pins(plan, line, remedy.plan)[1]
+    words = _instructions(_parts(plant, plan, line, remedy)) or _pins(plan, line, remedy.plan)[1]
     return f"{words} It is then ready on {_time(ready)}, but still late."
 
 
@@ -192,12 +191,16 @@ def _parts(plant: Plant, plan: EvaluatedPlan, line: Line, remedy: Remedy) -> lis
     gained = (remedy.plan.shots - plan.shots)[modes, : need.shift + 1].sum(axis=1)
     modes = modes[np.argsort(-gained, kind="stable")]
     for limit, extras in remedy.extras.items():
-        owner = {"machine": "machine", "furnace": "alloy", "die": "die"}.get(limit)
+        owner = {"machine": "machine", "furnace": "alloy", "die": "die", "service": "die"}.get(limit)
         for row in np.flatnonzero(extras.any(axis=1)) if owner else [None]:
             mode = next((mode for mode in modes if owner and problem.modes[owner][mode] == row), modes[0])
             amounts = extras.sum(axis=0) if row is None else extras[row]
             parts.append(CAUSES[limit](Case(plant, plan, line, mode), amounts))
     return parts
+
+
+def _instructions(parts: list[Answer]) -> str:
+    return " ".join(f"{_capital(part.remedy)}." for part in parts)
 
 
 def _needs(case: Case, found: Obstacle) -> str:
@@ -208,14 +211,16 @@ def _needs(case: Case, found: Obstacle) -> str:
 def _pins(plan: EvaluatedPlan, line: Line, expedited: EvaluatedPlan) -> tuple[str, str]:
     """The first machine that casts more in time, and the pins that would make it so."""
     problem, need = plan.problem, line["need"]
-    pins = {}
-    for mode in problem.modes_for(need.product):
+    modes, machines, sentences = problem.modes_for(need.product), [], []
+    for mode in modes:
         new, old = expedited.shots[mode, : need.shift + 1], plan.shots[mode, : need.shift + 1]
         if (new > old).any():
-            pins[problem.machine_names[problem.modes["machine"][mode]]] = _when(problem, new * (new != old), "shot")
-    return next(iter(pins), ""), " ".join(
-        f"Pin {line['product']} on {machine} at {runs}." for machine, runs in pins.items()
-    )
+            machine, die = problem.modes[["machine", "die"]][mode]
+            machines.append(problem.machine_names[machine])
+            which = f" with die {problem.die_names[die]}" * int((problem.modes["machine"][modes] == machine).sum() > 1)
+            runs = _when(problem, new * (new != old), "shot")
+            sentences.append(f"Pin {line['product']} on {machines[-1]}{which} at {runs}.")
+    return next(iter(machines), ""), " ".join(sentences)
 
 
 def _missed_dates_saved(plan: EvaluatedPlan, other: EvaluatedPlan) -> float:
@@ -324,6 +329,13 @@ def _die(case: Case, extra: Floats) -> Answer:
     return Answer("die", case.die, 1, "copies", cause, f"get one more copy of die {case.die}")
 
 
+def _service(case: Case, extra: Floats) -> Answer:
+    hours = count(case.problem.dies["service_hours"][case.mode["die"]], "hour")
+    cause = f"Die {case.die} is due for its service before then, and that takes {hours} and a new set-up."
+    words = f"let die {case.die} cast {count(extra.sum(), 'more shot')} before its service"
+    return Answer("service", case.die, extra.sum(), "shots", cause, words)
+
+
 def _frozen(case: Case, _: Floats) -> Answer:
     frozen = case.plant.settings.frozen_shifts
     cause = f"{case.machine} would have to cast them in a frozen shift, and the plan for that shift may not change."
@@ -344,6 +356,7 @@ CAUSES: dict[str, Callable[[Case, Floats], Answer]] = {
     "crew": _crew,
     "operators": _operators,
     "die": _die,
+    "service": _service,
     "frozen": _frozen,
     "pin": _pin,
 }

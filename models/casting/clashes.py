@@ -11,6 +11,7 @@ from meltplan.models.casting.build import build_problem
 from meltplan.models.casting.evaluation import as_runs, evaluate
 from meltplan.models.casting.problem import CHANGEOVER, NO_LIMIT, NONE, filled, number_of
 from meltplan.models.plant import Plant
+from meltplan.models.tables import PINS
 from meltplan.models.wording import listed
 
 AMPLE = 1e9
@@ -29,7 +30,7 @@ def clashes(plant: Plant, pins: pd.DataFrame) -> Iterator[Clash]:
     for name, rows in pins.groupby("shift", sort=False):
         shift = number_of(problem.shift_names, name)
         modes = np.array(
-            [problem.mode_of[product, machine, None] for product, machine in rows[["product", "machine"]].to_numpy()]
+            [problem.mode_named(*route) for route in PINS.complete(rows)[["product", "machine", "die"]].to_numpy()]
         )
         # The die with the longest set-up may be on the machine already, and each other takes its shortest.
         order = np.argsort(-problem.least_setup_min[modes], kind="stable")

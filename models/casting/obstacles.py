@@ -11,7 +11,8 @@ import numpy as np
 from meltplan.models.casting.evaluation import EvaluatedPlan
 from meltplan.models.casting.problem import CREW, EPS_MIN, NO_LIMIT, NONE, OPERATORS, Floats
 
-LIMITS = ("routing", "machine", "die", "furnace", "crew", "operators", "pin", "frozen", "cost")  # "cost": nothing is
+# "cost" says that nothing is in the way.
+LIMITS = ("routing", "machine", "service", "die", "furnace", "crew", "operators", "pin", "frozen", "cost")
 
 
 class Obstacle(NamedTuple):
@@ -19,7 +20,7 @@ class Obstacle(NamedTuple):
     mode: int  # the one that gets furthest
     shots: int
     minutes: float  # that they take, with any die change
-    lacking: float  # minutes of the machine or crew, or kilograms of melt
+    lacking: float  # minutes of the machine or crew, kilograms of melt, or shots before a service
 
 
 def obstacle(
@@ -63,6 +64,7 @@ def _on_mode(
     # Each limit in turn takes more of the machine's minutes away.
     limits = {
         "machine": idle_min + pinned_min,
+        "service": np.inf,
         "die": np.where(has_die[:stop], np.inf, 0),
         "furnace": by_melt,
         "crew": np.inf,
@@ -76,6 +78,25 @@ def _on_mode(
         lacking = setup_min - state.budgets_left[CREW, :stop].sum() if limit == "crew" else minutes - room_min.sum()
         if limit == "furnace":
             lacking = (shots - np.minimum(room_min, by_melt).sum() / cycle_min) * shot_kg
+        if limit == "service":
+            lacking = _past_service(plan, index, shots, room_min)
         if lacking > 10 * EPS_MIN:
             return Obstacle(limit, index, shots, minutes, float(lacking))
     return Obstacle("cost", index, shots, minutes, 0.0)
+
+
+def _past_service(plan: EvaluatedPlan, index: int, shots: int, room_min: Floats) -> int:
+    """The shots that the die would have to cast past its service; 0 if there is time to service it on the way."""
+    problem, mode, stop = plan.problem, plan.problem.mode_rows[index], len(room_min)
+    die, own = problem.dies[mode["die"]], (plan.modes["die"] == mode["die"]) & (plan.runs["shift"] < stop)
+    wanted, left = shots + int(plan.runs["shots"][own].sum()), int(die["service_shots"] - die["shots_since_service"])
+    if (beyond := wanted - left) <= 0:
+        return 0
+    idle_since_h = die["idle_since_h"]
+    all_min = room_min + np.bincount(plan.runs["shift"][own], plan.run_min[own], stop)
+    for shift, minutes in zip(problem.shifts, all_min, strict=False):
+        if left <= 0 and shift["start_h"] - idle_since_h >= die["service_hours"]:
+            left, minutes = int(die["service_shots"]), minutes - mode["setup_min"]
+        if (cast := min(left, int(minutes / mode["cycle_min"] + EPS_MIN))) > 0:
+            wanted, left, idle_since_h = wanted - cast, left - cast, shift["end_h"]
+    return beyond if wanted > 0 else 0

@@ -14,6 +14,7 @@ from meltplan.models.recovery import adopt, assumptions, equipment, learning, le
 from meltplan.models.recovery.deliveries import deliveries, renamed_products
 from meltplan.models.recovery.digests import digest
 from meltplan.models.recovery.memory import Memory, is_in, typed
+from meltplan.models.recovery.quick_changes import with_quick_changes
 from meltplan.models.recovery.state import PlanningState
 from meltplan.models.recovery.work_in_progress import FINISHED, Ledger, pieces_tonight, with_pieces
 from meltplan.models.steps.backward import with_batches
@@ -62,6 +63,7 @@ def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> Plan
     )
     horizon = with_batches(with_pieces(horizon, pieces))
     horizon, blocked = with_reported_cavities(horizon, cast) if settings.learn_rates else (horizon, [])
+    horizon, on_quick_changes = with_quick_changes(horizon, plant, cast, memory.runs)
     scrap, output = scrap_rates(plant, cast[cast["reported"]], defects), output_rates(plant, cast, memory.runs)
     speeds = learning.speeds_to_plan_at(plant, output, memory.runs)
     horizon = learning.with_scrap_to_come(
@@ -88,6 +90,7 @@ def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> Plan
     notes = [
         *assumptions.on_the_past(state, last_night, as_of),
         *assumptions.on_the_equipment(state, renamed, overruled, blocked),
+        *on_quick_changes,
         *assumptions.on_the_orders(state),
     ]
     return replace(state, notes=tuple(notes), warnings=tuple(assumptions.warnings(state)))

@@ -89,7 +89,8 @@ def cast_runs(plant: Plant, memory: Memory, past: pd.DataFrame, as_of: pd.Timest
     are `planned_shots`, the `scrap_rate` that the plan reckoned with, and the `pieces_before` of last night's ledger
     or plan.
     """
-    reports = by_output(plant, plant.production[is_in(plant.production["shift"], past["shift"])], [])
+    logged = plant.production[is_in(plant.production["shift"], past["shift"])]
+    reports = by_output(plant, _with_likely_dies(plant, logged, memory.runs), [])
     known = memory.cast[is_in(memory.cast["shift"], past["shift"])]
     older = known[known["reported"] & is_in(known["shift"], _before_the_logs(plant, past))]
     counts = by_output(plant, plant.counts[is_in(plant.counts["shift"], past["shift"])], [])
@@ -158,6 +159,19 @@ def _stopped_by_hand(plant: Plant, runs: pd.DataFrame) -> np.ndarray:
     stops = plant.entered_stops.merge(plant.shifts[["shift", "start", "end"]], how="cross", suffixes=("", "_shift"))
     stops = stops[(stops["start"] < stops["end_shift"]) & (stops["end"] >= stops["start_shift"])]
     return among(runs, stops.rename(columns={"resource": "machine"}), SLOT)
+
+
+def _with_likely_dies(plant: Plant, log: pd.DataFrame, planned: pd.DataFrame) -> pd.DataFrame:
+    """Where the log names none of a product's several dies: the one last planned or mounted for it on that machine."""
+    several = plant.cavities["product"][plant.cavities["product"].duplicated()]
+    if several.empty or log["die"].notna().all():
+        return log
+    mounted = plant.machines[["machine", "die"]].assign(product=plant.machines["mounted"])
+    rows = pd.concat([mounted, planned[KEY].drop_duplicates(RUN, keep="last"), log[KEY]], ignore_index=True)
+    turn = pd.Index(plant.shifts["shift"]).get_indexer(pd.Index(rows["shift"]))
+    by_route = rows.iloc[turn.argsort(kind="stable")].groupby(["machine", "product"])["die"]
+    likely = by_route.ffill().fillna(by_route.bfill()).sort_index().to_numpy()[len(rows) - len(log) :]
+    return log.assign(die=log["die"].mask(log["die"].isna() & is_in(log["product"], several), likely))
 
 
 def _share_possible(plant: Plant, planned: pd.DataFrame, runs: pd.DataFrame) -> "pd.Series[float]":

@@ -32,8 +32,7 @@ def repair_notes(state: PlanningState, repaired: EvaluatedPlan) -> list[str]:
         return []
     reasons = [OBSTACLES[LIMITS[limit]] for limit in repaired.cuts["limit"] if limit]
     reasons = reasons or ["a routing or minimum lot has changed"]
-    fewer = cuts[cuts["shots_after"] < cuts["shots_before"]]
-    runs = listed(fewer["product"] + " on " + fewer["machine"] + " in " + fewer["shift"])
+    runs = listed(cuts["product"] + " on " + cuts["machine"] + " in " + cuts["shift"])
     notes = [f"Some released runs can no longer be done in full, because {listed(reasons)}: {runs}."]
     frozen = [
         f"{cut['product']} on {cut['machine']} in {cut['shift']} "

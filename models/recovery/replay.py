@@ -123,7 +123,9 @@ def _live(
     for number, (shift, start) in enumerate(zip(ahead["shift"], ahead["start"], strict=True)):
         seconds = max(seconds_left * (3 / (len(ahead) - number + 2) if number else FIRST_SHARE), LEAST_SECONDS)
         state = capture(plant.with_settings(time_limit=seconds), start, memory)
-        state = replace(state, plant=with_build_ahead(state.plant))
+        # All the shifts are judged by one set of rules, so the set-ups stay as they were learnt at the start.
+        dies = state.plant.dies.assign(insert_min=opening.dies["insert_min"], insert_cost=opening.dies["insert_cost"])
+        state = replace(state, plant=with_build_ahead(replace(state.plant, dies=dies)))
         planned = planner(state)
         seconds_left -= planned.seconds
         schedule = run_table(planned.plant, planned.plan).assign(lot=None)

@@ -15,6 +15,7 @@ BY_POLICY = {
 }
 BY_LIMIT = {
     "routing": "no machine can cast it",
+    "service": "its die must be serviced first",
     "die": "its die is not free",
     "machine": "no minutes are left on {machine}",
     "furnace": "no {metal} is left in the shifts with minutes to spare on {machine}",

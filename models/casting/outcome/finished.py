@@ -53,7 +53,8 @@ def far_lines(plant: Plant, supply: Floats, cast: pd.DataFrame) -> pd.DataFrame:
         return cast
     casting = foundry(plant)
     line, plain = lines_of(casting)[cast.index], casting.orders["batch"][cast.index] == NONE
-    lines = finished_lines(plant, flow(plant, with_later_castings(plant, supply, cast)))
+    castings = pd.concat([castings_by_shift(plant, supply), later_castings(plant, supply, cast)])
+    lines = finished_lines(plant, flow(plant, castings))
     lines = lines[lines.index.isin(line[~plain]) & (lines["status"] == "outside")]
     late = ~(lines["ready"] <= lines["due"])
     days_late = _days(lines["ready"] - lines["due"])
@@ -65,17 +66,16 @@ def far_lines(plant: Plant, supply: Floats, cast: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([cast[plain], lines[["ready", "status", "days_late", "late_pieces"]]])
 
 
-def with_later_castings(plant: Plant, supply: Floats, cast: pd.DataFrame) -> pd.DataFrame:
-    """`castings_by_shift`, and those that the look-ahead expects to be `cast` after the horizon."""
+def later_castings(plant: Plant, supply: Floats, cast: pd.DataFrame) -> pd.DataFrame:
+    """As `castings_by_shift`, for the foundry's orders that the look-ahead expects to be `cast` after the horizon."""
     if cast.empty:
-        return castings_by_shift(plant, supply)
+        return castings_by_shift(plant, supply)[:0]
     batches = open_orders(foundry(plant))
     made = pd.Series(supply[:, -1], plant.products["product"]).reindex(batches["product"]).to_numpy()
     batches["lacking"] = (batches.groupby("product")["pieces"].cumsum() - made).clip(lower=0)
     later = batches.join(cast[["ready"]], how="inner").dropna(subset="ready")
     castings = later["lacking"] - later.groupby("product")["lacking"].shift(fill_value=0.0)
-    later = later[["product", "ready"]].assign(castings=castings)[castings > 0]
-    return pd.concat([castings_by_shift(plant, supply), later], ignore_index=True)
+    return pd.DataFrame(later[["product", "ready"]].assign(castings=castings)[castings > 0])
 
 
 def _days(late_by: pd.Series) -> "pd.Series[float]":

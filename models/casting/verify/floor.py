@@ -213,8 +213,13 @@ class Floor:
     def _pins_hold(self) -> None:
         for pin in rows(self.plant.pins[self.plant.pins["shift"].isin(self.runs)]):
             runs = [run for run in self.runs[pin["shift"]] if run["machine"] == pin["machine"]]
-            if (cast := sum(run["shots"] for run in runs if pin["product"] in run["tool"].cavities)) != pin["shots"]:
+            runs = [run for run in runs if run["shots"] and pin["product"] in run["tool"].cavities]
+            if (cast := sum(run["shots"] for run in runs)) != pin["shots"]:
                 self._violate("pin", pin, f"{pin['product']} is pinned at {pin['shots']:,} shots, and has {cast:,}")
+            dies = {run["tool"].die for run in runs}
+            named = self.tool_room.find(pin["product"], pin["machine"], pin.get("die"))
+            if named and named.die == pin.get("die") and dies - {named.die}:
+                self._violate("pin", pin, f"{pin['product']} is pinned on die {named.die}, and is cast with another")
 
     def _violate(self, rule: str, run: Row, message: str) -> None:
         self.violations.append(Violation(rule, run["shift"], run["machine"], message))

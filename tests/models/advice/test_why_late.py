@@ -44,6 +44,10 @@ def more_minutes(minutes):
     return {"availability": [{"resource": "M1", "shift": "S2", "minutes": 100 + minutes}]}
 
 
+def worn_die(shots):
+    return {"die": "A", "service_shots": 200, "service_hours": 30, "shots_since_service": shots}
+
+
 def more_melt(kg):
     return {"availability": [{"resource": "F1", "shift": "S1", "capacity_kg": 100 + kg}]}
 
@@ -80,6 +84,12 @@ BOTTLENECKS = {
         "Give the crew 10 more minutes in S2",
         lambda minutes: {"shifts": shifts([20, 20 + minutes, 20])},
     ),
+    "50 shots before a service of 30 hours, and 80 to cast in two days": (
+        {"dies": [worn_die(150)], "orders": [order(80, 2)]},
+        ("service", "A", 30),
+        "Let die A cast 30 more shots before its service",
+        lambda shots: {"dies": [worn_die(150 - shots)]},
+    ),
     "a pin fills the shift with another product": (
         {
             "products": [A, B],
@@ -109,9 +119,16 @@ def test_the_bottleneck_is_named_and_its_remedy_works(tables, limit, words, reme
 def test_a_frozen_shift_full_of_work_that_can_wait():
     plant = plant_with(products=[A, B], orders=[order(50, 1), order(90, 3, "B")])
     schedule = runs(("S1", "B", 10, 90), ("S2", "A", 10, 50))
+    assert why_late(plant, schedule, 1, 0)["limit"].tolist() == ["frozen"]
     (row,) = why_late(plant, schedule, 1, math.inf).to_dict("records")
     assert (row["limit"], row["confirmed"]) == ("frozen", True)
     assert "frozen_shifts = 0" in row["remedy"]
+
+
+def test_a_frozen_shift_is_no_cause_if_it_is_full_of_the_same_product():
+    schedule = runs(("S1", "A", 10, 90), ("S2", "A", 0, 60))
+    (row,) = why_late(plant_with(orders=[order(150, 1)]), schedule, 1, math.inf).to_dict("records")
+    assert (row["limit"], row["amount"], row["confirmed"]) == ("machine", 60, True)
 
 
 def test_lateness_that_is_merely_cheaper_than_a_die_change():
@@ -129,6 +146,8 @@ def test_lateness_that_is_merely_cheaper_than_a_die_change():
     assert (confirmed["limit"], confirmed["confirmed"], confirmed["cost_change"]) == ("cost", True, pytest.approx(80))
     assert "80 more than being late" in confirmed["cause"]
     assert "1 more die change (100)" in confirmed["cause"]
+    (row,) = why_late(plant.with_settings(late_order_cost=30), schedule, 0, math.inf).to_dict("records")
+    assert row["amount"] == pytest.approx(50) and "20 for the late pieces, and 30 for the missed date" in row["cause"]
 
 
 def test_a_remedy_takes_nothing_from_other_orders():

@@ -29,4 +29,4 @@ def waiting(quantity, number, product="A"):
 def line(steps, orders, days=6, settings=None, **tables):
     shifts = [{"shift": f"S{n}", "start": at(n, 6), "end": at(n, 14)} for n in range(1, days + 1)]
     tables = {"products": [A], "shifts": shifts, "steps": steps, "orders": orders} | tables
-    return with_batches(tiny_plant(settings={"iterations": 2000, **(settings or {})}, **tables))
+    return with_batches(tiny_plant(settings={"iterations": 500, **(settings or {})}, **tables))

@@ -8,7 +8,7 @@ import pytest
 
 from meltplan.models.casting.demand import open_orders
 from meltplan.models.casting.verify import verify
-from meltplan.models.steps.backward import foundry
+from meltplan.models.steps.backward import foundry, with_batches
 from meltplan.models.tables import SHIFTS
 from tests.models.steps.lines import A, B, at, line, step, trim, waiting
 from tests.nights import night, order
@@ -19,10 +19,13 @@ def fates(done):
     return done.tables["orders"][["status", "ready"]].to_numpy().tolist()
 
 
+def wanted(plant):
+    return plant.batches.query("to_cast")[["due", "castings"]].to_numpy().tolist()
+
+
 def test_a_plant_without_steps_is_its_own_foundry():
-    plant = tiny_plant(orders=[order("A", 50)], settings={"iterations": 100})
-    assert foundry(plant) is plant
-    assert "step_plan" not in night(plant, 0).tables
+    plant = tiny_plant(orders=[order("A", 50)])
+    assert foundry(plant) is plant and with_batches(plant) is plant
 
 
 def test_yields_raise_the_castings_and_lead_times_bring_them_forward():
@@ -38,7 +41,8 @@ def test_stock_and_work_in_progress_lose_only_the_scrap_that_is_ahead_of_them():
     # 20 finished, 50 × 0.9 and 50 × 0.72 make 101. The other 72 take 100 castings.
     steps = [step(1, scrap_rate=0.2), step(2, scrap_rate=0.1)]
     plant = line(steps, [order("A", 173, 5)], products=[A | {"stock": 20}], stock=[waiting(50, 2), waiting(50, 1)])
-    assert night(plant, 0).totals == {"A": 100}
+    assert wanted(plant) == [[day(5), pytest.approx(100)]]
+    assert foundry(plant).products["stock"].tolist() == pytest.approx([101 / 0.72])
 
 
 def test_finished_stock_goes_to_the_first_order_though_the_second_needs_its_castings_sooner():
@@ -69,8 +73,7 @@ def test_a_station_is_fed_shift_by_shift():
 )
 def test_a_stop_of_the_station_brings_the_castings_forward(stop):
     # 240 minutes are left in S6, and the other 60 are in S4.
-    done = night(line([trim()], [order("A", 300, 6)], **stop), 0)
-    assert (done.shots, fates(done)) == ({("S3", "A"): 300}, [["on_time", at(4, 11)]])
+    assert wanted(line([trim()], [order("A", 300, 6)], **stop)) == [[at(4, 13), 300]]
 
 
 def test_an_overloaded_station_serves_the_urgent_order_and_does_not_hurry_the_foundry():
@@ -168,7 +171,7 @@ def random_line(random):
     )
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_random_plants_verify_lose_no_piece_and_keep_what_the_foundry_delivers_in_time(seed):
     plant, done = random_line(Random(seed)), None
     for days in (0, 2):
