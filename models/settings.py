@@ -23,7 +23,7 @@ class Settings(BaseModel):
     cover_days: float | None = Field(
         default=None,
         ge=0,
-        description="Working days of orders that stock should cover at most; 8 under a weekly pattern, else no limit",
+        description="Working days of orders to hold stock for, at most; safety_days + 6 under a weekly pattern",
     )
     restart_cost: float | None = Field(
         default=None,
@@ -33,7 +33,7 @@ class Settings(BaseModel):
     late_order_cost: float | None = Field(
         default=None,
         ge=0,
-        description="Price of missing a due date at all; if blank, half a setup_cost under a weekly pattern, else 0",
+        description="Price of missing a due date at all; if blank, 1.2 × setup_cost under a weekly pattern, else 0",
     )
     learn_rates: bool = Field(default=True, description="Plan at the output rates that the production log shows")
 

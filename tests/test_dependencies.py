@@ -35,4 +35,4 @@ def test_the_product_declares_what_it_imports():
 
 
 def test_the_tests_and_benchmarks_do_too():
-    assert undeclared(["tests", "benchmarks"], ["dask", "dev"]) == set()
+    assert undeclared(["tests", "benchmarks"], ["dask", "dev", "benchmark"]) == set()

@@ -115,3 +115,21 @@ def test_a_few_pieces_are_not_left_late_to_save_a_little_stock(works, settings, 
     case.write("products.csv", "product,cycle_min,setup_min,setup_cost,holding_cost,late_cost\nHUB,1,10,400,0.1,1\n")
     case.write("orders.csv", "order,product,quantity,due\nfew,HUB,5,2027-02-03\nmany,HUB,400,2027-02-05\n")
     assert case.night("2027-02-01T02:00").tables["orders"].set_index("order").loc["few", "status"] == status
+
+
+@pytest.mark.parametrize(("settings", "lots"), [({}, 2), ({"cover_days": 20}, 1)])
+def test_a_large_far_order_is_not_cast_with_a_near_one_to_save_a_die_change(works, settings, lots):
+    """Holding is nearly free. RIM fills the days between, so HUB's second order is cast now or in its own lot."""
+    case = works("no-safety-time", **settings)
+    case.write("machines.csv", "machine\nM1\n").write("routings.csv", "product,machine\nHUB,M1\nRIM,M1\n")
+    case.write("products.csv", "product,cycle_min,setup_min\nHUB,0.05,10\nRIM,1,10\n")
+    orders = "near,HUB,100,2027-02-02\nbetween,RIM,2000,2027-02-09\nfar,HUB,8000,2027-02-15\n"
+    case.write("orders.csv", f"order,product,quantity,due\n{orders}")
+    assert (case.night("2027-02-01T02:00").tables["lots"]["product"] == "HUB").sum() == lots
+
+
+def test_an_order_is_not_left_to_its_last_shift_even_if_its_buffer_is_worth_nothing(works):
+    case = works("no-safety-time").write("orders.csv", "order,product,quantity,due\nB1,HUB,100,2027-02-05\n")
+    case.write("machines.csv", "machine\nM1\n").write("routings.csv", "product,machine\nHUB,M1\n")
+    case.write("products.csv", "product,cycle_min,setup_min,safety_cost\nHUB,1,60,0\n")
+    assert case.night("2027-02-01T02:00").tables["orders"]["ready"].iloc[0] == pd.Timestamp("2027-02-05 14:00")

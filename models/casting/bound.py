@@ -1,7 +1,9 @@
 """A lower bound at any size, by Lagrangian relaxation.
 
-Machine minutes, melt, crew and the place on a machine between two shifts are priced, not limited. Each product then
-plans alone, by dynamic programming, and the volume algorithm (Barahona and Anbil, 2000) steers the prices.
+Machine minutes, melt, crew, the place on a machine between two shifts and a die's pace are priced, not limited.
+Each product then plans alone, by dynamic programming, and the volume algorithm (Barahona and Anbil, 2000) steers the
+prices.
+
 The products of a family die share its costs equally, and a changeover takes the least that it can. Buffers, pins,
 frozen shifts, warm-up, minimum lots, services, operators and shared dies are left out. That can only lower the bound.
 """

@@ -120,6 +120,6 @@ def _letting_slip(problem: Problem, plan: EvaluatedPlan, frozen: int, modes: np.
 def kept_runs(plan: EvaluatedPlan, frozen: int) -> pd.DataFrame:
     """The frozen runs with the shots that they must keep, for the verifier."""
     runs = plan.runs[plan.runs["shift"] < frozen]
-    runs = runs[np.sort(np.unique(runs["mode"] * frozen + runs["shift"], return_index=True)[1])]
-    runs["shots"] = plan.problem.cells["least"][runs["mode"], runs["shift"]]
+    is_first = ~pd.Index(runs["mode"] * frozen + runs["shift"]).duplicated()
+    runs["shots"] = plan.problem.cells["least"][runs["mode"], runs["shift"]] * is_first
     return to_schedule(plan.problem, runs)

@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from meltplan.models.casting.evaluation import EvaluatedPlan
-from meltplan.models.casting.problem import Ints, Records
-from meltplan.models.casting.search.state import SearchState
+from meltplan.models.casting.evaluation import EvaluatedPlan, as_runs
+from meltplan.models.casting.evaluator.state import LOT
+from meltplan.models.casting.problem import Floats, Ints, Problem, Records, filled
+from meltplan.models.casting.search import kernels
+from meltplan.models.casting.search.state import SearchState, empty_search
 
 EARLY_MIN = 1e-7  # so that rounding does not cost a lot its last shot in a shift
 
@@ -12,6 +14,17 @@ EARLY_MIN = 1e-7  # so that rounding does not cost a lot its last shot in a shif
 def runs_of(search: SearchState) -> Records:
     counts = [search.lots["runs"][machine, :lots].sum() for machine, lots in enumerate(search.tracks["lots"])]
     return np.concatenate([row[:count] for row, count in zip(search.shop.runs, counts, strict=False)])
+
+
+def place_lots(problem: Problem, modes: Ints, shots: Ints, starts: Floats) -> Records:
+    """The runs of lots that begin their set-ups at `starts`, on their machines' clocks, or as soon as they can."""
+    search, machines = empty_search(problem, as_runs(mode=modes), 0.0), problem.modes["machine"][modes]
+    lots, counts = np.zeros_like(search.lots), np.bincount(machines, minlength=len(problem.machines))
+    order = np.lexsort((starts, machines))
+    is_lot = np.arange(lots.shape[1]) < counts[:, None]
+    lots[: len(counts)][is_lot] = filled(LOT, mode=modes, shots=shots, start=starts)[order]
+    kernels.load(search, lots, counts)
+    return runs_of(search)
 
 
 def lots_of(plan: EvaluatedPlan, search: SearchState) -> tuple[Records, Ints]:

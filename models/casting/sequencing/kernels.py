@@ -24,13 +24,11 @@ def construct(whole: Sequences, modes: Records) -> None:
 
 
 @hot
-def anneal(
-    whole: Sequences, machines: Records, count: int, temperature: float, lot_cost: float, wait_cost: float, eject: float
-) -> None:
+def anneal(whole: Sequences, machines: Records, count: int, temperature: float, wait_cost: float, eject: float) -> None:
     """Try moves on random lots of `machines`, and keep those that pass Metropolis's test.
 
-    Lots that need no die change are free and would multiply, so each has a `lot_cost`. Every lot that a move inserts
-    pushes out another with chance `eject`.
+    Lots that need no die change are free and would multiply, so an extra lot costs one temperature. Every lot that a
+    move inserts pushes out another with chance `eject`.
     """
     plan = by_reference(whole)
     move = plan.move[0]
@@ -49,10 +47,10 @@ def anneal(
             moves.delay(plan, machine, position)
         while move.last_machine != NONE and not move.blocked and chance(plan.rng, eject):
             moves.eject(plan)
-        allowed = -temperature * math.log(1.0 - uniform(plan.rng))
+        allowed = -math.log(1.0 - uniform(plan.rng))
         for draft in range(move.drafts):
-            allowed -= lot_cost * (plan.draft_tracks[draft].lots - plan.tracks[plan.draft_tracks[draft].machine].lots)
-        _try(plan, allowed, lot_cost, wait_cost)
+            allowed -= plan.draft_tracks[draft].lots - plan.tracks[plan.draft_tracks[draft].machine].lots
+        _try(plan, temperature * allowed, temperature, wait_cost)
 
 
 @inner

@@ -7,15 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from meltplan.models.casting.evaluation import EvaluatedPlan, as_runs, evaluate
+from meltplan.models.casting.evaluation import EvaluatedPlan, evaluate
 from meltplan.models.casting.needs import net_needs
 from meltplan.models.casting.parameters import Parameters
 from meltplan.models.casting.problem import Problem
-from meltplan.models.casting.search import kernels as full_search
 from meltplan.models.casting.search.annealer import stages
 from meltplan.models.casting.search.halves import machine_ring
-from meltplan.models.casting.search.loading import runs_of
-from meltplan.models.casting.search.state import empty_search
+from meltplan.models.casting.search.loading import place_lots
 from meltplan.models.casting.sequencing import kernels
 from meltplan.models.casting.sequencing.state import empty_sequences
 
@@ -29,7 +27,7 @@ class Sequencer:
         self.ring, self.needs = machine_ring(problem), len(sequences.needs) - 1
         fastest = sequences.product_modes[sequences.products["first_mode"][sequences.needs["product"][:-1]]]
         kernels.construct(sequences, fastest)
-        self._anneal(None, 0, 1.0, 1.0, 1.0)  # compiles now, if it must, and not on a cooling's clock
+        self._anneal(None, 0, 1.0, 1.0)  # compiles now, if it must, and not on a cooling's clock
 
     def cost(self) -> float:
         """What the relaxation makes of the lots, with the opening stock's holding cost."""
@@ -42,31 +40,24 @@ class Sequencer:
         shared = cores > 1 and stage >= params.shortest_shared_stage and len(self.ring) >= params.machines_to_share
         with ThreadPoolExecutor(1) as second_core:
             for spent in stages(max(moves // stage, 1), seconds):
-                warm = scale * _between(*params.sequence_temperatures, spent)
+                temperature = scale * _between(*params.sequence_temperatures, spent)
+                temperature /= 1 if spent < 1 - params.quench_share else 10
                 wait_cost = scale * _between(*params.wait_costs, spent) / self.problem.minutes.max()
-                temperature = warm if spent < 1 - params.quench_share else 0.0
-                self._anneal(second_core if shared else None, stage, temperature, warm, wait_cost)
+                self._anneal(second_core if shared else None, stage, temperature, wait_cost)
                 yield
 
     def plan(self) -> EvaluatedPlan:
         """The lots as the evaluator finds them. What overdraws a budget is cut: waiting would upset later lots."""
-        counts, found = self.sequences.tracks["lots"].copy(), self.sequences.lots
-        found = found[:, : counts.max()]
+        tracks, lots = self.sequences.tracks, self.sequences.lots
+        lots = lots[np.arange(lots.shape[1]) < tracks["lots"][:, None]]
         unlimited = replace(self.problem, budgets=self.problem.budgets + math.inf)
-        search = empty_search(unlimited, as_runs(), self.params.sliver_share)
-        lots = np.zeros((len(counts), max(counts.max(), 1)), search.lots.dtype)
-        for name, values in (
-            ("start", found["start"] - found["setup_min"]),
-            ("mode", found["mode"]),
-            ("shots", found["shots"]),
-        ):
-            lots[name][:, : found.shape[1]] = values
-        full_search.load(search, lots, counts)
-        return evaluate(self.problem, runs_of(search))
+        return evaluate(
+            self.problem, place_lots(unlimited, lots["mode"], lots["shots"], lots["start"] - lots["setup_min"])
+        )
 
-    def _anneal(self, second_core: Executor | None, moves: int, *prices: float) -> None:
+    def _anneal(self, second_core: Executor | None, moves: int, temperature: float, wait_cost: float) -> None:
         """With two cores, each takes half of the machines, and learns only afterwards what the other has booked."""
-        whole, settings = self.sequences, (moves, *prices, self.params.eject_chance)
+        whole, settings = self.sequences, (moves, temperature, wait_cost, self.params.eject_chance)
         if second_core is None:
             kernels.anneal(whole, self.ring, *settings)
             return

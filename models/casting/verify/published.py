@@ -71,7 +71,13 @@ def _can_be_charged(floor: Floor, furnace: Row, kg: float, most: float) -> bool:
 
 
 def frozen_violations(schedule: pd.DataFrame, kept: pd.DataFrame) -> Iterator[Violation]:
-    """The runs of `kept` have at least their shots, and begin in the same order."""
+    """The runs of `kept` have at least their shots, and begin in the same order.
+
+    A machine that goes back to a die within one shift has no order to keep there.
+    """
+    goes_back = {
+        (run["shift"], run["machine"]) for run in rows(kept[kept.duplicated(["shift", "machine", "product", "die"])])
+    }
     before, after = _by_slot(kept), _by_slot(schedule)
     for slot, shots in before.items():
         for product, least in shots.items():
@@ -79,9 +85,8 @@ def frozen_violations(schedule: pd.DataFrame, kept: pd.DataFrame) -> Iterator[Vi
                 yield Violation(
                     "frozen", *slot, f"{product} has {after[slot][product]:,} of its {least:,} frozen shots"
                 )
-        if [product for product in after[slot] if product in shots] != [
-            product for product in shots if product in after[slot]
-        ]:
+        order = [product for product in after[slot] if product in shots]
+        if slot not in goes_back and order != [product for product in shots if product in order]:
             yield Violation("frozen", *slot, "its frozen runs are in another order")
 
 

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from meltplan.models.quality.learn import scrap_rates
-from meltplan.models.quality.scrap_buffer import pieces_to_cast, scrap_buffers
+from meltplan.models.quality.scrap_buffer import pieces_to_cast, scrap_buffers, unfound_scrap
 from tests.models.quality.foundry import cast, found, foundry, logs
 from tests.plants import day
 
@@ -58,3 +58,19 @@ def test_only_what_is_still_to_cast_gets_a_buffer():
     assert allowed(orders, stock=200) == [0, allowed([order(400)])[0], 0, 0]
     assert allowed([order(500)], stated=0) == [0]
     assert allowed([]) == []
+
+
+@pytest.mark.parametrize(
+    ("days", "found_late", "unfound"),
+    [
+        (1, 0, 2 * 0.5 * 40),  # the log is too young to tell, so half as much again is expected
+        (5, 0, 0),  # nothing has turned up from the first two days
+        (5, 20, 2 * 20 / 80 * 120),  # a quarter as much again has, and three days are still open
+    ],
+)
+def test_the_buffer_covers_scrap_that_is_yet_to_be_found(days, found_late, unfound):
+    shifts = [f"S{n + 1}" for n in range(days)]
+    rows = [{"shift": shift, "cast_shift": shift, "product": "P0", "quantity": 40} for shift in shifts]
+    rows += [{"shift": "S3", "cast_shift": "S1", "product": "P0", "quantity": found_late}] * bool(found_late)
+    plant, made = foundry(1, days=9, defects=rows), pd.DataFrame({"shift": shifts, "product": "P0", "pieces": 400})
+    assert unfound_scrap(plant, made, plant.defects, day(days)).tolist() == pytest.approx([unfound])

@@ -111,3 +111,15 @@ def test_reported_scrap_raises_what_is_cast_but_not_what_is_said_to_be_ordered()
     rate = monday.tables["scrap_rates"]["rate"].item()
     assert sum(monday.shots.values()) * (1 - rate) > 110 + 1  # 110 are owed, and the rest is the allowance
     assert monday.state.plant.orders["quantity"].tolist() == [150]
+
+
+def test_a_frozen_shift_that_goes_back_to_a_die_may_join_its_two_runs():
+    """B is on the machine, so casting it first saves two die changes."""
+    plan = [run("S1", "A", 20, 10), run("S1", "B", 20, 10, position=2), run("S1", "A", 20, 10, position=3)]
+    plant = planned_plant(
+        products=[{"product": name, "cycle_min": 1, "setup_min": 10} for name in "AB"],
+        machines=[{"machine": "M1", "mounted": "B"}],
+        orders=[order("A", 60), order("B", 20)],
+        plan=plan,
+    )
+    assert night(plant, 0).schedule["product"].tolist()[:2] == ["B", "A"]
