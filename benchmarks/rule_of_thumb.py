@@ -31,6 +31,12 @@ class Rule:
         )
 
 
+def best_rule(problem: Problem) -> EvaluatedPlan:
+    """The plan of the rule whose settings suit this plant best."""
+    plans = (Rule(early, cover, margin=0).plan(problem) for early in (1, 2, 4, 8) for cover in (1, 2, 4, 8))
+    return min(plans, key=lambda plan: plan.cost)
+
+
 class _Board:
     """The plan so far. Its clock counts working minutes."""
 

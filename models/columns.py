@@ -1,8 +1,10 @@
 """What a table is. One definition serves the reader, the blank workbook and the reference page."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
 Kind = Literal["text", "number", "whole", "time", "due", "clock"]
@@ -37,6 +39,14 @@ class Column:
         never_blank = self.required or self.default is not None
         return "int64" if self.kind == "whole" and never_blank else DTYPES[self.kind]
 
+    def filled(self, values: pd.Series | None, rows: int) -> Any:
+        """An array of the column's type, with its default for the values that are blank or not given."""
+        if values is None:
+            values = pd.Series(np.full(rows, np.nan))
+        if self.default is not None and values.hasnans:
+            values = values.where(values.notna(), self.default)
+        return values.astype(pd.api.types.pandas_dtype(self.dtype)).array
+
 
 @dataclass(frozen=True)
 class Table:
@@ -55,10 +65,12 @@ class Table:
 
     def complete(self, rows: Any = None) -> pd.DataFrame:
         """Trusted rows (anything that `DataFrame` takes) with every column, its default and its type."""
-        frame = pd.DataFrame(rows).reindex(columns=[column.name for column in self.columns])
-        for column in self.columns:
-            values = frame[column.name]
-            if column.default is not None:
-                values = values.where(values.notna(), column.default)
-            frame[column.name] = values.astype(pd.api.types.pandas_dtype(column.dtype))
-        return frame.reset_index(drop=True)
+        given = pd.DataFrame(rows)
+        if not len(given):
+            return self._no_rows.copy()
+        columns = {column.name: column.filled(given.get(column.name), len(given)) for column in self.columns}
+        return pd.DataFrame(columns)
+
+    @cached_property
+    def _no_rows(self) -> pd.DataFrame:
+        return pd.DataFrame({column.name: column.filled(None, 0) for column in self.columns})
