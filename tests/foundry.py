@@ -9,6 +9,12 @@ def on_day(number):
     return (FIRST_DAY + timedelta(days=number - 1)).isoformat()
 
 
+def shift_start(number):
+    """As pages show it."""
+    day = date.fromisoformat(on_day(number))
+    return f"{day:%a} {day.day} {day:%b} 06:00"
+
+
 def write_orders(folder, a=150, b=50):
     rows = f"O1,A,{a},{on_day(2)}\nO2,B,{b},{on_day(4)}\n"
     (folder / "orders.csv").write_text(f"order,product,quantity,due\n{rows}")

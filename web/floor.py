@@ -19,7 +19,7 @@ from meltplan.web.entries import shift_at
 from meltplan.web.nights import Activity
 from meltplan.web.source import Source
 
-JOBS, REASONS, CHANGES = 3, 8, 6  # shown at most
+JOBS, REASONS, CHANGES = 3, 7, 4  # shown at most
 USUAL_REASONS = ("porosity", "cold shut", "short fill", "blister", "flash", "crack")
 MINUTE = timedelta(minutes=1)
 
@@ -76,7 +76,7 @@ class Floor(BaseModel):
     reasons: list[str]
     entries: list[Entered]
     plan: str | None
-    changes: list[str] = Field(description="How the released plan differs from the one before it")
+    changes: list[str] = Field(description="The shots that the released plan has changed")
     activity: Activity
 
 
@@ -201,12 +201,19 @@ def _made_up(inputs: Inputs, scrap: dict[Any, Any]) -> str | None:
     own = make_ups[make_ups["defect"] == scrap["defect"]]
     cast, parts = own.dropna(subset="machine"), []
     if len(cast):
-        parts.append(f"{cast['quantity'].sum():,} made up on {listed(cast['machine'] + ' in ' + cast['shift'], 2)}")
+        first = _when(inputs, *cast["shift"])
+        parts.append(f"{cast['quantity'].sum():,} made up on {listed(cast['machine'], 2)}, from {first}")
     if spare := own["quantity"].sum() - cast["quantity"].sum():
         parts.append(f"{spare:,} covered by spare pieces in the plan")
     if left := scrap["quantity"] - own["quantity"].sum():
         parts.append(f"{left:,} not made up yet")
     return "; ".join(parts) + "."
+
+
+def _when(inputs: Inputs, *shifts: str) -> str:
+    """When the first of these shifts starts. People know that better than a shift's name."""
+    starts = inputs.plant.shifts["start"][inputs.plant.shifts["shift"].isin(shifts)]
+    return moment(starts.min()) if len(starts) else shifts[0]
 
 
 def _counts(counts: pd.DataFrame) -> Iterator[Entered]:
@@ -226,7 +233,7 @@ def _changes(inputs: Inputs, machine: str) -> Iterator[str]:
     changes = inputs.released.table("changes")
     own = changes[changes["machine"] == machine].head(CHANGES)
     for run in own.to_dict("records"):
-        yield f"{run['product']} in {run['shift']}: {run['shots_before']:,} → {counted(run['shots_after'], 'shot')}"
+        yield f"{_when(inputs, run['shift'])}, {run['product']}: {run['shots_before']:,} → {run['shots_after']:,}"
     if later := int((changes["machine"] == machine).sum()) - len(own):
         yield f"and {counted(later, 'later run')} on this machine"
     if elsewhere := int((changes["machine"] != machine).sum()):

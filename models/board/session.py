@@ -152,6 +152,8 @@ class Session:
 def improve(step: Draft, draft: Costed, seconds: float) -> Proposal:
     """Search from the draft, around its locks and frozen shifts."""
     better = _solved(draft, seconds)
+    if better.same_machines(draft).all():
+        raise Refused("The search found no better plan around the locked lots and the frozen shifts.")
     return Proposal(step, Edited(better, "Improved"), better)
 
 

@@ -5,7 +5,7 @@ import pytest
 from meltplan.data import inbox
 from meltplan.tasks.advice import plant_tonight
 from meltplan.tasks.ingest import ingest
-from tests.foundry import on_day
+from tests.foundry import on_day, shift_start
 
 TONIGHT = f"{on_day(1)}T20:00"
 
@@ -43,8 +43,8 @@ def test_now_next_and_the_die_change(board):
 def test_scrap_is_made_up_counts_once_and_can_be_corrected(board):
     assert [enter(board, 1, "scrap", 20, reason="porosity")["outcome"] for _ in range(2)] == ["recorded", "unchanged"]
     floor = board.get("floor", machine="M1")
-    assert (floor["plan"][:6], floor["changes"]) == ("000002", ["A in S2: 50 → 70 shots"])
-    assert floor["entries"][0]["outcome"] == "20 made up on M1 in S2."
+    assert (floor["plan"][:6], floor["changes"]) == ("000002", [f"{shift_start(2)}, A: 50 → 70"])
+    assert floor["entries"][0]["outcome"] == f"20 made up on M1, from {shift_start(2)}."
 
     board.night = lambda *_: 1 / 0  # the entry is on disk all the same
     assert enter(board, 1, "scrap", 30, reason="porosity")["outcome"] == "corrected"

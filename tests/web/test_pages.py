@@ -13,7 +13,7 @@ import pytest
 from meltplan.cli.server import free_port
 from meltplan.web.guard import Access
 from meltplan.web.server import serving
-from tests.foundry import on_day, write_orders
+from tests.foundry import on_day, shift_start, write_orders
 
 expect = pytest.importorskip("playwright.sync_api").expect
 expect.set_options(timeout=120_000)
@@ -157,6 +157,6 @@ def test_scrap_entered_on_a_tablet_is_made_up(open_board, visit):
     expect(page.locator("dialog .refusal")).to_contain_text("Not saved")
     page.get_by_role("button", name="Save").tap()
 
-    expect(page.locator(".entry")).to_have_text(["20 scrap of A, porosity20 made up on M1 in S2.Correct"])
-    expect(page.locator("#changes li")).to_have_text(["A in S2: 50 → 70 shots"])
+    expect(page.locator(".entry")).to_have_text([f"20 scrap of A, porosity20 made up on M1, from {shift_start(2)}.Correct"])
+    expect(page.locator("#changes li")).to_have_text([f"{shift_start(2)}, A: 50 → 70"])
     assert board.runs[0] == "S2 M1 A 70"

@@ -20,6 +20,7 @@ let board = null; // as last drawn: the draft, or a proposal
 let status = { activity: {}, problem: "" };
 let waitingFor = null; // while a request that may change the board is under way: what to say meanwhile
 let tab = "orders";
+let orderStatus = "All";
 
 function mayEdit() {
   return board !== null && !board.proposal && waitingFor === null && status.activity.running !== "release";
@@ -78,10 +79,12 @@ async function poll() {
 
 // Drawing
 
+const shape = ({ machine, products, left, right, shots }) => JSON.stringify([machine, products, left, right, shots]);
+
 function draw(answer) {
   const hadFocus = [byId("chart"), byId("lot-panel")].some((part) => part.contains(document.activeElement));
+  const [before, wasProposal, oldLots] = [gantt.selected, board?.proposal, new Set([...gantt.lots.values()].map(shape))];
   const { layout, outcome } = (board = answer);
-  const before = gantt.selected;
   document.title = `${layout.plant}: planning board`;
   byId("plant").textContent = layout.plant;
   const plan = layout.plan ? `Plan ${parseInt(layout.plan, 10)}` : "No plan yet";
@@ -92,6 +95,8 @@ function draw(answer) {
   fill(byId("draft-panel"), panels.draft(board, { send: edit, discard: () => open("discard") }));
   if (outcome) fill(byId("outcome"), panels.outcome(outcome));
   gantt.draw(board);
+  if (board.proposal) gantt.highlight((lot) => !oldLots.has(shape(lot)));
+  else if (wasProposal) gantt.highlight(null);
   if (outcome?.lot) gantt.select(outcome.lot);
   if (hadFocus) (gantt.selected ?? gantt.lanes.get(before?.machine)?.lots[0])?.button.focus({ preventScroll: true });
   drawControls();
@@ -121,7 +126,7 @@ const drawBanners = whenChanged((activity, problem, lost, meanwhile, proposal, i
     isBehind && !proposal && banner("warning", behind, button("Discard my draft", () => open("discard")), carryOver),
     activity.running && banner("", RUNNING[activity.running]),
     meanwhile && banner("", meanwhile),
-    proposal && banner("", "This is a proposal. What it changes is shown under the chart.", button("Reject", reject), accept),
+    proposal && banner("", "This is a proposal. Lots that stay as they are look pale, and its effect is under the chart.", button("Reject", reject), accept),
   );
   if (proposal) accept.focus();
 });
@@ -144,7 +149,12 @@ async function drawOrders() {
   byId("order-count").textContent = board.orders.length ? whole(board.orders.length) : "";
   const orders = search ? await latest("orders", { search }) : board.orders;
   if (!orders || search !== byId("search").value.trim()) return null;
-  fill(byId("orders-panel"), panels.orders(orders, Boolean(search), followOrder));
+  const filter = async (label) => {
+    orderStatus = label;
+    await drawOrders();
+    byId("orders-panel").querySelector('[aria-pressed="true"]')?.focus();
+  };
+  fill(byId("orders-panel"), panels.orders(orders, { isSearch: Boolean(search), only: orderStatus, filter, choose: followOrder }));
   return orders;
 }
 
@@ -287,7 +297,7 @@ function commandFor({ key, target, shiftKey, ctrlKey, metaKey, altKey }) {
 
 /** Back to the chart, with no order followed. */
 function leave() {
-  if (!byId("search").value) gantt.highlight(null);
+  if (!byId("search").value && !board.proposal) gantt.highlight(null);
   gantt.selected?.button.focus();
 }
 

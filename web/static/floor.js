@@ -53,8 +53,8 @@ const drawEntries = whenChanged((entries) => {
 });
 
 const drawChanges = whenChanged((plan, changes) => {
-  const lines = changes.length ? element("ul", {}, changes.map((change) => element("li", {}, change))) : lead("Nothing.");
-  fill(byId("changes"), plan && [heading(`What plan ${parseInt(plan, 10)} changed`), lines]);
+  const lines = changes.length ? element("ul", {}, changes.map((change) => element("li", {}, change))) : lead("None.");
+  fill(byId("changes"), plan && [heading(`Shots changed by plan ${parseInt(plan, 10)}`), lines]);
 });
 
 const drawBanners = whenChanged(({ running, failed, error }, lost) => {

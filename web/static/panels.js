@@ -54,15 +54,24 @@ export function outcome({ label, notes, cost, costs, die_changes, runs_changed, 
 }
 
 function orderRow(order, choose) {
-  const what = order.from_lot ? `${counted(order.from_lot, "piece")}` : order.product;
+  const what = order.from_lot ? counted(order.from_lot, "piece") : order.product;
   const parts = [element("strong", {}, order.order), badge(order.label, order.status), small(`${what}, due ${order.due}`), small(order.outlook)];
   return element("button", { className: "row", onclick: () => choose(order) }, parts);
 }
 
-export function orders(lines, isSearch, choose) {
+/** Those of the status `only`, if there are any such. */
+export function orders(lines, { isSearch, only, filter, choose }) {
   if (!lines.length) return isSearch ? lead("No order matches.") : element("p", { className: "calm" }, "No order is late, short or at risk.");
+  const groups = Map.groupBy(lines, (order) => order.label);
+  const shown = groups.get(only) ?? lines;
+  const choice = ([label, own]) => element("button", { ariaPressed: String(own === shown), onclick: () => filter(label) }, `${label} `, small(whole(own.length)));
+  const choices = groups.size > 1 && element("div", { className: "choices" }, [["All", lines], ...groups].map(choice));
+  return [choices, orderRows(shown, choose)];
+}
+
+function orderRows(lines, choose) {
   const rest = lines.slice(ORDERS_AT_A_TIME);
-  const more = button(`Show more of the other ${whole(rest.length)}`, () => more.replaceWith(...orders(rest, isSearch, choose)), "link");
+  const more = button(`Show more of the other ${whole(rest.length)}`, () => more.replaceWith(...orderRows(rest, choose)), "link");
   return [...lines.slice(0, ORDERS_AT_A_TIME).map((order) => orderRow(order, choose)), ...(rest.length ? [more] : [])];
 }
 
@@ -84,7 +93,7 @@ export function lot(bar, detail, shifts, { send, choose }) {
     stocks,
     hasBuffer && element("p", { className: "hint" }, "The dashed line is the buffer aimed at."),
     send && [element("h3", {}, "Change it"), lotForms(bar, shifts, (edit) => send({ ...edit, lot: bar.lot }))],
-    detail.orders.length > 0 && [element("h3", {}, "Its orders"), detail.orders.map((order) => orderRow(order, choose))],
+    detail.orders.length > 0 && [element("h3", {}, "Its orders"), orderRows(detail.orders, choose)],
   ];
 }
 
