@@ -12,7 +12,7 @@ import numpy as np
 
 from meltplan.models.board.lots import Lot
 from meltplan.models.casting.evaluation import EvaluatedPlan, as_runs, evaluate, shots_by_cell
-from meltplan.models.casting.problem import NO_LIMIT, Ints, Problem, Records
+from meltplan.models.casting.problem import NO_LIMIT, NONE, Ints, Problem, Records
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +30,22 @@ class Request:
     def staying(cls, lot: Lot) -> Self:
         return cls(lot.mode, lot.shots, lot.first_shift, lot.runs, serviced=bool(lot.runs["serviced"][0]))
 
+    def numbered_among(self, modes: Ints) -> Self:
+        """For a problem that has only these modes."""
+        mode = int(np.searchsorted(modes, self.mode))
+        runs, head = (None if given is None else given.copy() for given in (self.runs, self.head))
+        for own in (runs, head):
+            if own is not None:
+                own["mode"] = mode
+        return replace(self, mode=mode, runs=runs, head=head)
+
 
 @dataclass(frozen=True, eq=False)
 class Placed:
     """What a request came to."""
 
     shots: Ints  # [shift]
-    cuts: Records  # RUN: what held it back in each shift that it asked for
+    cuts: Records  # RUN: the `limit` that held it back in each `shift` that it asked for
 
 
 def lay_out(plan: EvaluatedPlan, machine: int, queue: list[Request]) -> tuple[Records, dict[Request, Placed]]:
@@ -44,26 +53,40 @@ def lay_out(plan: EvaluatedPlan, machine: int, queue: list[Request]) -> tuple[Re
 
     A lot that is in the way is pushed later, and loses what no longer fits the horizon. No overtime is added.
     """
-    others = plan.runs[plan.modes["machine"] != machine]
-    alone, runs, moved = _left_by_others(plan, others, queue), as_runs(), {}
-    while queue:
-        stay = _that_can_stay(alone, runs, queue) or _that_can_stay(alone, runs, _set_up_sooner(alone, runs, queue))
-        runs, queue = np.concatenate([runs, *stay]), queue[len(stay) :]
-        if queue:
-            runs, moved[queue[0]] = _flow(alone, runs, queue[0])
-            queue = queue[1:]
+    others, modes = plan.runs[plan.modes["machine"] != machine], np.flatnonzero(plan.problem.modes["machine"] == machine)
+    alone, runs, moved = _only(_left_by_others(plan, others), modes), as_runs(), {}
+    waiting = [request.numbered_among(modes) for request in queue]
+    while waiting:
+        stay = _that_can_stay(alone, runs, waiting) or _that_can_stay(alone, runs, _set_up_sooner(alone, runs, waiting))
+        runs, waiting = np.concatenate([runs, *stay]), waiting[len(stay) :]
+        if waiting:
+            runs, moved[queue[-len(waiting)]] = _flow(alone, runs, waiting[0])
+            waiting = waiting[1:]
+    runs["mode"] = modes[runs["mode"]]
     return np.concatenate([others, runs]), moved
 
 
-def _left_by_others(plan: EvaluatedPlan, others: Records, queue: list[Request]) -> Problem:
+def _left_by_others(plan: EvaluatedPlan, others: Records) -> Problem:
     problem, left = plan.problem, evaluate(plan.problem, others).state
     overtime_min = np.minimum(problem.overtime_min, plan.by_machine(plan.runs["overtime_min"]))
-    alone = replace(
+    return replace(
         problem, budgets=left.budgets_left, copies=left.die_use["free"].astype(np.int64), overtime_min=overtime_min
     )
-    # Looking for the services of every other die would take most of the time.
-    used = np.isin(np.arange(len(problem.dies)), problem.modes["die"][[request.mode for request in queue]])
-    return alone.with_fields("dies", service_shots=np.where(used, problem.dies["service_shots"], NO_LIMIT))
+
+
+def _only(problem: Problem, modes: Ints) -> Problem:
+    """The problem with only these modes, and no stock to cost. It is evaluated for each lot, so it has to be small."""
+    mounted, used = problem.machines["mounted"], np.isin(np.arange(len(problem.dies)), problem.modes["die"][modes])
+    small = replace(
+        problem,
+        **{name: getattr(problem, name)[modes] for name in ("modes", "changeovers", "cells")},
+        **{name: getattr(problem, name)[:0] for name in ("products", "outputs", "demands", "buffers", "ceilings")},
+    )
+    return (
+        small.with_fields("modes", outputs=0, first_output=0)
+        .with_fields("machines", mounted=np.where(np.isin(mounted, modes), np.searchsorted(modes, mounted), NONE))
+        .with_fields("dies", service_shots=np.where(used, problem.dies["service_shots"], NO_LIMIT))
+    )
 
 
 def _that_can_stay(alone: Problem, runs: Records, queue: list[Request]) -> list[Records]:

@@ -16,13 +16,15 @@ from meltplan.models.casting.evaluation import evaluate, to_runs
 from meltplan.models.casting.pins import UnmetPins, keep_pins, without_pins
 from meltplan.models.casting.problem import number_of
 from meltplan.models.casting.solve import DEFAULTS, solve
+from meltplan.models.recovery.memory import among
 from meltplan.models.recovery.state import PlanningState
 from meltplan.models.steps.backward import with_batches
-from meltplan.models.tables import ORDERS, PLAN
+from meltplan.models.tables import ORDERS, PINS, PLAN
 from meltplan.models.wording import count, listed
 
 MOST_STEPS = 50  # that can be undone one by one
 CHANGE_SHARE = 0.1  # of change_cost: the planner sees each change first, so the price only keeps needless ones out
+PIN = [*PINS.key, "shots"]
 RUSH_ORDER = "Rush order"
 
 
@@ -39,7 +41,7 @@ class Session:
     def __init__(self, state: PlanningState, own_pins: pd.DataFrame, released: str | None) -> None:
         """`state` has the locks of the `released` run among its pins, beside the plant's `own_pins`."""
         pins = state.plant.pins
-        is_own = pd.MultiIndex.from_frame(pins).isin(pd.MultiIndex.from_frame(own_pins))
+        is_own = among(pins, own_pins, PIN)
         schedule = PLAN.complete() if state.released is None else state.released
         first = Draft("", released, state.plant.shifts["shift"].iloc[0], schedule, pins[~is_own])
         self.state, self._own_pins = state, pins[is_own]
@@ -139,8 +141,7 @@ class Session:
         step, draft, notes = self.steps[self.at], self.draft, []
         if not self.at:
             return []
-        coming, older = draft.problem.shift_names, self.steps[0].pins
-        new = ~pd.MultiIndex.from_frame(step.pins).isin(pd.MultiIndex.from_frame(older))
+        coming, new = draft.problem.shift_names, ~among(step.pins, self.steps[0].pins, PIN)
         if len(begun := step.pins["shift"][new & ~step.pins["shift"].isin(coming)]):
             notes.append(f"Edits in shifts that have begun are left out: {listed(begun)}.")
         lost = int(step.schedule["shots"][step.schedule["shift"].isin(coming)].sum() - draft.plan.runs["shots"].sum())
