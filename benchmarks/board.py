@@ -94,7 +94,11 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=10, help="the time limit of the plan that is edited")
     arguments = parser.parse_args()
     prepare_environment()
-    print("| Plant | Edits refused | Median | 95% within | Slowest | Page usable | Load average |\n|---" + "|--:" * 6 + "|")
+    print(
+        "| Plant | Edits refused | Median | 95% within | Slowest | Page usable | Load average |\n|---"
+        + "|--:" * 6
+        + "|"
+    )
     for plant in arguments.plants:
         with board_of(plant, arguments.as_of, arguments.seconds) as url, sync_playwright() as driver:
             times, refused = time_edits(url)

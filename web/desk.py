@@ -91,7 +91,7 @@ class Desk:
         with self._editing:
             draft = self._now.session.draft
         with self._search():
-            found = promise(draft.pinned_plant, draft.plan.schedule, draft.state.frozen, product, quantity)
+            found = promise(draft.plant_to_search, draft.plan.schedule, draft.state.frozen, product, quantity)
         return promise_in_words(draft.plant, product, quantity, found)
 
     def release(self, revision: str, note: str) -> views.Status:

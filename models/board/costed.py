@@ -54,6 +54,21 @@ class Costed:
     def pinned_plant(self) -> Plant:
         return replace(self.plant, pins=by_name(self.problem, {**self.fixed, **self.locks}))
 
+    @property
+    def plant_to_search(self) -> Plant:
+        """`pinned_plant`, in which a die that is set up and waits for melt or people goes on waiting.
+
+        The search starts a lot as soon as its die is on. That would take from other machines, and spoil the draft.
+        """
+        idle_min, waits = self.problem.minutes - self.plan.by_machine(self.plan.run_min), {}
+        for lot in self.lots.values():
+            if (first := int(np.argmax(lot.runs["shots"] > 0))) and not lot.runs["setup_min"][first]:
+                shifts, cycle_min = range(*lot.runs["shift"][first - 1 : first + 1]), self.problem.modes["cycle_min"]
+                waits |= {
+                    (lot.mode, shift): 0 for shift in shifts if idle_min[lot.machine, shift] >= cycle_min[lot.mode]
+                }
+        return replace(self, locks={**met(self.plan, waits), **self.locks}).pinned_plant
+
     def with_stops(self, stops: tuple[Stop, ...]) -> Self:
         """With other stops, and with runs that have yet to be fitted to them."""
         plant = with_stops(replace(self.plant, downtime=self.state.plant.downtime), stops)

@@ -53,7 +53,10 @@ def lay_out(plan: EvaluatedPlan, machine: int, queue: list[Request]) -> tuple[Re
 
     A lot that is in the way is pushed later, and loses what no longer fits the horizon. No overtime is added.
     """
-    others, modes = plan.runs[plan.modes["machine"] != machine], np.flatnonzero(plan.problem.modes["machine"] == machine)
+    others, modes = (
+        plan.runs[plan.modes["machine"] != machine],
+        np.flatnonzero(plan.problem.modes["machine"] == machine),
+    )
     alone, runs, moved = _only(_left_by_others(plan, others), modes), as_runs(), {}
     waiting = [request.numbered_among(modes) for request in queue]
     while waiting:

@@ -152,7 +152,7 @@ class Session:
 
 def improve(step: Draft, draft: Costed, seconds: float) -> Proposal:
     """Search from the draft, around its locks and frozen shifts."""
-    better = _solved(draft, seconds)
+    better = _solved(draft, seconds, CHANGE_SHARE)
     if better.same_machines(draft).all():
         raise Refused("The search found no better plan around the locked lots and the frozen shifts.")
     return Proposal(step, Edited(better, "Improved"), better)
@@ -180,9 +180,9 @@ def try_rush_order(
     return Proposal(step, Edited(kept, f"Made room for a rush order of {product}", (note,)), shown)
 
 
-def _solved(draft: Costed, seconds: float) -> Costed:
-    plant, frozen = draft.pinned_plant.with_settings(time_limit=seconds), draft.state.frozen
+def _solved(draft: Costed, seconds: float, change_share: float = 1.0) -> Costed:
+    plant, frozen = draft.plant_to_search.with_settings(time_limit=seconds), draft.state.frozen
     found = solve(
-        plant, start=draft.plan.schedule, frozen=frozen, change_cost=CHANGE_SHARE * plant.settings.change_cost
+        plant, start=draft.plan.schedule, frozen=frozen, change_cost=change_share * plant.settings.change_cost
     )
     return replace(draft, plan=evaluate(draft.problem, to_runs(draft.problem, found.schedule)))

@@ -75,11 +75,13 @@ def test_serve_puts_up_the_ui_and_the_schedule_records_commands_and_stops_cleanl
         url = f"{started['api']}/deployments/name/nightly/nightly"
         nightly, stranger = httpx.get(url, auth=("ops", "secret")).json(), httpx.get(url)
         ui = httpx.get(started["ui"])
+        board = [httpx.get(f"{started['board']}api/runs", auth=auth, timeout=60) for auth in (None, ("ops", "secret"))]
 
     schedule = nightly["schedules"][0]["schedule"]
     assert (schedule["cron"], schedule["timezone"]) == ("0 2 * * *", "Asia/Seoul")
     assert nightly["parameters"]["plant"] == str(plant)
     assert (stranger.status_code, ui.status_code) == (401, 200)
+    assert (board[0].status_code, len(board[1].json())) == (401, 1)
     assert (second.returncode, f"for {plant}" in second.stderr) == (2, True)
     assert (by_hand.returncode, "Starting a Prefect server" in by_hand.stderr) == (0, False)
     assert process.returncode == 0

@@ -157,6 +157,8 @@ def test_scrap_entered_on_a_tablet_is_made_up(open_board, visit):
     expect(page.locator("dialog .refusal")).to_contain_text("Not saved")
     page.get_by_role("button", name="Save").tap()
 
-    expect(page.locator(".entry")).to_have_text([f"20 scrap of A, porosity20 made up on M1, from {shift_start(2)}.Correct"])
+    expect(page.locator(".entry")).to_have_text(
+        [f"20 scrap of A, porosity20 made up on M1, from {shift_start(2)}.Correct"]
+    )
     expect(page.locator("#changes li")).to_have_text([f"{shift_start(2)}, A: 50 → 70"])
     assert board.runs[0] == "S2 M1 A 70"

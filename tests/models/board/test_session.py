@@ -150,9 +150,13 @@ def test_a_stop_pushes_the_machines_lots_and_frees_a_lock_in_its_way(session):
 
 def test_a_moved_lot_takes_only_the_melt_that_other_machines_leave():
     products = [{"product": name, **FACTS, "alloy": "AL", "shot_kg": 1} for name in "AB"]
-    session = session_of(foundry(products=products, furnaces=[{"furnace": "F", "alloy": "AL", "capacity_kg": 125}]))
+    session = session_of(foundry(products=products, furnaces=[{"furnace": "F", "alloy": "AL", "capacity_kg": 100}]))
     session.edit(Move(lot=lot(session, "B"), machine="M2", shift="S1"))
-    assert shots(session.draft) == ["S1 M1 A 100", "S1 M2 B 25", "S2 M1 A 50", "S2 M2 B 35"]
+    assert shots(session.draft) == ["S1 M1 A 100", "S2 M1 A 50", "S2 M2 B 50", "S3 M2 B 10"]
+    # Its die goes on in S1, and a search must not let it cast there.
+    assert session.draft.plant_to_search.pins.query("shift == 'S1'")[["machine", "shots"]].to_numpy().tolist() == [
+        ["M2", 0]
+    ]
 
 
 TWO_LOTS_OF_B = [*RELEASED, run("S4", "B", 30, 10, machine="M2")]
