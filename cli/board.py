@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from meltplan.web.guard import Access
     from meltplan.web.nights import Night
 
-PASSWORD = "MELTPLAN_BOARD_PASSWORD"
+PASSWORD, PORT = "MELTPLAN_BOARD_PASSWORD", 8420
 Port = Annotated[int, Parameter(validator=validators.Number(gte=1, lte=65535))]
 AllowedHosts = Annotated[
     tuple[str, ...],
@@ -36,7 +36,7 @@ def board(
     plant: Path,
     *,
     host: str = LOOPBACK,
-    port: Port = 4201,
+    port: Port = PORT,
     allow_host: AllowedHosts = (),
     as_of: str | None = None,
     options: Options = DEFAULTS,

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from meltplan.cli import jit_warmup, terminal
-from meltplan.cli.board import AllowedHosts, Port, board_access, listen, open_desk
+from meltplan.cli.board import PORT, AllowedHosts, Port, board_access, listen, open_desk
 from meltplan.cli.connection import own_server, prepare_environment
 from meltplan.cli.options import DEFAULTS, Options
 from meltplan.cli.server import LOOPBACK, LocalServer
@@ -46,7 +46,7 @@ def serve(
     port
         The port of the UI and the API.
     board_port
-        The port of the planning board. If not given, the one after --port, or any that is free.
+        The port of the planning board. If not given, 8420, or any free one if that is taken.
     """
     prepare_environment()
     from meltplan.data.reading import read_plant
@@ -76,13 +76,15 @@ def serve(
         listen(host, port, "--port").close()
         terminal.say("Starting the Prefect server, and compiling the search if that has not been done")
         with (
-            _board_listener(host, port, board_port) as listener,
+            _board_listener(host, board_port) as listener,
             open_desk(plant, None, options) as desk,
             serving_board(desk, access, listener) as board,
             server,
             own_server(server),
         ):
             jit_warmup.night(plant)
+            with suppress(InputError, TransientError):  # the board will show it
+                desk.board()
             server.wait_until_ready()
             runner = _runner()
             deployments.deploy(runner, parameters, schedule)
@@ -102,10 +104,10 @@ def require_password(host: str, password: str) -> None:
         raise InputError([Fault("--host", problem, "Set PREFECT_SERVER_API_AUTH_STRING to user:password")])
 
 
-def _board_listener(host: str, port: int, board_port: int | None) -> socket.socket:
+def _board_listener(host: str, board_port: int | None) -> socket.socket:
     if board_port is None:
-        with suppress(TransientError, OverflowError):
-            return listen(host, port + 1, "--board-port")
+        with suppress(TransientError):
+            return listen(host, PORT, "--board-port")
     return listen(host, board_port or 0, "--board-port")
 
 

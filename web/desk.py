@@ -59,11 +59,11 @@ class Desk:
             return self._view(self._now.session.draft)
 
     def lot(self, name: str, proposal: str | None) -> views.LotDetail:
-        with self._editing:
+        with self._turn():
             return views.lot_detail(self._shown(proposal), name)
 
     def orders(self, search: str, proposal: str | None) -> list[views.Order]:
-        with self._editing:
+        with self._turn():
             return views.orders_like(self._shown(proposal), search)
 
     def change(self, revision: str, action: Callable[[Session], Edited]) -> views.Board:
@@ -88,7 +88,7 @@ class Desk:
         return self.change(revision, lambda session: session.accept(self._proposal(proposal)))
 
     def promise(self, product: str, quantity: int) -> str:
-        with self._editing:
+        with self._turn():
             draft = self._now.session.draft
         with self._search():
             found = promise(draft.plant_to_search, draft.plan.schedule, draft.state.frozen, product, quantity)
@@ -136,8 +136,16 @@ class Desk:
             self._searching.release()
 
     @contextmanager
-    def _at(self, revision: str) -> Iterator[Session]:
+    def _turn(self) -> Iterator[None]:
+        """Have the session to oneself."""
+        if self._loaded is None:
+            self._refresh()
         with self._editing:
+            yield
+
+    @contextmanager
+    def _at(self, revision: str) -> Iterator[Session]:
+        with self._turn():
             if self.nights.has("release"):
                 raise Refused("The draft is being released. Wait until that is done.")
             if revision != self._revision:
@@ -146,8 +154,6 @@ class Desk:
 
     @property
     def _now(self) -> Loaded:
-        if self._loaded is None:
-            self._refresh()
         assert self._loaded
         return self._loaded
 
@@ -178,7 +184,9 @@ class Desk:
             old = self._loaded and self._loaded.session
             if work := (old.steps, old.at) if old else drafts.load_steps(self._folder):
                 steps, at = work
-                if not self._was_released(steps[at]):
+                if self._was_released(steps[at]):
+                    drafts.save_steps(self._folder, loaded.session.steps, 0)
+                else:
                     loaded.session.resume(steps, at)
             self._loaded = loaded
 

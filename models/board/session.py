@@ -26,6 +26,7 @@ MOST_STEPS = 50  # that can be undone one by one
 CHANGE_SHARE = 0.1  # of change_cost: the planner sees each change first, so the price only keeps needless ones out
 PIN = [*PINS.key, "shots"]
 RUSH_ORDER = "Rush order"
+RUSH_FATES = {"on_time": "on time", "late": "late", "short": "short", "outside": "due after the horizon"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,8 +177,12 @@ def try_rush_order(
     shown = replace(shown, locks={**shown.locks, **pins})
     kept = replace(draft, plan=evaluate(draft.problem, shown.plan.runs), locks=shown.locks)
     where = listed(names(problem, lot.mode)[1] for lot in lots)
-    note = f"Its lots on {where} are locked. " * bool(pins) + "The order itself is not kept: enter it with your orders."
-    return Proposal(step, Edited(kept, f"Made room for a rush order of {product}", (note,)), shown)
+    notes = (
+        f"The rush order is {RUSH_FATES[shown.orders['status'].iloc[-1]]}.",
+        *[f"Its lots on {where} are locked."] * bool(pins),
+        "The order itself is not kept: enter it with your other orders.",
+    )
+    return Proposal(step, Edited(kept, f"Rush order of {count(quantity, 'piece')} of {product}", notes), shown)
 
 
 def _solved(draft: Costed, seconds: float, change_share: float = 1.0) -> Costed:

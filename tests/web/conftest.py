@@ -26,7 +26,7 @@ class Board:
         self.client = self.client_for(Access())
 
     def client_for(self, access):
-        return TestClient(create_app(self.desk, access), base_url="http://127.0.0.1:4201")
+        return TestClient(create_app(self.desk, access), base_url="http://127.0.0.1:8420")
 
     def night(self, as_of=EVE, edits=None):
         return nightly.fn(str(self.plant), as_of, str(self.store.folder), edits=edits and str(edits))

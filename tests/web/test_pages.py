@@ -73,9 +73,9 @@ def test_a_dragged_lot_is_released_through_prefect_and_outlasts_the_next_night(b
             expect(outcome).to_contain_text("M2 cannot take die A")
             drag(page, "A", 0, 2)  # past B, which takes its place
             page.mouse.up()
-            expect(outcome).to_contain_text("Now lateO1")
+            expect(outcome).to_contain_text("Now late: 1 O1")
             page.get_by_role("button", name="Undo").click()
-            expect(outcome).to_contain_text("Now on timeO1")
+            expect(outcome).to_contain_text("Now on time: 1 O1")
 
             drag(page, "B", 1, -1)
             page.mouse.up()
@@ -83,7 +83,7 @@ def test_a_dragged_lot_is_released_through_prefect_and_outlasts_the_next_night(b
             lot(page, "A").press("Delete")
             expect(page.locator("#figure-short .value")).to_have_text("1+1")
             page.get_by_role("button", name="Improve").click()  # A goes where it is not kept out: days 3 and 4
-            expect(outcome).to_contain_text("Less lateO1")
+            expect(outcome).to_contain_text("Less late: 1 O1")
             page.get_by_role("button", name="Accept").click()
             expect(page.locator("#edit-count")).to_have_text("3")
 

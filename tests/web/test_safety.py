@@ -51,7 +51,7 @@ def test_unknown_hosts_and_writes_from_another_site_are_refused_first(board):
         assert write(board.client, headers=headers) == 403
         assert board.client.post("/no-such-page", content=b"{" * 2 * MOST_BYTES, headers=headers).status_code == 403
     assert board.get("floor", machine="M1")["entries"] == []
-    assert write(board.client, headers={"Origin": "http://127.0.0.1:4201", "Sec-Fetch-Site": "same-origin"}) == 200
+    assert write(board.client, headers={"Origin": "http://127.0.0.1:8420", "Sec-Fetch-Site": "same-origin"}) == 200
 
 
 def test_the_names_of_a_board_that_others_can_reach():

@@ -2,7 +2,19 @@
 
 import { Gantt } from "./gantt.js";
 import { Mover } from "./moving.js";
-import { api, banner, button, byId, counted, element, fill, keepPolling, onSubmit, whenChanged, whole } from "./page.js";
+import {
+  api,
+  banner,
+  button,
+  byId,
+  counted,
+  element,
+  fill,
+  keepPolling,
+  onSubmit,
+  whenChanged,
+  whole,
+} from "./page.js";
 import * as panels from "./panels.js";
 
 const ZOOM_STEP = 1.5;
@@ -40,8 +52,7 @@ async function request(path, values = {}, meanwhile = "") {
     throw refusal;
   } finally {
     waitingFor = null;
-    if (answer) draw(answer);
-    else drawControls();
+    draw(answer ?? { ...board, outcome: null });
   }
 }
 
@@ -67,7 +78,10 @@ async function poll() {
       if (isIdle()) draw(latest);
     }
     if (before.activity.running === "release" && status.activity.running !== "release" && !status.activity.failed) {
-      fill(byId("outcome"), element("p", { className: "calm" }, `Verified, and released as plan ${parseInt(board.layout.plan, 10)}.`));
+      fill(
+        byId("outcome"),
+        element("p", { className: "calm" }, `Verified, and released as plan ${parseInt(board.layout.plan, 10)}.`),
+      );
       drawLot();
     }
   } catch ({ message }) {
@@ -83,20 +97,21 @@ const shape = ({ machine, products, left, right, shots }) => JSON.stringify([mac
 
 function draw(answer) {
   const hadFocus = [byId("chart"), byId("lot-panel")].some((part) => part.contains(document.activeElement));
-  const [before, wasProposal, oldLots] = [gantt.selected, board?.proposal, new Set([...gantt.lots.values()].map(shape))];
+  const [before, wasProposal] = [gantt.selected, board?.proposal ?? null];
+  const oldLots = new Set([...gantt.lots.values()].map(shape));
   const { layout, outcome } = (board = answer);
   document.title = `${layout.plant}: planning board`;
   byId("plant").textContent = layout.plant;
   const plan = layout.plan ? `Plan ${parseInt(layout.plan, 10)}` : "No plan yet";
-  byId("about").textContent = `${plan}${board.edits.length ? `, with ${counted(board.edits.length, "edit")} not released` : ""}. ${layout.horizon}`;
+  const edits = board.edits.length ? `, with ${counted(board.edits.length, "edit")} not released` : "";
+  byId("about").textContent = `${plan}${edits}. ${layout.horizon}`;
   byId("legend").innerHTML = layout.legend;
   byId("edit-count").textContent = board.edits.length || "";
   fill(byId("figures"), panels.figures(board));
   fill(byId("draft-panel"), panels.draft(board, { send: edit, discard: () => open("discard") }));
   if (outcome) fill(byId("outcome"), panels.outcome(outcome));
   gantt.draw(board);
-  if (board.proposal) gantt.highlight((lot) => !oldLots.has(shape(lot)));
-  else if (wasProposal) gantt.highlight(null);
+  if (board.proposal !== wasProposal) gantt.highlight(board.proposal && ((lot) => !oldLots.has(shape(lot))));
   if (outcome?.lot) gantt.select(outcome.lot);
   if (hadFocus) (gantt.selected ?? gantt.lanes.get(before?.machine)?.lots[0])?.button.focus({ preventScroll: true });
   drawControls();
@@ -107,33 +122,72 @@ function draw(answer) {
 
 function drawControls() {
   const idle = mayEdit();
-  const able = { undo: board?.edits.length, redo: board?.redo, release: board?.edits.length && !board.behind, down: true, enquire: true, improve: true };
+  const able = {
+    undo: board?.edits.length,
+    redo: board?.redo,
+    release: board?.edits.length && !board.behind,
+    down: true,
+    enquire: true,
+    improve: true,
+  };
   for (const [id, isAble] of Object.entries(able)) byId(id).disabled = !(idle && isAble);
   document.body.classList.toggle("busy", waitingFor !== null);
-  drawBanners(status.activity, status.problem, status.lost, waitingFor || "", board?.proposal, board?.behind, board?.warnings ?? []);
+  drawBanners(
+    status.activity,
+    status.problem,
+    status.lost,
+    waitingFor || "",
+    board?.proposal,
+    board?.behind,
+    board?.warnings ?? [],
+  );
 }
 
 const drawBanners = whenChanged((activity, problem, lost, meanwhile, proposal, isBehind, warnings) => {
   const accept = button("Accept", () => request("accept", { proposal }).catch(showRefusal), "button primary");
-  const carryOver = button("Carry my edits over", () => act("carry-over", {}, "Carrying the edits over…"), "button primary");
-  const behind = "Another plan was released while you were editing. Your draft is kept, but cannot be released as it is.";
+  const carryOver = button(
+    "Carry my edits over",
+    () => act("carry-over", {}, "Carrying the edits over…"),
+    "button primary",
+  );
+  const behind =
+    "Another plan was released while you were editing. Your draft is kept, but cannot be released as it is.";
   fill(
     byId("banners"),
     lost && banner("error", lost),
-    problem && banner("error", `The plant's newest data cannot be read, so the board uses the data before it. ${problem}`),
+    problem &&
+      banner("error", `The plant's newest data cannot be read, so the board uses the data before it. ${problem}`),
     activity.failed && banner("error", `${FAILED[activity.failed]} ${activity.error}`),
-    warnings.length > 0 && banner("warning", warnings.slice(0, 3).join(" ") + (warnings.length > 3 ? ` And ${warnings.length - 3} more.` : "")),
-    isBehind && !proposal && banner("warning", behind, button("Discard my draft", () => open("discard")), carryOver),
+    warnings.length > 0 &&
+      banner(
+        "warning",
+        warnings.slice(0, 3).join(" ") + (warnings.length > 3 ? ` And ${warnings.length - 3} more.` : ""),
+      ),
+    isBehind &&
+      !proposal &&
+      banner(
+        "warning",
+        behind,
+        button("Discard my draft", () => open("discard")),
+        carryOver,
+      ),
     activity.running && banner("", RUNNING[activity.running]),
     meanwhile && banner("", meanwhile),
-    proposal && banner("", "This is a proposal. Lots that stay as they are look pale, and its effect is under the chart.", button("Reject", reject), accept),
+    proposal &&
+      banner(
+        "",
+        "This is a proposal. The lots that it leaves alone are pale. Its effect is under the chart.",
+        button("Reject", reject),
+        accept,
+      ),
   );
   if (proposal) accept.focus();
 });
 
 async function reject() {
   await api("GET", "board").then(draw, showRefusal);
-  if (!board.proposal) fill(byId("outcome"), element("p", { className: "lead" }, "The proposal was rejected. The draft is as it was."));
+  if (!board.proposal)
+    fill(byId("outcome"), element("p", { className: "lead" }, "The proposal was rejected. The draft is as it was."));
 }
 
 /** Only the answer to the latest call of each kind is used, however the network orders them. */
@@ -154,22 +208,33 @@ async function drawOrders() {
     await drawOrders();
     byId("orders-panel").querySelector('[aria-pressed="true"]')?.focus();
   };
-  fill(byId("orders-panel"), panels.orders(orders, { isSearch: Boolean(search), only: orderStatus, filter, choose: followOrder }));
+  fill(
+    byId("orders-panel"),
+    panels.orders(orders, { isSearch: Boolean(search), only: orderStatus, filter, choose: followOrder }),
+  );
   return orders;
 }
 
 async function drawLot() {
   const lot = gantt.selected;
-  if (!lot) return fill(byId("lot-panel"), element("p", { className: "lead" }, "Click a lot, or choose one with the arrow keys."));
-  const detail = tab === "lot" && (await latest("lot", { name: lot.lot }));
+  if (!lot)
+    return fill(
+      byId("lot-panel"),
+      element("p", { className: "lead" }, "Click a lot, or choose one with the arrow keys."),
+    );
+  const detail = tab === "lot" && waitingFor === null && (await latest("lot", { name: lot.lot }));
   if (!detail || lot.lot !== gantt.selected?.lot) return null;
-  return fill(byId("lot-panel"), panels.lot(lot, detail, gantt.shifts, { send: !board.proposal && edit, choose: followOrder }));
+  return fill(
+    byId("lot-panel"),
+    panels.lot(lot, detail, gantt.shifts, { send: !board.proposal && edit, choose: followOrder }),
+  );
 }
 
 async function drawRuns(last) {
   const plans = tab === "runs" && (await latest("runs", { last }));
   const planAgain = () => api("POST", "plan").then(pollNow, showRefusal);
-  if (plans) fill(byId("runs-panel"), panels.runs(plans, { planAgain, showAll: () => drawRuns(Number.MAX_SAFE_INTEGER) }));
+  if (plans)
+    fill(byId("runs-panel"), panels.runs(plans, { planAgain, showAll: () => drawRuns(Number.MAX_SAFE_INTEGER) }));
 }
 
 function showTab(name) {
@@ -202,7 +267,8 @@ async function search() {
   const orders = await drawOrders();
   if (!orders) return null;
   const ordered = new Set(orders.map((order) => order.product));
-  const isNamed = (lot) => [lot.lot, lot.die, lot.machine, ...lot.products].some((name) => name.toLowerCase().includes(text));
+  const isNamed = (lot) =>
+    [lot.lot, lot.die, lot.machine, ...lot.products].some((name) => name.toLowerCase().includes(text));
   const matches = (lot) => isNamed(lot) || lot.products.some((product) => ordered.has(product));
   const first = gantt.highlight(text ? matches : null, text && orders.length === 1 ? orders[0].due_shift : null);
   reveal(first);
@@ -218,15 +284,24 @@ function open(name) {
   const [lot, minute] = [gantt.selected, (time) => time.slice(0, 16)];
   const shift = gantt.shiftAt(lot?.left ?? 0);
   if (name === "down") {
-    fill(fields.machine, board.lanes.map(({ machine }) => new Option(machine, machine, false, machine === lot?.machine)));
+    fill(
+      fields.machine,
+      board.lanes.map(({ machine }) => new Option(machine, machine, false, machine === lot?.machine)),
+    );
     [fields.start.value, fields.end.value, fields.reason.value] = [minute(shift.start), minute(shift.end), ""];
   } else if (name === "enquire") {
-    fill(byId("products"), board.layout.products.map((product) => new Option(product, product)));
+    fill(
+      byId("products"),
+      board.layout.products.map((product) => new Option(product, product)),
+    );
     fields.product.value = lot?.products[0] ?? fields.product.value;
     fields.due.value ||= minute(gantt.shiftAt(board.layout.frozen + 2).end);
     byId("promised").textContent = "";
   } else if (name === "release") {
-    fill(byId("release-edits"), board.edits.map((label) => element("li", {}, label)));
+    fill(
+      byId("release-edits"),
+      board.edits.map((label) => element("li", {}, label)),
+    );
     fields.note.value = "";
   }
   dialog.showModal();
@@ -263,7 +338,16 @@ const COMMANDS = {
   improve: () => act("improve", {}, "Searching for a better plan around the locked lots…"),
   ...Object.fromEntries(["down", "enquire", "release", "keys"].map((name) => [name, () => open(name)])),
 };
-const KEYS = { "+": "zoom-in", "=": "zoom-in", "-": "zoom-out", 0: "zoom-fit", i: "improve", d: "down", p: "enquire", "?": "keys" };
+const KEYS = {
+  "+": "zoom-in",
+  "=": "zoom-in",
+  "-": "zoom-out",
+  0: "zoom-fit",
+  i: "improve",
+  d: "down",
+  p: "enquire",
+  "?": "keys",
+};
 const LOT_KEYS = {
   l: (lot) => edit({ kind: "lock", lot: lot.lot, locked: !lot.locked }),
   delete: (lot) => edit({ kind: "remove", lot: lot.lot }),

@@ -1,6 +1,18 @@
 // The page at a machine: what to cast, and three things to enter.
 
-import { api, banner, button, byId, counted, element, fill, keepPolling, onSubmit, whenChanged, whole } from "./page.js";
+import {
+  api,
+  banner,
+  button,
+  byId,
+  counted,
+  element,
+  fill,
+  keepPolling,
+  onSubmit,
+  whenChanged,
+  whole,
+} from "./page.js";
 
 const FORMS = {
   shots: { title: "Shots", unit: "All shots in this shift so far" },
@@ -19,7 +31,8 @@ let entry = null; // the one in the dialog. It keeps its number, so that sending
 const heading = (text) => element("h2", {}, text);
 const strong = (text) => element("strong", {}, text);
 const lead = (text) => element("p", { className: "lead" }, text);
-const figure = (name, value) => element("div", {}, element("dt", {}, name), element("dd", { className: "value" }, value));
+const figure = (name, value) =>
+  element("div", {}, element("dt", {}, name), element("dd", { className: "value" }, value));
 
 const drawWork = whenChanged((jobs, change) => {
   const now = jobs.find((job) => job.begun);
@@ -28,11 +41,26 @@ const drawWork = whenChanged((jobs, change) => {
     figure("Entered", now.counted === null ? "–" : whole(now.counted)),
     figure("In later shifts", whole(now.shots - now.shots_this_shift)),
   ];
-  const about = now && [strong(now.products.join(" + ")), lead(`Die ${now.die}, lot ${now.lot}`), lead(`Until ${now.end}`)];
-  fill(byId("now"), heading("Now"), about ?? strong("Nothing to cast"), now && element("dl", { className: "figures" }, figures));
+  const about = now && [
+    strong(now.products.join(" + ")),
+    lead(`Die ${now.die}, lot ${now.lot}`),
+    lead(`Until ${now.end}`),
+  ];
+  fill(
+    byId("now"),
+    heading("Now"),
+    about ?? strong("Nothing to cast"),
+    now && element("dl", { className: "figures" }, figures),
+  );
 
   const next = jobs.filter((job) => job !== now).slice(0, 2);
-  const nextJob = (job) => element("div", { className: "job" }, strong(job.products.join(" + ")), lead(`${counted(job.shots, "shot")}, from ${job.start}`));
+  const nextJob = (job) =>
+    element(
+      "div",
+      { className: "job" },
+      strong(job.products.join(" + ")),
+      lead(`${counted(job.shots, "shot")}, from ${job.start}`),
+    );
   fill(byId("next"), heading("Next"), next.length ? next.map(nextJob) : lead("Nothing more is planned."));
 
   byId("die-change").hidden = !change;
@@ -45,21 +73,44 @@ const drawWork = whenChanged((jobs, change) => {
 const drawEntries = whenChanged((entries) => {
   const row = (made) => {
     const isUnderWay = made.minutes_so_far !== null;
-    const runsAgain = () => save(made.entry, { kind: "stop", quantity: made.minutes_so_far, reason: made.reason }).catch(showLost);
+    const runsAgain = () =>
+      save(made.entry, { kind: "stop", quantity: made.minutes_so_far, reason: made.reason }).catch(showLost);
     const words = element("div", {}, strong(made.text), lead(made.outcome));
-    return element("div", { className: "entry" }, words, isUnderWay && button("Running again", runsAgain), button("Correct", () => open(made)));
+    return element(
+      "div",
+      { className: "entry" },
+      words,
+      isUnderWay && button("Running again", runsAgain),
+      button("Correct", () => open(made)),
+    );
   };
-  fill(byId("entries"), heading("Entered here"), entries.length ? entries.map(row) : lead("Nothing in this shift or the last."));
+  fill(
+    byId("entries"),
+    heading("Entered here"),
+    entries.length ? entries.map(row) : lead("Nothing in this shift or the last."),
+  );
 });
 
 const drawChanges = whenChanged((plan, changes) => {
-  const lines = changes.length ? element("ul", {}, changes.map((change) => element("li", {}, change))) : lead("None.");
+  const lines = changes.length
+    ? element(
+        "ul",
+        {},
+        changes.map((change) => element("li", {}, change)),
+      )
+    : lead("None.");
   fill(byId("changes"), plan && [heading(`Shots changed by plan ${parseInt(plan, 10)}`), lines]);
 });
 
 const drawBanners = whenChanged(({ running, failed, error }, lost) => {
-  const failure = failed === "recovery" && `The entries are saved, but the plan could not be changed. Tell the planner. ${error}`;
-  fill(byId("banners"), lost && banner("error", lost), failure && banner("error", failure), running && banner("", "Planning again…"));
+  const failure =
+    failed === "recovery" && `The entries are saved, but the plan could not be changed. Tell the planner. ${error}`;
+  fill(
+    byId("banners"),
+    lost && banner("error", lost),
+    failure && banner("error", failure),
+    running && banner("", "Planning again…"),
+  );
 });
 
 function showLost({ message }) {
@@ -85,7 +136,9 @@ async function poll() {
 /** For a new entry, `made` has only its kind. */
 function open(made) {
   const { kind, quantity = "", reason, product, shift } = made;
-  const number = made.entry ?? Array.from(crypto.getRandomValues(new Uint32Array(2)), (part) => part.toString(16).padStart(8, "0")).join("");
+  const number =
+    made.entry ??
+    Array.from(crypto.getRandomValues(new Uint32Array(2)), (part) => part.toString(16).padStart(8, "0")).join("");
   entry = { number, kind, choices: floor.choices };
   byId("entry-title").textContent = made.entry ? `Correct: ${made.text}` : `${FORMS[kind].title} on ${machine}`;
   byId("unit").textContent = FORMS[kind].unit;
@@ -97,18 +150,29 @@ function open(made) {
   byId("reasons").hidden = kind === "shots";
   offerRuns(product ?? floor.jobs.find((job) => job.begun)?.products[0], shift ?? floor.shift);
   const reasons = new Set([...(kind === "stop" ? STOP_REASONS : floor.reasons), reason || "other", "other"]);
-  const choice = (value) => element("label", { className: "button" }, element("input", { type: "radio", name: "reason", value, checked: value === reason }), value);
+  const choice = (value) =>
+    element(
+      "label",
+      { className: "button" },
+      element("input", { type: "radio", name: "reason", value, checked: value === reason }),
+      value,
+    );
   fill(byId("reasons"), element("legend", {}, "Reason"), [...reasons].map(choice));
   dialog.showModal();
 }
 
 function offerRuns(product, shift) {
   const group = (label, test) => {
-    const option = (choice, n) => test(choice) && new Option(choice.product + (choice.this_shift ? "" : ", last shift"), n);
+    const option = (choice, n) =>
+      test(choice) && new Option(choice.product + (choice.this_shift ? "" : ", last shift"), n);
     const options = entry.choices.map(option).filter(Boolean);
     return options.length > 0 && element("optgroup", { label }, options);
   };
-  fill(fields.run, group("Planned", (choice) => choice.planned), group("Not planned", (choice) => !choice.planned));
+  fill(
+    fields.run,
+    group("Planned", (choice) => choice.planned),
+    group("Not planned", (choice) => !choice.planned),
+  );
   const chosen = entry.choices.findIndex((choice) => choice.product === product && choice.shift === shift);
   if (chosen >= 0) fields.run.value = chosen;
 }
@@ -144,13 +208,17 @@ byId("withdraw").addEventListener("click", async () => {
 });
 
 async function offerMachines() {
-  const link = (name) => element("a", { className: "button", href: `floor?${new URLSearchParams({ machine: name })}` }, name);
+  const link = (name) =>
+    element("a", { className: "button", href: `floor?${new URLSearchParams({ machine: name })}` }, name);
   fill(byId("machines"), (await api("GET", "floor/machines")).map(link)).hidden = false;
 }
 
 const lengthButton = ([label, minutes]) => button(label, () => (fields.quantity.value = minutes));
-fill(byId("keypad"), [..."123456789C0←"].map((key) => button(key, () => press(key))));
-fill(byId("lengths"), element("legend", {}, "For about how long, from now?"), Object.entries(STOP_LENGTHS).map(lengthButton));
+fill(
+  byId("keypad"),
+  [..."123456789C0←"].map((key) => button(key, () => press(key))),
+);
+fill(byId("lengths"), element("legend", {}, "For about how long?"), Object.entries(STOP_LENGTHS).map(lengthButton));
 for (const choice of byId("enter").children) choice.addEventListener("click", () => open({ kind: choice.value }));
 
 const pollNow = machine === null ? null : keepPolling(poll);

@@ -4,7 +4,7 @@ import { counted, element } from "./page.js";
 
 const SHIFT_WIDTH = { least: 8, legible: 38, most: 480 }; // pixels
 const LANE_HEIGHT = { least: 28, most: 56 };
-const AROUND_LANES = 200; // the heights of the chart's head, its legend, and the outcome under it
+const AROUND_LANES = 216; // the heights of the chart's head, its legend, and the outcome under it
 
 export class Gantt {
   lanes = new Map(); // by machine: its row, its track, and its lots in order
@@ -39,7 +39,9 @@ export class Gantt {
     this.shifts = layout.shifts;
     this.box.innerHTML = this.#frame = layout.frame;
     const rows = this.box.querySelectorAll("tbody tr");
-    this.lanes = new Map(lanes.map(({ machine }, n) => [machine, { machine, row: rows[n], track: rows[n].querySelector(".lane") }]));
+    this.lanes = new Map(
+      lanes.map(({ machine }, n) => [machine, { machine, row: rows[n], track: rows[n].querySelector(".lane") }]),
+    );
     const height = clamp((this.box.parentNode.clientHeight - AROUND_LANES) / lanes.length, LANE_HEIGHT);
     this.box.style.setProperty("--lane-height", `${Math.floor(height)}px`);
     if (isFirst) this.zoomTo(Math.max(this.#fittingWidth, SHIFT_WIDTH.legible * 1.3));
@@ -48,7 +50,11 @@ export class Gantt {
   #withButton(lot) {
     const about = `${lot.products.join(" + ")}: ${counted(lot.shots, "shot")} on ${lot.machine}${lot.locked ? ", locked" : ""}`;
     const title = `${about}\nLot ${lot.lot}, from the shift of ${this.shiftAt(lot.left).label}`;
-    lot.button = element("button", { className: lot.locked ? "lot locked" : "lot", title, ariaLabel: title, tabIndex: -1 }, element("i"));
+    lot.button = element(
+      "button",
+      { className: lot.locked ? "lot locked" : "lot", title, ariaLabel: title, tabIndex: -1 },
+      element("i"),
+    );
     lot.button.dataset.lot = lot.lot;
     this.place(lot.button, lot.left, lot.right);
     return lot;
@@ -70,7 +76,8 @@ export class Gantt {
 
   /** The chart is one stop for the Tab key: the selected lot, or else the first. */
   select(name) {
-    for (const old of this.box.querySelectorAll('.lot[tabindex="0"]')) Object.assign(old, { tabIndex: -1, ariaPressed: null });
+    for (const old of this.box.querySelectorAll('.lot[tabindex="0"]'))
+      Object.assign(old, { tabIndex: -1, ariaPressed: null });
     this.selected = this.lots.get(name) ?? null;
     const stop = this.selected ?? this.lots.values().next().value;
     if (stop) Object.assign(stop.button, { tabIndex: 0, ariaPressed: String(stop === this.selected) });
@@ -99,7 +106,8 @@ export class Gantt {
 
   /** Greys every machine but these; or none. */
   allowOnly(machines) {
-    for (const { machine, row } of this.lanes.values()) row.classList.toggle("unable", machines?.includes(machine) === false);
+    for (const { machine, row } of this.lanes.values())
+      row.classList.toggle("unable", machines?.includes(machine) === false);
   }
 
   /** The time at the left edge stays there. */
@@ -112,7 +120,10 @@ export class Gantt {
   }
 
   get #fittingWidth() {
-    return (this.box.clientWidth - parseFloat(getComputedStyle(this.box).getPropertyValue("--names")) - 1) / this.shifts.length;
+    return (
+      (this.box.clientWidth - parseFloat(getComputedStyle(this.box).getPropertyValue("--names")) - 1) /
+      this.shifts.length
+    );
   }
 }
 

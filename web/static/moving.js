@@ -41,7 +41,9 @@ class Outline {
     if (machine === lot.machine && this.left === lot.left) return null;
     // It passes another lot when its leading edge is past that lot's middle.
     const edge = machine === lot.machine && this.left > lot.left ? this.right : this.left;
-    const passed = this.gantt.lanes.get(machine).lots.filter((other) => other.lot !== lot.lot && other.left + other.right < 2 * edge);
+    const passed = this.gantt.lanes
+      .get(machine)
+      .lots.filter((other) => other.lot !== lot.lot && other.left + other.right < 2 * edge);
     return { kind: "move", lot: lot.lot, machine, shift: this.#shift.name, place: passed.length };
   }
 

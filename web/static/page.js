@@ -16,8 +16,10 @@ export function fill(parent, ...children) {
   return parent;
 }
 
-export const button = (text, onclick, className = "button") => element("button", { type: "button", className, onclick }, text);
-export const banner = (kind, text, ...buttons) => element("div", { className: `banner ${kind}` }, element("span", {}, text), buttons);
+export const button = (text, onclick, className = "button") =>
+  element("button", { type: "button", className, onclick }, text);
+export const banner = (kind, text, ...buttons) =>
+  element("div", { className: `banner ${kind}` }, element("span", {}, text), buttons);
 
 /** Draws a part of the page only if what it shows has changed, so that a poll takes no button from under a finger. */
 export function whenChanged(draw) {

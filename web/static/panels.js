@@ -3,8 +3,21 @@
 import { button, counted, element, signed, whole } from "./page.js";
 import { stockChart } from "./stock.js";
 
-const FIGURES = { on_time: "On time", at_risk: "At risk", late: "Late", short: "Short", die_changes: "Die changes", cost: "Cost" };
-const COSTS = { setup: "die changes", holding: "stock", late: "lateness", overtime: "overtime", safety: "thin buffers" };
+const FIGURES = {
+  on_time: "On time",
+  at_risk: "At risk",
+  late: "Late",
+  short: "Short",
+  die_changes: "Die changes",
+  cost: "Cost",
+};
+const COSTS = {
+  setup: "die changes",
+  holding: "stock",
+  late: "lateness",
+  overtime: "overtime",
+  safety: "thin buffers",
+};
 const CHANGES = {
   late: ["Now late", "short"],
   worse: ["Later still", "late"],
@@ -14,12 +27,16 @@ const CHANGES = {
 };
 const FILES = { "report.html": "Report", "plan.xlsx": "Workbook", "lots.csv": "Lots" };
 const ORDERS_AT_A_TIME = 100;
-const ORDERS_NAMED = 8;
 
 const lead = (text) => element("p", { className: "lead" }, text);
 const small = (text, className = "") => element("small", { className }, text);
 const badge = (text, kind) => element("span", { className: `status ${kind}` }, text);
-const list = (tag, items) => element(tag, {}, items.map((item) => element("li", {}, item)));
+const list = (tag, items) =>
+  element(
+    tag,
+    {},
+    items.map((item) => element("li", {}, item)),
+  );
 const tone = (rise) => (Math.round(rise) > 0 ? "worse" : Math.round(rise) < 0 ? "better" : "");
 
 /** Each with its change from the released plan. */
@@ -33,45 +50,74 @@ export function figures({ figures: now, released }) {
 }
 
 export function outcome({ label, notes, cost, costs, die_changes, runs_changed, orders }) {
-  const terms = Object.entries(costs).filter(([, rise]) => tone(rise)).map(([term, rise]) => `${COSTS[term] ?? term} ${signed(rise)}`);
-  const groups = Object.entries(CHANGES).map(([change, [heading, kind]]) => {
-    const own = orders.filter((order) => order.change === change);
-    const names = own.slice(0, ORDERS_NAMED).map((order) => (kind === "on_time" ? order.order : `${order.order} (${order.outlook})`));
-    const rest = own.length > names.length ? `, and ${whole(own.length - names.length)} more` : "";
-    return own.length > 0 && element("p", {}, badge(heading, kind), element("span", {}, names.join(", ") + rest));
-  });
+  const terms = Object.entries(costs)
+    .filter(([, rise]) => tone(rise))
+    .map(([term, rise]) => `${COSTS[term] ?? term} ${signed(rise)}`);
   const headline = element(
     "p",
     {},
     element("strong", {}, label),
     element("strong", { className: tone(cost) }, `Cost ${signed(cost)}`),
-    terms.length > 0 && element("span", { className: "lead" }, terms.join(", ")),
-    element("span", { className: tone(die_changes) }, `Die changes ${signed(die_changes)}`),
-    element("span", { className: "lead" }, `${counted(runs_changed, "run")} changed`),
+    element("strong", { className: tone(die_changes) }, `Die changes ${signed(die_changes)}`),
   );
-  const remarks = [...(orders.length ? [] : ["No order is earlier or later."]), ...notes];
-  return [headline, remarks.length > 0 && lead(remarks.join(" ")), groups];
+  const remarks = [
+    orders.length === 0 && "No order is earlier or later.",
+    ...notes,
+    runs_changed > 0 && `${counted(runs_changed, "run")} changed.`,
+    terms.length > 0 && `Costs: ${terms.join(", ")}.`,
+  ];
+  return [
+    headline,
+    lead(remarks.filter(Boolean).join(" ")),
+    Object.entries(CHANGES).map((change) => changedOrders(orders, ...change)),
+  ];
+}
+
+/** One line, which opens to name them all. */
+function changedOrders(orders, change, [heading, kind]) {
+  const own = orders.filter((order) => order.change === change);
+  const names = own.map((order) => (change === "on_time" ? order.order : `${order.order} (${order.outlook})`));
+  const summary = element("summary", {}, badge(`${heading}: ${whole(own.length)}`, kind), " ", names.join(", "));
+  return own.length > 0 && element("details", {}, summary);
 }
 
 function orderRow(order, choose) {
   const what = order.from_lot ? counted(order.from_lot, "piece") : order.product;
-  const parts = [element("strong", {}, order.order), badge(order.label, order.status), small(`${what}, due ${order.due}`), small(order.outlook)];
+  const parts = [
+    element("strong", {}, order.order),
+    badge(order.label, order.status),
+    small(`${what}, due ${order.due}`),
+    small(order.outlook),
+  ];
   return element("button", { className: "row", onclick: () => choose(order) }, parts);
 }
 
 /** Those of the status `only`, if there are any such. */
 export function orders(lines, { isSearch, only, filter, choose }) {
-  if (!lines.length) return isSearch ? lead("No order matches.") : element("p", { className: "calm" }, "No order is late, short or at risk.");
+  if (!lines.length)
+    return isSearch
+      ? lead("No order matches.")
+      : element("p", { className: "calm" }, "No order is late, short or at risk.");
   const groups = Map.groupBy(lines, (order) => order.label);
   const shown = groups.get(only) ?? lines;
-  const choice = ([label, own]) => element("button", { ariaPressed: String(own === shown), onclick: () => filter(label) }, `${label} `, small(whole(own.length)));
+  const choice = ([label, own]) =>
+    element(
+      "button",
+      { ariaPressed: String(own === shown), onclick: () => filter(label) },
+      `${label} `,
+      small(whole(own.length)),
+    );
   const choices = groups.size > 1 && element("div", { className: "choices" }, [["All", lines], ...groups].map(choice));
   return [choices, orderRows(shown, choose)];
 }
 
 function orderRows(lines, choose) {
   const rest = lines.slice(ORDERS_AT_A_TIME);
-  const more = button(`Show more of the other ${whole(rest.length)}`, () => more.replaceWith(...orderRows(rest, choose)), "link");
+  const more = button(
+    `Show more of the other ${whole(rest.length)}`,
+    () => more.replaceWith(...orderRows(rest, choose)),
+    "link",
+  );
   return [...lines.slice(0, ORDERS_AT_A_TIME).map((order) => orderRow(order, choose)), ...(rest.length ? [more] : [])];
 }
 
@@ -82,12 +128,19 @@ export function lot(bar, detail, shifts, { send, choose }) {
     Casts: `${counted(bar.shots, "shot")}, ${counted(detail.good, "good piece")}`,
     Die: bar.die + (detail.setup_min ? `, ${whole(detail.setup_min)} min to set up` : ""),
   };
-  const stocks = detail.stocks.map((stock) => [element("h3", {}, `Stock of ${stock.product}`), stockChart(stock, bar, shifts)]);
+  const stocks = detail.stocks.map((stock) => [
+    element("h3", {}, `Stock of ${stock.product}`),
+    stockChart(stock, bar, shifts),
+  ]);
   const hasBuffer = detail.stocks.some((stock) => stock.buffer.some(Boolean));
   return [
     element("h2", {}, bar.products.join(" + ")),
     lead(`Lot ${bar.lot} on ${bar.machine}${bar.locked ? ", locked" : ""}`),
-    element("dl", { className: "facts" }, Object.entries(facts).map(([name, fact]) => [element("dt", {}, name), element("dd", {}, fact)])),
+    element(
+      "dl",
+      { className: "facts" },
+      Object.entries(facts).map(([name, fact]) => [element("dt", {}, name), element("dd", {}, fact)]),
+    ),
     element("h3", {}, "Why it is here"),
     list("ul", detail.reasons),
     stocks,
@@ -106,13 +159,25 @@ function lotForms(bar, shifts, send) {
     return element("form", { onsubmit }, fields, element("button", { className: "button" }, verb));
   };
   const choice = (ariaLabel, options, value) => Object.assign(element("select", { ariaLabel }, options), { value });
-  const shots = (id, ariaLabel, value) => element("input", { id, ariaLabel, title: ariaLabel, type: "number", min: 1, required: true, value });
-  const machine = choice("Machine", bar.machines.map((name) => new Option(name, name)), bar.machine);
-  const shift = choice("Shift", shifts.map(({ name, label }) => new Option(label, name)), shifts[Math.floor(bar.left)].name);
+  const shots = (id, ariaLabel, value) =>
+    element("input", { id, ariaLabel, title: ariaLabel, type: "number", min: 1, required: true, value });
+  const machine = choice(
+    "Machine",
+    bar.machines.map((name) => new Option(name, name)),
+    bar.machine,
+  );
+  const shift = choice(
+    "Shift",
+    shifts.map(({ name, label }) => new Option(label, name)),
+    shifts[Math.floor(bar.left)].name,
+  );
   return [
     form("Move", [machine, shift], (machine, shift) => ({ kind: "move", machine, shift })),
     form("Resize", [shots("resize", "Shots", bar.shots)], (value) => ({ kind: "resize", shots: Number(value) })),
-    form("Split", [shots("split", "Shots to split off", Math.floor(bar.shots / 2))], (value) => ({ kind: "split", shots: Number(value) })),
+    form("Split", [shots("split", "Shots to split off", Math.floor(bar.shots / 2))], (value) => ({
+      kind: "split",
+      shots: Number(value),
+    })),
     element(
       "div",
       { className: "buttons" },
@@ -125,18 +190,29 @@ function lotForms(bar, shifts, send) {
 export function draft({ edits, bans }, { send, discard }) {
   const ban = ({ product, machine, shifts }) => {
     const allow = button("Allow", () => send({ kind: "allow", product, machine }), "link");
-    return element("div", { className: "row" }, element("span", {}, `${product} on ${machine}, ${counted(shifts, "shift")}`), allow);
+    return element(
+      "div",
+      { className: "row" },
+      element("span", {}, `${product} on ${machine}, ${counted(shifts, "shift")}`),
+      allow,
+    );
   };
   return [
     edits.length ? list("ol", edits) : lead("No edits. The board shows the released plan."),
     edits.length > 0 && element("div", { className: "buttons" }, button("Discard the draft", discard)),
-    bans.length > 0 && [element("h3", {}, "Kept out"), lead("Nights do not put a product back where it was taken out."), bans.map(ban)],
+    bans.length > 0 && [
+      element("h3", {}, "Kept out"),
+      lead("Nights do not put a product back where it was taken out."),
+      bans.map(ban),
+    ],
   ];
 }
 
 export function runs(plans, { planAgain, showAll }) {
   const row = ({ run, as_of, note, cost, late, short, files }, n) => {
-    const links = files.map((file) => element("a", { href: `runs/${encodeURIComponent(run)}/${file}`, target: "_blank" }, FILES[file]));
+    const links = files.map((file) =>
+      element("a", { href: `runs/${encodeURIComponent(run)}/${file}`, target: "_blank" }, FILES[file]),
+    );
     return element(
       "div",
       { className: "row" },

@@ -16,7 +16,8 @@ export function stockChart({ product, opening, net, buffer }, lot, shifts) {
   const [low, high] = [Math.min(0, ...levels), Math.max(1, ...levels, ...buffer)];
   const x = (shift) => LEFT + ((WIDTH - LEFT) * shift) / net.length;
   const y = (pieces) => 5 + ((HEIGHT - 5) * (high - pieces)) / (high - low);
-  const steps = (values) => values.map((value, shift) => `${shift ? `H${x(shift)}V` : `M${x(0)} `}${y(value)}`).join("");
+  const steps = (values) =>
+    values.map((value, shift) => `${shift ? `H${x(shift)}V` : `M${x(0)} `}${y(value)}`).join("");
   const label = (text, across, down, anchor) => shape("text", { x: across, y: down, "text-anchor": anchor }, text);
   const marks = [high, low, 0].filter((pieces, n) => n < 2 || (y(low) - y(0) > 12 && y(0) - y(high) > 12));
   const day = (shift) => shift.label.slice(0, -" 00:00".length);

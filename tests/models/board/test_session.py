@@ -222,6 +222,7 @@ def test_a_rush_order_is_shown_with_its_lots_and_only_the_lots_are_kept(session)
     proposal = try_rush_order(session.steps[0], session.draft, "B", 80, day(1), 1)
 
     assert proposal.shown.orders["status"].tolist() == ["on_time"] * 3
+    assert proposal.edited.notes[0] == "The rush order is on time."
     session.accept(proposal)
     assert len(session.draft.orders) == 2
     first_day = next(row for row in shots(session.draft) if row.startswith("S1 M2 B"))
