@@ -20,9 +20,9 @@ def write_orders(folder, a=150, b=50):
     (folder / "orders.csv").write_text(f"order,product,quantity,due\n{rows}")
 
 
-def write_two_machines(folder, toml=""):
+def write_two_machines(folder):
     """`write_foundry`, with an idle M2 that can cast B too, and a plan table that has A and then B on M1."""
-    write_foundry(folder, toml)
+    write_foundry(folder)
     (folder / "machines.csv").write_text("machine,mounted\nM1,A\nM2,\n")
     (folder / "routings.csv").write_text("product,machine\nA,M1\nB,M1\nB,M2\n")
     runs = "S1,M1,1,A,0,100\nS2,M1,1,A,0,50\nS3,M1,1,B,10,50\n"
