@@ -164,7 +164,10 @@ def output_rates(view: RunView) -> Listing:
     rates = rates[rates["shifts"] > 0].assign(speed=lambda dies: dies["stated_cycle_min"] / dies["learnt_cycle_min"])
     fields = (
         *(Field("die", "Die"), Field("stated_cycle_min", "Stated cycle, min", "measure")),
-        *(Field("learnt_cycle_min", "Learnt cycle, min", "measure"), Field("speed", "Output, of stated", "percent")),
+        *(
+            Field("learnt_cycle_min", "Learnt cycle, min", "measure"),
+            Field("speed", "Share of stated output", "percent"),
+        ),
         Field("shifts", "Full shifts logged", "count"),
     )
     rates = rates.iloc[(1 - rates["speed"]).abs().argsort()[::-1]]

@@ -118,5 +118,5 @@ def _cost(result: Mapping[str, Any]) -> str:
     if bound is None:
         return f"{cost:,.0f}"
     return f"{cost:,.0f}; " + (
-        "proven best" if result["status"] == "optimal" else f"no plan costs less than {bound:,.0f}"
+        "no plan costs less" if result["status"] == "optimal" else f"no plan costs less than {bound:,.0f}"
     )

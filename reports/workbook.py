@@ -17,13 +17,13 @@ WORKBOOK = "plan.xlsx"
 LAST_ROW = 1_048_575
 HOW_TO_EDIT = {
     "Keep a run": "On the Dispatch sheet, type yes under Pin.",
-    "Resize a run": "Change its Shots.",
+    "Cast more or less": "Change its Shots.",
     "Move a run": "Change its Shift or its Machine.",
     "Choose a die": "If a product has several, change the run's Die.",
     "Add a run": "Fill in Shift, Machine, Product and Shots in a new row.",
     "Cancel a run": "Set its Shots to 0, or delete the row.",
-    "Free a run": "Clear its Pin.",
-    "Hand it back": "Save a copy, then: meltplan run PLANT --edits COPY.xlsx",
+    "Unpin a run": "Clear its Pin.",
+    "Send it back": "Save a copy, then run: meltplan run PLANT --edits COPY.xlsx",
 }
 
 

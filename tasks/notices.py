@@ -53,11 +53,11 @@ def new_shortages(run: Run, before: Run | None) -> pd.DataFrame:
     """Order lines that are short, unless the plan before left them as short, to the piece."""
     orders = run.table("orders")
     short = orders[orders["status"] == "short"]
-    if before is None:
+    if before is None or short.empty:
         return short
     line = ["order", "product", "due"]
-    known = before.table("orders").groupby(line)["short"].max().rename("known")
-    was = short.join(known, on=line)["known"].fillna(0)
+    known = before.table("orders").groupby(line)["short"].max().to_dict()
+    was = pd.Series([known.get(key, 0) for key in short[line].itertuples(index=False)], short.index, float)
     return short[(was == 0) | (short["short"] >= was + 1)]
 
 

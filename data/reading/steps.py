@@ -40,6 +40,19 @@ def some_pieces_get_through(frames: Frames, findings: Findings) -> None:
     )
 
 
+def stations_have_a_cycle(frames: Frames, findings: Findings) -> None:
+    steps = frames["steps"]
+    timeless = (
+        steps["cycle_min"].isna() & steps["lead_hours"].isna() & ~findings.explains(steps, "cycle_min", "lead_hours")
+    )
+    findings.doubt(
+        steps[steps["station"].notna() & timeless],
+        "cycle_min",
+        lambda row: f"it is blank, so the step takes no time at {quote(row['station'])}",
+        "Fill it in, or write 0",
+    )
+
+
 def stations_have_their_own_names(frames: Frames, findings: Findings) -> None:
     """Availability and downtime could not tell them apart."""
     steps = frames["steps"]
@@ -80,6 +93,7 @@ def stock_waits_for_steps(frames: Frames, findings: Findings) -> None:
 RULES: dict[Callable[[Frames, Findings], None], set[str]] = {
     steps_have_no_gaps: {"steps"},
     some_pieces_get_through: set(),
+    stations_have_a_cycle: set(),
     stations_have_their_own_names: set(),
     stock_waits_for_steps: {"steps", "products"},
 }

@@ -35,7 +35,7 @@ class Queue(NamedTuple):
 
 
 class Delay(NamedTuple):
-    lead_hours: float  # if the lead times alone make the line late; otherwise 0
+    lead_hours: float  # the least that its steps take, if that alone makes the line late; otherwise 0
     steps_days: float  # how late it would be if its castings came at once
     casting_days: float  # how late it would be if the stations took no time
     queue: Queue | None
@@ -64,13 +64,13 @@ class Delays:
         batches, due_min = self.batches[self.batches["line"] == line], (due - self.zero) / MINUTE
         route = self.routes[batches["product"].iloc[0]]
         last = batches.iloc[-1]  # the furthest from being finished
-        lead_min = sum(step.lead_min for step in route[last["step"] - 1 :])
-        too_long = last["ready_min"] + lead_min > due_min + EPS_MIN
+        soonest, shifts = last["ready_min"], self.flow.clocks[None]
+        for step in route[last["step"] - 1 :]:  # however fast a station is, it needs a shift to work in
+            soonest = (shifts.start_of(shifts.worked_by(soonest)) if step.cycle_min else soonest) + step.lead_min
+        lead_hours = (soonest - last["ready_min"] * last["to_cast"]) / 60 if soonest > due_min + EPS_MIN else 0.0
         free = self._without_queues.loc[[line]].to_dict("records")[0]
-        casting_days = math.inf if free["status"] == "short" else free["days_late"]
-        lead_hours = (lead_min + last["ready_min"] * (not last["to_cast"])) / 60
-        steps_days = max(batches["delay_min"].max(), too_long * (last["ready_min"] + lead_min - due_min)) / DAY_MIN
-        return Delay(lead_hours * too_long, steps_days, float(casting_days), self._queue(line, due_min))
+        casting_days = math.inf if free["status"] == "short" else float(free["days_late"])
+        return Delay(lead_hours, batches["delay_min"].max() / DAY_MIN, casting_days, self._queue(line, due_min))
 
     def _queue(self, line: int, due_min: float) -> Queue | None:
         if (number := self._last_jobs.get(line)) is None:

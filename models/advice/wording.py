@@ -85,7 +85,7 @@ def _out_of_reach(plant: Plant, plan: EvaluatedPlan, line: Line) -> Answer:
     )
     overdue = line["due"] < plant.shifts["start"].iloc[0]
     if (delay := line["delay"]) and delay.lead_hours and not overdue:
-        cause = f"The steps after casting take {count(delay.lead_hours, 'more hour')}, so no plan can have it on time."
+        cause = f"The steps after casting need at least {count(delay.lead_hours, 'hour')}, so it cannot be on time."
         return Answer("steps", line["product"], delay.lead_hours, "hours", f"{cause} It {ready}.")
     when = (
         "It is overdue already" if overdue else "It is due before the first shift ends, so no plan can have it on time"

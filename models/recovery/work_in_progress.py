@@ -57,10 +57,12 @@ def pieces_tonight(
     else:
         before = memory.deliveries[memory.deliveries["product"].isin(known["product"])]
         sent = _by_product(ledger.deliveries, "since", by_product) - _by_product(before, "since", by_product)
+        # What the ledger has gained or lost beyond the new shifts: late scrap, and corrected reports.
         corrected = ledger.added.reindex(sent.index, fill_value=0.0) - last["added"].fillna(0.0) + sent
         corrected -= _by_product(new, "castings", by_product)
         found = corrected[corrected > EPS_PIECES].rename("quantity").rename_axis("product").reset_index().assign(step=1)
         pieces = pd.concat([_recounted(pieces, known, stated), found], ignore_index=True)
+        # The stations worked for last night's orders; with no last night, for the orders as they were at the opening.
         unknown = ledger.deliveries[~ledger.deliveries["product"].isin(known["product"])]
         lines = pd.concat([before, unknown.assign(open=unknown["open"] | (unknown["since"] > 0), since=0.0)])
         pieces = _worked(plant, pieces, new, lines, since, start)

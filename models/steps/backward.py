@@ -5,7 +5,8 @@ from collections import defaultdict, deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import accumulate
+from itertools import accumulate, groupby
+from operator import attrgetter
 
 import pandas as pd
 
@@ -63,19 +64,10 @@ def with_batches(plant: Plant) -> Plant:
         for batch, aim, operations in zip(ordered, aims, earliest, strict=True)
     ]
     latest = iter(zip(aims, dispatch.backward(jobs, clocks), strict=True))
-    rows = []
+    rows: list[dict[str, object]] = []
     for batch in batches:
-        route, due_min = by_product[batch.product], batch.due_min
-        aim, operations = next(latest) if due_min < math.inf else (due_min, [])
-        wanted = operations[0].start if batch.to_cast else due_min - _least_min(route, batch.pieces)
-        rows.append(
-            (
-                *(batch.line, batch.product, len(route) - len(batch.route) + 1),
-                *(batch.pieces, batch.pieces / route[0].onward_yield, batch.to_cast, batch.ready_min, wanted),
-                tuple(operation.end for operation in operations) or (math.inf,) * len(batch.route),
-                aim - due_min if batch.route and batch.line != NONE else 0.0,
-            )
-        )
+        aim, operations = next(latest) if batch.due_min < math.inf else (batch.due_min, [])
+        rows += _rows(batch, by_product[batch.product], aim, operations, clocks)
     table = pd.DataFrame(rows, columns=list(BATCHES))
     # Rounded down, so that a casting in time for its due time is in time for its step.
     table["due"] = clock_times(zero, (60 * table["due"].astype(float) + 1e-3) // 1 / 60)
@@ -149,6 +141,37 @@ def _at_the_earliest(batches: list[Batch], clocks: Clocks) -> tuple[list[float],
         if late <= promoted:
             return times, placed
         promoted |= late
+
+
+def _rows(
+    batch: Batch, route: Route, aim: float, operations: list[dispatch.Operation], clocks: Clocks
+) -> Iterator[dict[str, object]]:
+    """A batch in the columns of BATCHES, given its product's whole `route` and its latest `operations`."""
+    whole = [(batch.pieces, batch.due_min - _least_min(route, batch.pieces))]
+    for pieces, wanted_min in _by_shift(batch, operations[0], clocks) if batch.to_cast else whole:
+        yield {
+            "line": batch.line,
+            "product": batch.product,
+            "step": len(route) - len(batch.route) + 1,
+            "pieces": pieces,
+            "castings": pieces / route[0].onward_yield,
+            "to_cast": batch.to_cast,
+            "ready_min": batch.ready_min,
+            "due": wanted_min,
+            "step_due_min": tuple(operation.end for operation in operations) or (math.inf,) * len(batch.route),
+            "delay_min": aim - batch.due_min if batch.route and batch.line != NONE else 0.0,
+        }
+
+
+def _by_shift(batch: Batch, first: dispatch.Operation, clocks: Clocks) -> Iterator[tuple[float, float]]:
+    """Pieces, and when their castings are wanted: those that the first step takes in a later shift can come later."""
+    step = batch.route[0]
+    spans = [span for stretch in first.stretches for span in clocks[step.station].by_shift(*stretch)]
+    if not spans:
+        yield batch.pieces, first.start
+    work_min = sum(span.minutes for span in spans)
+    for own in (list(group) for _, group in groupby(spans, attrgetter("shift"))):
+        yield batch.pieces * sum(span.minutes for span in own) / work_min, own[0].start
 
 
 def _step_dues(batch: Batch) -> list[float]:

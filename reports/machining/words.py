@@ -20,7 +20,7 @@ MOST_NAMED = 4
 def describe(name: str, tables: Tables, summary: Mapping[str, Any]) -> tuple[str, pd.DataFrame]:
     tell = {"tolerance": _tolerance, "features": _features, "cell": _cell, "speed": _speed}[name]
     sentences, columns = tell(tables, summary["cost"])
-    proof = ["This is proven the best."] if summary["status"] == "optimal" else []
+    proof = ["No plan costs less."] if summary["status"] == "optimal" else []
     return " ".join([*sentences, *proof]), pd.DataFrame(columns).dropna(axis="columns", how="all")
 
 
@@ -46,17 +46,17 @@ def _speed(tables: Tables, cost: float) -> tuple[list[str], dict[str, Any]]:
 
 def _cell(tables: Tables, cost: float) -> tuple[list[str], dict[str, Any]]:
     parts, stations = tables["parts"], tables["stations"].dropna(subset="utilisation")
-    sentences = [f"Tools cost {cost:,.2f} an hour."]
+    sentences = [f"Tools cost {cost:,.2f} per hour."]
     for _, busiest in stations.nlargest(1, "utilisation").iterrows():
         sentences.append(f"The busiest station is {busiest['station']}, at {busiest['utilisation']:.0%}.")
     return sentences, {
         "Part": parts["part"],
-        "Target an hour": parts["target_per_hour"].round(2),
-        "Made an hour": parts["per_hour"].round(2),
+        "Target per hour": parts["target_per_hour"].round(2),
+        "Made per hour": parts["per_hour"].round(2),
         "Pallets": parts["pallets"],
         "Release delay, min": parts["release_delay_min"].round(1),
-        "Cost a part": parts["cost_per_part"].round(2),
-        "Cost of one more": parts["marginal_cost"].round(2),
+        "Cost per part": parts["cost_per_part"].round(2),
+        "Cost of one more per hour": parts["marginal_cost"].round(2),
     }
 
 
@@ -68,7 +68,7 @@ def _features(tables: Tables, cost: float) -> tuple[list[str], dict[str, Any]]:
     return [f"{counted(len(steps), 'feature')} in {cost:,.2f} minutes, with {changes}."], {
         **{name.title(): steps[name] for name in ("part", "feature", "machine", "direction", "tool")},
         "Set-up": steps["setup"],
-        "Changing, min": steps["change_min"].round(2),
+        "Changes, min": steps["change_min"].round(2),
         "Cutting, min": steps["time_min"].round(2),
     }
 
@@ -83,7 +83,7 @@ def _tolerance(tables: Tables, cost: float) -> tuple[list[str], dict[str, Any]]:
     ]
     if chains:
         more = f" and {len(chains) - MOST_NAMED} more" if len(chains) > MOST_NAMED else ""
-        sentences.append(f"Chains at their limit: {', '.join(chains[:MOST_NAMED])}{more}.")
+        sentences.append(f"These tolerance chains are at their limit: {', '.join(chains[:MOST_NAMED])}{more}.")
     if len(needed := tables.get("castings_needed", pd.DataFrame())):
         sentences.append(
             f"{needed['ordered'].sum():,.0f} parts on order take {needed['castings'].sum():,.0f} castings."

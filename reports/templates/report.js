@@ -171,7 +171,7 @@ function warnIfStale(notice) {
   const hours = (Date.now() - Date.parse(notice.dataset.created)) / 3600e3;
   if (!(hours > Number(notice.dataset.hours))) return;
   const age = hours < 72 ? `${count(Math.round(hours))} hours` : `${count(Math.floor(hours / 24))} days`;
-  notice.textContent = `This plan is stale: it was made ${age} ago. Open a newer one, or check that the nights still run.`;
+  notice.textContent = `This plan is stale: it was made ${age} ago. Open a newer one, or check that the nightly planning still runs.`;
   notice.hidden = false;
 }
 

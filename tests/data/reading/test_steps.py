@@ -37,6 +37,11 @@ def test_stock_names_its_step_by_number_name_or_station_and_survives_as_a_runs_i
     assert "waiting for step 'blocked', and do not count as stock (and 1 more row)" in warning
 
 
+def test_a_station_with_no_time_draws_a_warning(read):
+    (warning,) = read(steps="product,step,station,cycle_min\nA,1,T1,\nA,2,T2,0\n").warnings
+    assert warning.startswith("steps.csv, row 2, column cycle_min: it is blank, so the step takes no time at 'T1'")
+
+
 def test_availability_and_downtime_may_name_a_station(read):
     stop = f"resource,start,end\nt1,{on_day(1)},{on_day(1)}\n"
     plant = read(availability="resource,shift,minutes\nt1,S2,0\n", downtime=stop).plant

@@ -34,8 +34,9 @@ def test_a_stopped_station_is_named_and_not_the_one_after_it():
 
 
 def test_a_lead_time_that_is_too_long_has_no_remedy():
-    row = explained(line([step(lead_hours=72)], [order("A", 100, 2)]))
-    assert (row["limit"], row["amount"], row["remedy"]) == ("steps", 72, "")
+    # Castings from S1 wait 16 hours for S2, and are then away for 20.
+    row = explained(line([trim(), step(2, lead_hours=20)], [order("A", 100, 2)]))
+    assert (row["limit"], row["amount"], row["remedy"]) == ("steps", 36, "")
 
 
 def test_the_machine_is_the_cause_if_the_steps_could_keep_up():

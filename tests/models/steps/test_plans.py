@@ -73,7 +73,8 @@ def test_a_station_is_fed_shift_by_shift():
 )
 def test_a_stop_of_the_station_brings_the_castings_forward(stop):
     # 240 minutes are left in S6, and the other 60 are in S4.
-    assert wanted(line([trim()], [order("A", 300, 6)], **stop)) == [[at(4, 13), 300]]
+    early, rest = wanted(line([trim()], [order("A", 300, 6)], **stop))
+    assert (early, rest[0].normalize(), rest[1]) == ([at(4, 13), 60], at(6, 0), 240)
 
 
 def test_an_overloaded_station_serves_the_urgent_order_and_does_not_hurry_the_foundry():
