@@ -10,16 +10,17 @@ from tests.models.steps.lines import A, B, at, line, step, trim, waiting
 from tests.nights import order
 
 
-def explained(plant, seconds=math.inf):
-    (row,) = why_late(plant, meltplan.solve(plant).schedule, 0, seconds).to_dict("records")
+def explained(plant):
+    (row,) = why_late(plant, meltplan.solve(plant).schedule, 0, math.inf).to_dict("records")
     return row
 
 
 def test_an_overloaded_station_is_the_cause_and_its_remedy_works():
     # 300 pieces take 1,200 minutes, and S2 and S3 have 960.
     plant = line([trim(4)], [order("A", 300, 3)])
+    schedule = meltplan.solve(plant).schedule
     for seconds, check in ((0, "not tried"), (math.inf, "confirmed")):
-        row = explained(plant, seconds)
+        (row,) = why_late(plant, schedule, 0, seconds).to_dict("records")
         assert (row["limit"], row["resource"], row["amount"], row["check"]) == ("station", "TRIM", 240, check)
     assert "Give TRIM 120 more minutes in each of the 2 shifts from S2 to S3" in row["remedy"]
     longer = [{"resource": "TRIM", "shift": shift, "minutes": 600} for shift in ("S2", "S3")]

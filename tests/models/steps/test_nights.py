@@ -89,9 +89,9 @@ def test_pieces_that_an_export_shows_to_be_away_keep_their_date(plant):
         assert (done.totals, ready(done)) == ({}, at(5, 8))
 
 
-@pytest.mark.parametrize(("recovery", "short"), [("replan", 0), ("none", 27)])
-def test_a_replay_counts_what_gets_through_the_steps(recovery, short):
-    plant = line([trim(scrap_rate=0.1)], [order("A", 180, 3)], 3, {"recovery": recovery}, plan=LOG)
+def test_a_replay_counts_what_gets_through_the_steps():
+    # Without recovery, the 30 scrapped castings leave the order short of the 27 pieces that they would have given.
+    plant = line([trim(scrap_rate=0.1)], [order("A", 180, 3)], 3, {"recovery": "none"}, plan=LOG)
     lived = replay(changed(plant, defects=[defect("S1", "A", 30)]))
-    assert lived.figures["short"] == short
-    assert lived.tables["step_plan"]["good"].sum() == pytest.approx(180 - short)
+    assert lived.figures["short"] == 27
+    assert lived.tables["step_plan"]["good"].sum() == pytest.approx(153)

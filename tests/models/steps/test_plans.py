@@ -2,17 +2,28 @@
 
 from dataclasses import replace
 from random import Random
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 
 from meltplan.models.casting.demand import open_orders
+from meltplan.models.casting.solve import solve
 from meltplan.models.casting.verify import verify
 from meltplan.models.steps.backward import foundry, with_batches
 from meltplan.models.tables import SHIFTS
 from tests.models.steps.lines import A, B, at, line, step, trim, waiting
 from tests.nights import night, order
-from tests.plants import day, tiny_plant
+from tests.plants import day, outcome, tiny_plant
+
+
+def planned(plant):
+    schedule = solve(plant).schedule
+    tables = outcome(plant, schedule)
+    checked = verify(plant, schedule, step_plan=tables["step_plan"], orders=tables["orders"])
+    assert checked.violations == ()
+    shots = schedule[schedule["shots"] > 0].groupby(["shift", "product"])["shots"].sum().to_dict()
+    return SimpleNamespace(plant=plant, schedule=schedule, tables=tables, shots=shots, short=checked.short)
 
 
 def fates(done):
@@ -31,7 +42,7 @@ def test_a_plant_without_steps_is_its_own_foundry():
 def test_yields_raise_the_castings_and_lead_times_bring_them_forward():
     # 144 ÷ 0.8 ÷ 0.9 = 200 castings. They must leave 48 hours before the end of day 5, so S3 is the last in time.
     steps = [step(1, scrap_rate=0.2), step(2, scrap_rate=0.1, lead_hours=48)]
-    done = night(line(steps, [order("A", 144, 5)]), 0)
+    done = planned(line(steps, [order("A", 144, 5)]))
     assert done.shots == {("S3", "A"): 200}
     shown = done.tables["orders"][["quantity", "owed", "due", "status", "ready"]]
     assert shown.to_numpy().tolist() == [[144, 144, day(5), "on_time", at(5, 14)]]
@@ -47,13 +58,13 @@ def test_stock_and_work_in_progress_lose_only_the_scrap_that_is_ahead_of_them():
 
 def test_finished_stock_goes_to_the_first_order_though_the_second_needs_its_castings_sooner():
     plant = line([step(lead_hours=72)], [order("A", 50, 4), order("A", 60, 5, "B")], products=[A | {"stock": 50}])
-    done = night(plant, 0)
+    done = planned(plant)
     assert (done.shots, fates(done)) == ({("S2", "A"): 60}, [["on_time", at(1, 6)], ["on_time", at(5, 14)]])
 
 
 def test_a_station_is_fed_shift_by_shift():
     # TRIM does 240 a shift, so 600 take half of S4, S5 and S6. Each batch is cast in the shift before.
-    done = night(line([trim(2)], [order("A", 600, 6)]), 0)
+    done = planned(line([trim(2)], [order("A", 600, 6)]))
     assert done.shots == {("S3", "A"): 120, ("S4", "A"): 240, ("S5", "A"): 240}
     work = done.tables["step_plan"][["shift", "start", "end", "pieces"]].to_numpy().tolist()
     assert work == [
@@ -80,7 +91,7 @@ def test_a_stop_of_the_station_brings_the_castings_forward(stop):
 def test_an_overloaded_station_serves_the_urgent_order_and_does_not_hurry_the_foundry():
     # By the end of day 2 TRIM has only S2, which is enough for one of the two.
     orders = [order("A", 120, 2), order("B", 120, 2, priority=1)]
-    done = night(line([trim(4), trim(4, product="B")], orders, products=[A, B]), 0)
+    done = planned(line([trim(4), trim(4, product="B")], orders, products=[A, B]))
     assert fates(done) == [["late", at(3, 14)], ["on_time", at(2, 14)]]
     assert done.shots == {("S1", "B"): 120, ("S2", "A"): 120}
     assert done.tables["orders"][["late_pieces", "short"]].to_numpy().tolist() == [[120, 0], [0, 0]]
@@ -88,25 +99,25 @@ def test_an_overloaded_station_serves_the_urgent_order_and_does_not_hurry_the_fo
 
 def test_a_shortage_is_counted_in_finished_pieces():
     # Two shifts cast 960, of which half get through.
-    done = night(line([step(scrap_rate=0.5)], [order("A", 500, 2)], days=2), 0)
+    done = planned(line([step(scrap_rate=0.5)], [order("A", 500, 2)], days=2))
     assert (done.short, done.tables["orders"]["short"].tolist()) == (pytest.approx(20), [20])
 
 
 def test_an_order_after_the_last_shift_is_planned_only_if_its_castings_are_due_by_then():
-    done = night(line([trim(), step(2, lead_hours=240)], [order("A", 100, 14), order("A", 100, 60, "far")]), 0)
+    done = planned(line([trim(), step(2, lead_hours=240)], [order("A", 100, 14), order("A", 100, 60, "far")]))
     assert (done.shots, done.tables["orders"]["status"].tolist()) == ({("S3", "A"): 100}, ["on_time", "outside"])
 
 
 def test_the_look_ahead_gives_a_date_after_the_steps():
     later = SHIFTS.complete([{"shift": f"S{n}", "start": at(n, 6), "end": at(n, 14)} for n in range(3, 30)])
     plant = line([step(lead_hours=48)], [order("A", 100, 12)], 2, {"safety_days": 0}, later_shifts=later)
-    assert fates(night(plant, 0)) == [["on_time", at(12, 14)]]
+    assert fates(planned(plant)) == [["on_time", at(12, 14)]]
 
 
 @pytest.fixture(scope="module")
 def published():
     steps = [trim(2, scrap_rate=0.2), step(2, lead_hours=10), trim(product="B")]
-    return night(line(steps, [order("A", 160, 4), order("B", 60, 3)], products=[A, B]), 0)
+    return planned(line(steps, [order("A", 160, 4), order("B", 60, 3)], products=[A, B]))
 
 
 def moved(table, rows, hours, *columns):
@@ -126,13 +137,13 @@ FAULTS = {
 @pytest.mark.parametrize("words", FAULTS)
 def test_the_verifier_finds_a_list_or_a_date_that_cannot_be_kept(published, words):
     work, orders = FAULTS[words](published.tables["step_plan"], published.tables["orders"])
-    found = verify(published.state.plant, published.schedule, step_plan=work, orders=orders).violations
+    found = verify(published.plant, published.schedule, step_plan=work, orders=orders).violations
     assert any(words in violation.message for violation in found)
 
 
 @pytest.mark.parametrize(("column", "words"), [("scrap_rate", "do not give its pieces"), ("lead_hours", "too late")])
 def test_the_verifier_finds_castings_asked_for_without_regard_to_the_steps(published, column, words):
-    plant = published.state.plant
+    plant = published.plant
     plant = replace(plant, steps=plant.steps.assign(**{column: plant.steps[column] * 3}))
     assert any(words in violation.message for violation in verify(plant, published.schedule).violations)
 
