@@ -102,7 +102,7 @@ def build_problem(plant: Plant) -> Problem:
 def _excess_costs(plant: Plant) -> "pd.Series[float]":
     """Far orders change, so casting for them has a price even where holding has next to none."""
     least = EXCESS_SHARE * plant.safety_costs * np.isfinite(plant.cover_days)
-    return (least - plant.products["holding_cost"]).clip(lower=0)
+    return pd.Series(least - plant.products["holding_cost"], dtype=float).clip(lower=0)
 
 
 def _late_order_costs(plant: Plant, outputs: pd.DataFrame) -> "pd.Series[float] | float":

@@ -83,4 +83,4 @@ def unfound_scrap(plant: Plant, cast: pd.DataFrame, defects: pd.DataFrame, now: 
     ).fillna(0)
     usual = pieces(~late) * recent_share.reindex(plant.products["product"], fill_value=0.0)
     expected = late_ratio * usual.clip(lower=pieces(~late & recent))
-    return (UNFOUND_MARGIN * expected - pieces(late & recent)).clip(lower=0)
+    return pd.Series(UNFOUND_MARGIN * expected - pieces(late & recent), dtype=float).clip(lower=0)

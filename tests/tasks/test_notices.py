@@ -21,7 +21,7 @@ def test_a_failed_night_sends_its_cause(meltplan, plant, notices):
 
 
 def test_a_crash_sends_a_notice(meltplan, plant, notices, monkeypatch):
-    def interrupted(*_):
+    def interrupted(*_, **__):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(planning, "replan", interrupted)

@@ -94,7 +94,7 @@ def can_sequence(problem: Problem) -> bool:
 def empty_sequences(problem: Problem) -> Sequences:
     (machines, shifts), count = problem.minutes.shape, len(problem.products)
     days = np.append(0, problem.shifts["late_days"].cumsum())
-    usable = np.flatnonzero(problem.minutes.any(axis=1)[problem.modes["machine"]])
+    usable = np.flatnonzero(problem.minutes[problem.modes["machine"]].any(axis=1))
     owners = problem.first_products[usable]
     needs = _needs(problem, days, np.unique(owners))
     edges = np.searchsorted(needs["product"][:-1], np.arange(count + 1))
