@@ -18,7 +18,9 @@ class Options:
     set: Annotated[
         tuple[str, ...], Parameter(help="KEY=VALUE: override a setting. May be repeated.", show_default=False)
     ] = ()
-    time_limit: Annotated[float | None, Parameter(help="Seconds for the whole search.")] = None
+    time_limit: Annotated[
+        float | None, Parameter(help="Seconds for the whole command. Most of them go to the search.")
+    ] = None
     json: Annotated[bool, Parameter(help="Print one JSON object in place of the summary.", show_default=False)] = False
 
     @property

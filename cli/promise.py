@@ -38,4 +38,4 @@ def _summary(result: Mapping[str, Any]) -> Iterator[str]:
     )
     if result["ready"] is None:
         yield "To look further, add shifts, or under a weekly pattern raise horizon_days."
-    yield f"Nothing is booked. The plan that keeps this promise is in {result['run_dir']}"
+    yield f"Nothing is booked. The plan behind this answer is in {result['run_dir']}"

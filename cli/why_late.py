@@ -42,4 +42,5 @@ def _summary(result: Mapping[str, Any], order: str | None) -> Iterator[str]:
         state = f"{line['short']:,.0f} short" if line["status"] == "short" else f"{line['days_late']:,.1f} days late"
         yield from ("", f"{line['order']} ({line['product']}): {state}")
         yield from terminal.facts({"Cause": line["cause"], "Remedy": line["remedy"], "Check": CHECKS[line["check"]]})
-    yield from ("", f"Confirmed {result['confirmed']:,} of {result['late']:,}. All are in {result['run_dir']}")
+    yield from ("", f"Late orders: {result['late']:,}. With a confirmed remedy: {result['confirmed']:,}.")
+    yield f"The whole list is in {result['run_dir']}"

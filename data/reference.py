@@ -80,7 +80,7 @@ def _table(table: Table) -> Iterator[str]:
 
 
 def _column(column: Column, table: Table) -> list[str]:
-    stand_ins = f"; may give way to {' or '.join(column.unless)}" if column.unless else ""
+    stand_ins = f"; not needed with {' or '.join(f'`{name}`' for name in column.unless)}" if column.unless else ""
     return [
         f"**{column.name}**" if column.required else column.name,
         values_of(column),

@@ -115,8 +115,7 @@ def _study(named: tuple[str, Mapping[str, Any]]) -> str:
 
 def _cost(result: Mapping[str, Any]) -> str:
     cost, bound = result["cost"], result["bound"]
-    if bound is None:
-        return f"{cost:,.0f}"
-    return f"{cost:,.0f}; " + (
-        "no plan costs less" if result["status"] == "optimal" else f"no plan costs less than {bound:,.0f}"
-    )
+    if result["status"] == "optimal":
+        return f"{cost:,.0f}, which is the lowest possible"
+    informative = bound is not None and 0 < round(bound) < round(cost)
+    return f"{cost:,.0f}" + (f" (no plan can cost less than {bound:,.0f})" if informative else "")

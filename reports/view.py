@@ -125,5 +125,5 @@ class RunView:
         if self.run.manifest.get("settings", {}).get("objective") == "melt_efficiency":
             return "planned for melt efficiency"
         if self.summary.get("status") == "optimal":
-            return "no plan costs less"
-        return f"no plan costs less than {bound:,.0f}" if bound and bound < cost else ""
+            return "the lowest possible"
+        return f"no plan can cost less than {bound:,.0f}" if bound and 0 < round(bound) < round(cost) else ""

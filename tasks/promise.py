@@ -28,7 +28,7 @@ def promise_in_words(plant: Plant, product: str, quantity: float, found: Promise
     if ready is None:
         ends, pieces = moment(shifts["end"].iloc[-1]), found.pieces_in_horizon
         return f"No date was found for {wanted}. By {ends}, when the plan ends, {pieces:,} can be cast."
-    source = f"cast by the end of {found.shift}" if found.shift else "from stock"
+    source = f"cast by the end of shift {found.shift}" if found.shift else "from stock"
     if ready > shifts["start"].iloc[0] and product in set(plant.steps["product"]):
         source += ", then through the steps after casting"
     sentence = f"{wanted} can be ready by {moment(ready)} ({source}), with no other order later."

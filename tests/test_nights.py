@@ -107,7 +107,7 @@ def test_a_pin_lapses_when_its_machine_breaks_down(works):
     for as_of in ("2027-01-05T02:00", "2027-01-05T03:00"):
         last = case.night(as_of)
         assert (set(last.schedule["machine"]), last.totals) == ({"M2"}, {"A": 400})
-        assert "have lapsed: A on M1 in D3" in last.notes
+        assert "they were removed: A on M1 in D3" in last.notes
 
 
 def test_a_shift_added_for_a_late_order_is_used(works):

@@ -76,6 +76,17 @@ def test_a_promise_reaches_past_the_horizon(works):
     assert pd.Timestamp("2027-02-09 14:00") <= found.ready <= pd.Timestamp("2027-02-10 14:00")
 
 
+@pytest.mark.parametrize("far_pieces", [8000, 5200])
+def test_a_promise_takes_no_time_that_an_order_past_the_horizon_needs(works, far_pieces):
+    # The second fortnight holds 4,500 brackets, so the first must cast the rest. 700 are only its safety days' worth.
+    case = works("beyond-horizon", safety_days=11 * (far_pieces < 8000)).edit("orders.csv", "8000", str(far_pieces))
+    case.edit("products.csv", "bracket,1,60", "bracket,1,60\nhub,1,60").edit("routings.csv", "DC1", "DC1\nhub,DC1")
+    night = case.night("2027-01-04T00:00")
+    found = meltplan.promise(night.state.plant, "hub", 4000, night.schedule)
+    assert found.schedule.query("product == 'bracket'")["shots"].sum() >= far_pieces - 4500
+    assert found.ready > pd.Timestamp("2027-01-16")
+
+
 @pytest.mark.parametrize("scrapped", [False, True])
 def test_a_frozen_shift_first_finishes_the_die_that_is_on(works, scrapped):
     case = works("shortfall-not-made-up-in-frozen-shift", safety_days=0)
@@ -105,6 +116,21 @@ def test_a_lot_keeps_its_id_from_night_to_night(works):
     case = works("beyond-horizon")
     ids = [set(case.night(f"2027-01-{day:02}T00:00").tables["lots"]["lot"]) for day in (4, 5, 6)]
     assert ids == [{"270104-001"}] * 3
+
+
+def test_the_first_part_of_a_split_lot_keeps_its_id(works):
+    case = works("beyond-horizon", safety_days=0).edit("orders.csv", "8000,2027-01-29", "3000,2027-01-12")
+    case.edit("products.csv", "bracket,1,60", "bracket,1,60\nhub,1,10").edit("routings.csv", "DC1", "DC1\nhub,DC1")
+    case.night("2027-01-04T00:00")
+    lots = case.edit("orders.csv", "01-12", "01-15\nSO2,hub,100,2027-01-05").night("2027-01-04T01:00").tables["lots"]
+    assert lots["product"].tolist() == ["bracket", "hub", "bracket"]
+    assert lots["lot"].iloc[0] == "270104-001"
+
+
+def test_what_is_learnt_does_not_depend_on_the_plan_to_come(works):
+    case = works("slow-die")
+    first, again = (case.night("2027-01-18T00:00") for _ in range(2))
+    assert first.tables["rates"].equals(again.tables["rates"])
 
 
 @pytest.mark.parametrize(("settings", "status"), [({}, "on_time"), ({"late_order_cost": 0}, "late")])

@@ -206,7 +206,7 @@ def _complete_calendar(
         problem = "no shifts are left to plan: holidays cover the whole horizon"
         folder.findings.fault(frames["pattern"][FILE].iloc[0], problem, "Raise horizon_days")
     elif frames["pattern"].empty:
-        refuse_empty(SHIFTS, frames["shifts"], folder)
+        refuse_empty(SHIFTS, frames["shifts"], folder, "pattern")
     if "shifts" not in folder.unsound:
         for name in BY_SHIFT:
             frames[name] = find_shifts(

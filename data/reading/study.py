@@ -118,11 +118,12 @@ def _follow_first_table(tables: Sequence[Table], frames: Frames) -> None:
                 frames[table.name][column.name] = respell(codes, names.dropna().unique()).fillna(codes)
 
 
-def refuse_empty(table: Table, frame: pd.DataFrame, folder: Folder) -> None:
+def refuse_empty(table: Table, frame: pd.DataFrame, folder: Folder, *stand_ins: str) -> None:
     if frame.empty and table.name not in folder.unsound:
-        files = [report.file for report in folder.reports if report.table == table.name]
+        files = [report.file for report in folder.reports if report.table in (table.name, *stand_ins)]
         if files:
-            folder.findings.fault(files[0], f"there are no {table.name} under the header", "Export it again")
+            problem = f"there are no {table.name} under the header"
+            folder.findings.fault(files[0], problem, "Fill in its rows, or export it again")
             folder.unsound.add(table.name)
         else:
             folder.refuse_missing(table)

@@ -30,9 +30,18 @@ def served(plan: EvaluatedPlan) -> Floats:
     return np.minimum(plan.supply, plan.problem.due_so_far)
 
 
+def _protected(plan: EvaluatedPlan, product: int) -> Floats:
+    """[product, shift]: that, and what the other products have built ahead for orders past the horizon."""
+    problem, kept = plan.problem, served(plan)
+    ahead = problem.products["build_ahead"] * (np.arange(len(kept)) != product)
+    wanted = problem.due_so_far[:, -1] + (problem.buffers[:, -1] + ahead) * (ahead > 0)
+    kept[:, -1] = np.minimum(plan.supply[:, -1], wanted)
+    return kept
+
+
 def expedite(plan: EvaluatedPlan, problem: Problem, frozen: int, product: int, wanted: Floats) -> EvaluatedPlan:
     """A plan for `problem` in which the product's supply reaches `wanted` [shift] or, failing that, may come nearer."""
-    protected, fallback = served(plan), evaluate(with_frozen(problem, plan.runs, frozen), plan.runs)
+    protected, fallback = _protected(plan, product), evaluate(with_frozen(problem, plan.runs, frozen), plan.runs)
     strict = _strict(plan, fallback.problem, product, wanted)
     incumbent = Incumbent(evaluate(strict, plan.runs), PARAMETERS, math.inf)
 
@@ -63,7 +72,7 @@ def expedite(plan: EvaluatedPlan, problem: Problem, frozen: int, product: int, w
 
 
 def _strict(plan: EvaluatedPlan, problem: Problem, product: int, wanted: Floats) -> Problem:
-    required = served(plan)
+    required = _protected(plan, product)
     required[product] = np.maximum(required[product], wanted)
     due = np.diff((required - TOLERANCE / 10).clip(0), prepend=0)
     owners, shifts = np.nonzero(due > 0)

@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,8 @@ from meltplan.models.casting.baseline import evaluate_schedule
 from meltplan.models.casting.build import build_problem
 from meltplan.models.casting.demand import open_orders
 from meltplan.models.casting.evaluation import EvaluatedPlan
-from meltplan.models.casting.look_ahead import earliest_later_shift
-from meltplan.models.casting.problem import NONE, Floats, number_of
+from meltplan.models.casting.look_ahead import earliest_later_shift, far_orders, outlook
+from meltplan.models.casting.problem import NEGLIGIBLE_PIECES, NONE, Floats, number_of
 from meltplan.models.casting.verify import verify
 from meltplan.models.changes import changes
 from meltplan.models.errors import Fault, InputError, VerificationError
@@ -39,6 +39,26 @@ class Promise:
 def promise(plant: Plant, schedule: pd.DataFrame, frozen: int, product: str, quantity: float) -> Promise:
     """Bisect on the due shift, planning the product's machines again for each one tried."""
     check_enquiry(plant, product, quantity)
+    found, before, after = _earliest(plant, schedule, frozen, product, quantity)
+    if _delays_far_orders(casting := foundry(plant), before, after):
+        held = far_orders(casting).groupby("product")["pieces"].sum()
+        found, *_ = _earliest(replace(plant, build_ahead=held), schedule, frozen, product, quantity)
+    return found
+
+
+def _delays_far_orders(plant: Plant, before: Floats, after: Floats) -> bool:
+    """Each is a [product] supply at the horizon's end. A buffer that gives way may be needed by a far order."""
+    lowered = plant.products["product"][after < before - TOLERANCE]
+    if not far_orders(plant)["product"].isin(lowered).any():
+        return False
+    old, new = (outlook(plant, supply).orders for supply in (before, np.minimum(before, after)))
+    return old.empty or new.empty or bool((new["late_pieces"] > old["late_pieces"] + NEGLIGIBLE_PIECES).any())
+
+
+def _earliest(
+    plant: Plant, schedule: pd.DataFrame, frozen: int, product: str, quantity: float
+) -> tuple[Promise, Floats, Floats]:
+    """Also returns the [product] supply at the horizon's end, before and after."""
     kept = yields(plant)[product]
     castings, casting = quantity / kept, foundry(plant)
     problem = build_problem(plant)
@@ -78,7 +98,7 @@ def promise(plant: Plant, schedule: pd.DataFrame, frozen: int, product: str, qua
     ready = None if shift is None else shift["start" if from_stock else "end"]
     if ready is not None and product in set(plant.steps["product"]):
         ready = Finishing(plant, base.supply, best.supply, product, quantity, ready).earliest()
-    return Promise(
+    found = Promise(
         ready=ready,
         shift=None if shift is None or from_stock else shift["shift"],
         castings=castings,
@@ -87,6 +107,7 @@ def promise(plant: Plant, schedule: pd.DataFrame, frozen: int, product: str, qua
         changes=changes(schedule, best.schedule, plant.shifts),
         cost_change=sum(best.costs[name] - base.costs[name] for name in ("setup", "overtime")),
     )
+    return found, base.supply[:, -1], best.supply[:, -1]
 
 
 def _reserved(plant: Plant, plan: EvaluatedPlan, product: int) -> Floats:

@@ -108,7 +108,7 @@ def remedied(plant: Plant, plan: EvaluatedPlan, line: Line, remedy: Remedy) -> A
     if not (parts := _parts(plant, plan, line, remedy)):
         return _rearranged(plan, line, remedy.plan)
     needs = _needs(Case(plant, plan, line, line["obstacle"].mode), line["obstacle"])
-    words = f"{_instructions(parts)} That makes room for {line['product']}."
+    words = _instructions(parts)
     if (extra := remedy.plan.cost - plan.cost - _missed_dates_saved(plan, remedy.plan)) >= 0.5:
         words += f" That costs {extra:,.0f} more than being late."
     return parts[0]._replace(cause=" ".join([needs, *(part.cause for part in parts)]), remedy=words)
@@ -205,7 +205,7 @@ def _instructions(parts: list[Answer]) -> str:
 
 def _needs(case: Case, found: Obstacle) -> str:
     shots = f"{count(found.shots, 'more shot')} of {case.product} ({count(found.minutes, 'minute')})"
-    return f"It needs {shots} by the end of {case.problem.shift_names[case.shift]}."
+    return f"It needs {shots} by the end of shift {case.problem.shift_names[case.shift]}."
 
 
 def _pins(plan: EvaluatedPlan, line: Line, expedited: EvaluatedPlan) -> tuple[str, str]:
@@ -368,7 +368,9 @@ def _due_dates_ignored(line: Line) -> Answer:
 
 
 def _time(moment: pd.Timestamp) -> str:
-    return f"{moment.day} {moment:%B at %H:%M}"
+    """Midnight belongs to the day that it ends, as a due date does."""
+    day = moment - pd.Timedelta(days=int(moment == moment.normalize()))
+    return f"{day.day} {day:%B} at {moment:%H:%M}".replace("00:00", "24:00")
 
 
 def _capital(sentence: str) -> str:

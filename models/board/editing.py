@@ -236,7 +236,7 @@ def _pushed(before: Costed, after: Costed, moved: dict[Request, Placed], meant: 
             f"{count(lost[mode], 'shot')} of {names(after.problem, mode)[0]}"
             for mode in np.flatnonzero(lost > 0).tolist()
         )
-        yield f"No longer in the plan, for want of room: {listed(lots)}."
+        yield f"No longer in the plan, because there is no room: {listed(lots)}."
 
 
 def _queue(draft: Costed, lot: Lot, *instead: Request) -> list[Request]:

@@ -21,7 +21,7 @@ DIES_FOR_A_TREND = 5  # with so many learnt, the plant's own slowness is expecte
 def output_rates(plant: Plant, cast: pd.DataFrame, planned: pd.DataFrame) -> pd.DataFrame:
     """A row per die: its stated and learnt cycle, the `shifts` of evidence, and its usual `variation`.
 
-    `cast` is the ledger of past runs, and `planned` what was released, past and to come. A die's speed is its output
+    `cast` is the ledger of past runs, and `planned` what was released for them. A die's speed is its output
     over what its stated cycles give, and is drawn toward the stated one while the evidence is thin.
     """
     modes = output_table(plant).drop_duplicates("mode")
@@ -62,24 +62,23 @@ def full_shifts(plant: Plant, cast: pd.DataFrame, planned: pd.DataFrame, modes: 
 
     Known stops are taken off its minutes. One with a set-up, or for which the plan had too little work, is left out.
     """
-    reported = cast[cast["reported"]]
-    if reported.empty:
+    if not cast["reported"].any():
         return pd.DataFrame({"die": pd.array([], "str"), "end": pd.array([], "datetime64[us]"), "speed": np.zeros(0)})
     numbers = pd.Index(plant.shifts["shift"])
     key = ["product", "die", "machine"]
-    runs = pd.concat([reported, planned[~planned["shift"].isin(reported["shift"].unique())].assign(reported=False)])
-    runs = runs[[*SLOT, "product", "die", "shots", "reported"]].merge(modes[[*key, "mode", "cycle_min"]], on=key)
+    runs = cast[[*SLOT, "product", "die", "shots", "reported"]].merge(modes[[*key, "mode", "cycle_min"]], on=key)
     runs["number"] = numbers.get_indexer(pd.Index(runs["shift"]))
     casting = pd.MultiIndex.from_frame(runs.loc[runs["shots"] > 0, ["mode", "number"]])
     full = runs["reported"] & ~runs.duplicated(SLOT, keep=False) & (runs["shots"] > 0) & (runs["number"] >= 0)
-    for step in (-1, 1):
-        full &= pd.MultiIndex.from_arrays([runs["mode"], runs["number"] + step]).isin(casting)
-    runs = runs[full]
+    before, after = (pd.MultiIndex.from_arrays([runs["mode"], runs["number"] + step]).isin(casting) for step in (-1, 1))
+    asked = planned.drop_duplicates([*SLOT, "position"]).groupby(SLOT)[["run_min", "setup_min"]].sum()
+    runs = runs.join(asked, on=SLOT)
+    # Nothing has followed the newest shift yet, so only its own plan can say that the die was to run to its end.
+    newest = (runs["number"] == runs["number"].max()) & runs["run_min"].notna()
+    runs = runs[full & before & (after | newest)]
 
     minutes = machine_minutes(plant)[0]
     runs = runs.assign(minutes=minutes.to_numpy()[minutes.index.get_indexer(pd.Index(runs["machine"])), runs["number"]])
-    asked = planned.drop_duplicates([*SLOT, "position"]).groupby(SLOT)[["run_min", "setup_min"]].sum()
-    runs = runs.join(asked, on=SLOT)
     runs = runs[(runs["minutes"] > 0) & ~(runs["run_min"] < FULL * runs["minutes"]) & ~(runs["setup_min"] > 0)]
     overtime_min = (runs["run_min"] - plant.shifts["minutes"].to_numpy()[runs["number"]]).clip(lower=0).fillna(0)
     speed = runs["shots"] * runs["cycle_min"] / (runs["minutes"] + overtime_min)

@@ -33,7 +33,7 @@ def _on_reports(state: PlanningState, past: pd.DataFrame, as_of: pd.Timestamp) -
     if not opening_basis:  # the export has overtaken the older ones
         silent = silent[silent.isin(known["shift"][known["ahead"]])]
     if len(as_planned := silent[is_in(silent, cast["shift"])]):
-        yield f"Taken as planned, for want of a production report: {_shifts(as_planned)}."
+        yield f"Taken as planned, because there is no production report: {_shifts(as_planned)}."
     if opening_basis and len(silent) and cast.empty:
         yield f"Taken as idle, with neither a production report nor released runs: {_shifts(silent)}."
     if len(running := past["shift"][(past["end"] > as_of) & is_in(past["shift"], cast["shift"])]):
@@ -97,9 +97,12 @@ def on_the_equipment(
         yield f"Planned with the cavities last reported, which differ from those stated: {listed(blocked)}."
     if slow := sorted((speed, die) for die, speed in state.speeds.items() if abs(speed - 1) > NOTABLE_SPEED):
         dies = (f"{die} ({abs(speed - 1):.0%} {'slower' if speed < 1 else 'faster'})" for speed, die in slow)
-        yield f"Planned at the output that the log shows, and not at the stated cycle: {listed(dies)}."
+        yield (
+            f"Planned at the output that the log shows, and not at the stated cycle: {listed(dies)}. "
+            "If machines were only waiting for work in the logged shifts, set learn_rates = false."
+        )
     if (spare := state.plant.scrap_buffer.sum()) >= 1:
-        yield f"The plan aims at {count(spare, 'spare piece')}, in case scrap is worse than the logs lead it to expect."
+        yield f"In case there is more scrap than expected, the plan tries to cast {count(spare, 'spare piece')} in all."
 
 
 def on_the_orders(state: PlanningState) -> Iterator[str]:

@@ -70,7 +70,7 @@ def replan(
     if state.released is not None and policy in ("residue", "paper"):
         planned = _from_residue(state, planned)
     if state.released is not None and (planned.plan.shots == repaired.shots).all() and not len(repaired.cuts):
-        planned = replace(planned, notes=(*planned.notes, "Nothing calls for a change, so the released plan stands."))
+        planned = replace(planned, notes=(*planned.notes, "No change is needed, so the plan stays as it was."))
     return replace(planned, seconds=time.monotonic() - began)
 
 
@@ -119,7 +119,7 @@ def _solve_with_pins(
             state = replace(state, plant=plant)
             if len(lapsed):
                 names = lapsed["product"] + " on " + lapsed["machine"] + " in " + lapsed["shift"]
-                notes.append(f"These pins can no longer be kept, and have lapsed: {listed(names)}.")
+                notes.append(f"These pins can no longer be kept, so they were removed: {listed(names)}.")
             elif frozen:
                 frozen = 0
             else:

@@ -36,7 +36,7 @@ def test_a_fleet_outlives_a_bad_plant_and_questions_leave_its_plans_alone(meltpl
 
     late = meltplan("why-late", north, "=1+1", *QUICK)
     assert "Give M1 60 more minutes in S2" in late.out
-    assert "Confirmed 1 of 1" in late.out
+    assert "With a confirmed remedy: 1" in late.out
     # 40 minutes are left in S3, and S4 has 100.
     promise = meltplan("promise", north, "A", 41, *QUICK, "--json").json
     assert (promise["based_on"], pd.Timestamp(promise["ready"])) == (released.id, day(4))

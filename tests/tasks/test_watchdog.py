@@ -25,7 +25,7 @@ HANGS_FOR_GOOD = """
 import threading
 from meltplan.cli import main
 from meltplan.tasks import planning, watchdog
-planning.replan, watchdog.GRACE_SECONDS = lambda *_: threading.Event().wait(), 0.1
+planning.replan, watchdog.GRACE_SECONDS = lambda *_, **__: threading.Event().wait(), 0.1
 main()
 """
 SOON = ("--time-limit", "1", "--set", "timeout_minutes=0.02")
@@ -56,7 +56,7 @@ def test_a_night_that_starts_long_after_its_time_was_missed(plant, notices, clie
 
 
 def test_a_stuck_night_times_out_and_frees_the_plant(meltplan, plant, notices, monkeypatch):
-    monkeypatch.setattr(planning, "replan", lambda *_: [time.sleep(0.01) for _ in range(6000)])
+    monkeypatch.setattr(planning, "replan", lambda *_, **__: [time.sleep(0.01) for _ in range(6000)])
     done = meltplan("run", plant, *SOON)
     assert (done.status, "raise timeout_minutes" in done.err) == (1, True)
     assert (subjects(notices), last_flow_run().state_name) == (["the night's planning timed out"], "TimedOut")

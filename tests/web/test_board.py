@@ -59,7 +59,7 @@ def test_an_edit_from_a_page_that_is_out_of_date_changes_nothing(board):
 def test_questions_leave_the_draft_alone(board):
     # M2 is idle, but day 1 is frozen; a die change leaves day 2 room for 90.
     answer = board.client.post("/api/promise", json={"product": "B", "quantity": 90}).json()["answer"]
-    assert "cast by the end of S2" in answer
+    assert "cast by the end of shift S2" in answer
     rush = board.post("rush", product="B", quantity=90, due=f"{on_day(2)}T14:00").json()
     assert (rush["figures"]["on_time"], board.get()["figures"]["on_time"], board.get()["edits"]) == (3, 2, [])
     assert [line["order"] for line in board.get("orders", search="rush", proposal=rush["proposal"])] == ["Rush order"]

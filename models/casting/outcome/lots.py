@@ -29,7 +29,8 @@ class Span:
 def lot_ids(plant: Plant, schedule: pd.DataFrame, lots: Ints, released: pd.DataFrame | None) -> "pd.Series[str]":
     """[run]. A lot takes the id of the nearest released lot of its product, which may be under way.
 
-    A new id is the date of the first shift and a number, such as 270104-007, so that none is ever given twice.
+    If a lot is split, its first part keeps the id. A new id is the date of the first shift and a number, such as
+    270104-007, so that none is ever given twice.
     """
     new, opening = _spans(schedule, lots.tolist()), plant.shifts["start"].iloc[0]
     known = released.dropna(subset="lot") if released is not None and "lot" in released else None
@@ -41,11 +42,11 @@ def lot_ids(plant: Plant, schedule: pd.DataFrame, lots: Ints, released: pd.DataF
         for old_id, was in by_product[now.product]:
             # A lot that is over can only go on where it was, with no die change.
             if was.end > begins or (not now.die_change and now.machine == was.machine):
-                apart = max(now.start, was.start) - min(now.end, was.end) + (now.machine != was.machine)
-                pairs.append((round(apart, 9), lot, old_id))
+                apart = max(max(now.start, was.start) - min(now.end, was.end), 0) + (now.machine != was.machine)
+                pairs.append((round(apart, 9), round(abs(now.start - was.start), 9), lot, old_id))
     ids: dict[int, str] = {}
     taken: set[str] = set()
-    for _, lot, old_id in sorted(pairs):
+    for *_, lot, old_id in sorted(pairs):
         if lot not in ids and old_id not in taken:
             ids[lot] = old_id
             taken.add(old_id)

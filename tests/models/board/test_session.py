@@ -102,7 +102,7 @@ def test_lots_that_are_passed_close_the_gap(session):
         (
             360,
             ["S1 M1 A 100", "S2 M1 A 100", "S3 M1 A 100", "S4 M1 A 60", "S4 M1 B 30"],
-            ("1 other lot moved.", "No longer in the plan, for want of room: 30 shots of B."),
+            ("1 other lot moved.", "No longer in the plan, because there is no room: 30 shots of B."),
         ),
     ],
 )

@@ -20,7 +20,7 @@ def test_a_shift_with_no_report_is_taken_as_planned_and_said_to_be():
     tonight = capture(planned_plant(production=[run("S1", "A", 42)]), day(2))
     assert tonight.plant.products["stock"].tolist() == [42 + 50]
     assert tonight.plant.shifts["shift"].tolist() == ["S3"]
-    assert tonight.notes == ("Taken as planned, for want of a production report: shift S2.",)
+    assert tonight.notes == ("Taken as planned, because there is no production report: shift S2.",)
 
 
 def test_a_machine_left_out_of_a_report_was_idle():

@@ -6,8 +6,9 @@ import pytest
 
 import meltplan
 from meltplan.models.advice.why_late import why_late
+from meltplan.models.tables import PLAN
 from tests.models.steps.lines import A, B, at, line, step, trim, waiting
-from tests.nights import order
+from tests.nights import order, run
 
 
 def explained(plant):
@@ -25,6 +26,13 @@ def test_an_overloaded_station_is_the_cause_and_its_remedy_works():
     assert "Give TRIM 120 more minutes in each of the 2 shifts from S2 to S3" in row["remedy"]
     longer = [{"resource": "TRIM", "shift": shift, "minutes": 600} for shift in ("S2", "S3")]
     assert meltplan.why_late(line([trim(4)], [order("A", 300, 3)], availability=longer)).empty
+
+
+def test_a_station_gets_its_minutes_when_the_castings_can_be_there():
+    # The frozen S1 casts 120, which fill S2. So the 240 minutes that are lacking can only be used in S3.
+    plant = line([trim(4)], [order("A", 300, 3)])
+    (row,) = why_late(plant, PLAN.complete([run("S1", "A", 120), run("S2", "A", 180)]), 1, math.inf).to_dict("records")
+    assert row["remedy"].startswith("Give TRIM 240 more minutes in S3")
 
 
 def test_a_stopped_station_is_named_and_not_the_one_after_it():
