@@ -155,14 +155,18 @@ class Search:
         at_once = supply.copy()
         product = number_of(self.plan.problem.product_names, line["product"])
         at_once[product] = max(supply[product, -1], self.plan.problem.due_so_far[product, -1])
+        found: list[wording.Answer] = []
         # Minutes in an early shift are of no use if the castings cannot come sooner.
         spans = [queue, *[queue._replace(shifts=queue.shifts[-1:])] * (len(queue.shifts) > 1)]
         for span in spans if queue.shifts and queue.station in plant.stations else ():
             for castings in (at_once, supply):
                 minutes = least_minutes(span, partial(self._suffice, span, castings), self.deadline)
                 if minutes and self._can_be_cast_for(with_more_minutes(plant, span, minutes)):
-                    return {**wording.station_minutes(span, minutes)._asdict(), "check": "confirmed"}
-        return {}
+                    found.append(wording.station_minutes(span, minutes))
+                    break
+            if found and found[0].amount <= queue.lacking_min + len(queue.shifts):  # no less can do
+                break
+        return {**min(found, key=lambda answer: answer.amount)._asdict(), "check": "confirmed"} if found else {}
 
     def _suffice(self, queue: Queue, supply: Floats, minutes: int) -> bool:
         return self._is_on_time(with_more_minutes(self.plant, queue, minutes), supply)
