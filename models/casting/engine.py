@@ -13,6 +13,7 @@ from meltplan.models.casting.bound import lower_bound
 from meltplan.models.casting.incumbent import Incumbent
 from meltplan.models.casting.lp.quantities import best_quantities
 from meltplan.models.casting.milp.improve import fix_and_optimise, solve_whole
+from meltplan.models.casting.problem import NO_LIMIT
 from meltplan.models.casting.search.annealer import Annealer
 from meltplan.models.casting.sequencing.sequencer import Sequencer
 from meltplan.models.casting.sequencing.state import can_sequence
@@ -117,22 +118,28 @@ def _search(incumbent: Incumbent, annealer: Annealer) -> None:
 
 def _coolings(incumbent: Incumbent, annealer: Annealer, restarts: bool) -> Iterator[bool]:
     """Cool again and again, from the first plan or else from the best, and yield whether each gained."""
-    params, small, first_plan = incumbent.params, _is_small(incumbent), annealer.plan()
+    problem, params, small, first_plan = incumbent.problem, incumbent.params, _is_small(incumbent), annealer.plan()
     usual = params.short_moves_per_lot if small else params.moves_per_lot
-    if incumbent.problem.shifts["change_cost"].any():
+    if problem.shifts["change_cost"].any():
         usual = params.replan_moves_per_lot
     lengths = (usual, *[params.restart_moves_per_lot] * (params.restarts_per_cooling if restarts else 0))
     for hot, moves_per_lot, sequenced in zip(
         itertools.cycle(_initial_temperatures(incumbent, annealer)),
         itertools.cycle(lengths),
-        itertools.cycle((params.sequence and can_sequence(incumbent.problem), False)),
+        itertools.cycle((params.sequence and can_sequence(problem), False)),
     ):
         seconds = min(incumbent.seconds_left / 4 + 0.05, 4) if small else incumbent.seconds_left
         cores = 1 if _suits_milp(incumbent) else 2  # the whole MILP has the other core
         if sequenced:
-            annealer, warm = _sequence(incumbent, annealer.rng, None, params.sequence_share * seconds, cores)
+            share = (
+                params.sequence_share_with_services
+                if (problem.dies["service_shots"] < NO_LIMIT).any()
+                else params.sequence_share
+            )
+            annealer, warm = _sequence(incumbent, annealer.rng, None, share * seconds, cores)
             hot, seconds = min(hot, warm), min(seconds, incumbent.seconds_left)
-            moves_per_lot = min(moves_per_lot, params.polish_moves_per_lot)
+            coolest = params.polish_temperatures[0] * problem.usual_setup_cost
+            moves_per_lot = min(moves_per_lot, int(params.polish_moves_per_lot * warm / coolest))
         yield _cool(incumbent, annealer, hot, annealer.lots * moves_per_lot, seconds, cores)
         annealer = Annealer(first_plan if restarts else incumbent.best, annealer.rng, params)
 
@@ -149,7 +156,9 @@ def _sequence(
             break
     annealer = Annealer(sequencer.plan(), rng, params)
     left_out = (annealer.objective() - sequencer.cost()) / annealer.lots
-    return annealer, max(left_out, params.polish_share * problem.usual_setup_cost)
+    return annealer, problem.usual_setup_cost * float(
+        np.clip(left_out / problem.usual_setup_cost, *params.polish_temperatures)
+    )
 
 
 def _initial_temperatures(incumbent: Incumbent, annealer: Annealer) -> list[float]:

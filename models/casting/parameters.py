@@ -30,13 +30,14 @@ class Parameters:
 
     # The search for sequences. Its temperatures and prices are shares of the usual set-up cost, first and last.
     sequence_share: float = 0.9  # of a cooling's time
+    sequence_share_with_services: float = 0.2  # it knows nothing of them, so annealing has more to do
     sequence_moves_per_need: int = 60_000
     sequence_temperatures: tuple[float, float] = (0.6, 0.03)
     wait_costs: tuple[float, float] = (0.07, 4.0)  # for a shift's wait
     eject_chance: float = 0.45
     machines_to_share: int = 8  # between two cores
-    polish_share: float = 0.02  # the least temperature at which annealing takes over
-    polish_moves_per_lot: int = 2_000
+    polish_temperatures: tuple[float, float] = (0.02, 1.0)  # the least and the most at which annealing takes over
+    polish_moves_per_lot: int = 2_000  # from the least; more from a higher one
 
     # Annealing
     move_weights: MoveWeights = MoveWeights()  # noqa: RUF009

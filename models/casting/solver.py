@@ -13,6 +13,12 @@ from meltplan.models.errors import Fault, InputError, TransientError
 from meltplan.models.settings import Settings
 
 PROOF_GAP = 1e-7  # relative: closer than this to its bound, a plan counts as optimal
+# A small model with a good start is solved about a third sooner without HiGHS's preparations for a long search.
+LEAN = {
+    **{f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")},
+    **dict.fromkeys(("mip_allow_restart", "mip_allow_cut_separation_at_nodes", "mip_detect_symmetry"), False),
+    "mip_pscost_minreliable": 0,
+}
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,7 @@ def run_solver(
     start: Mapping[pulp.LpVariable, float] | None = None,
     nodes: int | None = None,
     give_up: Callable[[float], bool] | None = None,
+    lean: bool = False,
 ) -> SolverResult:
     """Solve within `seconds`, or within `nodes` for a result that can be repeated.
 
@@ -39,6 +46,7 @@ def run_solver(
     solver = choose_solver(settings, seconds if seconds is None or math.isfinite(seconds) else None)
     if isinstance(solver, _Highs):
         solver.start, solver.nodes, solver.give_up = start or {}, nodes, give_up
+        solver.optionsDict |= LEAN if lean else {}
     try:
         model.solve(solver)
     except pulp.PulpSolverError as error:

@@ -36,7 +36,8 @@ def fix_and_optimise(incumbent: Incumbent, rng: np.random.Generator, patience_s:
     ):
         incumbent.report("neighbourhoods")
         is_free = _random_neighbourhood(incumbent.problem, int(size), rng)
-        result = _solve(incumbent, model, min(params.neighbourhood_s, incumbent.seconds_left), False, is_free)
+        seconds = min(params.neighbourhood_s, incumbent.seconds_left)
+        result = _solve(incumbent, model, seconds, False, is_free, lean=True)
         size = min(max(size * (1.1 if result.proven else 0.8), 10), len(model.cells))
         promising = result.found and model.lp.objective.value() < incumbent.best.objective * (1 - 1e-7)
         failures += 1

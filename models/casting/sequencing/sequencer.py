@@ -15,6 +15,7 @@ from meltplan.models.casting.search.annealer import stages
 from meltplan.models.casting.search.halves import machine_ring
 from meltplan.models.casting.search.loading import place_lots
 from meltplan.models.casting.sequencing import kernels
+from meltplan.models.casting.sequencing.families import merged
 from meltplan.models.casting.sequencing.state import empty_sequences
 
 
@@ -22,7 +23,7 @@ class Sequencer:
     def __init__(self, problem: Problem, rng: np.random.Generator, params: Parameters) -> None:
         """Begin with a lot for each need, on its fastest machine."""
         self.problem, self.rng, self.params = problem, rng, params
-        self.sequences = sequences = empty_sequences(problem)
+        self.sequences = sequences = empty_sequences(merged(problem))
         sequences.rng[0] = rng.integers(2**63)
         self.ring, self.needs = machine_ring(problem), len(sequences.needs) - 1
         fastest = sequences.product_modes[sequences.products["first_mode"][sequences.needs["product"][:-1]]]

@@ -6,6 +6,7 @@ import numpy as np
 
 from meltplan.models.casting.evaluator.state import clock_spans
 from meltplan.models.casting.problem import EPS_PIECES, NO_LIMIT, NONE, Floats, Problem, Records, filled, record
+from meltplan.models.casting.sequencing.families import always_together
 
 DRAFTS = 4  # machines that one move may change
 AMPLE = 1e9  # of a resource that has no limit
@@ -81,13 +82,13 @@ class Sequences(NamedTuple):
 
 
 def can_sequence(problem: Problem) -> bool:
-    """The relaxation knows nothing of family dies, of dies that come off with each shift, or of pins.
+    """The relaxation knows nothing of pins, of dies that come off with each shift, or of a product in two families.
 
     Its temperatures are shares of a set-up's cost, so it needs one.
     """
     cells = problem.cells
     held = (cells["least"] > 0).any() or (cells["baseline"] != NONE).any() or (cells["most"] < NO_LIMIT).any()
-    suits = problem.settings.carry_over and not held and (problem.modes["outputs"] == 1).all()
+    suits = problem.settings.carry_over and not held and always_together(problem)
     return bool(suits and problem.usual_setup_cost and problem.minutes.any())
 
 

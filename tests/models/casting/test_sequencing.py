@@ -13,6 +13,7 @@ from meltplan.models.casting.sequencing.sequencer import Sequencer
 from meltplan.models.casting.sequencing.state import can_sequence
 from meltplan.models.casting.solve import solve
 from meltplan.models.casting.verify import verify
+from tests.nights import order
 from tests.plants import day, tiny_plant
 from tests.random_plants import busy_plant
 
@@ -90,6 +91,18 @@ def test_its_plans_keep_the_rules_that_it_leaves_out(seed):
     plan = cooled(plant, 5_000).plan()
     assert plan.shots.any()
     assert verify(plant, plan.schedule).violations == ()
+
+
+def test_a_family_die_casts_for_whichever_of_its_products_needs_more():
+    # A shot gives 2 LEFT and 1 RIGHT. The first day needs 40 shots for LEFT, and by the third RIGHT needs 90.
+    plant = tiny_plant(
+        products=[{"product": "LEFT", "stock": 20, "holding_cost": 1}, {"product": "RIGHT", "holding_cost": 1}],
+        dies=[{"die": "D", "cycle_min": 1, "setup_min": 10}],
+        cavities=[{"die": "D", "product": "LEFT", "cavities": 2}, {"die": "D", "product": "RIGHT", "cavities": 1}],
+        orders=[order("LEFT", 100, due=1), order("RIGHT", 90, due=3)],
+    )
+    assert can_sequence(build_problem(plant))
+    assert cooled(plant, 2_000).plan().shots.tolist() == [[40, 0, 50]]
 
 
 def test_it_finds_a_cheaper_plan_for_a_full_plant_than_annealing_alone():
