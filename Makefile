@@ -6,20 +6,24 @@ BIN := $(VENV)/bin
 install = $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -c constraints.txt -e $(1) \
 	|| $(BIN)/python -m pip install --quiet -c constraints.txt -e $(1)
 
-# Python's bytecode, and then the searches, so that no command has to compile either.
-compile = $(BIN)/python -m compileall -q api cli web flows tasks reports data models && $(BIN)/python -m meltplan.cli.jit_warmup
+.PHONY: demo compile test test-slow lint docs floors constraints
 
-.PHONY: demo test test-slow lint floors constraints
-
-demo: $(VENV)/.installed
+demo: $(VENV)/.installed compile
 	$(BIN)/meltplan demo
 
-test: $(VENV)/.installed-dev
+test: $(VENV)/.installed-dev compile
 	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
 
-# The tests that start servers, workers and clusters of their own.
-test-slow: $(VENV)/.installed-dev
-	$(BIN)/pytest -n 2 --dist worksteal -m slow
+# The tests that need a server or a browser, or that live through many nights. Some of them mostly wait.
+test-slow: $(VENV)/.installed-dev compile
+	$(BIN)/pytest -n 3 --dist worksteal -m slow
+
+# Python's bytecode, and then the searches, so that no command has to compile either.
+compile: $(VENV)/.compiled
+$(VENV)/.compiled: $(VENV)/.installed
+	@$(BIN)/python -m compileall -q api cli web flows tasks reports data models
+	@$(BIN)/python -m meltplan.cli.jit_warmup
+	@touch $@
 
 # The checkers cannot follow the package map in pyproject.toml, so a folder of links gives them the import name.
 lint: $(VENV)/.installed-dev
@@ -29,6 +33,10 @@ lint: $(VENV)/.installed-dev
 	cd .typing/meltplan && ln -s ../../api/*.py $(addprefix ../../,cli web flows tasks reports data models) .
 	$(BIN)/mypy
 	PYTHONPATH=.typing $(BIN)/lint-imports
+
+# Writes the reference pages from the code.
+docs: $(VENV)/.installed
+	$(BIN)/python -m meltplan.cli.reference docs/reference
 
 # Tries the lowest version of each dependency that pyproject.toml allows, in an environment of its own.
 floors: $(BIN)/uv
@@ -50,11 +58,9 @@ $(BIN)/uv:
 $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/uv
 	@echo Installing meltplan into $(VENV)
 	@$(call install,.)
-	@$(compile)
 	@touch $@
 
 $(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/uv
 	@echo Installing meltplan and its test tools into $(VENV)
 	@$(call install,'.[dev]')
-	@$(compile)
 	@touch $@ $(VENV)/.installed

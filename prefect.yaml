@@ -1,4 +1,4 @@
-# Deployments for a Prefect server and a process worker; docs/production.md sets both up.
+# Deployments for a Prefect server and a process worker; docs/operator/deployment.md sets both up.
 # For one machine, `meltplan serve PLANT` needs none of this.
 #
 #   prefect worker start --pool meltplan --type process --install-policy never

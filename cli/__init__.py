@@ -66,7 +66,7 @@ def _as_program() -> int:
 def _command(arguments: Sequence[str]) -> int:
     as_json = "--json" in arguments
     try:
-        status = _app()(arguments)
+        status = command_line()(arguments)
     except CycloptsError as error:
         terminal.show_error(f"{error} See `meltplan --help`.", as_json)
         return BAD_INPUT
@@ -87,7 +87,7 @@ def _command(arguments: Sequence[str]) -> int:
     return status if isinstance(status, int) else DONE
 
 
-def _app() -> App:
+def command_line() -> App:
     app = App(
         name="meltplan",
         help="Plans a die-casting foundry every night, and the machining shop behind it.",

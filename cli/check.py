@@ -34,7 +34,7 @@ def check(plant: Path, *, as_of: AsOf = None, options: Options = DEFAULTS) -> No
         "files": [asdict(report) for report in files],
         "warnings": list(dict.fromkeys(warning for study in found.values() for warning in study.warnings)),
     }
-    lines = [line for report in files for line in _describe(report)]
+    lines = [line for report in files for line in _describe(report, files)]
     terminal.show(result, [*lines, *_summary(result, found.get(CASTING))], options.json)
 
 
@@ -59,7 +59,7 @@ def _quantities(casting: Study[Any] | None) -> dict[str, float]:
     }
 
 
-def _describe(report: FileReport) -> Iterator[str]:
+def _describe(report: FileReport, files: list[FileReport]) -> Iterator[str]:
     facts = [report.form]
     if report.header_rows:
         facts.append(f"header in row {' and '.join(map(str, report.header_rows))}")
@@ -68,8 +68,8 @@ def _describe(report: FileReport) -> Iterator[str]:
     yield f"  {'; '.join(facts)}"
     columns = (title if title == meant else f"{title} → {meant}" for title, meant in report.columns.items())
     yield f"  read: {'; '.join(columns)}"
-    if report.ignored:
-        yield f"  ignored: {'; '.join(report.ignored)}"
+    if unread := report.unread(files):
+        yield f"  ignored: {'; '.join(unread)}"
     yield from (f"  {note}" for note in report.notes)
 
 

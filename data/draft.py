@@ -22,7 +22,7 @@ from meltplan.models.errors import Fault, InputError
 from meltplan.models.tables import PLANT_TABLES
 
 INTRODUCTION = """# Written by `meltplan init --from`. The exports stay where they are, and are read afresh on each run.
-# Settle each FAULT, look at each DOUBT, and run `meltplan check`. docs/tables.md lists every setting.
+# Fix each FAULT, look at each DOUBT, and run `meltplan check`. docs/reference/tables.md lists every setting.
 
 # "opening": stock and orders are as they were on the first night, and production and defects are netted off.
 # "current": stock and orders are exported afresh before each run.
@@ -168,7 +168,8 @@ def _comments(read: Folder, tables: Iterable[str], faults: list[str], doubts: li
         columns = "; ".join(
             title if title == meant else f"{title} → {meant}" for title, meant in report.columns.items()
         )
-        told = [f"Read: {columns}", *[f"Not read: {'; '.join(report.ignored)}"] * bool(report.ignored)]
+        unread = report.unread(read.reports)
+        told = [f"Read: {columns}", *[f"Not read: {'; '.join(unread)}"] * bool(unread)]
         comments[report.table] += [*told, *read.findings.notes[report.table, report.file]]
     for label, texts in (("FAULT", faults), ("DOUBT", doubts)):
         for text in texts:

@@ -1,4 +1,4 @@
-"""The reference page, from the definitions that the reader uses: python -m meltplan.data.reference > docs/tables.md"""
+"""The reference page, from the definitions that the reader uses: python -m meltplan.data.reference"""
 
 import json
 import sys
@@ -26,8 +26,8 @@ KINDS = {
 INTRODUCTION = """# Tables and settings
 
 A plant is a folder with a file for each table, or one workbook with a sheet for each, and an optional `plant.toml`.
-Columns in **bold** are required. [Reading your files](files.md) has the formats and spellings that are understood.
-This page is written by `python -m meltplan.data.reference > docs/tables.md`."""
+Columns in **bold** are required. [Reading your files](../operator/files.md) has the formats that are understood.
+This page is written by `make docs`."""
 
 
 def reference_page() -> str:

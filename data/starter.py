@@ -16,7 +16,7 @@ from meltplan.models.tables import PLANT_TABLES
 Rows = list[tuple[object, ...]]  # the header, then the rows
 
 WORKBOOK = "plant.xlsx"
-SETTINGS = """# Every setting has a default; docs/tables.md lists them all. Remove the # to use one.
+SETTINGS = """# Every setting has a default; docs/reference/tables.md lists them all. Remove the # to use one.
 
 # Days to plan ahead, and seconds to search for the best plan.
 horizon_days = 14

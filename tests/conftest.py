@@ -29,6 +29,13 @@ QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-backgro
 QUIET += ["--disable-component-update", "--disable-sync"]
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"prefect_server", "browser"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+
+
 def pytest_unconfigure():
     HOME.cleanup()
 

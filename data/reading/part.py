@@ -1,5 +1,6 @@
 """One sheet, read as one table or a part of it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
 
@@ -35,6 +36,11 @@ class FileReport:
     rows: int
     totals: dict[str, float]
     notes: tuple[str, ...]
+
+    def unread(self, reports: Iterable["FileReport"]) -> list[str]:
+        """The headers that no table takes from this file."""
+        read = {title for report in reports if report.file == self.file for title in report.columns}
+        return [title for title in self.ignored if title not in read]
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""The mix of methods. docs/benchmarks.md gives the measurements behind it."""
+"""The mix of methods. docs/developer/benchmarks.md gives the measurements behind it."""
 
 import itertools
 import math

@@ -1,4 +1,4 @@
-"""The solver's tuning. docs/benchmarks.md has the measurements behind it."""
+"""The solver's tuning. docs/developer/benchmarks.md has the measurements behind it."""
 
 from dataclasses import dataclass
 from typing import NamedTuple

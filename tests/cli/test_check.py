@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 
 from meltplan.data.reading import read_plant
-from meltplan.data.reference import reference_page
 from tests.exports import CLEAN, assert_clean, save, save_plant, xlsx
 from tests.plants import EXAMPLES
 
@@ -64,11 +63,6 @@ def test_init_overwrites_nothing(meltplan, tmp_path):
     orders = save_plant(tmp_path / "plant") / "orders.csv"
     before = orders.read_bytes()
     assert (meltplan("init", "plant").status, orders.read_bytes()) == (2, before)
-
-
-def test_the_reference_page_is_current():
-    page = EXAMPLES.parents[1] / "docs" / "tables.md"
-    assert page.read_text(encoding="utf-8") == reference_page(), "python -m meltplan.data.reference > docs/tables.md"
 
 
 EXPORTS = {

@@ -1,4 +1,4 @@
-"""The scheduling MILP. Each family of constraints is named after its rule; docs/scheduling.md has the equations.
+"""The scheduling MILP. Each constraint is named after its rule; docs/developer/model.md has the equations.
 
 It is exact but for three relaxations: a changeover takes the least that it can, dies need no service, and a lot may
 stop for nothing. So its bound is always true, and its plans go through the evaluator like any other.

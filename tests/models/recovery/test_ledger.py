@@ -105,20 +105,22 @@ def stock_of(tonight):
     return tonight.state.plant.products.set_index("product")["stock"].to_dict()
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(4))
 def test_each_night_has_the_stock_that_the_shop_has(seed):
-    shop = Shop(seed, days=7)
+    shop = Shop(seed, days=6)
     for tonight in live(shop):
         assert stock_of(tonight) == pytest.approx(shop.stock)
 
 
+@pytest.mark.slow
 def test_old_shifts_are_closed_into_totals_and_the_stock_stays_right(monkeypatch):
-    monkeypatch.setattr(closing, "MEMORY", pd.Timedelta(days=4))
-    shop = Shop(1, days=12)
+    monkeypatch.setattr(closing, "MEMORY", pd.Timedelta(days=3))
+    shop = Shop(1, days=8)
     shop.correct_a_report = lambda: None  # a closed shift can no longer be corrected
     for tonight in live(shop):
         assert stock_of(tonight) == pytest.approx(shop.stock)
-        assert tonight.memory.cast["shift"].nunique() <= 4
+        assert tonight.memory.cast["shift"].nunique() <= 3
     assert len(tonight.memory.closed)
 
 

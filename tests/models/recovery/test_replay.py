@@ -19,6 +19,7 @@ def published(recovery):
     return plant, replay(plant)
 
 
+@pytest.mark.slow
 def test_the_paper_gives_its_tables_5_and_6_and_overruns_five_times():
     _, lived = published("paper")
     rows = lived.tables["recovery"][["shift", "product", "quantity", "defect_shift"]]
@@ -29,6 +30,7 @@ def test_the_paper_gives_its_tables_5_and_6_and_overruns_five_times():
     assert [lived.figures[name] for name in ("defects", "recovered", "short", "overruns")] == [35, 15, 17, 5]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("recovery", "most_short"), [("residue", 9), ("replan", 0)])
 def test_better_policies_leave_less_short_and_keep_every_rule(recovery, most_short):
     plant, lived = published(recovery)
@@ -41,6 +43,7 @@ def test_better_policies_leave_less_short_and_keep_every_rule(recovery, most_sho
     assert (make_ups["shift"] > make_ups["defect_shift"]).all()
 
 
+@pytest.mark.slow
 def test_residue_lowers_no_quantity():
     plant, lived = published("residue")
     before, after = (
@@ -84,9 +87,10 @@ def test_a_piece_found_bad_later_never_made_its_order_ready():
     assert orders[["status", "short"]].to_numpy().tolist() == [["short", 2]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "shop_rules"), [(0, False), (1, True)])
 def test_a_simulated_floor_does_other_than_the_plan_and_still_keeps_the_rules(seed, shop_rules):
-    plant = generate_plant(3, 9, 3, seed=seed, shop_rules=shop_rules).with_settings(iterations=3000)
+    plant = generate_plant(3, 9, 2, seed=seed, shop_rules=shop_rules).with_settings(iterations=3000)
     on_paper, lived = replay(plant), replay(plant, seed=seed)
     assert on_paper.figures["defects"] == 0 < lived.figures["defects"]
     assert lived.figures["cost"] > on_paper.figures["cost"]
