@@ -19,9 +19,9 @@ EXIT_SECONDS = 15
 # Each is imported only when it is called, so that `check` and `--help` do not wait for Prefect or the solvers.
 COMMANDS = {
     "Start here": [
-        ("demo", "run:demo", "Plan a shipped example, defects and recovery included."),
-        ("init", "init:init", "Write an example plant to edit."),
-        ("check", "check:check", "Read and validate a plant, and show how each file was read."),
+        ("demo", "run:demo", "Plan an example foundry that has some scrap to make up."),
+        ("init", "init:init", "Write an example plant to edit, or start from your own exports."),
+        ("check", "check:check", "Show how each file is read, or every fault in the files."),
     ],
     "Every night": [
         ("run", "run:run", "Plan the shifts to come, and release the plan."),
@@ -31,17 +31,17 @@ COMMANDS = {
         ("diff", "history:diff", "Show how two runs differ."),
     ],
     "Questions, which leave the released plan alone": [
-        ("why-late", "why_late:why_late", "Find the cause of each late order, and the smallest remedy."),
+        ("why-late", "why_late:why_late", "Find the cause of each late order, and what would help."),
         ("promise", "promise:promise", "Find the earliest date for a new order that makes no other later."),
-        ("what-if", "what_if:what_if", "Solve scenarios side by side, and compare them with the base."),
-        ("replay", "replay:replay", "Live through the horizon shift by shift, to try a recovery policy."),
+        ("what-if", "what_if:what_if", "See what a breakdown, a rush order or an extra shift would do."),
+        ("replay", "replay:replay", "Simulate the shifts one by one, to try a way of making up scrap."),
     ],
     "Many plants": [("fleet", "fleet:fleet", "Plan several plants at once.")],
     "The machining shop": [
         ("speed", "machining:speed", "Sequence one machine's jobs and choose their cutting speeds."),
         ("cell", "machining:cell", "Choose a cell's processing times and routes for least tool cost."),
         ("features", "machining:features", "Order a part's features for the fewest minutes."),
-        ("tolerance", "machining:tolerance", "Allot tolerances to processes for least cost."),
+        ("tolerance", "machining:tolerance", "Choose the tolerance of each machining step, for the lowest cost."),
     ],
 }
 
@@ -102,8 +102,10 @@ def command_line() -> App:
     for title, commands in COMMANDS.items():
         for place, (name, function, summary) in enumerate(commands):
             app.command(f"meltplan.cli.{function}", name=name, help=summary, group=groups[title], sort_key=place)
-    defect = App(name="defect", help="Record a defect, and recover from it at once.", group=groups["Every night"])
-    defect.command("meltplan.cli.defect:add", name="add", help="Record a defect, and recover from it at once.")
+    defect = App(
+        name="defect", help="Record bad pieces, so that the plan makes up for them.", group=groups["Every night"]
+    )
+    defect.command("meltplan.cli.defect:add", name="add", help="Record bad pieces, so that the plan makes up for them.")
     app.command(defect)
     return app
 

@@ -19,7 +19,7 @@ class Options:
         tuple[str, ...], Parameter(help="KEY=VALUE: override a setting. May be repeated.", show_default=False)
     ] = ()
     time_limit: Annotated[
-        float | None, Parameter(help="Seconds for the whole command. Most of them go to the search.")
+        float | None, Parameter(help="Seconds for planning. For a night they include reading and publishing.")
     ] = None
     json: Annotated[bool, Parameter(help="Print one JSON object in place of the summary.", show_default=False)] = False
 

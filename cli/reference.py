@@ -3,6 +3,7 @@
 import inspect
 import re
 import sys
+from collections.abc import Callable
 from pathlib import Path
 
 import meltplan
@@ -24,7 +25,7 @@ def pages(folder: Path) -> dict[Path, str]:
 
 def _commands() -> str:
     """The text of each `--help`. The options that all commands share are listed once."""
-    text = command_line().generate_docs(flatten_commands=True)
+    text = command_line().generate_docs()
     common, text = COMMON.findall(text)[0], COMMON.sub("", text[text.index("**Start here**") :])
     introduction = "# Commands\n\n`make docs` writes this page from the text of `--help`."
     return f"{introduction}\n\n{common}{text.rstrip()}\n"
@@ -34,15 +35,19 @@ def _api() -> str:
     public = {name: getattr(meltplan, name) for name in meltplan.__all__}
     functions = "".join(_function(name, thing) for name, thing in public.items() if inspect.isfunction(thing))
     rows = (
-        f"| `{name}` | {', '.join(f'`{field}`' for field in inspect.get_annotations(thing))} |\n"
+        f"| `{name}` | {', '.join(f'`{field}`' for field in _fields(thing))} |\n"
         for name, thing in public.items()
         if inspect.isclass(thing) and thing not in (meltplan.Plant, meltplan.InputError)
     )
     return f"{functions}\n## Results\n\n| Class | Fields |\n|---|---|\n{''.join(rows)}"
 
 
-def _function(name: str, function: object) -> str:
-    assert callable(function)
+def _fields(result: type) -> list[str]:
+    derived = [name for name, value in vars(result).items() if isinstance(value, property)]
+    return [*inspect.get_annotations(result), *derived]
+
+
+def _function(name: str, function: Callable[..., object]) -> str:
     signature = re.sub(r"\b(?:[a-z_]+\.)+(?=\w)", "", str(inspect.signature(function)))
     about, _, arguments = (inspect.getdoc(function) or "").partition("\n\nArgs:\n")
     listed = re.sub(r"^ {4}(\w+):", r"- `\1`:", re.sub(r"\n {8}", " ", arguments), flags=re.MULTILINE)

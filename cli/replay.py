@@ -22,7 +22,7 @@ def replay(plant: Path, *, simulate: Seed = None, as_of: str | None = None, opti
     plant
         The plant's folder or workbook.
     simulate
-        A seed. Scrap is then drawn at true rates that differ from the stated ones, in place of the defect log's.
+        Any whole number. Scrap, slow dies and breakdowns are then drawn at random, and the defect log is not used.
     as_of
         Replay the shifts that start at this time or later, and not all of them.
     """

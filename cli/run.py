@@ -45,7 +45,7 @@ def run(
     edits
         A plan.xlsx that the planner has edited. Its pins hold on later nights too.
     export_model
-        An .lp or .mps file to write tonight's MILP to.
+        For developers: an .lp or .mps file to write tonight's mathematical model to.
     fresh
         Start from the plant's files alone, as if no plan had been released.
     """

@@ -25,7 +25,7 @@ def why_late(plant: Path, order: str | None = None, *, as_of: AsOf = None, optio
     plant
         The plant's folder or workbook.
     order
-        One order's number. Without it, remedies are confirmed, costliest first, until the time limit.
+        One order's number. Without it, all late orders are explained, the most costly first.
     """
     parameters = {"plant": str(plant), "order": order, "as_of": as_of, **options.flow_parameters}
     result = run_flow(

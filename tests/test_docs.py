@@ -23,9 +23,7 @@ def blocks(page):
 
 def commands(text):
     lines = (shlex.split(line, comments=True) for line in text.replace("\\\n", "").splitlines())
-    return [
-        words[words.index("meltplan") + 1 :] for words in lines if "meltplan" in words[:2] and words[0] != "install"
-    ]
+    return [words[words.index("meltplan") + 1 :] for words in lines if "meltplan" in words[:2]]
 
 
 def commands_of(page):

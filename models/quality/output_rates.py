@@ -83,7 +83,7 @@ def full_shifts(plant: Plant, cast: pd.DataFrame, planned: pd.DataFrame, modes: 
     overtime_min = (runs["run_min"] - plant.shifts["minutes"].to_numpy()[runs["number"]]).clip(lower=0).fillna(0)
     speed = runs["shots"] * runs["cycle_min"] / (runs["minutes"] + overtime_min)
     speed = speed.clip(lower=STOPPED * speed.groupby(runs["die"]).transform("median"))
-    return runs[["die"]].assign(end=plant.shifts["end"].to_numpy()[runs["number"]], speed=speed)
+    return pd.DataFrame({"die": runs["die"], "end": plant.shifts["end"].to_numpy()[runs["number"]], "speed": speed})
 
 
 def with_reported_cavities(plant: Plant, cast: pd.DataFrame) -> tuple[Plant, list[str]]:
