@@ -264,7 +264,7 @@ def test_an_order_whose_date_differs_between_files_draws_a_warning(tmp_path):
 
 
 def test_the_manuals_mapping_reads_the_plant_that_it_describes(tmp_path):
-    manual = (EXAMPLES.parents[1] / "docs" / "files.md").read_text(encoding="utf-8")
+    manual = (EXAMPLES.parents[1] / "docs/operator/files.md").read_text(encoding="utf-8")
     pattern, mapping = (manual.split(f"```{language}\n")[1].partition("```")[0] for language in ("csv", "toml"))
     lines = [
         ["Doc", "Material", "Amount", "Wanted", "Site"],
