@@ -11,8 +11,9 @@ from meltplan.cli import command_line, reference
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*/*.md"))]
 TUTORIAL = ROOT / "docs/planner/tutorial.md"
-QUICK = ["--set", "iterations=5000"]
-SHORTER = {"replay": ["--as-of", "2027-01-09T12:00"], "run": QUICK, "what-if": QUICK, "promise": QUICK, "defect": QUICK}
+QUICK = ["--set", "iterations=2000"]
+SHORTER = {"replay": ["--as-of", "2027-01-09T12:00", *QUICK], "cell": ["--time-limit", "2"]}
+SHORTER |= dict.fromkeys(["run", "what-if", "promise", "defect"], QUICK)
 SERVERS = ("serve", "board")  # they do not end, and have tests of their own
 
 

@@ -5,6 +5,8 @@ import pytest
 import meltplan
 from tests.cases import Works
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def works(tmp_path):

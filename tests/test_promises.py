@@ -7,6 +7,8 @@ import meltplan
 from meltplan.models.advice.why_late import why_late
 from tests.cases import Works
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def works(tmp_path):

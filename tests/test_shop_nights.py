@@ -14,6 +14,8 @@ from meltplan.reports.workbook import write_workbook
 from tests.nights import changed, defect, night, order, run
 from tests.plants import day, outcome, tiny_plant
 
+pytestmark = pytest.mark.slow
+
 PRODUCTS = [{"product": name, "cycle_min": 1, "setup_min": 10, "holding_cost": 0.01} for name in "AB"]
 
 

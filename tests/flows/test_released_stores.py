@@ -1,6 +1,6 @@
 """Stores that released versions wrote, as they wrote them. Only the plant's path has been changed."""
 
-import tarfile
+import shutil
 from pathlib import Path
 
 import pytest
@@ -17,8 +17,7 @@ def test_the_next_night_carries_on_from_format_1(meltplan, tmp_path):
     A opened at 20, S1 cast 100 and S2 50, 120 were delivered, and 10 were recorded as scrap: 40 are left. With the 100
     of S3, order O2 for 150 is then 10 short on its day. B is pinned at 30 in S4.
     """
-    with tarfile.open(STORES / "format-1.tar.xz") as archive:
-        archive.extractall(tmp_path, filter="data")
+    shutil.unpack_archive(STORES / "format-1.tar.xz", tmp_path)
     old_files = {path: path.read_bytes() for path in tmp_path.glob("store/north/plans/**/*.*")}
 
     done = meltplan("run", "north", "--store", "store", "--as-of", "2027-01-06T02:00", "--json")
@@ -40,7 +39,6 @@ def test_the_next_night_carries_on_from_format_1(meltplan, tmp_path):
     "command", [("why-late", "north"), ("promise", "north", "B", 10), ("what-if", "north", "overtime 30")]
 )
 def test_questions_are_answered_from_format_1(meltplan, tmp_path, command):
-    with tarfile.open(STORES / "format-1.tar.xz") as archive:
-        archive.extractall(tmp_path, filter="data")
+    shutil.unpack_archive(STORES / "format-1.tar.xz", tmp_path)
     done = meltplan(*command, "--store", "store", "--as-of", "2027-01-06T02:00")
     assert (done.status, "Traceback" in done.err) == (0, False)

@@ -22,10 +22,13 @@ from tests.waiting import eventually
 
 # One call into C that never returns, as a solver's or a dead share's may not.
 HANGS_FOR_GOOD = """
-import threading
+import signal, threading
 from meltplan.cli import main
 from meltplan.tasks import planning, watchdog
-planning.replan, watchdog.GRACE_SECONDS = lambda *_, **__: threading.Event().wait(), 0.1
+def hang(*_, **__):
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGALRM])
+    threading.Event().wait()
+planning.replan, watchdog.GRACE_SECONDS = hang, 0.1
 main()
 """
 SOON = ("--time-limit", "1", "--set", "timeout_minutes=0.02")
@@ -65,7 +68,8 @@ def test_a_stuck_night_times_out_and_frees_the_plant(meltplan, plant, notices, m
 
 @pytest.mark.slow
 def test_a_night_that_cannot_be_interrupted_ends_its_process(plant, notices, tmp_path):
-    done = subprocess.run([sys.executable, "-c", HANGS_FOR_GOOD, "run", plant, *SOON], cwd=tmp_path, timeout=300)
+    command = [sys.executable, "-c", HANGS_FOR_GOOD, "run", plant, "--time-limit", "7", *SOON[2:]]
+    done = subprocess.run(command, cwd=tmp_path, timeout=300)
     assert done.returncode == 1
     assert (subjects(notices), last_flow_run().state_name) == (["the night's planning timed out"], "TimedOut")
 

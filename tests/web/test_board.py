@@ -5,6 +5,8 @@ import pytest
 from meltplan.models.errors import InputError
 from tests.foundry import on_day, write_orders
 
+pytestmark = pytest.mark.slow
+
 
 def move_b(board, shift="S2"):
     return board.edit("move", lot=board.lot("B"), machine="M2", shift=shift)

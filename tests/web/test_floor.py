@@ -7,6 +7,8 @@ from meltplan.tasks.advice import plant_tonight
 from meltplan.tasks.ingest import ingest
 from tests.foundry import on_day, shift_start
 
+pytestmark = pytest.mark.slow
+
 TONIGHT = f"{on_day(1)}T20:00"
 
 

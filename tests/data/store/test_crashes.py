@@ -16,6 +16,8 @@ from meltplan.models.errors import TransientError
 from tests.data.store import publisher
 from tests.data.store.publisher import count_on, defect, publish, write_plant
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def processes():

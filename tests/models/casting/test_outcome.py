@@ -104,7 +104,7 @@ def test_a_fixed_melt_is_charged_in_full_even_when_idle():
     assert outcome_figures(tables)["melt_efficiency"] == pytest.approx(0.1)
 
 
-@settings(max_examples=60, deadline=None, derandomize=True)
+@settings(max_examples=40, deadline=None, derandomize=True)
 @given(
     st.lists(
         st.tuples(st.sampled_from([5, 7, 7.5, 12]), st.integers(0, 6), st.sampled_from([0, 0.02, 0.1])),

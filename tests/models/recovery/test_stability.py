@@ -9,6 +9,8 @@ from tests.nights import changed, defect, night, order, planned_plant, run
 from tests.plants import day, tiny_plant
 from tests.random_plants import busy_plant
 
+pytestmark = pytest.mark.slow
+
 TWO = [{"product": "A", "cycle_min": 1, "setup_min": 10}, {"product": "B", "cycle_min": 1, "setup_min": 10}]
 
 

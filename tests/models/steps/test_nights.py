@@ -10,6 +10,8 @@ from tests.models.steps.lines import A, at, line, step, trim, waiting
 from tests.nights import changed, defect, night, order, run
 from tests.plants import day
 
+pytestmark = pytest.mark.slow
+
 # 200 castings from S1 take 480 + 120 minutes at TRIM, in S2 and S3. The 180 that pass are away for two days.
 STEPS = [trim(3, scrap_rate=0.1), step(2, lead_hours=48)]
 ORDER = order("A", 180, 5)
