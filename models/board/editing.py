@@ -68,7 +68,9 @@ def _move(draft: Costed, edit: Move) -> Edited:
     queue.insert(place, moved := Request(modes[machine], lot.shots, shift))
     queues = {lot.machine: _queue(draft, lot), machine: queue}
     edited = _rearrange(draft, lot, queues, [moved], f"Moved {_title(draft, lot)} to {edit.machine}")
-    return replace(edited, label=f"{edited.label}, {problem.shift_names[edited.cell[1]]}") if edited.cell else edited
+    return (
+        replace(edited, label=f"{edited.label}, shift {problem.shift_names[edited.cell[1]]}") if edited.cell else edited
+    )
 
 
 def _back_to_back(draft: Costed, lot: Lot, following: list[Lot]) -> Iterator[Lot]:

@@ -1,5 +1,7 @@
 """Bring the released plan up to date, and say what the next plan must keep of it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -72,6 +74,21 @@ def trim(plan: EvaluatedPlan, frozen: int) -> EvaluatedPlan:
         return plan
     trimmed = evaluate(problem, runs)
     return trimmed if trimmed.cost <= plan.cost and not trimmed.missed[~plan.missed].any() else plan
+
+
+def without_buffers_before_pins(problem: Problem) -> Problem:
+    """Pinned pieces are cast in any case. To cast them once more for an earlier buffer would leave a surplus."""
+    if not (pinned := problem.cells["least"]).any():
+        return problem
+    outputs, good = problem.outputs, np.zeros_like(problem.buffers)
+    np.add.at(good, outputs["product"], pinned[outputs["mode"]] * outputs["good_per_shot"][:, None])
+    to_come = good.sum(axis=1, keepdims=True) - good.cumsum(axis=1)
+    wanted = (problem.due_so_far + problem.buffers).max(axis=1) + problem.products["build_ahead"]
+    most = np.where(to_come > 0, wanted[:, None] - to_come - problem.due_so_far, np.inf)
+    buffers = np.minimum(problem.buffers, most.clip(0))
+    whole = (buffers == problem.buffers).all(axis=1)  # for the others, the planner has chosen to finish late
+    risks = {name: problem.products[name] * whole for name in ("risk_cost", "piece_risk_cost")}
+    return replace(problem.with_fields("products", **risks), buffers=buffers)
 
 
 def from_released(

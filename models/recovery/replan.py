@@ -130,8 +130,9 @@ def _solve(
     state: PlanningState, frozen: int, make_ups: pd.DataFrame, progress: Listener | None, deadline: float
 ) -> Planned:
     problem, notes = state.problem, list[str]()
+    searched = repair.without_buffers_before_pins(problem)
     if state.released is None or state.has_changed("objective"):  # a plan made to another end is no guide
-        frozen, start = 0, evaluate(problem, as_runs())
+        frozen, start = 0, evaluate(searched, as_runs())
         notes += ["Every shift was planned anew, as the objective has changed."] * (state.released is not None)
     else:
         frozen = min([frozen, *np.nonzero(unmet_pins(problem, to_runs(problem, state.released)))[1].tolist()])
@@ -142,12 +143,13 @@ def _solve(
         ]
         repaired = repair.trim(repaired, frozen)
         lost = np.maximum(state.lost, state.by_product(pegging.with_open(state.defects, make_ups), "open"))
-        start = evaluate(repair.from_released(state, problem, repaired, frozen, lost), repaired.runs)
+        start = evaluate(repair.from_released(state, searched, repaired, frozen, lost), repaired.runs)
     solution = improve(state.plant, start, progress, seconds=deadline - time.monotonic())
     plan = evaluate_schedule(problem, solution.schedule, frozen)
     if state.released is not None and state.plant.settings.objective == "cost":
         plan = repair.trim(plan, frozen)
-    proven = solution.status == "optimal" or (solution.bound is not None and within_proof(plan.cost, solution.bound))
+    proven = solution.status == "optimal" and np.array_equal(searched.buffers, problem.buffers)
+    proven |= solution.bound is not None and within_proof(plan.cost, solution.bound)
     kept = repair.kept_runs(start, frozen)
     return Planned(state.plant, plan, frozen, kept, make_ups, solution.bound, proven, 0.0, (*notes, *solution.notes))
 

@@ -188,6 +188,7 @@ async function save(number, values) {
   await api("PUT", `floor/entries/${number}`, { machine, ...values }).catch(({ message }) => {
     throw new Error(`Not saved. ${message}`);
   });
+  byId("entries").prepend(lead("Saved."));
   pollNow();
 }
 

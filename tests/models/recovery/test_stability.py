@@ -60,6 +60,12 @@ def test_a_pin_outranks_the_freeze():
     assert monday.shots == {("S2", "A"): 35, ("S3", "A"): 65}
 
 
+def test_a_lot_that_is_pinned_late_is_not_cast_twice_to_fill_its_buffer():
+    pins = [{"shift": "S3", "machine": "M1", "product": "A", "shots": 80}]
+    plant = planned_plant({"safety_days": 2}, plan=[], orders=[order("A", 100)], pins=pins)
+    assert night(plant, 0).shots == {("S1", "A"): 20, ("S3", "A"): 80}
+
+
 def test_another_objective_frees_the_frozen_shift():
     # The metal poured is fixed, so efficiency is best where the furnace melts least: all 40 shots go to S3.
     plant = planned_plant(
