@@ -79,7 +79,7 @@ def test_a_dragged_lot_is_released_through_prefect_and_outlasts_the_next_night(b
 
             drag(page, "B", 1, -1)
             page.mouse.up()
-            expect(outcome).to_contain_text("to M2, S2")
+            expect(outcome).to_contain_text("to M2, shift S2")
             lot(page, "A").press("Delete")
             expect(page.locator("#figure-short .value")).to_have_text("1+1")
             page.get_by_role("button", name="Improve").click()  # A goes where it is not kept out: days 3 and 4
@@ -122,7 +122,7 @@ def test_the_board_from_the_keyboard(board, visit):
     expect(lot(page, "A")).to_have_class("lot faded")
     expect(page.locator("#lot-panel")).to_contain_text("50 pieces for 1 order.")
 
-    keys("Shift+ArrowDown Shift+ArrowLeft Enter", "to M2, S2")
+    keys("Shift+ArrowDown Shift+ArrowLeft Enter", "to M2, shift S2")
     keys("l", "Unlocked B")
     for key, field, shots, then in (("r", "#resize", "80", "to 80 shots"), ("s", "#split", "30", "Split 30 shots")):
         press(key)
