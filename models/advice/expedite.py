@@ -31,7 +31,7 @@ def served(plan: EvaluatedPlan) -> Floats:
 
 
 def _protected(plan: EvaluatedPlan, product: int) -> Floats:
-    """[product, shift]: that, and what the other products have built ahead for orders past the horizon."""
+    """[product, shift]: what is `served`, and what the other products have built ahead for orders past the horizon."""
     problem, kept = plan.problem, served(plan)
     ahead = problem.products["build_ahead"] * (np.arange(len(kept)) != product)
     wanted = problem.due_so_far[:, -1] + (problem.buffers[:, -1] + ahead) * (ahead > 0)
@@ -42,7 +42,7 @@ def _protected(plan: EvaluatedPlan, product: int) -> Floats:
 def expedite(plan: EvaluatedPlan, problem: Problem, frozen: int, product: int, wanted: Floats) -> EvaluatedPlan:
     """A plan for `problem` in which the product's supply reaches `wanted` [shift] or, failing that, may come nearer."""
     protected, fallback = _protected(plan, product), evaluate(with_frozen(problem, plan.runs, frozen), plan.runs)
-    strict = _strict(plan, fallback.problem, product, wanted)
+    strict = _strict(plan, fallback.problem, protected, product, wanted)
     incumbent = Incumbent(evaluate(strict, plan.runs), PARAMETERS, math.inf)
 
     def offer(found: EvaluatedPlan) -> None:
@@ -71,8 +71,8 @@ def expedite(plan: EvaluatedPlan, problem: Problem, frozen: int, product: int, w
     return evaluate(fallback.problem, incumbent.best.runs)
 
 
-def _strict(plan: EvaluatedPlan, problem: Problem, product: int, wanted: Floats) -> Problem:
-    required = _protected(plan, product)
+def _strict(plan: EvaluatedPlan, problem: Problem, protected: Floats, product: int, wanted: Floats) -> Problem:
+    required = protected.copy()
     required[product] = np.maximum(required[product], wanted)
     due = np.diff((required - TOLERANCE / 10).clip(0), prepend=0)
     owners, shifts = np.nonzero(due > 0)

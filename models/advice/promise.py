@@ -37,7 +37,7 @@ class Promise:
 
 
 def promise(plant: Plant, schedule: pd.DataFrame, frozen: int, product: str, quantity: float) -> Promise:
-    """Bisect on the due shift, planning the product's machines again for each one tried."""
+    """If the earliest date would delay an order past the horizon, try again with all that is cast for those held."""
     check_enquiry(plant, product, quantity)
     found, before, after = _earliest(plant, schedule, frozen, product, quantity)
     if _delays_far_orders(casting := foundry(plant), before, after):
@@ -58,7 +58,10 @@ def _delays_far_orders(plant: Plant, before: Floats, after: Floats) -> bool:
 def _earliest(
     plant: Plant, schedule: pd.DataFrame, frozen: int, product: str, quantity: float
 ) -> tuple[Promise, Floats, Floats]:
-    """Also returns the [product] supply at the horizon's end, before and after."""
+    """Bisect on the due shift, planning the product's machines again for each one tried.
+
+    Also returns the [product] supply at the horizon's end, before and after.
+    """
     kept = yields(plant)[product]
     castings, casting = quantity / kept, foundry(plant)
     problem = build_problem(plant)

@@ -156,9 +156,8 @@ def _sequence(
             break
     annealer = Annealer(sequencer.plan(), rng, params)
     left_out = (annealer.objective() - sequencer.cost()) / annealer.lots
-    return annealer, problem.usual_setup_cost * float(
-        np.clip(left_out / problem.usual_setup_cost, *params.polish_temperatures)
-    )
+    least, most = (share * problem.usual_setup_cost for share in params.polish_temperatures)
+    return annealer, min(max(left_out, least), most)
 
 
 def _initial_temperatures(incumbent: Incumbent, annealer: Annealer) -> list[float]:
