@@ -72,7 +72,7 @@ def _check(check: Callable[[], object], stack: ExitStack) -> None:
 
 def _load_while_waiting() -> None:
     """Modules that a recorded run imports on its way."""
-    for module in ("prefect.flow_engine", "prefect.task_engine", "meltplan.reports.charts"):
+    for module in ("prefect.flow_engine", "prefect.task_engine"):
         import_module(module)
 
 

@@ -1,6 +1,7 @@
 """report.html: one file, with nothing to fetch. It is complete without its script, which only filters and sorts."""
 
 from base64 import b64encode
+from functools import cache
 from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -50,6 +51,7 @@ def write_page(run: Run) -> Path:
     return path
 
 
+@cache
 def templates() -> Environment:
     """The board uses them too."""
     environment = Environment(

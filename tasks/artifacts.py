@@ -7,7 +7,7 @@ import base64
 import json
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
@@ -16,6 +16,11 @@ from meltplan.tasks.policy import in_flow_run, tolerated
 
 MOST_ROWS = 200
 MARKUP = re.compile(r"[\\`*_\[\]<>|~&!#$@]|:(?=//)|(?<=www)\.|^[-+]|(?<=\d)[.)](?= |$)")
+
+
+class Chart(NamedTuple):
+    format: Literal["png", "svg+xml"]
+    content: bytes
 
 
 def escape(text: object) -> str:
@@ -30,7 +35,7 @@ def artifact_key(*words: str) -> str:
 
 
 def post_summary(
-    key: str, title: str, facts: Mapping[str, object], notes: Iterable[str] = (), png: bytes | None = None
+    key: str, title: str, facts: Mapping[str, object], notes: Iterable[str] = (), chart: Chart | None = None
 ) -> None:
     """A heading, labelled facts, a list of sentences and a chart."""
     parts = [
@@ -38,8 +43,8 @@ def post_summary(
         "\n".join(f"- **{escape(label)}:** {escape(value)}" for label, value in facts.items()),
         *map(escape, notes),
     ]
-    if png:
-        parts.append(f"![Chart](data:image/png;base64,{base64.b64encode(png).decode()})")
+    if chart:
+        parts.append(f"![Chart](data:image/{chart.format};base64,{base64.b64encode(chart.content).decode()})")
     _post("markdown", "\n\n".join(parts), key, title)
 
 

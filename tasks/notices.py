@@ -15,9 +15,10 @@ from prefect.runtime import flow_run as current_run
 from meltplan.data.drafts import board_address
 from meltplan.data.store import Run
 from meltplan.reports import summary
+from meltplan.reports.charts import summary_svg
 from meltplan.reports.wording import counted, due_time
 from meltplan.tasks.alerts import alert, plant_name, send
-from meltplan.tasks.artifacts import post_link, post_summary, post_table
+from meltplan.tasks.artifacts import Chart, post_link, post_summary, post_table
 from meltplan.tasks.background import promptly
 from meltplan.tasks.ingest import Inputs
 from meltplan.tasks.policy import in_flow_run, step, tolerated
@@ -90,8 +91,6 @@ def _mark_run(result: Mapping[str, Any], lines: list[str]) -> None:
 
 
 def _post_to_prefect(run: Run, result: Mapping[str, Any], board: str | None) -> None:
-    from meltplan.reports.charts import summary_png  # matplotlib, which the questions do without
-
     plant, title, facts = result["plant"], summary.title(result), summary.facts(result) | {"Files": result["run_dir"]}
     if board:
         facts["Board"] = board
@@ -101,4 +100,4 @@ def _post_to_prefect(run: Run, result: Mapping[str, Any], board: str | None) -> 
     post_table(f"{plant}-recoveries", "Make-up runs", run.table("recovery"))
     late = summary.late_orders(run)
     post_table(f"{plant}-late-orders", "Late and short orders", late.assign(due=late["due"].map(due_time)))
-    post_summary(f"{plant}-summary", title, facts, summary.remarks(result), summary_png(run))
+    post_summary(f"{plant}-summary", title, facts, summary.remarks(result), Chart("svg+xml", summary_svg(run)))

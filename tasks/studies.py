@@ -18,7 +18,7 @@ from meltplan.models.machining.settings import StudySettings
 from meltplan.models.machining.study import NOT_COMPILED, Blame, Result, Tables, refuse
 from meltplan.models.machining.tables import STUDIES
 from meltplan.reports.machining import CHART, run_section, write_chart
-from meltplan.tasks.artifacts import post_summary, post_table
+from meltplan.tasks.artifacts import Chart, post_summary, post_table
 from meltplan.tasks.policy import log, step, tolerated
 
 
@@ -124,7 +124,7 @@ def show(run: Run) -> dict[str, Any]:
         section.heading,
         facts,
         [section.lead, *manifest["warnings"]],
-        chart.read_bytes() if chart.exists() else None,
+        Chart("png", chart.read_bytes()) if chart.exists() else None,
     )
     post_table(f"{key}-table", section.heading, section.table)
     return {"run_dir": str(run.folder), **manifest["summary"], "warnings": manifest["warnings"]}

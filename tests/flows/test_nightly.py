@@ -83,7 +83,7 @@ def test_the_terminal_and_the_prefect_ui_tell_of_a_shortage(meltplan, plant):
     eventually(lambda: len(log_of(flow_run)) > 1)
     assert log_of(flow_run)[0].startswith("Plan for north") and "1 short" in log_of(flow_run)[0]
     eventually(lambda: artifacts_of(flow_run)["progress"] == 100)
-    assert "1 short" in artifacts["north-summary"] and "data:image/png" in artifacts["north-summary"]
+    assert "1 short" in artifacts["north-summary"] and "data:image/svg+xml" in artifacts["north-summary"]
     assert "</script>" not in artifacts["north-summary"]
     assert [(row["order"], row["short"]) for row in json.loads(artifacts["north-late-orders"])] == [("</script>", 100)]
 

@@ -1,20 +1,18 @@
-from io import BytesIO
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from matplotlib.colors import to_rgb
-from matplotlib.image import imread
 
-from meltplan.reports.charts import ORDER_COLOURS, summary_png
+from meltplan.reports.charts import ORDER_COLOURS, summary_svg
 from tests.plants import day, tiny_plant
 from tests.reports.runs import publish, schedule
 
 
 def areas(run):
-    """Pixels in the colour of each order status, below the legend."""
-    pixels = imread(BytesIO(summary_png(run)))[60:, :, :3]
+    """The area in the colour of each order status."""
+    bars = [bar.attrib for bar in ElementTree.fromstring(summary_svg(run)).iterfind(".//{*}rect")]
     return {
-        status: np.isclose(pixels, to_rgb(colour), atol=1e-3).all(axis=2).sum()
+        status: sum(float(bar["width"]) * float(bar["height"]) for bar in bars if bar["fill"] == colour)
         for status, colour in ORDER_COLOURS.items()
     }
 
@@ -28,7 +26,7 @@ def test_each_order_takes_the_same_area(tmp_path):
         )
     )
 
-    assert np.array([area["late"], area["short"]]) / area["on_time"] == pytest.approx([2, 1], rel=0.05)
+    assert np.array([area["late"], area["short"]]) / area["on_time"] == pytest.approx([2, 1], rel=1e-3)
 
 
 def test_a_plant_with_nothing_to_do(tmp_path):

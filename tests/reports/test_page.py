@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.image import imsave
 
-from meltplan.reports.charts import summary_png
 from meltplan.reports.page import write_page
 from tests.plants import day, tiny_plant
 from tests.reports.runs import FORMULA, QUOTES, SCRIPT, awkward_run, night_tables, publish, schedule, shop
@@ -226,7 +226,9 @@ def test_names_stay_text(visit, tmp_path):
 
 def test_a_machining_study_is_shown_with_its_chart(visit, tmp_path, monkeypatch):
     run = publish(tmp_path, *shop())
-    study = (SCRIPT, QUOTES, pd.DataFrame({SCRIPT: [FORMULA], "Minutes": [1234.5]}), summary_png(run))
+    chart = tmp_path / "chart.png"
+    imsave(chart, np.zeros((290, 900)))
+    study = (SCRIPT, QUOTES, pd.DataFrame({SCRIPT: [FORMULA], "Minutes": [1234.5]}), chart.read_bytes())
     monkeypatch.setattr("meltplan.reports.machining.page_sections", lambda run: [study])
     page = visit(run)
 
