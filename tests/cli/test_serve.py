@@ -9,6 +9,9 @@ from contextlib import contextmanager
 import httpx
 import psutil
 import pytest
+from prefect.client.orchestration import SyncPrefectClient
+from prefect.client.schemas.actions import DeploymentUpdate
+from prefect.client.schemas.filters import FlowRunFilter
 
 from meltplan.cli.serve import require_password
 from meltplan.cli.server import free_port
@@ -95,11 +98,11 @@ def test_after_a_power_cut_the_night_is_reported_and_runs_again(notices, serverl
     store = Store(tmp_path / "meltplan-store")
 
     with serving(plant, serverless) as (process, started), store.night(plant):  # the lock keeps the night under way
-        with httpx.Client(base_url=started["api"]) as api:
-            deployment = api.get("/deployments/name/nightly/nightly").json()["id"]
-            api.patch(f"/deployments/{deployment}", json={"concurrency_limit": 1})  # as earlier releases set it
-            run = api.post(f"/deployments/{deployment}/create_flow_run", json={}).json()["id"]
-            eventually(lambda: api.get(f"/flow_runs/{run}").json().get("state_name") == "Running")
+        with SyncPrefectClient(started["api"]) as api:  # it tries again when the server's database is busy
+            deployment = api.read_deployment_by_name("nightly/nightly").id
+            api.update_deployment(deployment, DeploymentUpdate(concurrency_limit=1))  # as earlier releases set it
+            run = api.create_flow_run_from_deployment(deployment).id
+            eventually(lambda: api.read_flow_run(run).state_name == "Running")
         family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]
         for end in (psutil.Process.suspend, psutil.Process.kill):  # none may see another die
             for member in family:
@@ -107,9 +110,9 @@ def test_after_a_power_cut_the_night_is_reported_and_runs_again(notices, serverl
     assert len(family) >= 3
     assert (notices, store.released(plant)) == ([], None)
 
-    with serving(plant, serverless) as (_, started), httpx.Client(base_url=started["api"]) as api:
-        wanted = {"flow_runs": {"deployment_id": {"any_": [deployment]}, "state": {"name": {"any_": ["Completed"]}}}}
-        eventually(lambda: api.post("/flow_runs/count", json=wanted).json() == 1)
-        assert api.get(f"/flow_runs/{run}").json()["state_name"] == "Crashed"
+    with serving(plant, serverless) as (_, started), SyncPrefectClient(started["api"]) as api:
+        done = FlowRunFilter(deployment_id={"any_": [deployment]}, state={"name": {"any_": ["Completed"]}})
+        eventually(lambda: len(api.read_flow_runs(flow_run_filter=done)) == 1)
+        assert api.read_flow_run(run).state_name == "Crashed"
     assert [notice["subject"] for notice in notices] == ["north: the night's planning crashed"]
     assert store.released(plant).manifest["summary"]["cost"] == 100
