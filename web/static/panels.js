@@ -38,6 +38,8 @@ const list = (tag, items) =>
     items.map((item) => element("li", {}, item)),
   );
 const tone = (rise) => (Math.round(rise) > 0 ? "worse" : Math.round(rise) < 0 ? "better" : "");
+const moved = (figure, rise) =>
+  `${figure} ${tone(rise) ? `${rise > 0 ? "up" : "down"} by ${whole(Math.abs(rise))}` : "unchanged"}`;
 
 /** Each with its change from the released plan. */
 export function figures({ figures: now, released }) {
@@ -57,8 +59,8 @@ export function outcome({ label, notes, cost, costs, die_changes, runs_changed, 
     "p",
     {},
     element("strong", {}, label),
-    element("strong", { className: tone(cost) }, `Cost ${signed(cost)}`),
-    element("strong", { className: tone(die_changes) }, `Die changes ${signed(die_changes)}`),
+    element("strong", { className: tone(cost) }, moved("Cost", cost)),
+    element("strong", { className: tone(die_changes) }, moved("Die changes", die_changes)),
   );
   const remarks = [
     orders.length === 0 && "No order is earlier or later.",
@@ -159,8 +161,10 @@ function lotForms(bar, shifts, send) {
     return element("form", { onsubmit }, fields, element("button", { className: "button" }, verb));
   };
   const choice = (ariaLabel, options, value) => Object.assign(element("select", { ariaLabel }, options), { value });
-  const shots = (id, ariaLabel, value) =>
-    element("input", { id, ariaLabel, title: ariaLabel, type: "number", min: 1, required: true, value });
+  const shots = (id, ariaLabel, value) => [
+    element("input", { id, ariaLabel, title: ariaLabel, type: "number", min: 1, required: true, value }),
+    small("shots"),
+  ];
   const machine = choice(
     "Machine",
     bar.machines.map((name) => new Option(name, name)),
@@ -173,8 +177,8 @@ function lotForms(bar, shifts, send) {
   );
   return [
     form("Move", [machine, shift], (machine, shift) => ({ kind: "move", machine, shift })),
-    form("Resize", [shots("resize", "Shots", bar.shots)], (value) => ({ kind: "resize", shots: Number(value) })),
-    form("Split", [shots("split", "Shots to split off", Math.floor(bar.shots / 2))], (value) => ({
+    form("Resize", shots("resize", "Shots", bar.shots), (value) => ({ kind: "resize", shots: Number(value) })),
+    form("Split", shots("split", "Shots to split off", Math.floor(bar.shots / 2)), (value) => ({
       kind: "split",
       shots: Number(value),
     })),
