@@ -13,9 +13,10 @@ from meltplan.models.board.editing import Edited, apply
 from meltplan.models.board.edits import Edit
 from meltplan.models.casting.build import build_problem
 from meltplan.models.casting.evaluation import evaluate, to_runs
-from meltplan.models.casting.pins import UnmetPins, keep_pins, without_pins
+from meltplan.models.casting.pins import UnmetPins, keep_pins, without_buffers_before_pins, without_pins
 from meltplan.models.casting.problem import number_of
-from meltplan.models.casting.solve import DEFAULTS, solve
+from meltplan.models.casting.solve import DEFAULTS, starting_plan
+from meltplan.models.casting.solve import improve as search
 from meltplan.models.recovery.memory import among
 from meltplan.models.recovery.state import PlanningState
 from meltplan.models.steps.backward import with_batches
@@ -187,7 +188,6 @@ def try_rush_order(
 
 def _solved(draft: Costed, seconds: float, change_share: float = 1.0) -> Costed:
     plant, frozen = draft.plant_to_search.with_settings(time_limit=seconds), draft.state.frozen
-    found = solve(
-        plant, start=draft.plan.schedule, frozen=frozen, change_cost=change_share * plant.settings.change_cost
-    )
+    problem, change_cost = without_buffers_before_pins(build_problem(plant)), change_share * plant.settings.change_cost
+    found = search(plant, starting_plan(problem, draft.plan.schedule, frozen, change_cost), frozen)
     return replace(draft, plan=evaluate(draft.problem, to_runs(draft.problem, found.schedule)))

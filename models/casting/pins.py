@@ -1,4 +1,4 @@
-"""A first plan that gives every cell its least shots, changing as little as it can."""
+"""Planning around pins: a first plan that gives every cell its least shots, and what to do if there is none."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,7 +8,7 @@ import pandas as pd
 
 from meltplan.models.casting.evaluation import EvaluatedPlan, as_runs, evaluate
 from meltplan.models.casting.parameters import Parameters
-from meltplan.models.casting.problem import Records
+from meltplan.models.casting.problem import Problem, Records
 from meltplan.models.casting.search.annealer import Annealer
 from meltplan.models.errors import Fault, InputError
 from meltplan.models.plant import Plant
@@ -54,6 +54,21 @@ def without_pins(plant: Plant, unmet: UnmetPins, may_lapse: pd.DataFrame) -> tup
     lapsing = pd.MultiIndex.from_frame(pins[["shift", "machine", "product"]]).isin(unmet.cells)
     lapsing &= pd.MultiIndex.from_frame(pins).isin(pd.MultiIndex.from_frame(may_lapse))
     return replace(plant, pins=pins[~lapsing]), pins[lapsing]
+
+
+def without_buffers_before_pins(problem: Problem) -> Problem:
+    """Pinned pieces are cast in any case. To cast them once more for an earlier buffer would leave a surplus."""
+    if not (pinned := problem.cells["least"]).any():
+        return problem
+    outputs, good = problem.outputs, np.zeros_like(problem.buffers)
+    np.add.at(good, outputs["product"], pinned[outputs["mode"]] * outputs["good_per_shot"][:, None])
+    to_come = good.sum(axis=1, keepdims=True) - good.cumsum(axis=1)
+    wanted = (problem.due_so_far + problem.buffers).max(axis=1) + problem.products["build_ahead"]
+    most = np.where(to_come > 0, wanted[:, None] - to_come - problem.due_so_far, np.inf)
+    buffers = np.minimum(problem.buffers, most.clip(0))
+    whole = (buffers == problem.buffers).all(axis=1)  # for the others, the planner has chosen to finish late
+    risks = {name: problem.products[name] * whole for name in ("risk_cost", "piece_risk_cost")}
+    return replace(problem.with_fields("products", **risks), buffers=buffers)
 
 
 def _attempts(plan: EvaluatedPlan, params: Parameters) -> Iterator[EvaluatedPlan]:

@@ -19,6 +19,7 @@ from meltplan.models.casting.parameters import Parameters
 from meltplan.models.casting.pins import keep_pins
 from meltplan.models.casting.problem import Problem
 from meltplan.models.casting.solver import choose_solver
+from meltplan.models.casting.surplus import trim
 from meltplan.models.plant import Plant
 
 __all__ = ["Progress", "Solution", "export_model", "improve", "solve"]
@@ -51,22 +52,26 @@ def solve(
     The first `frozen` shifts of `start` stay, unless a pin says otherwise. Each other run whose shots differ from
     `start` is priced at `change_cost`, which steers the search but is no part of the cost reported.
     """
-    began, problem = time.monotonic(), build_problem(plant)
-    runs = as_runs()
-    if start is not None:
-        frozen = min(frozen, *np.nonzero(unmet_pins(problem, to_runs(problem, start)))[1], len(problem.shifts))
-        runs = evaluate_schedule(problem, start, frozen).runs
-        priced = np.arange(len(problem.shifts)) <= runs["shift"].max(initial=-1)
-        problem = with_baseline(with_frozen(problem, runs, frozen), runs, change_cost * priced)
-    solution = improve(
-        plant, evaluate(problem, runs), progress, params, plant.settings.time_limit - (time.monotonic() - began)
-    )
+    began = time.monotonic()
+    first = starting_plan(build_problem(plant), start, frozen, change_cost)
+    solution = improve(plant, first, frozen, progress, params, plant.settings.time_limit - (time.monotonic() - began))
     return replace(solution, seconds=time.monotonic() - began)
+
+
+def starting_plan(problem: Problem, start: pd.DataFrame | None, frozen: int, change_cost: float) -> EvaluatedPlan:
+    """`start`, as a plan for the problem that keeps its frozen shifts and prices each change to it."""
+    if start is None:
+        return evaluate(problem, as_runs())
+    frozen = min(frozen, *np.nonzero(unmet_pins(problem, to_runs(problem, start)))[1], len(problem.shifts))
+    runs = evaluate_schedule(problem, start, frozen).runs
+    priced = np.arange(len(problem.shifts)) <= runs["shift"].max(initial=-1)
+    return evaluate(with_baseline(with_frozen(problem, runs, frozen), runs, change_cost * priced), runs)
 
 
 def improve(
     plant: Plant,
     start: EvaluatedPlan,
+    frozen: int = 0,
     progress: Listener | None = None,
     params: Parameters = DEFAULTS,
     seconds: float | None = None,
@@ -87,12 +92,11 @@ def improve(
             )
     incumbent = Incumbent(keep_pins(start, params), params, seconds, progress)
     optimise(incumbent)
-    cost, bound = incumbent.best.cost, incumbent.bound
+    best = trim(incumbent.best, frozen)
+    cost, bound = best.cost, incumbent.bound
     proven = within_proof(cost, bound)
     bound = cost if proven and within_proof(bound, cost) else bound  # equal but for rounding
-    return Solution(
-        incumbent.best.schedule, cost, bound, "optimal" if proven else "feasible", time.monotonic() - began, notes
-    )
+    return Solution(best.schedule, cost, bound, "optimal" if proven else "feasible", time.monotonic() - began, notes)
 
 
 def export_model(plant: Plant) -> pulp.LpProblem:

@@ -1,14 +1,12 @@
 """Bring the released plan up to date, and say what the next plan must keep of it."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
 from meltplan.models.casting.baseline import with_baseline, with_frozen
-from meltplan.models.casting.evaluation import EvaluatedPlan, evaluate, shots_by_cell, to_runs, to_schedule
+from meltplan.models.casting.evaluation import EvaluatedPlan, shots_by_cell, to_runs, to_schedule
 from meltplan.models.casting.evaluator.state import LIMITS
-from meltplan.models.casting.problem import EPS_PIECES, NO_LIMIT, NONE, Floats, Problem
+from meltplan.models.casting.problem import NO_LIMIT, NONE, Floats, Problem
 from meltplan.models.changes import changes
 from meltplan.models.recovery.state import PlanningState
 from meltplan.models.wording import listed
@@ -42,53 +40,6 @@ def repair_notes(state: PlanningState, repaired: EvaluatedPlan) -> list[str]:
         for cut in cuts[cuts["shift"].isin(state.problem.shift_names[: state.frozen])].to_dict("records")
     ]
     return notes + [f"Frozen runs were cut to what is still possible: {listed(frozen)}."] * bool(frozen)
-
-
-def trim(plan: EvaluatedPlan, frozen: int) -> EvaluatedPlan:
-    """Take pieces that no order or buffer needs off the last runs. No saving in stock could pay for such a change.
-
-    A surplus within the scrap expected of a product's runs is kept, in case more of them fail.
-    """
-    problem, runs, outputs = plan.problem, plan.runs.copy(), plan.problem.outputs
-    surplus = plan.net - problem.buffers
-    surplus[:, -1] -= problem.products["build_ahead"]
-    scrap = plan.shots.sum(axis=1)[outputs["mode"]] * (outputs["cavities"] - outputs["good_per_shot"])
-    surplus[surplus[:, -1] <= np.bincount(outputs["product"], scrap, len(surplus)) + EPS_PIECES] = 0
-    spare_shots = np.bincount(plan.lots, runs["shots"]) - np.bincount(
-        plan.lots, plan.modes["min_shots"] * runs["die_change"]
-    )
-    lot_shots = np.bincount(plan.lots, runs["shots"])
-    free = (runs["shift"] >= frozen) & (problem.cells["least"][runs["mode"], runs["shift"]] == 0)
-    for run in np.flatnonzero(free & (surplus[problem.first_products[runs["mode"]], -1] > 0))[::-1]:
-        shift, lot, yields = runs["shift"][run], plan.lots[run], problem.yields[runs["mode"][run]]
-        needless = int(min(surplus[product, shift:].min() / good for product, good in yields.items()) + EPS_PIECES)
-        fewer = int(
-            np.clip(needless if needless >= lot_shots[lot] else min(needless, spare_shots[lot]), 0, runs["shots"][run])
-        )
-        runs["shots"][run] -= fewer
-        lot_shots[lot] -= fewer
-        spare_shots[lot] -= fewer
-        for product, good in yields.items():
-            surplus[product, shift:] -= fewer * good
-    if (runs["shots"] == plan.runs["shots"]).all():
-        return plan
-    trimmed = evaluate(problem, runs)
-    return trimmed if trimmed.cost <= plan.cost and not trimmed.missed[~plan.missed].any() else plan
-
-
-def without_buffers_before_pins(problem: Problem) -> Problem:
-    """Pinned pieces are cast in any case. To cast them once more for an earlier buffer would leave a surplus."""
-    if not (pinned := problem.cells["least"]).any():
-        return problem
-    outputs, good = problem.outputs, np.zeros_like(problem.buffers)
-    np.add.at(good, outputs["product"], pinned[outputs["mode"]] * outputs["good_per_shot"][:, None])
-    to_come = good.sum(axis=1, keepdims=True) - good.cumsum(axis=1)
-    wanted = (problem.due_so_far + problem.buffers).max(axis=1) + problem.products["build_ahead"]
-    most = np.where(to_come > 0, wanted[:, None] - to_come - problem.due_so_far, np.inf)
-    buffers = np.minimum(problem.buffers, most.clip(0))
-    whole = (buffers == problem.buffers).all(axis=1)  # for the others, the planner has chosen to finish late
-    risks = {name: problem.products[name] * whole for name in ("risk_cost", "piece_risk_cost")}
-    return replace(problem.with_fields("products", **risks), buffers=buffers)
 
 
 def from_released(

@@ -12,8 +12,9 @@ from meltplan.models.casting.bound import lower_bound
 from meltplan.models.casting.evaluation import EvaluatedPlan, as_runs, evaluate, to_runs
 from meltplan.models.casting.incumbent import Listener, within_proof
 from meltplan.models.casting.outcome.melt import molten_kg
-from meltplan.models.casting.pins import UnmetPins, without_pins
+from meltplan.models.casting.pins import UnmetPins, without_buffers_before_pins, without_pins
 from meltplan.models.casting.solve import improve
+from meltplan.models.casting.surplus import trim
 from meltplan.models.plant import Plant
 from meltplan.models.recovery import paper, pegging, repair
 from meltplan.models.recovery.digests import shift_digests
@@ -130,7 +131,7 @@ def _solve(
     state: PlanningState, frozen: int, make_ups: pd.DataFrame, progress: Listener | None, deadline: float
 ) -> Planned:
     problem, notes = state.problem, list[str]()
-    searched = repair.without_buffers_before_pins(problem)
+    searched = without_buffers_before_pins(problem)
     if state.released is None or state.has_changed("objective"):  # a plan made to another end is no guide
         frozen, start = 0, evaluate(searched, as_runs())
         notes += ["Every shift was planned anew, as the objective has changed."] * (state.released is not None)
@@ -141,13 +142,11 @@ def _solve(
         notes += [
             f"A pin has opened the frozen shift {name}." for name in problem.shift_names[frozen : state.frozen][:1]
         ]
-        repaired = repair.trim(repaired, frozen)
+        repaired = trim(repaired, frozen)
         lost = np.maximum(state.lost, state.by_product(pegging.with_open(state.defects, make_ups), "open"))
         start = evaluate(repair.from_released(state, searched, repaired, frozen, lost), repaired.runs)
-    solution = improve(state.plant, start, progress, seconds=deadline - time.monotonic())
+    solution = improve(state.plant, start, frozen, progress, seconds=deadline - time.monotonic())
     plan = evaluate_schedule(problem, solution.schedule, frozen)
-    if state.released is not None and state.plant.settings.objective == "cost":
-        plan = repair.trim(plan, frozen)
     proven = solution.status == "optimal" and np.array_equal(searched.buffers, problem.buffers)
     proven |= solution.bound is not None and within_proof(plan.cost, solution.bound)
     kept = repair.kept_runs(start, frozen)

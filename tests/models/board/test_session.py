@@ -218,6 +218,14 @@ def test_improve_mends_what_an_edit_made_late_and_leaves_the_locked_lot(session)
         session.accept(proposal)
 
 
+def test_improve_does_not_cast_a_lot_that_is_locked_late_a_second_time_for_its_buffer():
+    pin = {"shift": "S3", "machine": "M1", "product": "A", "shots": 80}
+    plant = foundry(orders=[order("A", 100, due=3)], plan=[run("S3", "A", 80)], pins=[pin]).with_settings(safety_days=2)
+    session = session_of(plant)
+
+    assert improve(session.steps[0], session.draft, 1).shown.plan.shots.sum() == 100
+
+
 def test_a_rush_order_is_shown_with_its_lots_and_only_the_lots_are_kept(session):
     proposal = try_rush_order(session.steps[0], session.draft, "B", 80, day(1), 1)
 

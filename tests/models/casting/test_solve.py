@@ -94,6 +94,13 @@ def test_an_overloaded_plant_gets_its_cheapest_plan():
     assert verify(plant, solve(plant).schedule).short == 1000 - (3 * 100 - 10)
 
 
+def test_nothing_is_cast_beyond_the_orders_though_stock_is_free_to_hold():
+    product = {"product": "A", "cycle_min": 1, "setup_min": 10, "holding_cost": 0}
+    pin = {"shift": "S3", "machine": "M1", "product": "A", "shots": 40}
+    plant = tiny_plant(days=4, products=[product], orders=[order()], pins=[pin], settings={"safety_days": 0})
+    assert solve(plant).schedule["shots"].tolist() == [10, 40]
+
+
 def test_a_plant_with_nothing_to_cast_stands_idle():
     solution = solve(tiny_plant(days=70, settings=QUICK))
     assert (len(solution.schedule), solution.cost, solution.status) == (0, 0, "optimal")
