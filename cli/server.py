@@ -121,7 +121,7 @@ def free_port() -> int:
 
 
 def _serve_until_stdin_closes(host: str, port: int, temporary: bool) -> None:
-    gc.set_threshold(YOUNG_OBJECTS)
+    gc.disable()  # loading makes little garbage
     import uvicorn
     from prefect.server.api.server import create_app
 
@@ -129,6 +129,8 @@ def _serve_until_stdin_closes(host: str, port: int, temporary: bool) -> None:
     if not sys.stdin.readline():
         return
     gc.freeze()
+    gc.set_threshold(YOUNG_OBJECTS)
+    gc.enable()
 
     def stop_with_parent() -> None:
         sys.stdin.read()
