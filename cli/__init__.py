@@ -113,4 +113,6 @@ def command_line() -> App:
 def _explain(error: Exception) -> str:
     if isinstance(error, TransientError | VerificationError | OSError):
         return str(error)
-    return f"{type(error).__name__}: {error}\nThis was not foreseen. Set MELTPLAN_DEBUG=1 to see where it happened."
+    return (
+        f"{type(error).__name__}: {error}\nThis error was not expected. Set MELTPLAN_DEBUG=1 to see where it happened."
+    )

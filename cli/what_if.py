@@ -44,7 +44,7 @@ def _summary(result: Mapping[str, Any]) -> Iterator[str]:
         outcome = f"{order['status'].replace('_', ' ')}, {ready}" if ready else f"{order['short']:,.0f} short"
         yield f"{order['scenario']}: the new order for {order['product']} is {outcome}."
     if any(scenario["effect"] == "within noise" for scenario in result["scenarios"]):
-        yield "Within noise: the seeds of the search differ by as much, so no figure in that row shows an effect."
+        yield "Within noise: two searches of the same plant can differ by this much, so that row proves nothing."
     yield f"The released plan is unchanged. Each scenario's plan and orders are in {result['run_dir']}"
     yield from failure_lines(result)
 

@@ -21,11 +21,11 @@ from meltplan.models.columns import Table
 from meltplan.models.errors import Fault, InputError
 from meltplan.models.tables import PLANT_TABLES
 
-INTRODUCTION = """# Written by `meltplan init --from`. The exports stay where they are, and are read afresh on each run.
+INTRODUCTION = """# Written by `meltplan init --from`. The exports stay where they are, and are read again on each run.
 # Fix each FAULT, look at each DOUBT, and run `meltplan check`. docs/reference/tables.md lists every setting.
 
 # "opening": stock and orders are as they were on the first night, and production and defects are netted off.
-# "current": stock and orders are exported afresh before each run.
+# "current": stock and orders are exported again before each run.
 stock_basis = "opening"
 
 # To plan in spite of a few faulty rows of orders, stock and logs, and have them listed:

@@ -23,7 +23,7 @@ horizon_days = 14
 time_limit = 20
 
 # "opening": stock and orders are as they were on the first night, and production and defects are netted off.
-# "current": stock and orders are exported afresh before each run.
+# "current": stock and orders are exported again before each run.
 stock_basis = "opening"
 
 # timezone = "Europe/Berlin"

@@ -170,7 +170,7 @@ def _plan_finishing(shop: Shop, found: Machined, plant: Plant, supply: Floats) -
     if done:
         found.notes.append(f"Taken as finished, being past due with their castings made: {_some(done)}.")
     if waiting:
-        _warn(found, f"For want of castings, finishing leaves out {counted(len(waiting), 'job')}: {_some(waiting)}.")
+        _warn(found, f"Finishing leaves out {counted(len(waiting), 'job')} with no castings: {_some(waiting)}.")
     if jobs.empty:
         found.notes.append("There is no finishing job in these shifts.")
         return

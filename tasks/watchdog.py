@@ -37,7 +37,7 @@ def notify_if_missed(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any])
     if due and flow_run.run_count <= 1 and (late_min := (time.time() - due.timestamp()) / 60) > MISSED_AFTER_MIN:
         news = f"The night was due at {due:%Y-%m-%d %H:%M %Z}, and starts {counted(late_min, 'minute')} late."
         log().warning(news)
-        alert(flow_run.parameters, "a night was missed", [news, "Until now the shop had the plan before it."])
+        alert(flow_run.parameters, "a night was missed", [news, "Until now, the shop worked to the previous plan."])
 
 
 @contextmanager

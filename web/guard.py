@@ -74,7 +74,9 @@ class Guard:
     def _refusal(self, method: str, headers: Headers) -> JSONResponse | None:
         host = headers.get("host", "").lower()
         if not self.access.knows(_name(host)):
-            return _answer(403, "The board does not go by that name. To allow it, start the board with --allow-host.")
+            return _answer(
+                403, "The board does not know that host name. To allow it, start the board with --allow-host."
+            )
         if method not in READING and _is_from_another_site(host, headers):
             return _answer(403, "Another site may not change the plan.")
         if self.access.password and not self._has_password(headers):

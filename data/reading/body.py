@@ -143,7 +143,7 @@ def _unannounced(keys: pd.DataFrame, texts: pd.DataFrame, choice: Choice) -> lis
         elif word is not None:
             problem = f"{quote(word)} is the sum of the rows above it, and may be a subtotal, but was counted"
             choice.findings.doubt(
-                _at(choice.file, keys.index[called]), None, problem, "If it is one, delete it", "totals"
+                _at(choice.file, keys.index[called]), None, problem, "If it is a subtotal, delete it", "totals"
             )
     if not bare.any():
         return []
@@ -157,7 +157,7 @@ def _unannounced(keys: pd.DataFrame, texts: pd.DataFrame, choice: Choice) -> lis
         return []
     problem = "it is the sum of the rows above it, so it was left out as a subtotal"
     choice.findings.doubt(
-        _at(choice.file, sums), None, problem, "If it is none, fill in its cells or move it", "totals"
+        _at(choice.file, sums), None, problem, "If it is not a subtotal, fill in its cells or move it", "totals"
     )
     return list(sums)
 

@@ -63,7 +63,7 @@ class Converter:
     def _words(self, name: str) -> pd.Series:
         text, column = self.texts[name], self.fields[name].column
         failed = text.isin([UNCALCULATED, *(FAILURES if column.required else ())])
-        self._refuse(name, failed, "is a formula's failure", "Mend the formula, and save it from Excel")
+        self._refuse(name, failed, "is an error from a formula", "Correct the formula, and save it from Excel")
         if not column.choices:
             return text.mask((text == "") | failed)
         chosen = each(text, lambda word: choose(column, word))
@@ -152,7 +152,7 @@ class Converter:
             return None
         reading = f"{doubtful[0]!r} was read as {numbers[doubtful[0]].values[mark]:g}"
         if not sure:
-            self.findings.doubt(rows, name, reading, f"Make sure with {setting} in {CONFIG}")
+            self.findings.doubt(rows, name, reading, f"To confirm or change that, write {setting} in {CONFIG}")
         elif doubtful[0] != f"{numbers[doubtful[0]].values[mark]:.3f}":
             self.notes.append(f"{self.fields[name].title}: {reading}")
         return mark
@@ -169,7 +169,9 @@ class Converter:
             return scale
         scale = 1.0 if largest <= 0.2 else scale
         problem = f"{largest:g} was read as {largest * scale:.2%}"
-        self.findings.warn(self.sheet.name, problem, f'Make sure with units.{name} = "%" or "share"', None, name)
+        self.findings.warn(
+            self.sheet.name, problem, f'To confirm or change that, write units.{name} = "%" or "share"', None, name
+        )
         return scale
 
     def _clocks(self, name: str) -> pd.Series:

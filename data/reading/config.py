@@ -55,10 +55,10 @@ class Dialect(BaseModel):
 class ReaderSettings(Dialect):
     ignore: Texts = Field(default=(), description="Files or sheets to leave alone; * stands for any text")
     accept: Annotated[tuple[Doubt, ...], BeforeValidator(_as_list)] = Field(
-        default=(), description="Kinds of warning that you have looked into, and that are to end"
+        default=(), description="Kinds of warning that you have checked, and no longer want to see"
     )
     set_aside_rows: int = Field(
-        default=0, ge=0, description="Most faulty rows of orders, stock and logs to leave out and list, and still plan"
+        default=0, ge=0, description="How many faulty rows of orders, stock and logs may be left out and listed"
     )
     since: date | None = Field(
         default=None, description="The first day of a weekly pattern: the day of the opening stock and orders"

@@ -157,7 +157,7 @@ class Folder:
                     yield from self._fitting(table, file, list(sources))
         for source in self.sources.passed_over[table.name]:
             if (header := self.peek(table, source)) and header.fit == 1:
-                why = "it is hidden" if source.is_hidden else "it seems to be put aside"
+                why = "it is hidden" if source.is_hidden else "its name says that it is not in use"
                 ignore = f"If that is right, write {line('ignore', [source.name])} at the top of {CONFIG}"
                 mend = f"{ignore}; if not, list it under sheet in [tables.{table.name}]"
                 self.findings.warn(source.name, f"it was not read, as {why}", mend)

@@ -266,6 +266,8 @@ def _added(name: str, rows: pd.DataFrame | None, path: Path | None, frames: Fram
     kept = rows.dropna(subset=[column.name for column in table.columns if column.required])
     if len(kept) < len(rows):
         problem = f"{count(len(rows) - len(kept), 'row')} left out for naming a shift or product that the plant lacks"
-        folder.findings.warn(file.name, problem, "If they are not past, restore it", kind="old rows")
+        folder.findings.warn(
+            file.name, problem, "If the rows still matter, put that shift or product back", kind="old rows"
+        )
     folder.hashes[file.name] = file.sha256
     return kept

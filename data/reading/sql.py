@@ -35,7 +35,7 @@ def read_query(table: str, mapping: TableMap, folder: Path) -> Sheet:
         cause = _without_secrets(str(error.orig if isinstance(error, DBAPIError) else error), url)
         if PASSING.search(cause):
             raise TransientError(f"The database for {table} did not answer: {cause}.") from None
-        raise _refusal(table, f"the query failed: {cause}", "Mend its url or query") from None
+        raise _refusal(table, f"the query failed: {cause}", "Correct its url or query") from None
     limits.ROWS.enforce(name, len(rows))
     index = pd.RangeIndex(1, len(rows) + 1)
     cells = pd.DataFrame([[*map(spell, row)] for row in rows], index, range(len(header)), dtype="str")

@@ -19,7 +19,7 @@ def with_stock(products: pd.DataFrame, stock: pd.DataFrame, findings: Findings) 
         "unknown stock",
     )
     total = stock["quantity"].mask(stock["step"].notna(), 0).groupby(code).sum()
-    problem = "the product's rows add up to less than nothing, so its stock was taken as 0"
+    problem = "the product's rows add up to less than 0, so its stock was taken as 0"
     below = stock[code.isin(total.index[total < 0]) & (stock["quantity"] < 0)]
     findings.doubt(below, "quantity", problem, "Count it again", "negative stock")
     findings.doubt(
@@ -45,7 +45,7 @@ def work_in_progress(products: pd.DataFrame, stock: pd.DataFrame, findings: Find
         "unfinished stock",
     )
     waiting = rows.groupby(["product", STEP_NUMBER])["quantity"]
-    problem = "the rows for this step add up to less than nothing, so they were taken as 0"
+    problem = "the rows for this step add up to less than 0, so they were taken as 0"
     below = rows[(waiting.transform("sum") < 0) & (rows["quantity"] < 0)]
     findings.doubt(below, "quantity", problem, "Count them again", "negative stock")
     totals = rows.assign(quantity=waiting.transform("sum")).drop_duplicates(["product", STEP_NUMBER])

@@ -76,7 +76,7 @@ def _cell(tables: Tables, settings: CellSettings) -> Iterator[Complaint]:
     longest = steps["time_max"].fillna(steps["base_time"])
     upside_down = "{part} takes at least {shortest:.4g} minutes at {station}, but at most {longest:.4g}"
     steps = steps.assign(shortest=shortest, longest=longest)
-    yield from _rows("operations", steps, longest < shortest, "time_max", upside_down, "Mend one of them")
+    yield from _rows("operations", steps, longest < shortest, "time_max", upside_down, "Correct either")
     instant = (steps["alpha"] > 0) & ((shortest == 0) | (steps["base_time"] == 0))
     costly = "{part} has a tool cost at {station} but may take no time"
     yield from _rows("operations", steps, instant, "time_min", costly, "Give it a time above 0")
@@ -135,7 +135,7 @@ def _tolerance(tables: Tables, settings: ToleranceSettings) -> Iterator[Complain
 def _processes(steps: pd.DataFrame) -> Iterator[Complaint]:
     wider = "the tightest tolerance of step {step} of {dimension} is wider than its process tolerance"
     too_wide = steps["min_tolerance"] > steps["process_tolerance"]
-    yield from _rows("processes", steps, too_wide, "min_tolerance", wider, "Mend one of them")
+    yield from _rows("processes", steps, too_wide, "min_tolerance", wider, "Correct either")
     steep = (steps["a1"] * steps["a2"]).where(steps["curve"] == "exponential", steps["a1"] * 20) > STEEPEST
     problem = "the cost curve of step {step} of {dimension} is too steep to compute"
     yield from _rows("processes", steps, steep, "a1", problem, "Check its curve, and the units of a1 and a2")

@@ -140,7 +140,8 @@ def _solve(
         repaired = evaluate_schedule(problem, state.released, state.frozen)
         notes += repair.repair_notes(state, repaired)
         notes += [
-            f"A pin has opened the frozen shift {name}." for name in problem.shift_names[frozen : state.frozen][:1]
+            f"The frozen shift {name} may change, because of a pin."
+            for name in problem.shift_names[frozen : state.frozen][:1]
         ]
         repaired = trim(repaired, frozen)
         lost = np.maximum(state.lost, state.by_product(pegging.with_open(state.defects, make_ups), "open"))

@@ -11,7 +11,7 @@ from meltplan.models.wording import count
 
 BY_POLICY = {
     "none": "recovery is switched off",
-    "paper": "Algorithm 1 found no residue that it could use",
+    "paper": "Park and Yang's method found no leftover melt that it could use",
 }
 BY_LIMIT = {
     "routing": "no machine can cast it",

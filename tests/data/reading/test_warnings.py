@@ -53,7 +53,7 @@ WARNINGS = {
         "orders.xlsx": xlsx({"S": ORDERS}, lambda book: book.worksheets()[0].set_row(1, options={"hidden": True}))
     },
     "'Offen' and 'Erledigt' were added": {"orders.xlsx": xlsx({"Offen": ORDERS, "Erledigt": ORDERS[:1]})},
-    "seems to be put aside": {"orders.xlsx": xlsx({"Open": ORDERS, "Closed": ORDERS})},
+    "not in use": {"orders.xlsx": xlsx({"Open": ORDERS, "Closed": ORDERS})},
     "it is hidden, but was read": {
         "products": None,
         "master.xlsx": xlsx({"Notes": [["x"]], "Products": PRODUCTS}, hide_products),
@@ -99,7 +99,7 @@ WARNINGS = {
     },
     "waiting for step '2'": {"stock.csv": "product,quantity,step\nHUB,5,2\n"},
     "'SCREW' is not in products": {"stock.csv": "product,quantity\nSCREW,5\n"},
-    "less than nothing": {"stock.csv": "product,quantity\nHUB,-5\n"},
+    "less than 0": {"stock.csv": "product,quantity\nHUB,-5\n"},
     "no row for 'COVER'": products("stock", 9) | {"stock.csv": "product,quantity\nHUB,5\n"},
 }
 LINE = r'[\w.]+(?:\."[^"]*")? = (?:\[.*?\](?=[., ])|"[^"]*"|[0-9]+)'

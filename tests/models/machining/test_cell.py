@@ -136,7 +136,7 @@ def test_a_pallet_budget_is_split_as_well_as_by_trying_every_split(target):
 def test_bad_cells_are_named():
     tables = with_cell(with_cell(KIM, "operations", 0, time_max=1), "parts", 3, part="part4")
     assert refusal("cell", tables).splitlines() == [
-        "operations, row 2, column time_max: part1 takes at least 1.7 minutes at M2, but at most 1. Mend one of them.",
+        "operations, row 2, column time_max: part1 takes at least 1.7 minutes at M2, but at most 1. Correct either.",
         "parts, row 5, column part: part4 has no operations. Add them, or remove the part.",
         "parts, row 5, column pallets: part4 has no pallets. Fill it in, or set pallet_budget.",
     ]
