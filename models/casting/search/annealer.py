@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
-from itertools import count, groupby
+from itertools import groupby
 
 import numpy as np
 
@@ -120,7 +120,7 @@ class Annealer:
 def stages(most: int, seconds: float) -> Iterator[float]:
     """The share of a cooling that is spent as each stage begins."""
     began = time.monotonic()
-    for done in count():
-        if (spent := max(done / most, (time.monotonic() - began) / seconds)) >= 1:
+    for done in range(most):
+        if (elapsed := time.monotonic() - began) >= seconds:
             return
-        yield spent
+        yield max(done / most, elapsed / seconds)

@@ -1,5 +1,6 @@
 """Each part of the solver earns its place, and is right on its own."""
 
+import itertools
 import math
 from dataclasses import replace
 
@@ -11,6 +12,7 @@ from meltplan.data.generator import generate_plant
 from meltplan.models.casting.bound import lower_bound
 from meltplan.models.casting.build import build_problem
 from meltplan.models.casting.evaluation import as_runs, evaluate, shots_by_cell
+from meltplan.models.casting.incumbent import Incumbent
 from meltplan.models.casting.lp.quantities import best_quantities
 from meltplan.models.casting.parameters import Parameters
 from meltplan.models.casting.search.annealer import Annealer
@@ -147,3 +149,12 @@ def test_the_evaluator_makes_any_wishes_valid_and_then_leaves_them_alone(make, s
     assert plan.costs == pytest.approx(verdict.costs)
     assert plan.shots.any()
     assert (shots_by_cell(problem, evaluate(problem, plan.runs).runs) == plan.shots).all()
+
+
+def test_the_time_may_run_out_between_any_two_readings_of_the_clock(monkeypatch):
+    plant = generate_plant(2, 6, 3, seed=0)
+    params = Parameters(small_cells=0, stages=2, moves_per_lot=20, sequence_moves_per_need=20, bound=False)
+    for last in range(20):
+        readings = itertools.chain([0.2] * last, itertools.repeat(0.0))
+        monkeypatch.setattr(Incumbent, "seconds_left", property(lambda _, readings=readings: next(readings)))
+        assert verify(plant, solve(plant, params=params).schedule).violations == ()
