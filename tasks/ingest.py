@@ -126,7 +126,23 @@ def _read(
     from meltplan.models.casting.solver import choose_solver  # PuLP, which a fault in the files need not wait for
 
     choose_solver(reading.plant.settings)  # one that is not installed is bad input
-    return Inputs(path, runs, reading, plant_time(as_of, reading.plant.settings.timezone), released, memory)
+    when = plant_time(as_of, reading.plant.settings.timezone)
+    if released and when < memory.closed_until:
+        raise InputError([_before_the_ledger(when, released, memory)])
+    return Inputs(path, runs, reading, when, released, memory)
+
+
+def _before_the_ledger(as_of: datetime, released: Run, memory: Memory) -> Fault:
+    """Closed shifts are kept only as totals, so they cannot be planned again."""
+    problem = (
+        f"{as_of:%Y-%m-%d} is too early: the released plan takes all shifts before {memory.closed_until:%Y-%m-%d} "
+        "as finished"
+    )
+    mend = (
+        f"Correct the date. If that plan had the wrong date, delete {released.folder}. "
+        "To start from the plant's files alone, run with --fresh"
+    )
+    return Fault("--as-of", problem, mend)
 
 
 def now() -> datetime:

@@ -1,4 +1,5 @@
 import json
+import shutil
 from pathlib import Path
 
 import highspy
@@ -12,10 +13,12 @@ from prefect.client.schemas.sorting import FlowRunSort
 from meltplan.data.store import Store
 from meltplan.models.errors import TransientError
 from meltplan.tasks import ingest, planning, publish
+from tests.cases import Works
 from tests.foundry import on_day, write_foundry, write_orders
 from tests.waiting import eventually
 
 pytestmark = pytest.mark.usefixtures("prefect_server")
+QUICK = ("--set", "iterations=2000", "--json")
 
 
 @pytest.fixture
@@ -47,6 +50,16 @@ def shots(result):
 
 def broken(*_, **__):
     raise ZeroDivisionError("a bug")
+
+
+def test_a_plan_of_the_wrong_year_is_not_built_on(meltplan, tmp_path):
+    plant = Works(tmp_path, "no-safety-time").folder
+    first, mistyped = (meltplan("run", plant, "--as-of", day, *QUICK).json for day in ("2027-02-01", "2028-02-01"))
+    refused = meltplan("run", plant, "--as-of", "2027-02-01", *QUICK)
+    assert (refused.status, f"delete {mistyped['run_dir']}" in refused.err) == (2, True)
+
+    shutil.rmtree(mistyped["run_dir"])
+    assert shots(meltplan("run", plant, "--as-of", "2027-02-01", *QUICK).json).equals(shots(first))
 
 
 def test_a_night_releases_a_whole_run_and_exports_its_model(meltplan, plant):
