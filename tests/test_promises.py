@@ -89,6 +89,15 @@ def test_a_promise_takes_no_time_that_an_order_past_the_horizon_needs(works, far
     assert found.ready > pd.Timestamp("2027-01-16")
 
 
+def test_a_promise_may_take_the_safety_days_of_an_order_past_the_horizon(works):
+    # By their due date there is time for 9,000 brackets, less a set-up. So 7,700 leave room for 1,000 hubs at once.
+    case = works("beyond-horizon", frozen_shifts=0).edit("orders.csv", "8000", "7700")
+    case.edit("products.csv", "bracket,1,60", "bracket,1,60\nhub,1,60").edit("routings.csv", "DC1", "DC1\nhub,DC1")
+    night = case.night("2027-01-04T00:00")
+    assert night.state.plant.build_ahead["bracket"] > 3500
+    assert meltplan.promise(night.state.plant, "hub", 1000, night.schedule).ready.date().isoformat() == "2027-01-06"
+
+
 @pytest.mark.parametrize("scrapped", [False, True])
 def test_a_frozen_shift_first_finishes_the_die_that_is_on(works, scrapped):
     case = works("shortfall-not-made-up-in-frozen-shift", safety_days=0)

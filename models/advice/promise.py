@@ -13,7 +13,7 @@ from meltplan.models.casting.baseline import evaluate_schedule
 from meltplan.models.casting.build import build_problem
 from meltplan.models.casting.demand import open_orders
 from meltplan.models.casting.evaluation import EvaluatedPlan
-from meltplan.models.casting.look_ahead import earliest_later_shift, far_orders, outlook
+from meltplan.models.casting.look_ahead import earliest_later_shift, far_orders, outlook, with_build_ahead
 from meltplan.models.casting.problem import NEGLIGIBLE_PIECES, NONE, Floats, number_of
 from meltplan.models.casting.verify import verify
 from meltplan.models.changes import changes
@@ -39,8 +39,11 @@ class Promise:
 def promise(plant: Plant, schedule: pd.DataFrame, frozen: int, product: str, quantity: float) -> Promise:
     """If the earliest date would delay an order past the horizon, try again with all that is cast for those held."""
     check_enquiry(plant, product, quantity)
-    found, before, after = _earliest(plant, schedule, frozen, product, quantity)
-    if _delays_far_orders(casting := foundry(plant), before, after):
+    casting, held = foundry(plant), plant.build_ahead
+    if len(held):  # what those orders need, without their safety days
+        held = with_build_ahead(plant.with_settings(safety_days=0)).build_ahead
+    found, before, after = _earliest(replace(plant, build_ahead=held), schedule, frozen, product, quantity)
+    if _delays_far_orders(casting, before, after):
         held = far_orders(casting).groupby("product")["pieces"].sum()
         found, *_ = _earliest(replace(plant, build_ahead=held), schedule, frozen, product, quantity)
     return found
