@@ -17,7 +17,7 @@ from meltplan.models.casting.evaluation import EvaluatedPlan
 from meltplan.models.casting.outcome.lots import lot_ids
 from meltplan.models.casting.outcome.runs import output_rows, run_table
 from meltplan.models.casting.outcome.tables import orders_with_slack
-from meltplan.models.casting.problem import NONE, Mask, Problem
+from meltplan.models.casting.problem import NONE, Ints, Mask, Problem
 from meltplan.models.plant import Plant
 from meltplan.models.recovery.state import PlanningState
 from meltplan.models.tables import PINS
@@ -130,15 +130,20 @@ class Costed:
     def is_locked(self, lot: Lot) -> bool:
         return any(cell in self.locks or cell in self.fixed for cell in lot.cells)
 
+    @property
+    def pinned_shots(self) -> Ints:
+        """[mode, shift]"""
+        shots = np.zeros_like(self.plan.shots)
+        for cell, pinned in {**self.fixed, **self.locks}.items():
+            shots[cell] = pinned
+        return shots
+
     @cached_property
     def schedule(self) -> pd.DataFrame:
         """As schedule.parquet, but `lot` names the board's lots."""
-        pinned, runs = np.zeros(self.problem.cells.shape, bool), self.plan.runs
-        for cell in (*self.locks, *self.fixed):
-            pinned[cell] = True
-        return self._times.assign(
-            lot=pd.array(self._lots[1], "str"), pinned=pinned[runs["mode"], runs["shift"]] & (runs["shots"] > 0)
-        )
+        runs = self.plan.runs
+        pinned = (self.pinned_shots[runs["mode"], runs["shift"]] > 0) & (runs["shots"] > 0)
+        return self._times.assign(lot=pd.array(self._lots[1], "str"), pinned=pinned)
 
     @cached_property
     def output(self) -> pd.DataFrame:

@@ -17,6 +17,7 @@ from meltplan.models.casting.pins import UnmetPins, keep_pins, without_buffers_b
 from meltplan.models.casting.problem import number_of
 from meltplan.models.casting.solve import DEFAULTS, starting_plan
 from meltplan.models.casting.solve import improve as search
+from meltplan.models.casting.surplus import cast_twice
 from meltplan.models.recovery.memory import among
 from meltplan.models.recovery.state import PlanningState
 from meltplan.models.steps.backward import with_batches
@@ -157,7 +158,7 @@ def improve(step: Draft, draft: Costed, seconds: float) -> Proposal:
     better = _solved(draft, seconds, CHANGE_SHARE)
     if better.same_machines(draft).all():
         raise Refused("The search found no better plan around the locked lots and the frozen shifts.")
-    return Proposal(step, Edited(better, "Improved"), better)
+    return Proposal(step, Edited(better, "Improved", tuple(cast_twice(better.plan, better.pinned_shots))), better)
 
 
 def try_rush_order(
@@ -181,7 +182,7 @@ def try_rush_order(
     notes = (
         f"The rush order is {RUSH_FATES[shown.orders['status'].iloc[-1]]}.",
         *[f"Its lots on {where} are locked."] * bool(pins),
-        "The order itself is not kept: enter it with your other orders.",
+        "Enter the order with your other orders. Until then, the draft counts its pieces as stock, at a cost.",
     )
     return Proposal(step, Edited(kept, f"Rush order of {count(quantity, 'piece')} of {product}", notes), shown)
 

@@ -1,9 +1,12 @@
 """Pieces that nothing needs. The search leaves them where stock is free to hold, or costs less than a change."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from meltplan.models.casting.evaluation import EvaluatedPlan, evaluate
-from meltplan.models.casting.problem import EPS_PIECES
+from meltplan.models.casting.problem import EPS_PIECES, Ints
+from meltplan.models.wording import count
 
 
 def trim(plan: EvaluatedPlan, frozen: int) -> EvaluatedPlan:
@@ -36,3 +39,19 @@ def trim(plan: EvaluatedPlan, frozen: int) -> EvaluatedPlan:
         return plan
     trimmed = evaluate(problem, runs)
     return trimmed if trimmed.cost <= plan.cost and not trimmed.missed[~plan.missed].any() else plan
+
+
+def cast_twice(plan: EvaluatedPlan, pinned: Ints) -> Iterator[str]:
+    """A note for each product that is cast again for an order, because its `pinned` [mode, shift] shots are late."""
+    problem, outputs = plan.problem, plan.problem.outputs
+    shots, good = np.minimum(pinned, plan.shots), np.zeros_like(plan.supply)
+    np.add.at(good, outputs["product"], shots[outputs["mode"]] * outputs["good_per_shot"][:, None])
+    so_far = good.cumsum(axis=1)
+    from_other_runs = np.minimum(plan.supply, problem.due_so_far) - problem.products["stock"][:, None] - so_far
+    twice = np.minimum(from_other_runs, so_far[:, -1:] - so_far).max(axis=1)
+    twice = np.minimum(twice, plan.net[:, -1] - problem.buffers[:, -1] - problem.products["build_ahead"])
+    for product in np.flatnonzero(twice >= 1):
+        yield (
+            f"{count(twice[product], 'piece')} of {problem.product_names[product]} will be cast twice, because a "
+            "pinned run is too late for its order. Remove the pin, or give the order a later due date."
+        )

@@ -14,7 +14,7 @@ from meltplan.models.casting.incumbent import Listener, within_proof
 from meltplan.models.casting.outcome.melt import molten_kg
 from meltplan.models.casting.pins import UnmetPins, without_buffers_before_pins, without_pins
 from meltplan.models.casting.solve import improve
-from meltplan.models.casting.surplus import trim
+from meltplan.models.casting.surplus import cast_twice, trim
 from meltplan.models.plant import Plant
 from meltplan.models.recovery import paper, pegging, repair
 from meltplan.models.recovery.digests import shift_digests
@@ -72,7 +72,8 @@ def replan(
         planned = _from_residue(state, planned)
     if state.released is not None and (planned.plan.shots == repaired.shots).all() and not len(repaired.cuts):
         planned = replace(planned, notes=(*planned.notes, "No change is needed, so the plan stays as it was."))
-    return replace(planned, seconds=time.monotonic() - began)
+    twice = cast_twice(planned.plan, state.problem.cells["least"])
+    return replace(planned, notes=(*planned.notes, *twice), seconds=time.monotonic() - began)
 
 
 def with_bound(planned: Planned) -> Planned:

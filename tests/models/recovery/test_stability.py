@@ -63,7 +63,16 @@ def test_a_pin_outranks_the_freeze():
 def test_a_lot_that_is_pinned_late_is_not_cast_twice_to_fill_its_buffer():
     pins = [{"shift": "S3", "machine": "M1", "product": "A", "shots": 80}]
     plant = planned_plant({"safety_days": 2}, plan=[], orders=[order("A", 100)], pins=pins)
-    assert night(plant, 0).shots == {("S1", "A"): 20, ("S3", "A"): 80}
+    done = night(plant, 0)
+    assert done.shots == {("S1", "A"): 20, ("S3", "A"): 80}
+    assert "twice" not in done.notes
+
+
+def test_a_note_names_the_pieces_that_are_cast_twice_because_their_pin_is_too_late():
+    pins = [{"shift": "S3", "machine": "M1", "product": "A", "shots": 30}]
+    done = night(planned_plant(plan=[], orders=[order("A", 50, due=1)], pins=pins), 0)
+    assert done.shots == {("S1", "A"): 50, ("S3", "A"): 30}
+    assert "30 pieces of A will be cast twice" in done.notes
 
 
 def test_another_objective_frees_the_frozen_shift():
