@@ -158,7 +158,12 @@ def test_scrap_entered_on_a_tablet_is_made_up(open_board, visit):
     page.get_by_role("button", name="Save").tap()
 
     expect(page.locator(".entry")).to_have_text(
-        [f"20 scrap of A, porosity20 made up on M1, from {shift_start(2)}.Correct"]
+        [f"20 scrap of A, porosity20 made up on M1, from {shift_start(2)}.Change"]
     )
     expect(page.locator("#changes li")).to_have_text([f"{shift_start(2)}, A: 50 → 70"])
     assert board.runs[0] == "S2 M1 A 70"
+
+    page.get_by_role("button", name="Stop", exact=True).tap()
+    page.get_by_role("button", name="30 min").tap()
+    page.get_by_role("button", name="Save").tap()
+    expect(page.locator("#now .banner")).to_contain_text("10:30")

@@ -120,6 +120,8 @@ function draw(answer) {
   drawRuns();
 }
 
+const planAgain = () => api("POST", "plan").then(pollNow, showRefusal);
+
 function drawControls() {
   const idle = mayEdit();
   const able = {
@@ -139,11 +141,12 @@ function drawControls() {
     waitingFor || "",
     board?.proposal,
     board?.behind,
+    board?.layout.plan === null,
     board?.warnings ?? [],
   );
 }
 
-const drawBanners = whenChanged((activity, problem, lost, meanwhile, proposal, isBehind, warnings) => {
+const drawBanners = whenChanged((activity, problem, lost, meanwhile, proposal, isBehind, hasNoPlan, warnings) => {
   const accept = button("Accept", () => request("accept", { proposal }).catch(showRefusal), "button primary");
   const carryOver = button(
     "Carry my edits over",
@@ -171,6 +174,9 @@ const drawBanners = whenChanged((activity, problem, lost, meanwhile, proposal, i
         button("Discard my draft", () => open("discard")),
         carryOver,
       ),
+    hasNoPlan &&
+      !activity.running &&
+      banner("warning", "No plan has been released yet.", button("Plan now", planAgain, "button primary")),
     activity.running && banner("", RUNNING[activity.running]),
     meanwhile && banner("", meanwhile),
     proposal &&
@@ -232,7 +238,6 @@ async function drawLot() {
 
 async function drawRuns(last) {
   const plans = tab === "runs" && (await latest("runs", { last }));
-  const planAgain = () => api("POST", "plan").then(pollNow, showRefusal);
   if (plans)
     fill(byId("runs-panel"), panels.runs(plans, { planAgain, showAll: () => drawRuns(Number.MAX_SAFE_INTEGER) }));
 }

@@ -34,10 +34,10 @@ const lead = (text) => element("p", { className: "lead" }, text);
 const figure = (name, value) =>
   element("div", {}, element("dt", {}, name), element("dd", { className: "value" }, value));
 
-const drawWork = whenChanged((jobs, change) => {
+const drawWork = whenChanged((jobs, change, stop) => {
   const now = jobs.find((job) => job.begun);
   const figures = now && [
-    figure("Shots this shift", whole(now.shots_this_shift)),
+    figure("Planned this shift", whole(now.shots_this_shift)),
     figure("Entered", now.counted === null ? "–" : whole(now.counted)),
     figure("In later shifts", whole(now.shots - now.shots_this_shift)),
   ];
@@ -49,6 +49,7 @@ const drawWork = whenChanged((jobs, change) => {
   fill(
     byId("now"),
     heading("Now"),
+    stop && banner("error", `Stopped: ${stop}`),
     about ?? strong("Nothing to cast"),
     now && element("dl", { className: "figures" }, figures),
   );
@@ -80,8 +81,8 @@ const drawEntries = whenChanged((entries) => {
       "div",
       { className: "entry" },
       words,
-      isUnderWay && button("Running again", runsAgain),
-      button("Correct", () => open(made)),
+      isUnderWay && button("End the stop", runsAgain),
+      button("Change", () => open(made)),
     );
   };
   fill(
@@ -126,7 +127,7 @@ async function poll() {
   }
   byId("about").textContent = `${floor.clock}, shift ${floor.shift}`;
   byId("work").hidden = false;
-  drawWork(floor.jobs, floor.die_change);
+  drawWork(floor.jobs, floor.die_change, floor.entries.find((made) => made.minutes_so_far !== null)?.outcome);
   drawEntries(floor.entries);
   drawChanges(floor.plan, floor.changes);
   drawBanners(floor.activity);

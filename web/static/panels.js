@@ -20,7 +20,7 @@ const COSTS = {
 };
 const CHANGES = {
   late: ["Now late", "short"],
-  worse: ["Later still", "late"],
+  worse: ["Even later", "late"],
   at_risk: ["Now at risk", "at_risk"],
   better: ["Less late", "on_time"],
   on_time: ["Now on time", "on_time"],
