@@ -39,12 +39,13 @@ docs: $(VENV)/.installed
 	$(BIN)/python -m meltplan.cli.reference docs/reference
 
 # Tries the lowest version of each dependency that pyproject.toml allows, in an environment of its own.
+# The reference pages are left out: their layout follows the version of cyclopts in constraints.txt.
 floors: $(BIN)/uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .floors
 	$(BIN)/uv pip install --quiet --python .floors --resolution lowest-direct -e '.[dask]'
 	$(BIN)/uv pip freeze --quiet --python .floors --exclude-editable > .floors/lowest.txt
 	$(BIN)/uv pip install --quiet --python .floors -c .floors/lowest.txt -e '.[dev]'
-	NUMBA_CACHE_DIR=$(CURDIR)/.floors/numba .floors/bin/pytest $(TESTS)
+	NUMBA_CACHE_DIR=$(CURDIR)/.floors/numba .floors/bin/pytest -k 'not reference_pages' $(TESTS)
 
 constraints: $(BIN)/uv
 	$(BIN)/uv pip compile pyproject.toml --quiet --all-extras --universal --python-version 3.11 \

@@ -41,6 +41,7 @@ def _summary(result: Mapping[str, Any], order: str | None) -> Iterator[str]:
     for line in result["orders"][:MOST_SHOWN]:
         state = f"{line['short']:,.0f} short" if line["status"] == "short" else f"{line['days_late']:,.1f} days late"
         yield from ("", f"{line['order']} ({line['product']}): {state}")
-        yield from terminal.facts({"Cause": line["cause"], "Remedy": line["remedy"], "Check": CHECKS[line["check"]]})
+        facts = {"Cause": line["cause"], "Remedy": line["remedy"], "Check": CHECKS[line["check"]]}
+        yield from terminal.facts({label: fact for label, fact in facts.items() if fact})
     yield from ("", f"Late orders: {result['late']:,}. With a confirmed remedy: {result['confirmed']:,}.")
     yield f"The whole list is in {result['run_dir']}"

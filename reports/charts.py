@@ -13,6 +13,7 @@ from meltplan.reports.wording import STATUSES, day
 ORDER_COLOURS = {"on_time": "#8cc3a2", "late": "#e09f3e", "short": "#b3261e"}
 LOAD_COLOURS = {"Casting": "#8fb3d1", "Changing dies": "#46525f"}
 MOST_LABELS, GRID_LINES = 4, 4
+LAST_LABEL = 0.85  # of the width: one that starts later would be cut off
 
 
 class Panel(NamedTuple):
@@ -53,6 +54,7 @@ def _panel(title: str, table: pd.DataFrame, colours: dict[str, str], least_step:
     """A column for each row of a table that is indexed by time."""
     step = max(least_step, ceil(round(table.sum(axis=1).max() / GRID_LINES, 6)))
     days = pd.Series([day(when) for when in table.index]).drop_duplicates()
+    days = days[days.index <= LAST_LABEL * len(table)]
     days = days.iloc[:: ceil(len(days) / MOST_LABELS)]
     scale = [f"{line * step:,}{unit}" for line in range(GRID_LINES + 1)]
     heights = (table / (step * GRID_LINES)).to_numpy().tolist()

@@ -164,7 +164,7 @@ def far(plan: EvaluatedPlan, line: Line, load: pd.DataFrame) -> Answer:
     fullest = totals.iloc[int(np.argmax(totals["needed"] / totals["available"].clip(lower=1e-9)))]
     limit, noun = ("machine", "minute") if fullest["unit"] == "min" else ("furnace", "kg")
     cause = (
-        f"It is due after the last planned shift, and cannot all be cast in time. Until that week, the orders need "
+        f"It is due after the last planned shift, and cannot all be cast in time. By its due date, the orders need "
         f"{count(fullest['needed'], noun)} of {fullest['resource']}, which has {count(fullest['available'], noun)}."
     )
     return Answer(limit, fullest["resource"], max(fullest["needed"] - fullest["available"], 0), fullest["unit"], cause)

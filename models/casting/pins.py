@@ -40,8 +40,8 @@ def keep_pins(plan: EvaluatedPlan, params: Parameters) -> EvaluatedPlan:
         product = problem.product_names[problem.first_products[mode]]
         machine, name = problem.machine_names[problem.modes["machine"][mode]], problem.shift_names[shift]
         fault = (
-            f"{product} on {machine} in {name} is pinned at {least[mode, shift]:,} shots, but beside the other pins "
-            f"only {best.shots[mode, shift]:,} fit the set-up, minutes, melt and dies"
+            f"{product} on {machine} in {name} is pinned at {least[mode, shift]:,} shots, but "
+            f"only {best.shots[mode, shift]:,} fit, given the time, the melt, the dies and any other pins"
         )
         faults.append(Fault("pins", fault, "Lower the shots, or move or remove the pin", column="shots"))
         cells += [(name, machine, problem.product_names[output]) for output in problem.yields[mode]]

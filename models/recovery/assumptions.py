@@ -65,7 +65,7 @@ def _on_the_export(state: PlanningState, last_night: Memory, past: pd.DataFrame)
     if worked and last_night.digests.get("stock") == state.digests["stock"]:
         yield "The stock is the same as last night's, though shifts have been worked. Check that the export still runs."
     if (state.defects["added"] > 0).any():
-        yield 'New scrap is taken to be out of the exported stock already, as stock_basis is "current".'
+        yield 'With stock_basis = "current", the plan expects that the stock export leaves out the new scrap.'
 
 
 def _on_the_opening(state: PlanningState, last_night: Memory, past: pd.DataFrame) -> Iterator[str]:
@@ -118,8 +118,8 @@ def warnings(state: PlanningState) -> Iterator[str]:
     products = state.plant.products
     for name, stock in products.loc[products["stock"] <= -0.5, ["product", "stock"]].itertuples(index=False):
         yield (
-            f"The stock of {name} is {stock:,.0f}: more was delivered or scrapped than was cast. Correct the count, "
-            f"or add an order for the {count(-stock, 'piece')} if they are to be replaced."
+            f"The stock of {name} is {stock:,.0f}: more was delivered or scrapped than was cast. Correct the count. "
+            f"If the {count(-stock, 'piece')} must be sent again, take them off the order's delivered quantity."
         )
     unknown = state.cast[~is_in(state.cast["product"], products["product"]) & (state.cast["pieces"] > 0)]
     owed = state.memory.deliveries["product"][state.memory.deliveries["open"]]
