@@ -57,7 +57,8 @@ class Foundry:
             production=self.production,
             defects=self.defects,
         )
-        self.folder.mkdir(exist_ok=True)
+        shutil.rmtree(self.folder, ignore_errors=True)  # the last export may be of a later night
+        self.folder.mkdir()
         for name, table in plant.tables.items():
             if len(table):
                 table.dropna(axis="columns", how="all").to_csv(
