@@ -60,8 +60,7 @@ def without_buffers_before_pins(problem: Problem) -> Problem:
     """Pinned pieces are cast in any case. To cast them once more for an earlier buffer would leave a surplus."""
     if not (pinned := problem.cells["least"]).any():
         return problem
-    outputs, good = problem.outputs, np.zeros_like(problem.buffers)
-    np.add.at(good, outputs["product"], pinned[outputs["mode"]] * outputs["good_per_shot"][:, None])
+    good = problem.good_from(pinned)
     to_come = good.sum(axis=1, keepdims=True) - good.cumsum(axis=1)
     wanted = (problem.due_so_far + problem.buffers).max(axis=1) + problem.products["build_ahead"]
     most = np.where(to_come > 0, wanted[:, None] - to_come - problem.due_so_far, np.inf)

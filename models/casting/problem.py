@@ -187,6 +187,12 @@ class Problem:
     def modes_for(self, product: int) -> Ints:
         return np.asarray(self.outputs["mode"][self.outputs["product"] == product])
 
+    def good_from(self, shots: Ints) -> Floats:
+        """[product, shift]: the good pieces that these [mode, shift] shots give."""
+        outputs, good = self.outputs, np.zeros_like(self.buffers)
+        np.add.at(good, outputs["product"], shots[outputs["mode"]] * outputs["good_per_shot"][:, None])
+        return good
+
     def with_fields(self, table: str, **fields: Any) -> Self:
         """A copy in which some fields of one array of records have other values."""
         records = getattr(self, table).copy()

@@ -43,14 +43,12 @@ def trim(plan: EvaluatedPlan, frozen: int) -> EvaluatedPlan:
 
 def cast_twice(plan: EvaluatedPlan, pinned: Ints) -> Iterator[str]:
     """A note for each product that is cast again for an order, because its `pinned` [mode, shift] shots are late."""
-    problem, outputs = plan.problem, plan.problem.outputs
-    shots, good = np.minimum(pinned, plan.shots), np.zeros_like(plan.supply)
-    np.add.at(good, outputs["product"], shots[outputs["mode"]] * outputs["good_per_shot"][:, None])
-    so_far = good.cumsum(axis=1)
+    problem = plan.problem
+    so_far = problem.good_from(np.minimum(pinned, plan.shots)).cumsum(axis=1)
     from_other_runs = np.minimum(plan.supply, problem.due_so_far) - problem.products["stock"][:, None] - so_far
     twice = np.minimum(from_other_runs, so_far[:, -1:] - so_far).max(axis=1)
     twice = np.minimum(twice, plan.net[:, -1] - problem.buffers[:, -1] - problem.products["build_ahead"])
-    for product in np.flatnonzero(twice >= 1):
+    for product in np.flatnonzero(twice >= 1).tolist():
         yield (
             f"{count(twice[product], 'piece')} of {problem.product_names[product]} will be cast twice, because a "
             "pinned run is too late for its order. Remove the pin, or give the order a later due date."
