@@ -37,7 +37,7 @@ class Promise:
 
 
 def promise(plant: Plant, schedule: pd.DataFrame, frozen: int, product: str, quantity: float) -> Promise:
-    """If the earliest date would delay an order past the horizon, try again with all that is cast for those held."""
+    """If the earliest date delays an order past the horizon, try again and keep all the pieces for such orders."""
     check_enquiry(plant, product, quantity)
     casting, held = foundry(plant), plant.build_ahead
     if len(held):  # what those orders need, without their safety days

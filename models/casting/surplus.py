@@ -43,6 +43,8 @@ def trim(plan: EvaluatedPlan, frozen: int) -> EvaluatedPlan:
 
 def cast_twice(plan: EvaluatedPlan, pinned: Ints) -> Iterator[str]:
     """A note for each product that is cast again for an order, because its `pinned` [mode, shift] shots are late."""
+    if not pinned.any():
+        return
     problem = plan.problem
     so_far = problem.good_from(np.minimum(pinned, plan.shots)).cumsum(axis=1)
     from_other_runs = np.minimum(plan.supply, problem.due_so_far) - problem.products["stock"][:, None] - so_far

@@ -14,7 +14,7 @@ from meltplan.models.wording import listed
 FIRM_DAYS = 2.0  # in which a change has its full price
 HALF_PRICE_DAYS = 1.0  # after those, the price halves in this time
 OBSTACLES = {
-    "machine": "a machine is slower than planned, or has less time",
+    "machine": "fewer shots now fit in a machine's shift",
     "furnace": "there is too little melt",
     "crew": "the crew has too few minutes",
     "operators": "there are too few operators",
