@@ -106,7 +106,7 @@ def stock_of(tonight):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(4))
 def test_each_night_has_the_stock_that_the_shop_has(seed):
     shop = Shop(seed, days=6)
     for tonight in live(shop):
