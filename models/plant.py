@@ -47,6 +47,8 @@ class Plant:
     cavities: pd.DataFrame
     changeovers: pd.DataFrame
     steps: pd.DataFrame
+    bom: pd.DataFrame
+    stations: pd.DataFrame
     settings: Settings = field(default_factory=Settings)
     # The weekly pattern's shifts past the horizon. A plant with dated shifts alone has none.
     later_shifts: pd.DataFrame = field(default_factory=SHIFTS.complete)
@@ -84,7 +86,7 @@ class Plant:
         return tables
 
     @property
-    def stations(self) -> list[str]:
+    def station_names(self) -> list[str]:
         return list(self.steps["station"].dropna().unique())
 
     @property

@@ -1,4 +1,4 @@
-"""The tables of a casting plant."""
+"""The tables of a plant."""
 
 from dataclasses import replace
 
@@ -22,23 +22,28 @@ TONNAGE = (
     Column("tonnage", "text", "Machines that it fits: at least 400, a range 400-800, or a list 400/650"),
     Column("max_tonnage", "number", "The largest machine that it fits"),
 )
+STEP = Column("step", "text", "At a station: the product's step, by number or name")
+WORKPLACE = replace(MACHINE, meaning="The machine's name, or a station's")
+NAME_SEPARATOR = "; "  # in a clean table, between the names that one cell lists
 USUAL_CYCLE_MIN, USUAL_SHOT_KG = (0.02, 15), (0.001, 200)
 SHIFT_LIMITS = (
     Column("minutes", "number", "Working minutes; end − start if blank", unit="min", usual=(25, 45_000)),
     Column("overtime_min", "number", "Most overtime on each machine", default=0, unit="min"),
     Column("crew_min", "number", "Most die-change minutes on all machines together; no limit if blank", unit="min"),
     Column("operators", "number", "People who tend the casting machines; no limit if blank"),
+    Column("crews", "whole", "Most die changes that can go on at one moment; no limit if blank"),
+    Column("resources", "text", "The machines, furnaces and stations that work it; all if blank"),
 )
 
 PRODUCTS = Table(
     "products",
-    "What the plant casts",
+    "What the plant casts, makes from castings, or buys",
     (
         Column("product", "text", "The product's code", required=True),
         Column(
             "cycle_min",
             "number",
-            "Time for one shot; not needed for a product in cavities",
+            "Time for one shot; not needed for a product that is in cavities, or is not cast",
             required=True,
             unit="min",
             above=0,
@@ -48,7 +53,7 @@ PRODUCTS = Table(
         Column(
             "setup_min",
             "number",
-            "Time to put the die on a machine; not needed for a product in cavities",
+            "Time to put the die on a machine; not needed where cycle_min is not",
             required=True,
             unit="min",
             unless=("die",),
@@ -139,19 +144,68 @@ CHANGEOVERS = Table(
     key=("from", "to", "machine"),
 )
 
-STEPS = Table(
-    "steps",
-    "Work after casting, such as trimming, blasting, outside treatment and transport",
+BOM = Table(
+    "bom",
+    "What a part is made from. A product listed here is not cast: its first step takes finished components",
     (
         PRODUCT,
-        Column("step", "whole", "Its place among the product's steps: 1, 2, 3 and so on", required=True, at_least=1),
+        Column(
+            "component",
+            "text",
+            "A casting, another part, or a bought item, of which there is only its stock",
+            required=True,
+            refers_to="products",
+        ),
+        Column("quantity", "number", "Components in one part", default=1, unit="pieces", above=0),
+    ),
+    key=("product", "component"),
+)
+
+STEPS = Table(
+    "steps",
+    "Work after casting, such as milling, outside treatment and transport. Rows of one step are a choice of station",
+    (
+        PRODUCT,
+        Column(
+            "step", "whole", "Its place among the product's steps: 1, 2, 3 or 10, 20, 30", required=True, at_least=1
+        ),
         Column("name", "text", "A name for people"),
         Column("station", "text", "Where it is done, one piece at a time; no limit if blank"),
         Column("cycle_min", "number", "Working time for one piece", default=0, unit="min", usual=(0, 240)),
         Column("lead_hours", "number", "Hours by the clock that follow the work", default=0, unit="h", below=10_000),
         Column("scrap_rate", "number", "Share of pieces expected to be lost in it", default=0, below=1, usual=(0, 0.5)),
+        Column("setup_min", "number", "Time to set the station up for its family", default=0, unit="min"),
+        Column("setup_cost", "number", "Cost of that set-up", default=0),
+        Column("family", "text", "Steps of one family follow each other with no set-up; its own if blank"),
+        Column(
+            "fixtures", "whole", "Most stations that work on the family in one shift; no limit if blank", at_least=1
+        ),
+        Column("leaves", "text", "With no station: when the pieces can go, such as Tue Fri 14:00; any time if blank"),
+        Column("fastest_min", "number", "Working time for one piece at the highest speed", unit="min", above=0),
+        Column("speed_cost", "number", "Extra cost of one piece at that speed, in tools and failures", default=0),
     ),
-    key=("product", "step"),
+    key=("product", "step", "station"),
+)
+
+STATIONS = Table(
+    "stations",
+    "The stations. One that only `steps` names needs no row",
+    (
+        Column("station", "text", "The station's name", required=True),
+        Column("family", "text", "What it is set up for at the start"),
+        Column("setup_left_min", "number", "Minutes of that set-up still to do", default=0, unit="min"),
+        Column(
+            "overtime_min", "number", "Most overtime in a shift; if blank, that of a shift that names it", unit="min"
+        ),
+        Column(
+            "queue",
+            "text",
+            "For the cell study: one server, or so many that none waits",
+            default="fcfs",
+            choices=("fcfs", "ample"),
+        ),
+    ),
+    key=("station",),
 )
 
 MACHINES = Table(
@@ -246,7 +300,7 @@ AVAILABILITY = Table(
         Column("resource", "text", "A machine, a furnace or a station", required=True),
         SHIFT,
         Column("minutes", "number", "The working minutes of the machine or station", unit="min"),
-        Column("overtime_min", "number", "A machine's overtime; none if this is blank and minutes is 0", unit="min"),
+        Column("overtime_min", "number", "Its most overtime; none if this is blank and minutes is 0", unit="min"),
         Column("capacity_kg", "number", "The furnace's largest charge", unit="kg", usual=(20, 1e6)),
     ),
     key=("resource", "shift"),
@@ -295,21 +349,24 @@ STOCK = Table(
         Column("product", "text", "The product's code", required=True),
         Column("quantity", "number", "Good pieces", required=True, unit="pieces", at_least=None),
         Column("step", "text", "The step for which the pieces are waiting, by number or name; blank if finished"),
+        Column("status", "text", "Pieces on hold count only from `ready`", default="good", choices=("good", "hold")),
+        Column("ready", "time", "When they count from, if they are on their way back, on order or on hold"),
     ),
 )
 
 PRODUCTION = Table(
     "production",
-    "What was really cast",
+    "What was really cast, or worked at a station",
     (
         SHIFT,
-        MACHINE,
+        WORKPLACE,
         PRODUCT_OR_DIE,
         Column("shots", "whole", "Shots cast, without warm-up shots", required=True, unless=("pieces", *PER_SHOT)),
         Column("warmup_shots", "whole", "Warm-up shots", default=0),
         Column("pieces", "whole", "Good and bad; blank shots are pieces ÷ cavities, rounded up", unit="pieces"),
         Column("cavities", "whole", "The cavities that worked; the product's if blank"),
         Column("die", "text", "The die that was on"),
+        STEP,
     ),
     also=(*WHEN, *RESULT),
 )
@@ -328,11 +385,12 @@ DEFECTS = Table(
         ),
         PRODUCT,
         Column("quantity", "whole", "Bad pieces", required=True, unit="pieces", unless=PER_SHOT),
-        Column("machine", "text", "The machine that cast them", refers_to="machines"),
+        Column("machine", "text", "The machine that cast them, or the station that found them", refers_to="machines"),
         Column("reason", "text", "What was wrong"),
         Column("cast_shift", "text", "The shift that cast them, if it was an earlier one", refers_to="shifts"),
         Column("kind", "text", "Only scrap is made up for", default="scrap", choices=("scrap", "rework", "warmup")),
         Column("defect", "text", "The record's number; a later row with the same number corrects it"),
+        STEP,
     ),
     also=(*WHEN, *RESULT),
 )
@@ -359,12 +417,14 @@ PINS = Table(
     "Runs that the planner has fixed",
     (
         SHIFT,
-        MACHINE,
+        WORKPLACE,
         PRODUCT_OR_DIE,
-        Column("shots", "whole", "Exactly this many shots; 0 forbids the run", required=True),
+        Column("shots", "whole", "Exactly this many shots; 0 forbids the run", required=True, unless=("pieces",)),
         Column("die", "text", "The die, if several of the product's fit the machine; the first of them if blank"),
+        STEP,
+        Column("pieces", "whole", "At a station: exactly this many pieces; 0 forbids the work", unit="pieces"),
     ),
-    key=("shift", "machine", "product"),
+    key=("shift", "machine", "product", "step"),
     also=WHEN,
 )
 
@@ -387,6 +447,8 @@ CASTING_TABLES = {
         CAVITIES,
         CHANGEOVERS,
         STEPS,
+        BOM,
+        STATIONS,
     )
 }
 # The reader works stock, pattern and holidays into products and shifts.

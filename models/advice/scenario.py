@@ -162,7 +162,7 @@ def _edit(plant: Plant, table: str, name: str, assignment: str) -> Plant:
         [c.name for c in definition.columns if c.kind in ("number", "whole") and c.name not in definition.key],
         f"number in {table}",
     )
-    names = frame["station" if table == "steps" and name in plant.stations else definition.columns[0].name]
+    names = frame["station" if table == "steps" and name in plant.station_names else definition.columns[0].name]
     rows = names.notna() if name == ALL and ALL not in set(names) else names == _known(name, names, f"row of {table}")
     edited = frame.assign(**{column: frame[column].mask(rows, _number(text, table, column))})
     return _unshadowed(replace(plant, **{table: definition.complete(edited)}), table, column, edited[rows])  # type: ignore[arg-type]

@@ -158,7 +158,7 @@ class Search:
         found: list[wording.Answer] = []
         # Minutes in an early shift are of no use if the castings cannot come sooner.
         spans = [queue, *[queue._replace(shifts=queue.shifts[-1:])] * (len(queue.shifts) > 1)]
-        for span in spans if queue.shifts and queue.station in plant.stations else ():
+        for span in spans if queue.shifts and queue.station in plant.station_names else ():
             for castings in (at_once, supply):
                 minutes = least_minutes(span, partial(self._suffice, span, castings), self.deadline)
                 if minutes and self._can_be_cast_for(with_more_minutes(plant, span, minutes)):

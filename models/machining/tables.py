@@ -1,7 +1,9 @@
 """The tables of the machining shop, and which of them each study reads."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
+from meltplan.models import tables
 from meltplan.models.columns import Column, Table
 from meltplan.models.machining.settings import (
     CellSettings,
@@ -36,16 +38,7 @@ JOBS = Table(
     required=True,
 )
 
-STATIONS = Table(
-    "stations",
-    "The stations of the cell",
-    (
-        Column("station", "text", "The station's name", required=True),
-        Column("queue", "text", "One server, or so many that none waits", default="fcfs", choices=("fcfs", "ample")),
-    ),
-    key=("station",),
-    required=True,
-)
+STATIONS = replace(tables.STATIONS, meaning="The stations of the cell", required=True)
 
 PARTS = Table(
     "parts",

@@ -48,6 +48,6 @@ def _by_the_orders(plant: Plant, plan: EvaluatedPlan, forgiven: Floats) -> list[
     demands, due = demand_records(plant, open_orders(plant)), np.zeros(plan.net.shape)
     np.add.at(due, (demands["product"], demands["shift"]), demands["pieces"])
     net = plan.supply - due.cumsum(axis=1) / yields(plant).to_numpy()[:, None]
-    stops = (rows[rows["resource"].isin(plant.stations)] for rows in (plant.availability, plant.downtime))
+    stops = (rows[rows["resource"].isin(plant.station_names)] for rows in (plant.availability, plant.downtime))
     stations = sum(map(digest, (plant.steps, *stops))) % 2**32
     return [net + forgiven[:, None], 0 * net + (plan.net[:, -1] + forgiven)[:, None], np.full(len(due.T), stations)]

@@ -77,9 +77,9 @@ def shift_spans(shifts: pd.DataFrame) -> list[Span]:
 def station_clocks(plant: Plant) -> dict[str | None, Clock]:
     """A station works the plant's shifts, but for its availability and downtime. None stands for no station."""
     usual, zero = shift_spans(plant.calendar), plant.shifts["start"].iloc[0]
-    clocks: dict[str | None, Clock] = dict.fromkeys([None, *plant.stations], Clock(usual))
+    clocks: dict[str | None, Clock] = dict.fromkeys([None, *plant.station_names], Clock(usual))
     exceptions = plant.availability.dropna(subset="minutes")
-    for station in {*exceptions["resource"], *plant.downtime["resource"]} & {*plant.stations}:
+    for station in {*exceptions["resource"], *plant.downtime["resource"]} & {*plant.station_names}:
         stated = exceptions[exceptions["resource"] == station].set_index("shift")["minutes"].to_dict()
         spans = [span._replace(minutes=stated[span.shift]) if span.shift in stated else span for span in usual]
         stops = plant.downtime[plant.downtime["resource"] == station]

@@ -66,9 +66,11 @@ class Flow:
     def station_load(self) -> pd.DataFrame:
         """For each station and shift of the horizon: the `minutes` that it has, and its `busy_min`."""
         slots = pd.MultiIndex.from_product(
-            [self.plant.stations, self.plant.shifts["shift"]], names=["station", "shift"]
+            [self.plant.station_names, self.plant.shifts["shift"]], names=["station", "shift"]
         )
-        spans = [(name, span.shift, span.minutes) for name in self.plant.stations for span in self.clocks[name].spans]
+        spans = [
+            (name, span.shift, span.minutes) for name in self.plant.station_names for span in self.clocks[name].spans
+        ]
         tables = {"minutes": pd.DataFrame(spans, columns=[*slots.names, "minutes"]), "busy_min": self.step_plan}
         totals = {name: rows.groupby(["station", "shift"])["minutes"].sum() for name, rows in tables.items()}
         load = pd.DataFrame({name: total.reindex(slots).astype(float) for name, total in totals.items()}, slots)

@@ -21,7 +21,7 @@ class Limits:
             self.copies[tool.die] = max(self.copies[tool.die], int(tool.facts["dies"]))
         self.stops: dict[str, list[Row]] = defaultdict(list)
         self.die_stops: dict[str, list[Row]] = defaultdict(list)
-        equipment = {*plant.machines["machine"], *plant.furnaces["furnace"], *plant.stations}
+        equipment = {*plant.machines["machine"], *plant.furnaces["furnace"], *plant.station_names}
         for stop in rows(plant.downtime.sort_values("start")):
             if (name := stop["resource"]) in equipment:
                 self.stops[name].append(stop)
