@@ -2,6 +2,7 @@
 
 import os
 import re
+import sqlite3
 from collections.abc import Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
@@ -18,8 +19,14 @@ from meltplan.data.reading.config import CONFIG, TableMap
 from meltplan.data.reading.sheet import Sheet, is_number, spell
 from meltplan.models.errors import Fault, InputError, TransientError
 
-PASSING = re.compile(r"locked|deadlock|timeout|timed out|refused|closed|starting up|unreachable|too many", re.I)
 TIMEOUT, TIMEOUT_SECONDS = "MELTPLAN_QUERY_TIMEOUT", 300
+# A lost connection, a deadlock, too few resources, a shutdown, a lock that is held, and ODBC's time-outs.
+TEMPORARY_SQLSTATES = ("08", "40", "53", "57", "55P03", "HYT")
+# MySQL's too many connections, shutdown, lock time-out and deadlock. 1205 is also SQL Server's deadlock.
+TEMPORARY_NUMBERS = (1040, 1053, 1205, 1213)
+LOGIN_NUMBERS = (1044, 1045, 1049, 18456)  # MySQL's and SQL Server's, for a wrong user, password or database
+# libpq gives no code for a login that is turned away. In another language, such a login is merely tried again.
+LIBPQ_LOGIN = re.compile(r"authentication failed|no password supplied|does not exist")
 
 Fetched = tuple[tuple[str, ...], list[tuple[object, ...]]]  # the header, and the rows
 
@@ -33,7 +40,7 @@ def read_query(table: str, mapping: TableMap, folder: Path) -> Sheet:
         raise _refusal(table, f"the database driver {error.name} is missing", "Install it with pip") from None
     except SQLAlchemyError as error:
         cause = _without_secrets(str(error.orig if isinstance(error, DBAPIError) else error), url)
-        if PASSING.search(cause):
+        if isinstance(error, DBAPIError) and _is_temporary(error):
             raise TransientError(f"The database for {table} did not answer: {cause}.") from None
         raise _refusal(table, f"the query failed: {cause}", "Correct its url or query") from None
     limits.ROWS.enforce(name, len(rows))
@@ -41,6 +48,26 @@ def read_query(table: str, mapping: TableMap, folder: Path) -> Sheet:
     cells = pd.DataFrame([[*map(spell, row)] for row in rows], index, range(len(header)), dtype="str")
     numeric = pd.DataFrame([[*map(is_number, row)] for row in rows], index, range(len(header)), dtype=bool)
     return Sheet(name, f"{url.get_backend_name()} database", cells, numeric, header)
+
+
+def _is_temporary(error: DBAPIError) -> bool:
+    """A query's fault is told by its code, never by its words. A failure to connect that has no code is an outage."""
+    cause, sqlstate = error.orig, _sqlstate(error.orig)
+    if isinstance(cause, sqlite3.Error):
+        return getattr(cause, "sqlite_errorname", "").startswith(("SQLITE_BUSY", "SQLITE_LOCKED"))
+    number = cause.args[0] if cause and cause.args else None
+    if error.connection_invalidated or sqlstate.startswith(TEMPORARY_SQLSTATES) or number in TEMPORARY_NUMBERS:
+        return True
+    connecting = error.statement is None
+    return connecting and not (sqlstate or number in LOGIN_NUMBERS or LIBPQ_LOGIN.search(str(cause)))
+
+
+def _sqlstate(cause: BaseException | None) -> str:
+    """Most drivers have an attribute for it. pyodbc has it as the first argument, and pg8000 inside that."""
+    first = cause.args[0] if cause and cause.args else None
+    codes = [getattr(cause, name, None) for name in ("sqlstate", "pgcode")]
+    codes.append(first.get("C") if isinstance(first, dict) else first)
+    return next((code for code in codes if isinstance(code, str) and re.fullmatch(r"[0-9A-Z]{5}", code)), "")
 
 
 def _url(table: str, mapping: TableMap, folder: Path) -> sqlalchemy.URL:

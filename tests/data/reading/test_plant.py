@@ -144,7 +144,8 @@ def test_the_password_is_in_no_message(tmp_path, monkeypatch, cause):
     from sqlalchemy.exc import OperationalError
 
     def fail(url, query):
-        raise OperationalError(query, None, OSError(f"{cause} for {url.render_as_string(hide_password=False)}"))
+        statement = None if cause == "connection refused" else query
+        raise OperationalError(statement, None, OSError(f"{cause} for {url.render_as_string(hide_password=False)}"))
 
     monkeypatch.setattr("meltplan.data.reading.sql._fetch", fail)
     monkeypatch.setenv("ERP_PASSWORD", "s3cr@t/x")
