@@ -25,7 +25,7 @@ ISSUED_SHEET = "As issued"
 ISSUED_COLUMNS = ["shift", "machine", "product", "position", "shots", "pinned", "shift_start", "die"]
 
 Choices = dict[tuple[str, str], dict[str, str]]  # by product and machine: dies, under their names in lower case
-KEY = list(PINS.key)
+KEY = ["shift", "machine", "product"]  # of a run on the dispatch list
 YES, NO = {"yes", "y", "x", "true", "1", "pin", "pinned"}, {"", "no", "n", "false", "0"}
 EDITS = ("pinned", "resized", "given another die", "added", "deleted")
 MENDS = (

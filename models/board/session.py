@@ -21,12 +21,12 @@ from meltplan.models.casting.surplus import cast_twice
 from meltplan.models.recovery.memory import among
 from meltplan.models.recovery.state import PlanningState
 from meltplan.models.steps.backward import with_batches
-from meltplan.models.tables import ORDERS, PINS, PLAN
+from meltplan.models.tables import ORDERS, PLAN
 from meltplan.models.wording import count, listed
 
 MOST_STEPS = 50  # that can be undone one by one
 CHANGE_SHARE = 0.1  # of change_cost: the planner sees each change first, so the price only keeps needless ones out
-PIN = [*PINS.key, "shots"]
+PIN = ["shift", "machine", "product", "shots"]
 RUSH_ORDER = "Rush order"
 RUSH_FATES = {"on_time": "on time", "late": "late", "short": "short", "outside": "due after the horizon"}
 

@@ -157,7 +157,8 @@ def _shifts(plant: Plant) -> Records:
 def _pin(problem: Problem, pins: pd.DataFrame) -> None:
     """Of a product's several dies on one machine, a pin is for the one that it names, or else the first."""
     pins = pins[pins["shift"].isin(problem.shift_names)]
-    for shift, machine, product, shots, die in PINS.complete(pins).itertuples(index=False):
+    rows = PINS.complete(pins)[["shift", "machine", "product", "shots", "die"]]
+    for shift, machine, product, shots, die in rows.itertuples(index=False):
         if (mode := problem.mode_named(product, machine, die)) != NONE:
             modes = problem.modes_for(number_of(problem.product_names, product))
             cells = problem.cells[:, number_of(problem.shift_names, shift)]

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from meltplan.data.handback import read_edits, with_pins
+from meltplan.data.handback import KEY, read_edits, with_pins
 from meltplan.models.errors import InputError
 from meltplan.models.tables import PINS
 from meltplan.reports.workbook import write_workbook
@@ -39,7 +39,7 @@ def hand_back(issued, cells, change=lambda sheet: None, plant=PLANT, as_of=None)
 
 
 def pins(edits):
-    return set(edits.pins.drop(columns="die").itertuples(index=False, name=None))
+    return set(edits.pins[[*KEY, "shots"]].itertuples(index=False, name=None))
 
 
 def faults(*arguments, **options):
@@ -152,7 +152,7 @@ def test_files_that_are_not_this_plants_workbook(issued, tmp_path):
 
 def test_pins_and_bans_come_back_until_they_are_lifted(tmp_path):
     held = {("S1", "M1", "A", 40), ("S3", "M2", "B", 0)}
-    plant = with_pins(PLANT, PINS.complete([dict(zip((*PINS.key, "shots"), pin, strict=True)) for pin in held]))
+    plant = with_pins(PLANT, PINS.complete([dict(zip((*KEY, "shots"), pin, strict=True)) for pin in held]))
     issued = write_workbook(publish(tmp_path, plant, RUNS))
 
     assert pins(hand_back(issued, {})) == held
