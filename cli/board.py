@@ -10,13 +10,10 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
-
-from cyclopts import Parameter, validators
+from typing import TYPE_CHECKING
 
 from meltplan.cli import jit_warmup, terminal
-from meltplan.cli.options import DEFAULTS, Options
-from meltplan.cli.server import LOOPBACK
+from meltplan.cli.options import DEFAULTS, THIS_MACHINE, Network, Options, Port
 from meltplan.models.errors import Fault, InputError, TransientError
 
 if TYPE_CHECKING:
@@ -25,19 +22,13 @@ if TYPE_CHECKING:
     from meltplan.web.nights import Night
 
 PASSWORD, PORT = "MELTPLAN_BOARD_PASSWORD", 8420
-Port = Annotated[int, Parameter(validator=validators.Number(gte=1, lte=65535))]
-AllowedHosts = Annotated[
-    tuple[str, ...],
-    Parameter(help="Another name by which browsers reach the board. May be repeated.", show_default=False),
-]
 
 
 def board(
     plant: Path,
     *,
-    host: str = LOOPBACK,
     port: Port = PORT,
-    allow_host: AllowedHosts = (),
+    network: Network = THIS_MACHINE,
     as_of: str | None = None,
     options: Options = DEFAULTS,
 ) -> None:
@@ -47,8 +38,6 @@ def board(
     ----------
     plant
         The plant's folder or workbook.
-    host
-        The address to listen on. Any but this machine's own needs MELTPLAN_BOARD_PASSWORD=user:password.
     port
         The port of the pages and their API.
     as_of
@@ -56,8 +45,8 @@ def board(
     """
     from meltplan.web.nights import Night
 
-    access, stop = board_access(host, allow_host), threading.Event()
-    with listen(host, port, "--port") as listener, open_desk(plant, as_of, options) as desk:
+    access, stop = board_access(network.host, network.allow_host), threading.Event()
+    with listen(network.host, port, "--port") as listener, open_desk(plant, as_of, options) as desk:
         jit_warmup.casting()
         desk.board()
         from meltplan.web.server import serving

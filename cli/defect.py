@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from cyclopts import Parameter, Token
 
 from meltplan.cli import jit_warmup, preflight, terminal
-from meltplan.cli.options import DEFAULTS, Options
+from meltplan.cli.options import NOW, DatedOptions
 from meltplan.cli.run import summary_lines
 from meltplan.cli.runtime import run_flow
 
@@ -39,8 +39,7 @@ def add(
     recover: Annotated[bool, Parameter(alias="--replan")] = False,
     number: str | None = None,
     another: bool = False,
-    as_of: str | None = None,
-    options: Options = DEFAULTS,
+    options: DatedOptions = NOW,
 ) -> None:
     """Record bad pieces in the store, where every later run counts them once. The plant's files are not touched.
 
@@ -68,8 +67,6 @@ def add(
         The number of an earlier record to correct, or your own number for this one.
     another
         Count it even though the very same defect has been recorded.
-    as_of
-        The time on the plant's clock; now if not given.
     """
     form = {
         "product": product,
@@ -81,7 +78,7 @@ def add(
         "kind": kind,
         "number": number,
     }
-    parameters = {"plant": str(plant.absolute()), "recover": recover, "another": another, "as_of": as_of}
+    parameters = {"plant": str(plant.absolute()), "recover": recover, "another": another}
     result = run_flow(
         "meltplan.flows.defect:record_defect",
         parameters | form | options.flow_parameters,

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from meltplan.cli import BAD_INPUT, DONE, FAILED, jit_warmup, terminal
-from meltplan.cli.options import DEFAULTS, AsOf, Options
+from meltplan.cli.options import NOW, DatedOptions
 from meltplan.cli.runtime import run_flow
 from meltplan.models.advice.errors import PartlyFailed
 
@@ -20,7 +20,7 @@ COLUMNS = {
 }
 
 
-def fleet(*plants: Path, as_of: AsOf = None, options: Options = DEFAULTS) -> int:
+def fleet(*plants: Path, options: DatedOptions = NOW) -> int:
     """Plan several plants at once, and release each plan.
 
     Parameters
@@ -28,7 +28,7 @@ def fleet(*plants: Path, as_of: AsOf = None, options: Options = DEFAULTS) -> int
     plants
         Each plant's folder or workbook.
     """
-    parameters = {"plants": [str(plant) for plant in plants], "as_of": as_of, **options.flow_parameters}
+    parameters = {"plants": [str(plant) for plant in plants], **options.flow_parameters}
     result, status = run_in_parts("meltplan.flows.fleet:fleet", parameters, start_server=True)
     rows = [{heading: night[key] for key, heading in COLUMNS.items()} for night in result["plants"]]
     terminal.show(result, ["", *terminal.table(rows), *failure_lines(result)], options.json)

@@ -4,9 +4,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from cyclopts import Parameter
+from cyclopts import Parameter, validators
+
+from meltplan.cli.server import LOOPBACK
 
 AsOf = Annotated[str | None, Parameter(help="Plan the shifts that start at this time or later; now if not given.")]
+Port = Annotated[int, Parameter(validator=validators.Number(gte=1, lte=65535))]
 
 
 @Parameter(name="*", group="Common options")
@@ -37,4 +40,34 @@ class Options:
         return {"store": self.store and str(self.store.resolve()), "settings": self.overrides}
 
 
-DEFAULTS = Options()
+@Parameter(name="*")
+@dataclass(frozen=True)
+class DatedOptions(Options):
+    """For a command that plans from a point in time."""
+
+    as_of: Annotated[AsOf, Parameter(group="Parameters")] = None
+
+    @property
+    def flow_parameters(self) -> dict[str, Any]:
+        return {**super().flow_parameters, "as_of": self.as_of}
+
+
+@Parameter(name="*")
+@dataclass(frozen=True)
+class Network:
+    """For a command that serves pages."""
+
+    host: Annotated[
+        str,
+        Parameter(
+            help="The address to listen on. Any but this machine's own needs a user:password in "
+            "MELTPLAN_BOARD_PASSWORD for `board`, or in PREFECT_SERVER_API_AUTH_STRING for `serve`."
+        ),
+    ] = LOOPBACK
+    allow_host: Annotated[
+        tuple[str, ...],
+        Parameter(help="Another name by which browsers reach the board. May be repeated.", show_default=False),
+    ] = ()
+
+
+DEFAULTS, NOW, THIS_MACHINE = Options(), DatedOptions(), Network()

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from meltplan.cli import jit_warmup, preflight, terminal
-from meltplan.cli.options import DEFAULTS, AsOf, Options
+from meltplan.cli.options import NOW, DatedOptions
 from meltplan.cli.runtime import run_flow
 
 
-def promise(plant: Path, product: str, quantity: float, *, as_of: AsOf = None, options: Options = DEFAULTS) -> None:
+def promise(plant: Path, product: str, quantity: float, *, options: DatedOptions = NOW) -> None:
     """Find the earliest date for a new order that makes no other later.
 
     Parameters
@@ -21,8 +21,7 @@ def promise(plant: Path, product: str, quantity: float, *, as_of: AsOf = None, o
     quantity
         Good pieces wanted.
     """
-    parameters = {"plant": str(plant), "product": product, "quantity": quantity, "as_of": as_of}
-    parameters |= options.flow_parameters
+    parameters = {"plant": str(plant), "product": product, "quantity": quantity, **options.flow_parameters}
     result = run_flow("meltplan.flows.promise:promise", parameters, check=preflight.promise, warm_up=jit_warmup.casting)
     terminal.show(result, _summary(result), options.json)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from meltplan.cli import jit_warmup, preflight, terminal
-from meltplan.cli.options import DEFAULTS, AsOf, Options
+from meltplan.cli.options import DEFAULTS, NOW, DatedOptions, Options
 from meltplan.cli.runtime import run_flow
 
 NIGHTLY = "meltplan.flows.nightly:nightly"
@@ -30,11 +30,10 @@ MACHINING_DEMO = Example(
 def run(
     plant: Path,
     *,
-    as_of: AsOf = None,
     edits: Path | None = None,
     export_model: Path | None = None,
     fresh: bool = False,
-    options: Options = DEFAULTS,
+    options: DatedOptions = NOW,
 ) -> None:
     """Plan the shifts to come, and release the plan.
 
@@ -51,7 +50,6 @@ def run(
     """
     parameters = {
         "plant": str(plant),
-        "as_of": as_of,
         "edits": edits and str(edits),
         "export_model": export_model and str(export_model),
         "fresh": fresh,

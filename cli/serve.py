@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from meltplan.cli import jit_warmup, terminal
-from meltplan.cli.board import PORT, AllowedHosts, Port, board_access, listen, open_desk
+from meltplan.cli.board import PORT, board_access, listen, open_desk
 from meltplan.cli.connection import own_server, prepare_environment
-from meltplan.cli.options import DEFAULTS, Options
-from meltplan.cli.server import LOOPBACK, LocalServer
+from meltplan.cli.options import DEFAULTS, THIS_MACHINE, Network, Options, Port
+from meltplan.cli.server import LocalServer
 from meltplan.models.errors import Fault, InputError, TransientError
 
 if TYPE_CHECKING:
@@ -27,10 +27,9 @@ def serve(
     plant: Path,
     *,
     cron: str = "0 2 * * *",
-    host: str = LOOPBACK,
     port: Port = 4200,
     board_port: Port | None = None,
-    allow_host: AllowedHosts = (),
+    network: Network = THIS_MACHINE,
     options: Options = DEFAULTS,
 ) -> None:
     """Start the Prefect server, its UI, the nightly schedule and the planning board on this machine.
@@ -41,8 +40,6 @@ def serve(
         The plant's folder or workbook.
     cron
         When to plan, in the plant's time zone.
-    host
-        The address to listen on. Any but this machine's own needs PREFECT_SERVER_API_AUTH_STRING=user:password.
     port
         The port of the UI and the API.
     board_port
@@ -63,10 +60,10 @@ def serve(
     from meltplan.cli import deployments, serving
     from meltplan.web.server import serving as serving_board
 
-    settings = get_current_settings()
+    settings, host = get_current_settings(), network.host
     password = settings.server.api.auth_string.get_secret_value() if settings.server.api.auth_string else ""
     require_password(host, password)
-    access = board_access(host, allow_host, password)
+    access = board_access(host, network.allow_host, password)
     schedule = _schedule(cron, timezone)
     # The UI finds the API at its own address, and is unpacked where even a read-only install can write.
     ui = {"PREFECT_UI_API_URL": "/api", "PREFECT_UI_STATIC_DIRECTORY": str(settings.home / "ui")}

@@ -6,10 +6,10 @@ from typing import Any
 
 from meltplan.cli import preflight, terminal
 from meltplan.cli.fleet import failure_lines, run_in_parts
-from meltplan.cli.options import DEFAULTS, AsOf, Options
+from meltplan.cli.options import NOW, DatedOptions
 
 
-def what_if(plant: Path, *scenarios: str, as_of: AsOf = None, options: Options = DEFAULTS) -> int:
+def what_if(plant: Path, *scenarios: str, options: DatedOptions = NOW) -> int:
     """Solve scenarios side by side, and compare them with the base.
 
     A scenario is one or more of these changes, in quotes and separated by semicolons:
@@ -31,7 +31,7 @@ def what_if(plant: Path, *scenarios: str, as_of: AsOf = None, options: Options =
     scenarios
         Scenarios, or TOML files of named ones.
     """
-    parameters = {"plant": str(plant), "scenarios": list(scenarios), "as_of": as_of, **options.flow_parameters}
+    parameters = {"plant": str(plant), "scenarios": list(scenarios), **options.flow_parameters}
     result, status = run_in_parts("meltplan.flows.what_if:what_if", parameters, check=preflight.plant)
     terminal.show(result, _summary(result), options.json)
     return status

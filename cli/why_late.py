@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from meltplan.cli import jit_warmup, preflight, terminal
-from meltplan.cli.options import DEFAULTS, AsOf, Options
+from meltplan.cli.options import NOW, DatedOptions
 from meltplan.cli.runtime import run_flow
 
 MOST_SHOWN = 20
@@ -17,7 +17,7 @@ CHECKS = {
 }
 
 
-def why_late(plant: Path, order: str | None = None, *, as_of: AsOf = None, options: Options = DEFAULTS) -> None:
+def why_late(plant: Path, order: str | None = None, *, options: DatedOptions = NOW) -> None:
     """Find the cause of each late order, and the smallest remedy.
 
     Parameters
@@ -27,7 +27,7 @@ def why_late(plant: Path, order: str | None = None, *, as_of: AsOf = None, optio
     order
         One order's number. Without it, all late orders are explained, the most costly first.
     """
-    parameters = {"plant": str(plant), "order": order, "as_of": as_of, **options.flow_parameters}
+    parameters = {"plant": str(plant), "order": order, **options.flow_parameters}
     result = run_flow(
         "meltplan.flows.why_late:why_late", parameters, check=preflight.why_late, warm_up=jit_warmup.casting
     )

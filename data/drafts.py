@@ -1,4 +1,4 @@
-"""The board's folder on a plant's shelf: its drafts, a file for each, and where the board can be reached."""
+"""The board's folder in a plant's directory: its drafts, a file for each, and where the board can be reached."""
 
 import json
 from collections.abc import Iterator
@@ -88,8 +88,8 @@ def one_board(folder: Path, url: str) -> Iterator[None]:
 
 def board_address(store: Store, plant_path: Path) -> str | None:
     """Where the plant's board is, if one is running."""
-    shelf = store.shelf(plant_path)
-    return _address(shelf.folder / "board") if shelf else None
+    directory = store.plant_directory(plant_path)
+    return _address(directory.folder / "board") if directory else None
 
 
 def _address(folder: Path) -> str | None:

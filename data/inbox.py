@@ -19,8 +19,8 @@ NUMBER = {"defects": "defect", "counts": "entry", "stops": "entry"}  # the colum
 
 def recorded(store: Store, plant_path: str | Path) -> dict[str, Path]:
     """The files whose rows `read_plant` adds to the plant's tables."""
-    shelf = store.shelf(plant_path)
-    return {kind: file for kind in ENTERED if shelf and (file := _file(shelf.folder, kind)).exists()}
+    directory = store.plant_directory(plant_path)
+    return {kind: file for kind in ENTERED if directory and (file := _file(directory.folder, kind)).exists()}
 
 
 def entries(store: Store, plant_path: str | Path, kind: Kind) -> pd.DataFrame:
@@ -54,8 +54,8 @@ def drop_counts(store: Store, plant_path: str | Path, numbers: list[str]) -> Non
         disk.replace_file(file, as_parquet(kept[~kept["entry"].isin(numbers)]))
 
 
-def _file(shelf: Path, kind: str) -> Path:
-    return shelf / f"recorded-{kind}.parquet"
+def _file(directory: Path, kind: str) -> Path:
+    return directory / f"recorded-{kind}.parquet"
 
 
 def _complete(kind: Kind, rows: Any) -> pd.DataFrame:

@@ -180,19 +180,19 @@ def _board(desk: Desk) -> APIRouter:
 
 
 def _runs(source: Source) -> APIRouter:
-    routes, shelf = APIRouter(tags=["runs"]), source.store.claim(source.plant)
+    routes, directory = APIRouter(tags=["runs"]), source.store.claim(source.plant)
 
     @routes.get("/api/runs")
     def runs(last: Annotated[int, Query(ge=1)] = 30) -> list[views.PastRun]:
         """The plans that were released, the newest first."""
-        return [views.past_run(run) for run in shelf.plans()[::-1][:last]]
+        return [views.past_run(run) for run in directory.plans()[::-1][:last]]
 
     @routes.get("/runs/{run}/{name}", response_class=FileResponse)
     def run_file(run: str, name: str) -> FileResponse:
         """A plan's report.html, plan.xlsx or lots.csv."""
-        plans = (shelf.folder / "plans").resolve()
+        plans = (directory.folder / "plans").resolve()
         file = plans / run / name
-        known = name in views.FILES and any(plan.folder.name == run for plan in shelf.plans())
+        known = name in views.FILES and any(plan.folder.name == run for plan in directory.plans())
         if not (known and file.is_file() and file.resolve() == file):
             raise HTTPException(404, "There is no such file.")
         return FileResponse(file, headers=REPORT_POLICY, filename=None if name.endswith(".html") else f"{run}-{name}")

@@ -191,8 +191,8 @@ class Desk:
             self._loaded = loaded
 
     def _was_released(self, draft: Draft) -> bool:
-        shelf = self.source.store.claim(self.source.plant)
-        next_plan = next((run for run in shelf.plans() if run.folder.name > (draft.based_on or "")), None)
+        directory = self.source.store.claim(self.source.plant)
+        next_plan = next((run for run in directory.plans() if run.folder.name > (draft.based_on or "")), None)
         return next_plan is not None and next_plan.manifest.get("draft") == draft.id
 
     def _view(self, draft: Costed, outcome: views.Outcome | None = None, loaded: Loaded | None = None) -> views.Board:

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from meltplan.data.store.plant_directory import PlantDirectory
 from meltplan.data.store.run import MANIFEST, Run
-from meltplan.data.store.shelf import Shelf
 from meltplan.data.store.store import Store
 from meltplan.models.changes import changes, order_changes
 from meltplan.models.errors import Fault, InputError
@@ -29,12 +29,12 @@ class Difference:
 
 def history(store: Store, plant_path: Path | None = None) -> list[dict[str, Any]]:
     """The manifests' main facts, oldest first. `released` is true of each plant's plan in force."""
-    shelves = store.shelves() if plant_path is None else [_shelf(store, plant_path)]
-    in_force = {shelf.released() for shelf in shelves}
+    directories = store.plant_directories() if plant_path is None else [_directory(store, plant_path)]
+    in_force = {directory.released() for directory in directories}
     return [
         {
             "run": run.id,
-            "plant": _shelf_of(run).folder.name,
+            "plant": _directory_of(run).folder.name,
             **{name: run.manifest.get(name) for name in ("kind", "as_of", "created", "previous", "note")},
             "released": run in in_force,
             **{name: _summary(run).get(name) for name in FIGURES},
@@ -51,8 +51,8 @@ def pick(store: Store, names: Sequence[str]) -> tuple[Run, Run]:
     wanted = names[1:] if plant else names
     if len(wanted) > 2:
         raise _refusal(" ".join(wanted), "more than two runs are named", "Name a plant, and at most two runs")
-    shelves = [_shelf(store, plant)] if plant else store.shelves()
-    runs = [_find(store, shelves, name) for name in wanted] or [_only_released(store, shelves)]
+    directories = [_directory(store, plant)] if plant else store.plant_directories()
+    runs = [_find(store, directories, name) for name in wanted] or [_only_released(store, directories)]
     return (runs[0], runs[1]) if len(runs) == 2 else (_predecessor(runs[0]), runs[0])
 
 
@@ -90,28 +90,30 @@ def _unequal(before: Mapping[str, Any], after: Mapping[str, Any]) -> dict[str, t
 
 
 def _is_plant(store: Store, path: Path) -> bool:
-    return not (path / MANIFEST).exists() and (store.shelf(path) is not None or path.exists())
+    return not (path / MANIFEST).exists() and (store.plant_directory(path) is not None or path.exists())
 
 
-def _shelf(store: Store, plant: Path) -> Shelf:
-    if shelf := store.shelf(plant):
-        return shelf
-    known = ", ".join(str(shelf.plant_path) for shelf in store.shelves())
+def _directory(store: Store, plant: Path) -> PlantDirectory:
+    if directory := store.plant_directory(plant):
+        return directory
+    known = ", ".join(str(directory.plant_path) for directory in store.plant_directories())
     mend = f"Name one that has ({known}), or another --store" if known else "Run it first, or name another --store"
     raise _refusal(str(plant), f"this plant has no runs in {store.folder}", mend)
 
 
-def _shelf_of(run: Run) -> Shelf:
-    return Shelf(run.folder.parent.parent)
+def _directory_of(run: Run) -> PlantDirectory:
+    return PlantDirectory(run.folder.parent.parent)
 
 
-def _find(store: Store, shelves: list[Shelf], name: str) -> Run:
+def _find(store: Store, directories: list[PlantDirectory], name: str) -> Run:
     """A run by its folder, its name or, for a plan, its number."""
     if (Path(name) / MANIFEST).exists():
         return Run(Path(name).resolve())
     number = f"{name:0>6}-"
-    found = [run for shelf in shelves for run in shelf.plans() if run.folder.name.startswith(number)]
-    found = found or [run for shelf in shelves for run in shelf.plans() + shelf.studies() if run.folder.name == name]
+    found = [run for directory in directories for run in directory.plans() if run.folder.name.startswith(number)]
+    found = found or [
+        run for directory in directories for run in directory.plans() + directory.studies() if run.folder.name == name
+    ]
     if not found:
         raise _refusal(name, f"there is no such plant or run in {store.folder}", "See `meltplan history`")
     if len(found) > 1:
@@ -119,8 +121,8 @@ def _find(store: Store, shelves: list[Shelf], name: str) -> Run:
     return found[0]
 
 
-def _only_released(store: Store, shelves: list[Shelf]) -> Run:
-    plans = {shelf.plant_path: run for shelf in shelves if (run := shelf.released())}
+def _only_released(store: Store, directories: list[PlantDirectory]) -> Run:
+    plans = {directory.plant_path: run for directory in directories if (run := directory.released())}
     if not plans:
         raise _refusal(str(store.folder), "no plan has been released", "Use `meltplan run`, or name another --store")
     if len(plans) > 1:

@@ -15,8 +15,8 @@ from pydantic import BaseModel
 
 from meltplan.data.store import disk
 from meltplan.data.store.encoding import as_json, as_parquet, as_toml, plain
+from meltplan.data.store.plant_directory import PlantDirectory, claim_directory, find_directory, plant_directories
 from meltplan.data.store.run import FORMAT_VERSION, MANIFEST, Run, read_record
-from meltplan.data.store.shelf import Shelf, claim_shelf, find_shelf, shelves
 from meltplan.models.errors import Fault, InputError, TransientError
 
 Tables = Mapping[str, pd.DataFrame]
@@ -34,18 +34,18 @@ class Store:
         if self._marker.exists():
             read_record(self._marker)
 
-    def shelf(self, plant_path: str | Path) -> Shelf | None:
-        return find_shelf(self.folder, Path(plant_path))
+    def plant_directory(self, plant_path: str | Path) -> PlantDirectory | None:
+        return find_directory(self.folder, Path(plant_path))
 
-    def shelves(self) -> list[Shelf]:
-        return shelves(self.folder)
+    def plant_directories(self) -> list[PlantDirectory]:
+        return plant_directories(self.folder)
 
-    def claim(self, plant_path: str | Path) -> Shelf:
-        """The plant's shelf, made if it has none."""
+    def claim(self, plant_path: str | Path) -> PlantDirectory:
+        """The plant's directory, made if it has none."""
         with self._exclusive():
             if not self._marker.exists():
                 disk.replace_file(self._marker, as_json({"format_version": FORMAT_VERSION}))
-            return claim_shelf(self.folder, Path(plant_path))
+            return claim_directory(self.folder, Path(plant_path))
 
     @contextmanager
     def night(self, plant_path: str | Path) -> Iterator[bool]:
@@ -61,17 +61,17 @@ class Store:
         return disk.marker(self.claim(plant_path).folder / ".night.running", name)
 
     def night_is_running(self, plant_path: str | Path) -> bool:
-        shelf = self.shelf(plant_path)
-        return shelf is not None and disk.is_locked(shelf.folder / NIGHT_LOCK)
+        directory = self.plant_directory(plant_path)
+        return directory is not None and disk.is_locked(directory.folder / NIGHT_LOCK)
 
     def released(self, plant_path: str | Path) -> Run | None:
-        shelf = self.shelf(plant_path)
-        return shelf.released() if shelf else None
+        directory = self.plant_directory(plant_path)
+        return directory.released() if directory else None
 
     def runs(self, plant_path: str | Path | None = None, kind: str | None = None) -> list[Run]:
         """Plans and studies, oldest first."""
-        found = self.shelves() if plant_path is None else filter(None, [self.shelf(plant_path)])
-        runs = [run for shelf in found for run in [*shelf.plans(), *shelf.studies()]]
+        found = self.plant_directories() if plant_path is None else filter(None, [self.plant_directory(plant_path)])
+        runs = [run for directory in found for run in [*directory.plans(), *directory.studies()]]
         runs = [run for run in runs if kind in (None, run.manifest["kind"])]
         return sorted(runs, key=lambda run: run.manifest["created"])
 
@@ -97,12 +97,12 @@ class Store:
 
         `decorate` adds files for people to the draft. `sections` are further tables of inputs/plant.toml.
         """
-        shelf, created = self.claim(plant_path), datetime.now(UTC)
-        previous = shelf.released()
+        directory, created = self.claim(plant_path), datetime.now(UTC)
+        previous = directory.released()
         if release:
-            target = shelf.folder / "plans" / _plan_name(previous, manifest.get("as_of") or created)
+            target = directory.folder / "plans" / _plan_name(previous, manifest.get("as_of") or created)
         else:
-            target = shelf.folder / "studies" / _study_name(kind, created, manifest.get("key"))
+            target = directory.folder / "studies" / _study_name(kind, created, manifest.get("key"))
         own = {
             "format_version": FORMAT_VERSION,
             "product_version": version("meltplan"),
@@ -115,7 +115,7 @@ class Store:
             "input_tables": {name: len(table) for name, table in inputs.items()},
         }
         stated = settings.model_dump(mode="json")
-        record = plain(own | {"plant": shelf.folder.name, "settings": stated} | dict(manifest) | own)
+        record = plain(own | {"plant": directory.folder.name, "settings": stated} | dict(manifest) | own)
 
         with disk.writing_to(self.folder), disk.draft_in(self.folder / ".drafts") as draft:
             _write_tables(draft, tables)
@@ -126,7 +126,7 @@ class Store:
             (draft / MANIFEST).write_bytes(as_json(record))
             disk.flush_tree(draft)
             with self._exclusive():
-                if release and shelf.released() != previous:
+                if release and directory.released() != previous:
                     raise TransientError("Another plan was released while this one was being written. Run again.")
                 disk.move_into_place(draft, target)
         return Run(target)

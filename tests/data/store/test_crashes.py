@@ -74,7 +74,7 @@ def test_a_night_killed_at_any_step_is_whole_or_absent_and_the_next_night_follow
         assert shots in (list(range(1, nights_before + 1)), list(range(1, nights_before + 2)))
         count_on(store, plant)  # would wait for an hour if the dead process's lock still held
         assert shots_of_whole_runs(store) == [*shots, len(shots) + 1]
-        assert [shelf.folder.name for shelf in store.shelves()] == ["foundry"]
+        assert [directory.folder.name for directory in store.plant_directories()] == ["foundry"]
         assert leftovers(store) == []
         if not killed:
             break

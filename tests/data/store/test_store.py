@@ -127,12 +127,12 @@ def test_a_study_is_found_by_its_key(store, plant):
 
 def test_a_store_of_format_1_is_read_and_continued(tmp_path, plant):
     # Format 1, spelt out apart from the store's code. Every later meltplan must pass this test as it stands.
-    shelf = tmp_path / "old" / "foundry"
-    run = shelf / "plans" / "000041-20270104T0600"
+    directory = tmp_path / "old" / "foundry"
+    run = directory / "plans" / "000041-20270104T0600"
     (run / "inputs").mkdir(parents=True)
     (tmp_path / "old" / "store.json").write_text('{"format_version": 1}')
     label = {"format_version": 1, "path": plant.as_posix(), "from_store": "../site/foundry"}
-    (shelf / "plant.json").write_text(json.dumps(label))
+    (directory / "plant.json").write_text(json.dumps(label))
     (run / "manifest.json").write_text(
         """{"format_version": 1, "product_version": "0.1.0", "run": "000041-20270104T0600", "kind": "nightly",
         "created": "2025-01-04T01:00:00.000000+00:00", "released": true, "previous": "000040-20270103T0600",
@@ -141,14 +141,14 @@ def test_a_store_of_format_1_is_read_and_continued(tmp_path, plant):
     pq.write_table(pa.table({"shift": ["S1"], "product": ["A"], "shots": [41]}), run / "schedule.parquet")
     pq.write_table(pa.table({"machine": ["M1"]}), run / "inputs" / "machines.parquet")
     by_hand = {"shift": ["S1"], "product": ["A"], "quantity": [3], "defect": ["added-0a1b2c3d"]}
-    pq.write_table(pa.table(by_hand), shelf / "recorded-defects.parquet")
+    pq.write_table(pa.table(by_hand), directory / "recorded-defects.parquet")
 
     store = Store(tmp_path / "old")
     assert store.released(plant).input("machines")["machine"].tolist() == ["M1"]
     assert store.released(plant).table("melt").empty
     assert read_plant(plant, added=inbox.recorded(store, plant)).plant.defects["quantity"].tolist() == [3]
     following = count_on(store, plant)
-    assert following.folder == shelf / "plans" / "000042-20270104T0000"
+    assert following.folder == directory / "plans" / "000042-20270104T0000"
     assert following.table("schedule")["shots"].tolist() == [42]
 
 
@@ -226,7 +226,7 @@ def test_two_plants_that_both_move_each_find_their_own(store, plant, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "shelf"), [("Aux.", "plant-aux"), ("주조 #1", "주조-1"), ("+++", "plant"), (".x", "x")]
+    ("name", "directory"), [("Aux.", "plant-aux"), ("주조 #1", "주조-1"), ("+++", "plant"), (".x", "x")]
 )
-def test_a_shelf_has_a_name_that_windows_allows(store, tmp_path, name, shelf):
-    assert publish(store, tmp_path / name).folder.parts[-3] == shelf
+def test_a_directory_has_a_name_that_windows_allows(store, tmp_path, name, directory):
+    assert publish(store, tmp_path / name).folder.parts[-3] == directory

@@ -1,4 +1,4 @@
-"""A plant's shelf: its own folder in the store, and how to find it again when the plant or the store has moved."""
+"""A plant's own directory in the store, and how to find it again when the plant or the store has moved."""
 
 import os
 import re
@@ -20,7 +20,7 @@ LIKENESS = {"machines": ["machine"], "products": ["product", "cycle_min"]}
 
 
 @dataclass(frozen=True)
-class Shelf:
+class PlantDirectory:
     folder: Path
 
     @property
@@ -50,47 +50,47 @@ class Shelf:
             return []
 
 
-def shelves(store: Path) -> list[Shelf]:
+def plant_directories(store: Path) -> list[PlantDirectory]:
     """A folder that has plans but has lost its label counts, so that the loss is reported."""
-    found = [Shelf(folder) for folder in sorted(store.glob("*/")) if folder.name != "lost+found"]
-    return [shelf for shelf in found if shelf.label.exists() or shelf.released()]
+    found = [PlantDirectory(folder) for folder in sorted(store.glob("*/")) if folder.name != "lost+found"]
+    return [directory for directory in found if directory.label.exists() or directory.released()]
 
 
-def find_shelf(store: Path, plant: Path) -> Shelf | None:
-    """The shelf labelled with this path; or else that of a plant like this one, which has moved."""
-    known, place = shelves(store), plant.resolve()
-    for shelf in known:
-        if shelf.plant_path.resolve() == place:
-            return shelf
-    moved = [shelf for shelf in known if _may_have_moved_to(shelf, plant)]
-    moved.sort(key=lambda shelf: (not _came_along(shelf, plant), shelf.plant_path.name != place.name))
-    tables = _tables(plant) if any(shelf.released() for shelf in moved) else None
-    return next((shelf for shelf in moved if _is_like(shelf, plant, tables)), None)
+def find_directory(store: Path, plant: Path) -> PlantDirectory | None:
+    """The directory labelled with this path; or else that of a plant like this one, which has moved."""
+    known, place = plant_directories(store), plant.resolve()
+    for directory in known:
+        if directory.plant_path.resolve() == place:
+            return directory
+    moved = [directory for directory in known if _may_have_moved_to(directory, plant)]
+    moved.sort(key=lambda directory: (not _came_along(directory, plant), directory.plant_path.name != place.name))
+    tables = _tables(plant) if any(directory.released() for directory in moved) else None
+    return next((directory for directory in moved if _is_like(directory, plant, tables)), None)
 
 
-def claim_shelf(store: Path, plant: Path) -> Shelf:
-    """Find or make the plant's shelf, and label it with where the plant is now. The caller locks the store."""
-    shelf = find_shelf(store, plant) or Shelf(_free_folder(store, plant))
+def claim_directory(store: Path, plant: Path) -> PlantDirectory:
+    """Find or make the plant's directory, and label it with where the plant is now. The caller locks the store."""
+    directory = find_directory(store, plant) or PlantDirectory(_free_folder(store, plant))
     label = {"format_version": FORMAT_VERSION, "path": _absolute(plant), "from_store": _from_store(store, plant)}
-    if not shelf.label.exists() or read_record(shelf.label) != label:
-        disk.replace_file(shelf.label, as_json(label))
-    return shelf
+    if not directory.label.exists() or read_record(directory.label) != label:
+        disk.replace_file(directory.label, as_json(label))
+    return directory
 
 
-def _may_have_moved_to(shelf: Shelf, plant: Path) -> bool:
+def _may_have_moved_to(directory: PlantDirectory, plant: Path) -> bool:
     """A copy whose original is still there is another plant, unless the store was copied with it."""
-    return plant.exists() and (_came_along(shelf, plant) or not os.path.exists(shelf.plant_path))  # noqa: PTH110
+    return plant.exists() and (_came_along(directory, plant) or not os.path.exists(directory.plant_path))  # noqa: PTH110
 
 
-def _came_along(shelf: Shelf, plant: Path) -> bool:
-    return bool(read_record(shelf.label)["from_store"] == _from_store(shelf.folder.parent, plant))
+def _came_along(directory: PlantDirectory, plant: Path) -> bool:
+    return bool(read_record(directory.label)["from_store"] == _from_store(directory.folder.parent, plant))
 
 
-def _is_like(shelf: Shelf, plant: Path, tables: dict[str, pd.DataFrame] | None) -> bool:
-    """Most machines, and most products with their cycle times, are those of the shelf's released plan."""
-    released = shelf.released()
+def _is_like(directory: PlantDirectory, plant: Path, tables: dict[str, pd.DataFrame] | None) -> bool:
+    """Most machines, and most products with their cycle times, are those of the directory's released plan."""
+    released = directory.released()
     if released is None or tables is None:
-        return shelf.plant_path.name == plant.resolve().name
+        return directory.plant_path.name == plant.resolve().name
     return all(_overlap(released.input(name), tables[name], columns) > 0.5 for name, columns in LIKENESS.items())
 
 
@@ -119,7 +119,7 @@ def _free_folder(store: Path, plant: Path) -> Path:
 
 
 def _is_unused(folder: Path) -> bool:
-    """Only a kill, or a full disk, during its labelling leaves a shelf with nothing on it."""
+    """Only a kill, or a full disk, during its labelling leaves a directory empty."""
     return folder.is_dir() and all(entry.name.startswith(".") for entry in folder.iterdir())
 
 
