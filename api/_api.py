@@ -13,15 +13,15 @@ from meltplan.models.advice import comparison, scenario
 from meltplan.models.advice import promise as promising
 from meltplan.models.advice import why_late as explaining
 from meltplan.models.advice.promise import Promise
-from meltplan.models.casting import solve as solving
 from meltplan.models.casting.baseline import evaluate_schedule
 from meltplan.models.casting.build import build_problem
-from meltplan.models.casting.outcome.tables import outcome_tables
-from meltplan.models.casting.solve import Solution
 from meltplan.models.casting.toolings import output_table
-from meltplan.models.casting.verify import CheckResult, Violation, verify
 from meltplan.models.errors import Fault, InputError
+from meltplan.models.outcome.tables import outcome_tables
+from meltplan.models.planning import solve as solving
+from meltplan.models.planning.solve import Solution
 from meltplan.models.plant import Plant
+from meltplan.models.verify import CheckResult, Violation, verify
 
 __all__ = ["CheckResult", "InputError", "Plant", "Promise", "Solution", "Violation", "verify"]
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from meltplan.data.horizon import read_horizon
 from meltplan.models.advice.promise import promise
 from meltplan.models.advice.why_late import why_late
-from meltplan.models.casting.solve import solve
+from meltplan.models.planning.solve import solve
 
 ENQUIRIES = 10
 FROZEN = 1

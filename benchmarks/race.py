@@ -13,8 +13,8 @@ from typing import Any
 import pandas as pd
 
 from meltplan.models.casting.build import build_problem
-from meltplan.models.casting.verify import verify
 from meltplan.models.plant import Plant
+from meltplan.models.verify import verify
 
 METHODS = ("meltplan", "relax-and-fix", "CP-SAT", "batching rule")
 
@@ -24,7 +24,7 @@ def run(plant: Plant, method: str, seconds: float) -> dict[str, Any]:
     bound, problem = None, build_problem(plant)
     if method == "meltplan":
         from meltplan.cli import jit_warmup
-        from meltplan.models.casting.solve import solve
+        from meltplan.models.planning.solve import solve
 
         jit_warmup.casting()
         began, solution = time.monotonic(), solve(plant.with_settings(time_limit=seconds))

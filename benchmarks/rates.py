@@ -13,10 +13,10 @@ from pathlib import Path
 import pandas as pd
 
 from meltplan.data.reading import read_plant
+from meltplan.models.ledger.memory import Memory
+from meltplan.models.ledger.runs import cast_runs
 from meltplan.models.plant import Plant
 from meltplan.models.quality.output_rates import output_rates
-from meltplan.models.recovery.ledger import cast_runs
-from meltplan.models.recovery.memory import Memory
 
 
 def learnt_speeds(plant: Plant, month: pd.Period) -> "pd.Series[float]":

@@ -31,12 +31,12 @@ from meltplan.models.casting.baseline import evaluate_schedule
 from meltplan.models.casting.build import build_problem
 from meltplan.models.casting.evaluation import EvaluatedPlan
 from meltplan.models.casting.parameters import Parameters
-from meltplan.models.casting.solve import solve
+from meltplan.models.ledger.memory import typed
+from meltplan.models.ledger.state import PlanningState
+from meltplan.models.planning.solve import solve
 from meltplan.models.plant import Plant
-from meltplan.models.recovery.memory import typed
 from meltplan.models.recovery.replan import Planned, replan
 from meltplan.models.recovery.replay import Planner, replay
-from meltplan.models.recovery.state import PlanningState
 
 METHODS = ("meltplan", "plain", "rule-3-2", "rule-3-4", "rule-5-4")
 POLICIES = ("residue", "paper", "none")

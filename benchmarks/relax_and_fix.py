@@ -13,9 +13,9 @@ import numpy as np
 import pulp
 
 from meltplan.models.casting.evaluation import EvaluatedPlan, as_runs, evaluate
+from meltplan.models.casting.lp.solver import run_solver
 from meltplan.models.casting.lp.stock import Programme, Sum, balance_stock
 from meltplan.models.casting.problem import Floats, Ints, Problem
-from meltplan.models.casting.solver import run_solver
 
 WINDOW, MOST_PERIODS = 2, 6  # shifts, and the periods that follow them
 CAUTION = 1.2  # on what the later shots need: the LP shares machines far more freely than whole lots can

@@ -18,8 +18,8 @@ from meltplan.data.horizon import read_horizon
 from meltplan.data.store import Run, Store
 from meltplan.models.casting.baseline import evaluate_schedule
 from meltplan.models.casting.build import build_problem
-from meltplan.models.casting.outcome.tables import outcome_tables
-from meltplan.models.casting.solve import solve
+from meltplan.models.outcome.tables import outcome_tables
+from meltplan.models.planning.solve import solve
 from meltplan.models.plant import Plant
 from meltplan.reports.page import write_page
 from meltplan.reports.workbook import write_workbook

@@ -19,9 +19,9 @@ import pandas as pd
 from meltplan.data.generator import generate_plant
 from meltplan.data.horizon import read_horizon
 from meltplan.models.casting.parameters import Parameters
-from meltplan.models.casting.solve import solve
-from meltplan.models.casting.verify import verify
+from meltplan.models.planning.solve import solve
 from meltplan.models.plant import Plant
+from meltplan.models.verify import verify
 
 BEST_KNOWN = {
     # Published optima: Trigeiro, Thomas and McClain's lot sizing, and CSPLib's problem 58.

@@ -33,7 +33,7 @@ def night(plant: Path) -> None:
 @cache
 def casting() -> None:
     from meltplan.data.generator import generate_plant
-    from meltplan.models.casting.solve import solve
+    from meltplan.models.planning.solve import solve
 
     solve(generate_plant(machines=2, products=6, days=3, seed=0).with_settings(iterations=2000))
 

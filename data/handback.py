@@ -15,8 +15,8 @@ import pandas as pd
 from python_calamine import CalamineError, CalamineWorkbook
 
 from meltplan.models.errors import Fault, InputError, TransientError
+from meltplan.models.ledger.memory import among
 from meltplan.models.plant import Plant
-from meltplan.models.recovery.memory import among
 from meltplan.models.tables import PINS
 
 DISPATCH_SHEET = "Dispatch"

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from meltplan.data.reading import read_plant
 from meltplan.data.reading.clock import plant_time
-from meltplan.models.casting.look_ahead import with_build_ahead
+from meltplan.models.ledger.capture import capture
+from meltplan.models.planning.look_ahead import with_build_ahead
 from meltplan.models.plant import Plant
-from meltplan.models.recovery.capture import capture
 
 
 def read_horizon(path: Path, as_of: str | datetime | None, settings: Mapping[str, object]) -> Plant:

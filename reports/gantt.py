@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from meltplan.models.recovery.memory import RUN, among
+from meltplan.models.ledger.memory import RUN, among
 from meltplan.reports.view import BEHIND, RunView
 from meltplan.reports.wording import counted, day, moment
 

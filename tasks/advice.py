@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from meltplan.models.ledger.state import PlanningState
 from meltplan.models.recovery.replan import Planned, replan
-from meltplan.models.recovery.state import PlanningState
 from meltplan.tasks.ingest import Inputs, take_edits
 from meltplan.tasks.machining import allow_for_machining
 from meltplan.tasks.planning import capture_defects, look_ahead

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from meltplan.models.casting.solve import export_model
 from meltplan.models.errors import Fault, InputError
+from meltplan.models.planning.solve import export_model
 from meltplan.models.recovery.replan import Planned
 from meltplan.tasks.policy import log, step
 

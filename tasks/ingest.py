@@ -19,8 +19,8 @@ from meltplan.data.reading.clock import plant_time
 from meltplan.data.store import Run, Store
 from meltplan.models.board.draft import Draft, with_stops
 from meltplan.models.errors import Fault, InputError
+from meltplan.models.ledger.memory import Memory
 from meltplan.models.plant import Plant
-from meltplan.models.recovery.memory import Memory
 from meltplan.models.tables import PINS
 from meltplan.reports.wording import counted
 from meltplan.tasks import clock
@@ -123,7 +123,7 @@ def _read(
     released = None if fresh else runs.released(path)
     memory = memory_of(released)
     reading = read_plant(path, settings or {}, as_of, recorded(runs, path), memory.since, memory.shifts)
-    from meltplan.models.casting.solver import choose_solver  # PuLP, which a fault in the files need not wait for
+    from meltplan.models.casting.lp.solver import choose_solver  # PuLP, which a fault in the files need not wait for
 
     choose_solver(reading.plant.settings)  # one that is not installed is bad input
     when = plant_time(as_of, reading.plant.settings.timezone)

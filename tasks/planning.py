@@ -6,18 +6,18 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from meltplan.models import verify as verifier
 from meltplan.models.advice.why_late import why_late
 from meltplan.models.board.draft import Draft
 from meltplan.models.board.release import as_planned
-from meltplan.models.casting import solve
-from meltplan.models.casting import verify as verifier
-from meltplan.models.casting.look_ahead import with_build_ahead
 from meltplan.models.errors import VerificationError
+from meltplan.models.ledger.capture import capture
+from meltplan.models.ledger.state import PlanningState
+from meltplan.models.planning import solve
+from meltplan.models.planning.look_ahead import with_build_ahead
 from meltplan.models.plant import Plant
-from meltplan.models.recovery.capture import capture
 from meltplan.models.recovery.night import night_tables
 from meltplan.models.recovery.replan import Planned, replan, with_bound
-from meltplan.models.recovery.state import PlanningState
 from meltplan.reports.wording import counted, moment
 from meltplan.tasks.ingest import Inputs
 from meltplan.tasks.policy import log, step, tolerated

@@ -4,7 +4,7 @@ from typing import Any
 
 from meltplan.models.advice.promise import Promise, check_enquiry, promise
 from meltplan.models.casting.baseline import evaluate_schedule
-from meltplan.models.casting.outcome.runs import run_table
+from meltplan.models.outcome.runs import run_table
 from meltplan.models.plant import Plant
 from meltplan.models.recovery.replan import Planned
 from meltplan.reports.wording import moment

@@ -8,10 +8,10 @@ import pandas as pd
 
 from meltplan.data import inbox
 from meltplan.data.store import Run
-from meltplan.models.casting.outcome.tables import outcome_figures
+from meltplan.models.ledger.state import PlanningState
+from meltplan.models.outcome.tables import outcome_figures
 from meltplan.models.recovery.night import night_figures
 from meltplan.models.recovery.replan import Planned
-from meltplan.models.recovery.state import PlanningState
 from meltplan.reports.lots import write_work_orders
 from meltplan.reports.page import write_page
 from meltplan.reports.workbook import write_workbook

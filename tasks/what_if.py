@@ -11,8 +11,8 @@ from meltplan.models.advice.comparison import Solved, compare, solve_case
 from meltplan.models.advice.errors import PartlyFailed
 from meltplan.models.advice.scenario import BASE, NEW_ORDER, Case, cases
 from meltplan.models.errors import Fault, InputError
+from meltplan.models.ledger.state import PlanningState
 from meltplan.models.recovery.replan import Planned
-from meltplan.models.recovery.state import PlanningState
 from meltplan.tasks.advice import keep_study
 from meltplan.tasks.artifacts import post_table
 from meltplan.tasks.ingest import Inputs

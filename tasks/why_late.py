@@ -6,8 +6,8 @@ import pandas as pd
 
 from meltplan.models.advice.why_late import why_late
 from meltplan.models.errors import Fault, InputError
+from meltplan.models.ledger.state import PlanningState
 from meltplan.models.recovery.replan import Planned
-from meltplan.models.recovery.state import PlanningState
 from meltplan.tasks.advice import keep_study
 from meltplan.tasks.artifacts import post_table
 from meltplan.tasks.ingest import Inputs

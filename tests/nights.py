@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import pandas as pd
 import pytest
 
-from meltplan.models.casting.look_ahead import with_build_ahead
-from meltplan.models.casting.verify import verify
-from meltplan.models.recovery.capture import capture
-from meltplan.models.recovery.memory import Memory
+from meltplan.models.ledger.capture import capture
+from meltplan.models.ledger.memory import Memory
+from meltplan.models.ledger.state import PlanningState
+from meltplan.models.planning.look_ahead import with_build_ahead
 from meltplan.models.recovery.night import night_figures, night_tables
 from meltplan.models.recovery.replan import replan
-from meltplan.models.recovery.state import PlanningState
 from meltplan.models.tables import CASTING_TABLES
+from meltplan.models.verify import verify
 from tests.plants import day, tiny_plant
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from meltplan.models.casting.baseline import evaluate_schedule
 from meltplan.models.casting.build import build_problem
-from meltplan.models.casting.outcome.tables import outcome_tables
+from meltplan.models.outcome.tables import outcome_tables
 from meltplan.models.plant import Plant
 from meltplan.models.settings import Settings
 

@@ -6,10 +6,10 @@ import pytest
 
 from meltplan.data.handback import read_edits, with_pins
 from meltplan.data.store import Store
-from meltplan.models.casting.verify import verify
 from meltplan.models.errors import InputError
-from meltplan.models.recovery.capture import capture
+from meltplan.models.ledger.capture import capture
 from meltplan.models.tables import PLAN
+from meltplan.models.verify import verify
 from meltplan.reports.workbook import write_workbook
 from tests.nights import changed, defect, night, order, run
 from tests.plants import day, outcome, tiny_plant

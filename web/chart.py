@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 
 from meltplan.models.board.costed import Costed, modes_like, names
 from meltplan.models.board.lots import Lot
-from meltplan.models.casting.outcome.runs import load_table
+from meltplan.models.outcome.runs import load_table
 from meltplan.reports import gantt
 from meltplan.reports.page import templates
 

@@ -9,14 +9,14 @@ from meltplan.models.advice.scenario import Case
 from meltplan.models.casting.baseline import evaluate_schedule
 from meltplan.models.casting.build import build_problem
 from meltplan.models.casting.evaluation import EvaluatedPlan
-from meltplan.models.casting.look_ahead import with_build_ahead
-from meltplan.models.casting.outcome.tables import outcome_figures, outcome_tables
 from meltplan.models.casting.pins import UnmetPins, without_pins
-from meltplan.models.casting.solve import Solution, solve
-from meltplan.models.casting.verify import CheckResult, verify
 from meltplan.models.changes import changes
 from meltplan.models.errors import VerificationError
+from meltplan.models.outcome.tables import outcome_figures, outcome_tables
+from meltplan.models.planning.look_ahead import with_build_ahead
+from meltplan.models.planning.solve import Solution, solve
 from meltplan.models.steps.backward import delay_cost
+from meltplan.models.verify import CheckResult, verify
 
 SEEDS = 3
 LEAST_NOISE = 0.005  # of the base's cost: a few searches can agree by chance

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import pandas as pd
 
-from meltplan.models.casting.look_ahead import outlook
-from meltplan.models.casting.outcome.finished import finished_lines, later_castings
 from meltplan.models.casting.problem import Floats
+from meltplan.models.outcome.finished import finished_lines, later_castings
+from meltplan.models.planning.look_ahead import outlook
 from meltplan.models.plant import Plant
 from meltplan.models.steps.backward import foundry, with_batches
 from meltplan.models.steps.forward import castings_by_shift, flow

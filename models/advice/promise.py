@@ -13,14 +13,14 @@ from meltplan.models.casting.baseline import evaluate_schedule
 from meltplan.models.casting.build import build_problem
 from meltplan.models.casting.demand import open_orders
 from meltplan.models.casting.evaluation import EvaluatedPlan
-from meltplan.models.casting.look_ahead import earliest_later_shift, far_orders, outlook, with_build_ahead
 from meltplan.models.casting.problem import NEGLIGIBLE_PIECES, NONE, Floats, number_of
-from meltplan.models.casting.verify import verify
 from meltplan.models.changes import changes
 from meltplan.models.errors import Fault, InputError, VerificationError
+from meltplan.models.planning.look_ahead import earliest_later_shift, far_orders, outlook, with_build_ahead
 from meltplan.models.plant import Plant
 from meltplan.models.steps.backward import foundry
 from meltplan.models.steps.routes import yields
+from meltplan.models.verify import verify
 
 
 @dataclass(frozen=True, eq=False)

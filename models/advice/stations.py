@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from meltplan.models.casting.outcome.orders import ready_lines
 from meltplan.models.casting.problem import Floats
+from meltplan.models.outcome.orders import ready_lines
 from meltplan.models.plant import Plant
 from meltplan.models.steps import dispatch
 from meltplan.models.steps.backward import batches_of, with_batches

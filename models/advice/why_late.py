@@ -17,11 +17,11 @@ from meltplan.models.casting.baseline import evaluate_schedule
 from meltplan.models.casting.build import build_problem
 from meltplan.models.casting.capacity import clock_room_min
 from meltplan.models.casting.evaluation import EvaluatedPlan
-from meltplan.models.casting.look_ahead import outlook
 from meltplan.models.casting.obstacles import obstacle
-from meltplan.models.casting.outcome.finished import far_lines
-from meltplan.models.casting.outcome.orders import ready_lines, serve_orders
 from meltplan.models.casting.problem import Floats, number_of
+from meltplan.models.outcome.finished import far_lines
+from meltplan.models.outcome.orders import ready_lines, serve_orders
+from meltplan.models.planning.look_ahead import outlook
 from meltplan.models.plant import Plant
 from meltplan.models.steps.backward import foundry, lines_of
 

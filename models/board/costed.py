@@ -14,12 +14,12 @@ from meltplan.models.casting.baseline import evaluate_schedule
 from meltplan.models.casting.build import build_problem
 from meltplan.models.casting.capacity import machine_minutes
 from meltplan.models.casting.evaluation import EvaluatedPlan
-from meltplan.models.casting.outcome.lots import lot_ids
-from meltplan.models.casting.outcome.runs import output_rows, run_table
-from meltplan.models.casting.outcome.tables import orders_with_slack
 from meltplan.models.casting.problem import NONE, Ints, Mask, Problem
+from meltplan.models.ledger.state import PlanningState
+from meltplan.models.outcome.lots import lot_ids
+from meltplan.models.outcome.runs import output_rows, run_table
+from meltplan.models.outcome.tables import orders_with_slack
 from meltplan.models.plant import Plant
-from meltplan.models.recovery.state import PlanningState
 from meltplan.models.tables import PINS
 
 Pins = Mapping[Cell, int]  # exactly so many shots

@@ -8,8 +8,8 @@ import pandas as pd
 from meltplan.models.board.costed import Costed
 from meltplan.models.board.lots import Lot
 from meltplan.models.casting.evaluation import evaluate
-from meltplan.models.casting.outcome.orders import order_table, serve_orders
 from meltplan.models.casting.problem import NEGLIGIBLE_PIECES
+from meltplan.models.outcome.orders import order_table, serve_orders
 from meltplan.models.steps.backward import foundry, lines_of
 from meltplan.models.wording import count, listed
 

@@ -10,10 +10,10 @@ from meltplan.models.casting.build import build_problem
 from meltplan.models.casting.evaluation import EvaluatedPlan, shots_by_cell, to_runs
 from meltplan.models.casting.pins import UnmetPins, without_pins
 from meltplan.models.errors import Fault, InputError
+from meltplan.models.ledger.state import PlanningState
 from meltplan.models.plant import Plant
 from meltplan.models.recovery import pegging
 from meltplan.models.recovery.replan import Planned
-from meltplan.models.recovery.state import PlanningState
 
 
 def as_planned(state: PlanningState, draft: Draft) -> Planned:

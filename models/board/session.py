@@ -15,11 +15,11 @@ from meltplan.models.casting.build import build_problem
 from meltplan.models.casting.evaluation import evaluate, to_runs
 from meltplan.models.casting.pins import UnmetPins, keep_pins, without_buffers_before_pins, without_pins
 from meltplan.models.casting.problem import number_of
-from meltplan.models.casting.solve import DEFAULTS, starting_plan
-from meltplan.models.casting.solve import improve as search
 from meltplan.models.casting.surplus import cast_twice
-from meltplan.models.recovery.memory import among
-from meltplan.models.recovery.state import PlanningState
+from meltplan.models.ledger.memory import among
+from meltplan.models.ledger.state import PlanningState
+from meltplan.models.planning.solve import DEFAULTS, starting_plan
+from meltplan.models.planning.solve import improve as search
 from meltplan.models.steps.backward import with_batches
 from meltplan.models.tables import ORDERS, PLAN
 from meltplan.models.wording import count, listed

@@ -4,27 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
+from meltplan.models.calendar import DAY_MIN, Calendar
 from meltplan.models.casting.problem import Floats
 from meltplan.models.casting.toolings import tooling_table
 from meltplan.models.plant import Plant
 
-DAY_MIN = 24 * 60.0
-
 
 def machine_minutes(plant: Plant) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Working minutes and the most overtime. Overtime ends by the next shift, and needs a machine that is up."""
-    machines, shifts = pd.Index(plant.machines["machine"]), plant.shifts
-    starts, ends = real_minutes(plant, shifts["start"]), real_minutes(plant, shifts["end"])
-    next_starts = np.append(real_minutes(plant, plant.calendar["start"].iloc[1 : len(shifts) + 1]), np.inf)
-    stated = _exceptions(plant, machines, "minutes", shifts["minutes"].to_numpy())
-    allowed = _exceptions(plant, machines, "overtime_min", (stated.to_numpy() > 0) * shifts["overtime_min"].to_numpy())
-    up_min = _up_min(plant, machines, starts, ends)
-    minutes = stated * (up_min / (ends - starts)).round(12)
-    until = np.minimum(ends + allowed.to_numpy(), next_starts[: len(shifts)])
-    room_min = (_up_min(plant, machines, starts, until) - minutes.to_numpy()).clip(0) * (up_min > 0)
-    return minutes, allowed.clip(upper=room_min)
+    calendar, machines, shifts = Calendar.of(plant), pd.Index(plant.machines["machine"]), plant.shifts
+    stated, up = calendar.stated(machines, "minutes", shifts["minutes"]), calendar.share_up(machines)
+    allowed = calendar.stated(machines, "overtime_min", (stated > 0) * shifts["overtime_min"].to_numpy())
+    until = np.minimum(calendar.ends + allowed, calendar.next_starts)
+    room_min = (calendar.up_min(machines, until) - stated * up).clip(0) * (up > 0)
+    return _table(plant, machines, stated * up), _table(plant, machines, np.minimum(allowed, room_min))
 
 
 def clock_room_min(plant: Plant) -> Floats:
@@ -36,9 +30,9 @@ def clock_room_min(plant: Plant) -> Floats:
 def furnace_charge_kg(plant: Plant) -> pd.DataFrame:
     """The largest charge: whole ingots, unless the melt is fixed."""
     furnaces = plant.furnaces.set_index("furnace")
-    starts, ends = real_minutes(plant, plant.shifts["start"]), real_minutes(plant, plant.shifts["end"])
-    stated = _exceptions(plant, furnaces.index, "capacity_kg", furnaces[["capacity_kg"]].to_numpy())
-    charge = stated * (_up_min(plant, furnaces.index, starts, ends) / (ends - starts)).round(12)
+    calendar = Calendar.of(plant)
+    stated = calendar.stated(furnaces.index, "capacity_kg", furnaces[["capacity_kg"]])
+    charge = _table(plant, furnaces.index, stated * calendar.share_up(furnaces.index))
     if plant.settings.melts_capacity:
         return charge
     ingots = (charge.div(furnaces["ingot_kg"], axis=0) + 1e-9) // 1
@@ -67,34 +61,5 @@ def die_copies(plant: Plant) -> pd.DataFrame:
     return pd.DataFrame(copies.clip(0), index=owned.index, columns=pd.Index(shifts["shift"]))
 
 
-def real_minutes(plant: Plant, times: pd.Series) -> Floats:
-    """Minutes from the first shift's start, counting any change of the clocks."""
-    moments = pd.DatetimeIndex(pd.concat([plant.shifts["start"].head(1), times]))
-    if zone := plant.settings.timezone:
-        moments = moments.tz_localize(zone, ambiguous=np.ones(len(moments), bool), nonexistent="shift_forward")
-    return np.asarray((moments[1:] - moments[0]) / pd.Timedelta(minutes=1), dtype=np.float64)
-
-
-def _exceptions(plant: Plant, resources: pd.Index, column: str, usual: ArrayLike) -> pd.DataFrame:
-    shifts, rows = pd.Index(plant.shifts["shift"]), plant.availability
-    table = np.broadcast_to(np.asarray(usual, float), (len(resources), len(shifts))).copy()
-    resource, shift = resources.get_indexer(pd.Index(rows["resource"])), shifts.get_indexer(pd.Index(rows["shift"]))
-    given = (resource >= 0) & (shift >= 0) & rows[column].notna().to_numpy()
-    table[resource[given], shift[given]] = rows[column].to_numpy()[given]
-    return pd.DataFrame(table, index=resources, columns=shifts)
-
-
-def _up_min(plant: Plant, resources: pd.Index, starts: Floats, ends: Floats) -> Floats:
-    """[resource, shift]: the minutes between each start and end that no downtime covers."""
-    ends = np.broadcast_to(ends, (len(resources), len(starts)))
-    up_min = ends - starts
-    stops = plant.downtime[plant.downtime["resource"].isin(resources)].sort_values("start")
-    counted_to = np.tile(starts, (len(resources), 1))  # ranges may overlap, and no minute is lost twice
-    rows = resources.get_indexer(pd.Index(stops["resource"]))
-    for row, start, end in zip(
-        rows, real_minutes(plant, stops["start"]), real_minutes(plant, stops["end"]), strict=True
-    ):
-        begin, finish = np.maximum(counted_to[row], start), np.minimum(ends[row], end)
-        up_min[row] -= np.maximum(finish - begin, 0)
-        counted_to[row] = np.maximum(counted_to[row], finish)
-    return up_min.round(9).clip(0)
+def _table(plant: Plant, resources: pd.Index, amounts: Floats) -> pd.DataFrame:
+    return pd.DataFrame(amounts, index=resources, columns=pd.Index(plant.shifts["shift"]))

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from meltplan.models.casting.demand import open_orders
-from meltplan.models.casting.outcome.orders import ready_lines, serve_orders
 from meltplan.models.casting.problem import Floats
+from meltplan.models.outcome.orders import ready_lines, serve_orders
 from meltplan.models.plant import Plant
 from meltplan.models.steps.backward import foundry
 from meltplan.models.steps.clock import MINUTE, Clock, clock_times, shift_spans

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from meltplan.models.casting.capacity import machine_minutes
-from meltplan.models.casting.outcome.risk import USUAL_VARIATION
 from meltplan.models.casting.toolings import output_table
+from meltplan.models.outcome.risk import USUAL_VARIATION
 from meltplan.models.plant import Plant
 
 SLOT = ["shift", "machine"]

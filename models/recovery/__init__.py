@@ -1,1 +1,1 @@
-"""Night after night: what really happened, what that leaves short, and the least change that makes up for it."""
+"""Night after night: the least change to the released plan that makes up for what has happened."""

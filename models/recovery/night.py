@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import pandas as pd
 
-from meltplan.models.casting.outcome.runs import output_rows
-from meltplan.models.casting.outcome.tables import outcome_tables
 from meltplan.models.changes import changes
+from meltplan.models.ledger.memory import FOR_PEOPLE_TOO, TYPES, Memory, is_in, table_name, typed
+from meltplan.models.ledger.runs import good_pieces
+from meltplan.models.ledger.state import PlanningState
+from meltplan.models.outcome.runs import output_rows
+from meltplan.models.outcome.tables import outcome_tables
 from meltplan.models.quality.alarms import control_chart, pareto
 from meltplan.models.quality.samples import MEMORY
 from meltplan.models.recovery import pegging
-from meltplan.models.recovery.ledger import good_pieces
-from meltplan.models.recovery.memory import FOR_PEOPLE_TOO, TYPES, Memory, is_in, table_name, typed
 from meltplan.models.recovery.replan import Planned, tonights_digests
 from meltplan.models.recovery.shortages import shortage_table
-from meltplan.models.recovery.state import PlanningState
 
 
 def night_tables(state: PlanningState, planned: Planned) -> dict[str, pd.DataFrame]:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from meltplan.models.casting.evaluation import EvaluatedPlan
 from meltplan.models.casting.problem import Floats
-from meltplan.models.recovery.memory import RUN, among, typed
+from meltplan.models.ledger.memory import RUN, among, typed
 
 
 def still_standing(make_ups: pd.DataFrame, defects: pd.DataFrame) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from meltplan.models.casting.evaluation import EvaluatedPlan, shots_by_cell, to_
 from meltplan.models.casting.evaluator.state import LIMITS
 from meltplan.models.casting.problem import NO_LIMIT, NONE, Floats, Problem
 from meltplan.models.changes import changes
-from meltplan.models.recovery.state import PlanningState
+from meltplan.models.ledger.state import PlanningState
 from meltplan.models.wording import listed
 
 FIRM_DAYS = 2.0  # in which a change has its full price

@@ -11,16 +11,17 @@ from meltplan.models.casting.baseline import evaluate_schedule, unmet_pins
 from meltplan.models.casting.bound import lower_bound
 from meltplan.models.casting.evaluation import EvaluatedPlan, as_runs, evaluate, to_runs
 from meltplan.models.casting.incumbent import Listener, within_proof
-from meltplan.models.casting.outcome.melt import molten_kg
 from meltplan.models.casting.pins import UnmetPins, without_buffers_before_pins, without_pins
-from meltplan.models.casting.solve import improve
 from meltplan.models.casting.surplus import cast_twice, trim
+from meltplan.models.ledger.digests import shift_digests
+from meltplan.models.ledger.memory import typed
+from meltplan.models.ledger.state import PlanningState
+from meltplan.models.outcome.melt import molten_kg
+from meltplan.models.park_yang.recovery import paper_recovery, with_unlimited_overtime
+from meltplan.models.planning.solve import improve
 from meltplan.models.plant import Plant
-from meltplan.models.recovery import paper, pegging, repair
-from meltplan.models.recovery.digests import shift_digests
-from meltplan.models.recovery.memory import typed
+from meltplan.models.recovery import pegging, repair
 from meltplan.models.recovery.residue import residue_recovery
-from meltplan.models.recovery.state import PlanningState
 from meltplan.models.tables import PLAN
 from meltplan.models.wording import listed
 
@@ -54,7 +55,7 @@ def replan(
     """
     began, policy = time.monotonic(), state.plant.settings.recovery
     if as_published and policy == "paper":
-        state = paper.with_unlimited_overtime(state)
+        state = replace(state, relaxed=with_unlimited_overtime(state.problem))
     make_ups = pegging.still_standing(state.memory.recovery, state.defects).assign(new=False)
     released = PLAN.complete() if state.released is None else state.released
     repaired = evaluate_schedule(state.problem, released, state.frozen)
@@ -174,7 +175,9 @@ def _from_residue(state: PlanningState, planned: Planned) -> Planned:
         return planned
     if state.plant.settings.recovery == "paper":
         earlier = planned.make_ups[planned.make_ups["method"] == "paper"]
-        plan, made, notes = paper.paper_recovery(planned.plant, planned.plan, first_turn, earlier)
+        plan, runs, notes = paper_recovery(planned.plan, molten_kg(planned.plant, planned.plan), first_turn, earlier)
+        pegged = (pegging.peg(defects, pd.DataFrame([run | {"method": "paper"}])) for defects, run in runs)
+        made = pd.concat([typed("recovery"), *pegged])
     else:
         scrap = scrap[scrap["product"].isin(first_turn["product"])]
         plan, notes = residue_recovery(planned.plant, planned.plan, planned.frozen, state.by_product(scrap, "open")), []

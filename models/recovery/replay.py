@@ -10,25 +10,26 @@ import pandas as pd
 from meltplan.models.casting.baseline import evaluate_schedule
 from meltplan.models.casting.build import build_problem
 from meltplan.models.casting.evaluation import EvaluatedPlan, stock_costs
-from meltplan.models.casting.look_ahead import with_build_ahead
-from meltplan.models.casting.outcome.orders import order_table
-from meltplan.models.casting.outcome.runs import run_table
-from meltplan.models.casting.outcome.tables import outcome_figures, outcome_tables, step_tables
 from meltplan.models.casting.problem import Floats
-from meltplan.models.casting.verify import verify
 from meltplan.models.errors import VerificationError
+from meltplan.models.ledger import runs as ledger
+from meltplan.models.ledger.capture import capture
+from meltplan.models.ledger.memory import Memory
+from meltplan.models.ledger.state import PlanningState
+from meltplan.models.outcome.orders import order_table
+from meltplan.models.outcome.runs import run_table
+from meltplan.models.outcome.tables import outcome_figures, outcome_tables, step_tables
+from meltplan.models.park_yang.recovery import with_unlimited_overtime
+from meltplan.models.planning.look_ahead import with_build_ahead
 from meltplan.models.plant import Plant
 from meltplan.models.quality.alarms import control_chart, pareto
 from meltplan.models.quality.learn import scrap_rates
-from meltplan.models.recovery import ledger, night, pegging
-from meltplan.models.recovery.capture import capture
-from meltplan.models.recovery.memory import Memory
-from meltplan.models.recovery.paper import AMPLE_MIN
+from meltplan.models.recovery import night, pegging
 from meltplan.models.recovery.replan import Planned, replan
 from meltplan.models.recovery.simulate import FloorSimulator
-from meltplan.models.recovery.state import PlanningState
 from meltplan.models.steps.backward import foundry
 from meltplan.models.tables import PRODUCTION
+from meltplan.models.verify import verify
 
 FIRST_SHARE = 0.5  # of time_limit, for the first plan; the other shifts share what is left
 LEAST_SECONDS = 1.0
@@ -149,7 +150,7 @@ def _live(
 def _as_executed(lived: SimulationResult) -> EvaluatedPlan:
     """What was done is not cut to the minutes that the master data allows it."""
     problem = build_problem(replace(lived.opening, pins=lived.opening.pins[:0]))
-    problem = replace(problem, overtime_min=np.full_like(problem.minutes, AMPLE_MIN))
+    problem = with_unlimited_overtime(problem)
     return evaluate_schedule(problem, lived.executed, frozen=len(problem.shifts))
 
 

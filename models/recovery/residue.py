@@ -6,9 +6,9 @@ import numpy as np
 
 from meltplan.models.casting.baseline import evaluate_schedule, with_baseline, with_frozen
 from meltplan.models.casting.evaluation import EvaluatedPlan, evaluate
-from meltplan.models.casting.outcome.melt import molten_kg
 from meltplan.models.casting.problem import CREW, EPS_PIECES, Floats
-from meltplan.models.casting.solve import improve
+from meltplan.models.outcome.melt import molten_kg
+from meltplan.models.planning.solve import improve
 from meltplan.models.plant import Plant
 
 TIME_SHARE, LEAST_SECONDS = 0.1, 2.0  # of the time limit

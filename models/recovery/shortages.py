@@ -3,10 +3,10 @@
 import pandas as pd
 
 from meltplan.models.casting.obstacles import obstacle
-from meltplan.models.casting.outcome.melt import molten_kg
 from meltplan.models.casting.problem import number_of
+from meltplan.models.ledger.state import PlanningState
+from meltplan.models.outcome.melt import molten_kg
 from meltplan.models.recovery.replan import Planned
-from meltplan.models.recovery.state import PlanningState
 from meltplan.models.wording import count
 
 BY_POLICY = {

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from meltplan.data.reading import read_plant
-from meltplan.models.recovery.memory import Memory
+from meltplan.models.ledger.memory import Memory
 from tests.nights import night_at
 
 CASES = {

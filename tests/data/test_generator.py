@@ -5,8 +5,8 @@ import pytest
 
 from meltplan.data.generator import generate_plant
 from meltplan.data.reading import read_plant
-from meltplan.models.casting.solve import solve
-from meltplan.models.casting.verify import verify
+from meltplan.models.planning.solve import solve
+from meltplan.models.verify import verify
 
 
 @pytest.fixture(scope="module")

@@ -3,11 +3,11 @@
 import math
 
 from meltplan.models.casting.evaluator.booking import cell_price, level_costs, settle
-from meltplan.models.casting.evaluator.reference import by_reference
 from meltplan.models.casting.evaluator.rules import open_machine, wait_until, work
 from meltplan.models.casting.evaluator.state import State
 from meltplan.models.casting.problem import Floats, Records
 from meltplan.models.compiled import hot
+from meltplan.models.compiled.reference import by_reference
 
 
 @hot

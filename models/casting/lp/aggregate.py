@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 import pulp
 
+from meltplan.models.casting.lp.solver import run_solver
 from meltplan.models.casting.lp.stock import Programme, Sum, balance_stock
 from meltplan.models.casting.problem import CREW, Floats, Ints, Problem
-from meltplan.models.casting.solver import run_solver
 
 MOST_COLUMNS = 12_000  # modes × periods
 LEAST_PERIODS = 6

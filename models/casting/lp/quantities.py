@@ -7,9 +7,9 @@ import numpy as np
 import pulp
 
 from meltplan.models.casting.evaluation import EvaluatedPlan, evaluate
+from meltplan.models.casting.lp.solver import run_solver
 from meltplan.models.casting.lp.stock import Programme, Sum, balance_stock
 from meltplan.models.casting.problem import EPS_MIN, NO_LIMIT, OPERATORS, Floats, Records
-from meltplan.models.casting.solver import run_solver
 
 RESERVE = 0.75  # shots of room that each run leaves for rounding
 

@@ -9,10 +9,10 @@ import pulp
 
 from meltplan.models.casting.evaluation import evaluate
 from meltplan.models.casting.incumbent import Incumbent
+from meltplan.models.casting.lp.solver import SolverResult, run_solver
 from meltplan.models.casting.milp.cell import CellVariables
 from meltplan.models.casting.milp.model import Model
 from meltplan.models.casting.problem import Problem
-from meltplan.models.casting.solver import SolverResult, run_solver
 
 
 def solve_whole(incumbent: Incumbent, seconds: float | None, whole_shots: bool, **stop: Any) -> None:

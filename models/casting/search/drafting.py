@@ -6,9 +6,9 @@ plus the share of it that has passed.
 
 from meltplan.models.casting.evaluator.state import Record
 from meltplan.models.casting.problem import Records
-from meltplan.models.casting.search.rng import chance, uniform
 from meltplan.models.casting.search.state import DRAFTS, SearchState
 from meltplan.models.compiled import inner
+from meltplan.models.compiled.rng import chance, uniform
 
 TOUCHING_MIN = 3.0  # whole shots leave gaps about this small between lots that follow each other
 

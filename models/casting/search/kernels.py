@@ -2,17 +2,17 @@
 
 import math
 
-from meltplan.models.casting.evaluator.reference import by_reference
 from meltplan.models.casting.evaluator.state import Record
 from meltplan.models.casting.parameters import MoveWeights
 from meltplan.models.casting.problem import Records
 from meltplan.models.casting.search import moves, sizing
 from meltplan.models.casting.search.drafting import draft_of, insert, resize
 from meltplan.models.casting.search.product_lots import any_output, gather, place_of, shots_for, start_in_time
-from meltplan.models.casting.search.rng import below, chance, uniform
 from meltplan.models.casting.search.state import SearchState
 from meltplan.models.casting.search.trial import evaluate_move
 from meltplan.models.compiled import hot, inner
+from meltplan.models.compiled.reference import by_reference
+from meltplan.models.compiled.rng import below, chance, uniform
 
 ALWAYS, NEVER = math.inf, -math.inf
 RELOCATE, SWAP, RETIME, MERGE, SPLIT, REBALANCE, DISSOLVE, TOP_UP, OVERTIME, SERVE_PIN = range(len(MoveWeights._fields))

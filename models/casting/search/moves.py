@@ -17,9 +17,9 @@ from meltplan.models.casting.search.drafting import (
     usual_shift_min,
 )
 from meltplan.models.casting.search.product_lots import any_output, any_source, shots_for
-from meltplan.models.casting.search.rng import below, chance, either_way, mostly_small, uniform
 from meltplan.models.casting.search.state import SearchState
 from meltplan.models.compiled import inner
+from meltplan.models.compiled.rng import below, chance, either_way, mostly_small, uniform
 
 
 @inner

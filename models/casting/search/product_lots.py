@@ -5,9 +5,9 @@ import math
 from meltplan.models.casting.evaluator.state import Record
 from meltplan.models.casting.problem import EPS_PIECES, NONE
 from meltplan.models.casting.search.drafting import change_min, clock_at, moment_of, usual_shift_min
-from meltplan.models.casting.search.rng import below, chance, mostly_small, uniform
 from meltplan.models.casting.search.state import MOST_PRODUCT_LOTS, SearchState
 from meltplan.models.compiled import inner
+from meltplan.models.compiled.rng import below, chance, mostly_small, uniform
 
 
 @inner

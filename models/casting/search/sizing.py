@@ -11,9 +11,9 @@ from meltplan.models.casting.search.product_lots import (
     start_about_in_time,
     total_need,
 )
-from meltplan.models.casting.search.rng import below, chance, either_way, uniform
 from meltplan.models.casting.search.state import SearchState
 from meltplan.models.compiled import inner
+from meltplan.models.compiled.rng import below, chance, either_way, uniform
 
 
 @inner

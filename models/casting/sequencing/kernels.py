@@ -2,14 +2,14 @@
 
 import math
 
-from meltplan.models.casting.evaluator.reference import by_reference
 from meltplan.models.casting.problem import NONE, Records
-from meltplan.models.casting.search.rng import below, chance, uniform
 from meltplan.models.casting.sequencing import moves
 from meltplan.models.casting.sequencing.booking import rebook
 from meltplan.models.casting.sequencing.state import Sequences
 from meltplan.models.casting.sequencing.timing import retime
 from meltplan.models.compiled import hot, inner
+from meltplan.models.compiled.reference import by_reference
+from meltplan.models.compiled.rng import below, chance, uniform
 
 RECUT, RELOCATE, REORDER = 0.4, 0.78, 0.93  # the moves' shares, added up; `delay` has the rest
 

@@ -2,10 +2,10 @@
 
 from meltplan.models.casting.evaluator.state import Record
 from meltplan.models.casting.problem import NONE, Records
-from meltplan.models.casting.search.rng import below, chance, either_way, mostly_small, uniform
 from meltplan.models.casting.sequencing.state import DRAFTS, Sequences
 from meltplan.models.casting.sequencing.timing import define, shift_of
 from meltplan.models.compiled import inlined, inner
+from meltplan.models.compiled.rng import below, chance, either_way, mostly_small, uniform
 
 IN_TIME = -1.0  # in place of a clock time
 LEAD_SHIFTS, REACH_SHIFTS, REACH_LOTS = 12.0, 16.0, 6  # how far a move may go; most go an eighth of it

@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from meltplan.models.advice.promise import promise
-from meltplan.models.casting.solve import solve
-from meltplan.models.casting.verify import verify
 from meltplan.models.errors import InputError
+from meltplan.models.planning.solve import solve
 from meltplan.models.tables import ORDERS, PLAN
+from meltplan.models.verify import verify
 from tests.plants import day, outcome, tiny_plant
 from tests.random_plants import busy_plant
 

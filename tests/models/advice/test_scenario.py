@@ -4,9 +4,9 @@ import pytest
 
 from meltplan.models.advice.comparison import Solved, compare, solve_case
 from meltplan.models.advice.scenario import Case, cases
-from meltplan.models.casting.verify import verify
 from meltplan.models.errors import InputError
 from meltplan.models.tables import PLAN
+from meltplan.models.verify import verify
 from tests.plants import day, evaluated, tiny_plant
 
 # 100 minutes on Monday, Wednesday and Thursday make 290 of the 300 pieces.

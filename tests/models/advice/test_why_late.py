@@ -5,7 +5,7 @@ import math
 import pytest
 
 from meltplan.models.advice.why_late import why_late
-from meltplan.models.casting.solve import solve
+from meltplan.models.planning.solve import solve
 from meltplan.models.tables import PLAN
 from tests.plants import day, outcome, tiny_plant
 

@@ -12,11 +12,11 @@ from meltplan.models.board.edits import Allow, Down, Lock, Move, Remove, Resize,
 from meltplan.models.board.effect import effect
 from meltplan.models.board.release import as_planned
 from meltplan.models.board.session import Session, improve, try_rush_order
-from meltplan.models.casting.verify import verify
 from meltplan.models.errors import InputError
-from meltplan.models.recovery.capture import capture
-from meltplan.models.recovery.memory import Memory
+from meltplan.models.ledger.capture import capture
+from meltplan.models.ledger.memory import Memory
 from meltplan.models.recovery.night import night_tables
+from meltplan.models.verify import verify
 from tests.nights import changed, night, night_at, order, run
 from tests.plants import EXAMPLES, day, tiny_plant
 

@@ -5,11 +5,11 @@ import pytest
 
 from meltplan.data.reading import read_plant
 from meltplan.models.casting.build import build_problem
-from meltplan.models.casting.efficiency import DoesNotFit, solve_efficiency
-from meltplan.models.casting.outcome.tables import outcome_figures
-from meltplan.models.casting.solve import export_model
-from meltplan.models.casting.verify import verify
 from meltplan.models.errors import InputError
+from meltplan.models.outcome.tables import outcome_figures
+from meltplan.models.park_yang.efficiency import DoesNotFit, solve_efficiency
+from meltplan.models.planning.solve import export_model
+from meltplan.models.verify import verify
 from tests.plants import EXAMPLES, day, outcome, tiny_plant
 
 A = {"product": "A", "cycle_min": 1, "setup_min": 10, "alloy": "Al", "shot_kg": 2}

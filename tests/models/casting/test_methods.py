@@ -16,9 +16,9 @@ from meltplan.models.casting.incumbent import Incumbent
 from meltplan.models.casting.lp.quantities import best_quantities
 from meltplan.models.casting.parameters import Parameters
 from meltplan.models.casting.search.annealer import Annealer
-from meltplan.models.casting.solve import solve
-from meltplan.models.casting.verify import verify
 from meltplan.models.errors import InputError
+from meltplan.models.planning.solve import solve
+from meltplan.models.verify import verify
 from tests.brute_force import least_cost
 from tests.plants import day, evaluated, tiny_plant
 from tests.random_plants import busy_plant, shop_plant, toy_plant

@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from meltplan.data.reading import read_plant
-from meltplan.models.casting.outcome.charges import least_charges
-from meltplan.models.casting.outcome.tables import outcome_figures
-from meltplan.models.casting.verify import verify
+from meltplan.models.outcome.charges import least_charges
+from meltplan.models.outcome.tables import outcome_figures
 from meltplan.models.tables import PLAN
+from meltplan.models.verify import verify
 from tests.plants import EXAMPLES, MONDAY, day, evaluated, outcome, tiny_plant
 
 A = {"product": "A", "cycle_min": 1, "setup_min": 10}

@@ -11,8 +11,8 @@ from meltplan.models.casting.build import build_problem
 from meltplan.models.casting.parameters import Parameters
 from meltplan.models.casting.sequencing.sequencer import Sequencer
 from meltplan.models.casting.sequencing.state import can_sequence
-from meltplan.models.casting.solve import solve
-from meltplan.models.casting.verify import verify
+from meltplan.models.planning.solve import solve
+from meltplan.models.verify import verify
 from tests.nights import order
 from tests.plants import day, tiny_plant
 from tests.random_plants import busy_plant

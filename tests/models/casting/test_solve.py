@@ -8,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from meltplan.data.generator import generate_plant
-from meltplan.models.casting.solve import export_model, solve
-from meltplan.models.casting.verify import verify
 from meltplan.models.errors import InputError
+from meltplan.models.planning.solve import export_model, solve
 from meltplan.models.tables import ORDERS, PINS
+from meltplan.models.verify import verify
 from tests.brute_force import least_cost
 from tests.plants import day, tiny_plant
 from tests.random_plants import busy_plant, toy_plant

@@ -1,8 +1,8 @@
 import pandas as pd
 import pytest
 
-from meltplan.models.casting.verify import verify
 from meltplan.models.tables import PLAN
+from meltplan.models.verify import verify
 from tests.plants import day, outcome, tiny_plant
 
 A = {"product": "A", "cycle_min": 1, "setup_min": 10, "alloy": "Al", "shot_kg": 2}

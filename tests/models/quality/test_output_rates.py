@@ -1,6 +1,6 @@
 import pytest
 
-from meltplan.models.recovery.capture import capture
+from meltplan.models.ledger.capture import capture
 from tests.plants import day, tiny_plant
 
 DAYS = 30

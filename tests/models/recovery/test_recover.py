@@ -2,7 +2,7 @@
 
 import pytest
 
-from meltplan.models.recovery.paper import choose_residue
+from meltplan.models.park_yang.recovery import choose_residue
 from tests.nights import changed, defect, night, order, planned_plant, run
 from tests.plants import day
 

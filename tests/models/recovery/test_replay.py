@@ -6,9 +6,9 @@ import pytest
 
 from meltplan.data.generator import generate_plant
 from meltplan.data.reading import read_plant
-from meltplan.models.casting.verify import verify
 from meltplan.models.recovery.replay import replay
 from meltplan.models.recovery.simulate import FloorSimulator
+from meltplan.models.verify import verify
 from tests.nights import changed, defect, order, planned_plant, run
 from tests.plants import EXAMPLES, day
 

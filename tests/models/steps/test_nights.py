@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from meltplan.models.recovery.capture import capture
+from meltplan.models.ledger.capture import capture
 from meltplan.models.recovery.replay import replay
 from tests.models.steps.lines import A, at, line, step, trim, waiting
 from tests.nights import changed, defect, night, order, run

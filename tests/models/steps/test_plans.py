@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 from meltplan.models.casting.demand import open_orders
-from meltplan.models.casting.solve import solve
-from meltplan.models.casting.verify import verify
+from meltplan.models.planning.solve import solve
 from meltplan.models.steps.backward import foundry, with_batches
 from meltplan.models.tables import SHIFTS
+from meltplan.models.verify import verify
 from tests.models.steps.lines import A, B, at, line, step, trim, waiting
 from tests.nights import night, order
 from tests.plants import day, outcome, tiny_plant

@@ -1,0 +1,69 @@
+"""What each furnace melts, and where the metal goes."""
+
+import numpy as np
+import pandas as pd
+
+from meltplan.models.casting import capacity
+from meltplan.models.casting.evaluation import EvaluatedPlan
+from meltplan.models.casting.problem import CREW, Floats
+from meltplan.models.outcome.charges import least_charges
+from meltplan.models.plant import Plant
+
+
+def melt_table(plant: Plant, plan: EvaluatedPlan) -> pd.DataFrame:
+    """A row for every furnace in every shift. The furnaces of an alloy pour in proportion to their molten metal."""
+    furnaces, shifts = plant.furnaces, plant.shifts["shift"]
+    largest_kg = capacity.furnace_charge_kg(plant).to_numpy(dtype=float)
+    ingot_kg, loss = furnaces["ingot_kg"].to_numpy(), furnaces["melt_loss"].to_numpy()
+    charge_kg, poured_kg = largest_kg.copy(), np.zeros_like(largest_kg)
+    for alloy, rows in furnaces.groupby("alloy").indices.items():
+        wanted_kg = plan.by_alloy(plan.poured_kg)[plan.problem.alloy_names.get_loc(alloy)]
+        if not plant.settings.melts_capacity:
+            charge_kg[rows] = least_charges(wanted_kg, largest_kg[rows], ingot_kg[rows], loss[rows])
+        molten_kg = charge_kg[rows] * (1 - loss[rows, None])
+        poured_kg[rows] = wanted_kg * molten_kg / molten_kg.sum(axis=0).clip(min=1e-12)
+
+    loss_kg = charge_kg * loss[:, None]
+    amounts = {
+        "capacity_kg": largest_kg,
+        "charge_kg": charge_kg,
+        "ingots": charge_kg / ingot_kg[:, None],
+        "poured_kg": poured_kg,
+        "residue_kg": charge_kg - loss_kg - poured_kg,
+        "loss_kg": loss_kg,
+        "efficiency": poured_kg / np.where(charge_kg > 0, charge_kg, np.nan),
+    }
+    slots = shifts.to_frame().merge(furnaces[["furnace", "alloy"]], how="cross")
+    return slots.assign(**{name: values.T.ravel().round(9) + 0.0 for name, values in amounts.items()})
+
+
+def molten_kg(plant: Plant, plan: EvaluatedPlan) -> Floats:
+    """[alloy, shift]: the metal in the charges that the plan calls for, poured or not."""
+    problem = plan.problem
+    if plant.furnaces.empty or plant.settings.melts_capacity:
+        return problem.budgets[:CREW]
+    melt = melt_table(plant, plan)
+    molten = (melt["charge_kg"] - melt["loss_kg"]).groupby([melt["alloy"], melt["shift"]]).sum().unstack()
+    return molten.reindex(index=problem.alloy_names, columns=problem.shift_names, fill_value=0.0).to_numpy()
+
+
+def metal_table(plant: Plant, plan: EvaluatedPlan, output: pd.DataFrame, melt: pd.DataFrame) -> pd.DataFrame:
+    """Per alloy, charge = castings + returns + residue + loss. With no furnaces, the charge is what is poured.
+
+    Returns are all that is poured and is not a good casting: runners, scrap and warm-up shots.
+    """
+    runs = output.groupby("run")
+    share_of_shot_kg = plan.modes["shot_kg"][output["run"]] / runs["cavities"].transform("sum")
+    piece_kg = output["product"].map(plant.products.set_index("product")["piece_kg"]).astype(float)
+    castings_kg = (output["good"] * piece_kg.fillna(share_of_shot_kg)).groupby(output["run"]).sum()
+    most_kg = (output["good"] * share_of_shot_kg).groupby(output["run"]).sum()
+    cast = (
+        runs[["alloy", "poured_kg"]].first().assign(castings_kg=castings_kg.clip(upper=most_kg)).query("poured_kg > 0")
+    )
+    metal = pd.concat([cast[["alloy", "poured_kg", "castings_kg"]], melt[["alloy", "charge_kg", "loss_kg"]]])
+    metal = metal.groupby("alloy", as_index=False).sum()
+    if melt.empty:
+        metal["charge_kg"] = metal["poured_kg"]
+    metal["returns_kg"] = metal["poured_kg"] - metal["castings_kg"]
+    metal["residue_kg"] = metal["charge_kg"] - metal["loss_kg"] - metal["poured_kg"]
+    return metal[["alloy", "charge_kg", "poured_kg", "castings_kg", "returns_kg", "residue_kg", "loss_kg"]].round(6)
