@@ -17,7 +17,7 @@ from meltplan.cli.options import DEFAULTS, THIS_MACHINE, Network, Options, Port
 from meltplan.models.errors import Fault, InputError, TransientError
 
 if TYPE_CHECKING:
-    from meltplan.web.desk import Desk
+    from meltplan.web.editor import Editor
     from meltplan.web.guard import Access
     from meltplan.web.nights import Night
 
@@ -46,18 +46,18 @@ def board(
     from meltplan.web.nights import Night
 
     access, stop = board_access(network.host, network.allow_host), threading.Event()
-    with listen(network.host, port, "--port") as listener, open_desk(plant, as_of, options) as desk:
+    with listen(network.host, port, "--port") as listener, open_editor(plant, as_of, options) as editor:
         jit_warmup.casting()
-        desk.board()
+        editor.board()
         from meltplan.web.server import serving
 
-        with serving(desk, access, listener) as url:
-            if desk.source.last.released is None:
-                desk.nights.start(Night("plan"))
+        with serving(editor, access, listener) as url:
+            if editor.source.last.released is None:
+                editor.nights.start(Night("plan"))
             for number in (signal.SIGINT, signal.SIGTERM):
                 signal.signal(number, lambda *_: stop.set())
-            store = str(desk.source.store.folder)
-            result = {"plant": str(desk.source.plant), "store": store, "board": url, "floor": f"{url}floor"}
+            store = str(editor.source.store.folder)
+            result = {"plant": str(editor.source.plant), "store": store, "board": url, "floor": f"{url}floor"}
             facts = terminal.facts({"Board": url, "Floor": result["floor"], "Store": store})
             terminal.show(result, [f"Serving {result['plant']}", *facts, "Press Ctrl-C to stop."], options.json)
             while not stop.wait(0.2):  # Windows takes no signal during a long wait
@@ -84,10 +84,10 @@ def listen(host: str, port: int, flag: str) -> socket.socket:
 
 
 @contextmanager
-def open_desk(plant: Path, as_of: str | None, options: Options) -> Iterator["Desk"]:
+def open_editor(plant: Path, as_of: str | None, options: Options) -> Iterator["Editor"]:
     """Each night that the pages ask for is a `meltplan run` of its own, so a stuck one cannot take them down."""
     from meltplan.data.store import Store
-    from meltplan.web.desk import Desk
+    from meltplan.web.editor import Editor
     from meltplan.web.nights import Nights
     from meltplan.web.source import Source
 
@@ -111,7 +111,7 @@ def open_desk(plant: Path, as_of: str | None, options: Options) -> Iterator["Des
             raise TransientError(_failure(printed))
 
     try:
-        yield Desk(source, Nights(launch, on_end=source.forget))
+        yield Editor(source, Nights(launch, source))
     finally:
         for process in under_way:
             process.terminate()

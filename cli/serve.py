@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from meltplan.cli import jit_warmup, terminal
-from meltplan.cli.board import PORT, board_access, listen, open_desk
+from meltplan.cli.board import PORT, board_access, listen, open_editor
 from meltplan.cli.connection import own_server, prepare_environment
 from meltplan.cli.options import DEFAULTS, THIS_MACHINE, Network, Options, Port
 from meltplan.cli.server import LocalServer
@@ -74,14 +74,14 @@ def serve(
         terminal.say("Starting the Prefect server, and compiling the search if that has not been done")
         with (
             _board_listener(host, board_port) as listener,
-            open_desk(plant, None, options) as desk,
-            serving_board(desk, access, listener) as board,
+            open_editor(plant, None, options) as editor,
+            serving_board(editor, access, listener) as board,
             server,
             own_server(server),
         ):
             jit_warmup.night(plant)
             with suppress(InputError, TransientError):  # the board will show it
-                desk.board()
+                editor.board()
             server.wait_until_ready()
             runner = _runner()
             deployments.deploy(runner, parameters, schedule)

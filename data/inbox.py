@@ -6,9 +6,10 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from meltplan.data.store import Store, disk
+from meltplan.data.store import Run, Store, disk
 from meltplan.data.store.encoding import as_parquet
 from meltplan.data.store.run import read_table
+from meltplan.models.board.draft import Stop
 from meltplan.models.quality.records import Defect
 from meltplan.models.tables import ENTERED
 
@@ -44,6 +45,16 @@ def keep(store: Store, plant_path: str | Path, kind: Kind, entry: dict[str, Any]
             return "unchanged"
         disk.replace_file(file, as_parquet(pd.concat([kept[~same_number], row])))
     return "corrected" if same_number.any() else "recorded"
+
+
+def keep_stops_of(plan: Run, store: Store, plant_path: str | Path) -> None:
+    """Put the stops that were released with a plan in force, unless they are already.
+
+    They are in its manifest, so a release that fails leaves none behind, and one that is then cut off loses none.
+    """
+    for stop in map(Stop.model_validate, plan.manifest.get("stops", ())):
+        if stop.entry not in set(entries(store, plant_path, "stops")["entry"]):
+            keep(store, plant_path, "stops", stop.model_dump(), correct=False)
 
 
 def drop_counts(store: Store, plant_path: str | Path, numbers: list[str]) -> None:

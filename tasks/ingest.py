@@ -12,7 +12,7 @@ import pandas as pd
 
 from meltplan.data.drafts import SUFFIX, read_draft
 from meltplan.data.handback import read_edits, with_pins
-from meltplan.data.inbox import recorded
+from meltplan.data.inbox import keep_stops_of, recorded
 from meltplan.data.memory import memory_of
 from meltplan.data.reading import Reading, read_plant
 from meltplan.data.reading.clock import plant_time
@@ -122,6 +122,8 @@ def _read(
     path, runs = Path(plant).expanduser().absolute(), open_store(store)
     released = None if fresh else runs.released(path)
     memory = memory_of(released)
+    if released:
+        keep_stops_of(released, runs, path)
     reading = read_plant(path, settings or {}, as_of, recorded(runs, path), memory.since, memory.shifts)
     from meltplan.models.casting.lp.solver import choose_solver  # PuLP, which a fault in the files need not wait for
 

@@ -1,6 +1,7 @@
 """A night's work as a run in the store."""
 
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from meltplan.data import inbox
 from meltplan.data.store import Run
+from meltplan.models.errors import InputError, TransientError
 from meltplan.models.ledger.state import PlanningState
 from meltplan.models.outcome.tables import outcome_figures
 from meltplan.models.recovery.night import night_figures
@@ -39,8 +41,6 @@ class Night:
 def publish(night: Night) -> Run:
     """Write the tables, the workbook and the page, and release them together or not at all."""
     inputs, tables = night.inputs, _tables(night)
-    for stop in night.pinned.draft.stops if night.pinned.draft else ():
-        inbox.keep(inputs.store, inputs.path, "stops", stop.model_dump(), correct=False)
     run = inputs.store.publish(
         inputs.path,
         "nightly",
@@ -53,6 +53,8 @@ def publish(night: Night) -> Run:
         sections=inputs.reading.sections,
     )
     log().info(f"Released plan {run.id}")
+    with suppress(InputError, TransientError):  # the plan has them, so the next reading of the plant tries again
+        inbox.keep_stops_of(run, inputs.store, inputs.path)
     return run
 
 
@@ -97,6 +99,7 @@ def _manifest(night: Night, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
         },
         "notes": list(dict.fromkeys(note for part in told for note in part.notes)),
         **({"draft": draft.id, "note": draft.note} if (draft := night.pinned.draft) else {}),
+        **({"stops": [stop.model_dump(mode="json") for stop in draft.stops]} if draft else {}),
         "set_aside": list(inputs.reading.set_aside),
         "warnings": [*inputs.warnings, *night.state.warnings, *night.causes.warnings, *night.machined.warnings],
     }

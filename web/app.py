@@ -15,7 +15,7 @@ from meltplan.models.board.edits import Edit, Words
 from meltplan.models.board.session import Session
 from meltplan.models.errors import InputError, TransientError, VerificationError
 from meltplan.web import entries, views
-from meltplan.web.desk import Desk, OutOfDate
+from meltplan.web.editor import Editor, OutOfDate
 from meltplan.web.floor import Floor, floor
 from meltplan.web.guard import Access, Guard
 from meltplan.web.nights import Night, Nights
@@ -74,10 +74,10 @@ class Receipt(BaseModel):
     outcome: Literal["recorded", "corrected", "unchanged", "withdrawn"]
 
 
-def create_app(desk: Desk, access: Access) -> ASGIApp:
+def create_app(editor: Editor, access: Access) -> ASGIApp:
     # FastAPI's own pages for the API load their scripts from outside, so they are off.
     app = FastAPI(title="meltplan board", version=version("meltplan"), docs_url=None, redoc_url=None)
-    for routes in (_pages(), _board(desk), _runs(desk.source), _floor(desk.source, desk.nights)):
+    for routes in (_pages(), _board(editor), _runs(editor.source), _floor(editor.source, editor.nights)):
         app.include_router(routes)
     for error in (*STATUSES, RequestValidationError):
         app.add_exception_handler(error, _explain)
@@ -105,76 +105,76 @@ def _pages() -> APIRouter:
     return routes
 
 
-def _board(desk: Desk) -> APIRouter:
+def _board(editor: Editor) -> APIRouter:
     routes = APIRouter(prefix="/api", tags=["board"])
 
     @routes.get("/board")
     def board() -> views.Board:
         """The draft, which is the released plan until it is edited."""
-        return desk.board()
+        return editor.board()
 
     @routes.get("/status")
     def status() -> views.Status:
-        return desk.status()
+        return editor.status()
 
     @routes.get("/lot")
     def lot(name: str, proposal: str | None = None) -> views.LotDetail:
-        return desk.lot(name, proposal)
+        return editor.lot(name, proposal)
 
     @routes.get("/orders")
     def orders(search: str = "", proposal: str | None = None) -> list[views.Order]:
-        return desk.orders(search, proposal)
+        return editor.orders(search, proposal)
 
     @routes.post("/edit")
     def edit(asked: Editing) -> views.Board:
         """An edit that cannot be done is refused with 422 and its reason. A stale revision is refused with 409."""
-        return desk.change(asked.revision, lambda session: session.edit(asked.edit))
+        return editor.change(asked.revision, lambda session: session.edit(asked.edit))
 
     @routes.post("/undo")
     def undo(asked: OnDraft) -> views.Board:
-        return desk.change(asked.revision, Session.undo)
+        return editor.change(asked.revision, Session.undo)
 
     @routes.post("/redo")
     def redo(asked: OnDraft) -> views.Board:
-        return desk.change(asked.revision, Session.redo)
+        return editor.change(asked.revision, Session.redo)
 
     @routes.post("/discard")
     def discard(asked: OnDraft) -> views.Board:
-        return desk.change(asked.revision, Session.discard)
+        return editor.change(asked.revision, Session.discard)
 
     @routes.post("/carry-over")
     def carry_over(asked: OnDraft) -> views.Board:
         """Put the draft's edits on a plan that was released meanwhile."""
-        return desk.change(asked.revision, Session.carry_over)
+        return editor.change(asked.revision, Session.carry_over)
 
     @routes.post("/improve")
     def improve(asked: Improving) -> views.Board:
         """A proposal. The draft stays as it is until that is accepted."""
-        return desk.improve(asked.revision, asked.seconds)
+        return editor.improve(asked.revision, asked.seconds)
 
     @routes.post("/rush")
     def rush(asked: Rush) -> views.Board:
         """A proposal that makes room for one more order."""
-        return desk.rush(asked.revision, asked.product, asked.quantity, asked.due, asked.seconds)
+        return editor.rush(asked.revision, asked.product, asked.quantity, asked.due, asked.seconds)
 
     @routes.post("/accept")
     def accept(asked: Accepting) -> views.Board:
-        return desk.accept(asked.revision, asked.proposal)
+        return editor.accept(asked.revision, asked.proposal)
 
     @routes.post("/promise")
     def promise(asked: Enquiry) -> Answer:
-        return Answer(answer=desk.promise(asked.product, asked.quantity))
+        return Answer(answer=editor.promise(asked.product, asked.quantity))
 
     @routes.post("/release", status_code=202)
     def release(asked: Releasing) -> views.Status:
         """Start the nightly flow on the draft. /api/status tells how it goes."""
-        return desk.release(asked.revision, asked.note)
+        return editor.release(asked.revision, asked.note)
 
     @routes.post("/plan", status_code=202)
     def plan() -> views.Status:
         """Start the nightly flow on the released plan and the newest data."""
-        desk.nights.start(Night("plan"))
-        return desk.status()
+        editor.nights.start(Night("plan"))
+        return editor.status()
 
     return routes
 

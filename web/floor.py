@@ -1,7 +1,6 @@
 """What the floor page shows for one machine: its work in the released plan, and what became of its entries."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from datetime import datetime, timedelta
 from typing import Any, Literal
 
@@ -10,7 +9,6 @@ from pydantic import BaseModel, Field
 
 from meltplan.data import inbox
 from meltplan.models.board.draft import Refused
-from meltplan.models.errors import InputError, TransientError
 from meltplan.models.quality.records import BY_HAND
 from meltplan.models.wording import listed
 from meltplan.reports.wording import counted, moment
@@ -81,9 +79,7 @@ class Floor(BaseModel):
 
 
 def floor(source: Source, machine: str, activity: Activity) -> Floor:
-    with suppress(InputError, TransientError):  # a broken export must not stop the floor
-        source.inputs()
-    inputs, now = source.last, source.now
+    inputs, now = source.inputs(), source.now
     plant, shifts = inputs.plant, inputs.plant.shifts.set_index("shift")
     if machine not in set(plant.machines["machine"]):
         raise Refused(f"The plant has no machine {machine!r}.")

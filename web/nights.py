@@ -8,6 +8,9 @@ from typing import Literal, NamedTuple
 
 from pydantic import BaseModel
 
+from meltplan.data.store import Run
+from meltplan.web.source import Source
+
 Purpose = Literal["plan", "release", "recovery"]
 
 
@@ -27,11 +30,17 @@ class Activity(BaseModel):
     error: str
 
 
+class Failure(NamedTuple):
+    purpose: Purpose
+    error: str
+    released: Run | None  # at the time. A newer plan makes the failure old news
+
+
 class Nights:
-    def __init__(self, launch: Launch, on_end: Callable[[], None]) -> None:
-        self._launch, self._on_end = launch, on_end
+    def __init__(self, launch: Launch, source: Source) -> None:
+        self._launch, self._source = launch, source
         self._queue: deque[Night] = deque()  # the first is under way
-        self._failure: tuple[Purpose | None, str] = None, ""
+        self._failure: Failure | None = None
         self._changed = threading.Condition()
 
     def start(self, night: Night) -> None:
@@ -40,7 +49,7 @@ class Nights:
             if night in list(self._queue)[1:]:
                 return
             self._queue.append(night)
-            self._failure = None, ""
+            self._failure = None
             if len(self._queue) == 1:
                 threading.Thread(target=self._work, daemon=True).start()
 
@@ -48,11 +57,18 @@ class Nights:
         with self._changed:
             return any(night.purpose == purpose for night in self._queue)
 
+    def forget_failure(self, purpose: Purpose) -> None:
+        with self._changed:
+            if self._failure and self._failure.purpose == purpose:
+                self._failure = None
+
     @property
     def activity(self) -> Activity:
         with self._changed:
             running = self._queue[0].purpose if self._queue else None
-            return Activity(running=running, failed=self._failure[0], error=self._failure[1])
+            if self._failure and self._failure.released == self._source.released:
+                return Activity(running=running, failed=self._failure.purpose, error=self._failure.error)
+            return Activity(running=running, failed=None, error="")
 
     def wait(self) -> None:
         with self._changed:
@@ -60,12 +76,13 @@ class Nights:
 
     def _work(self) -> None:
         while True:
-            night, failure = self._queue[0], None
+            night, failure, released = self._queue[0], None, None
             try:
+                released = self._source.released
                 self._launch(night)
             except Exception as error:
-                failure = night.purpose, str(error)
-            self._on_end()
+                failure = Failure(night.purpose, str(error), released)
+            self._source.forget()
             with self._changed:
                 self._queue.popleft()
                 self._failure = failure or self._failure

@@ -9,22 +9,22 @@ import uvicorn
 
 from meltplan.data.drafts import board_folder, one_board
 from meltplan.web.app import create_app
-from meltplan.web.desk import Desk
+from meltplan.web.editor import Editor
 from meltplan.web.guard import Access
 
 STOP_SECONDS = 5
 
 
 @contextmanager
-def serving(desk: Desk, access: Access, listener: socket.socket) -> Iterator[str]:
+def serving(editor: Editor, access: Access, listener: socket.socket) -> Iterator[str]:
     """Serve on a socket that is listening. Yields the board's address."""
     host = socket.gethostname() if access.host in ("0.0.0.0", "::", "") else access.host
     url = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/"
     options = {"lifespan": "off", "ws": "none", "proxy_headers": False, "timeout_graceful_shutdown": STOP_SECONDS}
-    config = uvicorn.Config(create_app(desk, access), log_config=None, access_log=False, **options)  # type: ignore[arg-type]
+    config = uvicorn.Config(create_app(editor, access), log_config=None, access_log=False, **options)  # type: ignore[arg-type]
     server = uvicorn.Server(config)
     thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
-    with one_board(board_folder(desk.source.store, desk.source.plant), url):
+    with one_board(board_folder(editor.source.store, editor.source.plant), url):
         thread.start()
         try:
             yield url

@@ -27,6 +27,7 @@ from meltplan.data.reading.stock import with_stock, work_in_progress
 from meltplan.data.reading.study import Frames, Study, account, match_codes, neighbours_settings, refuse_empty
 from meltplan.data.reading.vocabulary import plain
 from meltplan.data.reading.zones import plant_zone, to_plant_clock
+from meltplan.data.store.run import read_table
 from meltplan.models.columns import Table
 from meltplan.models.plant import Plant
 from meltplan.models.settings import Settings
@@ -77,7 +78,7 @@ def read_folder(
     zone = plant_zone(settings.timezone, findings)
     now = plant_time(as_of, settings.timezone if zone else None)
     frames = {name: _read(table, folder) for name, table in PLANT_TABLES.items()}
-    extras = {name: pd.read_parquet(file) for name, file in added.items()}
+    extras = {name: read_table(file) for name, file in added.items()}
 
     to_plant_clock(frames, zone, findings)
     _match_codes(frames, folder)

@@ -8,7 +8,7 @@ from starlette.testclient import TestClient
 from meltplan.data.store import Store
 from meltplan.flows.nightly import nightly
 from meltplan.web.app import create_app
-from meltplan.web.desk import Desk
+from meltplan.web.editor import Editor
 from meltplan.web.guard import Access
 from meltplan.web.nights import Nights
 from meltplan.web.source import Source
@@ -21,12 +21,12 @@ class Board:
     def __init__(self, folder, as_of):
         self.plant, self.store = folder / "north", Store(folder / "store")
         self.source = Source(self.plant, self.store, {}, as_of)
-        self.nights = Nights(lambda night: self.night(self.source.as_of, night.edits), self.source.forget)
-        self.desk = Desk(self.source, self.nights)
+        self.nights = Nights(lambda night: self.night(self.source.as_of, night.edits), self.source)
+        self.editor = Editor(self.source, self.nights)
         self.client = self.client_for(Access())
 
     def client_for(self, access):
-        return TestClient(create_app(self.desk, access), base_url="http://127.0.0.1:8420")
+        return TestClient(create_app(self.editor, access), base_url="http://127.0.0.1:8420")
 
     def night(self, as_of=EVE, edits=None):
         return nightly.fn(str(self.plant), as_of, str(self.store.folder), edits=edits and str(edits))

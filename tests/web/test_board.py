@@ -2,7 +2,9 @@
 
 import pytest
 
-from meltplan.models.errors import InputError
+from meltplan.data import inbox
+from meltplan.models.errors import InputError, TransientError
+from meltplan.tasks import publish
 from tests.foundry import on_day, write_orders
 
 pytestmark = pytest.mark.slow
@@ -49,6 +51,50 @@ def test_a_plan_released_meanwhile_is_not_overwritten_and_the_draft_is_not_lost(
     assert "Another plan was released" in board.post("release").json()["detail"]
     lanes = board.post("carry-over").json()["lanes"]
     assert [[(lot["shots"], lot["locked"]) for lot in lane["lots"]] for lane in lanes] == [[(180, False)], [(50, True)]]
+
+
+def test_a_release_that_fails_leaves_no_stop_and_one_that_is_cut_off_loses_none(board, monkeypatch):
+    board.edit("down", machine="M1", start=f"{on_day(2)}T06:00", end=f"{on_day(2)}T14:00")
+    with monkeypatch.context() as patch:
+        patch.setattr(publish, "write_workbook", disk_is_full)
+        board.post("release")
+    assert (board.get("status")["activity"]["failed"], inbox.recorded(board.store, board.plant)) == ("release", {})
+    board.post("undo")
+    assert board.get("status")["activity"]["failed"] is None
+
+    board.post("redo")
+    with monkeypatch.context() as patch:
+        patch.setattr(inbox, "keep", disk_is_full)
+        board.post("release")
+    board.night(f"{on_day(1)}T20:00")
+    assert [run for run in board.runs if run.startswith("S2 M1")] == []
+    assert len(inbox.entries(board.store, board.plant, "stops")) == 1
+
+
+def disk_is_full(*_, **__):
+    raise TransientError("No space left on device")
+
+
+@pytest.mark.parametrize("restarted", [False, True])
+def test_both_pages_show_the_released_plan_while_an_export_is_bad(open_board, restarted):
+    board = open_board()
+    move_b(board)
+    board.post("release")
+    board.get()
+    write_orders(board.plant, a=180)
+    board.night()
+    write_orders(board.plant, a="56OO")
+
+    board = open_board() if restarted else board
+    assert "orders.csv, row 2" in board.get("status")["problem"]
+    assert [job["shots"] for job in board.get("floor", machine="M1")["jobs"]] == [180]
+    shown = board.get()
+    assert (shown["layout"]["plant"], shown["layout"]["plan"][:6], shown["figures"]["on_time"]) == (
+        "north",
+        "000003",
+        2,
+    )
+    assert board.edit("lock", lot=board.lot("B"), locked=False)["edits"]
 
 
 def test_an_edit_from_a_page_that_is_out_of_date_changes_nothing(board):

@@ -33,7 +33,7 @@ def visit(browser):
             url = board
             if not isinstance(board, str):
                 listener = stack.enter_context(socket.create_server(("127.0.0.1", 0)))
-                url = stack.enter_context(serving(board.desk, Access(), listener))
+                url = stack.enter_context(serving(board.editor, Access(), listener))
             page = stack.enter_context(browser.new_page(**options))
             page.set_default_timeout(120_000)
             page.on("pageerror", faults.append)

@@ -1,10 +1,12 @@
-"""The planner's desk: one editing session, kept on disk, and kept up with the plant's data and its released plan."""
+"""The board's one editing session, kept on disk, and kept up with the plant's data and its released plan."""
 
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import cached_property
+from pathlib import Path
 
 from meltplan.data import drafts
 from meltplan.models.advice.promise import promise
@@ -38,14 +40,17 @@ class Loaded:
     id: str
 
 
-class Desk:
+class Editor:
     def __init__(self, source: Source, nights: Nights) -> None:
         self.source, self.nights = source, nights
-        self._folder = drafts.board_folder(source.store, source.plant)
         self._loaded: Loaded | None = None
         self._proposals: dict[str, Proposal] = {}
         self._problem = ""
         self._editing, self._loading, self._searching = threading.RLock(), threading.Lock(), threading.Lock()
+
+    @cached_property
+    def _folder(self) -> Path:
+        return drafts.board_folder(self.source.store, self.source.plant)
 
     def status(self) -> views.Status:
         activity = self.nights.activity  # first, so that the plan of a night that has ended is in the stamp
@@ -76,6 +81,7 @@ class Desk:
             except TransientError:
                 session.steps, session.at = history
                 raise
+            self.nights.forget_failure("release")
             return self._view(session.draft, views.outcome(before, session.draft, edited))
 
     def improve(self, revision: str, seconds: float) -> views.Board:
@@ -173,7 +179,7 @@ class Desk:
                 inputs = self.source.inputs()
                 if self._loaded is None or inputs is not self._loaded.inputs:
                     self._take_over(_load(inputs))
-                self._problem = ""
+                self._problem = self.source.problem
             except (InputError, TransientError) as error:
                 if self._loaded is None:
                     raise
