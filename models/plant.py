@@ -73,7 +73,8 @@ class Plant:
         frames = {name: table.complete(tables.get(name)) for name, table in CASTING_TABLES.items()}
         frames["routings"] = _spelt_out(frames["routings"], frames["products"], frames["cavities"])
         frames["shifts"], later = _in_order(frames["shifts"]), _in_order(SHIFTS.complete(tables.get("later_shifts")))
-        frames["work_in_progress"] = _pieces(STOCK.complete(tables.get("stock")).dropna(subset="step"))
+        waiting = STOCK.complete(tables.get("stock")).dropna(subset="step")
+        frames["work_in_progress"] = _pieces(waiting[(waiting["status"] == "good") | waiting["ready"].notna()])
         return cls(**frames, settings=settings or Settings(), later_shifts=later)  # type: ignore[arg-type]
 
     @property

@@ -359,7 +359,7 @@ PRODUCTION = Table(
     "What was really cast, or worked at a station",
     (
         SHIFT,
-        WORKPLACE,
+        replace(WORKPLACE, unless=("step",)),
         PRODUCT_OR_DIE,
         Column("shots", "whole", "Shots cast, without warm-up shots", required=True, unless=("pieces", *PER_SHOT)),
         Column("warmup_shots", "whole", "Warm-up shots", default=0),

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 
 import pandas as pd
 
@@ -64,3 +64,30 @@ def resolve(
 
     findings.refuse(unknown, column, problem, lambda row: suggest(row[column], known, "Correct it, or add it there"))
     return found
+
+
+def split_names(cell: str, known: Collection[str]) -> list[str]:
+    """The names that a cell lists. One that is `known`, folded, stays whole though it has a comma or a space in it."""
+    if fold(cell) in known:
+        return [cell]
+    for separators in ("[;|]", "[,;|]", r"[,;|/+&]| and | or "):
+        if all(fold(part) in known for part in _parts(cell, separators)):
+            return _parts(cell, separators) or [cell]
+    found: list[str] = []
+    pending = ""  # the lines of a cell arrive with spaces between them
+    for word in _parts(cell, r"[,;|\s]"):
+        pending = f"{pending} {word}".strip()
+        if fold(pending) in known:
+            found, pending = [*found, pending], ""
+    return _parts(cell, "[,;|]| or ") if pending else found
+
+
+def one_name_to_a_row(frame: pd.DataFrame, column: str, lists: Mapping[str, list[str]]) -> pd.DataFrame:
+    if all(names == [cell] for cell, names in lists.items()):
+        return frame
+    cells = frame[column].astype(object).map(lambda cell: lists.get(cell, cell))
+    return frame.assign(**{column: cells}).explode(column, ignore_index=True).astype({column: "str"})
+
+
+def _parts(cell: str, separators: str) -> list[str]:
+    return [part.strip() for part in re.split(separators, cell) if part.strip()]

@@ -69,7 +69,13 @@ class Folder:
         if read := {title: meant for report in reports for title, meant in report.columns.items()}:
             columns = {meant: title for title, meant in read.items() if meant == "product"} | mapping.columns
             unread = (*mapping.unread, *read)
-            self.config.maps["routings"] = mapping.model_copy(update={"columns": columns, "unread": unread})
+            skip = dict(mapping.skip)
+            for source in self.sources.of["routings"] if self.has("bom") else ():  # a part has no machine
+                if (header := self.peek(ROUTINGS, source)) and "machine" in header.matches:
+                    skip.setdefault(header.titles[header.matches["machine"].place], ("", "-"))
+            self.config.maps["routings"] = mapping.model_copy(
+                update={"columns": columns, "unread": unread, "skip": skip}
+            )
         return self.read(ROUTINGS)
 
     def read(self, table: Table) -> pd.DataFrame:

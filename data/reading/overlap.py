@@ -8,7 +8,7 @@ from meltplan.data.reading.meaning.evidence import occasions_of_a_number
 from meltplan.models.columns import Table
 
 # A later file's rows replace all earlier ones that agree with them in these columns.
-CORRECTED_BY = {"production": ["shift", "machine", "product", "time"], "orders": ["order", "product", "due"]}
+CORRECTED_BY = {"production": ["shift", "machine", "product", "step", "time"], "orders": ["order", "product", "due"]}
 REPEATED: tuple[str, Doubt] = ("an earlier file has the same row, so it was counted once", "repeated rows")
 
 

@@ -75,10 +75,17 @@ def read_part(sheet: Sheet, header: Header, table: Table, mapping: TableMap, fin
         columns={field.title: _read_as(field) for field in fields.values()},
         ignored=tuple(title for place, title in enumerate(header.titles) if title and place not in used),
         rows=len(texts),
-        totals={name: float(frame[name].sum()) for name in TOTALLED if name in frame},
+        totals=_totals(table, frame),
         notes=(*notes, *converter.notes),
     )
     return Part(with_every_column(frame, table), report, not choice.missing)
+
+
+def _totals(table: Table, frame: pd.DataFrame) -> dict[str, float]:
+    totals = {name: float(frame[name].sum()) for name in TOTALLED if name in frame and table.name != "bom"}
+    if table.name == "stock" and {"quantity", "status"} <= {*frame} and (held := frame["status"] == "hold").any():
+        return {"quantity": float(frame["quantity"][~held].sum()), "on hold": float(frame["quantity"][held].sum())}
+    return totals
 
 
 def with_every_column(frame: pd.DataFrame, table: Table) -> pd.DataFrame:

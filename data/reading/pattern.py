@@ -21,7 +21,7 @@ def read_weekdays(text: str) -> list[int]:
         text = re.sub(rf"\b{word}\b", span, text)
     days: set[int] = set()
     for span in re.findall(r"[^\s,;/+&.]+", text.replace(" and ", " ")):
-        ends = [[n for n, day in enumerate(WEEKDAYS) if day.startswith(word)] for word in span.split("-")]
+        ends = [[n for n, day in enumerate(WEEKDAYS) if f"{day}s".startswith(word)] for word in span.split("-")]
         if len(ends) > 2 or any(len(meant) != 1 for meant in ends):
             return []
         days |= {(ends[0][0] + step) % 7 for step in range((ends[-1][0] - ends[0][0]) % 7 + 1)}

@@ -17,13 +17,13 @@ from meltplan.data.reading.codes import respell
 from meltplan.data.reading.config import line, under
 from meltplan.data.reading.die_cells import move_dies_to_their_column, resolve_dies
 from meltplan.data.reading.files import File
-from meltplan.data.reading.findings import FILE, ROW, count, quote
+from meltplan.data.reading.findings import FILE, ROW, Findings, count, quote
 from meltplan.data.reading.folder import Folder
 from meltplan.data.reading.forms import IN_SHOTS
 from meltplan.data.reading.meaning.hints import hints_at, is_reason
 from meltplan.data.reading.overlap import count_once
 from meltplan.data.reading.routings import one_routing_to_a_row, route_by_tonnage, routes
-from meltplan.data.reading.stock import with_stock, work_in_progress
+from meltplan.data.reading.stock import other_stock, stock_waits_for_steps, with_stock
 from meltplan.data.reading.study import Frames, Study, account, match_codes, neighbours_settings, refuse_empty
 from meltplan.data.reading.vocabulary import plain
 from meltplan.data.reading.zones import plant_zone, to_plant_clock
@@ -33,7 +33,19 @@ from meltplan.models.plant import Plant
 from meltplan.models.settings import Settings
 from meltplan.models.tables import DOWNTIME, ENTERED, MACHINES, PLANT_TABLES, PRODUCTION, PRODUCTS, ROUTINGS, SHIFTS
 
-KEYED = ("products", "machines", "furnaces", "dies", "cavities", "steps", "shifts", "pattern", "orders")
+KEYED = (
+    "products",
+    "machines",
+    "furnaces",
+    "dies",
+    "cavities",
+    "steps",
+    "bom",
+    "stations",
+    "shifts",
+    "pattern",
+    "orders",
+)
 # For each log, the columns that may be running totals, and what has a counter of its own.
 COUNTERS = {
     "production": (["shots", "pieces"], ["machine"]),
@@ -84,8 +96,10 @@ def read_folder(
     _match_codes(frames, folder)
     _count_once(KEYED, frames, folder)
     _complete_tooling(frames, folder)
+    _complete_stations(frames, folder)
     _complete_calendar(frames, folder, settings, now, _earliest(since, extras), SHIFTS.complete(worked), zone)
-    for rule, needs in (rules.RULES | tooling_rules.RULES | steps.RULES).items():
+    of_steps = steps.RULES if any(len(frames[name]) for name in ("steps", "bom", "stations")) else {}
+    for rule, needs in (rules.RULES | tooling_rules.RULES | of_steps).items():
         if not needs & folder.unsound:
             rule(frames, findings)
     rules.shifts_are_left(frames["shifts"], now, as_of is not None, findings)
@@ -97,7 +111,7 @@ def read_folder(
     findings.warnings[:0] = set_aside
     if any(report.table == "stock" for report in folder.reports):
         frames["products"] = with_stock(frames["products"], frames["stock"], findings)
-        frames["stock"] = work_in_progress(frames["products"], frames["stock"], findings)
+        frames["stock"] = other_stock(frames["products"], frames["stock"], findings)
     _count_rises(frames, folder)
     _count_shots(frames)
     rules.logs_are_possible(frames, findings)
@@ -106,7 +120,7 @@ def read_folder(
     for name, rows in (("defects", by_hand["defects"]), ("downtime", stops[stops["end"] > stops["start"]])):
         frames[name] = pd.concat([frames[name], rows], ignore_index=True) if len(rows) else frames[name]
     del frames["casts"], frames["routes"]
-    counts = by_hand["counts"].drop_duplicates(["shift", "machine", "product"], keep="last")
+    counts = by_hand["counts"].drop_duplicates(["shift", "machine", "product", "step"], keep="last")
     plant = Plant.from_tables(frames, settings)
     plant = replace(plant, counts=PRODUCTION.complete(counts), entered_stops=DOWNTIME.complete(stops))
     return Reading(plant=plant, set_aside=set_aside, tables=plant.tables, settings=settings, **account(folder, frames))
@@ -115,7 +129,7 @@ def read_folder(
 def _read(table: Table, folder: Folder) -> pd.DataFrame:
     if table is ROUTINGS:
         return folder.read_routings()
-    if table is PRODUCTS and folder.has("cavities"):  # which gives products their dies, as their own column would
+    if table is PRODUCTS and (folder.has("cavities") or folder.has("bom")):  # which tell who needs no cycle
         columns = (replace(column, required=False) if "die" in column.unless else column for column in table.columns)
         table = replace(table, columns=tuple(columns))
     return folder.read(table)
@@ -128,8 +142,28 @@ def _match_codes(frames: Frames, folder: Folder) -> None:
         frames["routings"] = one_routing_to_a_row(frames["routings"], column, names)
     frames["changeovers"] = with_any_machine_blank(frames["changeovers"])
     move_dies_to_their_column(frames)
-    match_codes(PLANT_TABLES.values(), frames, folder, later=["shifts"])
+    steps.add_bought_products(frames)
+    steps.one_station_to_a_row(frames)
+    tables = [_without("machine", t) if t.name in steps.AT_STATIONS else t for t in PLANT_TABLES.values()]
+    match_codes(tables, frames, folder, later=["shifts"])
     tooling.spell_alike(frames)
+
+
+def _without(name: str, table: Table) -> Table:
+    return replace(table, columns=tuple(column for column in table.columns if column.name != name))
+
+
+def _complete_stations(frames: Frames, folder: Folder) -> None:
+    if not folder.unsound & {"products", "steps"} and folder.has("stock"):
+        stock_waits_for_steps(frames, folder.findings)
+    if not folder.unsound & {"machines", "furnaces", "steps", "stations"}:
+        steps.resolve_resources(frames, folder.findings)
+    pins = frames["pins"]
+    casting = pins["step"].isna()
+    shots = pins["shots"].fillna(np.ceil(pins["pieces"] / tooling.cavities_in(pins, frames)))
+    frames["pins"] = pins.assign(
+        shots=shots.where(casting, 0), pieces=pins["pieces"].fillna(pins["shots"]).mask(casting)
+    )
 
 
 def _count_once(names: Iterable[str], frames: Frames, folder: Folder) -> None:
@@ -146,6 +180,8 @@ def _complete_tooling(frames: Frames, folder: Folder) -> None:
     if "dies" not in folder.unsound:
         tooling.give_products_their_dies(frames, findings)
     frames["casts"] = tooling.casts(frames)
+    for name in () if folder.unsound & {"products", "machines", "steps", "bom"} else steps.AT_STATIONS:
+        frames[name] = steps.place_at_steps(name, frames[name], frames, findings)
     if not folder.unsound & tooling_rules.TOOLING:
         resolve_dies(frames, findings)
         resolve_changeovers(frames, findings)
@@ -238,7 +274,7 @@ def _count_shots(frames: Frames) -> None:
     A log in pieces gets its shots.
     """
     defects, production = frames["defects"], frames["production"]
-    spoilt = tooling.cavities_in(defects, frames)
+    spoilt = tooling.cavities_in(defects, frames).where(defects["step"].isna()).fillna(1)
     quantity = (
         defects["quantity"] * spoilt.where(defects[IN_SHOTS].notna(), 1) if IN_SHOTS in defects else defects["quantity"]
     )
@@ -246,11 +282,24 @@ def _count_shots(frames: Frames) -> None:
     per_shot = production["result"].notna()
     if per_shot.any():
         summing = {FILE: "first", ROW: "first", "shots": "sum", "warmup_shots": "sum"}
-        run = ["shift", "machine", "product", *(name for name in ("die", "cavities") if production[name].count())]
+        run = [
+            "shift",
+            "machine",
+            "product",
+            *(name for name in ("die", "cavities", "step") if production[name].count()),
+        ]
         runs = production[per_shot].groupby(run, sort=False, as_index=False, dropna=False).agg(summing)
         production = pd.concat([production[~per_shot], runs], ignore_index=True)
     working = production["cavities"].fillna(tooling.cavities_in(production, frames))
-    frames["production"] = production.assign(shots=production["shots"].fillna(np.ceil(production["pieces"] / working)))
+    shots = production["shots"].fillna(np.ceil(production["pieces"] / working))
+    frames["production"] = _pieces_at_stations(production.assign(shots=shots))
+
+
+def _pieces_at_stations(log: pd.DataFrame) -> pd.DataFrame:
+    """A station has no shots, so what its row calls shots are pieces."""
+    casting = log["step"].isna()
+    pieces = log["pieces"].where(casting, log["pieces"].fillna(log["shots"]))
+    return log.assign(pieces=pieces, **{name: log[name].where(casting, 0) for name in ("shots", "warmup_shots")})
 
 
 def _added(name: str, rows: pd.DataFrame | None, path: Path | None, frames: Frames, folder: Folder) -> pd.DataFrame:
@@ -263,12 +312,19 @@ def _added(name: str, rows: pd.DataFrame | None, path: Path | None, frames: Fram
     rows[FILE], rows[ROW] = file.name, rows.index + 1
     for column in table.columns:
         if target := column.refers_to:
-            rows[column.name] = respell(rows[column.name], frames[target][PLANT_TABLES[target].columns[0].name])
-    kept = rows.dropna(subset=[column.name for column in table.columns if column.required])
+            names = frames[target][PLANT_TABLES[target].columns[0].name]
+            names = pd.concat([names, frames["steps"]["station"].dropna()]) if target == "machines" else names
+            rows[column.name] = respell(rows[column.name], names)
+    kept = rows.dropna(subset=[c.name for c in table.columns if c.required and c.name != "machine"])
+    if "step" in kept:
+        lost = Findings()
+        kept = steps.place_at_steps(table.name, kept, frames, lost)
+        kept = kept[~lost.explains(kept, "machine", "step")]
+        kept = _pieces_at_stations(kept) if table is PRODUCTION else kept
     if len(kept) < len(rows):
-        problem = f"{count(len(rows) - len(kept), 'row')} left out for naming a shift or product that the plant lacks"
-        folder.findings.warn(
-            file.name, problem, "If the rows still matter, put that shift or product back", kind="old rows"
+        problem = (
+            f"{count(len(rows) - len(kept), 'row')} left out for naming a shift, product or step that the plant lacks"
         )
+        folder.findings.warn(file.name, problem, "If the rows still matter, put that back", kind="old rows")
     folder.hashes[file.name] = file.sha256
     return kept

@@ -5,7 +5,7 @@ import re
 
 import pandas as pd
 
-from meltplan.data.reading.codes import fold
+from meltplan.data.reading.codes import fold, one_name_to_a_row, split_names
 from meltplan.data.reading.findings import FILE, ROW, Findings, quote
 from meltplan.data.reading.numbers import read_number
 from meltplan.data.reading.part import with_every_column
@@ -15,32 +15,10 @@ from meltplan.models.tables import ROUTINGS
 
 
 def one_routing_to_a_row(routings: pd.DataFrame, column: str, names: pd.Series) -> pd.DataFrame:
-    """A cell may list several machines, products or dies. A name that has a comma or a space in it stays whole."""
-    if routings[column].isna().all():
-        return routings
+    """A cell may list several machines, products or dies."""
     known = {fold(name) for name in names.dropna()}
-
-    def split(cell: str) -> list[str]:
-        for separators in ("[,;|]", r"[,;|/+&]| and | or "):
-            if all(fold(part) in known for part in _parts(cell, separators)):
-                return _parts(cell, separators) or [cell]
-        found: list[str] = []
-        pending = ""  # the lines of a cell arrive with spaces between them
-        for word in _parts(cell, r"[,;|\s]"):
-            pending = f"{pending} {word}".strip()
-            if fold(pending) in known:
-                found, pending = [*found, pending], ""
-        return _parts(cell, "[,;|]") if pending else found
-
-    lists = {cell: split(cell) for cell in routings[column].dropna().unique() if fold(cell) not in known}
-    if not lists:
-        return routings
-    listed = routings.assign(**{column: routings[column].astype(object).map(lambda cell: lists.get(cell, cell))})
-    return listed.explode(column, ignore_index=True).astype({column: "str"})
-
-
-def _parts(cell: str, separators: str) -> list[str]:
-    return [part.strip() for part in re.split(separators, cell) if part.strip()]
+    cells = routings[column].dropna().unique()
+    return one_name_to_a_row(routings, column, {cell: split_names(cell, known) for cell in cells})
 
 
 def routes(frames: Frames) -> pd.DataFrame:

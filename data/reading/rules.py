@@ -64,20 +64,21 @@ def shifts_have_operators_for_each_machine(frames: Frames, findings: Findings) -
 
 def pins_can_be_counted(frames: Frames, findings: Findings) -> None:
     pins = frames["pins"]
-    findings.refuse(pins[pins["shots"] > MOST_PINNED_SHOTS], "shots", "no shift has time for so many", "Correct it")
+    for name in ("shots", "pieces"):
+        findings.refuse(pins[pins[name] > MOST_PINNED_SHOTS], name, "no shift has time for so many", "Correct it")
 
 
 def exceptions_name_resources(frames: Frames, findings: Findings) -> None:
     machines, furnaces, products = frames["machines"]["machine"], frames["furnaces"]["furnace"], frames["products"]
     rows = frames["availability"]
-    stations = frames["steps"]["station"].dropna()
+    stations = pd.concat([frames["steps"]["station"], frames["stations"]["station"]]).dropna()
     equipment, kinds = pd.concat([machines, furnaces, stations]), "machines, stations" if len(stations) else "machines"
     rows["resource"] = resolve(rows, "resource", equipment, f"{kinds} or furnaces", findings)
-    is_machine, is_furnace = rows["resource"].isin(machines), rows["resource"].isin(furnaces)
+    is_machine, is_furnace = rows["resource"].isin([*machines, *stations]), rows["resource"].isin(furnaces)
     only_machine, only_furnace = rows[is_machine & ~is_furnace], rows[is_furnace & ~is_machine]
     no_effect = "it has no effect"
     findings.doubt(
-        only_machine.dropna(subset="capacity_kg"), "capacity_kg", f"{no_effect} on a machine", "Give minutes"
+        only_machine.dropna(subset="capacity_kg"), "capacity_kg", f"{no_effect} on a machine or station", "Give minutes"
     )
     findings.refuse(
         only_furnace[only_furnace["minutes"].notna() & only_furnace["capacity_kg"].isna()],
@@ -85,9 +86,6 @@ def exceptions_name_resources(frames: Frames, findings: Findings) -> None:
         f"{no_effect} on a furnace",
         "Give capacity_kg; 0 stops the furnace",
     )
-    for column in ("overtime_min", "capacity_kg"):
-        on_a_station = rows[rows["resource"].isin(stations) & (rows[column] > 0)]
-        findings.doubt(on_a_station, column, f"{no_effect} on a station", "Give all its working time as minutes")
     stops = frames["downtime"]
     everything = pd.concat([equipment, frames["dies"]["die"], products["die"], products["product"]])
     stops["resource"] = resolve(stops, "resource", everything, f"{kinds}, furnaces, dies or products", findings)
@@ -131,7 +129,7 @@ RULES: dict[Callable[[Frames, Findings], None], set[str]] = {
 def logs_are_possible(frames: Frames, findings: Findings) -> None:
     """A counter or a count of pieces that was read as shots or as scrap shows here, if it did not in its own file."""
     products, shifts = frames["products"].set_index("product"), frames["shifts"].set_index("shift")
-    production, defects = frames["production"], frames["defects"]
+    production, defects = (frames[name][frames[name]["step"].isna()] for name in ("production", "defects"))
     if production.empty:
         return
     cycles = pd.concat(frames[name][["product", "cycle_min"]] for name in ("casts", "routes"))

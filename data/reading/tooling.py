@@ -1,6 +1,6 @@
 """Which dies cast each product, and what it takes from them.
 
-The result is `casts`: the rows of products, once for each of their dies, with the figures that hold with that die.
+The result is `casts`: the rows of the products that are cast, once for each of their dies, with that die's figures.
 Rows with the same `tooling` come out of one shot together. A product is `listed` if it has rows in cavities.
 """
 
@@ -65,7 +65,11 @@ def give_products_their_dies(frames: Frames, findings: Findings) -> None:
 
 
 def casts(frames: Frames) -> pd.DataFrame:
-    products, dies = frames["products"], frames["dies"]
+    products, dies, bom = frames["products"], frames["dies"], frames["bom"]
+    codes = products["product"]
+    tooled = products["cycle_min"].notna() | products["die"].notna()
+    tooled |= codes.isin(frames["cavities"]["product"]) | codes.isin(frames["routings"]["product"])
+    products = products[~codes.isin(bom["product"].dropna()) & (tooled | ~codes.isin(bom["component"].dropna()))]
     table = products.assign(
         die=products["die"].fillna(products["product"]), tooling=np.arange(len(products)), listed=False
     )
@@ -85,7 +89,7 @@ def casts(frames: Frames) -> pd.DataFrame:
 def cavities_in(log: pd.DataFrame, frames: Frames) -> pd.Series:
     """For each row: the cavities of its die, or else of the product's first that fits the machine, or its first."""
     table = frames["casts"].fillna({"cavities": 1})
-    usual = log["product"].map(table.drop_duplicates("product").set_index("product")["cavities"])
+    usual = log["product"].map(table.drop_duplicates("product").set_index("product")["cavities"]).astype(float)
     if not table["product"].is_unique:
         fitting = frames["routes"].merge(table[["product", "die", "cavities"]], on=["product", "die"])
         for key, known in ((["product", "machine"], fitting), (["product", "die"], table)):

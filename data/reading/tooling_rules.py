@@ -83,7 +83,7 @@ def shots_can_be_melted(frames: Frames, findings: Findings) -> None:
     cold = casts[casts["alloy"].notna() & ~casts["alloy"].isin(furnaces["alloy"])]
     if len(cold) and furnaces["alloy"].notna().all():
         cold = where_stated(cold, frames["dies"], "alloy")
-        ordered = cold["product"].isin(open_orders(frames)["product"])
+        ordered = cold["product"].isin(_wanted(frames))
         resolve(cold[ordered].drop_duplicates(PLACE), "alloy", furnaces["alloy"], "furnaces", findings)
         findings.doubt(
             cold[~ordered],
@@ -100,15 +100,23 @@ def orders_and_dies_have_routings(frames: Frames, findings: Findings) -> None:
     if findings.explains(frames["routings"], "die").any():
         return
     idle = casts[casts["listed"] & ~casts["tooling"].isin(routes["tooling"])]
+    unrouted = {*casts["product"].dropna()} - {*routes["product"]}
 
     def mend(row: Row) -> str:
         dies = idle["die"][idle["product"] == row["product"]].tolist()
         return f"Add a row for {f'its die {quote(dies[0])}' if dies else 'it'} to routings"
 
     findings.refuse(
-        orders[orders["product"].notna() & ~orders["product"].isin(routes["product"])],
+        orders[orders["product"].isin(unrouted)],
         "product",
         lambda row: f"{quote(row['product'])} is ordered, but has no routing to any machine",
+        mend,
+    )
+    bom = frames["bom"]
+    findings.refuse(
+        bom.assign(product=bom["component"])[bom["product"].isin(_wanted(frames)) & bom["component"].isin(unrouted)],
+        "component",
+        lambda row: f"{quote(row['product'])} is needed for an order, but has no routing to any machine",
         mend,
     )
     findings.doubt(
@@ -222,7 +230,7 @@ def changeovers_have_values(frames: Frames, findings: Findings) -> None:
         findings.doubt(rows[rows[values].isna().all(axis=1)], "setup_min", problem, mend)
 
 
-TOOLING = {"products", "dies", "cavities"}
+TOOLING = {"products", "dies", "cavities", "bom"}
 # Each rule, and the tables that must have been read in full for it to mean anything.
 RULES: dict[Callable[[Frames, Findings], None], set[str]] = {
     shots_have_their_times: TOOLING,
@@ -236,6 +244,14 @@ RULES: dict[Callable[[Frames, Findings], None], set[str]] = {
     shared_dies_have_an_insert_time: TOOLING,
     changeovers_have_values: set(),
 }
+
+
+def _wanted(frames: Frames) -> set[str]:
+    """The products that are ordered, and all that goes into them."""
+    wanted, bom = {*open_orders(frames)["product"].dropna()}, frames["bom"].dropna(subset="component")
+    while more := {*bom["component"][bom["product"].isin(wanted)]} - wanted:
+        wanted |= more
+    return wanted
 
 
 def _refuse_dies_without(column: str, frames: Frames, findings: Findings, why: str = "") -> pd.DataFrame:

@@ -10,7 +10,16 @@ from meltplan.data.reading.sheet import Sheet, spell
 from meltplan.models.columns import Table
 
 PARQUET_MARK = b"PAR1"
-ADDED_LATER = ("open_quantity",)  # the inputs of older runs lack these columns
+# The inputs of older runs lack these columns.
+ADDED_LATER = {
+    "orders": ("open_quantity",),
+    "shifts": ("crews", "resources"),
+    "stock": ("status", "ready"),
+    "steps": ("setup_min", "setup_cost", "family", "fixtures", "leaves", "fastest_min", "speed_cost"),
+    "production": ("step",),
+    "defects": ("step",),
+    "pins": ("step", "pieces"),
+}
 
 
 def read_parquet(name: str, data: bytes, table: Table) -> Sheet:
@@ -21,7 +30,7 @@ def read_parquet(name: str, data: bytes, table: Table) -> Sheet:
     content = file.read()
     # In our own tables, such as a run's inputs, a due date has already become the midnight that ends its day.
     names = [column.name for column in table.columns]
-    ours = content.column_names in (names, [name for name in names if name not in ADDED_LATER])
+    ours = content.column_names in (names, [name for name in names if name not in ADDED_LATER.get(table.name, ())])
     index = pd.RangeIndex(1, len(content) + 1)
     cells = {n: pd.array(_text(column, ours).fill_null(""), dtype="str") for n, column in enumerate(content.columns)}
     numeric = {n: _is_numeric(column.type) for n, column in enumerate(content.columns)}

@@ -22,7 +22,7 @@ def read(tmp_path):
 
 def test_an_export_with_its_own_headers_and_units(read):
     found = read(steps="Item,Op no,Operation,Work center,Cycle time (s),Lead time (days),Scrap %\na,1,Trim,T1,30,2,5\n")
-    assert found.plant.steps.to_numpy().tolist() == [["A", 1, "Trim", "T1", 0.5, 48, 0.05]]
+    assert found.plant.steps.iloc[:, :7].to_numpy().tolist() == [["A", 1, "Trim", "T1", 0.5, 48, 0.05]]
     assert found.warnings == ()
 
 
@@ -49,10 +49,6 @@ def test_availability_and_downtime_may_name_a_station(read):
 
 
 FAULTS = {
-    "steps.csv, row 3, column step: there is a gap: 'A' has step 3, but no step 2": {
-        "steps": "product,step\nA,1\nA,3\n"
-    },
-    "row 2, column step: there is a gap: 'B' has step 2, but no step 1": {"steps": "product,step\nB,2\n"},
     "steps.csv, row 3": {"steps": "product,step,name\nA,1,trim\nA,1,paint\n"},
     "'C' is not in products": {"steps": "product,step\nC,1\n"},
     "column station: a machine has the same name": {"steps": "product,step,station\nA,1,M1\n"},
