@@ -102,6 +102,8 @@ def read_folder(
     for rule, needs in (rules.RULES | tooling_rules.RULES | of_steps).items():
         if not needs & folder.unsound:
             rule(frames, findings)
+    if not any(map(folder.has, ("features", "operations", "jobs"))):  # from which a study gives a step its minutes
+        steps.stations_have_a_cycle(frames, findings)
     rules.shifts_are_left(frames["shifts"], now, as_of is not None, findings)
     _count_once((*BY_SHIFT, "downtime", "stock"), frames, folder)
     _warn_of_gaps(frames, folder)

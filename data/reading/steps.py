@@ -306,6 +306,5 @@ RULES: dict[Callable[[Frames, Findings], None], set[str]] = {
     lorries_leave_at_known_times: set(),
     stations_are_set_up_for_their_own_work: {"steps", "products"},
     some_pieces_get_through: set(),
-    stations_have_a_cycle: set(),
     stations_have_their_own_names: set(),
 }

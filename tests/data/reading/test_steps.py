@@ -42,6 +42,10 @@ def test_a_station_with_no_time_draws_a_warning(read):
     assert warning.startswith("steps.csv, row 2, column cycle_min: it is blank, so the step takes no time at 'T1'")
 
 
+def test_a_study_may_give_a_step_its_time(read):
+    assert read(steps="product,step,station\nA,1,T1\n", jobs="job\nA\n").warnings == ()
+
+
 def test_availability_and_downtime_may_name_a_station(read):
     stop = f"resource,start,end\nt1,{on_day(1)},{on_day(1)}\n"
     plant = read(availability="resource,shift,minutes\nt1,S2,0\n", downtime=stop).plant
