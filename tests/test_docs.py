@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import pytest
@@ -38,7 +39,7 @@ def anchors(page):
 
 @pytest.fixture
 def run(meltplan, tmp_path):
-    (tmp_path / "data").symlink_to(ROOT / "data")
+    shutil.copytree(ROOT / "data" / "examples", tmp_path / "data" / "examples")
 
     def finished(command):
         done = meltplan(*command, *SHORTER.get(command[0], []))

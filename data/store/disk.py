@@ -3,6 +3,7 @@
 import logging
 import os
 import shutil
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -15,6 +16,7 @@ from meltplan.models.errors import TransientError
 log = logging.getLogger(__name__)
 
 PATIENCE_SECONDS = 3600
+RENAME_RETRY_SECONDS = (0.05, 0.1, 0.25, 0.5, 1, 2, 4)
 
 
 @contextmanager
@@ -109,9 +111,19 @@ def flush_tree(folder: Path) -> None:
 def move_into_place(source: Path, target: Path) -> None:
     """The one step that makes a write visible."""
     target.parent.mkdir(parents=True, exist_ok=True)
-    source.replace(target)
+    _rename(source, target)
     _flush(target.parent)
     _flush(target.parent.parent)
+
+
+def _rename(source: Path, target: Path) -> None:
+    """Windows refuses while a reader or a virus scanner has either file open, or any file in the folder."""
+    for seconds in RENAME_RETRY_SECONDS:
+        with suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(seconds)
+    source.replace(target)
 
 
 def replace_file(path: Path, content: bytes) -> None:

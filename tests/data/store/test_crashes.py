@@ -5,12 +5,14 @@ import multiprocessing
 import os
 import shutil
 import stat
+from contextlib import nullcontext
 from itertools import count
+from pathlib import Path
 
 import pytest
 
 from meltplan.data import inbox
-from meltplan.data.store import Run, Store
+from meltplan.data.store import Run, Store, disk
 from meltplan.data.store.run import read_table
 from meltplan.models.errors import TransientError
 from tests.data.store import publisher
@@ -142,3 +144,20 @@ def test_a_report_that_meets_a_full_device_publishes_nothing(tmp_path, plant):
         publish(store, plant, decorate=lambda draft: shutil.copyfile(draft.folder / "melt.parquet", "/dev/full"))
     assert store.released(plant) is None
     assert leftovers(store) == []
+
+
+@pytest.mark.parametrize(("refusals", "content"), [(3, b"new"), (99, b"old")])
+def test_a_rename_waits_for_a_virus_scanner_but_not_for_ever(tmp_path, monkeypatch, refusals, content):
+    replace, tries, file = Path.replace, iter(range(refusals)), tmp_path / "file"
+
+    def held(source, target):
+        if next(tries, None) is not None:
+            raise PermissionError(13, "The process cannot access the file")
+        return replace(source, target)
+
+    file.write_bytes(b"old")
+    monkeypatch.setattr(Path, "replace", held)
+    monkeypatch.setattr(disk.time, "sleep", lambda seconds: None)
+    with pytest.raises(PermissionError) if content == b"old" else nullcontext():
+        disk.replace_file(file, b"new")
+    assert (file.read_bytes(), list(tmp_path.iterdir())) == (content, [file])
