@@ -17,7 +17,7 @@ from meltplan.data.store import Run
 from meltplan.reports import summary
 from meltplan.reports.charts import summary_svg
 from meltplan.reports.wording import counted, due_time
-from meltplan.tasks.alerts import alert, plant_name, send
+from meltplan.tasks.alerts import alert, plant_name, send, send_waiting
 from meltplan.tasks.artifacts import Chart, post_link, post_summary, post_table
 from meltplan.tasks.background import promptly
 from meltplan.tasks.ingest import Inputs
@@ -41,12 +41,13 @@ def announce(run: Run, inputs: Inputs) -> dict[str, Any]:
     if in_flow_run():
         with tolerated("The summary could not be posted to Prefect", result["warnings"]):
             _post_to_prefect(run, result, board_address(inputs.store, inputs.path))
+    send_waiting(inputs.store.folder, inputs.path)
     with tolerated("New shortages and risks could not be looked for", result["warnings"]):
         news = {"short": new_shortages(run, inputs.released), "at risk": new_risks(run, inputs.released)}
         if counts := [f"{counted(len(lines), 'order')} newly {fate}" for fate, lines in news.items() if len(lines)]:
             body = [line for lines in news.values() for line in summary.order_lines(lines, LINES_IN_A_NOTICE)]
-            subject, report = f"{inputs.name}: {', '.join(counts)}", f"Report: {result['report']}"
-            result["warnings"] += send(inputs.plant.settings.notify, subject, "\n".join([*body, report]))
+            subject, blocks = f"{inputs.name}: {', '.join(counts)}", inputs.plant.settings.notify
+            result["warnings"] += send(inputs.store.folder, inputs.path, blocks, subject, body, result["report"])
     return result
 
 

@@ -73,17 +73,26 @@ def no_server(monkeypatch):
         yield
 
 
+class Notices(list):
+    to_refuse = 0  # how many more requests the webhook fails
+
+
 @pytest.fixture
 def notices(prefect_server):
     """What a mock webhook on loopback has been sent, through the block custom-webhook/ops."""
     from prefect.blocks.notifications import CustomWebhookNotificationBlock
 
-    received = []
+    received = Notices()
 
     class Hook(BaseHTTPRequestHandler):
         def do_POST(self):
-            received.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(204)
+            notice = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            if received.to_refuse:
+                received.to_refuse -= 1
+                self.send_response(503)
+            else:
+                received.append(notice)
+                self.send_response(204)
             self.end_headers()
 
     with HTTPServer(("127.0.0.1", 0), Hook) as server:

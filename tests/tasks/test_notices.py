@@ -1,9 +1,12 @@
 import os
 import time
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from meltplan.tasks import planning
+from meltplan.data.drafts import board_folder, one_board
+from meltplan.data.store import Store, outbox
+from meltplan.tasks import alerts, planning
 from tests.foundry import write_foundry, write_orders
 
 
@@ -40,6 +43,39 @@ def test_a_shortage_is_told_once_and_a_lost_folder_too(meltplan, plant, notices)
         "north: the night's planning failed",
     ]
     assert "100 pieces short" in notices[0]["body"]
+
+
+def test_a_notice_is_tried_again_lists_its_lines_and_links_to_the_board(plant, notices, tmp_path, monkeypatch):
+    monkeypatch.setattr(alerts, "RETRY_SECONDS", (0, 0))
+    store, notices.to_refuse = Store(tmp_path / "store"), 2
+    with one_board(board_folder(store, plant), "http://127.0.0.1:8420/"):
+        warnings = alerts.send(store.folder, plant, ["custom-webhook/ops"], "news", ["one", "two"], "report.html")
+    alerts.send_waiting(store.folder, plant)
+    assert (warnings, notices) == ([], [{"subject": "news", "body": "- one\n- two\n\nBoard: http://127.0.0.1:8420/"}])
+
+
+def test_a_lost_shortage_is_told_by_the_next_night_and_only_once(meltplan, plant, notices, monkeypatch):
+    monkeypatch.setattr(alerts, "RETRY_SECONDS", (0, 0))
+    write_orders(plant, a=500, b=0)
+    notices.to_refuse = 4
+    assert "will be sent again" in meltplan("run", plant, "--json").json["warnings"][0]
+    alerts.send_waiting(None, plant)
+    assert notices == []
+
+    meltplan("run", plant)
+    alerts.send_waiting(None, plant)
+    [notice] = notices
+    assert notice["subject"] == "north: 1 order newly short"
+    assert notice["body"].startswith("Delayed") and "100 pieces short" in notice["body"]
+
+
+def test_a_notice_waits_for_a_week_and_a_damaged_one_holds_up_no_other(plant, tmp_path):
+    store = Store(tmp_path / "store")
+    for days in (8, 7.5, 6):
+        written = datetime.now(UTC) - timedelta(days=days)
+        file = outbox.keep(store, plant, outbox.Notice(block="b", subject=str(days), body="", written=written))
+    file.with_name("0.json").write_text("{")
+    assert [notice.subject for notice, _ in outbox.waiting(store, plant)] == ["6"]
 
 
 def test_stale_orders_and_a_missing_block_are_only_warnings(meltplan, plant, prefect_server):
