@@ -13,14 +13,14 @@ from meltplan.tasks.notices import announce, notify_failure, run_name
 from meltplan.tasks.planning import capture_defects, explain_lateness, look_ahead, schedule, take_draft, verify
 from meltplan.tasks.policy import FLOW_TIMEOUT_SECONDS
 from meltplan.tasks.publish import Night, publish
-from meltplan.tasks.watchdog import notify_if_missed
+from meltplan.tasks.watchdog import catch_up
 
 
 @flow(
     name="nightly",
     flow_run_name=run_name,
     timeout_seconds=FLOW_TIMEOUT_SECONDS,
-    on_running=[notify_if_missed],
+    on_running=[catch_up],
     on_failure=[notify_failure],
     on_crashed=[notify_failure],
 )

@@ -5,16 +5,19 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import copy_context
+from datetime import UTC, datetime
 from pathlib import Path
 from threading import Timer
 from typing import Any
 from uuid import UUID
 
 from prefect import Flow, get_client
+from prefect.client.schemas.filters import FlowRunFilter
 from prefect.client.schemas.objects import FlowRun, State
-from prefect.exceptions import ObjectNotFound
+from prefect.client.schemas.sorting import FlowRunSort
+from prefect.exceptions import Abort, ObjectNotFound
 from prefect.runtime import flow_run as current_run
-from prefect.states import Crashed, Failed
+from prefect.states import Cancelled, Crashed, Failed
 from prefect.utilities.timeout import timeout
 from pydantic import ValidationError
 
@@ -28,16 +31,44 @@ from meltplan.tasks.policy import in_flow_run, log, tolerated
 MISSED_AFTER_MIN = 30
 GRACE_SECONDS = 30.0  # for a night that has timed out to stop by itself
 KILLED = "Its process was killed, or the power failed."
+SCHEDULED = "auto-scheduled"  # Prefect's tag for the runs that a schedule makes
+INTERRUPTED = "Interrupted"  # the state of a run that `serve` stopped on its way out
 PLAN_STANDS = "The last good plan is still the released one."
 
 
-def notify_if_missed(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:
-    """The flow's hook for a night that starts. One that starts long after its time was missed."""
-    due = flow_run.expected_start_time
-    if due and flow_run.run_count <= 1 and (late_min := (time.time() - due.timestamp()) / 60) > MISSED_AFTER_MIN:
+def catch_up(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:
+    """The flow's hook for a night that starts. Of the nights that were missed, the newest runs, and tells of all."""
+    due: datetime | None = flow_run.expected_start_time
+    if due is None or flow_run.run_count > 1:
+        return
+    nights = _nights_due(flow_run) if SCHEDULED in flow_run.tags else {}
+    if max(nights, default=due) > due:
+        _set_state(flow_run.id, Cancelled(name="Skipped", message="A later night is due, and runs in its place."))
+        raise Abort("skipped")  # ends the run, and leaves its state as it is
+    due = min([due, *(when for when, night in nights.items() if _was_still_waiting(night, due))])
+    if (late_min := (time.time() - due.timestamp()) / 60) > MISSED_AFTER_MIN:
         news = f"The night was due at {due:%Y-%m-%d %H:%M %Z}, and starts {counted(late_min, 'minute')} late."
         log().warning(news)
         alert(flow_run.parameters, "a night was missed", [news, "Until now, the shop worked to the previous plan."])
+
+
+def _nights_due(flow_run: FlowRun) -> dict[datetime, FlowRun]:
+    """The latest runs of this run's schedule, by the time when each was due. Those cancelled by hand are left out."""
+    wanted = {
+        "deployment_id": {"any_": [flow_run.deployment_id]},
+        "expected_start_time": {"before_": datetime.now(UTC)},
+        "tags": {"all_": [SCHEDULED]},
+        "state": {"name": {"not_any_": ["Cancelled"]}},
+    }
+    with get_client(sync_client=True) as client:
+        runs = client.read_flow_runs(
+            flow_run_filter=FlowRunFilter.model_validate(wanted), sort=FlowRunSort.EXPECTED_START_TIME_DESC
+        )
+    return {run.expected_start_time: run for run in runs if run.expected_start_time}
+
+
+def _was_still_waiting(night: FlowRun, when: datetime) -> bool:
+    return night.start_time >= when if night.start_time else not (night.state and night.state.is_final())
 
 
 @contextmanager
@@ -92,6 +123,15 @@ def report_killed(flow_run: FlowRun, notify: bool = True) -> None:
     if notify:
         _alert_killed(flow_run.parameters, str(flow_run.id))
     _set_state(flow_run.id, Crashed(message=KILLED))
+
+
+def report_interrupted(flow_run: FlowRun, notify: bool) -> None:
+    """Tell a run that `serve` had to stop from one that somebody cancelled."""
+    cause = "`meltplan serve` was stopped, as it is when the computer shuts down."
+    _set_state(flow_run.id, Crashed(name=INTERRUPTED, message=cause))
+    if notify:
+        lines = [cause, "A scheduled night runs again when it next starts.", f"{PLAN_STANDS} Flow run {flow_run.id}"]
+        alert(flow_run.parameters, "the night's planning was interrupted", lines)
 
 
 def _report_by_id(run: str) -> None:

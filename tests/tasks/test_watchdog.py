@@ -10,12 +10,14 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from prefect import get_client
 from prefect.client.schemas.filters import LogFilter
+from prefect.exceptions import Abort
 from prefect.flow_engine import run_flow
 from prefect.states import Crashed, Running, Scheduled
 
 from meltplan.data.store import Store
 from meltplan.flows.nightly import nightly
 from meltplan.tasks import planning
+from meltplan.tasks.watchdog import SCHEDULED
 from tests.flows.test_nightly import last_flow_run
 from tests.foundry import write_foundry
 from tests.waiting import eventually
@@ -26,7 +28,8 @@ import signal, threading
 from meltplan.cli import main
 from meltplan.tasks import planning, watchdog
 def hang(*_, **__):
-    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGALRM])
+    if hasattr(signal, "SIGALRM"):  # Windows has no signal that could interrupt the wait
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGALRM])
     threading.Event().wait()
 planning.replan, watchdog.GRACE_SECONDS = hang, 0.1
 main()
@@ -56,6 +59,28 @@ def test_a_night_that_starts_long_after_its_time_was_missed(plant, notices, clie
     run_flow(nightly, client.create_flow_run(nightly, parameters=parameters, state=due), parameters)
     assert subjects(notices) == told
     assert Store(tmp_path / "store").released(plant)
+
+
+def test_of_the_nights_that_were_missed_only_the_newest_runs_and_it_tells_of_the_oldest(
+    plant, notices, client, tmp_path
+):
+    parameters = {"plant": str(plant), "store": str(tmp_path / "store")}
+    deployment = client.create_deployment(client.create_flow(nightly), "outage", parameters=parameters)
+    times = [datetime.now(UTC) - timedelta(days=days, minutes=1) for days in (2, 1, 0, -1)]
+    runs = [
+        client.create_flow_run_from_deployment(deployment, state=Scheduled(scheduled_time=time), tags=[SCHEDULED])
+        for time in times
+    ]
+    for run in runs[:2]:
+        with pytest.raises(Abort):
+            run_flow(nightly, run, parameters)
+    run_flow(nightly, runs[2], parameters)
+    states = [client.read_flow_run(run.id).state_name for run in runs]
+    client.delete_deployment(deployment)
+
+    assert states == ["Skipped", "Skipped", "Completed", "Scheduled"]
+    assert (subjects(notices), len(Store(tmp_path / "store").runs(plant))) == (["a night was missed"], 1)
+    assert f"due at {times[0]:%Y-%m-%d %H:%M}" in notices[0]["body"]
 
 
 def test_a_stuck_night_times_out_and_frees_the_plant(meltplan, plant, notices, monkeypatch):
