@@ -26,6 +26,7 @@ COMMANDS = {
     "Every night": [
         ("run", "run:run", "Plan the shifts to come, and release the plan."),
         ("serve", "serve:serve", "Start the Prefect server, its UI and the nightly schedule on this machine."),
+        ("autostart", "autostart:autostart", "Write the entry that starts `serve` with the computer."),
         ("board", "board:board", "Open the planning board, and the page for the floor."),
         ("history", "history:history", "List the runs in the store."),
         ("diff", "history:diff", "Show how two runs differ."),

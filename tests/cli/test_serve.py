@@ -5,6 +5,7 @@ import socket
 import subprocess
 import sys
 from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
 
 import httpx
 import psutil
@@ -12,10 +13,13 @@ import pytest
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.actions import DeploymentUpdate
 from prefect.client.schemas.filters import FlowRunFilter
+from prefect.client.schemas.schedules import CronSchedule
 
-from meltplan.cli.serve import require_password
+from meltplan.cli.options import Options
+from meltplan.cli.serve import Service, check_service, require_password
 from meltplan.cli.server import free_port
 from meltplan.data.store import Store
+from meltplan.flows.nightly import nightly
 from meltplan.models.errors import InputError
 from tests.foundry import write_foundry, write_orders
 from tests.waiting import eventually
@@ -51,6 +55,18 @@ def test_what_would_fail_at_night_is_refused_at_the_start(meltplan, plant):
         assert meltplan(*serve).status == 2
 
 
+def test_with_a_released_plan_a_bad_export_is_a_warning_and_a_bad_flag_is_still_refused(plant, tmp_path, capsys):
+    store = tmp_path / "store"
+    nightly.fn(str(plant), store=str(store))
+    write_orders(plant, a=-5)
+    (plant / "plant.toml").write_text("timezone = ")
+
+    schedule, _ = check_service(plant, Service(), Options(store))
+    assert (schedule.timezone, "plant.toml" in capsys.readouterr().err) == ("Asia/Seoul", True)
+    with pytest.raises(InputError, match="frozen_shift"):
+        check_service(plant, Service(), Options(store, ("frozen_shift=2",)))
+
+
 @contextmanager
 def serving(plant, environment):
     """`meltplan serve` in a process of its own, and what it printed on starting."""
@@ -76,13 +92,13 @@ def test_serve_puts_up_the_ui_and_the_schedule_records_commands_and_stops_cleanl
         second = meltplan("serve", write_foundry(tmp_path / "south"), "--port", str(free_port()))
         by_hand = meltplan("run", plant)
         url = f"{started['api']}/deployments/name/nightly/nightly"
-        nightly, stranger = httpx.get(url, auth=("ops", "secret")).json(), httpx.get(url)
+        deployment, stranger = httpx.get(url, auth=("ops", "secret")).json(), httpx.get(url)
         ui = httpx.get(started["ui"])
         board = [httpx.get(f"{started['board']}api/runs", auth=auth, timeout=60) for auth in (None, ("ops", "secret"))]
 
-    schedule = nightly["schedules"][0]["schedule"]
+    schedule = deployment["schedules"][0]["schedule"]
     assert (schedule["cron"], schedule["timezone"]) == ("0 2 * * *", "Asia/Seoul")
-    assert nightly["parameters"]["plant"] == str(plant)
+    assert deployment["parameters"]["plant"] == str(plant)
     assert (stranger.status_code, ui.status_code) == (401, 200)
     assert (board[0].status_code, len(board[1].json())) == (401, 1)
     assert (second.returncode, f"for {plant}" in second.stderr) == (2, True)
@@ -116,3 +132,43 @@ def test_after_a_power_cut_the_night_is_reported_and_runs_again(notices, serverl
         assert api.read_flow_run(run).state_name == "Crashed"
     assert [notice["subject"] for notice in notices] == ["north: the night's planning crashed"]
     assert store.released(plant).manifest["summary"]["cost"] == 100
+
+
+def nights(api, **wanted):
+    deployment = api.read_deployment_by_name("nightly/nightly").id
+    runs = api.read_flow_runs(flow_run_filter=FlowRunFilter(deployment_id={"any_": [deployment]}, **wanted))
+    return sorted(runs, key=lambda run: run.expected_start_time)
+
+
+def named(*states):
+    return {"state": {"name": {"any_": list(states)}}}
+
+
+@pytest.mark.slow
+@posix_only
+def test_cron_fires_and_a_night_that_a_reboot_stops_is_told_and_runs_again(notices, serverless, tmp_path):
+    """An export goes bad meanwhile, which fails the night but leaves the pages up."""
+    plant = write_foundry(tmp_path / "north", toml='notify = ["custom-webhook/ops"]\ntimezone = "UTC"')
+    store = Store(tmp_path / "meltplan-store")
+    nightly.fn(str(plant), store=str(store.folder))
+    environment = serverless | {"PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "1"}
+
+    with store.night(plant), serving(plant, environment) as (process, started):  # the lock keeps the night under way
+        with SyncPrefectClient(started["api"]) as api:
+            deployment = api.read_deployment_by_name("nightly/nightly")
+            soon = datetime.now(UTC) + timedelta(seconds=10)
+            cron = CronSchedule(cron=f"{soon:%M %H * * * %S}", timezone="UTC")  # a sixth field is the second
+            api.update_deployment_schedule(deployment.id, deployment.schedules[0].id, schedule=cron)
+            eventually(lambda: nights(api, **named("Running")))
+        process.terminate()
+        assert process.wait(120) == 0
+    assert [notice["subject"] for notice in notices] == ["north: the night's planning was interrupted"]
+
+    write_orders(plant, a=-5)
+    with serving(plant, environment) as (_, started), SyncPrefectClient(started["api"]) as api:
+        floor = httpx.get(f"{started['board']}api/floor", params={"machine": "M1"}, timeout=60)
+        eventually(lambda: len(notices) == 2)
+        runs = [(run.state_name, run.tags) for run in nights(api, start_time={"is_null_": False})]
+    assert [job["products"] for job in floor.json()["jobs"]] == [["A"], ["B"]]
+    assert runs == [("Interrupted", ["auto-scheduled"]), ("Failed", ["rerun"])]
+    assert "orders.csv, row 2" in notices[1]["body"] and started["board"] in notices[1]["body"]
