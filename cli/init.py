@@ -10,7 +10,7 @@ from cyclopts import Parameter
 
 from meltplan.cli import jit_warmup, terminal
 from meltplan.cli.options import DEFAULTS, Options
-from meltplan.data.draft import write_draft
+from meltplan.data.onboarding import write_draft
 from meltplan.data.reading.findings import count
 from meltplan.data.starter import write_starter
 from meltplan.models.errors import Fault, InputError, TransientError

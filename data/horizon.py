@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
 
-from meltplan.data.reading import read_plant
-from meltplan.data.reading.clock import plant_time
+from meltplan.data.reading import plant_time, read_plant
 from meltplan.models.ledger.capture import capture
 from meltplan.models.planning.look_ahead import with_build_ahead
 from meltplan.models.plant import Plant

@@ -8,8 +8,8 @@ from typing import Literal, get_args, get_origin
 from pydantic import BaseModel
 
 from meltplan.data.reading import limits
+from meltplan.data.reading.columns.headers import names_for
 from meltplan.data.reading.config import ReaderSettings, TableMap
-from meltplan.data.reading.meaning.headers import names_for
 from meltplan.models.columns import Column, Table
 from meltplan.models.machining.tables import STUDIES
 from meltplan.models.settings import Settings

@@ -7,7 +7,7 @@ from pathlib import Path
 import xlsxwriter
 
 from meltplan.data.reading.config import CONFIG
-from meltplan.data.reading.files import SUFFIXES
+from meltplan.data.reading.formats.files import SUFFIXES
 from meltplan.data.reference import values_of
 from meltplan.models.columns import Column, Table
 from meltplan.models.errors import Fault, InputError

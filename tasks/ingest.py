@@ -14,8 +14,7 @@ from meltplan.data.drafts import SUFFIX, read_draft
 from meltplan.data.handback import read_edits, with_pins
 from meltplan.data.inbox import keep_stops_of, recorded
 from meltplan.data.memory import memory_of
-from meltplan.data.reading import Reading, read_plant
-from meltplan.data.reading.clock import plant_time
+from meltplan.data.reading import Reading, plant_time, read_plant
 from meltplan.data.store import Run, Store
 from meltplan.models.board.draft import Draft, with_stops
 from meltplan.models.errors import Fault, InputError

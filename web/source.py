@@ -11,8 +11,7 @@ from typing import Any
 
 from meltplan.data import inbox
 from meltplan.data.memory import memory_of
-from meltplan.data.reading import read_plant
-from meltplan.data.reading.clock import plant_time
+from meltplan.data.reading import plant_time, read_plant
 from meltplan.data.store import Run, Store
 from meltplan.models.errors import InputError, TransientError
 from meltplan.models.ledger.memory import RUN, among

@@ -13,7 +13,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from meltplan.data.reading.findings import CONFIG as CONFIG
 from meltplan.data.reading.findings import Doubt, Findings, suggest
-from meltplan.data.reading.formats.encoding import decode
+from meltplan.data.reading.formats.text import decode
 from meltplan.models.errors import Fault, InputError
 from meltplan.models.machining.tables import STUDIES
 

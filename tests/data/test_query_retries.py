@@ -63,6 +63,6 @@ def test_an_outage_is_told_from_bad_input(tmp_path, monkeypatch, when, cause, ex
     def fail(url, query):
         raise OperationalError(None if when == CONNECT else query, None, cause, connection_invalidated=when == LOST)
 
-    monkeypatch.setattr("meltplan.data.reading.sql._fetch", fail)
+    monkeypatch.setattr("meltplan.data.reading.formats.sql._fetch", fail)
     with pytest.raises(expected):
         read_plant(plant_with(tmp_path, "postgresql://erp@127.0.0.1/erp"))

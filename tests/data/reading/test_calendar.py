@@ -4,9 +4,8 @@ from datetime import datetime
 
 import pytest
 
-from meltplan.data.reading import read_plant
-from meltplan.data.reading.clock import plant_time
-from meltplan.data.reading.pattern import read_weekdays
+from meltplan.data.reading import plant_time, read_plant
+from meltplan.data.reading.tables.calendar import read_weekdays
 from tests.exports import CLEAN, faults_of, places, save_plant
 
 WEEK = "days,shift,start,end,minutes\nMon-Thu,day,06:00,14:00,450\nFri,day,6,12 pm,\nThu Sat,night,22:00,06:00,450\n"

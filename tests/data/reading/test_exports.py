@@ -8,7 +8,7 @@ from datetime import date, datetime
 import openpyxl
 import pytest
 
-from meltplan.data.reading.formats import markup
+from meltplan.data.reading.formats import workbook
 from tests.exports import WEEKLY, faults_of, notes, read_weekly, totals, xlsx
 
 HEADER = ["order", "product", "quantity", "due"]
@@ -131,7 +131,7 @@ def test_the_extent_is_that_of_the_cells_and_not_the_stated_one():
     xml = b'<dimension ref="A1:D2"/><row r="1048576"><c r="CL1048576"><v>1</v></c></row>'
     records = [(b"\x94\x01", (0, 1_048_575, 0, 16_383)), (b"\x00", (1_048_575,)), (b"\x05", (89, 0, 0, 0))]
     binary = b"".join(kind + bytes([4 * len(body)]) + struct.pack(f"<{len(body)}I", *body) for kind, body in records)
-    assert markup.xlsx_extent(xml) == markup.xlsb_extent(binary) == 1_048_576 * 90
+    assert workbook.xlsx_extent(xml) == workbook.xlsb_extent(binary) == 1_048_576 * 90
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from meltplan.data.reading import read_plant
-from meltplan.data.reading.steps import read_departures
+from meltplan.data.reading.tables.steps import read_departures
 from meltplan.models.plant import Plant
 from tests.exports import faults_of, save
 

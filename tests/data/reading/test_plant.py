@@ -147,7 +147,7 @@ def test_the_password_is_in_no_message(tmp_path, monkeypatch, cause):
         statement = None if cause == "connection refused" else query
         raise OperationalError(statement, None, OSError(f"{cause} for {url.render_as_string(hide_password=False)}"))
 
-    monkeypatch.setattr("meltplan.data.reading.sql._fetch", fail)
+    monkeypatch.setattr("meltplan.data.reading.formats.sql._fetch", fail)
     monkeypatch.setenv("ERP_PASSWORD", "s3cr@t/x")
     toml = '[tables.orders]\nurl = "postgresql://me@localhost/erp"\npassword_env = "ERP_PASSWORD"\nquery = "SELECT 1"'
     save(tmp_path / "plant.toml", toml)

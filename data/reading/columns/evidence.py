@@ -1,0 +1,239 @@
+"""The one place where a reading is tested against the data. Nothing here chooses, warns or knows a header's meaning."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain, combinations, pairwise
+
+import numpy as np
+import pandas as pd
+
+from meltplan.data.reading.columns.headers import Header
+from meltplan.data.reading.formats.sheet import Sheet, each, tidy
+from meltplan.data.reading.values import units
+from meltplan.data.reading.values.dates import Days
+from meltplan.data.reading.values.numbers import marks_shown, read_number
+from meltplan.data.reading.vocabulary import NO_VALUE, TOTALS
+
+ROWS_SAMPLED = 5_000
+MOST = 0.8  # of the rows; real exports have a few that were closed short or corrected by hand
+SMALLEST_TELLING_SUM = 10  # 1, 1 and 2 are common counts
+SURE_LEAD = 3
+SUBSETS_TRIED = 8  # columns, of which every subset is added up
+PLAIN_NUMBER = r"-?[0-9]+(?:[.,](?:[0-9]{1,2}|[0-9]{4,}))?|-?0[.,][0-9]+"
+
+
+class Sample:
+    """The first rows under a header that name a product. A column is known by its place."""
+
+    def __init__(self, sheet: Sheet, header: Header) -> None:
+        self._sheet, self._header = sheet, header
+        self._cells = sheet.cells.loc[(header.row or 0) + 1 :].head(ROWS_SAMPLED)
+        if product := header.matches.get("product"):
+            named = tidy(self._cells[product.place])
+            totals = [name for name in named.unique() if TOTALS.fullmatch(name)]
+            self._cells = self._cells[~named.isin(["", header.titles[product.place], *totals])]
+        self._texts: dict[int, pd.Series] = {}
+        self._amounts: dict[int, np.ndarray] = {}
+        self._numbers: dict[int, tuple[pd.Series, set[str]]] = {}
+
+    def text(self, place: int) -> pd.Series:
+        if place not in self._texts:
+            self._texts[place] = tidy(self._cells[place])
+        return self._texts[place]
+
+    def filled(self, place: int) -> pd.Series:
+        text = self.text(place)
+        return text[~text.str.lower().isin(["", *NO_VALUE])]
+
+    def amounts(self, place: int) -> np.ndarray:
+        """0 where a cell holds no number."""
+        if place not in self._amounts:
+            self._amounts[place] = self._read(place)[0].reindex(self._cells.index).fillna(0).to_numpy()
+        return self._amounts[place]
+
+    def units(self, place: int) -> set[str]:
+        """Those that are written in the cells."""
+        return self._read(place)[1]
+
+    def holds_numbers(self, place: int) -> bool:
+        """A failed formula counts as one, so that it is reported where it stands."""
+        filled = self.filled(place)
+        return len(filled) > 0 and bool((self._read(place)[0].notna() | filled.str.startswith("#")).mean() >= MOST)
+
+    def share_of_fractions(self, place: int) -> float:
+        amounts = self.amounts(place)
+        return float((amounts % 1 != 0).sum() / max((amounts != 0).sum(), 1))
+
+    def holds_counts(self, place: int) -> bool:
+        return self.holds_numbers(place) and not self.share_of_fractions(place) and self.units(place) <= {*units.PIECES}
+
+    def holds_clocks(self, place: int) -> bool:
+        return bool(self.text(place).str.match(r"[0-9]{1,2}:[0-9]{2}").any())
+
+    def is_sparse(self, place: int) -> bool:
+        """A count of one kind of defect is sometimes nothing. A temperature or a shift's output never is."""
+        return bool((self.amounts(place) == 0).any())
+
+    def agree(self, one: int, other: int) -> bool:
+        if self.holds_numbers(one) and self.holds_numbers(other):
+            return bool(np.allclose(self.amounts(one), self.amounts(other)))
+        return self.text(one).equals(self.text(other))
+
+    def never_exceeds(self, part: int, whole: int) -> bool:
+        return bool((self.amounts(part) <= self.amounts(whole)).all())
+
+    def is_part_of(self, part: int, whole: int) -> bool:
+        """As delivered or open pieces are of those ordered: all of it in some rows, or nothing in some."""
+        if not self.holds_counts(part) or not self.never_exceeds(part, whole):
+            return False
+        ordered = self.amounts(whole)
+        share = self.amounts(part)[ordered > 0] / ordered[ordered > 0]
+        return (
+            len(share) > 1 and share.min() < share.max() and (share.max() == 1 or share.min() == 0 < share.max() - 0.2)
+        )
+
+    def misses_sum(self, whole: int, one: int, other: int) -> pd.Series:
+        """The rows in which two columns do not add up to a third. One may exceed it, if the other is then 0."""
+        total, first, second = map(self.amounts, (whole, one, other))
+        beyond = (np.maximum(first, second) > total) & (np.minimum(first, second) == 0)
+        return pd.Series(~np.isclose(first + second, total) & ~beyond, self._cells.index)
+
+    def add_up(self, whole: int, one: int, other: int) -> bool:
+        """A column of zeros beside a copy of the whole proves nothing."""
+        total, first, second = map(self.amounts, (whole, one, other))
+        exact = np.isclose(first + second, total)
+        telling = first[exact].any() and second[exact].any()
+        return bool(telling and exact.mean() >= 0.5 and self.misses_sum(whole, one, other).mean() <= 1 - MOST + 1e-9)
+
+    def completing(self, sure: Iterable[int], maybe: Sequence[int], totals: Sequence[int]) -> tuple[int, ...] | None:
+        """Those of `maybe` with which `sure` add up to one of `totals`, or to the difference of two; else None."""
+        base = sum(map(self.amounts, sure))
+        sizes = range(len(maybe) + 1) if len(maybe) <= SUBSETS_TRIED else (0, len(maybe) - 1, len(maybe))
+        subsets = chain.from_iterable(combinations(maybe, size) for size in sizes)
+        sums = {subset: base + sum(map(self.amounts, subset)) for subset in subsets}
+        for whole in (*((place,) for place in totals), *combinations(totals[:SUBSETS_TRIED], 2)):
+            target = np.abs(self.amounts(whole[0]) - sum(map(self.amounts, whole[1:])))
+            for subset, added in sums.items():
+                if target.any() and np.array_equal(added, target) and not {*whole} & {*subset}:
+                    return subset
+        return None
+
+    def counts_rows(self, place: int) -> bool:
+        """It goes one way, mostly by one from row to row: up, or down if the newest row is first."""
+        rows = len(self.filled(place))
+        every = [way * steps for steps, _ in self._steps(place) if len(steps) >= rows / 2 for way in (1, -1)]
+        return any((steps == 1).mean() > 0.6 and (steps <= 0).sum() <= len(steps) // 10 for steps in every)
+
+    def odds_of_rising(self, place: int) -> int:
+        """If it only rises, as a counter does: once in how many times would counts do that by chance? Otherwise 1.
+
+        A long log may show a few resets.
+        """
+        odds = 1
+        for steps, owners in self._steps(place):
+            if (steps < 0).sum() <= (steps > 0).sum() // 10:
+                rises = (steps > 0).groupby(owners[steps.index]).sum().clip(upper=20)
+                odds = max(odds, math.prod(math.factorial(number + 1) for number in rises.tolist()))
+        return odds
+
+    def _steps(self, place: int) -> Iterator[tuple[pd.Series, pd.Series]]:
+        """From row to row, and whose each row is: through the file, and for each machine, product or both."""
+        amounts, matches = self._read(place)[0].dropna(), self._header.matches
+        named = [self.text(matches[name].place)[amounts.index] for name in ("machine", "product") if name in matches]
+        for owners in (pd.Series("", amounts.index), *named, *([named[0] + "/" + named[1]] if named[1:] else [])):
+            yield amounts.groupby(owners).diff().dropna(), owners
+
+    def _read(self, place: int) -> tuple[pd.Series, set[str]]:
+        if place not in self._numbers:
+            filled, numeric = self.filled(place), self._sheet.numeric
+            typed = pd.Series(False, filled.index) if numeric is None else numeric[place][filled.index]
+            self._numbers[place] = rough_numbers(filled, typed)
+        return self._numbers[place]
+
+
+def rough_numbers(text: pd.Series, typed: pd.Series | bool = False) -> tuple[pd.Series, set[str]]:
+    """Numbers that are good enough as evidence, and their units. 1.234 is a count unless its column shows otherwise."""
+    plain = text.str.fullmatch(PLAIN_NUMBER) | typed
+    values = text.where(plain).str.replace(",", ".").astype("float64")
+    others = text[~plain & text.str.match(r"\W{0,2}[0-9]")]
+    numbers = {cell: read_number(cell) for cell in others.unique().tolist()}
+    marks = marks_shown([*numbers.values(), *map(read_number, text[plain].head(50).tolist())])
+
+    def value(cell: str) -> float:
+        readings = numbers[cell].values
+        return max([readings[mark] for mark in marks if mark in readings] or readings.values(), key=abs, default=np.nan)
+
+    return values.fillna(each(others, value, "float64")), {number.unit for number in numbers.values()} - {""}
+
+
+def sums_of_their_group(keys: pd.DataFrame, amounts: pd.DataFrame, suspects: pd.Series, anywhere: bool) -> pd.DataFrame:
+    """For each suspect row: how many `rows` agree with it in the `keys` that it fills, and whether it is their `sum`.
+
+    The rows are those just above it. If they may be `anywhere`, they may also be those below it, or all of them.
+    """
+    found = pd.DataFrame({"rows": 0, "sum": False}, keys.index[suspects])
+    data = amounts.mask(suspects, 0, axis=0).assign(rows=(~suspects).astype("int64"))
+    filled = keys[suspects] != ""
+    for pattern in filled.drop_duplicates().to_numpy() if len(keys.columns) else [np.zeros(0, bool)]:
+        own = filled.index[(filled == pattern).all(axis=1)]
+        marks = pd.Series(keys.index.isin(own), keys.index).astype("int64")
+        shared = [keys[name] for name in keys.columns[pattern]]
+        changes = sum(((key != key.shift()) for key in shared), marks.shift(fill_value=0))
+        for block in (changes.cumsum(), *((marks.cumsum() - marks, marks.cumsum(), 0 * marks) if anywhere else ())):
+            group = data.groupby([block, *shared], sort=False).transform("sum").loc[own]
+            stated = amounts.loc[own]
+            equal = (((group[amounts.columns] - stated).abs() < 1e-6) | (stated == 0)).all(axis=1) & (group["rows"] > 0)
+            better = group.index[~found.loc[own, "sum"] & (equal | (group["rows"] > found.loc[own, "rows"]))]
+            found.loc[better, "rows"], found.loc[better, "sum"] = group.loc[better, "rows"], equal[better]
+    return found
+
+
+def always_the_sum(keys: pd.DataFrame, size: pd.Series, column: str) -> str | None:
+    """A word in the column whose every row ends a group and is the sum of the rest of it, by more than chance."""
+    others = keys.drop(columns=column)
+    group = (others != others.shift()).any(axis=1).cumsum()
+    above, rows = size.groupby(group).cumsum() - size, size.groupby(group).cumcount()
+    is_sum = (size == above) & (group != group.shift(-1))
+    telling = size.where(rows > 1, 0).groupby(keys[column]).sum() >= SMALLEST_TELLING_SUM
+    return next((word for word in telling.index[telling & is_sum.groupby(keys[column]).all()] if word), None)
+
+
+def swapped_by_a_spreadsheet(days: Mapping[str, Days]) -> str | None:
+    """The first date of a column that was opened under the wrong order of day and month, if it was.
+
+    The dates that could be read the wrong way became real dates, and those with a day over 12 stayed text.
+    """
+    real = {text: day["ymd"] for text, day in days.items() if len(day) == 3 and day["ymd"].isoformat() == text}
+    left = [day for text, day in days.items() if day and text not in real]
+    if not left or any("dmy" in day and "mdy" in day for day in left) or any(day.day > 12 for day in real.values()):
+        return None
+    return next((text for text, day in real.items() if day.day != day.month), None)
+
+
+def lead_of_calendar_dates(log: pd.DataFrame) -> int:
+    """Above 0 if a night's rows after midnight have the calendar's date, and below if that of the shift's start.
+
+    Each time that the log passes midnight counts one. A row that has a shift under one reading only settles it.
+    """
+    log = log.iloc[::-1] if log["date"].iloc[0] > log["date"].iloc[-1] else log
+    calendar, shift = log["fits_calendar"], log["fits_shift"]
+    before = log.assign(late=calendar | shift).groupby("shift")[["date", "late"]].shift()
+    days = (log["date"] - before["date"]).dt.days[(calendar | shift) & before["late"].eq(False)]
+    only = int((calendar & ~shift).sum()) - int((shift & ~calendar & log["eve_is_known"]).sum())
+    return int((days == 1).sum()) - int((days == 0).sum()) + SURE_LEAD * only
+
+
+def occasions_of_a_number(defects: pd.DataFrame) -> int:
+    """The most shifts, or products, or pairs of them, with one `defect` number; 3 if a row differs in both.
+
+    A record that is corrected stays on one occasion, or moves once if its shift or its product was wrong.
+    """
+    distinct = defects[["defect", "shift", "product"]].drop_duplicates().groupby("defect")
+    in_both = (distinct[["shift", "product"]].nunique() > 1).all(axis=1).any()
+    return max(int(distinct.size().max()), 3 * int(in_both))
+
+
+def share_carried_over(exports: Sequence[set[tuple[str, ...]]]) -> float:
+    """The share of its lines that an export has in common with the one before it, or of that one's if it has fewer."""
+    pairs = list(pairwise(exports))
+    return sum(len(old & new) for old, new in pairs) / max(sum(min(len(old), len(new)) for old, new in pairs), 1)

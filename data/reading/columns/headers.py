@@ -1,0 +1,251 @@
+"""Finding the header, which of our columns each of its cells names, and what the other cells hint at."""
+
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import accumulate
+from typing import NamedTuple
+
+from meltplan.data.reading import vocabulary
+from meltplan.data.reading.config import TableMap
+from meltplan.data.reading.formats.sheet import Sheet, tidy_text
+from meltplan.data.reading.values import units
+from meltplan.data.reading.values.dates import read_day
+from meltplan.data.reading.vocabulary import CHOICES, GENERAL, HEADERS, HEADERS_IN, NOT_IN, plain, words
+from meltplan.models.columns import Column, Table
+from meltplan.models.tables import DEFECTS, ORDERS
+
+ROWS_SEARCHED = 50
+ROWS_AFTER = 8  # a title can look like a header, so the search goes on a little
+FIGURES = re.compile(r"[\d\W]*\d\W*")
+CHILD_TABLE = re.compile(r"^order[ _]lines?/|\s*\((sales order )?items?\)$", re.I)  # Odoo's and ERPNext's order lines
+BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]\W*")
+MAPPED = -1  # the rank of a header that plant.toml names
+
+
+class Match(NamedTuple):
+    general: bool  # such as Qty, which does not say of what
+    rank: int  # lower is surer
+    place: int
+    unit: str
+
+
+@dataclass(frozen=True)
+class Header:
+    rows: tuple[int, ...]  # none if the format keeps the header apart
+    titles: tuple[str, ...]
+    candidates: dict[str, list[Match]]  # for each of our columns, the surest first
+    dates: tuple[int, ...]  # the places of the due dates that head a delivery schedule
+    fit: float  # the share of the required columns that it has
+    score: tuple[float, int]
+    groups: tuple[str, ...] = ()  # for each title, the heading that stands over it and its neighbours
+
+    @property
+    def matches(self) -> dict[str, Match]:
+        return {name: matches[0] for name, matches in self.candidates.items()}
+
+    @property
+    def has_twins(self) -> bool:
+        return any(len(found) > 1 and found[0].rank == found[1].rank for found in self.candidates.values())
+
+    @property
+    def row(self) -> int | None:
+        """The row above the data."""
+        return max(self.rows, default=None)
+
+    def place_of(self, title: str) -> int | None:
+        return next((place for place, own in enumerate(self.titles) if plain(own) == plain(title)), None)
+
+
+def choose(column: Column, text: str) -> str | None:
+    """The choice that the text means."""
+    word = plain(text.removesuffix(".0"))
+    meant = [choice for choice in column.choices if word in map(plain, (choice, *CHOICES.get(choice, ())))]
+    return min(meant, key=lambda choice: plain(choice) != word, default=None)
+
+
+def names_for(column: Column, table: Table) -> list[str]:
+    """Our name for the column, then the usual ones."""
+    stem, _, suffix = column.name.rpartition("_")
+    has_unit = stem and units.factor(column, suffix) == 1 and f"{stem}_max" not in table.readable
+    others = [*HEADERS.get(column.name, ()), *HEADERS_IN.get(table.name, {}).get(column.name, ())]
+    taken = {plain(name) for name in (*table.readable, *NOT_IN.get(table.name, ()))}
+    return [column.name, *[stem] * bool(has_unit), *(name for name in others if plain(name) not in taken)]
+
+
+def find_header(sheet: Sheet, table: Table, mapping: TableMap) -> Header:
+    """The first row, or pair of rows, that names the most columns."""
+    matcher = _Matcher(table, mapping)
+    if sheet.header is not None:
+        return _with_groups(matcher.header((), [[tidy_text(title)] for title in sheet.header]), [])
+    first = mapping.header_row or 1
+    top = sheet.cells.loc[first : first + (1 if mapping.header_row else ROWS_SEARCHED)]
+    rows = [[tidy_text(text[:200]) for text in row] for row in top.to_numpy().tolist()]
+    best = matcher.header((first,), [[title] for title in rows[0]] if rows else [])
+    for number, (upper, lower) in enumerate(zip(rows, [*rows[1:], []], strict=False), first):
+        if mapping.header_row not in (None, number) or (best.fit == 1 and number > best.rows[-1] + ROWS_AFTER):
+            break
+        single = matcher.header((number,), [[title] for title in upper])
+        if single.score > best.score or (single.score == best.score and number in best.rows and not single.has_twins):
+            best = single
+        if lower and not any(FIGURES.fullmatch(text) for text in lower):
+            pair = matcher.header((number, number + 1), list(_joined(upper, lower, matcher)))
+            adds_units = best is single and any(lower[match.place] for match in pair.matches.values())
+            if pair.score > best.score or (pair.score == best.score and adds_units):
+                best = pair
+    above = sheet.cells.loc[best.rows[-1] - 1 : best.rows[-1] - 1].to_numpy().tolist()
+    return _with_groups(best, [tidy_text(text) for row in above for text in row])
+
+
+def _with_groups(header: Header, above: Sequence[str]) -> Header:
+    """A heading holds up to the next one. One that also stands over the product is the title of the sheet."""
+    groups = _spread_right(above) or [""] * len(header.titles)
+    title = groups[header.matches["product"].place] if "product" in header.matches else ""
+    return replace(header, groups=tuple("" if group == title else group for group in groups))
+
+
+def _spread_right(row: Sequence[str]) -> list[str]:
+    """A merged cell has its text at the left."""
+    spread: Iterator[str] = accumulate(row, lambda left, text: text or left)
+    return list(spread)
+
+
+def _is_general(title: str) -> bool:
+    return next(_name_and_unit(title))[0] in GENERAL
+
+
+def _joined(upper: Sequence[str], lower: Sequence[str], matcher: "_Matcher") -> Iterator[list[str]]:
+    """What each column of a two-row header may be called. The last is what it is called if none is ours."""
+    for above, group, below in zip(upper, _spread_right(upper), lower, strict=True):
+        if not plain(below) and below not in units.MONEY:
+            yield [above]
+        elif matcher.is_unit_of(above, unit := below.strip("()[] ")):
+            yield [f"{above} ({unit})"]
+        else:
+            yield [f"{group} {below}", below]
+
+
+class _Matcher:
+    def __init__(self, table: Table, mapping: TableMap) -> None:
+        self.table, self.mapping = table, mapping
+        self.mapped = {
+            plain(title): name for name, title in mapping.columns.items() if title and name in table.readable
+        }
+        self.reasons = {plain(title) for title in mapping.reasons}
+        self.left_alone = self.reasons | {plain(title) for title in mapping.unread} - {*self.mapped}
+        self.known: dict[str, tuple[int, Column]] = {}
+        for column in table.readable.values():
+            if column.name not in mapping.columns:
+                for rank, name in enumerate(names_for(column, table)):
+                    self.known.setdefault(plain(name), (rank, column))
+
+    def header(self, rows: tuple[int, ...], candidates: Sequence[Sequence[str]]) -> Header:
+        titles: list[str] = []
+        found: dict[str, list[Match]] = {}
+        for place, texts in enumerate(candidates):
+            title, (name, rank, unit) = next(((t, m) for t in texts if (m := self._match(t))), (texts[-1], ("", 0, "")))
+            titles.append(title)
+            if name:
+                found.setdefault(name, []).append(Match(rank != MAPPED and _is_general(title), rank, place, unit))
+        given, across = {*found, *self.mapping.values}, 0
+        dates = tuple(n for n, title in enumerate(titles) if self._may_be_schedule(given) and read_day(title))
+        if self.table is DEFECTS and (across := len(self.reasons) or sum(map(is_reason, titles))):
+            given.add("quantity")
+        elif dates:
+            given |= {"order", "quantity", "due"}
+        required = [column for column in self.table.columns if column.required]
+        missing = [column for column in required if not given & {column.name, *column.unless}]
+        fit = 1 - len(missing) / len(required) if found and required else float(bool(found))
+        ranked = {name: sorted(matches) for name, matches in found.items()}
+        return Header(rows, tuple(titles), ranked, dates, fit, (fit, len(found) + across + len(dates)))
+
+    def _may_be_schedule(self, given: set[str]) -> bool:
+        return self.table is ORDERS and "product" in given and "due" not in given
+
+    def is_unit_of(self, title: str, unit: str) -> bool:
+        match = self._match(title)
+        if not match:
+            return False
+        column = self.table.readable[match[0]]
+        is_date_form = column.kind in ("time", "due", "clock") and bool(re.fullmatch(r"[dmyhs\W]{5,}", unit, re.I))
+        return is_date_form or units.factor(column, unit) is not None
+
+    def _match(self, title: str) -> tuple[str, int, str] | None:
+        if not plain(title) or plain(title) in self.left_alone:
+            return None
+        readings = list(_name_and_unit(title))
+        if name := self.mapped.get(plain(title)):
+            column = self.table.readable[name]
+            return name, MAPPED, next((unit for _, unit in readings if unit and units.factor(column, unit)), "")
+        for key, unit in readings:
+            if key in self.known:
+                rank, column = self.known[key]
+                if units.factor(column, unit) is not None:
+                    return column.name, rank, unit
+                if column.kind not in ("number", "whole") and BRACKETED.fullmatch(title):
+                    return column.name, rank + 1, unit  # a remark, such as (dd/mm/yyyy)
+        return None
+
+
+def _name_and_unit(title: str) -> Iterator[tuple[str, str]]:
+    """The ways to split a header: cycle_min, Cycle (s), cycle in seconds."""
+    title = CHILD_TABLE.sub("", unicodedata.normalize("NFKC", title))
+    if bracketed := BRACKETED.fullmatch(title):
+        yield plain(bracketed[1]), "" if bracketed[2] == "-" else bracketed[2]
+    yield plain(title), ""
+    if not bracketed and (parts := words(title)):
+        yield "".join(parts[:-2] if parts[-2:-1] == ["in"] else parts[:-1]), parts[-1]
+
+
+def hints_at(title: str, name: str) -> bool:
+    """Whether the header may stand for our column of that name."""
+    said = words(title)
+    return bool(re.search(vocabulary.HINTS[name], " ".join(said))) and not set(said) & vocabulary.OTHER_FACTS
+
+
+def side_of(title: str) -> str | None:
+    """Open comes first, for "still to deliver" also speaks of delivery."""
+    return next((name for name in ("open_quantity", "delivered") if hints_at(title, name)), None)
+
+
+def counts_scrap(title: str) -> bool:
+    """NG, Rejection Qty, No. of defects: a word for scrap, and otherwise only words of counting."""
+    return _counts(title, vocabulary.HINTS["scrap"])
+
+
+def is_scrap_rate(title: str) -> bool:
+    return hints_at(title, "scrap_rate") and bool({"%", "rate", "percent", "pct", "ppm", "yield"} & {*words(title)})
+
+
+def counts_good(title: str) -> bool:
+    return _counts(title, vocabulary.HINTS["good"])
+
+
+def is_total(title: str) -> bool:
+    return bool(vocabulary.TOTALS.fullmatch(title))
+
+
+def is_measure(title: str) -> bool:
+    """Downtime, Flash (mm), Leak pressure; but Pressure leak is a defect."""
+    said = [word for word in words(title) if not word.isdigit()]
+    return bool(said) and (said[-1] in vocabulary.MEASURES or said[0] in ("minutes", "hours"))
+
+
+def never_a_reason(title: str) -> bool:
+    return bool(set(words(title)) & vocabulary.NOT_REASONS)
+
+
+def is_reason(title: str) -> bool:
+    return any(reason in plain(title) for reason in vocabulary.REASONS) and not never_a_reason(title)
+
+
+def may_be_reason(title: str) -> bool:
+    """Weld line and Die damage may be; Line and Shots cast are not."""
+    said = {word for word in words(title) if not word.isdigit()} - vocabulary.COUNTING
+    return not never_a_reason(title) and not said <= vocabulary.SHOP_WORDS and not counts_scrap(title)
+
+
+def _counts(title: str, pattern: str) -> bool:
+    said = [word for word in words(re.sub(r"(?i)\b(no|number)\.? of\b", "", title)) if word not in vocabulary.COUNTING]
+    return bool(said) and all(re.match(pattern, word) for word in said)

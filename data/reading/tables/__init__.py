@@ -1,0 +1,1 @@
+"""From the sheets of a folder to clean tables that have been checked against each other."""

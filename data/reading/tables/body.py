@@ -1,0 +1,219 @@
+"""The rows of a sheet that hold data, apart from empty rows, remarks, repeated headers and totals."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from meltplan.data.reading.columns.choice import Choice, Field
+from meltplan.data.reading.columns.evidence import ROWS_SAMPLED, always_the_sum, rough_numbers, sums_of_their_group
+from meltplan.data.reading.columns.headers import Header
+from meltplan.data.reading.config import TableMap
+from meltplan.data.reading.findings import FILE, ROW, Findings, count, quote
+from meltplan.data.reading.formats.sheet import Sheet, each, tidy
+from meltplan.data.reading.values.codes import fold
+from meltplan.data.reading.values.numbers import read_number
+from meltplan.data.reading.vocabulary import REMARKS, TOTALS
+
+
+class Body(NamedTuple):
+    texts: pd.DataFrame  # a column for each field, by row number
+    totals: pd.DataFrame
+    notes: list[str]
+
+
+def find_body(sheet: Sheet, choice: Choice) -> Body:
+    header, fields, mapping, findings = choice.header, choice.fields, choice.mapping, choice.findings
+    cells = sheet.cells.loc[(header.row or 0) + 1 :]
+    written = {name: field for name, field in fields.items() if field.places}
+    texts = pd.DataFrame({name: _text(sheet, cells, field) for name, field in written.items()})
+    blank = (texts == "").to_numpy()
+    filled: np.ndarray = ~np.asarray(blank.all(axis=1))
+    # Only a row that lacks a required cell, or the last, can be a total or a remark; so few need a closer look.
+    needed = [field.column.required and not set(field.column.unless) & set(fields) for field in written.values()]
+    suspect: np.ndarray = filled & blank[:, needed].any(axis=1)
+    suspect[np.flatnonzero(filled)[-1:]] = True
+    suspects = dict(zip(cells.index[suspect], cells[suspect].to_numpy().tolist(), strict=True))
+    left_out = {
+        "as totals": list(_totals(suspects, texts[filled], written)),
+        "as remarks": [row for row, said in suspects.items() if _is_remark(said)],
+        "as part of the header": _weekdays(texts[filled].head(1)) if header.dates else [],
+        "for repeating the header": list(_repeated_headers(sheet, header, cells)),
+        "by keep or skip": texts.index[filled & _filtered(cells, header, mapping)].tolist(),
+    }
+    data = texts[filled & ~texts.index.isin([row for rows in left_out.values() for row in rows])]
+    left_out["for being merged into the row above"] = _merged_whole(sheet, data, written)
+    left_out["as subtotals"] = [] if sheet.ours else _subtotals(cells, data, choice)
+    if further := [*left_out["for being merged into the row above"], *left_out["as subtotals"]]:
+        data = data.drop(index=further)
+    if sheet.hidden_rows:
+        hidden = _at(sheet.name, data.index.intersection(pd.Index(sheet.hidden_rows)))
+        findings.doubt(hidden, None, "the row is hidden, but was read", "Show or delete it", "hidden rows")
+    _refuse_overlong(sheet, header, data.index, findings)
+    for name, field in fields.items():
+        if field.value or name in mapping.replace:
+            text = data[name] if field.places else pd.Series("", data.index, "str")
+            data[name] = _as_mapped(text, field.value, mapping.replace.get(name, {}))
+    notes = [f"{count(len(rows), 'row')} left out {why}" for why, rows in left_out.items() if rows]
+    return Body(data, texts.loc[left_out["as totals"]], notes)
+
+
+def _at(file: str, rows: pd.Index) -> pd.DataFrame:
+    return pd.DataFrame({FILE: file, ROW: rows})
+
+
+def _text(sheet: Sheet, cells: pd.DataFrame, field: Field) -> pd.Series:
+    """A cell that is merged down the page holds for each of its rows, unless it is an amount that adds up."""
+    first, *clock = (cells[place] for place in field.places)
+    if field.adds_up and (merged := sheet.merged_into_above(field.places)):
+        first = first.mask(first.index.isin(merged), "")
+    return tidy(first + " " + clock[0] if clock else first)
+
+
+def _as_mapped(text: pd.Series, value: str, replacements: Mapping[str, str]) -> pd.Series:
+    folded = {fold(old): new for old, new in replacements.items()}
+    return each(text, lambda old: folded.get(fold(old), old) or value)
+
+
+def _totals(suspects: Mapping[int, list[str]], texts: pd.DataFrame, fields: Mapping[str, Field]) -> Iterator[int]:
+    """Rows that name nothing, and either say "Total" or come last with a column's sum."""
+    amounts = [name for name, field in fields.items() if field.column.kind in ("number", "whole")]
+    naming = [field.places[0] for name, field in fields.items() if name not in amounts]
+    for row, said in suspects.items():
+        names = [said[place].strip() for place in naming]
+        if not all(not name or TOTALS.fullmatch(name) for name in names):
+            continue
+        labelled = any(TOTALS.fullmatch(text.strip()) for text in said)
+        if labelled or (row == texts.index[-1] and len(texts) > 2 and any(_ends_in_sum(texts[n]) for n in amounts)):
+            yield row
+
+
+def _merged_whole(sheet: Sheet, data: pd.DataFrame, fields: Mapping[str, Field]) -> list[int]:
+    """Rows that only make the row above them taller."""
+    if not sheet.merged:
+        return []
+    same = [(data[name] == "") | data.index.isin(sheet.merged_into_above(f.places)) for name, f in fields.items()]
+    return list(data.index[np.logical_and.reduce(same)])
+
+
+def _subtotals(cells: pd.DataFrame, data: pd.DataFrame, choice: Choice) -> list[int]:
+    """Rows that name a group and hold its sum."""
+    fields = {name: field for name, field in choice.fields.items() if field.places}
+    summed = [name for name, field in fields.items() if field.adds_up]
+    if not summed or len(data) < 2 or choice.table.key:
+        return []
+    keys = data[[name for name, field in fields.items() if field.column.kind in ("text", "time", "due")]]
+    gaps = data.index[(keys == "").any(axis=1)]
+    texts = [
+        *(keys[name] for name in keys if fields[str(name)].column.kind == "text"),
+        *map(choice.sample.text, choice.spare),
+    ]
+    texts += [cells[place][gaps] for place in cells] if len(gaps) else []
+    rows = []
+    if labels := {label for text in texts for label in _total_labels(text)}:
+        labelled = cells.loc[data.index].isin(labels).any(axis=1) | keys.isin(labels).any(axis=1)
+        rows = _called_total(keys.mask(keys.isin(labels), ""), _amounts(data[summed]), labelled, choice)
+        keys, data = keys[~labelled], data[~labelled]
+    return rows + _unannounced(keys, data[summed], choice)
+
+
+def _called_total(keys: pd.DataFrame, amounts: pd.DataFrame, labelled: pd.Series, choice: Choice) -> list[int]:
+    found = sums_of_their_group(keys, amounts, labelled, anywhere=True)
+    if "due" in keys:  # a total of orders may show one of their dates
+        undated = sums_of_their_group(keys.drop(columns="due"), amounts, labelled, anywhere=True)
+        found["sum"] |= undated["sum"] & (undated["rows"] > 1)
+    found["sum"] &= found["sum"].mean() >= 0.5  # Total loss is a reason, even if it is now and then a sum
+    problem = "it is called a total, but is not the sum of its rows, and was read like them"
+    odd = _at(choice.file, found.index[~found["sum"] & (found["rows"] > 0)])
+    choice.findings.doubt(odd, None, problem, "If it is a total, delete it", "totals")
+    return list(found.index[found["sum"]])
+
+
+def _unannounced(keys: pd.DataFrame, texts: pd.DataFrame, choice: Choice) -> list[int]:
+    """Subtotals that leave blank what the other rows fill, or have a word of their own in place of a reason."""
+    blank = keys.filter(["order", "reason", "product", "machine", "shift"]) == ""
+    bare = blank.loc[:, blank.mean() <= 0.5].any(axis=1)
+    if "reason" in keys:
+        word = always_the_sum(keys.head(ROWS_SAMPLED), _amounts(texts.head(ROWS_SAMPLED)).sum(axis=1), "reason")
+        if word is not None and (called := keys["reason"] == word).sum() > 1:
+            keys, bare = keys.assign(reason=keys["reason"].mask(called, "")), bare | called
+        elif word is not None:
+            problem = f"{quote(word)} is the sum of the rows above it, and may be a subtotal, but was counted"
+            choice.findings.doubt(
+                _at(choice.file, keys.index[called]), None, problem, "If it is a subtotal, delete it", "totals"
+            )
+    if not bare.any():
+        return []
+    amounts = _amounts(texts)
+    size = amounts.sum(axis=1)
+    if (size < size.shift(fill_value=0))[bare].mean() > 0.2:
+        return []
+    found = sums_of_their_group(keys, amounts, bare, anywhere=False)
+    sums = found.index[found["sum"] & (size[found.index] > 0)]
+    if len(sums) < 0.8 * len(found) or not (found["rows"][sums] > 1).any():
+        return []
+    problem = "it is the sum of the rows above it, so it was left out as a subtotal"
+    choice.findings.doubt(
+        _at(choice.file, sums), None, problem, "If it is not a subtotal, fill in its cells or move it", "totals"
+    )
+    return list(sums)
+
+
+def _amounts(texts: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame({name: rough_numbers(texts[name])[0].fillna(0) for name in texts})
+
+
+def _total_labels(text: pd.Series) -> list[str]:
+    distinct = pd.Series(text.unique(), dtype="str")
+    likely = distinct[distinct.str.contains("total|sum|gesamt|계|计|計", case=False)]
+    return [label for label in likely.tolist() if TOTALS.fullmatch(label.strip())]
+
+
+def _ends_in_sum(text: pd.Series) -> bool:
+    *above, total = (read_number(cell).values for cell in text.tolist())
+    sums = {mark: sum(values.get(mark, 0) for values in above) for mark in total}
+    return any(value and math.isclose(sums[mark], value, rel_tol=1e-6) for mark, value in total.items())
+
+
+def _weekdays(first: pd.DataFrame) -> list[int]:
+    """Under a schedule's dates, a row with no product and no figure."""
+    return [
+        row
+        for row, said in zip(first.index, first.to_dict("records"), strict=True)
+        if not said["product"] and not re.search("[0-9]", "".join(said.values()))
+    ]
+
+
+def _is_remark(said: list[str]) -> bool:
+    texts = [text.strip() for text in said if text.strip()]
+    return len(texts) == 1 and bool(REMARKS.fullmatch(texts[0]))
+
+
+def _repeated_headers(sheet: Sheet, header: Header, cells: pd.DataFrame) -> Iterator[int]:
+    for row in header.rows:
+        titles = sheet.cells.loc[[row]].to_numpy()[0].tolist()
+        place = next((place for place, title in enumerate(titles) if title), 0)
+        if titles[place] and (alike := cells[place] == titles[place]).any():
+            yield from cells.index[alike][(cells[alike] == titles).all(axis=1)]
+
+
+def _filtered(cells: pd.DataFrame, header: Header, mapping: TableMap) -> np.ndarray:
+    out = np.zeros(len(cells), bool)
+    for wanted, tests in ((True, mapping.keep), (False, mapping.skip)):
+        for title, values in tests.items():
+            if (place := header.place_of(title)) is not None:
+                out |= each(cells[place], fold).isin([*map(fold, values)]).to_numpy() != wanted
+    return out
+
+
+def _refuse_overlong(sheet: Sheet, header: Header, rows: pd.Index, findings: Findings) -> None:
+    """An unquoted separator in a cell moves every cell after it."""
+    if header.row is None or header.row > len(sheet.widths):
+        return
+    for place in sheet.cells.columns[max(sheet.widths[row - 1] for row in header.rows) :]:
+        if len(overlong := rows.intersection(sheet.cells.index[sheet.cells[place] != ""])):
+            mend = f"Put quotes around any cell that holds {sheet.separator!r}"
+            findings.refuse(_at(sheet.name, overlong), None, "it has more cells than the header", mend)

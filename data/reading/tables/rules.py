@@ -1,0 +1,454 @@
+"""What must hold between the rows of a plant's tables. A blank left by an earlier fault breaks no rule here."""
+
+from collections.abc import Callable
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+
+from meltplan.data.reading import limits
+from meltplan.data.reading.config import line, under
+from meltplan.data.reading.findings import FILE, ROW, Findings, Row, count, listed, quote
+from meltplan.data.reading.tables.study import Frames
+from meltplan.data.reading.tables.tooling import among, at_die, cavities_in, of_die, where_stated
+from meltplan.data.reading.values.codes import resolve
+
+LONGEST_SHIFT_MIN = 14 * 60
+BEYOND_THE_CYCLE = 2  # a die may run faster than its stated cycle, but not this many times
+MOST_PINNED_SHOTS = 10**9  # the solvers count shots in 32 bits
+YEAR = pd.Timedelta(days=365)
+LONGEST_SERVICE_HOURS = 90 * 24
+PLACE = [FILE, ROW]
+
+
+def shifts_follow_each_other(frames: Frames, findings: Findings) -> None:
+    shifts = frames["shifts"]
+    backward = shifts["end"] <= shifts["start"]
+    findings.refuse(shifts[backward], "end", "the shift ends before it starts", "A night shift ends on the next day")
+    shifts = shifts[~backward].dropna(subset=["shift", "start", "end"])
+    latest_end = shifts["end"].cummax()
+    still_on = shifts["shift"].where(shifts["end"] == latest_end).ffill().shift()
+    findings.refuse(
+        shifts.assign(still_on=still_on)[shifts["start"] < latest_end.shift()],
+        "start",
+        lambda row: f"shift {quote(row['shift'])} overlaps shift {quote(row['still_on'])}",
+        "Let each shift end by the start of the next",
+    )
+    length_min = (shifts["end"] - shifts["start"]).dt.total_seconds() / 60
+    overfull = shifts[shifts["minutes"] > length_min + 60]  # clocks go back by an hour
+    findings.doubt(overfull, "minutes", "the shift has more working minutes than it lasts", "Check the unit")
+    into_the_morning = (shifts["end"].dt.normalize() > shifts["start"].dt.normalize()) & (shifts["end"].dt.hour < 12)
+    long = shifts.assign(hours=length_min / 60)[
+        into_the_morning & length_min.between(LONGEST_SHIFT_MIN, 24 * 60, "neither")
+    ]
+    findings.doubt(
+        long.drop_duplicates([FILE, ROW]),
+        "end",
+        lambda row: f"the shift lasts {row['hours']:g} hours, to {row['end']:%H:%M} on the next day",
+        lambda row: f"If it ends in the afternoon, write {row['end'].hour + 12}:{row['end']:%M}",
+        "long shift",
+    )
+
+
+def shifts_have_operators_for_each_machine(frames: Frames, findings: Findings) -> None:
+    people = frames["shifts"]["operators"]
+    if len(people) and people.notna().all():
+        machines = frames["machines"].fillna({"operators": 1})
+        findings.doubt(
+            machines[machines["operators"] > people.max()].dropna(subset="machine"),
+            "operators",
+            lambda row: (
+                f"{quote(row['machine'])} can never cast: it needs {row['operators']:g}, "
+                f"and no shift has more than {people.max():g} operators"
+            ),
+            "Lower it, or give a shift more operators",
+        )
+
+
+def pins_can_be_counted(frames: Frames, findings: Findings) -> None:
+    pins = frames["pins"]
+    for name in ("shots", "pieces"):
+        findings.refuse(pins[pins[name] > MOST_PINNED_SHOTS], name, "no shift has time for so many", "Correct it")
+
+
+def exceptions_name_resources(frames: Frames, findings: Findings) -> None:
+    machines, furnaces, products = frames["machines"]["machine"], frames["furnaces"]["furnace"], frames["products"]
+    rows = frames["availability"]
+    stations = pd.concat([frames["steps"]["station"], frames["stations"]["station"]]).dropna()
+    equipment, kinds = pd.concat([machines, furnaces, stations]), "machines, stations" if len(stations) else "machines"
+    rows["resource"] = resolve(rows, "resource", equipment, f"{kinds} or furnaces", findings)
+    is_machine, is_furnace = rows["resource"].isin([*machines, *stations]), rows["resource"].isin(furnaces)
+    only_machine, only_furnace = rows[is_machine & ~is_furnace], rows[is_furnace & ~is_machine]
+    no_effect = "it has no effect"
+    findings.doubt(
+        only_machine.dropna(subset="capacity_kg"), "capacity_kg", f"{no_effect} on a machine or station", "Give minutes"
+    )
+    findings.refuse(
+        only_furnace[only_furnace["minutes"].notna() & only_furnace["capacity_kg"].isna()],
+        "minutes",
+        f"{no_effect} on a furnace",
+        "Give capacity_kg; 0 stops the furnace",
+    )
+    stops = frames["downtime"]
+    everything = pd.concat([equipment, frames["dies"]["die"], products["die"], products["product"]])
+    stops["resource"] = resolve(stops, "resource", everything, f"{kinds}, furnaces, dies or products", findings)
+    findings.refuse(stops[stops["end"] <= stops["start"]], "end", "it ends before it starts", "Correct one of the two")
+
+
+def defects_are_found_after_casting(frames: Frames, findings: Findings) -> None:
+    defects = frames["defects"].dropna(subset=["shift", "cast_shift"])
+    place = {name: number for number, name in enumerate(frames["shifts"]["shift"].tolist())}
+    too_early = defects[defects["cast_shift"].map(place) > defects["shift"].map(place)]
+    findings.refuse(too_early, "cast_shift", "the pieces were cast after they were found", "Correct one of the shifts")
+
+
+def orders_are_near_the_shifts(frames: Frames, findings: Findings) -> None:
+    orders, shifts = open_orders(frames), frames["shifts"]
+    far = orders[(orders["due"] < shifts["start"].min() - YEAR) | (orders["due"] > shifts["end"].max() + 2 * YEAR)]
+    findings.doubt(far, "due", lambda row: f"{row['due']:%Y} is far from the shifts", "Check the year", "far dates")
+
+
+def holidays_fit_the_pattern(frames: Frames, findings: Findings) -> None:
+    holidays = frames["holidays"]
+    findings.refuse(holidays[holidays["until"] < holidays["date"]], "until", "it ends before it starts", "Correct it")
+    if frames["pattern"].empty and len(holidays):
+        findings.warn(
+            holidays[FILE].iloc[0], "holidays apply only to a weekly pattern", "Take those days out of shifts"
+        )
+
+
+def logs_are_possible(frames: Frames, findings: Findings) -> None:
+    """A counter or a count of pieces that was read as shots or as scrap shows here, if it did not in its own file."""
+    products, shifts = frames["products"].set_index("product"), frames["shifts"].set_index("shift")
+    production, defects = (frames[name][frames[name]["step"].isna()] for name in ("production", "defects"))
+    if production.empty:
+        return
+    cycles = pd.concat(frames[name][["product", "cycle_min"]] for name in ("casts", "routes"))
+    fastest = cycles.groupby("product")["cycle_min"].min()
+    minutes = (shifts["end"] - shifts["start"]).dt.total_seconds() / 60 + shifts["overtime_min"].fillna(0)
+    most = production["shift"].map(minutes) / production["product"].map(fastest)
+    findings.doubt(
+        production.assign(most=most)[production["shots"] > BEYOND_THE_CYCLE * most],
+        "shots",
+        lambda row: f"{row['shots']:,.0f} shots were read, but the shift has time for {row['most']:,.0f}",
+        "If they are pieces or a counter's reading: "
+        + under("production", line("units.shots", "pcs"), line("counter", True)),
+        "output",
+    )
+    cavities = production["cavities"].fillna(cavities_in(production, frames))
+    pieces = (
+        production["pieces"].fillna(production["shots"] * cavities) + production["warmup_shots"].fillna(0) * cavities
+    )
+    cast = pieces.groupby(production["product"]).sum()
+    # Scrap that is found in a shift with no report may come from shots that were never logged.
+    logged = defects[defects["cast_shift"].fillna(defects["shift"]).isin(production["shift"].unique())]
+    scrap = logged.groupby("product")["quantity"].sum().reindex(cast.index)
+    beyond = scrap.index[scrap > cast + products["stock"].reindex(cast.index).fillna(0)]
+    findings.doubt(
+        logged[logged["product"].isin(beyond)].drop_duplicates("product"),
+        "quantity",
+        lambda row: (
+            f"{quote(row['product'])} has {scrap[row['product']]:,.0f} bad pieces, "
+            f"but only {cast[row['product']]:,.0f} were cast"
+        ),
+        "See that the column counts bad pieces, and that production is complete",
+        "scrap",
+    )
+
+
+def shifts_are_left(shifts: pd.DataFrame, as_of: datetime, asked: bool, findings: Findings) -> None:
+    """A fault if the user `asked` for that time; a plant that is only checked may be from any year."""
+    if shifts["start"].isna().all():
+        return
+    last, ahead = shifts.nlargest(1, "start").to_dict("records")[0], int((shifts["start"] >= as_of).sum())
+    if asked:
+        with findings.gathering():
+            limits.SHIFTS_AHEAD.enforce(last[FILE], ahead)
+    if not ahead:
+        problem = (
+            f"no shifts are left to plan at {as_of:%Y-%m-%d %H:%M}; the last starts at {last['start']:%Y-%m-%d %H:%M}"
+        )
+        report = findings.fault if asked else findings.warn
+        report(last[FILE], problem, "Add shifts or a weekly pattern, or give an earlier --as-of", last[ROW], "start")
+
+
+def open_orders(frames: Frames) -> pd.DataFrame:
+    orders = frames["orders"]
+    return orders[(orders["status"].fillna("open") == "open") & ~(orders["quantity"] <= orders["delivered"].fillna(0))]
+
+
+def shots_have_their_times(frames: Frames, findings: Findings) -> None:
+    casts = frames["casts"]
+    mend = "Fill it in, or add the product to cavities" if len(frames["cavities"]) else "Fill it in"
+    for name in ("cycle_min", "setup_min"):
+        lacking = _refuse_dies_without(name, frames, findings)
+        findings.refuse(lacking, name, f"neither the product nor its die has a {name}", mend)
+    pieces_kg = casts["piece_kg"] * casts["cavities"].fillna(1)
+    if len(frames["cavities"]):
+        pieces_kg = pieces_kg.groupby(casts["tooling"]).transform("sum")
+    heavy = casts[(pieces_kg > casts["shot_kg"] * (1 + 1e-9)) & casts["piece_kg"].notna()]
+    findings.refuse(
+        heavy,
+        "piece_kg",
+        lambda row: (
+            f"the pieces of a shot weigh more than shot_kg{' of ' + quote(row['die']) if row['listed'] else ''}"
+        ),
+        "Correct one of the two",
+    )
+
+
+def shots_have_one_alloy(frames: Frames, findings: Findings) -> None:
+    if frames["cavities"].empty:
+        return
+    casts = frames["casts"]
+    family = casts[casts["tooling"].duplicated(keep=False)]
+    family = family.assign(own=_of_product(family, frames, "alloy"))
+    family["alloy"] = family["alloy"].fillna(family.groupby("tooling")["own"].transform("first"))
+    findings.refuse(
+        family[family["own"].notna() & (family["own"] != family["alloy"])],
+        "alloy",
+        lambda row: (
+            f"{quote(row['product'])} is in {quote(row['own'])}, "
+            f"but it comes from the family die {quote(row['die'])}, which casts {quote(row['alloy'])}"
+        ),
+        "One shot has one alloy: correct it, or give the product an insert of its own in cavities",
+    )
+
+
+def products_agree_with_their_dies(frames: Frames, findings: Findings) -> None:
+    """For a product in cavities the die's figure counts, and the user may not expect that."""
+    if frames["cavities"].empty:
+        return
+    casts = frames["casts"][frames["casts"]["listed"]].fillna({"cavities": 1})
+    for name in ("cycle_min", "setup_min", "shot_kg", "alloy", "cavities"):
+        own = _of_product(casts, frames, name)
+        used = (own == casts[name]).groupby(casts["product"]).transform("any")
+        findings.doubt(
+            casts[own.notna() & casts[name].notna() & ~used].drop_duplicates("product"),
+            name,
+            lambda row: f"it has no effect, as the die {quote(row['die'])} has another",
+            "Empty the cell, or correct the die",
+        )
+
+
+def shots_can_be_melted(frames: Frames, findings: Findings) -> None:
+    casts, furnaces = frames["casts"], frames["furnaces"]
+    if furnaces.empty:
+        return
+    for name in ("alloy", "shot_kg"):
+        lacking = _refuse_dies_without(name, frames, findings, ", which a plant with furnaces needs")
+        if len(lacking) == len(casts) and len(casts) and (lacking[FILE].iloc[0], name) not in findings.headers:
+            findings.fault(lacking[FILE].iloc[0], "a plant with furnaces needs this column", "Add it", None, name)
+        else:
+            findings.refuse(lacking, name, f"a plant with furnaces needs each product's {name}", "Fill it in")
+    cold = casts[casts["alloy"].notna() & ~casts["alloy"].isin(furnaces["alloy"])]
+    if len(cold) and furnaces["alloy"].notna().all():
+        cold = where_stated(cold, frames["dies"], "alloy")
+        ordered = cold["product"].isin(_wanted(frames))
+        resolve(cold[ordered].drop_duplicates(PLACE), "alloy", furnaces["alloy"], "furnaces", findings)
+        findings.doubt(
+            cold[~ordered],
+            "alloy",
+            lambda row: f"no furnace melts {quote(row['alloy'])}",
+            "Add one before it is ordered",
+        )
+    small = furnaces[furnaces["ingot_kg"] > furnaces["capacity_kg"]]
+    findings.doubt(small, "ingot_kg", "one ingot is more than the furnace holds", "Check the unit")
+
+
+def orders_and_dies_have_routings(frames: Frames, findings: Findings) -> None:
+    routes, orders, casts = frames["routes"], open_orders(frames), frames["casts"]
+    if findings.explains(frames["routings"], "die").any():
+        return
+    idle = casts[casts["listed"] & ~casts["tooling"].isin(routes["tooling"])]
+    unrouted = {*casts["product"].dropna()} - {*routes["product"]}
+
+    def mend(row: Row) -> str:
+        dies = idle["die"][idle["product"] == row["product"]].tolist()
+        return f"Add a row for {f'its die {quote(dies[0])}' if dies else 'it'} to routings"
+
+    findings.refuse(
+        orders[orders["product"].isin(unrouted)],
+        "product",
+        lambda row: f"{quote(row['product'])} is ordered, but has no routing to any machine",
+        mend,
+    )
+    bom = frames["bom"]
+    findings.refuse(
+        bom.assign(product=bom["component"])[bom["product"].isin(_wanted(frames)) & bom["component"].isin(unrouted)],
+        "component",
+        lambda row: f"{quote(row['product'])} is needed for an order, but has no routing to any machine",
+        mend,
+    )
+    findings.doubt(
+        at_die(idle.drop_duplicates("tooling"), frames["dies"]),
+        "die",
+        lambda row: f"{quote(row['die'])} has no routing to any machine, so it will not cast {quote(row['product'])}",
+        "Add a row for it to routings",
+    )
+
+
+def runs_have_routings(frames: Frames, findings: Findings) -> None:
+    routings, routes = frames["routings"], frames["routes"]
+    if routings["machine"].isna().any() or findings.explains(routings, "product", "die").any():
+        return
+    for runs in (frames["plan"], frames["pins"][frames["pins"]["shots"] > 0]):
+        findings.refuse(
+            _unrouted(runs, routes),
+            "machine",
+            lambda row: f"{quote(row['named'])} has no routing to {quote(row['machine'])}",
+            "Choose another machine, or add the routing",
+        )
+    findings.doubt(
+        _unrouted(frames["machines"].assign(product=frames["machines"]["mounted"]), routes),
+        "mounted",
+        lambda row: f"{quote(row['named'])} has no routing to this machine, which is taken to be empty",
+        "Add the routing",
+    )
+
+
+def pins_can_be_told_apart(frames: Frames, findings: Findings) -> None:
+    """The products of a family die share their shots, so their pins must agree."""
+    if frames["cavities"].empty or frames["pins"].empty:
+        return
+    key = ["product", "machine"]
+    fitting = frames["routes"][[*key, "die", "tooling"]].drop_duplicates()
+    pins = frames["pins"].dropna(subset=[*key, "shift", "shots"]).merge(fitting, on=key, suffixes=("_named", ""))
+    pins = pins[pins["die_named"].isna() | (pins["die_named"] == pins["die"])].drop_duplicates(PLACE)
+    first = pins.groupby(["shift", "machine", "tooling"])[["product", "shots"]].transform("first")
+    findings.refuse(
+        pins.join(first.add_suffix("_first"))[
+            (pins["shots"] != first["shots"]) & (pins["product"] != first["product"])
+        ],
+        "shots",
+        lambda row: (
+            f"{listed([row['product_first'], row['product']])} come from the same shots of {quote(row['die'])}, "
+            f"but are pinned at {row['shots_first']:,.0f} and {row['shots']:,.0f}"
+        ),
+        "Keep one of the two",
+    )
+
+
+def dies_can_be_serviced(frames: Frames, findings: Findings) -> None:
+    dies = frames["dies"]
+    if not dies[["service_shots", "service_hours", "shots_since_service"]].notna().any(axis=None):
+        return
+    unlimited = dies[dies["service_shots"].isna() & ~findings.explains(dies, "service_shots")]
+    for name in ("service_hours", "shots_since_service"):
+        problem = "it has no effect, as the die has no service_shots"
+        findings.doubt(unlimited[unlimited[name] > 0], name, problem, "Give those too, or empty the cell")
+    findings.doubt(
+        dies[dies["shots_since_service"] > dies["service_shots"]],
+        "shots_since_service",
+        "it is more than service_shots, so the die will not cast before it is serviced",
+        "If it has been serviced, count from then",
+    )
+    findings.doubt(
+        dies[dies["service_hours"] > LONGEST_SERVICE_HOURS],
+        "service_hours",
+        lambda row: f"the service takes {row['service_hours'] / 24:,.0f} days",
+        "Check that it is in hours",
+    )
+    casts = frames["casts"].assign(service_shots=of_die(frames["casts"], dies, "service_shots"))
+    casts = casts.dropna(subset=["service_shots", "product"])
+    findings.refuse(
+        where_stated(casts[casts["dies"] > 1], dies, "dies").drop_duplicates(PLACE),
+        "dies",
+        lambda row: f"{quote(row['die'])} has service_shots, so it is one die and not {row['dies']:g}",
+        "Give each copy a name and a row of its own in dies",
+    )
+    lot_shots = np.ceil(casts["min_lot"].fillna(0) / casts["cavities"].fillna(1)).clip(lower=1)
+    casts["least"] = casts["warmup_shots"].fillna(0) + lot_shots
+    findings.refuse(
+        at_die(casts[casts["least"] > casts["service_shots"]], dies).drop_duplicates(PLACE),
+        "service_shots",
+        lambda row: (
+            f"the smallest lot of {quote(row['product'])} takes {row['least']:,.0f} shots, "
+            f"but the die is serviced every {row['service_shots']:,.0f}"
+        ),
+        "Raise it, or lower the product's min_lot or warmup_shots",
+    )
+
+
+def shared_dies_have_an_insert_time(frames: Frames, findings: Findings) -> None:
+    """It is no fault, so it is only a note."""
+    dies, toolings = frames["dies"], frames["casts"].drop_duplicates("tooling")
+    shared = dies[dies["die"].isin(toolings["die"][toolings["die"].duplicated()]) & dies["insert_min"].isna()]
+    for file, rows in shared.groupby(FILE):
+        text = (
+            f"products take turns in {count(len(rows), 'die')} with no insert_min, such as "
+            f"{quote(rows['die'].iloc[0])}. A change between them takes a whole set-up, "
+            "unless the production log shows that it is quicker. "
+            f"To set its time, add that column. Or: {under('dies', line('values.insert_min', 15))}"
+        )
+        findings.note("dies", str(file), text)
+
+
+def changeovers_have_values(frames: Frames, findings: Findings) -> None:
+    rows, values = frames["changeovers"], ["setup_min", "setup_cost", "extra_min", "extra_cost"]
+    if len(rows):
+        problem, mend = "the row has no minutes and no cost, so it has no effect", f"Fill in one of {', '.join(values)}"
+        findings.doubt(rows[rows[values].isna().all(axis=1)], "setup_min", problem, mend)
+
+
+TOOLING = {"products", "dies", "cavities", "bom"}
+# Each rule, and the tables that must have been read in full for it to mean anything.
+RULES: dict[Callable[[Frames, Findings], None], set[str]] = {
+    shifts_follow_each_other: set(),
+    shifts_have_operators_for_each_machine: {"shifts", "pattern"},
+    pins_can_be_counted: set(),
+    exceptions_name_resources: {"products", "machines", "furnaces", "dies", "steps"},
+    defects_are_found_after_casting: {"shifts", "pattern"},
+    orders_are_near_the_shifts: set(),
+    holidays_fit_the_pattern: {"pattern"},
+    shots_have_their_times: TOOLING,
+    shots_have_one_alloy: TOOLING,
+    products_agree_with_their_dies: TOOLING,
+    shots_can_be_melted: {*TOOLING, "furnaces"},
+    orders_and_dies_have_routings: {*TOOLING, "machines", "routings"},
+    runs_have_routings: {*TOOLING, "machines", "routings"},
+    pins_can_be_told_apart: {*TOOLING, "machines", "routings"},
+    dies_can_be_serviced: TOOLING,
+    shared_dies_have_an_insert_time: TOOLING,
+    changeovers_have_values: set(),
+}
+
+
+def _wanted(frames: Frames) -> set[str]:
+    """The products that are ordered, and all that goes into them."""
+    wanted, bom = {*open_orders(frames)["product"].dropna()}, frames["bom"].dropna(subset="component")
+    while more := {*bom["component"][bom["product"].isin(wanted)]} - wanted:
+        wanted |= more
+    return wanted
+
+
+def _refuse_dies_without(column: str, frames: Frames, findings: Findings, why: str = "") -> pd.DataFrame:
+    """A fault for each die in cavities that lacks the value. Gives the other rows of `casts` that lack it."""
+    casts, dies = frames["casts"], frames["dies"]
+    lacking = casts[casts[column].isna()]
+    if lacking.empty:
+        return lacking
+    lacking = lacking[~findings.explains(lacking, column) & ~findings.explains(at_die(lacking, dies), column)]
+    findings.refuse(
+        at_die(lacking[lacking["listed"]], dies).drop_duplicates(PLACE),
+        column,
+        lambda row: f"{quote(row['die'])} casts {quote(row['product'])}, but has no {column}{why}",
+        "Fill it in",
+    )
+    return pd.DataFrame(lacking[~lacking["listed"]])
+
+
+def _of_product(casts: pd.DataFrame, frames: Frames, column: str) -> pd.Series:
+    stated = frames["products"].drop_duplicates("product").set_index("product")[column]
+    return stated.reindex(casts["product"]).set_axis(casts.index)
+
+
+def _unrouted(runs: pd.DataFrame, routes: pd.DataFrame) -> pd.DataFrame:
+    """The runs that cannot be cast, each `named` by its product, or by its die if another of the product's would do."""
+    pair = ["product", "machine"]
+    runs = runs.dropna(subset=pair)
+    if runs.empty:
+        return runs
+    routed = among(runs, routes, pair)
+    other_die = routed & runs["die"].notna() & ~among(runs, routes, [*pair, "die"])
+    return pd.DataFrame(runs.assign(named=runs["product"].mask(other_die, runs["die"]))[~routed | other_die])
