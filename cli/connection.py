@@ -96,31 +96,43 @@ def server_problem() -> str | None:
 
 @contextmanager
 def _pointed_at(url: str, **more: object) -> Iterator[None]:
-    import prefect.context
+    """Prefect's process pool has a thread that sees only the global settings, which come from the environment."""
     import prefect.settings
+    from prefect.context import refresh_global_settings_context
 
     settings = prefect.settings.get_current_settings()
     password = settings.server.api.auth_string or settings.api.auth_string
-    updates = {"PREFECT_API_URL": url, "PREFECT_API_AUTH_STRING": password, **more}
-    with prefect.settings.temporary_settings({getattr(prefect.settings, name): updates[name] for name in updates}):
-        # Prefect's process pool has a thread that sees only the global settings, and would start a server of its own.
-        before = prefect.context.GLOBAL_SETTINGS_CONTEXT
-        prefect.context.GLOBAL_SETTINGS_CONTEXT = prefect.context.get_settings_context()
-        try:
+    updates = {"PREFECT_API_URL": url, **{name: str(value) for name, value in more.items()}}
+    if password:
+        updates["PREFECT_API_AUTH_STRING"] = password.get_secret_value()
+    with _environment(updates):
+        refresh_global_settings_context()
+    try:
+        with prefect.settings.temporary_settings({getattr(prefect.settings, name): updates[name] for name in updates}):
             yield
-        finally:
-            prefect.context.GLOBAL_SETTINGS_CONTEXT = before
+    finally:
+        refresh_global_settings_context()
+
+
+@contextmanager
+def _environment(variables: dict[str, str]) -> Iterator[None]:
+    before = {name: os.environ[name] for name in variables if name in os.environ}
+    os.environ.update(variables)
+    try:
+        yield
+    finally:
+        for name in variables:
+            del os.environ[name]
+        os.environ.update(before)
 
 
 def _deliver_records() -> None:
     """Logs and task states travel in the background, and are lost if the server stops before it has written them."""
     from prefect import get_client
     from prefect.client.schemas.sorting import TaskRunSort
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
+    from prefect.logging.handlers import APILogHandler
 
-    APILogWorker.drain_all(timeout=30)
-    EventsWorker.drain_all(timeout=30)
+    APILogHandler().flush()
     with get_client(sync_client=True) as client:
         before = None
         for _ in range(25):

@@ -1,6 +1,5 @@
 """Runs a flow from the command line. The input is checked first, since Prefect and the solvers take seconds to load."""
 
-import copy
 import os
 import pkgutil
 import time
@@ -78,8 +77,8 @@ def _load_while_waiting() -> None:
 
 def _run(flow: "Flow[..., Answer]", parameters: dict[str, Any]) -> Answer:
     """The flow's outcome, even if the server is gone by then. Prefect would try for minutes to tell it, and fail."""
+    import prefect
     from prefect.exceptions import Abort
-    from pydantic import TypeAdapter
 
     outcomes: list[Answer | Exception] = []
 
@@ -98,10 +97,14 @@ def _run(flow: "Flow[..., Answer]", parameters: dict[str, Any]) -> Answer:
             raise Abort(SERVER_LOST)  # the one way out of a flow that does not call the server
         return outcome()
 
-    guarded = copy.copy(flow)
-    guarded.fn = keep_outcome
-    # Prefect's own would import FastAPI, which takes 0.2 s.
-    vars(guarded)["serialize_parameters"] = partial(TypeAdapter(Any).dump_python, mode="json")
+    guarded = prefect.flow(
+        name=flow.name,
+        flow_run_name=flow.flow_run_name,
+        timeout_seconds=flow.timeout_seconds,
+        on_running=flow.on_running_hooks,
+        on_failure=flow.on_failure_hooks,
+        on_crashed=flow.on_crashed_hooks,
+    )(keep_outcome)
     try:
         guarded(**parameters)
     except Abort as error:

@@ -1,8 +1,10 @@
-"""A Prefect server in a child process that never outlives its parent, however the parent ends."""
+"""`prefect server start` in a child process that never outlives its parent, however the parent ends."""
 
 import gc
 import http.client
 import os
+import runpy
+import signal
 import socket
 import subprocess
 import sys
@@ -10,6 +12,7 @@ import threading
 import time
 from collections.abc import Mapping
 from contextlib import closing, suppress
+from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import TYPE_CHECKING, Any, Self
@@ -23,8 +26,11 @@ if TYPE_CHECKING:
 LOOPBACK = "127.0.0.1"
 START_SECONDS = 180
 STOP_SECONDS = 15
-# A server for one command does without block types to choose from, and without automations. That saves over a second.
+# A server for one command has no UI, schedules, automations or block types to choose from. That saves over a second.
 TEMPORARY = {
+    "PREFECT_SERVER_UI_ENABLED": "false",
+    "PREFECT_SERVER_SERVICES_SCHEDULER_ENABLED": "false",
+    "PREFECT_SERVER_SERVICES_LATE_RUNS_ENABLED": "false",
     "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
     "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",  # or a later `serve` would take them for registered
     "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": "false",
@@ -38,7 +44,7 @@ else:
 
 
 class LocalServer:
-    """Keeps its history in Prefect's usual database. With no port it serves one command: no UI and no scheduler.
+    """Keeps its history in Prefect's usual database. With no port it serves one command.
 
     Entering it loads the server, which takes seconds and touches nothing. Only `start` opens the database and the port.
     """
@@ -47,7 +53,7 @@ class LocalServer:
         self, host: str = LOOPBACK, port: int | None = None, environment: Mapping[str, str] | None = None
     ) -> None:
         self.host, self.port = host, port or free_port()
-        self.mode = "lasting" if port else "temporary"
+        self.defaults = {} if port else TEMPORARY
         self.environment = dict(environment or {})
         self.address = {"0.0.0.0": LOOPBACK, "::": "::1"}.get(host, host)
         self.url = (
@@ -59,10 +65,10 @@ class LocalServer:
     def __enter__(self) -> Self:
         self._log = TemporaryFile()
         self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, self.host, str(self.port), self.mode],
-            env=(TEMPORARY if self.mode == "temporary" else {}) | dict(os.environ) | self.environment,
+            [sys.executable, "-P", "-m", __name__, self.host, str(self.port)],
+            env=self.defaults | dict(os.environ) | self.environment,
             stdin=subprocess.PIPE,
-            stdout=self._log,
+            stdout=subprocess.DEVNULL,
             stderr=self._log,
             bufsize=0,
             **OWN_PROCESS_GROUP,
@@ -120,28 +126,31 @@ def free_port() -> int:
         return int(probe.getsockname()[1])
 
 
-def _serve_until_stdin_closes(host: str, port: int, temporary: bool) -> None:
+def _serve_until_stdin_closes(host: str, port: str) -> None:
+    # On Windows, a library such as numpy hangs as it loads if a thread is waiting on standard input.
+    parent = os.fdopen(os.dup(0), "rb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     gc.disable()  # loading makes little garbage
-    import uvicorn
-    from prefect.server.api.server import create_app
-
-    server = uvicorn.Server(uvicorn.Config(create_app(ephemeral=temporary), host=host, port=port, log_level="error"))
-    if not sys.stdin.readline():
+    with suppress(ImportError):  # only to load it early
+        import_module("prefect.server.api.server")
+    if not parent.readline():
         return
     gc.freeze()
     gc.set_threshold(YOUNG_OBJECTS)
     gc.enable()
 
     def stop_with_parent() -> None:
-        sys.stdin.read()
-        server.should_exit = True
+        parent.read()
+        signal.raise_signal(signal.SIGINT)
         time.sleep(STOP_SECONDS)
         os._exit(1)
 
     threading.Thread(target=stop_with_parent, daemon=True).start()
-    server.run()
+    sys.argv[1:] = ["--no-prompt", "server", "start", f"--host={host}", f"--port={port}", "--log-level=ERROR"]
+    with suppress(SystemExit, KeyboardInterrupt):
+        runpy.run_module("prefect", run_name="__main__")
     os._exit(0)  # all is saved, and unloading Prefect would take another second
 
 
 if __name__ == "__main__":
-    _serve_until_stdin_closes(sys.argv[1], int(sys.argv[2]), sys.argv[3] == "temporary")
+    _serve_until_stdin_closes(sys.argv[1], sys.argv[2])
