@@ -1,6 +1,7 @@
 # Needs only Python 3.11 or later and make. Everything is installed into .venv.
 PYTHON ?= python3
 VENV ?= .venv
+PYTHONS := 3.11 3.12 3.13 3.14 3.15
 BIN := $(VENV)/bin
 # uv installs several times faster, but only pip knows of a mirror that is set in pip.conf.
 install = $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -c constraints.txt -e $(1) \
@@ -47,9 +48,13 @@ floors: $(BIN)/uv
 	$(BIN)/uv pip install --quiet --python .floors -c .floors/lowest.txt -e '.[dev]'
 	NUMBA_CACHE_DIR=$(CURDIR)/.floors/numba .floors/bin/pytest -k 'not reference_pages' $(TESTS)
 
+# Pins each Python's own newest versions, and then checks that they install with no compiler.
 constraints: $(BIN)/uv
 	$(BIN)/uv pip compile pyproject.toml --quiet --all-extras --universal --python-version 3.11 \
 		--no-header --no-annotate --upgrade -o constraints.txt
+	for python in $(PYTHONS); do for system in linux windows macos; do \
+		$(BIN)/uv pip compile pyproject.toml --quiet --extra dask -c constraints.txt --only-binary :all: \
+			--python-version $$python --python-platform $$system > /dev/null || exit 1; done; done
 
 $(BIN)/uv:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: try make PYTHON=python3.11")'
