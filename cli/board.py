@@ -1,25 +1,22 @@
 """`meltplan board`: the planning board and the floor page."""
 
-import json
 import os
 import signal
 import socket
-import subprocess
-import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from meltplan.cli import jit_warmup, terminal
+from meltplan.cli.launcher import Launcher
 from meltplan.cli.options import DEFAULTS, THIS_MACHINE, Network, Options, Port
 from meltplan.models.errors import Fault, InputError, TransientError
 
 if TYPE_CHECKING:
     from meltplan.web.editor import Editor
     from meltplan.web.guard import Access
-    from meltplan.web.nights import Night
 
 PASSWORD, PORT = "MELTPLAN_BOARD_PASSWORD", 8420
 
@@ -85,40 +82,11 @@ def listen(host: str, port: int, flag: str) -> socket.socket:
 
 @contextmanager
 def open_editor(plant: Path, as_of: str | None, options: Options) -> Iterator["Editor"]:
-    """Each night that the pages ask for is a `meltplan run` of its own, so a stuck one cannot take them down."""
     from meltplan.data.store import Store
     from meltplan.web.editor import Editor
     from meltplan.web.nights import Nights
     from meltplan.web.source import Source
 
     source = Source(plant, Store(options.store), options.overrides, as_of)
-    under_way: list[subprocess.Popen[bytes]] = []
-
-    def launch(night: "Night") -> None:
-        flags = {
-            "store": source.store.folder,
-            "as-of": as_of,
-            "edits": night.edits,
-            "time-limit": night.time_limit or options.time_limit,
-        }
-        command = [sys.executable, "-P", "-m", "meltplan.cli", "run", str(source.plant), "--json"]
-        command += [f"--{name}={value}" for name, value in flags.items() if value]
-        command += [f"--set={setting}" for setting in options.set]
-        with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE) as process:
-            under_way[:] = [process]
-            printed = process.communicate()[0]
-        if process.returncode:
-            raise TransientError(_failure(printed))
-
-    try:
-        yield Editor(source, Nights(launch, source))
-    finally:
-        for process in under_way:
-            process.terminate()
-
-
-def _failure(printed: bytes) -> str:
-    with suppress(ValueError, KeyError):
-        result = json.loads(printed)
-        return " ".join(str(Fault(**fault)) for fault in result.get("faults", ())) or str(result["error"])
-    return "The run ended with no answer. See the terminal in which the board was started."
+    with closing(Launcher(source, options)) as launcher:
+        yield Editor(source, Nights(launcher.launch, source))

@@ -3,6 +3,9 @@
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
+from functools import cache
+from itertools import count
 from pathlib import Path
 
 import pandas as pd
@@ -11,7 +14,7 @@ from filelock import FileLock, Timeout
 from meltplan.data.store import Store, disk
 from meltplan.data.store.encoding import plain
 from meltplan.data.store.run import FORMAT_VERSION, read_record
-from meltplan.models.board.draft import Draft, Stop
+from meltplan.models.board.draft import Action, Change, Draft, History, Rush, Stop
 from meltplan.models.errors import Fault, InputError
 from meltplan.models.tables import PINS, PLAN
 
@@ -29,6 +32,8 @@ def write_draft(path: Path, draft: Draft) -> None:
         "schedule": {name: column.tolist() for name, column in draft.schedule.items()},
         "pins": plain({name: column.tolist() for name, column in draft.pins.items()}),
         "stops": [stop.model_dump(mode="json") for stop in draft.stops],
+        "edits": draft.edits,
+        "rushes": [rush.model_dump(mode="json") for rush in draft.rushes],
     }
     _write(path, record)
 
@@ -42,30 +47,60 @@ def read_draft(path: Path) -> Draft:
             schedule=PLAN.complete(runs).assign(serviced=runs["serviced"].astype(bool)),
             pins=PINS.complete(record["pins"]),
             stops=tuple(map(Stop.model_validate, record["stops"])),
+            edits=tuple(Change(label, author, tuple(notes)) for label, author, notes in record.get("edits", ())),
+            rushes=tuple(map(Rush.model_validate, record.get("rushes", ()))),
         )
     except (KeyError, TypeError, ValueError) as error:
         raise _damaged(path) from error
 
 
-def save_steps(folder: Path, steps: list[Draft], at: int) -> None:
+def save_history(folder: Path, history: History) -> None:
     """Each draft is written once. The list of them is written last, so a crash leaves the old list or the new."""
-    files = {folder / f"{step.id}{SUFFIX}": step for step in steps}
-    for path, step in files.items():
+    kept = [*history.steps, *(action.draft for action in history.log)]
+    files = {folder / f"{draft.id}{SUFFIX}": draft for step in kept for draft in (step, step.base) if draft}
+    for path, draft in files.items():
         if not path.exists():
-            write_draft(path, step)
-    _write(folder / STEPS, {"steps": [step.id for step in steps], "at": at})
+            write_draft(path, draft)
+    record = {
+        "steps": [step.id for step in history.steps],
+        "at": history.at,
+        "log": [(number, label, author, draft.id) for number, label, author, draft in history.log],
+        "rushes": [rush.model_dump(mode="json") for rush in history.rushes],
+    }
+    _write(folder / STEPS, record)
     for path in {*folder.glob(f"*{SUFFIX}")} - files.keys():
         path.unlink(missing_ok=True)
 
 
-def load_steps(folder: Path) -> tuple[list[Draft], int] | None:
+def load_history(folder: Path) -> History | None:
     if not (folder / STEPS).exists():
         return None
+
+    @cache
+    def named(name: str) -> Draft:
+        draft = read_draft(folder / f"{name}{SUFFIX}")
+        return draft if name == (base := f"released-{draft.based_on}") else replace(draft, base=named(base))
+
     record = read_record(folder / STEPS)
     try:
-        return [read_draft(folder / f"{name}{SUFFIX}") for name in record["steps"]], int(record["at"])
-    except (KeyError, TypeError, ValueError) as error:
+        steps = list(map(named, record["steps"]))
+        for place, step in enumerate(steps):
+            if step.base and not step.edits:  # an earlier release kept only each step's own label
+                steps[place] = replace(step, edits=(*steps[place - 1].edits, Change(step.label)))
+        log = tuple(Action(int(n), label, author, named(name)) for n, label, author, name in record.get("log", ()))
+        rushes = tuple(map(Rush.model_validate, record.get("rushes", ())))
+        return History(steps, range(len(steps))[record["at"]], log, rushes)
+    except (LookupError, TypeError, ValueError) as error:
         raise _damaged(folder / STEPS) from error
+
+
+def set_aside(folder: Path) -> Path:
+    """Move the drafts to a new folder inside this one, and return it."""
+    aside = next(path for number in count(1) if not (path := folder / f"damaged-{number}").exists())
+    with disk.writing_to(folder):
+        for path in (*folder.glob(f"*{SUFFIX}"), folder / STEPS):
+            disk.move_into_place(path, aside / path.name)
+    return aside
 
 
 @contextmanager
@@ -105,6 +140,4 @@ def _write(path: Path, record: dict[str, object]) -> None:
 
 
 def _damaged(path: Path) -> InputError:
-    return InputError(
-        [Fault(str(path), "this draft is damaged", "Delete the board's folder, which discards the draft")]
-    )
+    return InputError([Fault(str(path), "this draft is damaged", "Restore it from a backup of the store")])

@@ -7,6 +7,7 @@ from datetime import datetime
 from itertools import groupby
 from operator import attrgetter, itemgetter
 from typing import Any, NamedTuple
+from zlib import crc32
 
 import numpy as np
 import pandas as pd
@@ -78,7 +79,7 @@ class Week(NamedTuple):
 
 def weeks(view: RunView) -> Iterator[Week]:
     schedule = view.table("schedule")
-    runs = marked_runs(schedule, view.table("orders"), view.table("recovery"), palette(schedule))
+    runs = marked_runs(schedule, view.table("orders"), view.table("recovery"))
     stops = stop_times(view.table("load"), view.shifts, view.run.input("downtime"))
     for shifts in _pages(view.shifts):
         yield page(shifts, lanes(shifts, view.machines, runs, stops))
@@ -115,13 +116,12 @@ def _pages(shifts: pd.DataFrame) -> Iterator[pd.DataFrame]:
     yield shifts.iloc[first:last]
 
 
-def palette(runs: pd.DataFrame) -> pd.Index:
-    """Products in the order in which they get their colours, so that neighbours differ."""
-    products: list[str] = runs.sort_values(["machine", "start"])["product"].drop_duplicates().tolist()
-    return pd.Index(products, dtype="str")
+def colour(product: str) -> int:
+    """It follows from the name alone, so it is the same in every plan."""
+    return crc32(product.encode()) % COLOURS
 
 
-def marked_runs(runs: pd.DataFrame, orders: pd.DataFrame, recovery: pd.DataFrame, colours: pd.Index) -> pd.DataFrame:
+def marked_runs(runs: pd.DataFrame, orders: pd.DataFrame, recovery: pd.DataFrame) -> pd.DataFrame:
     """The runs, each with its product's colour and what else the chart marks on it."""
     # A run is behind if it casts for an order that it cannot finish in time.
     behind = orders[orders["status"].isin(BEHIND)]
@@ -130,7 +130,7 @@ def marked_runs(runs: pd.DataFrame, orders: pd.DataFrame, recovery: pd.DataFrame
     line, run = np.nonzero(waiting[:, None] == cast)
     late = (ends[run] > behind["due"].to_numpy()[line]) & ~(starts[run] >= behind["ready"].to_numpy()[line])
     return runs.assign(
-        colour=colours.get_indexer(products)[cast] % COLOURS,
+        colour=np.array(list(map(colour, products)), np.int64)[cast],
         behind=np.isin(np.arange(len(runs)), run[late]),
         make_up=among(runs, recovery, RUN) if len(recovery) else False,
     )

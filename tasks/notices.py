@@ -1,6 +1,7 @@
 """Telling people how the night went: its page in the Prefect UI, and notices through notification blocks."""
 
 import logging
+import os
 from collections.abc import Mapping
 from datetime import date
 from typing import Any
@@ -29,9 +30,9 @@ LINES_IN_A_NOTICE = 10
 
 
 def run_name() -> str:
-    """The plant and the date, such as "north-foundry 2027-01-04"."""
-    parameters = current_run.get_parameters()
-    return f"{plant_name(parameters)} {str(parameters.get('as_of') or date.today())[:10]}"
+    """The plant and the date, such as "north-foundry 2027-01-04". The board adds what it ran the night for."""
+    parameters, label = current_run.get_parameters(), os.environ.get("MELTPLAN_RUN_LABEL", "")
+    return f"{plant_name(parameters)} {str(parameters.get('as_of') or date.today())[:10]} {label}".strip()
 
 
 @step("announce")

@@ -1,28 +1,25 @@
 """The routes."""
 
+import threading
 from importlib.metadata import version
 from importlib.resources import files
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, FastAPI, HTTPException, Path, Query, Request, Response
-from fastapi.exceptions import RequestValidationError
-from fastapi.responses import FileResponse, JSONResponse
-from pydantic import BaseModel, ConfigDict, Field, NaiveDatetime
+from fastapi import APIRouter, FastAPI, HTTPException, Path, Query, Response
+from fastapi.responses import FileResponse
+from pydantic import BaseModel, ConfigDict, Field
 from starlette.types import ASGIApp
 
 from meltplan.models.board.draft import Refused
-from meltplan.models.board.edits import Edit, Words
-from meltplan.models.board.session import Session
-from meltplan.models.errors import InputError, TransientError, VerificationError
-from meltplan.web import entries, views
-from meltplan.web.editor import Editor, OutOfDate
+from meltplan.models.board.edits import Edit, Name, Time, Words
+from meltplan.web import entries, orders, refusals, views
+from meltplan.web.editor import Editor
 from meltplan.web.floor import Floor, floor
 from meltplan.web.guard import Access, Guard
 from meltplan.web.nights import Night, Nights
 from meltplan.web.source import Source
 
 RECOVERY_SECONDS = 10.0  # of search at most, since someone is waiting at the machine
-STATUSES = {OutOfDate: 409, Refused: 422, InputError: 422, VerificationError: 500, TransientError: 503}
 MEDIA = {"html": "text/html", "css": "text/css", "js": "text/javascript"}
 STATIC = {
     **{name: files("meltplan.reports") / "templates" / name for name in ("report.css", "gantt.css")},
@@ -33,12 +30,15 @@ REPORT_POLICY = {"Content-Security-Policy": "sandbox allow-scripts allow-modals;
 
 Seconds = Annotated[float, Field(gt=0, le=60)]
 EntryNumber = Annotated[str, Path(pattern=r"^[A-Za-z0-9-]{6,40}$", description="Made up by the sender")]
+Sender = Annotated[str, Query(max_length=40, description="A name that a tablet makes up for itself")]
+Turn = Annotated[int, Query(description="Rises with each of its requests. One that a later has overtaken does nothing")]
 
 
 class OnDraft(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     revision: str
+    author: Annotated[str, Field(max_length=40)] = ""
 
 
 class Editing(OnDraft):
@@ -50,7 +50,16 @@ class Improving(OnDraft):
 
 
 class Accepting(OnDraft):
-    proposal: str
+    proposal: Name
+
+
+class Restoring(OnDraft):
+    action: int = Field(description="Its number in the log")
+
+
+class Helping(OnDraft):
+    order: Name
+    line: int | None = None
 
 
 class Releasing(OnDraft):
@@ -58,12 +67,13 @@ class Releasing(OnDraft):
 
 
 class Enquiry(BaseModel):
-    product: str
+    product: Name
     quantity: int = Field(ge=1, le=10**9)
 
 
 class Rush(Improving, Enquiry):
-    due: NaiveDatetime
+    due: Time
+    confirmed: bool = Field(default=False, description="The date is right, though it was questioned")
 
 
 class Answer(BaseModel):
@@ -79,16 +89,9 @@ def create_app(editor: Editor, access: Access) -> ASGIApp:
     app = FastAPI(title="meltplan board", version=version("meltplan"), docs_url=None, redoc_url=None)
     for routes in (_pages(), _board(editor), _runs(editor.source), _floor(editor.source, editor.nights)):
         app.include_router(routes)
-    for error in (*STATUSES, RequestValidationError):
-        app.add_exception_handler(error, _explain)
+    for error in refusals.ERRORS:
+        app.add_exception_handler(error, refusals.explain)
     return Guard(app, access)
-
-
-def _explain(_: Request, error: Exception) -> Response:
-    if isinstance(error, RequestValidationError):
-        return JSONResponse({"detail": " ".join(f"{one['loc'][-1]}: {one['msg']}." for one in error.errors())}, 422)
-    status = next(status for kind, status in STATUSES.items() if isinstance(error, kind))
-    return JSONResponse({"detail": str(error)}, status)
 
 
 def _pages() -> APIRouter:
@@ -102,6 +105,7 @@ def _pages() -> APIRouter:
 
     routes.add_api_route("/", lambda: static("board.html"))
     routes.add_api_route("/floor", lambda: static("floor.html"))
+    routes.add_api_route("/floor-worker.js", lambda: static("floor-worker.js"))  # it serves only pages beside it
     return routes
 
 
@@ -122,44 +126,59 @@ def _board(editor: Editor) -> APIRouter:
         return editor.lot(name, proposal)
 
     @routes.get("/orders")
-    def orders(search: str = "", proposal: str | None = None) -> list[views.Order]:
-        return editor.orders(search, proposal)
+    def find_orders(search: str = "", proposal: str | None = None) -> list[orders.Order]:
+        return editor.find_orders(search, proposal)
+
+    @routes.get("/order")
+    def order(name: str, line: int | None = None, proposal: str | None = None) -> orders.OrderDetail:
+        """An order line's lots and missing pieces, and why it is late, if it is."""
+        return editor.order(name, line, proposal)
 
     @routes.post("/edit")
     def edit(asked: Editing) -> views.Board:
         """An edit that cannot be done is refused with 422 and its reason. A stale revision is refused with 409."""
-        return editor.change(asked.revision, lambda session: session.edit(asked.edit))
+        return editor.change(asked.revision, lambda session: session.edit(asked.edit, asked.author))
 
     @routes.post("/undo")
     def undo(asked: OnDraft) -> views.Board:
-        return editor.change(asked.revision, Session.undo)
+        return editor.change(asked.revision, lambda session: session.undo(asked.author))
 
     @routes.post("/redo")
     def redo(asked: OnDraft) -> views.Board:
-        return editor.change(asked.revision, Session.redo)
+        return editor.change(asked.revision, lambda session: session.redo(asked.author))
 
     @routes.post("/discard")
     def discard(asked: OnDraft) -> views.Board:
-        return editor.change(asked.revision, Session.discard)
+        return editor.change(asked.revision, lambda session: session.discard(asked.author))
+
+    @routes.post("/restore")
+    def restore(asked: Restoring) -> views.Board:
+        """Go back to the draft as an action of the log left it."""
+        return editor.change(asked.revision, lambda session: session.restore(asked.action, asked.author))
 
     @routes.post("/carry-over")
     def carry_over(asked: OnDraft) -> views.Board:
         """Put the draft's edits on a plan that was released meanwhile."""
-        return editor.change(asked.revision, Session.carry_over)
+        return editor.change(asked.revision, lambda session: session.carry_over(asked.author))
 
     @routes.post("/improve")
     def improve(asked: Improving) -> views.Board:
         """A proposal. The draft stays as it is until that is accepted."""
         return editor.improve(asked.revision, asked.seconds)
 
+    @routes.post("/bring-forward")
+    def bring_forward(asked: Helping) -> views.Board:
+        """A proposal that casts a late order line sooner, and makes no other later."""
+        return editor.bring_forward(asked.revision, asked.order, asked.line)
+
     @routes.post("/rush")
     def rush(asked: Rush) -> views.Board:
         """A proposal that makes room for one more order."""
-        return editor.rush(asked.revision, asked.product, asked.quantity, asked.due, asked.seconds)
+        return editor.rush(asked.revision, asked.product, asked.quantity, asked.due, asked.seconds, asked.confirmed)
 
     @routes.post("/accept")
     def accept(asked: Accepting) -> views.Board:
-        return editor.accept(asked.revision, asked.proposal)
+        return editor.accept(asked.revision, asked.proposal, asked.author)
 
     @routes.post("/promise")
     def promise(asked: Enquiry) -> Answer:
@@ -168,7 +187,7 @@ def _board(editor: Editor) -> APIRouter:
     @routes.post("/release", status_code=202)
     def release(asked: Releasing) -> views.Status:
         """Start the nightly flow on the draft. /api/status tells how it goes."""
-        return editor.release(asked.revision, asked.note)
+        return editor.release(asked.revision, asked.note, asked.author)
 
     @routes.post("/plan", status_code=202)
     def plan() -> views.Status:
@@ -202,30 +221,42 @@ def _runs(source: Source) -> APIRouter:
 
 def _floor(source: Source, nights: Nights) -> APIRouter:
     routes = APIRouter(prefix="/api/floor", tags=["floor"])
+    writing, last_turns = threading.Lock(), dict[tuple[str, str], int]()
+
+    def is_overtaken(number: str, sender: str, turn: int) -> bool:
+        """A request that hung in the network can arrive after a later one about the same entry."""
+        last_turns[sender, number] = max(turn, last_turns.get((sender, number), turn))
+        return turn < last_turns[sender, number]
 
     def recover() -> None:
         nights.start(Night("recovery", time_limit=min(source.last.plant.settings.time_limit, RECOVERY_SECONDS)))
 
     @routes.get("/machines")
     def machines() -> list[str]:
-        return list(source.last.plant.machines["machine"])
+        return list(source.inputs().plant.machines["machine"])
 
     @routes.get("")
     def at_machine(machine: str) -> Floor:
         return floor(source, machine, nights.activity)
 
     @routes.put("/entries/{number}")
-    def enter(number: EntryNumber, entry: entries.Entry) -> Receipt:
+    def enter(number: EntryNumber, entry: entries.Entry, sender: Sender = "", turn: Turn = 0) -> Receipt:
         """Keep an entry, or correct the one of this number. Scrap and stops start recovery."""
-        outcome = entries.keep(source, number, entry)
+        with writing:
+            outcome = "unchanged" if is_overtaken(number, sender, turn) else entries.keep(source, number, entry)
         if entry.kind != "shots" and outcome != "unchanged":
             recover()
         return Receipt(outcome=outcome)
 
     @routes.delete("/entries/{number}")
-    def withdraw(number: EntryNumber) -> Receipt:
-        if entries.withdraw(source, number) != "shots":
+    def withdraw(number: EntryNumber, sender: Sender = "", turn: Turn = 0) -> Receipt:
+        """A `sender` may withdraw an entry that never arrived, since it cannot know whether it did."""
+        with writing:
+            kind = None if is_overtaken(number, sender, turn) else entries.withdraw(source, number)
+        if kind in ("scrap", "stop"):
             recover()
-        return Receipt(outcome="withdrawn")
+        if kind is None and not sender:
+            raise Refused("There is no such entry.")
+        return Receipt(outcome="withdrawn" if kind else "unchanged")
 
     return routes

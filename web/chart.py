@@ -38,12 +38,11 @@ class Chart:
         shifts, machines = released.plant.shifts, released.problem.machine_names
         self.frame = str(_parts().chart(gantt.page(shifts, {machine: [] for machine in machines})))
         self.legend = str(_parts().legend(MARKS, pinned="Locked"))
-        self._colours = gantt.palette(released.schedule).append(released.problem.product_names).unique()
         self._drawn: dict[str, tuple[object, Lane]] = {}
 
     def lanes(self, draft: Costed) -> list[Lane]:
         machines = draft.problem.machine_names
-        runs = gantt.marked_runs(draft.schedule, draft.orders, draft.state.memory.recovery, self._colours)
+        runs = gantt.marked_runs(draft.schedule, draft.orders, draft.state.memory.recovery)
         digests = pd.util.hash_pandas_object(runs[DRAWN], index=False).groupby(runs["machine"]).sum().to_dict()
         keys = {name: (digests.get(name), [stop for stop in draft.stops if stop.resource == name]) for name in machines}
         if changed := [name for name in machines if name not in self._drawn or self._drawn[name][0] != keys[name]]:

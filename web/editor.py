@@ -1,6 +1,7 @@
 """The board's one editing session, kept on disk, and kept up with the plant's data and its released plan."""
 
 import threading
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -10,19 +11,23 @@ from pathlib import Path
 
 from meltplan.data import drafts
 from meltplan.models.advice.promise import promise
+from meltplan.models.board import searches
 from meltplan.models.board.costed import Costed
-from meltplan.models.board.draft import Draft, Refused, new_id
+from meltplan.models.board.draft import Change, Draft, History, Refused, new_id
 from meltplan.models.board.editing import Edited
-from meltplan.models.board.session import Proposal, Session, improve, try_rush_order
+from meltplan.models.board.searches import Proposal
+from meltplan.models.board.session import Session
 from meltplan.models.errors import InputError, TransientError
 from meltplan.reports.wording import moment
 from meltplan.tasks.advice import plant_tonight
 from meltplan.tasks.ingest import Inputs
 from meltplan.tasks.promise import promise_in_words
-from meltplan.web import views
+from meltplan.web import orders, views
 from meltplan.web.chart import Chart
 from meltplan.web.nights import Night, Nights
 from meltplan.web.source import Source
+
+MOST_PROPOSALS = 4  # that are kept, so that several planners can each look at one
 
 
 class OutOfDate(Refused):
@@ -45,7 +50,7 @@ class Editor:
         self.source, self.nights = source, nights
         self._loaded: Loaded | None = None
         self._proposals: dict[str, Proposal] = {}
-        self._problem = ""
+        self._problem = self._damage = self._releaser = ""
         self._editing, self._loading, self._searching = threading.RLock(), threading.Lock(), threading.Lock()
 
     @cached_property
@@ -67,62 +72,87 @@ class Editor:
         with self._turn():
             return views.lot_detail(self._shown(proposal), name)
 
-    def orders(self, search: str, proposal: str | None) -> list[views.Order]:
+    def find_orders(self, search: str, proposal: str | None) -> list[orders.Order]:
         with self._turn():
-            return views.orders_like(self._shown(proposal), search)
+            return orders.named_like(self._shown(proposal), search)
+
+    def order(self, name: str, line: int | None, proposal: str | None) -> orders.OrderDetail:
+        with self._turn():
+            draft, released = self._shown(proposal), self._now.inputs.released
+            found = orders.detail(draft, orders.line_of(draft, name, line))
+        return found.model_copy(update={"why": orders.explanation(draft, found.order.line, released)})
 
     def change(self, revision: str, action: Callable[[Session], Edited]) -> views.Board:
         """Act on the session. The draft is on disk before the answer is given."""
         with self._at(revision) as session:
-            before, history = session.draft, (session.steps, session.at)
+            before, history, was_behind = session.draft, session.history, session.is_behind
             edited = action(session)
             try:
-                drafts.save_steps(self._folder, session.steps, session.at)
+                drafts.save_history(self._folder, session.history)
             except TransientError:
-                session.steps, session.at = history
+                session.history = history
                 raise
+            self._damage = ""
             self.nights.forget_failure("release")
+            if was_behind and not session.is_behind and session.step.edits:  # carried over
+                before = session.released
             return self._view(session.draft, views.outcome(before, session.draft, edited))
 
     def improve(self, revision: str, seconds: float) -> views.Board:
-        return self._propose(revision, lambda step, draft: improve(step, draft, seconds))
+        return self._propose(revision, lambda step, draft: searches.improve(step, draft, seconds))
 
-    def rush(self, revision: str, product: str, quantity: int, due: datetime, seconds: float) -> views.Board:
-        return self._propose(revision, lambda step, draft: try_rush_order(step, draft, product, quantity, due, seconds))
+    def bring_forward(self, revision: str, name: str, line: int | None) -> views.Board:
+        return self._propose(
+            revision, lambda step, draft: searches.bring_forward(step, draft, orders.line_of(draft, name, line))
+        )
 
-    def accept(self, revision: str, proposal: str) -> views.Board:
-        return self.change(revision, lambda session: session.accept(self._proposal(proposal)))
+    def rush(
+        self, revision: str, product: str, quantity: int, due: datetime, seconds: float, confirmed: bool
+    ) -> views.Board:
+        with self._at(revision) as session:
+            held = session.rushes
+            if not confirmed:
+                searches.check_rush_date(session.draft.plant, due)
+        return self._propose(
+            revision, lambda step, draft: searches.try_rush_order(step, draft, product, quantity, due, seconds, held)
+        )
+
+    def accept(self, revision: str, proposal: str, author: str) -> views.Board:
+        return self.change(revision, lambda session: session.accept(self._proposal(proposal), author))
 
     def promise(self, product: str, quantity: int) -> str:
-        with self._turn():
-            draft = self._now.session.draft
+        self._refresh()
+        with self._editing:
+            draft, held = self._now.session.draft, self._now.session.rushes
         with self._search():
-            found = promise(draft.plant_to_search, draft.plan.schedule, draft.state.frozen, product, quantity)
+            plant = searches.with_rush_orders(draft.plant_to_search, held)
+            found = promise(plant, draft.plan.schedule, draft.state.frozen, product, quantity)
         return promise_in_words(draft.plant, product, quantity, found)
 
-    def release(self, revision: str, note: str) -> views.Status:
+    def release(self, revision: str, note: str, author: str) -> views.Status:
         """Hand the draft, as it is shown, to the nightly flow, which verifies it before it publishes it."""
         self._refresh()
         with self._at(revision) as session:
             if session.is_behind:
                 raise Refused("Another plan was released meanwhile. Carry the edits over to it, or discard them.")
-            if not session.at:
+            if not session.step.edits:
                 raise Refused("The draft has no edits to release.")
-            step, file = session.steps[session.at], self._folder / "release" / f"board{drafts.SUFFIX}"
+            step, file = session.step, self._folder / "release" / f"board{drafts.SUFFIX}"
             shown = session.draft.as_draft(step.label, step.based_on)
             drafts.write_draft(file, replace(shown, id=step.id, note=" ".join(note.split())))
+            self._releaser = author
             self.nights.start(Night("release", edits=file))
             return views.Status(stamp=self._stamp, activity=self.nights.activity, problem=self._problem)
 
     def _propose(self, revision: str, search: Callable[[Draft, Costed], Proposal]) -> views.Board:
         with self._at(revision) as session:
-            step, draft, loaded = session.steps[session.at], session.draft, self._now
+            step, draft, loaded = session.step, session.draft, self._now
         with self._search():
             proposal = search(step, draft)
         with self._editing:
-            self._proposals = {(name := new_id()): proposal}
+            self._proposals = dict([*self._proposals.items(), (name := new_id(), proposal)][-MOST_PROPOSALS:])
             view = self._view(proposal.shown, views.outcome(draft, proposal.shown, proposal.edited), loaded)
-            return view.model_copy(update={"proposal": name})
+            return view.model_copy(update={"proposal": name, "revision": revision})
 
     def _shown(self, proposal: str | None) -> Costed:
         return self._proposal(proposal).shown if proposal else self._now.session.draft
@@ -165,8 +195,10 @@ class Editor:
 
     @property
     def _revision(self) -> str:
-        session = self._now.session
-        return f"{session.steps[session.at].id}@{self._now.layout.shifts[0].name}"
+        """It changes with any action, and whenever a plan, the clock or newer data changes the draft's runs."""
+        session, layout = self._now.session, self._now.layout
+        runs = zlib.crc32(session.draft.plan.shots.tobytes())
+        return f"{session.history.actions}.{session.step.id}.{runs:x}@{layout.plan}/{layout.shifts[0].name}"
 
     @property
     def _stamp(self) -> str:
@@ -187,19 +219,27 @@ class Editor:
 
     def _take_over(self, loaded: Loaded) -> None:
         with self._editing:
-            old = self._loaded and self._loaded.session
-            if work := (old.steps, old.at) if old else drafts.load_steps(self._folder):
-                steps, at = work
-                if self._was_released(steps[at]):
-                    drafts.save_steps(self._folder, loaded.session.steps, 0)
+            if history := self._loaded.session.history if self._loaded else self._stored_history():
+                if plan := self._released_as(history.steps[history.at]):
+                    released = Change(f"Verified, and released as plan {int(plan.partition('-')[0])}", self._releaser)
+                    loaded.session.resume_after_release(history, released)
+                    drafts.save_history(self._folder, loaded.session.history)
                 else:
-                    loaded.session.resume(steps, at)
+                    loaded.session.resume(history)
             self._loaded = loaded
 
-    def _was_released(self, draft: Draft) -> bool:
-        directory = self.source.store.claim(self.source.plant)
-        next_plan = next((run for run in directory.plans() if run.folder.name > (draft.based_on or "")), None)
-        return next_plan is not None and next_plan.manifest.get("draft") == draft.id
+    def _stored_history(self) -> History | None:
+        try:
+            return drafts.load_history(self._folder)
+        except InputError:
+            aside = drafts.set_aside(self._folder)
+            self._damage = f"The draft was damaged, so the board shows the released plan. Its files are in {aside}."
+            return None
+
+    def _released_as(self, draft: Draft) -> str | None:
+        plans = self.source.store.claim(self.source.plant).plans()
+        next_plan = next((run for run in plans if run.folder.name > (draft.based_on or "")), None)
+        return next_plan.id if next_plan and next_plan.manifest.get("draft") == draft.id else None
 
     def _view(self, draft: Costed, outcome: views.Outcome | None = None, loaded: Loaded | None = None) -> views.Board:
         loaded = loaded or self._now
@@ -209,14 +249,19 @@ class Editor:
             revision=self._revision,
             layout=loaded.layout,
             lanes=loaded.chart.lanes(draft),
-            orders=views.orders_in_trouble(draft),
+            orders=orders.in_trouble(draft),
             figures=views.figures(draft),
             released=views.figures(session.released),
-            edits=[step.label for step in session.steps[1 : session.at + 1]],
-            redo=next((step.label for step in session.steps[session.at + 1 :]), None),
+            edits=[edit.label for edit in session.step.edits],
+            signed_edits=list(map(views.signed, session.step.edits)),
+            undo=views.signed(session.to_undo) if session.to_undo else None,
+            redo=session.to_redo.label if session.to_redo else None,
+            log=views.log(session),
+            stops=views.stops(draft),
+            rushes=views.rushes(session.rushes),
             bans=views.bans(draft),
             behind=session.is_behind,
-            warnings=[*session.overtaken(), *loaded.inputs.reading.set_aside],
+            warnings=[*filter(None, [self._damage]), *session.overtaken(), *loaded.inputs.reading.set_aside],
             outcome=outcome,
         )
 

@@ -8,25 +8,36 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field
 
 from meltplan.data import inbox
-from meltplan.models.board.draft import Refused, Stop
-from meltplan.models.board.edits import Words
+from meltplan.models.board.draft import Doubt, Refused, Stop
+from meltplan.models.board.edits import Name, Words
 from meltplan.models.casting.toolings import output_table
+from meltplan.models.errors import InputError, TransientError
 from meltplan.models.plant import Plant
 from meltplan.models.quality.records import BY_HAND, Defect, checked
+from meltplan.tasks.ingest import Inputs
+from meltplan.web.phrases import say
 from meltplan.web.source import Source
 
-FASTEST = 2.0  # times the stated rate: a count beyond that is a slip of the finger
+MINUTE = timedelta(minutes=1)
+FASTEST = 2.0  # times the stated rate: a figure beyond that is a slip of the finger, and is refused
+# Beyond these, a figure is questioned.
+LIKELY_SPEED, SPARE_SHOTS = 1.25, 10  # of a count: times the stated rate so far in its shift, and so many more
+LIKELY_SCRAP = 0.5  # of a shift's pieces
+LIKELY_STOP_MIN = 24 * 60
+RUN = ["shift", "machine", "product"]
 
 
 class _Entry(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    machine: str
+    machine: Name
+    waited_min: int = Field(default=0, ge=0, le=10**6, description="How long ago it was entered, if it had to wait")
+    confirmed: bool = Field(default=False, description="The figure is right, though it was questioned")
 
 
 class _OfARun(_Entry):
-    product: str
-    shift: str | None = Field(default=None, description="If blank, the last one to begin")
+    product: Name
+    shift: Name | None = Field(default=None, description="If blank, the last one to begin")
 
 
 class Scrap(_OfARun):
@@ -51,26 +62,20 @@ Entry = Annotated[Scrap | Shots | Stopped, Field(discriminator="kind")]
 
 def keep(source: Source, number: str, entry: Entry) -> inbox.Outcome:
     """Check an entry and put it on disk, in place of any that had its number."""
-    plant, now = source.last.plant, source.now
+    plant, made = source.inputs().plant, source.now - entry.waited_min * MINUTE
     if entry.machine not in set(plant.machines["machine"]):
-        raise Refused(f"The plant has no machine {entry.machine!r}.")
+        raise Refused(say("The plant has no machine {machine}.", machine=repr(entry.machine)))
     if isinstance(entry, Stopped):
-        start = (_find(source, "stops", number) or {}).get("start", now)
-        end, reason = start + timedelta(minutes=entry.quantity), entry.reason.strip() or None
-        stop = Stop(entry=number, resource=entry.machine, start=start, end=end, reason=reason)
-        return inbox.keep(source.store, source.plant, "stops", stop.model_dump())
+        return _keep_stop(source, number, entry, made)
     earlier = _find(source, "defects", BY_HAND + number) or _find(source, "counts", number) or {}
-    shift = entry.shift or earlier.get("shift") or shift_at(plant, now)
+    shift = entry.shift or earlier.get("shift") or shift_at(plant, made)
     if isinstance(entry, Scrap):
-        defect = checked(Defect(entry.product, entry.quantity, shift, entry.machine, entry.reason), plant, now)
-        return inbox.record(source.store, source.plant, replace(defect, defect=BY_HAND + number))
-    _check_count(plant, entry, shift)
-    row = {"entry": number, "shift": shift, "machine": entry.machine, "product": entry.product, "shots": entry.quantity}
-    return inbox.keep(source.store, source.plant, "counts", row)
+        return _keep_scrap(source, number, entry, shift)
+    return _keep_count(source, number, entry, shift)
 
 
-def withdraw(source: Source, number: str) -> Literal["scrap", "shots", "stop"]:
-    """Scrap and stops stay on file as nothing, which tells the next night that they were mistakes."""
+def withdraw(source: Source, number: str) -> Literal["scrap", "shots", "stop"] | None:
+    """None if there is no such entry. Scrap and stops stay on file as nothing, which the next night must know."""
     if scrap := _find(source, "defects", BY_HAND + number):
         inbox.keep(source.store, source.plant, "defects", scrap | {"quantity": 0})
         return "scrap"
@@ -78,12 +83,18 @@ def withdraw(source: Source, number: str) -> Literal["scrap", "shots", "stop"]:
         inbox.keep(source.store, source.plant, "stops", stop | {"end": stop["start"]})
         return "stop"
     if count := _find(source, "counts", number):
-        same_run = inbox.entries(source.store, source.plant, "counts").merge(
-            pd.DataFrame([count])[["shift", "machine", "product"]]
-        )
+        same_run = kept(source, "counts").merge(pd.DataFrame([count])[RUN])
         inbox.drop_counts(source.store, source.plant, same_run["entry"].tolist())
         return "shots"
-    raise Refused("There is no such entry.")
+    return None
+
+
+def kept(source: Source, kind: inbox.Kind) -> pd.DataFrame:
+    """A damaged file is no fault of an entry, which is worth sending again once the file is restored."""
+    try:
+        return inbox.entries(source.store, source.plant, kind)
+    except InputError as error:
+        raise TransientError(str(error)) from error
 
 
 def shift_at(plant: Plant, now: datetime) -> str:
@@ -91,18 +102,86 @@ def shift_at(plant: Plant, now: datetime) -> str:
     return str(plant.shifts["shift"].iloc[max(int((plant.shifts["start"] < now).sum()) - 1, 0)])
 
 
-def _find(source: Source, kind: inbox.Kind, number: str) -> dict[Any, Any] | None:
-    rows = inbox.entries(source.store, source.plant, kind)
-    return next(iter(rows[rows[inbox.NUMBER[kind]] == number].to_dict("records")), None)
+def _keep_stop(source: Source, number: str, entry: Stopped, made: datetime) -> inbox.Outcome:
+    earlier = _find(source, "stops", number) or {"start": made, "end": made}
+    start, length = earlier["start"], entry.quantity * MINUTE
+    if length > max(LIKELY_STOP_MIN * MINUTE, earlier["end"] - start) and not entry.confirmed:
+        raise Doubt(say("The machine would be down until {end}. Is that right?", end=start + length))
+    reason = entry.reason.strip() or None
+    stop = Stop(entry=number, resource=entry.machine, start=start, end=start + length, reason=reason)
+    return inbox.keep(source.store, source.plant, "stops", stop.model_dump())
 
 
-def _check_count(plant: Plant, entry: Shots, shift: str) -> None:
-    modes, when = output_table(plant), plant.shifts[plant.shifts["shift"] == shift]
-    cycles = modes.loc[(modes["machine"] == entry.machine) & (modes["product"] == entry.product), "cycle_min"]
-    if when.empty:
-        raise Refused(f"The plant has no shift {shift!r}.")
-    if cycles.empty:
-        raise Refused(f"{entry.machine} cannot cast {entry.product!r}.")
-    most = (when["end"] - when["start"]).iloc[0] / timedelta(minutes=cycles.min())
+def _keep_scrap(source: Source, number: str, entry: Scrap, shift: str) -> inbox.Outcome:
+    inputs = source.last
+    defect = checked(
+        Defect(entry.product, entry.quantity, shift, entry.machine, entry.reason), inputs.plant, source.now
+    )
+    defect = replace(defect, defect=BY_HAND + number)
+    run = pd.DataFrame([[defect.shift, entry.machine, defect.product]], columns=RUN)
+    die = _die_at_work(inputs, *run.iloc[0]).query("product == @defect.product").iloc[0]
+    start, end = _begun(source, str(defect.shift))
+    most = int((end - start) / MINUTE / die["cycle_min"] * die["cavities"])
     if entry.quantity > FASTEST * most:
-        raise Refused(f"A whole shift has time for about {most:,.0f} shots of {entry.product}. Check the number.")
+        raise Refused(say("A whole shift has time for about {most} pieces. Check the number.", most=most))
+    others = kept(source, "defects").merge(run).query("kind == 'scrap' and defect != @defect.defect")
+    shots = max([inputs.memory.runs.merge(run)["shots"].sum(), *kept(source, "counts").merge(run)["shots"][-1:]])
+    scrap, pieces = entry.quantity + int(others["quantity"].sum()), int(shots * die["cavities"]) or most
+    if scrap > LIKELY_SCRAP * pieces and not entry.confirmed:
+        question = say(
+            "That makes {scrap} bad pieces of about {pieces} in the shift. Is that right?", scrap=scrap, pieces=pieces
+        )
+        raise Doubt(question)
+    return inbox.record(source.store, source.plant, defect)
+
+
+def _keep_count(source: Source, number: str, entry: Shots, shift: str) -> inbox.Outcome:
+    """A family die has one count, which is kept under its first product."""
+    (start, end), die = _begun(source, shift), _die_at_work(source.last, shift, entry.machine, entry.product)
+    cycle = die["cycle_min"].iloc[0] * MINUTE
+    if entry.quantity > FASTEST * (most := int((end - start) / cycle)):
+        raise Refused(say("A whole shift has time for about {most} shots. Check the number.", most=most))
+    so_far = max(int((min(source.now, end) - start) / cycle), 0)
+    if entry.quantity > LIKELY_SPEED * so_far + SPARE_SHOTS and not entry.confirmed:
+        raise Doubt(
+            say("The shift of {start} has had time for about {most} shots. Is that right?", start=start, most=so_far)
+        )
+
+    row = {"entry": number, "shift": shift, "machine": entry.machine, "product": die["product"].iloc[0]}
+    counts, earlier = kept(source, "counts"), _find(source, "counts", number)
+    stale = counts.merge(die[["product"]][1:].assign(shift=shift, machine=entry.machine))["entry"].tolist()
+    if earlier and any(earlier[column] != row[column] for column in RUN):  # what it had replaced stays replaced
+        replaced = counts.merge(pd.DataFrame([earlier])[RUN])["entry"].tolist()
+        stale += replaced[: replaced.index(number)]
+    outcome = inbox.keep(source.store, source.plant, "counts", row | {"shots": entry.quantity})
+    if stale := [other for other in stale if other != number]:
+        inbox.drop_counts(source.store, source.plant, stale)
+    return outcome
+
+
+def _die_at_work(inputs: Inputs, shift: str, machine: str, product: str) -> pd.DataFrame:
+    """The rows of `output_table` for the die that casts the product there: the planned one, or else the first."""
+    outputs, runs = output_table(inputs.plant), inputs.memory.runs
+    able = outputs[(outputs["machine"] == machine) & (outputs["product"] == product)]
+    if able.empty:
+        raise Refused(say("{machine} cannot cast {product}.", machine=machine, product=repr(product)))
+    planned = able[able["die"].isin(runs["die"][(runs["shift"] == shift) & (runs["machine"] == machine)])]
+    mode = int(pd.concat([planned, able])["mode"].iloc[0])
+    return outputs[outputs["mode"] == mode]
+
+
+def _begun(source: Source, shift: str) -> tuple[datetime, datetime]:
+    """When a shift starts and ends. It is refused if it is yet to come."""
+    plant = source.last.plant
+    shifts = plant.shifts.set_index("shift")
+    if shift not in shifts.index:
+        raise Refused(say("The plant has no shift {shift}.", shift=repr(shift)))
+    start, end = shifts["start"][shift], shifts["end"][shift]
+    if start > source.now and shift != shift_at(plant, source.now):
+        raise Refused(say("That shift does not begin until {start}.", start=start))
+    return start, end
+
+
+def _find(source: Source, kind: inbox.Kind, number: str) -> dict[Any, Any] | None:
+    rows = kept(source, kind)
+    return next(iter(rows[rows[inbox.NUMBER[kind]] == number].to_dict("records")), None)

@@ -9,17 +9,20 @@ from pydantic import BaseModel, Field
 
 from meltplan.data import inbox
 from meltplan.models.board.draft import Refused
+from meltplan.models.casting.toolings import output_table
+from meltplan.models.errors import TransientError
 from meltplan.models.quality.records import BY_HAND
-from meltplan.models.wording import listed
 from meltplan.reports.wording import counted, moment
 from meltplan.tasks.ingest import Inputs
-from meltplan.web.entries import shift_at
+from meltplan.web.entries import MINUTE, kept, shift_at
 from meltplan.web.nights import Activity
+from meltplan.web.phrases import Phrase, say
 from meltplan.web.source import Source
 
 JOBS, REASONS, CHANGES = 3, 7, 4  # shown at most
 USUAL_REASONS = ("porosity", "cold shut", "short fill", "blister", "flash", "crack")
-MINUTE = timedelta(minutes=1)
+SHIFTS_AHEAD = 9  # for which a tablet with no network can take entries
+HANDOVER = timedelta(minutes=30)  # so early in a shift, an entry is more likely to be for the one before
 
 
 class Job(BaseModel):
@@ -29,6 +32,8 @@ class Job(BaseModel):
     begun: bool
     start: str
     end: str
+    start_time: datetime
+    end_time: datetime
     shots: int = Field(description="From this shift on")
     shots_this_shift: int
     counted: int | None = Field(description="Entered for this shift")
@@ -36,6 +41,7 @@ class Job(BaseModel):
 
 class DieChange(BaseModel):
     start: str
+    start_time: datetime
     die_off: str | None
     die_on: str
     minutes: float
@@ -51,6 +57,13 @@ class Choice(BaseModel):
     this_shift: bool
 
 
+class Shift(BaseModel):
+    name: str
+    start: datetime
+    offered_from: datetime = Field(description="Until then, the shift before it is offered first")
+    planned: list[str] = Field(description="Its products, in their order")
+
+
 class Entered(BaseModel):
     entry: str
     kind: Literal["scrap", "shots", "stop"]
@@ -60,6 +73,7 @@ class Entered(BaseModel):
     reason: str = ""
     text: str
     outcome: str
+    outcome_phrases: list[Phrase] = Field(description="The same, for translation")
     minutes_so_far: int | None = Field(default=None, description="Set for a stop that is under way")
 
 
@@ -76,17 +90,30 @@ class Floor(BaseModel):
     plan: str | None
     changes: list[str] = Field(description="The shots that the released plan has changed")
     activity: Activity
+    time: datetime = Field(description="On the plant's clock")
+    shifts: list[Shift] = Field(description="The last, this one and some to come")
+    toolings: list[list[str]] = Field(description="The products that the machine can cast in one shot")
+    change_phrases: list[Phrase] = Field(description="`changes`, for translation")
+    problem: str = Field(description="What is wrong with the plant's newest data, or with the stored entries")
 
 
 def floor(source: Source, machine: str, activity: Activity) -> Floor:
     inputs, now = source.inputs(), source.now
     plant, shifts = inputs.plant, inputs.plant.shifts.set_index("shift")
     if machine not in set(plant.machines["machine"]):
-        raise Refused(f"The plant has no machine {machine!r}.")
+        raise Refused(say("The plant has no machine {machine}.", machine=repr(machine)))
     shift = shift_at(plant, now)
-    recent = list(shifts.index[: shifts.index.get_indexer(pd.Index([shift]))[0] + 1][::-1][:2])
-    runs, counts = _runs(inputs, machine), _own(source, "counts", machine)
-    counts = counts[counts["shift"].isin(recent)].drop_duplicates(["shift", "product"], keep="last")
+    place = int(shifts.index.get_indexer(pd.Index([shift]))[0])
+    recent, runs, problem = list(shifts.index[: place + 1][::-1][:2]), _runs(inputs, machine), source.problem
+    try:
+        counts = _own(source, "counts", machine)
+        counts = counts[counts["shift"].isin(recent)].drop_duplicates(["shift", "product"], keep="last")
+        entered = [*_stops(source, machine), *_scrap(source, machine, recent, activity), *_counts(inputs, counts)]
+    except TransientError as error:  # the plan is worth showing without them
+        counts, entered, problem = plant.counts[:0], [], str(error)
+    offered = list(_shifts(plant.shifts[max(place - 1, 0) : place + 1 + SHIFTS_AHEAD], runs))
+    last_first = any(one.name == shift and now < one.offered_from for one in offered)
+    changes, outputs = list(_changes(inputs, machine)), output_table(plant)
     working = shift if shifts["end"][shift] > now else None
     known = pd.concat([plant.defects["reason"].value_counts().index.to_series(), pd.Series(USUAL_REASONS)])
     return Floor(
@@ -96,12 +123,17 @@ def floor(source: Source, machine: str, activity: Activity) -> Floor:
         shift=shift,
         jobs=list(_jobs(runs, now, working, counts))[:JOBS],
         die_change=_die_change(runs, now),
-        choices=list(_choices(inputs, machine, runs, recent)),
+        choices=list(_choices(inputs, machine, runs, recent[::-1] if last_first else recent, shift)),
         reasons=known.drop_duplicates().head(REASONS).tolist(),
-        entries=[*_stops(source, machine), *_scrap(source, machine, recent, activity), *_counts(counts)],
+        entries=entered,
         plan=inputs.released.id if inputs.released else None,
-        changes=list(_changes(inputs, machine)),
+        changes=list(map(str, changes)),
         activity=activity,
+        time=now,
+        shifts=offered,
+        toolings=outputs[outputs["machine"] == machine].groupby("mode")["product"].agg(list).tolist(),
+        change_phrases=changes,
+        problem=problem,
     )
 
 
@@ -129,9 +161,11 @@ def _jobs(runs: pd.DataFrame, now: datetime, shift: str | None, counts: pd.DataF
                 begun=lead["start"] <= now,
                 start=moment(lead["start"]),
                 end=moment(job["end"].max()),
+                start_time=lead["start"],
+                end_time=job["end"].max(),
                 shots=own["shots"].sum(),
                 shots_this_shift=own["shots"][own["shift"] == shift].sum(),
-                counted=counted_shots.get(lead["product"]),
+                counted=next((counted_shots[name] for name in job["product"] if name in counted_shots), None),
             )
 
 
@@ -142,21 +176,30 @@ def _die_change(runs: pd.DataFrame, now: datetime) -> DieChange | None:
         lead, setting = job.iloc[0], job[job["setup_min"] > 0]
         if lead["die_change"] and len(setting) and (setting["start"] + setting["setup_min"] * MINUTE).max() > now:
             facts = {"die_on": lead["die"], "minutes": setting["setup_min"].sum(), "serviced": lead["serviced"]}
-            return DieChange(start=moment(lead["start"]), die_off=die_off, **facts)
+            return DieChange(start=moment(lead["start"]), start_time=lead["start"], die_off=die_off, **facts)
         die_off = lead["die"]
     return None
 
 
-def _choices(inputs: Inputs, machine: str, runs: pd.DataFrame, recent: list[str]) -> Iterator[Choice]:
+def _shifts(shifts: pd.DataFrame, runs: pd.DataFrame) -> Iterator[Shift]:
+    for name, start in shifts[["shift", "start"]].itertuples(index=False):
+        yield Shift(name=name, start=start, offered_from=start + HANDOVER, planned=_planned(runs, name))
+
+
+def _choices(inputs: Inputs, machine: str, runs: pd.DataFrame, shifts: list[str], this: str) -> Iterator[Choice]:
     routed = inputs.plant.routings.query("machine == @machine")["product"]
-    for shift in recent:
-        planned = runs["product"][(runs["shift"] == shift) & (runs["shots"] > 0)].tolist()
+    for shift in shifts:
+        planned = _planned(runs, shift)
         for product in dict.fromkeys([*planned, *sorted(routed)]):
-            yield Choice(product=product, shift=shift, planned=product in planned, this_shift=shift == recent[0])
+            yield Choice(product=product, shift=shift, planned=product in planned, this_shift=shift == this)
+
+
+def _planned(runs: pd.DataFrame, shift: str) -> list[str]:
+    return list(runs["product"][(runs["shift"] == shift) & (runs["shots"] > 0)].unique())
 
 
 def _own(source: Source, kind: inbox.Kind, machine: str) -> pd.DataFrame:
-    rows = inbox.entries(source.store, source.plant, kind)
+    rows = kept(source, kind)
     return rows[rows["resource" if kind == "stops" else "machine"] == machine].fillna({"reason": ""})
 
 
@@ -170,7 +213,7 @@ def _stops(source: Source, machine: str) -> Iterator[Entered]:
             quantity=round((stop["end"] - stop["start"]) / MINUTE),
             reason=stop["reason"],
             text=", ".join(filter(None, ["Stop", stop["reason"]])),
-            outcome=f"{moment(stop['start'])} to {moment(stop['end'])}",
+            **_outcome([say("{start} to {end}", start=stop["start"], end=stop["end"])]),
             minutes_so_far=(now - stop["start"]) // MINUTE if under_way else None,
         )
 
@@ -179,40 +222,45 @@ def _scrap(source: Source, machine: str, recent: list[str], activity: Activity) 
     rows = _own(source, "defects", machine)
     wanted = rows["shift"].isin(recent) & (rows["quantity"] > 0) & (rows["kind"] == "scrap")
     for scrap in rows[wanted & rows["defect"].str.startswith(BY_HAND)][::-1].to_dict("records"):
-        waiting = "Saved. Planning again…" if activity.running else "Saved. No plan has counted it yet."
+        waiting = say("Planning again…") if activity.running else say("No plan has counted it yet.")
+        made_up = _made_up(source.last, scrap)
         yield Entered(
             entry=scrap["defect"].removeprefix(BY_HAND),
             kind="scrap",
             **{name: scrap[name] for name in ("quantity", "product", "shift", "reason")},
             text=", ".join(filter(None, [f"{scrap['quantity']:,} scrap of {scrap['product']}", scrap["reason"]])),
-            outcome=_made_up(source.last, scrap) or waiting,
+            **(_outcome(made_up, "{}.") if made_up else _outcome([waiting], "Saved. {}")),
         )
 
 
-def _made_up(inputs: Inputs, scrap: dict[Any, Any]) -> str | None:
-    """None if the released plan does not know this scrap as it now stands."""
+def _outcome(phrases: list[Phrase], sentence: str = "{}") -> dict[str, Any]:
+    return {"outcome": sentence.format("; ".join(map(str, phrases))), "outcome_phrases": phrases}
+
+
+def _made_up(inputs: Inputs, scrap: dict[Any, Any]) -> list[Phrase]:
+    """Empty if the released plan does not know this scrap as it now stands."""
     known, make_ups = inputs.memory.defects, inputs.memory.recovery
     if known["quantity"][known["defect"] == scrap["defect"]].tolist() != [scrap["quantity"]]:
-        return None
+        return []
     own = make_ups[make_ups["defect"] == scrap["defect"]]
     cast, parts = own.dropna(subset="machine"), []
-    if len(cast):
-        first = _when(inputs, *cast["shift"])
-        parts.append(f"{cast['quantity'].sum():,} made up on {listed(cast['machine'], 2)}, from {first}")
-    if spare := own["quantity"].sum() - cast["quantity"].sum():
-        parts.append(f"{spare:,} covered by spare pieces in the plan")
-    if left := scrap["quantity"] - own["quantity"].sum():
-        parts.append(f"{left:,} not made up yet")
-    return "; ".join(parts) + "."
+    if pieces := int(cast["quantity"].sum()):
+        machines, start = ", ".join(cast["machine"].unique()), _when(inputs, *cast["shift"])
+        parts.append(say("{pieces} made up on {machines}, from {start}", pieces=pieces, machines=machines, start=start))
+    if spare := int(own["quantity"].sum()) - pieces:
+        parts.append(say("{pieces} covered by spare pieces in the plan", pieces=spare))
+    if left := scrap["quantity"] - pieces - spare:
+        parts.append(say("{pieces} not made up yet", pieces=left))
+    return parts
 
 
-def _when(inputs: Inputs, *shifts: str) -> str:
+def _when(inputs: Inputs, *shifts: str) -> datetime | str:
     """When the first of these shifts starts. People know that better than a shift's name."""
     starts = inputs.plant.shifts["start"][inputs.plant.shifts["shift"].isin(shifts)]
-    return moment(starts.min()) if len(starts) else shifts[0]
+    return starts.min() if len(starts) else shifts[0]
 
 
-def _counts(counts: pd.DataFrame) -> Iterator[Entered]:
+def _counts(inputs: Inputs, counts: pd.DataFrame) -> Iterator[Entered]:
     for count in counts[::-1].to_dict("records"):
         yield Entered(
             kind="shots",
@@ -220,17 +268,21 @@ def _counts(counts: pd.DataFrame) -> Iterator[Entered]:
             quantity=count["shots"],
             text=f"{counted(count['shots'], 'shot')} of {count['product']}",
             outcome=f"Saved for {count['shift']}.",
+            outcome_phrases=[say("For the shift of {start}", start=_when(inputs, count["shift"]))],
         )
 
 
-def _changes(inputs: Inputs, machine: str) -> Iterator[str]:
+def _changes(inputs: Inputs, machine: str) -> Iterator[Phrase]:
     if inputs.released is None or not inputs.released.has("changes"):
         return
     changes = inputs.released.table("changes")
     own = changes[changes["machine"] == machine].head(CHANGES)
     for run in own.to_dict("records"):
-        yield f"{_when(inputs, run['shift'])}, {run['product']}: {run['shots_before']:,} → {run['shots_after']:,}"
+        shots = {"before": run["shots_before"], "after": run["shots_after"]}
+        yield say(
+            "{start}, {product}: {before} → {after}", start=_when(inputs, run["shift"]), product=run["product"], **shots
+        )
     if later := int((changes["machine"] == machine).sum()) - len(own):
-        yield f"and {counted(later, 'later run')} on this machine"
+        yield say("Later runs changed on this machine: {runs}", runs=later)
     if elsewhere := int((changes["machine"] != machine).sum()):
-        yield f"{counted(elsewhere, 'run')} changed on other machines"
+        yield say("Runs changed on other machines: {runs}", runs=elsewhere)

@@ -2,34 +2,23 @@
 
 from collections import defaultdict
 from datetime import datetime
-from typing import Any, Literal
 
-import pandas as pd
 from pydantic import BaseModel, Field
 
 from meltplan.data.store import Run
 from meltplan.models.board import purpose
 from meltplan.models.board.costed import Costed, names
+from meltplan.models.board.draft import Change, Rush
 from meltplan.models.board.editing import Edited
 from meltplan.models.board.effect import effect
-from meltplan.reports.wording import STATUSES, amount, counted, due_time, moment
+from meltplan.models.board.session import Session
+from meltplan.reports.wording import counted, day, due_time, moment
+from meltplan.web import orders
 from meltplan.web.chart import Lane
 from meltplan.web.nights import Activity
+from meltplan.web.orders import Order, Stock
 
 FILES = ("report.html", "plan.xlsx", "lots.csv")  # of a run: all that is ever served from the store
-MOST_FOUND = 100
-
-
-class Order(BaseModel):
-    order: str
-    product: str
-    due: str
-    due_shift: int = Field(description="Its place among the board's shifts")
-    status: str
-    label: str
-    outlook: str
-    change: Literal["late", "worse", "at_risk", "better", "on_time"] | None = None
-    from_lot: float | None = None
 
 
 class Figures(BaseModel):
@@ -69,6 +58,21 @@ class Ban(BaseModel):
     shifts: int
 
 
+class Signed(BaseModel):
+    """An edit, with who made it and what they were told."""
+
+    label: str
+    author: str
+    notes: list[str]
+
+
+class Logged(BaseModel):
+    number: int
+    label: str
+    author: str
+    can_restore: bool
+
+
 class Layout(BaseModel):
     """What no edit changes."""
 
@@ -91,7 +95,12 @@ class Board(BaseModel):
     figures: Figures
     released: Figures
     edits: list[str]
+    signed_edits: list[Signed] = Field(description="The same, each with its author")
+    undo: Signed | None
     redo: str | None
+    log: list[Logged] = Field(description="The latest actions, undos too, the oldest first")
+    stops: list[str] = Field(description="Not yet released")
+    rushes: list[str] = Field(description="The rush orders whose pieces are held")
     bans: list[Ban]
     behind: bool = Field(description="Another plan was released since the editing began")
     warnings: list[str]
@@ -103,13 +112,6 @@ class Status(BaseModel):
     stamp: str
     activity: Activity
     problem: str = Field(description="Why the plant's newest data cannot be read, if it cannot")
-
-
-class Stock(BaseModel):
-    product: str
-    opening: float
-    net: list[float] = Field(description="Stock less backlog at the end of each shift")
-    buffer: list[float]
 
 
 class LotDetail(BaseModel):
@@ -143,19 +145,6 @@ def figures(draft: Costed) -> Figures:
     )
 
 
-def orders_in_trouble(draft: Costed) -> list[Order]:
-    orders = draft.orders
-    wanted = orders["status"].isin(["short", "late"]) | orders["at_risk"]
-    return _orders(draft, orders[wanted].sort_values(["at_risk", "due"], kind="stable"))
-
-
-def orders_like(draft: Costed, text: str) -> list[Order]:
-    """The open lines whose order or product has the text in its name."""
-    orders = draft.orders[draft.orders["owed"] > 0]
-    named = [orders[column].str.contains(text, case=False, regex=False) for column in ("order", "product")]
-    return _orders(draft, orders[named[0] | named[1]].sort_values("due", kind="stable").head(MOST_FOUND))
-
-
 def outcome(before: Costed, after: Costed, edited: Edited) -> Outcome:
     found = effect(before, after)
     return Outcome(
@@ -165,9 +154,36 @@ def outcome(before: Costed, after: Costed, edited: Edited) -> Outcome:
         costs=found.costs,
         die_changes=found.die_changes,
         runs_changed=found.runs_changed,
-        orders=_orders(after, found.orders),
+        orders=orders.listing(after, found.orders),
         lot=next((lot.name for lot in after.lots.values() if edited.cell and lot.has(edited.cell)), None),
     )
+
+
+def signed(edit: Change) -> Signed:
+    return Signed(label=edit.label, author=edit.author, notes=list(edit.notes))
+
+
+def log(session: Session) -> list[Logged]:
+    return [
+        Logged(number=number, label=label, author=author, can_restore=bool(left.edits) and left.id != session.step.id)
+        for number, label, author, left in session.history.log
+    ]
+
+
+def stops(draft: Costed) -> list[str]:
+    return [
+        f"{stop.resource} is down from {_dated(stop.start)} to {_dated(stop.end)}"
+        + f": {stop.reason}" * bool(stop.reason)
+        for stop in draft.stops
+    ]
+
+
+def rushes(held: tuple[Rush, ...]) -> list[str]:
+    return [f"{counted(rush.quantity, 'piece')} of {rush.product}, due {due_time(rush.due)}" for rush in held]
+
+
+def _dated(time: datetime) -> str:
+    return f"{day(time)} {time:%Y %H:%M}"
 
 
 def shifts(draft: Costed) -> list[Shift]:
@@ -186,15 +202,6 @@ def bans(draft: Costed) -> list[Ban]:
 def lot_detail(draft: Costed, name: str) -> LotDetail:
     problem, lot = draft.problem, draft.lot(name)
     runs, served = draft.output[draft.output["lot"] == name], purpose.orders_served(draft, lot)
-    stocks = [
-        Stock(
-            product=problem.product_names[product],
-            opening=problem.products["stock"][product],
-            net=draft.plan.net[product].round(1).tolist(),
-            buffer=problem.buffers[product].round(1).tolist(),
-        )
-        for product in problem.yields[lot.mode]
-    ]
     return LotDetail(
         lot=name,
         machine=problem.machine_names[lot.machine],
@@ -202,8 +209,8 @@ def lot_detail(draft: Costed, name: str) -> LotDetail:
         setup_min=lot.runs["setup_min"].sum(),
         good=runs["good"].sum(),
         reasons=list(purpose.reasons(draft, lot, served)),
-        orders=_orders(draft, served),
-        stocks=stocks,
+        orders=orders.listing(draft, served),
+        stocks=[orders.stock(draft, product) for product in problem.yields[lot.mode]],
     )
 
 
@@ -217,27 +224,4 @@ def past_run(run: Run) -> PastRun:
         late=summary.get("orders_late"),
         short=summary.get("orders_short"),
         files=[name for name in FILES if (run.folder / name).is_file()],
-    )
-
-
-def _orders(draft: Costed, lines: pd.DataFrame) -> list[Order]:
-    ends = draft.plant.shifts["end"].to_numpy()
-    lines = lines.assign(
-        status=lines["status"].mask(lines["at_risk"], "at_risk"),
-        due_shift=(ends.searchsorted(lines["due"].to_numpy(), "right") - 1).clip(0),
-    )
-    wanted = ["order", "product", "due", "due_shift", "status", "days_late", "short", "ready", "change", "from_lot"]
-    lines = lines[lines.columns.intersection(wanted)]
-    columns = {name: lines[name].to_numpy().tolist() for name in lines}  # far faster than to_dict, for times
-    return [_order(dict(zip(map(str, columns), row, strict=True))) for row in zip(*columns.values(), strict=True)]
-
-
-def _order(line: dict[str, Any]) -> Order:
-    outlook = f"ready {moment(line['ready'])}" if line["ready"] else ""
-    if line["status"] == "short":
-        outlook = f"{counted(line['short'], 'piece')} short"
-    elif line["status"] == "late":
-        outlook = f"{amount(line['days_late'], 1)} days late"
-    return Order.model_validate(
-        line | {"due": due_time(line["due"]), "label": STATUSES[line["status"]], "outlook": outlook}
     )

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from datetime import timedelta
 
 import numpy as np
 import pandas as pd
 
 from meltplan.models.board.costed import Costed, met, modes_like, names, pins_for
-from meltplan.models.board.draft import Refused, Stop, new_id
+from meltplan.models.board.draft import Doubt, Refused, Rush, Stop, new_id
 from meltplan.models.board.edits import Allow, Down, Edit, Lock, Move, Remove, Resize, Split
 from meltplan.models.board.lots import Cell, Lot
 from meltplan.models.board.placing import Placed, Request, lay_out
@@ -18,6 +19,7 @@ from meltplan.models.recovery.repair import OBSTACLES
 from meltplan.models.wording import count, listed
 
 TWO_DIES = "A shift in which a machine casts one product from two dies cannot be locked."
+LONGEST_LIKELY_STOP = timedelta(days=31)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,7 @@ class Edited:
     label: str
     notes: tuple[str, ...] = ()
     cell: Cell | None = None  # the first of the edited lot, as it is now
+    rush: Rush | None = None  # that it was made for
 
 
 def apply(draft: Costed, edit: Edit) -> Edited:
@@ -85,7 +88,22 @@ def _back_to_back(draft: Costed, lot: Lot, following: list[Lot]) -> Iterator[Lot
 def _resize(draft: Costed, edit: Resize) -> Edited:
     lot = _casting_lot(draft, edit.lot)
     resized, label = _resized(lot, edit.shots), f"Resized {_title(draft, lot)} to {count(edit.shots, 'shot')}"
-    return _rearrange(draft, lot, {lot.machine: _queue(draft, lot, resized)}, [resized], label)
+    edited = _rearrange(draft, lot, {lot.machine: _queue(draft, lot, resized)}, [resized], label)
+    if edit.shots >= lot.shots:
+        return edited
+    after = edited.draft  # a night would otherwise put the shots back, in the shift next to it
+    bans = margins(after.plan, (cell for cell in lot.cells if after.locks.get(cell)))
+    locks = {cell: shots for cell, shots in (bans | dict(after.locks)).items() if cell not in after.fixed}
+    return replace(edited, draft=replace(after, locks=locks))
+
+
+def margins(plan: EvaluatedPlan, cells: Iterable[Cell]) -> dict[Cell, int]:
+    """Pins of 0 shots on the working shifts before and after these cells, where the plan casts none."""
+    found = []
+    for mode, shift in cells:
+        working = np.flatnonzero(plan.problem.minutes[plan.problem.modes["machine"][mode]])
+        found += [(mode, int(other)) for other in (*working[working < shift][-1:], *working[working > shift][:1])]
+    return met(plan, dict.fromkeys(found, 0))
 
 
 def _resized(lot: Lot, shots: int) -> Request:
@@ -144,6 +162,8 @@ def _down(draft: Costed, edit: Down) -> Edited:
         raise Refused("The stop must end after it starts.")
     if edit.end <= opening:
         raise Refused("That stop ends before the board's first shift. Enter it on the floor page.")
+    if not edit.confirmed:
+        _question_times(draft, edit)
     start, reason = max(edit.start, opening), edit.reason.strip() or None
     stop = Stop(entry=new_id(), resource=edit.machine, start=start, end=edit.end, reason=reason)
     stopped, lots = draft.with_stops((*draft.stops, stop)), draft.lots_on(machine)
@@ -156,6 +176,14 @@ def _down(draft: Costed, edit: Down) -> Edited:
     after = replace(stopped, plan=plan, locks=locks)
     _keep_fixed(after)
     return Edited(after, f"Marked {edit.machine} down", (*_pushed(draft, after, moved, {}), *notes))
+
+
+def _question_times(draft: Costed, edit: Down) -> None:
+    times = f"from {edit.start:%Y-%m-%d %H:%M} to {edit.end:%Y-%m-%d %H:%M}"
+    if edit.end - edit.start > LONGEST_LIKELY_STOP:
+        raise Doubt(f"That is {count((edit.end - edit.start).days, 'day')}, {times}. Are the dates right?")
+    if edit.start >= draft.plant.shifts["end"].iloc[-1]:
+        raise Doubt(f"That stop, {times}, begins after this plan ends. Are the dates right?")
 
 
 def _rearrange(draft: Costed, lot: Lot, queues: dict[int, list[Request]], own: list[Request], label: str) -> Edited:
@@ -209,6 +237,9 @@ def _require_placed(plan: EvaluatedPlan, request: Request, placed: Placed, asked
     if done:
         raise Refused(f"{product} cannot be cast there: {_obstacles(plan.cuts[plan.cuts['mode'] == request.mode])}.")
     fit = f"Only {placed.shots.sum():,} of the {count(request.shots, 'shot')} of {product} fit on {machine}"
+    minutes = problem.minutes[mode["machine"], min(shifts, default=request.shift) :]
+    if (minutes // mode["cycle_min"]).sum() < request.shots:
+        raise Refused(f"{fit} before the horizon ends: the machine has too little time for them all.")
     raise Refused(f"{fit} before the horizon ends: {_obstacles(cuts, OBSTACLES['machine'])}.")
 
 

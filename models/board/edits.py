@@ -1,11 +1,22 @@
 """What a planner can do to a draft. A lot that is moved, resized or split is locked, so that later nights keep it."""
 
+from datetime import datetime
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, NaiveDatetime
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, NaiveDatetime
 
 Shots = Annotated[int, Field(ge=1, le=10**7)]
 Words = Annotated[str, Field(max_length=200)]
+Name = Annotated[str, Field(max_length=1000)]  # any limit also refuses what is not Unicode
+
+
+def _in_living_memory(time: datetime) -> datetime:
+    if not 1970 < time.year < 2200:
+        raise ValueError(f"the year {time.year} cannot be right")
+    return time
+
+
+Time = Annotated[NaiveDatetime, AfterValidator(_in_living_memory)]
 
 
 class _Edit(BaseModel):
@@ -14,9 +25,9 @@ class _Edit(BaseModel):
 
 class Move(_Edit):
     kind: Literal["move"] = "move"
-    lot: str
-    machine: str
-    shift: str = Field(description="It starts in this shift, or when the lot before it ends")
+    lot: Name
+    machine: Name
+    shift: Name = Field(description="It starts in this shift, or when the lot before it ends")
     place: int | None = Field(
         default=None, ge=0, description="How many of the machine's other lots come first; if blank, those begun earlier"
     )
@@ -24,7 +35,7 @@ class Move(_Edit):
 
 class Resize(_Edit):
     kind: Literal["resize"] = "resize"
-    lot: str
+    lot: Name
     shots: Shots
 
 
@@ -32,13 +43,13 @@ class Split(_Edit):
     """The last shots become a lot of their own, after the machine's next lot."""
 
     kind: Literal["split"] = "split"
-    lot: str
+    lot: Name
     shots: Shots
 
 
 class Lock(_Edit):
     kind: Literal["lock"] = "lock"
-    lot: str
+    lot: Name
     locked: bool = True
 
 
@@ -46,23 +57,24 @@ class Remove(_Edit):
     """Later nights keep the product out of the shifts that the lot had on its machine."""
 
     kind: Literal["remove"] = "remove"
-    lot: str
+    lot: Name
 
 
 class Allow(_Edit):
     """Let a product back into the shifts of a machine that it was taken out of."""
 
     kind: Literal["allow"] = "allow"
-    product: str
-    machine: str
+    product: Name
+    machine: Name
 
 
 class Down(_Edit):
     kind: Literal["down"] = "down"
-    machine: str
-    start: NaiveDatetime
-    end: NaiveDatetime
+    machine: Name
+    start: Time
+    end: Time
     reason: Words = ""
+    confirmed: bool = Field(default=False, description="The times are right, though they were questioned")
 
 
 Edit = Annotated[Move | Resize | Split | Lock | Remove | Allow | Down, Field(discriminator="kind")]

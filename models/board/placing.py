@@ -25,6 +25,7 @@ class Request:
     runs: Records | None = None  # it stays like this if that still fits
     head: Records | None = None  # runs that it keeps, before `shift`
     serviced: bool = False  # it begins with a service of its die
+    locked: bool = False  # `lay_out_around` keeps it in its `runs`
 
     @classmethod
     def staying(cls, lot: Lot) -> Self:
@@ -67,6 +68,40 @@ def lay_out(plan: EvaluatedPlan, machine: int, queue: list[Request]) -> tuple[Re
             waiting = waiting[1:]
     runs["mode"] = modes[runs["mode"]]
     return np.concatenate([others, runs]), moved
+
+
+def lay_out_around(plan: EvaluatedPlan, machine: int, queue: list[Request]) -> EvaluatedPlan:
+    """`lay_out`, but a lot that would push a locked one stops before it, and goes on after it."""
+    runs, placed = lay_out(plan, machine, locked := [request for request in queue if request.locked])
+    queue = [] if _first_pushed(locked, placed) else list(queue)  # if they fail alone, no other lot is to blame
+    while queue:
+        runs, placed = lay_out(plan, machine, queue)
+        pushed = _first_pushed(queue, placed)
+        if pushed is None or not (place := queue.index(pushed)) or (before := queue[place - 1]).locked:
+            break
+        cast = placed[before].shots if before in placed else _own_shots(before, len(plan.problem.shifts))
+        least = int(plan.problem.modes["min_shots"][before.mode])
+        head = min(int(cast[: min(pushed.shift, np.flatnonzero(cast).max(initial=0))].sum()), before.shots - least)
+        head = head if head >= least else 0
+        parts = [
+            replace(before, shots=head, runs=None),
+            pushed,
+            Request(before.mode, before.shots - head, pushed.shift),
+        ]
+        queue[place - 1 : place + 1] = [part for part in parts if part.shots]
+    return evaluate(plan.problem, runs)
+
+
+def _first_pushed(queue: list[Request], placed: dict[Request, Placed]) -> Request | None:
+    """The first locked lot that has not got its own shots."""
+    moved = ((request, placed[request].shots) for request in queue if request.locked and request in placed)
+    return next((request for request, shots in moved if (shots != _own_shots(request, len(shots))).any()), None)
+
+
+def _own_shots(request: Request, shifts: int) -> Ints:
+    """[shift]"""
+    runs = as_runs() if request.runs is None else request.runs
+    return np.bincount(runs["shift"], runs["shots"], shifts).astype(np.int64)
 
 
 def _left_by_others(plan: EvaluatedPlan, others: Records) -> Problem:

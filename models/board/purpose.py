@@ -1,6 +1,6 @@
 """Why a lot is in the plan: the orders that get its pieces, and what would happen without it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -8,27 +8,40 @@ import pandas as pd
 from meltplan.models.board.costed import Costed
 from meltplan.models.board.lots import Lot
 from meltplan.models.casting.evaluation import evaluate
-from meltplan.models.casting.problem import NEGLIGIBLE_PIECES
+from meltplan.models.casting.problem import NEGLIGIBLE_PIECES, number_of
 from meltplan.models.outcome.orders import order_table, serve_orders
 from meltplan.models.steps.backward import foundry, lines_of
 from meltplan.models.wording import count, listed
 
 
 def orders_served(draft: Costed, lot: Lot) -> pd.DataFrame:
-    """The rows of `draft.orders` that get pieces `from_lot`. Orders take pieces in the order in which they are cast."""
+    """The rows of `draft.orders` that get pieces `from_lot`."""
+    pegs = _pegging(draft, draft.problem.product_names[list(draft.problem.yields[lot.mode])])
+    pieces = pegs[pegs["lot"] == lot.name].groupby("line", sort=False)["pieces"].sum()
+    pieces = pieces[pieces >= NEGLIGIBLE_PIECES]
+    return draft.orders.iloc[pieces.index].assign(from_lot=pieces.to_numpy())
+
+
+def lots_serving(draft: Costed, line: int) -> pd.DataFrame:
+    """The lots that cast for a row of `draft.orders`: the `pieces` of each, and when it has cast the last of them."""
+    pegs = _pegging(draft, [draft.orders["product"].iloc[line]])
+    lots = pegs[pegs["line"] == line].groupby(["lot", "machine"], as_index=False).agg({"pieces": "sum", "end": "max"})
+    return lots[lots["pieces"] >= NEGLIGIBLE_PIECES].sort_values("end", kind="stable")
+
+
+def _pegging(draft: Costed, products: Iterable[str]) -> pd.DataFrame:
+    """The `pieces` that each order `line` gets from each run. Orders take pieces as they are cast."""
     casting = foundry(draft.plant)
     lines, output, found = serve_orders(casting, draft.plan.supply), draft.output, []
-    for product in draft.problem.yields[lot.mode]:
-        name = draft.problem.product_names[product]
+    for name in products:
         runs, own = output[output["product"] == name].sort_values("end", kind="stable"), lines[lines["product"] == name]
-        upto = draft.problem.products["stock"][product] + runs["good"].cumsum().to_numpy()
-        mine, needed = (runs["lot"] == lot.name).to_numpy(), own["needed"].to_numpy()[:, None]
-        since = np.maximum(needed - own["pieces"].to_numpy()[:, None], (upto - runs["good"].to_numpy())[mine])
-        found.append(pd.Series((np.minimum(needed, upto[mine]) - since).clip(0).sum(axis=1), own.index))
-    pieces = pd.concat(found)
-    pieces = pieces.groupby(lines_of(casting)[pieces.index].to_numpy(), sort=False).sum()
-    pieces = pieces[(pieces >= NEGLIGIBLE_PIECES) & pieces.index.isin(draft.plant.orders.index)]
-    return draft.orders.iloc[draft.plant.orders.index.get_indexer(pieces.index)].assign(from_lot=pieces.to_numpy())
+        good, needed = runs["good"].to_numpy(), own["needed"].to_numpy()[:, None]
+        upto = draft.problem.products["stock"][number_of(draft.problem.product_names, name)] + good.cumsum()
+        pieces = np.minimum(needed, upto) - np.maximum(needed - own["pieces"].to_numpy()[:, None], upto - good)
+        batch, run = np.nonzero(pieces > 0)
+        line = draft.plant.orders.index.get_indexer(pd.Index(lines_of(casting)[own.index[batch]]))
+        found.append(runs.iloc[run][["lot", "machine", "end"]].assign(line=line, pieces=pieces[batch, run])[line >= 0])
+    return pd.concat(found)
 
 
 def reasons(draft: Costed, lot: Lot, served: pd.DataFrame) -> Iterator[str]:

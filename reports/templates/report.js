@@ -12,6 +12,7 @@ const form = document.querySelector("form");
 const search = document.getElementById("search");
 const machine = document.getElementById("machine");
 let orderStatus = "";
+let printsLists = false; // in place of the report
 
 class Listing {
   constructor(element) {
@@ -32,7 +33,11 @@ class Listing {
 
   /** The text of each of a row's cells, read from the page once. */
   cells(row) {
-    if (!this.texts.has(row)) this.texts.set(row, Array.from(row.cells, (cell) => cell.textContent));
+    if (!this.texts.has(row))
+      this.texts.set(
+        row,
+        Array.from(row.cells, (cell) => cell.textContent),
+      );
     return this.texts.get(row);
   }
 
@@ -73,6 +78,8 @@ class Listing {
     const total = this.matching.length;
     const shown = new Set(this.matching.slice(0, limit));
     for (const row of this.rows) row.toggleAttribute("hidden", !shown.has(row));
+    for (const row of shown)
+      for (const cell of row.cells) cell.dataset.heading ??= this.headers[cell.cellIndex].textContent;
     const [note, button] = this.more.children;
     const left = total - shown.size;
     note.textContent = total ? `${count(shown.size)} of ${count(total)} shown.` : "Nothing here matches the filters.";
@@ -166,6 +173,46 @@ function onChoice(id, choose) {
   }
 }
 
+/** A table for each machine and each station, with all its rows that match the filters. Each prints on its own page. */
+function workLists() {
+  const lists = document.createElement("div");
+  lists.id = "lists";
+  const steps = machine.value ? undefined : listings.find((listing) => listing.element.id === "steps");
+  for (const [listing, owner] of [
+    [runs, "machine"],
+    [steps, "station"],
+  ]) {
+    const rows = listing?.matching ?? [];
+    for (const name of [...new Set(rows.map((row) => listing.value(row, owner)))]
+      .filter(Boolean)
+      .sort(collator.compare)) {
+      const [page, title, table] = ["div", "h2", "table"].map((tag) => document.createElement(tag));
+      title.textContent = `${name}: ${all("header .about > *")
+        .map((part) => part.textContent)
+        .join(", ")}`;
+      if (search.value.trim()) title.append(`; only “${search.value.trim()}”`);
+      const own = rows.filter((row) => listing.value(row, owner) === name).map((row) => row.cloneNode(true));
+      for (const row of own) row.hidden = false;
+      table.append(listing.element.querySelector("thead").cloneNode(true));
+      table.createTBody().append(...own);
+      page.className = "listing";
+      page.append(title, table);
+      lists.append(page);
+    }
+  }
+  return lists;
+}
+
+function offerWorkLists() {
+  const button = Object.assign(document.createElement("button"), { id: "print-lists", className: "on-screen" });
+  button.textContent = "Print each machine's list";
+  button.addEventListener("click", () => {
+    printsLists = true;
+    print();
+  });
+  runs?.element.previousElementSibling.append(button);
+}
+
 // The page never changes once it is written, so only the reader's clock can tell that it has grown old.
 function warnIfStale(notice) {
   const hours = (Date.now() - Date.parse(notice.dataset.created)) / 3600e3;
@@ -198,8 +245,15 @@ document.getElementById("schedule").addEventListener("click", ({ target, current
   currentTarget.scrollIntoView();
 });
 addEventListener("beforeprint", () => {
+  const lists = (printsLists || machine.value) && workLists();
+  if (lists && lists.hasChildNodes()) document.body.append(lists);
   const wanted = listings.filter((listing) => listing.element.closest("#action, #load, #order-status"));
   for (const listing of wanted) listing.draw(Math.max(listing.limit, MORE_ON_PAPER * listing.fewest));
 });
-addEventListener("afterprint", () => listings.forEach((listing) => listing.draw()));
+addEventListener("afterprint", () => {
+  printsLists = false;
+  for (const lists of all("#lists")) lists.remove();
+  for (const listing of listings) listing.draw();
+});
+offerWorkLists();
 applyFilters();

@@ -198,6 +198,21 @@ def test_long_tables_sort_by_value_and_open_in_steps(visit, fortnight):
     assert page.inner_text("#runs .more span") == "208 of 252 shown."
 
 
+def test_each_machines_list_prints_whole_on_its_own_page(visit, fortnight):
+    page, runs = visit(fortnight), fortnight.table("schedule")["machine"].value_counts().sort_index()
+    page.evaluate("window.print = () => dispatchEvent(new Event('beforeprint'))")
+    page.click("#print-lists")
+    page.emulate_media(media="print")
+    lists = page.locator("#lists .listing").all()
+    assert [one.locator("tbody tr:visible").count() for one in lists] == runs.tolist()
+    assert lists[1].evaluate("list => getComputedStyle(list).breakBefore") == "page"
+
+    page.evaluate("dispatchEvent(new Event('afterprint'))")
+    page.select_option("#machine", runs.index[1], force=True)
+    page.evaluate("print()")
+    assert page.locator("tbody tr:visible").count() == runs.iloc[1]
+
+
 def test_paper_and_a_browser_without_scripts_get_every_week(visit, fortnight):
     page = visit(fortnight)
     assert page.locator(".gantt:visible").count() == 1

@@ -1,6 +1,8 @@
 """A board in this process. Its nights run the flow's own function, with no Prefect server."""
 
 import shutil
+import socket
+from contextlib import ExitStack
 
 import pytest
 from starlette.testclient import TestClient
@@ -11,6 +13,7 @@ from meltplan.web.app import create_app
 from meltplan.web.editor import Editor
 from meltplan.web.guard import Access
 from meltplan.web.nights import Nights
+from meltplan.web.server import serving
 from meltplan.web.source import Source
 from tests.foundry import on_day, write_two_machines
 
@@ -80,6 +83,28 @@ def open_board(first_night, tmp_path):
 def shared_board(first_night, tmp_path_factory):
     """For tests that leave the plan and the draft as they are."""
     return Board(copied(first_night, tmp_path_factory.mktemp("shared") / "works"), EVE)
+
+
+@pytest.fixture
+def visit(browser):
+    """Takes a board to serve from this process, or the address of one. Each page is a browser of its own."""
+    faults = []
+    with ExitStack() as stack:
+
+        def visit(board, path="", **options):
+            url = board
+            if not isinstance(board, str):
+                listener = stack.enter_context(socket.create_server(("127.0.0.1", 0)))
+                url = stack.enter_context(serving(board.editor, Access(), listener))
+            page = stack.enter_context(browser.new_page(**options))
+            page.set_default_timeout(120_000)
+            page.on("pageerror", faults.append)
+            page.on("request", lambda request: request.url.startswith(url) or faults.append(request.url))
+            page.goto(url + path)
+            return page
+
+        yield visit
+    assert faults == []
 
 
 @pytest.fixture

@@ -1,8 +1,11 @@
 """The plan released is 100 and 50 of A on days 1 and 2, and 50 of B on day 3, all on M1."""
 
+import json
+
 import pytest
 
 from meltplan.data import inbox
+from meltplan.data.drafts import board_folder
 from meltplan.models.errors import InputError, TransientError
 from meltplan.tasks import publish
 from tests.foundry import on_day, write_orders
@@ -56,7 +59,7 @@ def test_a_plan_released_meanwhile_is_not_overwritten_and_the_draft_is_not_lost(
 def test_a_release_that_fails_leaves_no_stop_and_one_that_is_cut_off_loses_none(board, monkeypatch):
     board.edit("down", machine="M1", start=f"{on_day(2)}T06:00", end=f"{on_day(2)}T14:00")
     with monkeypatch.context() as patch:
-        patch.setattr(publish, "write_workbook", disk_is_full)
+        patch.setattr(publish, "write_workbook", lambda _: 1 / 0)
         board.post("release")
     assert (board.get("status")["activity"]["failed"], inbox.recorded(board.store, board.plant)) == ("release", {})
     board.post("undo")
@@ -102,6 +105,59 @@ def test_an_edit_from_a_page_that_is_out_of_date_changes_nothing(board):
     move_b(board)
     assert board.client.post("/api/edit", json=stale).status_code == 409
     assert len(board.get()["edits"]) == 1
+
+
+def test_a_draft_that_newer_data_has_cut_is_not_released_unseen(board):
+    seen = move_b(board)["revision"]
+    (board.plant / "availability.csv").write_text("resource,shift,minutes\nM2,S2,30\n")
+    assert board.client.post("/api/release", json={"revision": seen}).status_code == 409
+
+
+def test_a_draft_of_the_last_release_opens_and_a_damaged_one_is_set_aside(open_board):
+    board = open_board()
+    move_b(board)
+    labels = board.edit("lock", lot=board.lot("A"))["edits"]
+    folder = board_folder(board.store, board.plant)
+    for file in (*folder.glob("*.draft"), folder / "steps.json"):
+        record = json.loads(file.read_text())
+        file.write_text(json.dumps({key: record[key] for key in record.keys() - {"edits", "log", "rushes"}}))
+    assert open_board().get()["edits"] == labels
+
+    next(folder.glob("*.draft")).write_text("{")
+    shown = open_board().get()
+    assert (shown["edits"], "The draft was damaged" in shown["warnings"][0]) == ([], True)
+    assert len(list(folder.glob("damaged-1/*.draft"))) == 3
+
+
+def test_a_released_rush_order_holds_its_pieces_until_the_order_arrives(open_board):
+    def promised(board):
+        return board.client.post("/api/promise", json={"product": "B", "quantity": 90}).json()["answer"]
+
+    board = open_board()
+    assert "shift S2" in promised(board)
+    assert board.post("rush", product="B", quantity=90, due="2020-01-01T00:00").json()["question"]
+    rush = board.post("rush", product="B", quantity=90, due=f"{on_day(2)}T14:00", seconds=1).json()
+    board.post("accept", proposal=rush["proposal"])
+    board.post("release")
+    board.get()
+
+    board = open_board()
+    assert (len(board.get()["rushes"]), "shift S2" in promised(board)) == (1, False)
+    with (board.plant / "orders.csv").open("a") as orders:
+        orders.write(f"O3,B,90,{on_day(2)}\n")
+    assert board.get()["rushes"] == []
+
+
+def test_odd_input_is_refused_in_plain_words(shared_board):
+    def refusal(path, **values):
+        body = json.dumps({"revision": shared_board.get()["revision"], **values})
+        response = shared_board.client.post(f"/api/{path}", content=body, headers={"Content-Type": "application/json"})
+        assert response.status_code == 422
+        return response.json()["detail"]
+
+    assert "the year 1 cannot be right" in refusal("rush", product="B", quantity=1, due="0001-01-01T00:00")
+    assert "must be a date and a time" in refusal("rush", product="B", quantity=1, due="")
+    assert refusal("edit", edit={"kind": "remove", "lot": "\ud800"}) == "The lot is not valid text."
 
 
 def test_questions_leave_the_draft_alone(board):

@@ -17,10 +17,10 @@ def board(open_board):
     return open_board(f"{on_day(1)}T10:00")
 
 
-def enter(board, number, kind, quantity, **more):
+def enter(board, number, kind, quantity, query=None, **more):
     of = {} if kind == "stop" else {"product": "A"}
     entry = {"kind": kind, "machine": "M1", "quantity": quantity, **of, **more}
-    response = board.client.put(f"/api/floor/entries/entry-{number}", json=entry)
+    response = board.client.put(f"/api/floor/entries/entry-{number}", json=entry, params=query)
     board.nights.wait()
     return response.json()
 
@@ -56,6 +56,8 @@ def test_scrap_is_made_up_counts_once_and_can_be_corrected(board):
         "recovery",
         "Saved. No plan has counted it yet.",
     )
+    type(board).night(board, board.source.as_of)
+    assert board.get("floor", machine="M1")["activity"]["failed"] is None
 
 
 def test_entries_count_once_when_the_log_later_has_their_total(board):
@@ -91,5 +93,51 @@ def test_slips_are_refused(board):
     assert "time for about 480 shots" in enter(board, 1, "shots", 9000)["detail"]
     assert "not routed to M2" in enter(board, 1, "scrap", 5, machine="M2")["detail"]
     assert "no machine 'M9'" in enter(board, 1, "stop", 5, machine="M9")["detail"]
-    assert "greater than or equal to 1" in enter(board, 1, "scrap", -5)["detail"]
+    assert enter(board, 1, "scrap", -5)["detail"] == "The quantity must be 1 or more."
+    assert "time for about 480 pieces" in enter(board, 1, "scrap", 25000, confirmed=True)["detail"]
+    assert "does not begin until" in enter(board, 1, "shots", 5, shift="S2")["detail"]
     assert inbox.recorded(board.store, board.plant) == {}
+
+
+def test_an_unlikely_figure_is_kept_only_once_it_is_confirmed(board):
+    board.night = lambda *_: None
+    # The shift has 100 shots planned, and has had four hours.
+    for number, (kind, quantity) in enumerate((("scrap", 60), ("shots", 400), ("stop", 14400))):
+        assert enter(board, number, kind, quantity)["question"]
+        assert len(inbox.recorded(board.store, board.plant)) == number
+        assert enter(board, number, kind, quantity, confirmed=True)["outcome"] == "recorded"
+
+
+def test_entries_that_were_held_up_keep_their_time_and_their_order(board):
+    board.night = lambda *_: None
+    enter(board, 1, "stop", 60, waited_min=90)
+    assert inbox.entries(board.store, board.plant, "stops")["start"].dt.strftime("%H:%M").tolist() == ["08:30"]
+    for shots, turn in ((70, 2), (7, 1)):
+        enter(board, 2, "shots", shots, {"sender": "tablet", "turn": turn})
+    assert inbox.entries(board.store, board.plant, "counts")["shots"].tolist() == [70]
+
+
+def test_a_count_that_was_replaced_stays_replaced_and_a_family_die_has_one(board):
+    def counts():
+        return inbox.entries(board.store, board.plant, "counts")[["product", "shots"]].to_numpy().tolist()
+
+    enter(board, 1, "shots", 100)
+    enter(board, 2, "shots", 200)
+    enter(board, 2, "shots", 200, product="B")
+    assert counts() == [["B", 200]]
+
+    (board.plant / "dies.csv").write_text("die,cycle_min,setup_min\nAB,1,10\n")
+    (board.plant / "cavities.csv").write_text("die,product\nAB,A\nAB,B\n")
+    (board.plant / "plan.csv").unlink()
+    (board.plant / "routings.csv").write_text("product,machine\nA,M1\nB,M1\n")
+    enter(board, 3, "shots", 50)
+    enter(board, 4, "shots", 60, product="B")
+    assert (board.source.problem, counts()[-1], {product for product, _ in counts()}) == ("", ["A", 60], {"A"})
+
+
+def test_the_plan_is_shown_and_entries_are_put_off_while_their_file_is_damaged(board):
+    enter(board, 1, "shots", 50)
+    inbox.recorded(board.store, board.plant)["counts"].write_bytes(b"PAR1")
+    floor = board.get("floor", machine="M1")
+    assert (len(floor["jobs"]), "recorded-counts.parquet" in floor["problem"]) == (2, True)
+    assert board.client.delete("/api/floor/entries/entry-1").status_code == 503

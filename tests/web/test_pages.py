@@ -1,48 +1,22 @@
 """The pages in Chromium. Every test also fails on a script error, or a request to another server."""
 
 import json
+import re
 import signal
-import socket
 import subprocess
 import sys
-from contextlib import ExitStack
 
 import httpx
 import pytest
 
 from meltplan.cli.server import free_port
-from meltplan.web.guard import Access
-from meltplan.web.server import serving
-from tests.foundry import on_day, shift_start, write_orders
+from tests.foundry import on_day, write_orders
 
 expect = pytest.importorskip("playwright.sync_api").expect
 expect.set_options(timeout=120_000)
 pytestmark = pytest.mark.slow
 
-TABLET = {"viewport": {"width": 1024, "height": 768}, "has_touch": True}
 MARKUP = "<img src=x onerror=alert(1)>"
-
-
-@pytest.fixture
-def visit(browser):
-    """Takes a board to serve from this process, or the address of one."""
-    faults = []
-    with ExitStack() as stack:
-
-        def visit(board, path="", **options):
-            url = board
-            if not isinstance(board, str):
-                listener = stack.enter_context(socket.create_server(("127.0.0.1", 0)))
-                url = stack.enter_context(serving(board.editor, Access(), listener))
-            page = stack.enter_context(browser.new_page(**options))
-            page.set_default_timeout(120_000)
-            page.on("pageerror", faults.append)
-            page.on("request", lambda request: request.url.startswith(url) or faults.append(request.url))
-            page.goto(url + path)
-            return page
-
-        yield visit
-    assert faults == []
 
 
 def lot(page, product):
@@ -74,7 +48,7 @@ def test_a_dragged_lot_is_released_through_prefect_and_outlasts_the_next_night(b
             drag(page, "A", 0, 2)  # past B, which takes its place
             page.mouse.up()
             expect(outcome).to_contain_text("Now late: 1 O1")
-            page.get_by_role("button", name="Undo").click()
+            page.locator("#undo").click()
             expect(outcome).to_contain_text("Now on time: 1 O1")
 
             drag(page, "B", 1, -1)
@@ -87,11 +61,13 @@ def test_a_dragged_lot_is_released_through_prefect_and_outlasts_the_next_night(b
             page.get_by_role("button", name="Accept").click()
             expect(page.locator("#edit-count")).to_have_text("3")
 
+            page.get_by_label("Your name").fill("Ann")
+            page.get_by_label("Your name").blur()
             page.reload()
             page.locator("#release").click()
             page.get_by_label("Note").fill(MARKUP)
             page.keyboard.press("Enter")
-            expect(outcome).to_have_text("Verified, and released as plan 2.")
+            expect(outcome).to_have_text("AnnVerified, and released as plan 2")
             page.get_by_role("button", name="History").click()
             expect(page.locator("#runs-panel")).to_contain_text(f"From the board: {MARKUP}")
         finally:
@@ -99,6 +75,8 @@ def test_a_dragged_lot_is_released_through_prefect_and_outlasts_the_next_night(b
     assert "S2 M2 B 50" in board.runs
     links = httpx.post(f"{prefect_server}/artifacts/filter", json={"artifacts": {"key": {"any_": ["north-board"]}}})
     assert f"[Open the planning board](<{url}>)" in [artifact["data"] for artifact in links.json()]
+    names = [run["name"] for run in httpx.post(f"{prefect_server}/flow_runs/filter", json={}).json()]
+    assert f"north {on_day(1)} release from the board" in names
 
     write_orders(board.plant, b=20)
     board.night(f"{on_day(1)}T20:00")
@@ -138,32 +116,71 @@ def test_the_board_from_the_keyboard(board, visit):
     expect(outcome).to_contain_text("Marked M1 down")
 
 
-def test_scrap_entered_on_a_tablet_is_made_up(open_board, visit):
-    board = open_board(f"{on_day(1)}T10:00")
-    page = visit(board, "floor", **TABLET)
-    page.get_by_role("link", name="M1").tap()
-    expect(page.locator("#now > strong")).to_have_text("A")
+def test_two_planners_never_act_on_what_they_have_not_seen(board, visit):
+    ann = visit(board)
+    bo = visit(ann.url)
+    for page, name in ((ann, "Ann"), (bo, "Bo")):
+        page.get_by_label("Your name").fill(name)
+        page.get_by_label("Your name").blur()
 
-    page.get_by_role("button", name="Scrap").tap()
-    page.get_by_label("porosity").tap()
-    for digit in "20":
-        page.get_by_role("button", name=digit, exact=True).tap()
-    sizes = [control.bounding_box() for control in page.locator("dialog .button:visible").all()]
-    assert all(size["height"] >= 56 and size["y"] + size["height"] < 768 for size in sizes)
+    # Bo is typing when Ann's edit is drawn.
+    lot(bo, "B").press("r")
+    expect(bo.locator("#resize")).to_be_focused()
+    bo.keyboard.type("455")
+    lot(ann, "A").press("l")
+    expect(bo.locator("#outcome")).to_contain_text("AnnLocked A")
+    bo.keyboard.press("Backspace")
+    expect(bo.locator("#resize")).to_have_value("45")
 
-    # The entry arrives, but its answer is lost, so it is saved again.
-    page.route("**/entries/*", lambda route: (route.fetch(), route.abort()), times=1)
-    page.get_by_role("button", name="Save").tap()
-    expect(page.locator("dialog .refusal")).to_contain_text("Not saved")
-    page.get_by_role("button", name="Save").tap()
+    # Ann has the dialog open when Bo's edit is drawn.
+    ann.locator("#release").click()
+    listed = ann.locator("#release-edits li")
+    expect(listed).to_have_count(1)
+    bo.keyboard.press("Enter")
+    expect(ann.locator("#edit-count")).to_have_text("2")
+    ann.get_by_label("Note").press("Enter")
+    expect(ann.locator("#release-dialog .refusal")).to_contain_text("nothing was done")
+    expect(listed.last).to_contain_text("to 45 shotsBy Bo.")
+    assert board.get("status")["activity"]["running"] is None
+    ann.keyboard.press("Escape")
 
-    expect(page.locator(".entry")).to_have_text(
-        [f"20 scrap of A, porosity20 made up on M1, from {shift_start(2)}.Change"]
-    )
-    expect(page.locator("#changes li")).to_have_text([f"{shift_start(2)}, A: 50 → 70"])
-    assert board.runs[0] == "S2 M1 A 70"
+    ann.locator("#undo").click()
+    ann.get_by_role("button", name="Undo it").click()
+    expect(bo.locator("#outcome")).to_contain_text("AnnUndone: Resized B")
+    bo.get_by_role("button", name="Draft").click()
+    bo.get_by_role("button", name="Go back to this").first.click()
+    expect(lot(bo, "B")).to_have_attribute("title", re.compile("^B: 45 shots"))
 
-    page.get_by_role("button", name="Stop", exact=True).tap()
-    page.get_by_role("button", name="30 min").tap()
-    page.get_by_role("button", name="Save").tap()
-    expect(page.locator("#now .banner")).to_contain_text("10:30")
+    lot(bo, "B").press("Delete")
+    expect(lot(bo, "B")).to_have_count(0)
+    expect(bo.locator("#chart")).to_be_focused()  # and not A, which a second Delete would remove
+
+
+def test_a_shift_begins_while_a_draft_is_about_to_be_released(board, visit):
+    board.edit("move", lot=board.lot("B"), machine="M2", shift="S1")
+    page = visit(board)
+    page.locator("#release").click()
+    board.source.as_of = f"{on_day(1)}T06:01"
+    page.get_by_label("Note").press("Enter")
+
+    expect(page.locator("#release-dialog .refusal")).to_contain_text("nothing was done")
+    expect(page.locator("#release-edits")).to_contain_text("Edits in shifts that have begun are left out: S1.")
+    expect(page.locator(".shifts th")).to_have_count(3)
+    assert board.released.id.startswith("000001")
+
+
+def test_a_late_order_shows_its_missing_pieces_lots_and_cause_and_a_fix_to_try(board, visit):
+    board.edit("move", lot=board.lot("B"), machine="M2", shift="S2")
+    board.edit("move", lot=board.lot("A"), machine="M1", shift="S3")
+    board.edit("lock", lot=board.lot("A"), locked=False)
+    board.edit("allow", product="A", machine="M1")
+    page = visit(board)
+    page.get_by_role("button", name="O1").click()
+
+    panel = page.locator("#order-panel")
+    expect(panel).to_contain_text("Missing150 pieces, when it is due")
+    expect(panel.locator(".row")).to_contain_text(["on M1Cast late150 pieces"])
+    expect(panel.get_by_role("heading", name="Why")).to_be_visible()
+    expect(lot(page, "B")).to_have_class("lot locked faded")
+    page.get_by_role("button", name="Try to cast it sooner").click()
+    expect(page.locator("#outcome")).to_contain_text("Now on time: 1 O1")

@@ -25,7 +25,7 @@ def write(client, **options):
 
 
 def test_it_listens_on_loopback_and_any_other_address_needs_a_password(monkeypatch):
-    assert inspect.signature(command).parameters["host"].default == "127.0.0.1"
+    assert inspect.signature(command).parameters["network"].default.host == "127.0.0.1"
     assert board_access("127.0.0.1", ()).password == ""
     with pytest.raises(InputError, match=PASSWORD):
         board_access("0.0.0.0", ())

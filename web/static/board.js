@@ -2,22 +2,11 @@
 
 import { Gantt } from "./gantt.js";
 import { Mover } from "./moving.js";
-import {
-  api,
-  banner,
-  button,
-  byId,
-  counted,
-  element,
-  fill,
-  keepPolling,
-  onSubmit,
-  whenChanged,
-  whole,
-} from "./page.js";
+import { api, banner, button, byId, counted, element, fill, keepPolling, onSubmit, redraw, whole } from "./page.js";
 import * as panels from "./panels.js";
 
 const ZOOM_STEP = 1.5;
+const PATIENCE_SECONDS = 20; // for an edit; a search gets longer
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 const RUNNING = {
   plan: "Planning. The board will show the new plan when it is released.",
@@ -33,6 +22,14 @@ let status = { activity: {}, problem: "" };
 let waitingFor = null; // while a request that may change the board is under way: what to say meanwhile
 let tab = "orders";
 let orderStatus = "All";
+let followed = null; // the order line whose lots are lit
+
+// There are no accounts, so each browser has a name of its own until the planner types one.
+const author = () => localStorage["meltplan.author"];
+function sign(name) {
+  localStorage["meltplan.author"] = name.trim() || `Planner ${100 + Math.floor(900 * Math.random())}`;
+  byId("author").value = author();
+}
 
 function mayEdit() {
   return board !== null && !board.proposal && waitingFor === null && status.activity.running !== "release";
@@ -40,49 +37,52 @@ function mayEdit() {
 
 // Talking to the server
 
-/** Sends a request about the draft as it is shown, and draws the answer. Throws its refusal. */
+/** Sends a request about the draft as it was shown, and draws the answer. Throws its refusal. */
 async function request(path, values = {}, meanwhile = "") {
   waitingFor = meanwhile;
   drawControls();
-  let answer;
   try {
-    answer = await api("POST", path, { revision: board.revision, ...values });
+    const asked = { revision: board.revision, author: author(), ...values };
+    const answer = await api("POST", path, asked, meanwhile ? 6 * PATIENCE_SECONDS : PATIENCE_SECONDS);
+    waitingFor = null;
+    if (answer.activity) status = answer;
+    else draw(answer);
   } catch (refusal) {
-    if (refusal.status === 409) answer = await api("GET", "board");
+    if (refusal.status === 409) await api("GET", "board").then(drawNewer, () => {});
+    if (!refusal.status)
+      refusal.message = "No answer came. The board will show whether it was done once the server answers.";
     throw refusal;
   } finally {
     waitingFor = null;
-    draw(answer ?? { ...board, outcome: null });
+    drawControls();
   }
 }
 
-function showRefusal({ message }) {
-  fill(byId("outcome"), element("p", { className: "refusal" }, message));
+const tell = (className, text) => fill(byId("outcome"), element("p", { className }, text));
+
+function showRefusal({ message, status }) {
+  if (status === 409)
+    byId("outcome").prepend(element("p", { className: "refusal" }, message)); // above the news
+  else tell("refusal", message);
 }
 
-function act(path, values, meanwhile) {
-  if (mayEdit()) request(path, values, meanwhile).catch(showRefusal);
+/** Resolves to whether it was done. */
+async function act(path, values, meanwhile) {
+  return mayEdit() && request(path, values, meanwhile).then(() => true, showRefusal);
 }
 
 function edit(edit) {
-  act("edit", { edit });
+  return act("edit", { edit });
 }
 
 async function poll() {
   try {
-    const [before, shown] = [status, board];
+    const shown = board;
     status = await api("GET", "status");
-    const isIdle = () => board === shown && waitingFor === null && !board?.proposal && !mover.isMoving;
+    const isIdle = () => board === shown && waitingFor === null && !board?.proposal && !mover.isBusy;
     if (status.stamp !== board?.stamp && isIdle()) {
       const latest = await api("GET", "board");
-      if (isIdle()) draw(latest);
-    }
-    if (before.activity.running === "release" && status.activity.running !== "release" && !status.activity.failed) {
-      fill(
-        byId("outcome"),
-        element("p", { className: "calm" }, `Verified, and released as plan ${parseInt(board.layout.plan, 10)}.`),
-      );
-      drawLot();
+      if (isIdle()) drawNewer(latest);
     }
   } catch ({ message }) {
     status = { activity: status.activity, problem: "", lost: message };
@@ -95,9 +95,21 @@ async function poll() {
 
 const shape = ({ machine, products, left, right, shots }) => JSON.stringify([machine, products, left, right, shots]);
 
+/** Draws a board that this page's own request has not made, and says what has changed it. */
+function drawNewer(answer) {
+  const before = board;
+  draw(answer);
+  if (!before || before.revision === board.revision) return;
+  const actions = board.log.filter(({ number }) => number > (before.log.at(-1)?.number ?? 0));
+  if (actions.length) fill(byId("outcome"), panels.news(actions));
+  else if (before.layout.plan !== board.layout.plan)
+    tell("lead", `Plan ${parseInt(board.layout.plan, 10)} has been released.`);
+  else tell("lead", "The board has followed the clock, or the plant's newest data.");
+}
+
 function draw(answer) {
-  const hadFocus = [byId("chart"), byId("lot-panel")].some((part) => part.contains(document.activeElement));
-  const [before, wasProposal] = [gantt.selected, board?.proposal ?? null];
+  const hadFocus = byId("chart").contains(document.activeElement);
+  const wasProposal = board?.proposal ?? null;
   const oldLots = new Set([...gantt.lots.values()].map(shape));
   const { layout, outcome } = (board = answer);
   document.title = `${layout.plant}: planning board`;
@@ -106,16 +118,24 @@ function draw(answer) {
   const edits = board.edits.length ? `, with ${counted(board.edits.length, "edit")} not released` : "";
   byId("about").textContent = `${plan}${edits}. ${layout.horizon}`;
   byId("legend").innerHTML = layout.legend;
+  if (layout.frozen)
+    byId("legend").firstElementChild.append(element("li", {}, element("b", { className: "frozen" }), "Frozen shift"));
   byId("edit-count").textContent = board.edits.length || "";
-  fill(byId("figures"), panels.figures(board));
-  fill(byId("draft-panel"), panels.draft(board, { send: edit, discard: () => open("discard") }));
+  byId("undo").title = board.undo ? `${board.undo.label}${board.undo.author && `, by ${board.undo.author}`}` : "";
+  byId("redo").title = board.redo ?? "";
+  redraw(byId("figures"), panels.figures(board));
+  const restore = (action) => act("restore", { action });
+  redraw(byId("draft-panel"), panels.draft(board, { send: edit, discard: () => open("discard"), restore }));
   if (outcome) fill(byId("outcome"), panels.outcome(outcome));
   gantt.draw(board);
   if (board.proposal !== wasProposal) gantt.highlight(board.proposal && ((lot) => !oldLots.has(shape(lot))));
   if (outcome?.lot) gantt.select(outcome.lot);
-  if (hadFocus) (gantt.selected ?? gantt.lanes.get(before?.machine)?.lots[0])?.button.focus({ preventScroll: true });
+  // If its lot has gone, the focus goes to no other, which the next key might remove.
+  if (hadFocus) (gantt.selected?.button ?? byId("chart")).focus({ preventScroll: true });
   drawControls();
+  if (board.proposal && board.proposal !== wasProposal) byId("banners").querySelector(".primary").focus();
   drawOrders();
+  drawOrder();
   drawLot();
   drawRuns();
 }
@@ -125,7 +145,7 @@ const planAgain = () => api("POST", "plan").then(pollNow, showRefusal);
 function drawControls() {
   const idle = mayEdit();
   const able = {
-    undo: board?.edits.length,
+    undo: board?.undo,
     redo: board?.redo,
     release: board?.edits.length && !board.behind,
     down: true,
@@ -134,19 +154,12 @@ function drawControls() {
   };
   for (const [id, isAble] of Object.entries(able)) byId(id).disabled = !(idle && isAble);
   document.body.classList.toggle("busy", waitingFor !== null);
-  drawBanners(
-    status.activity,
-    status.problem,
-    status.lost,
-    waitingFor || "",
-    board?.proposal,
-    board?.behind,
-    board?.layout.plan === null,
-    board?.warnings ?? [],
-  );
+  drawBanners();
 }
 
-const drawBanners = whenChanged((activity, problem, lost, meanwhile, proposal, isBehind, hasNoPlan, warnings) => {
+function drawBanners() {
+  const { activity, problem, lost } = status;
+  const { proposal, behind: isBehind, layout, warnings = [] } = board ?? {};
   const accept = button("Accept", () => request("accept", { proposal }).catch(showRefusal), "button primary");
   const carryOver = button(
     "Carry my edits over",
@@ -155,7 +168,7 @@ const drawBanners = whenChanged((activity, problem, lost, meanwhile, proposal, i
   );
   const behind =
     "Another plan was released while you were editing. Your draft is kept, but cannot be released as it is.";
-  fill(
+  redraw(
     byId("banners"),
     lost && banner("error", lost),
     problem &&
@@ -174,11 +187,11 @@ const drawBanners = whenChanged((activity, problem, lost, meanwhile, proposal, i
         button("Discard my draft", () => open("discard")),
         carryOver,
       ),
-    hasNoPlan &&
+    layout?.plan === null &&
       !activity.running &&
       banner("warning", "No plan has been released yet.", button("Plan now", planAgain, "button primary")),
     activity.running && banner("", RUNNING[activity.running]),
-    meanwhile && banner("", meanwhile),
+    waitingFor && banner("", waitingFor),
     proposal &&
       banner(
         "",
@@ -187,13 +200,11 @@ const drawBanners = whenChanged((activity, problem, lost, meanwhile, proposal, i
         accept,
       ),
   );
-  if (proposal) accept.focus();
-});
+}
 
 async function reject() {
   await api("GET", "board").then(draw, showRefusal);
-  if (!board.proposal)
-    fill(byId("outcome"), element("p", { className: "lead" }, "The proposal was rejected. The draft is as it was."));
+  if (!board.proposal) tell("lead", "The proposal was rejected. The draft is as it was.");
 }
 
 /** Only the answer to the latest call of each kind is used, however the network orders them. */
@@ -209,45 +220,61 @@ async function drawOrders() {
   byId("order-count").textContent = board.orders.length ? whole(board.orders.length) : "";
   const orders = search ? await latest("orders", { search }) : board.orders;
   if (!orders || search !== byId("search").value.trim()) return null;
-  const filter = async (label) => {
+  const filter = (label) => {
     orderStatus = label;
-    await drawOrders();
-    byId("orders-panel").querySelector('[aria-pressed="true"]')?.focus();
+    drawOrders();
   };
-  fill(
-    byId("orders-panel"),
-    panels.orders(orders, { isSearch: Boolean(search), only: orderStatus, filter, choose: followOrder }),
-  );
+  const lots = search && !orders.length ? [...gantt.lots.values()].filter((lot) => isNamed(lot, search)) : [];
+  const choices = { isSearch: Boolean(search), only: orderStatus, filter, choose: followOrder };
+  redraw(byId("orders-panel"), lots.length ? panels.foundLots(lots, select) : panels.orders(orders, choices));
   return orders;
+}
+
+/** Lights the lots of the order that is followed. Resolves to the one that casts most of it. */
+async function drawOrder() {
+  const line = followed;
+  const detail = line && (await latest("order", { name: line.order, line: line.line }));
+  if (!line || line !== followed) return null;
+  if (!detail) return void (tab === "order" && !byId("order-panel").hasChildNodes() && showTab("orders"));
+  const help = ({ order, line }) =>
+    act("bring-forward", { order, line }, `Searching for a way to cast ${order} sooner…`);
+  const back = () => [unfollow(), showTab("orders")];
+  redraw(byId("order-panel"), panels.order(detail, gantt, { back, select, help: !board.proposal && help }));
+  const own = new Set(detail.lots.map(({ lot }) => lot));
+  if (!board.proposal) gantt.highlight((lot) => own.has(lot.lot), detail.order.due_shift);
+  return gantt.lots.get(detail.lots.toSorted((a, b) => b.pieces - a.pieces)[0]?.lot);
 }
 
 async function drawLot() {
   const lot = gantt.selected;
   if (!lot)
-    return fill(
+    return redraw(
       byId("lot-panel"),
       element("p", { className: "lead" }, "Click a lot, or choose one with the arrow keys."),
     );
-  const detail = tab === "lot" && waitingFor === null && (await latest("lot", { name: lot.lot }));
+  const detail = tab === "lot" && (await latest("lot", { name: lot.lot }));
   if (!detail || lot.lot !== gantt.selected?.lot) return null;
-  return fill(
+  const send = (change) => {
+    gantt.selected?.button.focus({ preventScroll: true });
+    return edit(change);
+  };
+  return redraw(
     byId("lot-panel"),
-    panels.lot(lot, detail, gantt.shifts, { send: !board.proposal && edit, choose: followOrder }),
+    panels.lot(gantt.selected, detail, gantt.shifts, { send: !board.proposal && send, choose: followOrder }),
   );
 }
 
 async function drawRuns(last) {
   const plans = tab === "runs" && (await latest("runs", { last }));
   if (plans)
-    fill(byId("runs-panel"), panels.runs(plans, { planAgain, showAll: () => drawRuns(Number.MAX_SAFE_INTEGER) }));
+    redraw(byId("runs-panel"), panels.runs(plans, { planAgain, showAll: () => drawRuns(Number.MAX_SAFE_INTEGER) }));
 }
 
 function showTab(name) {
   tab = name;
-  for (const choice of byId("tabs").children) {
-    choice.ariaPressed = String(choice.value === name);
-    byId(`${choice.value}-panel`).hidden = choice.value !== name;
-  }
+  for (const choice of byId("tabs").children)
+    choice.ariaPressed = String(choice.value === (name === "order" ? "orders" : name));
+  for (const panel of document.querySelectorAll(".panel")) panel.hidden = panel.id !== `${name}-panel`;
   return name === "runs" ? drawRuns() : drawLot();
 }
 
@@ -262,25 +289,49 @@ function select(lot) {
 
 const reveal = (lot) => lot?.button.scrollIntoView({ block: "nearest", inline: "nearest" });
 
-function followOrder({ product, due_shift }) {
-  reveal(gantt.highlight((lot) => lot.products.includes(product), due_shift));
+async function followOrder(line) {
+  followed = line;
+  fill(byId("order-panel"));
+  showTab("order");
+  const lot = await drawOrder();
+  reveal(lot);
+  return lot;
 }
 
-/** Resolves to the first lot that matches. An order stands for its product. */
+function unfollow() {
+  followed = null;
+  if (!board.proposal) gantt.highlight(null);
+}
+
+function isNamed({ lot, die, machine, products }, text) {
+  return [lot, die, machine, ...products].some((name) => name.toLowerCase().includes(text.toLowerCase()));
+}
+
+/** Lights the lots that match, and resolves to the first of them and to the orders found. An order stands for its product. */
 async function search() {
-  const text = byId("search").value.trim().toLowerCase();
+  const text = byId("search").value.trim();
   const orders = await drawOrders();
-  if (!orders) return null;
+  if (!orders) return {};
   const ordered = new Set(orders.map((order) => order.product));
-  const isNamed = (lot) =>
-    [lot.lot, lot.die, lot.machine, ...lot.products].some((name) => name.toLowerCase().includes(text));
-  const matches = (lot) => isNamed(lot) || lot.products.some((product) => ordered.has(product));
+  const matches = (lot) => isNamed(lot, text) || lot.products.some((product) => ordered.has(product));
   const first = gantt.highlight(text ? matches : null, text && orders.length === 1 ? orders[0].due_shift : null);
   reveal(first);
-  return first;
+  return { first, lines: text ? orders : [] };
+}
+
+/** A search for one order leads to the lot that casts most of it. */
+async function goToFound() {
+  const { first, lines = [] } = await search();
+  const text = byId("search").value.trim().toLowerCase();
+  const line =
+    lines.find(({ order }) => order.toLowerCase() === text) ??
+    (lines.length === 1 && !lines[0].product.toLowerCase().includes(text) && lines[0]);
+  select(line ? await followOrder(line) : first);
 }
 
 // Dialogs
+
+const seenIn = new Map(); // by dialog: the revision of the draft that it lists, and to which alone it applies
 
 function open(name) {
   if (name !== "keys" && !mayEdit()) return;
@@ -303,34 +354,46 @@ function open(name) {
     fields.due.value ||= minute(gantt.shiftAt(board.layout.frozen + 2).end);
     byId("promised").textContent = "";
   } else if (name === "release") {
-    fill(
-      byId("release-edits"),
-      board.edits.map((label) => element("li", {}, label)),
-    );
     fields.note.value = "";
   }
+  listDraft(name);
   dialog.showModal();
 }
 
-onSubmit(byId("down-dialog"), (fields) => request("edit", { edit: { kind: "down", ...fields } }));
-onSubmit(byId("discard-dialog"), () => request("discard"));
-onSubmit(byId("release-dialog"), async ({ note }) => {
-  status = await api("POST", "release", { revision: board.revision, note });
-  drawControls();
-  pollNow();
-});
-onSubmit(byId("enquire-dialog"), async ({ product, quantity, due }, asked) => {
+function listDraft(name) {
+  seenIn.set(name, board.revision);
+  const warnings = board.warnings.slice(0, 3).map((text) => element("p", { className: "warnings" }, text));
+  if (name === "undo") fill(byId("undo-edits"), board.undo && panels.signedEdits([board.undo]));
+  if (name === "release" || name === "discard") fill(byId(`${name}-edits`), warnings, panels.contents(board));
+}
+
+/** If the draft has changed behind the dialog, nothing is done, and the dialog lists it anew. */
+async function requestFrom(name, path, values, meanwhile) {
+  try {
+    await request(path, { revision: seenIn.get(name), ...values }, meanwhile);
+  } catch (refusal) {
+    if (refusal.status === 409) listDraft(name);
+    throw refusal;
+  }
+}
+
+onSubmit(byId("down-dialog"), (fields) => requestFrom("down", "edit", { edit: { kind: "down", ...fields } }));
+onSubmit(byId("discard-dialog"), () => requestFrom("discard", "discard"));
+onSubmit(byId("undo-dialog"), () => requestFrom("undo", "undo"));
+onSubmit(byId("release-dialog"), ({ note }) => requestFrom("release", "release", { note }).then(pollNow));
+onSubmit(byId("enquire-dialog"), async ({ product, quantity, due, confirmed }, asked) => {
   const [order, answer] = [{ product: product.trim(), quantity: Number(quantity) }, byId("promised")];
   let sentence = "";
   answer.textContent = "Searching…";
   try {
-    if (asked === "rush") await request("rush", { ...order, due });
+    if (asked === "rush") await requestFrom("enquire", "rush", { ...order, due, confirmed }, "Trying the rush order…");
     else sentence = (await api("POST", "promise", order)).answer;
   } finally {
-    answer.textContent = sentence;
+    if (answer.textContent) answer.textContent = sentence; // unless the question has been changed meanwhile
   }
   return asked !== "rush";
 });
+byId("enquire-dialog").addEventListener("input", () => (byId("promised").textContent = ""));
 
 // Buttons and keys
 
@@ -338,7 +401,7 @@ const COMMANDS = {
   "zoom-in": () => gantt.zoomTo(gantt.shiftWidth * ZOOM_STEP),
   "zoom-out": () => gantt.zoomTo(gantt.shiftWidth / ZOOM_STEP),
   "zoom-fit": () => gantt.zoomTo(),
-  undo: () => act("undo"),
+  undo: () => (board.undo?.author && board.undo.author !== author() ? open("undo") : act("undo")),
   redo: () => act("redo"),
   improve: () => act("improve", {}, "Searching for a better plan around the locked lots…"),
   ...Object.fromEntries(["down", "enquire", "release", "keys"].map((name) => [name, () => open(name)])),
@@ -355,11 +418,16 @@ const KEYS = {
 };
 const LOT_KEYS = {
   l: (lot) => edit({ kind: "lock", lot: lot.lot, locked: !lot.locked }),
-  delete: (lot) => edit({ kind: "remove", lot: lot.lot }),
-  backspace: (lot) => edit({ kind: "remove", lot: lot.lot }),
+  delete: remove,
+  backspace: remove,
   r: (lot) => goToField(lot, "resize"),
   s: (lot) => goToField(lot, "split"),
 };
+
+/** A lot that is out of sight is only brought into it. */
+function remove(lot) {
+  return gantt.isInView(lot) ? edit({ kind: "remove", lot: lot.lot }) : reveal(lot);
+}
 
 async function goToField(lot, id) {
   gantt.select(lot.lot);
@@ -372,9 +440,11 @@ async function goToField(lot, id) {
 function commandFor({ key, target, shiftKey, ctrlKey, metaKey, altKey }) {
   const [letter, lot] = [key.toLowerCase(), gantt.lotOf(target)];
   if (key === "Escape") return mover.isMoving ? () => mover.cancel() : target.id !== "search" && leave;
-  if (key === "Enter" && target.id === "search") return () => search().then(select);
+  if (key === "Enter" && target.id === "search") return goToFound;
   if (target.matches("input, select") || altKey) return null;
   if (ctrlKey || metaKey) return { z: shiftKey ? COMMANDS.redo : COMMANDS.undo, y: COMMANDS.redo }[letter];
+  if (target.id === "chart" && key in ARROWS)
+    return () => select([...gantt.lots.values()].find((lot) => gantt.isInView(lot)));
   if (lot && key in ARROWS) {
     const isMoving = shiftKey || mover.isMoving;
     return () => (isMoving ? mover.nudge(lot, ...ARROWS[key]) : select(gantt.neighbour(lot, ...ARROWS[key])));
@@ -386,7 +456,8 @@ function commandFor({ key, target, shiftKey, ctrlKey, metaKey, altKey }) {
 
 /** Back to the chart, with no order followed. */
 function leave() {
-  if (!byId("search").value && !board.proposal) gantt.highlight(null);
+  if (!byId("search").value) unfollow();
+  if (!followed && tab === "order") showTab("orders");
   gantt.selected?.button.focus();
 }
 
@@ -400,6 +471,7 @@ for (const [id, command] of Object.entries(COMMANDS)) byId(id).addEventListener(
 for (const choice of byId("tabs").children) choice.addEventListener("click", () => board && showTab(choice.value));
 byId("search").addEventListener("input", () => {
   if (!board) return;
+  followed = null;
   showTab("orders");
   search();
 });
@@ -409,5 +481,8 @@ byId("chart").addEventListener("click", ({ target }) => {
   else leave();
 });
 byId("chart").addEventListener("focusout", () => mover.isMoving && mover.cancel());
+
+byId("author").addEventListener("change", ({ target }) => sign(target.value));
+sign(author() ?? "");
 
 const pollNow = keepPolling(poll);

@@ -1,232 +1,277 @@
-// The page at a machine: what to cast, and three things to enter.
+// The page at a machine: what to cast, and three things to enter. It goes on working with no network.
 
+import { EntryForm, shiftAt, title } from "./floor-form.js";
 import {
-  api,
-  banner,
-  button,
-  byId,
-  counted,
-  element,
-  fill,
-  keepPolling,
-  onSubmit,
-  whenChanged,
-  whole,
-} from "./page.js";
+  chooseLanguage,
+  instant,
+  language,
+  LANGUAGES,
+  moment,
+  number,
+  phrase,
+  say,
+  translatePage,
+} from "./language.js";
+import { Outbox } from "./outbox.js";
+import { api, banner, button, byId, element, fill, keepPolling, redraw } from "./page.js";
 
-const FORMS = {
-  shots: { title: "Shots", unit: "All shots in this shift so far" },
-  scrap: { title: "Scrap", unit: "Bad pieces" },
-  stop: { title: "Stop", unit: "Minutes" },
-};
-const STOP_REASONS = ["machine fault", "die fault", "no metal", "no operator", "quality"];
-const STOP_LENGTHS = { "30 min": 30, "1 h": 60, "4 h": 240, "1 day": 1440 };
+const PATIENCE_SECONDS = 20;
+const SECOND_TAP_MS = 600; // so long after a dialog closes, a tap is taken to be meant for it still
 
 const machine = new URLSearchParams(location.search).get("machine");
-const dialog = byId("entry");
-const fields = dialog.querySelector("form").elements;
-let floor = null;
-let entry = null; // the one in the dialog. It keeps its number, so that sending it again cannot count it twice
+const KEPT = `meltplan.floor.${machine ?? ""}`;
+// The server's last answer, and when it came by the tablet's clock. With no machine chosen, it is the list of them.
+let { floor, received } = JSON.parse(localStorage.getItem(KEPT)) ?? {};
+let trouble = null; // why the last request for it failed
 
+const outbox = new Outbox((item) => {
+  if (item.state === "saved") pollNow();
+  if (isUnsettled(item) && !document.querySelector("dialog[open]")) showVerdict(item);
+  draw();
+});
+const form = new EntryForm(outbox);
+
+const minutesSince = (milliseconds) => Math.max(Math.floor((Date.now() - milliseconds) / 60e3), 0);
+const plantTime = () => instant(floor.time) + Math.max(Date.now() - received, 0);
+const isUnsettled = ({ state }) => state === "questioned" || state === "refused";
+const inWords = (answer) => (answer.phrase ? phrase(answer.phrase) : answer.detail);
 const heading = (text) => element("h2", {}, text);
 const strong = (text) => element("strong", {}, text);
 const lead = (text) => element("p", { className: "lead" }, text);
+const badge = (text, kind) => element("span", { className: `status ${kind}` }, text);
 const figure = (name, value) =>
   element("div", {}, element("dt", {}, name), element("dd", { className: "value" }, value));
 
-const drawWork = whenChanged((jobs, change, stop) => {
-  const now = jobs.find((job) => job.begun);
-  const figures = now && [
-    figure("Planned this shift", whole(now.shots_this_shift)),
-    figure("Entered", now.counted === null ? "–" : whole(now.counted)),
-    figure("In later shifts", whole(now.shots - now.shots_this_shift)),
+function draw() {
+  drawState();
+  if (!floor) return;
+  if (machine === null) return drawMachines();
+  const [now, rows] = [plantTime(), entryRows()];
+  const shift = floor.shifts[shiftAt(floor, now)].name;
+  byId("about").textContent = say("{time}, shift {shift}", { time: moment(now), shift });
+  byId("work").hidden = false;
+  drawJobs(
+    now,
+    shift === floor.shift,
+    rows.find((row) => row.minutesSoFar !== null),
+  );
+  drawDieChange(floor.die_change);
+  const entries = rows.length ? rows.map(entryRow) : lead(say("Nothing in this shift or the last."));
+  redraw(byId("entries"), heading(say("Entered here")), entries);
+  const changes = floor.change_phrases.map((change) => element("li", {}, phrase(change)));
+  const changed = floor.plan && heading(say("Shots changed by plan {plan}", { plan: parseInt(floor.plan, 10) }));
+  redraw(byId("changes"), changed, changed && (changes.length ? element("ul", {}, changes) : lead(say("None."))));
+}
+
+function drawState() {
+  const waiting = outbox.items.filter(({ state }) => state === "waiting").length;
+  const unsettled = outbox.items.filter(isUnsettled);
+  redraw(
+    byId("unsent"),
+    waiting > 0 && badge(say("Waiting to be sent: {count}", { count: waiting }), "late"),
+    unsettled.length > 0 &&
+      button(say("Not saved: {count}", { count: unsettled.length }), () => showVerdict(unsettled[0]), "status short"),
+  );
+  const { activity = {}, problem, time } = floor ?? {};
+  const offline = time
+    ? say("No connection. Entries wait on this tablet. The plan is as it was at {time}.", { time })
+    : say("No connection.");
+  const failure = say("The entries are saved, but the plan could not be changed. Tell the planner.");
+  const badData = say("This is the released plan, but some of the plant's data cannot be read. Tell the planner.");
+  redraw(
+    byId("banners"),
+    trouble && (trouble.answer?.detail ? banner("error", inWords(trouble.answer)) : banner("warning", offline)),
+    activity.failed === "recovery" && banner("error", `${failure} ${activity.error}`),
+    problem && activity.failed !== "recovery" && banner("warning", `${badData} ${problem.split("\n")[0]}`),
+    activity.running && !trouble && banner("", say("Planning again…")),
+  );
+}
+
+function drawMachines() {
+  const link = (name) =>
+    element("a", { className: "button", href: `floor?${new URLSearchParams({ machine: name })}` }, name);
+  redraw(byId("machines"), floor.map(link));
+  byId("machines").hidden = false;
+}
+
+/** The figures are of the shift in which the server last answered, so they show only while that lasts. */
+function drawJobs(now, isSameShift, stop) {
+  const jobs = floor.jobs.filter((job) => instant(job.end_time) > now);
+  const running = jobs.find((job) => instant(job.start_time) <= now);
+  const figures = running &&
+    isSameShift && [
+      figure(say("Planned this shift"), number(running.shots_this_shift)),
+      figure(say("Entered"), running.counted === null ? "–" : number(running.counted)),
+      figure(say("In later shifts"), number(running.shots - running.shots_this_shift)),
+    ];
+  const about = running && [
+    strong(running.products.join(" + ")),
+    lead(say("Die {die}, lot {lot}", running)),
+    lead(say("Until {end}", { end: running.end_time })),
   ];
-  const about = now && [
-    strong(now.products.join(" + ")),
-    lead(`Die ${now.die}, lot ${now.lot}`),
-    lead(`Until ${now.end}`),
-  ];
-  fill(
+  redraw(
     byId("now"),
-    heading("Now"),
-    stop && banner("error", `Stopped: ${stop}`),
-    about ?? strong("Nothing to cast"),
-    now && element("dl", { className: "figures" }, figures),
+    heading(say("Now")),
+    stop &&
+      banner(
+        "error",
+        say("Stopped: {times}", { times: stop.state === "saved" && stop.outcome ? stop.outcome : title(stop.values) }),
+      ),
+    about ?? strong(say("Nothing to cast")),
+    figures && element("dl", { className: "figures" }, figures),
   );
 
-  const next = jobs.filter((job) => job !== now).slice(0, 2);
-  const nextJob = (job) =>
+  const next = jobs.filter((job) => job !== running).slice(0, 2);
+  const nextJob = ({ products, shots, start_time }) =>
     element(
       "div",
       { className: "job" },
-      strong(job.products.join(" + ")),
-      lead(`${counted(job.shots, "shot")}, from ${job.start}`),
+      strong(products.join(" + ")),
+      lead(say("{shots} shots, from {start}", { shots, start: start_time })),
     );
-  fill(byId("next"), heading("Next"), next.length ? next.map(nextJob) : lead("Nothing more is planned."));
+  redraw(byId("next"), heading(say("Next")), next.length ? next.map(nextJob) : lead(say("Nothing more is planned.")));
+}
 
+function drawDieChange(change) {
   byId("die-change").hidden = !change;
   if (!change) return;
-  const off = change.die_off && change.die_off !== change.die_on ? `${change.die_off} off, ` : "";
-  const dies = `${off}${change.die_on} on${change.serviced ? " after its service" : ""}, ${whole(change.minutes)} min`;
-  fill(byId("die-change"), heading("Die change"), strong(change.start), lead(dies));
-});
+  const [off, on] = [{ die: change.die_off }, { die: change.die_on }];
+  const parts = [
+    off.die && off.die !== on.die && say("{die} off", off),
+    change.serviced ? say("{die} on after its service", on) : say("{die} on", on),
+    say("{minutes} min", change),
+  ];
+  const when = strong(moment(instant(change.start_time)));
+  redraw(byId("die-change"), heading(say("Die change")), when, lead(parts.filter(Boolean).join(", ")));
+}
 
-const drawEntries = whenChanged((entries) => {
-  const row = (made) => {
-    const isUnderWay = made.minutes_so_far !== null;
-    const runsAgain = () =>
-      save(made.entry, { kind: "stop", quantity: made.minutes_so_far, reason: made.reason }).catch(showLost);
-    const words = element("div", {}, strong(made.text), lead(made.outcome));
-    return element(
-      "div",
-      { className: "entry" },
-      words,
-      isUnderWay && button("End the stop", runsAgain),
-      button("Change", () => open(made)),
+// Entries
+
+/** What this tablet holds, the newest first, and then what the server has. A refused correction leaves both. */
+function entryRows() {
+  const own = outbox.items.filter(({ values }) => values.machine === machine).reverse();
+  const sofar = (minutes, { kind, quantity }) =>
+    kind === "stop" && minutes !== null && minutes < quantity ? minutes : null;
+  const saved = floor.entries.map(
+    ({ entry, kind, quantity, product, shift, reason, minutes_so_far, outcome_phrases }) => ({
+      number: entry,
+      values: {
+        kind,
+        machine,
+        quantity,
+        ...(kind !== "stop" && { product, shift }),
+        ...(kind !== "shots" && { reason }),
+      },
+      state: "saved",
+      outcome: outcome_phrases.map(phrase).join("; "),
+      minutes: minutes_so_far === null ? null : minutes_so_far + minutesSince(received),
+    }),
+  );
+  const held = own.map((item) => {
+    const known = saved.find((row) => row.number === item.number);
+    const minutes = item.withdrawn || isUnsettled(item) ? null : known ? known.minutes : minutesSince(item.made);
+    const waits = item.withdrawn
+      ? say("It will be deleted.")
+      : item.state === "waiting" && say("It is kept on this tablet until the server has it.");
+    return { ...item, minutes, outcome: item.answer?.detail ? inWords(item.answer) : waits || "" };
+  });
+  const isReplaced = (row) => own.some((item) => item.number === row.number && !isUnsettled(item));
+  const rows = [
+    ...held.filter((row) => !(row.withdrawn && row.state === "saved")),
+    ...saved.filter((row) => !isReplaced(row)),
+  ];
+  return rows.map((row) => ({ ...row, minutesSoFar: sofar(row.minutes, row.values) }));
+}
+
+function entryRow(row) {
+  const { number, values, state, outcome, minutesSoFar } = row;
+  const mark = { saved: badge(say("Saved"), "on_time"), waiting: badge(say("Waiting"), "late") }[state];
+  const runsAgain = () => outbox.put(number, { ...values, quantity: minutesSoFar });
+  const change = () => (isUnsettled(row) ? showVerdict(row) : form.open(row, floor, plantTime()));
+  return element(
+    "div",
+    { className: "entry", key: `${number} ${isUnsettled(row)}` },
+    element("div", {}, mark ?? badge(say("Not saved"), "short"), " ", strong(title(values)), lead(outcome)),
+    minutesSoFar !== null && button(say("End the stop"), runsAgain),
+    button(say("Change"), change),
+  );
+}
+
+/** Says that an entry was questioned or refused, and offers what can be done about it. */
+function showVerdict(item) {
+  const { number, values, state, answer } = item;
+  const choice = (text, action, kind = "") =>
+    button(
+      text,
+      () => {
+        byId("verdict").close();
+        action();
+        draw();
+      },
+      `button ${kind}`,
     );
-  };
+  const isHere = floor && values.machine === machine;
   fill(
-    byId("entries"),
-    heading("Entered here"),
-    entries.length ? entries.map(row) : lead("Nothing in this shift or the last."),
-  );
-});
-
-const drawChanges = whenChanged((plan, changes) => {
-  const lines = changes.length
-    ? element(
-        "ul",
-        {},
-        changes.map((change) => element("li", {}, change)),
-      )
-    : lead("None.");
-  fill(byId("changes"), plan && [heading(`Shots changed by plan ${parseInt(plan, 10)}`), lines]);
-});
-
-const drawBanners = whenChanged(({ running, failed, error }, lost) => {
-  const failure =
-    failed === "recovery" && `The entries are saved, but the plan could not be changed. Tell the planner. ${error}`;
-  fill(
-    byId("banners"),
-    lost && banner("error", lost),
-    failure && banner("error", failure),
-    running && banner("", "Planning again…"),
-  );
-});
-
-function showLost({ message }) {
-  drawBanners({}, message);
+    byId("verdict"),
+    element(
+      "h2",
+      { id: "verdict-title" },
+      `${say("Not saved")}: ${title(values)}${isHere ? "" : ` (${values.machine})`}`,
+    ),
+    element("p", { className: "refusal" }, inWords(answer)),
+    element(
+      "div",
+      { className: "buttons" },
+      choice(say("Later"), () => {}),
+      choice(say("Discard"), () => outbox.forget(item)),
+      state === "questioned" && choice(say("Yes, save it"), () => outbox.put(number, { ...values, confirmed: true })),
+      isHere && choice(say("Change"), () => form.open(item, floor, plantTime()), "primary"),
+    ),
+  ).showModal();
 }
 
 async function poll() {
+  const known = outbox.items.filter(({ state }) => state === "saved"); // the answer will have these
   try {
-    floor = await api("GET", "floor", { machine });
+    floor = await api("GET", machine === null ? "floor/machines" : "floor", { machine }, PATIENCE_SECONDS);
+    [received, trouble] = [Date.now(), null];
+    localStorage.setItem(KEPT, JSON.stringify({ floor, received }));
+    for (const item of known) outbox.forget(item);
   } catch (refusal) {
-    showLost(refusal);
-    return 5000;
+    trouble = refusal;
   }
-  byId("about").textContent = `${floor.clock}, shift ${floor.shift}`;
-  byId("work").hidden = false;
-  drawWork(floor.jobs, floor.die_change, floor.entries.find((made) => made.minutes_so_far !== null)?.outcome);
-  drawEntries(floor.entries);
-  drawChanges(floor.plan, floor.changes);
-  drawBanners(floor.activity);
-  return floor.activity.running ? 1000 : 15000;
+  draw();
+  return trouble ? 5000 : floor.activity?.running ? 1000 : 15000;
 }
 
-/** For a new entry, `made` has only its kind. */
-function open(made) {
-  const { kind, quantity = "", reason, product, shift } = made;
-  const number =
-    made.entry ??
-    Array.from(crypto.getRandomValues(new Uint32Array(2)), (part) => part.toString(16).padStart(8, "0")).join("");
-  entry = { number, kind, choices: floor.choices };
-  byId("entry-title").textContent = made.entry ? `Correct: ${made.text}` : `${FORMS[kind].title} on ${machine}`;
-  byId("unit").textContent = FORMS[kind].unit;
-  fields.quantity.value = quantity;
-  fields.quantity.dataset.untouched = "yes";
-  byId("withdraw").hidden = !made.entry;
-  byId("of").hidden = kind === "stop";
-  byId("lengths").hidden = kind !== "stop";
-  byId("reasons").hidden = kind === "shots";
-  offerRuns(product ?? floor.jobs.find((job) => job.begun)?.products[0], shift ?? floor.shift);
-  const reasons = new Set([...(kind === "stop" ? STOP_REASONS : floor.reasons), reason || "other", "other"]);
-  const choice = (value) =>
-    element(
-      "label",
-      { className: "button" },
-      element("input", { type: "radio", name: "reason", value, checked: value === reason }),
-      value,
-    );
-  fill(byId("reasons"), element("legend", {}, "Reason"), [...reasons].map(choice));
-  dialog.showModal();
+function showInLanguage() {
+  translatePage();
+  byId("translated").hidden = language === "en";
+  document.title = byId("title").textContent = machine ?? say("Which machine?");
+  draw();
 }
 
-function offerRuns(product, shift) {
-  const group = (label, test) => {
-    const option = (choice, n) =>
-      test(choice) && new Option(choice.product + (choice.this_shift ? "" : ", last shift"), n);
-    const options = entry.choices.map(option).filter(Boolean);
-    return options.length > 0 && element("optgroup", { label }, options);
-  };
-  fill(
-    fields.run,
-    group("Planned", (choice) => choice.planned),
-    group("Not planned", (choice) => !choice.planned),
-  );
-  const chosen = entry.choices.findIndex((choice) => choice.product === product && choice.shift === shift);
-  if (chosen >= 0) fields.run.value = chosen;
-}
-
-/** The first key replaces a number that is being corrected. */
-function press(key) {
-  const typed = fields.quantity.dataset.untouched && key !== "←" ? "" : fields.quantity.value;
-  fields.quantity.value = { C: "", "←": typed.slice(0, -1) }[key] ?? (typed + key).replace(/^0(?=\d)/, "").slice(0, 6);
-  delete fields.quantity.dataset.untouched;
-}
-
-async function save(number, values) {
-  await api("PUT", `floor/entries/${number}`, { machine, ...values }).catch(({ message }) => {
-    throw new Error(`Not saved. ${message}`);
-  });
-  byId("entries").prepend(lead("Saved."));
-  pollNow();
-}
-
-onSubmit(dialog, ({ quantity, run, reason = "" }) => {
-  const { product, shift } = entry.choices[run] ?? {};
-  const details = { shots: { product, shift }, scrap: { product, shift, reason }, stop: { reason } }[entry.kind];
-  return save(entry.number, { kind: entry.kind, quantity: Number(quantity), ...details });
+for (const choice of byId("enter").children)
+  choice.addEventListener("click", () => form.open({ values: { kind: choice.value, machine } }, floor, plantTime()));
+byId("entry").addEventListener("close", () => {
+  document.body.classList.add("settling");
+  setTimeout(() => document.body.classList.remove("settling"), SECOND_TAP_MS);
 });
-
-byId("withdraw").addEventListener("click", async () => {
-  try {
-    await api("DELETE", `floor/entries/${entry.number}`);
-    dialog.close();
-    pollNow();
-  } catch ({ message }) {
-    dialog.querySelector(".refusal").textContent = message;
-  }
-});
-
-async function offerMachines() {
-  const link = (name) =>
-    element("a", { className: "button", href: `floor?${new URLSearchParams({ machine: name })}` }, name);
-  fill(byId("machines"), (await api("GET", "floor/machines")).map(link)).hidden = false;
-}
-
-const lengthButton = ([label, minutes]) => button(label, () => (fields.quantity.value = minutes));
 fill(
-  byId("keypad"),
-  [..."123456789C0←"].map((key) => button(key, () => press(key))),
+  byId("language"),
+  Object.entries(LANGUAGES).map(([code, name]) => new Option(name, code, false, code === language)),
 );
-fill(byId("lengths"), element("legend", {}, "For about how long?"), Object.entries(STOP_LENGTHS).map(lengthButton));
-for (const choice of byId("enter").children) choice.addEventListener("click", () => open({ kind: choice.value }));
+byId("language").addEventListener("change", ({ target }) => {
+  chooseLanguage(target.value);
+  showInLanguage();
+});
+byId("other").hidden = machine === null;
+showInLanguage();
 
-const pollNow = machine === null ? null : keepPolling(poll);
-if (machine === null) {
-  offerMachines().catch(showLost);
-} else {
-  document.title = byId("title").textContent = machine;
-  byId("other").hidden = false;
-}
+const pollNow = keepPolling(poll);
+addEventListener("online", () => [outbox.sendNow(), pollNow()]);
+addEventListener("storage", draw);
+// Browsers offer this only over HTTPS, or to a server on the same computer.
+navigator.serviceWorker
+  ?.register(new URL("floor-worker.js", location.origin + location.pathname), { scope: "floor" })
+  .catch(() => {});

@@ -30,7 +30,11 @@ export class Gantt {
       drawn.track.append(...drawn.lots.map((lot) => lot.button));
     }
     this.lots = new Map([...this.lanes.values()].flatMap((lane) => lane.lots.map((lot) => [lot.lot, lot])));
-    this.select(this.selected?.lot);
+    // A new lot's name can pass to another lot, so the selection goes only with its products.
+    const isSame = String(this.lots.get(this.selected?.lot)?.products) === String(this.selected?.products);
+    this.select(isSame ? this.selected?.lot : null);
+    this.box.style.setProperty("--frozen", layout.frozen);
+    this.box.querySelectorAll(".shifts th").forEach((head, n) => head.classList.toggle("frozen", n < layout.frozen));
     this.highlight(this.#matches, this.#due);
   }
 
@@ -72,6 +76,12 @@ export class Gantt {
 
   lotOf(target) {
     return this.lots.get(target.closest(".lot")?.dataset.lot);
+  }
+
+  isInView({ button }) {
+    const [own, box] = [button.getBoundingClientRect(), this.box.getBoundingClientRect()];
+    const [left, top, bottom] = [box.left + this.#namesWidth, Math.max(box.top, 0), Math.min(box.bottom, innerHeight)];
+    return own.right > left && own.left < box.right && own.bottom > top && own.top < bottom;
   }
 
   /** The chart is one stop for the Tab key: the selected lot, or else the first. */
@@ -120,10 +130,11 @@ export class Gantt {
   }
 
   get #fittingWidth() {
-    return (
-      (this.box.clientWidth - parseFloat(getComputedStyle(this.box).getPropertyValue("--names")) - 1) /
-      this.shifts.length
-    );
+    return (this.box.clientWidth - this.#namesWidth - 1) / this.shifts.length;
+  }
+
+  get #namesWidth() {
+    return parseFloat(getComputedStyle(this.box).getPropertyValue("--names"));
   }
 }
 

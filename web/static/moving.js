@@ -75,6 +75,11 @@ export class Mover {
     return this.#outline !== null;
   }
 
+  /** From the moment that a lot is taken hold of. */
+  get isBusy() {
+    return this.isMoving || this.#grip !== null;
+  }
+
   /** By whole shifts, and by the machines that can take the die. */
   nudge(lot, across, down) {
     if (!this.mayEdit()) return;

@@ -91,21 +91,38 @@ function orderRow(order, choose) {
     small(`${what}, due ${order.due}`),
     small(order.outlook),
   ];
-  return element("button", { className: "row", onclick: () => choose(order) }, parts);
+  return element(
+    "button",
+    { className: "row", key: `${order.order} ${order.line}`, onclick: () => choose(order) },
+    parts,
+  );
+}
+
+/** The lots that a search has found by their own name. */
+export function foundLots(lots, select) {
+  const row = (lot) =>
+    element(
+      "button",
+      { className: "row", onclick: () => select(lot) },
+      element("strong", {}, `Lot ${lot.lot}`),
+      small(lot.machine),
+      small(`${lot.products.join(" + ")}, ${counted(lot.shots, "shot")}`),
+    );
+  return lots.slice(0, ORDERS_AT_A_TIME).map(row);
 }
 
 /** Those of the status `only`, if there are any such. */
 export function orders(lines, { isSearch, only, filter, choose }) {
   if (!lines.length)
     return isSearch
-      ? lead("No order matches.")
+      ? lead("No order, product, lot or machine matches.")
       : element("p", { className: "calm" }, "No order is late, short or at risk.");
   const groups = Map.groupBy(lines, (order) => order.label);
   const shown = groups.get(only) ?? lines;
   const choice = ([label, own]) =>
     element(
       "button",
-      { ariaPressed: String(own === shown), onclick: () => filter(label) },
+      { key: label, ariaPressed: String(own === shown), onclick: () => filter(label) },
       `${label} `,
       small(whole(own.length)),
     );
@@ -117,62 +134,124 @@ function orderRows(lines, choose) {
   const rest = lines.slice(ORDERS_AT_A_TIME);
   const more = button(
     `Show more of the other ${whole(rest.length)}`,
-    () => more.replaceWith(...orderRows(rest, choose)),
+    ({ target }) => target.replaceWith(...orderRows(rest, choose)),
     "link",
   );
   return [...lines.slice(0, ORDERS_AT_A_TIME).map((order) => orderRow(order, choose)), ...(rest.length ? [more] : [])];
 }
 
+const facts = (named) =>
+  element(
+    "dl",
+    { className: "facts" },
+    Object.entries(named).map(([name, fact]) => fact && [element("dt", {}, name), element("dd", {}, fact)]),
+  );
+
+function stockOf(stock, ...marks) {
+  const key = [
+    stock.due.some(Boolean) && "Grey bars are deliveries.",
+    stock.buffer.some(Boolean) && "The dashed amber line is the buffer aimed at.",
+  ];
+  return [
+    element("h3", {}, `Stock of ${stock.product}`),
+    stockChart(stock, ...marks),
+    element("p", { className: "hint" }, key.filter(Boolean).join(" ")),
+  ];
+}
+
+/** One order line. `help` is absent while the draft cannot be edited. */
+export function order({ order: line, owed, missing, ready, lots, stock, why }, gantt, { back, select, help }) {
+  const share = ({ lot, machine, pieces, until, late }) =>
+    element(
+      "button",
+      { className: "row", key: lot, onclick: () => select(gantt.lots.get(lot)) },
+      element("strong", {}, `Lot ${lot} on ${machine}`),
+      late ? badge("Cast late", "late") : element("span"),
+      small(`${counted(pieces, "piece")}, cast by ${until}`),
+    );
+  const isBehind = missing > 0;
+  const bars = lots.map(({ lot }) => gantt.lots.get(lot)).filter(Boolean);
+  return [
+    button("← All orders", back, "link"),
+    element("h2", {}, line.order, badge(line.label, line.status)),
+    facts({
+      Wants: `${counted(owed, "piece")} of ${line.product}`,
+      Due: line.due,
+      Missing: isBehind && `${counted(Math.max(missing, 1), "piece")}, when it is due`,
+      Ready: ready ?? (isBehind && `Not in this plan: ${line.outlook}`),
+    }),
+    why && [element("h3", {}, "Why"), element("p", {}, why.cause)],
+    why?.remedy && [
+      element("h3", {}, "What would help"),
+      element("p", {}, why.remedy, !why.confirmed && small(" Not confirmed by a search.")),
+    ],
+    isBehind &&
+      help &&
+      element(
+        "div",
+        { className: "buttons" },
+        button("Try to cast it sooner", () => help(line)),
+      ),
+    element("h3", {}, "Its lots"),
+    lots.length ? lots.map(share) : lead("No lot in these shifts casts for it."),
+    stockOf(stock, bars, gantt.shifts, line.due_shift),
+  ];
+}
+
 /** `send` is absent while the draft cannot be edited. */
 export function lot(bar, detail, shifts, { send, choose }) {
-  const facts = {
-    When: detail.when,
-    Casts: `${counted(bar.shots, "shot")}, ${counted(detail.good, "good piece")}`,
-    Die: bar.die + (detail.setup_min ? `, ${whole(detail.setup_min)} min to set up` : ""),
-  };
-  const stocks = detail.stocks.map((stock) => [
-    element("h3", {}, `Stock of ${stock.product}`),
-    stockChart(stock, bar, shifts),
-  ]);
-  const hasBuffer = detail.stocks.some((stock) => stock.buffer.some(Boolean));
   return [
     element("h2", {}, bar.products.join(" + ")),
     lead(`Lot ${bar.lot} on ${bar.machine}${bar.locked ? ", locked" : ""}`),
-    element(
-      "dl",
-      { className: "facts" },
-      Object.entries(facts).map(([name, fact]) => [element("dt", {}, name), element("dd", {}, fact)]),
-    ),
+    facts({
+      When: detail.when,
+      Casts: `${counted(bar.shots, "shot")}, ${counted(detail.good, "good piece")}`,
+      Die: bar.die + (detail.setup_min ? `, ${whole(detail.setup_min)} min to set up` : ""),
+    }),
     element("h3", {}, "Why it is here"),
     list("ul", detail.reasons),
-    stocks,
-    hasBuffer && element("p", { className: "hint" }, "The dashed line is the buffer aimed at."),
-    send && [element("h3", {}, "Change it"), lotForms(bar, shifts, (edit) => send({ ...edit, lot: bar.lot }))],
+    detail.stocks.map((stock) => stockOf(stock, [bar], shifts)),
+    send &&
+      element(
+        "div",
+        { key: bar.lot },
+        element("h3", {}, "Change it"),
+        lotForms(bar, shifts, (edit) => send({ ...edit, lot: bar.lot })),
+      ),
     detail.orders.length > 0 && [element("h3", {}, "Its orders"), orderRows(detail.orders, choose)],
   ];
 }
 
+/** The fields have only default values, which the browser keeps apart from what is typed over them. */
 function lotForms(bar, shifts, send) {
   const form = (verb, fields, edit) => {
     const onsubmit = (event) => {
       event.preventDefault();
-      send(edit(...fields.map((field) => field.value)));
+      const values = [...event.target.querySelectorAll("input, select")].map((field) => field.value);
+      send(edit(...values)).then((isDone) => isDone && event.target.reset());
     };
     return element("form", { onsubmit }, fields, element("button", { className: "button" }, verb));
   };
-  const choice = (ariaLabel, options, value) => Object.assign(element("select", { ariaLabel }, options), { value });
-  const shots = (id, ariaLabel, value) => [
-    element("input", { id, ariaLabel, title: ariaLabel, type: "number", min: 1, required: true, value }),
+  const choice = (ariaLabel, options, chosen) =>
+    element(
+      "select",
+      { ariaLabel },
+      options.map(([label, value]) =>
+        element("option", { key: value, value, defaultSelected: value === chosen }, label),
+      ),
+    );
+  const shots = (id, ariaLabel, defaultValue) => [
+    element("input", { id, ariaLabel, title: ariaLabel, type: "number", min: 1, required: true, defaultValue }),
     small("shots"),
   ];
   const machine = choice(
     "Machine",
-    bar.machines.map((name) => new Option(name, name)),
+    bar.machines.map((name) => [name, name]),
     bar.machine,
   );
   const shift = choice(
     "Shift",
-    shifts.map(({ name, label }) => new Option(label, name)),
+    shifts.map(({ name, label }) => [label, name]),
     shifts[Math.floor(bar.left)].name,
   );
   return [
@@ -191,24 +270,48 @@ function lotForms(bar, shifts, send) {
   ];
 }
 
-export function draft({ edits, bans }, { send, discard }) {
-  const ban = ({ product, machine, shifts }) => {
-    const allow = button("Allow", () => send({ kind: "allow", product, machine }), "link");
-    return element(
-      "div",
-      { className: "row" },
+export const signedEdits = (edits) =>
+  list(
+    "ol",
+    edits.map(({ label, author, notes }) => [label, small([author && `By ${author}.`, ...notes].join(" "))]),
+  );
+
+/** All that a release would publish, or a discard throw away. */
+export const contents = ({ signed_edits, stops }) => [signedEdits(signed_edits), stops.length > 0 && list("ul", stops)];
+
+/** What others have done since this page last looked. */
+export const news = (actions) =>
+  actions.map(({ label, author }) => element("p", {}, author && element("strong", {}, author), label));
+
+export function draft(board, { send, discard, restore }) {
+  const { edits, bans, rushes, log } = board;
+  const row = (key, ...parts) => element("div", { className: "row", key }, parts);
+  const ban = ({ product, machine, shifts }) =>
+    row(
+      `${product} ${machine}`,
       element("span", {}, `${product} on ${machine}, ${counted(shifts, "shift")}`),
-      allow,
+      button("Allow", () => send({ kind: "allow", product, machine }), "link"),
     );
-  };
+  const action = ({ number, label, author, can_restore }) =>
+    row(
+      number,
+      element("span", {}, label, author && small(` ${author}`)),
+      can_restore && button("Go back to this", () => restore(number), "link"),
+    );
   return [
-    edits.length ? list("ol", edits) : lead("No edits. The board shows the released plan."),
+    edits.length ? contents(board) : lead("No edits. The board shows the released plan."),
     edits.length > 0 && element("div", { className: "buttons" }, button("Discard the draft", discard)),
+    rushes.length > 0 && [
+      element("h3", {}, "Held for rush orders"),
+      lead("A promise leaves these pieces alone, until the order arrives or its date passes."),
+      list("ul", rushes),
+    ],
     bans.length > 0 && [
       element("h3", {}, "Kept out"),
       lead("Nights do not put a product back where it was taken out."),
       bans.map(ban),
     ],
+    log.length > 0 && [element("h3", {}, "Who did what, the latest first"), log.toReversed().map(action)],
   ];
 }
 
@@ -219,7 +322,7 @@ export function runs(plans, { planAgain, showAll }) {
     );
     return element(
       "div",
-      { className: "row" },
+      { className: "row", key: run },
       element("strong", {}, `Plan ${parseInt(run, 10)}, ${as_of}`),
       n ? element("span") : badge("In force", "on_time"),
       note !== null && element("span", { className: "whole" }, note ? `From the board: ${note}` : "From the board"),

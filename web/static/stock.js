@@ -1,4 +1,4 @@
-// A product's stock at the end of each shift, against its buffer, with the lot's own time shaded.
+// A product's stock at the end of each shift, against its buffer and its deliveries.
 
 import { whole } from "./page.js";
 
@@ -11,9 +11,10 @@ function shape(tag, attributes, ...children) {
   return made;
 }
 
-export function stockChart({ product, opening, net, buffer }, lot, shifts) {
+/** The times of the `lots` are shaded, and the end of the shift `dueShift` is marked. */
+export function stockChart({ product, opening, net, buffer, due }, lots, shifts, dueShift = null) {
   const levels = [opening, ...net];
-  const [low, high] = [Math.min(0, ...levels), Math.max(1, ...levels, ...buffer)];
+  const [low, high] = [Math.min(0, ...levels), Math.max(1, ...levels, ...buffer, ...due)];
   const x = (shift) => LEFT + ((WIDTH - LEFT) * shift) / net.length;
   const y = (pieces) => 5 + ((HEIGHT - 5) * (high - pieces)) / (high - low);
   const steps = (values) =>
@@ -21,10 +22,20 @@ export function stockChart({ product, opening, net, buffer }, lot, shifts) {
   const label = (text, across, down, anchor) => shape("text", { x: across, y: down, "text-anchor": anchor }, text);
   const marks = [high, low, 0].filter((pieces, n) => n < 2 || (y(low) - y(0) > 12 && y(0) - y(high) > 12));
   const day = (shift) => shift.label.slice(0, -" 00:00".length);
+  const delivery = (pieces, shift) =>
+    shape(
+      "path",
+      { class: "delivery", d: `M${x(shift + 1)} ${y(0)}V${y(pieces)}` },
+      shape("title", {}, `${whole(pieces)} due in the shift of ${shifts[shift].label}`),
+    );
   return shape(
     "svg",
     { class: "stock", viewBox: `0 0 ${WIDTH} ${HEIGHT + BELOW}`, role: "img", "aria-label": `Stock of ${product}` },
-    shape("rect", { class: "when", x: x(lot.left), width: x(lot.right) - x(lot.left), y: 0, height: HEIGHT }),
+    ...lots.map(({ left, right }) =>
+      shape("rect", { class: "when", x: x(left), width: x(right) - x(left), y: 0, height: HEIGHT }),
+    ),
+    ...due.flatMap((pieces, shift) => (pieces > 0 ? delivery(pieces, shift) : [])),
+    shape("path", { class: "deadline", d: dueShift === null ? "" : `M${x(dueShift + 1)} 0V${HEIGHT}` }),
     shape("path", { class: "backlog", d: `${steps(levels.map((level) => Math.min(level, 0)))}V${y(0)}H${x(0)}Z` }),
     shape("path", { class: "zero", d: `M${x(0)} ${y(0)}H${WIDTH}` }),
     shape("path", { class: "buffer", d: buffer.some(Boolean) ? steps([buffer[0], ...buffer]) : "" }),

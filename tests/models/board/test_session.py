@@ -7,11 +7,12 @@ import pytest
 
 from meltplan.data.reading import read_plant
 from meltplan.models.board import purpose
-from meltplan.models.board.draft import Refused
+from meltplan.models.board.draft import Doubt, History, Refused
 from meltplan.models.board.edits import Allow, Down, Lock, Move, Remove, Resize, Split
 from meltplan.models.board.effect import effect
 from meltplan.models.board.release import as_planned
-from meltplan.models.board.session import Session, improve, try_rush_order
+from meltplan.models.board.searches import bring_forward, improve, try_rush_order
+from meltplan.models.board.session import Session
 from meltplan.models.errors import InputError
 from meltplan.models.ledger.capture import capture
 from meltplan.models.ledger.memory import Memory
@@ -47,7 +48,7 @@ def usual():
 
 @pytest.fixture
 def session(usual):
-    usual.discard()
+    usual.resume(History(usual.steps[:1], 0))
     return usual
 
 
@@ -260,7 +261,7 @@ def test_why_a_lot_is_there():
 
 def newer_session(plant, older):
     newer = Session(capture(plant, day(0)), plant.pins, "second")
-    newer.resume(older.steps, older.at)
+    newer.resume(older.history)
     return newer
 
 
@@ -269,14 +270,73 @@ def test_edits_are_carried_over_to_a_newer_plan(session):
     newer = newer_session(foundry(plan=[run("S1", "A", 100), run("S2", "A", 70), run("S3", "B", 60, 10)]), session)
 
     assert newer.is_behind
-    assert newer.carry_over().notes == ()
+    assert newer.carry_over().notes == ("On M1, your locks were worked into the newer plan's lots.",)
     assert (shots(newer.draft), newer.is_behind) == (["S1 M1 A 100", "S1 M2 B 60", "S2 M1 A 70"], False)
 
 
 def test_an_edit_that_no_longer_fits_is_named(session):
     session.edit(Move(lot=lot(session, "B"), machine="M2", shift="S1"))
     newer = newer_session(foundry(downtime=[{"resource": "M2", "start": day(0), "end": day(1)}]), session)
-    assert newer.carry_over().notes[-1] == "These locks no longer fit, and were left out: B on M2 in S1."
+    assert "These locks no longer fit, and were left out: B on M2 in S1." in newer.carry_over().notes
+    assert shots(newer.draft) == shots(newer.released)  # B is back where it was taken from
+
+
+def test_a_lot_in_the_way_of_a_carried_lock_stops_for_it_and_goes_on(session):
+    session.edit(Move(lot=lot(session, "B"), machine="M1", shift="S3", place=1), "Ann")
+    plan = [run("S1", "A", 100), run("S2", "A", 100), run("S3", "A", 40), run("S4", "B", 60, 10)]
+    newer = newer_session(foundry(plan=plan), session)
+    newer.carry_over("Bo")
+
+    # The night has moved B to S4, and it is cast once all the same. It takes 70 minutes of S3, and A's die change 10.
+    assert shots(newer.draft) == ["S1 M1 A 100", "S2 M1 A 100", "S3 M1 B 60", "S3 M1 A 20", "S4 M1 A 20"]
+    assert [edit.author for edit in newer.step.edits] == ["Ann", "Bo"]
+    newer.undo()
+    assert (newer.is_behind, shots(newer.draft)) == (True, shots(session.draft))
+
+
+def test_a_discard_can_be_undone_and_an_edit_that_was_undone_and_overwritten_can_be_restored(session):
+    session.edit(Resize(lot=lot(session, "B"), shots=30), "Bo")
+    assert session.undo("Ann").label.endswith("to 30 shots, by Bo")
+    session.edit(Remove(lot=lot(session, "A")), "Ann")
+    session.discard("Ann")
+    assert (session.step.edits, session.draft) == ((), session.released)
+    session.undo()
+    assert shots(session.draft) == ["S2 M1 B 40", "S3 M1 B 20"]
+    session.restore(session.history.log[0].number, "Bo")
+    assert shots(session.draft) == ["S1 M1 A 100", "S2 M1 A 50", "S2 M1 B 30"]
+
+
+def test_a_lot_made_smaller_does_not_grow_back_in_the_next_shift(session):
+    session.edit(Resize(lot=lot(session, "A"), shots=90))
+    assert pins(session.draft) == ["S1 M1 A 90", "S2 M1 A 0"]
+    session.undo()
+    session.edit(Resize(lot=(name := lot(session, "A")), shots=120))
+    assert improve(session.step, session.draft, 1).shown.lot(name).shots == 120
+
+
+def test_a_late_order_is_brought_forward_and_names_its_lots():
+    session = session_of(foundry(plan=[*RELEASED[:2], run("S3", "B", 20, 10), run("S4", "B", 40)]))
+    assert purpose.lots_serving(session.draft, 1)[["machine", "pieces"]].to_numpy().tolist() == [["M1", 60]]
+    assert session.draft.orders["late_pieces"].tolist() == [0, 40]
+    session.accept(bring_forward(session.step, session.draft, 1))
+    assert shots(session.draft) and session.draft.orders["status"].tolist() == ["on_time"] * 2
+    with pytest.raises(Refused, match="would not help"):
+        bring_forward(session.step, session.draft, 1)
+
+
+@pytest.mark.parametrize(("start", "end"), [(365, 366), (1, 366), (-364, 2)])
+def test_a_stop_in_the_wrong_year_is_questioned(session, start, end):
+    with pytest.raises(Doubt, match="Are the dates right"):
+        session.edit(Down(machine="M2", start=day(start), end=day(end)))
+    assert len(session.edit(Down(machine="M2", start=day(start), end=day(end), confirmed=True)).draft.stops) == 1
+
+
+def test_a_lot_too_long_for_its_machine_is_not_blamed_on_the_melt():
+    products = [{"product": name, **FACTS, "alloy": "AL", "shot_kg": 1} for name in "AB"]
+    session = session_of(foundry(products=products, furnaces=[{"furnace": "F", "alloy": "AL", "capacity_kg": 90}]))
+    for size, reason in ((380, "too little melt"), (500, "too little time")):
+        with pytest.raises(Refused, match=reason):
+            session.edit(Resize(lot=lot(session, "A"), shots=size))
 
 
 def test_a_draft_is_released_only_as_it_was_seen(session):
