@@ -10,7 +10,7 @@ from cyclopts import Parameter
 
 from meltplan.cli import jit_warmup, terminal
 from meltplan.cli.options import DEFAULTS, Options
-from meltplan.data.onboarding import write_draft
+from meltplan.data.onboarding import map_exports
 from meltplan.data.reading.findings import count
 from meltplan.data.starter import write_starter
 from meltplan.models.errors import Fault, InputError, TransientError
@@ -53,15 +53,16 @@ def _from_exports(folder: Path, exports: Path, excel: bool, as_json: bool) -> No
     if excel:
         raise InputError([Fault("--excel", "it writes the example, and --from does not", "Give one of the two")])
     try:
-        draft = write_draft(folder, exports)
+        mapped = map_exports(folder, exports)
     except TransientError as error:
         raise InputError([Fault(str(exports), str(error).rstrip("."), "Try again, or export it again")]) from None
-    found = f"{count(len(draft.faults), 'fault')} and {count(len(draft.doubts), 'doubt')}"
+    found = f"{count(len(mapped.faults), 'fault')} and {count(len(mapped.doubts), 'doubt')}"
     summary = [
-        f"Wrote {', '.join(draft.files)} to {folder}",
-        *terminal.facts({table: ", ".join(names) for table, names in draft.tables.items()}),
-        *(f"Fill in {name}: no export has that table." for name in draft.files[1:]),
+        f"Wrote {', '.join(mapped.files)} to {folder}",
+        *terminal.facts({table: ", ".join(names) for table, names in mapped.tables.items()}),
+        *(f"Not read: {name}" for name in mapped.unused),
+        *(f"Fill in {name}: no export has that table." for name in mapped.files[1:]),
         f"plant.toml shows how each export is read, with {found}. Go through it, then:",
         f"  meltplan check {shlex.quote(str(folder))}",
     ]
-    terminal.show({"plant": str(folder.resolve()), **asdict(draft)}, summary, as_json)
+    terminal.show({"plant": str(folder.resolve()), **asdict(mapped)}, summary, as_json)

@@ -24,6 +24,8 @@ TONNAGE = (
 )
 STEP = Column("step", "text", "At a station: the product's step, by number or name")
 WORKPLACE = replace(MACHINE, meaning="The machine's name, or a station's")
+PACK_SIZE = Column("pack_size", "number", "Pieces in one of the row's units, if that is a box or the like")
+BATCH_SIZE = Column("batch_size", "number", "The pieces for which the row's time or quantity is given; 1 if blank")
 NAME_SEPARATOR = "; "  # in a clean table, between the names that one cell lists
 USUAL_CYCLE_MIN, USUAL_SHOT_KG = (0.02, 15), (0.001, 200)
 SHIFT_LIMITS = (
@@ -89,7 +91,11 @@ PRODUCTS = Table(
     ),
     key=("product",),
     required=True,
-    also=TONNAGE,
+    also=(
+        *TONNAGE,
+        Column("routing", "text", "The name under which steps lists it, if that is not its code"),
+        Column("bom", "text", "The same for bom"),
+    ),
 )
 
 DIES = Table(
@@ -159,6 +165,7 @@ BOM = Table(
         Column("quantity", "number", "Components in one part", default=1, unit="pieces", above=0),
     ),
     key=("product", "component"),
+    also=(BATCH_SIZE, PACK_SIZE),
 )
 
 STEPS = Table(
@@ -185,6 +192,7 @@ STEPS = Table(
         Column("speed_cost", "number", "Extra cost of one piece at that speed, in tools and failures", default=0),
     ),
     key=("product", "step", "station"),
+    also=(BATCH_SIZE,),
 )
 
 STATIONS = Table(
@@ -316,6 +324,7 @@ DOWNTIME = Table(
         Column("end", "due", "When it is back; a bare date means the end of that day", required=True),
         Column("reason", "text", "A note for people"),
     ),
+    also=(Column("date", "time", "The day on which it stops, if start and end are times of day"),),
 )
 
 ORDERS = Table(
@@ -324,7 +333,9 @@ ORDERS = Table(
     (
         Column("order", "text", "The order's number", required=True),
         PRODUCT,
-        Column("quantity", "number", "Pieces ordered", required=True, unit="pieces", unless=("open_quantity",)),
+        Column(
+            "quantity", "number", "Pieces ordered", required=True, unit="pieces", unless=("open_quantity", "cumulative")
+        ),
         Column("due", "due", "When it is due; a bare date means the end of that day", required=True),
         Column("delivered", "number", "Pieces already delivered", default=0, unit="pieces"),
         Column("status", "text", "Whether it still stands", default="open", choices=("open", "delivered", "cancelled")),
@@ -340,6 +351,11 @@ ORDERS = Table(
         ),
     ),
     required=True,
+    also=(
+        PACK_SIZE,
+        Column("cumulative", "number", "All that the customer requires up to this line", unit="pieces"),
+        Column("received", "number", "All that the customer has received of that", unit="pieces"),
+    ),
 )
 
 STOCK = Table(
@@ -352,6 +368,7 @@ STOCK = Table(
         Column("status", "text", "Pieces on hold count only from `ready`", default="good", choices=("good", "hold")),
         Column("ready", "time", "When they count from, if they are on their way back, on order or on hold"),
     ),
+    also=(PACK_SIZE, Column("held", "number", "The part of quantity that is on hold", unit="pieces")),
 )
 
 PRODUCTION = Table(
@@ -361,14 +378,26 @@ PRODUCTION = Table(
         SHIFT,
         replace(WORKPLACE, unless=("step",)),
         PRODUCT_OR_DIE,
-        Column("shots", "whole", "Shots cast, without warm-up shots", required=True, unless=("pieces", *PER_SHOT)),
+        Column(
+            "shots",
+            "whole",
+            "Shots cast, without warm-up shots",
+            required=True,
+            unless=("pieces", "good_pieces", *PER_SHOT),
+        ),
         Column("warmup_shots", "whole", "Warm-up shots", default=0),
         Column("pieces", "whole", "Good and bad; blank shots are pieces ÷ cavities, rounded up", unit="pieces"),
         Column("cavities", "whole", "The cavities that worked; the product's if blank"),
         Column("die", "text", "The die that was on"),
         STEP,
     ),
-    also=(*WHEN, *RESULT),
+    also=(
+        *WHEN,
+        *RESULT,
+        PACK_SIZE,
+        Column("good_pieces", "whole", "In place of pieces; the bad ones are added to them", unit="pieces"),
+        Column("bad_pieces", "whole", "Beside good_pieces; those in defects if there is no such column", unit="pieces"),
+    ),
 )
 
 DEFECTS = Table(
@@ -392,7 +421,7 @@ DEFECTS = Table(
         Column("defect", "text", "The record's number; a later row with the same number corrects it"),
         STEP,
     ),
-    also=(*WHEN, *RESULT),
+    also=(*WHEN, *RESULT, PACK_SIZE),
 )
 
 PLAN = Table(

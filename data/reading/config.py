@@ -17,6 +17,7 @@ from meltplan.data.reading.formats.text import decode
 from meltplan.models.errors import Fault, InputError
 from meltplan.models.machining.tables import STUDIES
 
+BACKSLASHES = r"""Between "double quotes" a \ has a meaning of its own. Put a path in 'single quotes': 'C:\ERP\a.csv'"""
 Model = TypeVar("Model", bound=BaseModel)
 
 
@@ -77,6 +78,8 @@ class TableMap(Dialect):
     replace: dict[str, dict[str, str]] = Field(default={}, description="For a column, what to read for what it says")
     keep: dict[str, Texts] = Field(default={}, description="Read only rows with one of these values under a header")
     skip: dict[str, Texts] = Field(default={}, description="Leave out rows with one of these values under a header")
+    latest: str | None = Field(default=None, description="Read only each product's newest rows, by this header")
+    pack_sizes: dict[str, float] = Field(default={}, description="The pieces in each unit that the file names")
     reasons: Texts = Field(default=(), description="In a defect log, the headers that each count one reason")
     unread: Texts = Field(default=(), description="Headers to leave unread, with no warning")
     exports: Literal["replace", "add"] | None = Field(
@@ -86,6 +89,12 @@ class TableMap(Dialect):
     url: SecretStr | None = Field(default=None, description="A SQLAlchemy URL; ${NAME} is an environment variable")
     password_env: str | None = Field(default=None, description="The environment variable that holds its password")
     query: str | None = Field(default=None, description="The SELECT that gives the table, in place of files")
+
+    def with_lines(self, lines: str) -> "TableMap":
+        """As it would be with these lines of plant.toml."""
+        said = tomllib.loads(lines)
+        merged = {key: getattr(self, key) | value if isinstance(value, dict) else value for key, value in said.items()}
+        return TableMap(**self.model_dump() | merged)
 
 
 @dataclass(frozen=True)
@@ -170,6 +179,7 @@ def _parse(text: str) -> dict[str, Any]:
         line = re.search(r"at line (\d+)", str(error))
         problem = f"it is not valid TOML: {str(error).partition(' (at')[0].lower()}"
         mend = 'Write each setting as name = value, with text in "quotes"'
+        mend = BACKSLASHES if line and "\\" in text.split("\n")[int(line[1]) - 1] else mend
         raise InputError([Fault(CONFIG, problem, mend, int(line[1]) if line else None)]) from None
 
 

@@ -1,10 +1,11 @@
 """What is wrong or doubtful in the input, gathered so that all of it is reported at once."""
 
 import difflib
+import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -14,6 +15,7 @@ from meltplan.models.errors import Fault, InputError
 
 CONFIG = "plant.toml"
 FILE, ROW = "_file", "_row"  # every row carries where it came from until the reading is over
+FAULTS_APART = 3  # of one cause; more are told as one
 ROWS_NAMED = 20  # for one kind of fault; the rest are counted
 
 Row = Mapping[Hashable, Any]
@@ -117,12 +119,39 @@ class Findings:
 
     def raise_faults(self) -> None:
         if self.faults:
-            raise InputError(sorted(dict.fromkeys(self.faults), key=lambda fault: (fault.file, fault.row or 0)))
+            raise InputError(by_cause(self.faults))
 
     def _about(self, rows: pd.DataFrame, column: str | None, problem: Words, mend: Words, most: int) -> Iterator[Fault]:
         for number, row in enumerate(rows.head(most).to_dict("records"), 1):
             more = f" (and {count(len(rows) - most, 'more row')})" if number == most < len(rows) else ""
             yield self.place(row[FILE], _say(problem, row) + more, _say(mend, row), int(row[ROW]), column)
+
+
+def by_cause(faults: Iterable[Fault]) -> list[Fault]:
+    """In the order of the files. Many faults that differ only in row, value or the file's date are one."""
+    causes: dict[object, list[Fault]] = defaultdict(list)
+    for fault in sorted(dict.fromkeys(faults), key=lambda fault: (fault.file, fault.row or 0)):
+        shape = re.sub(r"""'.*?'|".*?"|[0-9][0-9,.]*| \(and .*""", "", fault.problem)
+        causes[re.sub("[0-9]", "", fault.file), fault.column, shape].append(fault)
+    found = []
+    for first, *others in causes.values():
+        if len(others) < FAULTS_APART:
+            found += [first, *others]
+            continue
+        uncounted = sum(
+            int(n.replace(",", "")) for fault in others for n in re.findall(r"\(and ([0-9,]+) more", fault.problem)
+        )
+        places = [f"row {f.row}" if f.file == first.file else f.file for f in others]
+        values = {
+            value: None for f in others for value in re.findall("'.*?'", f.problem)[:1] if value not in first.problem
+        }
+        some = [
+            ", ".join([*dict.fromkeys(texts)][:8] + ["…"] * (len({*texts}) > 8)) for texts in (places, values) if texts
+        ]
+        found.append(
+            replace(first, problem=f"{first.problem} (and {len(others) + uncounted:,} more: {'; '.join(some)})")
+        )
+    return sorted(found, key=lambda fault: (fault.file, fault.row or 0))
 
 
 def suggest(word: str, names: Iterable[str], otherwise: str) -> str:

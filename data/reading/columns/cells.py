@@ -1,18 +1,20 @@
 """From a sheet's text to typed columns. A cell that can be read in two ways, or in none, is a fault."""
 
-from collections.abc import Callable, Mapping
-from functools import cached_property
+import re
+from collections.abc import Callable
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
 
-from meltplan.data.reading.columns.choice import Field
+from meltplan.data.reading.columns.choice import Choice
 from meltplan.data.reading.columns.evidence import swapped_by_a_spreadsheet
 from meltplan.data.reading.columns.headers import choose
-from meltplan.data.reading.config import CONFIG, TableMap, line
-from meltplan.data.reading.findings import FILE, ROW, Findings, quote, suggest
-from meltplan.data.reading.formats.sheet import UNCALCULATED, Sheet, each
+from meltplan.data.reading.config import CONFIG, line
+from meltplan.data.reading.findings import FILE, ROW, quote, suggest
+from meltplan.data.reading.formats.sheet import UNCALCULATED, Sheet, each, tidy
 from meltplan.data.reading.values import dates, units
+from meltplan.data.reading.values.codes import fold
 from meltplan.data.reading.values.numbers import LARGEST, Number, marks_shown, read_number, settle_mark
 from meltplan.data.reading.vocabulary import NO_VALUE
 from meltplan.models.columns import Column
@@ -24,11 +26,12 @@ BENEFIT_OF_A_UNIT = 4  # a value whose unit is written down may be this many tim
 class Converter:
     """Converts the columns of one sheet, each in the light of the others."""
 
-    def __init__(
-        self, sheet: Sheet, texts: pd.DataFrame, fields: Mapping[str, Field], mapping: TableMap, findings: Findings
-    ) -> None:
-        self.sheet, self.texts, self.fields, self.mapping, self.findings = sheet, texts, fields, mapping, findings
+    def __init__(self, sheet: Sheet, texts: pd.DataFrame, choice: Choice) -> None:
+        self.sheet, self.texts, self.table = sheet, texts, choice.table
+        self.fields, self.mapping, self.findings = choice.fields, choice.mapping, choice.findings
         self.notes: list[str] = []
+        self.foreign = pd.Series(index=texts.index, dtype="str")  # a row's unit, if its counts are not yet pieces
+        self._figures = cache(self._read_figures)
 
     def convert(self) -> pd.DataFrame:
         frame = pd.DataFrame({FILE: self.sheet.name, ROW: self.texts.index}, self.texts.index)
@@ -68,6 +71,40 @@ class Converter:
         return chosen
 
     def _amounts(self, name: str) -> pd.Series:
+        field = self.fields[name]
+        values = units.turned(self._figures(name), field.unit)
+        if field.unit_at is not None or (
+            units.factor(field.column, field.unit) is None and name not in self.mapping.units
+        ):
+            values = (values * self._unit_sizes(name)).round(9)
+        if "batch_size" in self.fields and name in ("cycle_min", "fastest_min", "quantity"):
+            values = values / self._figures("batch_size").where(lambda size: size > 0).fillna(1)
+        return self._within_limits(name, values)
+
+    def _unit_sizes(self, name: str) -> pd.Series:
+        field, stated = self.fields[name], {fold(unit): size for unit, size in self.mapping.pack_sizes.items()}
+        said = pd.Series(field.unit, self.texts.index, "str")
+        said = said if field.unit_at is None else tidy(self.sheet.cells[field.unit_at][self.texts.index])
+
+        def size(unit: str) -> float | None:
+            if units.ONE_PIECE.fullmatch(unit.casefold().strip(" .")):
+                return 1.0
+            own = re.fullmatch(r"\D+ of ([0-9]+)", unit)  # Odoo's Box of 40
+            return stated.get(fold(unit)) or units.factor(field.column, unit) or (float(own[1]) if own else None)
+
+        sizes = each(said, size, "float64")
+        if not field.adds_up or "pack_size" not in self.table.readable:
+            rows = self._rows(name, sizes.isna() & (self.texts[name] != "")).join(said.rename("unit"))
+            mend = f"Give it in {field.column.unit or 'pieces'}"
+            self.findings.refuse(rows, name, lambda row: f"{quote(row['unit'])} cannot be converted", mend)
+            return sizes
+        if pack := self.fields.get("pack_size"):
+            packs = self._figures("pack_size") / (self._figures(pack.per.column.name) if pack.per else 1)
+            sizes = sizes.fillna(packs.where(np.isfinite(packs) & (packs > 0) & (packs != 1)))
+        self.foreign = self.foreign.fillna(said[sizes.isna() & (self._figures(name) != 0)])
+        return sizes.fillna(1)
+
+    def _read_figures(self, name: str) -> pd.Series:
         text, column, typed = self.texts[name], self.fields[name].column, self._is_typed(name)
         numbers, mark = self._numbers[name], self._decimal_mark(name)
         scale = self._scale(name, mark)
@@ -80,7 +117,7 @@ class Converter:
         unread = (text != "") & values.isna() & ~no_value & ~in_doubt
         unit = f", in {column.unit}" if column.unit else ""
         self._refuse(name, unread, "is not a number", f"Write the figure alone{unit}")
-        return self._within_limits(name, values)
+        return values
 
     def _within_limits(self, name: str, values: pd.Series) -> pd.Series:
         column, rules = self.fields[name].column, []
@@ -97,7 +134,7 @@ class Converter:
             if broken.any():
                 self._refuse(name, broken & values.notna(), rule, "Correct it")
                 values = values.mask(broken)
-        if column.usual and name not in self.mapping.units:
+        if column.usual and name not in self.mapping.units and self.fields[name].unit_at is None:
             stated = self.fields[name].unit or any(number.unit for number in self._numbers[name].values())
             slack = BENEFIT_OF_A_UNIT if stated and column.below is None else 1
             least, most = column.usual[0] / slack, column.usual[1] * slack
@@ -156,7 +193,7 @@ class Converter:
         """The size of the column's unit. Under a header with %, a spreadsheet's 3% is still held as 0.03."""
         field = self.fields[name]
         scale = units.factor(field.column, field.unit) or 1.0
-        if field.column.below != 1 or scale == 1 or name in self.mapping.units:
+        if field.column.below != 1 or scale != 0.01 or name in self.mapping.units:
             return scale
         bare = [number for number in map(read_number, self.texts[name].unique()) if not number.unit]
         largest = max((_value(number, mark or ".", field.column, 1) for number in bare if number.values), default=1)
@@ -177,7 +214,7 @@ class Converter:
     @cached_property
     def _times(self) -> dict[str, pd.DataFrame]:
         timed = [name for name, field in self.fields.items() if field.column.kind in ("time", "due")]
-        return {name: dates.split_times(self.texts[name]) for name in timed}
+        return {name: dates.split_times(self.texts[name], self.sheet.from_1904) for name in timed}
 
     @cached_property
     def _days(self) -> dict[str, dict[str, dates.Days]]:
@@ -187,12 +224,15 @@ class Converter:
     def _moments(self, name: str) -> tuple[pd.Series, pd.Series]:
         times, days, order = self._times[name], self._days[name], self._orders[name]
         day = each(times["day"], lambda text: days[text].get(order or "") if order else None, "datetime64[us]")
-        undated = self.is_time_of_day(name) & ("date" in self.fields and name != "date")
+        base = next((other for other in ("date", "start") if other in self._times and name not in (other, "date")), "")
+        undated = self.is_time_of_day(name) & bool(base)
         if undated.any():
-            day = day.mask(undated, self._moments("date")[0].dt.normalize())
+            day = day.mask(undated, self._moments(base)[0].dt.normalize())
         unread = (day.isna() & ~undated) | ~times["sound"]
         if order is None:
             unread = times["day"].isin([text for text, readings in days.items() if not readings])
+        if not self.fields[name].column.required:
+            unread &= ~times["day"].str.fullmatch(dates.NO_DATE)
         example = "2027-01-04 or 2027-01-04 06:00"
         self._refuse(name, unread & (self.texts[name] != ""), "is not a date", f"Write it as {example}, in a real year")
         minutes = times["minutes"].fillna(dates.DAY_MIN * (self.fields[name].column.kind == "due"))

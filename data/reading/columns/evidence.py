@@ -1,8 +1,10 @@
 """The one place where a reading is tested against the data. Nothing here chooses, warns or knows a header's meaning."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import chain, combinations, pairwise
+from functools import cache
+from itertools import chain, combinations, pairwise, permutations
 
 import numpy as np
 import pandas as pd
@@ -10,7 +12,7 @@ import pandas as pd
 from meltplan.data.reading.columns.headers import Header
 from meltplan.data.reading.formats.sheet import Sheet, each, tidy
 from meltplan.data.reading.values import units
-from meltplan.data.reading.values.dates import Days
+from meltplan.data.reading.values.dates import Days, read_day, settle_order, split_times
 from meltplan.data.reading.values.numbers import marks_shown, read_number
 from meltplan.data.reading.vocabulary import NO_VALUE, TOTALS
 
@@ -18,6 +20,7 @@ ROWS_SAMPLED = 5_000
 MOST = 0.8  # of the rows; real exports have a few that were closed short or corrected by hand
 SMALLEST_TELLING_SUM = 10  # 1, 1 and 2 are common counts
 SURE_LEAD = 3
+MOST_STATES = 200
 SUBSETS_TRIED = 8  # columns, of which every subset is added up
 PLAIN_NUMBER = r"-?[0-9]+(?:[.,](?:[0-9]{1,2}|[0-9]{4,}))?|-?0[.,][0-9]+"
 
@@ -32,6 +35,7 @@ class Sample:
             named = tidy(self._cells[product.place])
             totals = [name for name in named.unique() if TOTALS.fullmatch(name)]
             self._cells = self._cells[~named.isin(["", header.titles[product.place], *totals])]
+        self.whole = cache(self._whole)
         self._texts: dict[int, pd.Series] = {}
         self._amounts: dict[int, np.ndarray] = {}
         self._numbers: dict[int, tuple[pd.Series, set[str]]] = {}
@@ -40,6 +44,10 @@ class Sample:
         if place not in self._texts:
             self._texts[place] = tidy(self._cells[place])
         return self._texts[place]
+
+    def _whole(self, place: int) -> pd.Series:
+        """With the rows beyond the sample."""
+        return tidy(self._sheet.cells[place].loc[(self._header.row or 0) + 1 :])
 
     def filled(self, place: int) -> pd.Series:
         text = self.text(place)
@@ -60,6 +68,10 @@ class Sample:
         filled = self.filled(place)
         return len(filled) > 0 and bool((self._read(place)[0].notna() | filled.str.startswith("#")).mean() >= MOST)
 
+    def holds_words(self, place: int) -> bool:
+        """A few that come again and again, and no names or numbers of single things."""
+        return self.filled(place).nunique() <= MOST_STATES and not self.holds_numbers(place)
+
     def share_of_fractions(self, place: int) -> float:
         amounts = self.amounts(place)
         return float((amounts % 1 != 0).sum() / max((amounts != 0).sum(), 1))
@@ -69,6 +81,36 @@ class Sample:
 
     def holds_clocks(self, place: int) -> bool:
         return bool(self.text(place).str.match(r"[0-9]{1,2}:[0-9]{2}").any())
+
+    def holds_dates(self, place: int) -> bool:
+        first = self.filled(place).head(20)
+        serial = self.holds_numbers(place) and "dat" not in self._header.titles[place].lower()
+        return len(first) > 0 and not serial and bool(_moments(first).notna().mean() >= MOST)
+
+    def superseded(self, key: list[int], place: int) -> list[int]:
+        """The rows whose date or number in that place is not the highest of those that agree with them in the key."""
+        text = self.whole(place)
+        when = _moments(text) if self.holds_dates(place) else each(text, _in_turn, "float64")
+        return list(text.index[when < when.groupby([text.isna(), *map(self.whole, key)]).transform("max")])
+
+    def running_balance(self, key: list[int], amount: int, others: list[int], least: int) -> list[int] | None:
+        """All rows but each key's last, if other columns give its steps from row to row, and there are `least`."""
+        owners = [self.text(place) for place in key]
+        if not pd.concat(owners, axis=1).duplicated().any():
+            return None
+        figures = [self.amounts(place) for place in others if self.holds_numbers(place)][: 2 * SUBSETS_TRIED]
+        balance = pd.Series(self.amounts(amount), self._cells.index)
+        moves = [*figures, *(balance.to_numpy() - opening for opening in figures)]
+        moves += [abs(came) - abs(went) for came, went in permutations(figures, 2)]
+        for way, kept in ((1, "last"), (-1, "first")):
+            steps = balance.groupby(owners).diff(way).to_numpy()
+            known = ~np.isnan(steps)
+            if np.count_nonzero(steps[known]) >= least and any(
+                np.allclose(steps[known], move[known]) for move in moves
+            ):
+                rows = pd.concat([self.whole(place) for place in key], axis=1)
+                return list(rows.index[rows.duplicated(keep=kept) & (rows.iloc[:, 0] != "")])  # type: ignore[arg-type]
+        return None
 
     def is_sparse(self, place: int) -> bool:
         """A count of one kind of defect is sometimes nothing. A temperature or a shift's output never is."""
@@ -149,6 +191,20 @@ class Sample:
             typed = pd.Series(False, filled.index) if numeric is None else numeric[place][filled.index]
             self._numbers[place] = rough_numbers(filled, typed)
         return self._numbers[place]
+
+
+def _in_turn(text: str) -> float:
+    """A number that puts release 7 before release 12, and 2026-12 before 01/2027."""
+    numbers = sorted(re.findall("[0-9]{1,8}", text)[:2], key=lambda digits: len(digits) != len("yyyy"))
+    return float("".join(digits.zfill(4) for digits in numbers) or "nan")
+
+
+def _moments(text: pd.Series) -> pd.Series:
+    times = split_times(text)
+    days = {day: read_day(day) for day in times["day"].unique().tolist()}
+    order = settle_order(days, ()) or "dmy"
+    day = each(times["day"], lambda said: days[said].get(order), "datetime64[us]")
+    return pd.Series(day + pd.to_timedelta(times["minutes"].fillna(0), "min"))
 
 
 def rough_numbers(text: pd.Series, typed: pd.Series | bool = False) -> tuple[pd.Series, set[str]]:

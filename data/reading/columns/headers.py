@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 from itertools import accumulate
 from typing import NamedTuple
 
+from xlsxwriter.utility import xl_col_to_name
+
 from meltplan.data.reading import vocabulary
 from meltplan.data.reading.config import TableMap
 from meltplan.data.reading.formats.sheet import Sheet, tidy_text
@@ -19,7 +21,11 @@ from meltplan.models.tables import DEFECTS, ORDERS
 ROWS_SEARCHED = 50
 ROWS_AFTER = 8  # a title can look like a header, so the search goes on a little
 FIGURES = re.compile(r"[\d\W]*\d\W*")
-CHILD_TABLE = re.compile(r"^order[ _]lines?/|\s*\((sales order )?items?\)$", re.I)  # Odoo's and ERPNext's order lines
+# Odoo and ERPNext export the lines of an order or a bill of materials beside its own cells.
+CHILD_TABLE = re.compile(
+    r"(?i)^((order|bom)[ _]line(s|_ids)?|components|operation(s|_ids))/"
+    r"|\s*\((sales order |bom )?(items?|operations?)\)$"
+)
 BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]\W*")
 MAPPED = -1  # the rank of a header that plant.toml names
 
@@ -54,8 +60,12 @@ class Header:
         """The row above the data."""
         return max(self.rows, default=None)
 
+    @property
+    def enumerated(self) -> list[tuple[int, str]]:
+        return [(place, title) for place, title in enumerate(self.titles) if title]
+
     def place_of(self, title: str) -> int | None:
-        return next((place for place, own in enumerate(self.titles) if plain(own) == plain(title)), None)
+        return next((place for place, own in self.enumerated if plain(own) == plain(title)), None)
 
 
 def choose(column: Column, text: str) -> str | None:
@@ -74,26 +84,39 @@ def names_for(column: Column, table: Table) -> list[str]:
     return [column.name, *[stem] * bool(has_unit), *(name for name in others if plain(name) not in taken)]
 
 
+def unnamed(place: int) -> str:
+    """What messages and plant.toml call a column that has no header."""
+    return f"column {xl_col_to_name(place)}"
+
+
 def find_header(sheet: Sheet, table: Table, mapping: TableMap) -> Header:
-    """The first row, or pair of rows, that names the most columns."""
+    """The first row, or two or three together, that names the most columns."""
     matcher = _Matcher(table, mapping)
     if sheet.header is not None:
         return _with_groups(matcher.header((), [[tidy_text(title)] for title in sheet.header]), [])
     first = mapping.header_row or 1
-    top = sheet.cells.loc[first : first + (1 if mapping.header_row else ROWS_SEARCHED)]
+    top = sheet.cells.loc[first : first + (2 if mapping.header_row else ROWS_SEARCHED)]
     rows = [[tidy_text(text[:200]) for text in row] for row in top.to_numpy().tolist()]
     best = matcher.header((first,), [[title] for title in rows[0]] if rows else [])
-    for number, (upper, lower) in enumerate(zip(rows, [*rows[1:], []], strict=False), first):
+    for number, upper in enumerate(rows, first):
         if mapping.header_row not in (None, number) or (best.fit == 1 and number > best.rows[-1] + ROWS_AFTER):
             break
         single = matcher.header((number,), [[title] for title in upper])
         if single.score > best.score or (single.score == best.score and number in best.rows and not single.has_twins):
             best = single
-        if lower and not any(FIGURES.fullmatch(text) for text in lower):
-            pair = matcher.header((number, number + 1), list(_joined(upper, lower, matcher)))
-            adds_units = best is single and any(lower[match.place] for match in pair.matches.values())
-            if pair.score > best.score or (pair.score == best.score and adds_units):
-                best = pair
+        uppers = [upper]
+        for last, lower in enumerate(rows[number - first + 1 : number - first + 3], number + 1):
+            if any(FIGURES.fullmatch(text) for text in lower):
+                break
+            for above in uppers:
+                deeper = matcher.header(tuple(range(number, last + 1)), list(_joined(above, lower, matcher)))
+                adds_units = best.rows == deeper.rows[:-1] and any(lower[m.place] for m in deeper.matches.values())
+                if deeper.score > best.score or (deeper.score == best.score and adds_units):
+                    best = deeper
+            stacked = zip(upper, _spread_right(upper), lower, strict=True)
+            uppers = [[f"{group} {b}".strip() if b else a for a, group, b in stacked]]
+            uppers.append([f"{a} {b}".strip() for a, b in zip(upper, lower, strict=True)])
+            uppers.append([b or a for a, b in zip(upper, lower, strict=True)])
     above = sheet.cells.loc[best.rows[-1] - 1 : best.rows[-1] - 1].to_numpy().tolist()
     return _with_groups(best, [tidy_text(text) for row in above for text in row])
 
@@ -112,7 +135,7 @@ def _spread_right(row: Sequence[str]) -> list[str]:
 
 
 def _is_general(title: str) -> bool:
-    return next(_name_and_unit(title))[0] in GENERAL
+    return next(_name_and_unit(CHILD_TABLE.sub("", title)))[0] in GENERAL
 
 
 def _joined(upper: Sequence[str], lower: Sequence[str], matcher: "_Matcher") -> Iterator[list[str]]:
@@ -144,11 +167,13 @@ class _Matcher:
         titles: list[str] = []
         found: dict[str, list[Match]] = {}
         for place, texts in enumerate(candidates):
+            texts = [unnamed(place)] if self.mapped and plain(unnamed(place)) in self.mapped else texts
             title, (name, rank, unit) = next(((t, m) for t in texts if (m := self._match(t))), (texts[-1], ("", 0, "")))
             titles.append(title)
             if name:
                 found.setdefault(name, []).append(Match(rank != MAPPED and _is_general(title), rank, place, unit))
-        given, across = {*found, *self.mapping.values}, 0
+        self._add_last_resorts(found, titles)
+        given, across = {*found, *self.mapping.values, *["step"] * (self.table.name == "steps" and "name" in found)}, 0
         dates = tuple(n for n, title in enumerate(titles) if self._may_be_schedule(given) and read_day(title))
         if self.table is DEFECTS and (across := len(self.reasons) or sum(map(is_reason, titles))):
             given.add("quantity")
@@ -159,6 +184,17 @@ class _Matcher:
         fit = 1 - len(missing) / len(required) if found and required else float(bool(found))
         ranked = {name: sorted(matches) for name, matches in found.items()}
         return Header(rows, tuple(titles), ranked, dates, fit, (fit, len(found) + across + len(dates)))
+
+    def _add_last_resorts(self, found: dict[str, list[Match]], titles: list[str]) -> None:
+        """SAP's Material is elsewhere an alloy, and Business Central's No. the number of a row."""
+        said = [plain(title) for title in titles] if found or len(titles) > 1 else []
+        for key, name, beside in vocabulary.LAST_RESORTS:
+            free = name in self.table.readable and name not in {*found, *self.mapping.columns}
+            if free and key in said and key not in {*self.left_alone, *self.mapped} and beside in ("", *said):
+                place = said.index(key)
+                for other in [other for other, matches in found.items() if [m.place for m in matches] == [place]]:
+                    del found[other]
+                found[name], said[place] = [Match(False, 0, place, "")], ""
 
     def _may_be_schedule(self, given: set[str]) -> bool:
         return self.table is ORDERS and "product" in given and "due" not in given
@@ -183,6 +219,8 @@ class _Matcher:
                 rank, column = self.known[key]
                 if units.factor(column, unit) is not None:
                     return column.name, rank, unit
+                if units.is_foreign(column, unit) and (column.required or column.unit == "h"):
+                    return column.name, rank, unit
                 if column.kind not in ("number", "whole") and BRACKETED.fullmatch(title):
                     return column.name, rank + 1, unit  # a remark, such as (dd/mm/yyyy)
         return None
@@ -190,7 +228,9 @@ class _Matcher:
 
 def _name_and_unit(title: str) -> Iterator[tuple[str, str]]:
     """The ways to split a header: cycle_min, Cycle (s), cycle in seconds."""
-    title = CHILD_TABLE.sub("", unicodedata.normalize("NFKC", title))
+    if CHILD_TABLE.search(title) or units.PER_SOME.search(title):
+        yield plain(title), ""
+    title = units.PER_SOME.sub("", CHILD_TABLE.sub("", unicodedata.normalize("NFKC", title)))
     if bracketed := BRACKETED.fullmatch(title):
         yield plain(bracketed[1]), "" if bracketed[2] == "-" else bracketed[2]
     yield plain(title), ""
@@ -198,10 +238,13 @@ def _name_and_unit(title: str) -> Iterator[tuple[str, str]]:
         yield "".join(parts[:-2] if parts[-2:-1] == ["in"] else parts[:-1]), parts[-1]
 
 
+def says(text: str, hint: str) -> bool:
+    return bool(re.search(vocabulary.HINTS[hint], " ".join(words(text))))
+
+
 def hints_at(title: str, name: str) -> bool:
     """Whether the header may stand for our column of that name."""
-    said = words(title)
-    return bool(re.search(vocabulary.HINTS[name], " ".join(said))) and not set(said) & vocabulary.OTHER_FACTS
+    return says(title, name) and not set(words(title)) & vocabulary.OTHER_FACTS
 
 
 def side_of(title: str) -> str | None:

@@ -16,7 +16,6 @@ KEPT_AS_TEXT = re.compile(r'="(.*)"')  # how exports keep Excel from dropping le
 UNCALCULATED = "#FORMULA"  # stands for a formula that was saved without its value
 LONG = 5_000  # rows
 NUMBERS = {int, float, Decimal}
-EXCEL_24_00 = date(1900, 1, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +31,7 @@ class Sheet:
     merged: Mapping[int, list[int]] = field(default_factory=dict)  # by column: rows that show the cell above them
     file: str = ""  # the workbook, if it is a sheet of one
     hidden_rows: tuple[int, ...] = ()
+    from_1904: bool = False  # a workbook of an old Mac counts its days from then
 
     def merged_into_above(self, places: Iterable[int]) -> list[int]:
         return [row for place in places for row in self.merged.get(place, ())]
@@ -51,10 +51,10 @@ def spell(value: object) -> str:
         case Decimal():
             return str(int(value)) if value.is_finite() and value == int(value) else spell(float(value))
         case datetime():
-            moment = (value + timedelta(milliseconds=500)).replace(microsecond=0)
+            moment = (value + timedelta(milliseconds=500 * (value.year < date.max.year))).replace(microsecond=0)
             return moment.isoformat(" ").removesuffix(" 00:00:00")  # a spreadsheet's bare date is a midnight
         case date():
-            return "24:00:00" if value == EXCEL_24_00 else value.isoformat()
+            return value.isoformat()
         case time():
             return spell(datetime.combine(date.min, value.replace(tzinfo=None)) - datetime.min)
         case timedelta():

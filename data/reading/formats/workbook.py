@@ -10,7 +10,8 @@ import struct
 import zipfile
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import date
 from functools import cached_property
 from itertools import islice
 from typing import Any
@@ -25,6 +26,9 @@ from meltplan.data.reading import limits
 from meltplan.data.reading.formats.sheet import UNCALCULATED, Sheet, is_number, spell
 
 ZIP_MARK, OLE_MARK = b"PK", b"\xd0\xcf\x11\xe0"
+FROM_1904 = re.compile(rb'date1904="(1|true)"|\x99\x01.[\x01\x09\x21\x29]', re.S)  # in xlsx, and in xlsb
+XLS_1904 = b"\x22\x00\x02\x00\x01\x00\x0e\x00"
+EXCEL_24_00 = dict.fromkeys([date(1900, 1, 1), date(1904, 1, 2)], "24:00:00")
 BATCH_ROWS = 20_000
 Range = tuple[tuple[int, int], tuple[int, int]]  # the first and the last cell, as row and column from 0
 
@@ -42,6 +46,8 @@ class Workbook:
         self._zip = zipfile.ZipFile(io.BytesIO(data)) if data.startswith(ZIP_MARK) else None
         if self._zip:
             limits.UNPACKED_BYTES.enforce(name, sum(member.file_size for member in self._zip.infolist()))
+        self._from_1904 = bool(FROM_1904.search(self._part("xl/workbook.xml") or self._part("xl/workbook.bin")[:500]))
+        self._from_1904 |= not self._zip and XLS_1904 in data
         self._ods = OdsScan()
         self._refuse_vast_sheets()
         self._book = CalamineWorkbook.from_filelike(io.BytesIO(data))
@@ -65,7 +71,8 @@ class Workbook:
                 cells.loc[failed["row"], column] = failed["text"].to_numpy()
                 numeric.loc[failed["row"], column] = False
         merged = _fill_down(cells, numeric, source.merged_cell_ranges or self._ods.merged[title])
-        return Sheet(name, f"sheet {title}", cells, numeric, merged=merged, hidden_rows=hidden_rows, file=self.name)
+        sheet = Sheet(name, f"sheet {title}", cells, numeric, merged=merged, hidden_rows=hidden_rows, file=self.name)
+        return replace(sheet, from_1904=self._from_1904)
 
     def _inspect(self, title: str) -> tuple[pd.DataFrame, tuple[int, ...]]:
         xml = self._part(self._members.get(title, ""))
@@ -127,7 +134,7 @@ def _fill_down(cells: pd.DataFrame, numeric: pd.DataFrame, ranges: Iterable[Rang
 def _spelt(values: tuple[Any, ...]) -> list[str]:
     if bool in map(type, values):  # True and 1 would be one key
         return [*map(spell, values)]
-    spelling = {value: spell(value) for value in set(values)}
+    spelling = {value: EXCEL_24_00.get(value) or spell(value) for value in set(values)}
     return [*map(spelling.__getitem__, values)]
 
 

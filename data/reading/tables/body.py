@@ -3,26 +3,96 @@
 import math
 import re
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from meltplan.data.reading.columns.choice import Choice, Field
 from meltplan.data.reading.columns.evidence import ROWS_SAMPLED, always_the_sum, rough_numbers, sums_of_their_group
-from meltplan.data.reading.columns.headers import Header
+from meltplan.data.reading.columns.headers import CHILD_TABLE, Header, Match, unnamed
 from meltplan.data.reading.config import TableMap
 from meltplan.data.reading.findings import FILE, ROW, Findings, count, quote
 from meltplan.data.reading.formats.sheet import Sheet, each, tidy
 from meltplan.data.reading.values.codes import fold
 from meltplan.data.reading.values.numbers import read_number
 from meltplan.data.reading.vocabulary import REMARKS, TOTALS
+from meltplan.models.columns import Table
+
+HEADING = r"^(?:[^:]+: *)?(.+?)(?: +[-–] .*| +\(.*\))?$"  # Item: LID - Lid, painted
 
 
 class Body(NamedTuple):
     texts: pd.DataFrame  # a column for each field, by row number
     totals: pd.DataFrame
     notes: list[str]
+
+
+def unfolded(sheet: Sheet, header: Header, table: Table, findings: Findings) -> tuple[Sheet, Header]:
+    """The sheet with each row whole, though a report says only once what holds for a group of rows."""
+    cells = sheet.cells.loc[(header.row or 0) + 1 :]
+    used = (cells.head(ROWS_SAMPLED) != "").any()
+    header = replace(header, titles=tuple(t or (unnamed(n) if used[n] else "") for n, t in enumerate(header.titles)))
+    own = [place for place, title in header.enumerated if not CHILD_TABLE.search(title)]
+    if 0 < len(own) < len(header.enumerated):
+        further = (cells[own] == "").all(axis=1) & (cells != "").any(axis=1)
+        return _filled(sheet, {place: cells[place].mask(further).ffill()[further] for place in own}), header
+    figures = [m.place for n, m in header.matches.items() if table.readable[n].kind != "text"] + [*header.dates]
+    if not figures or table.name not in ("orders", "stock", "production", "defects", "steps", "bom"):
+        return sheet, header
+    product, top = header.matches.get("product"), cells.head(ROWS_SAMPLED)
+    top = top[(top != "").any(axis=1)]
+    has_headings = len(top) > 1 and (top[figures].iloc[0] == "").all()
+    if not has_headings and not (
+        product and table.name in ("orders", "stock") and (top[product.place] == "").mean() > 0.3
+    ):
+        return sheet, header
+    cells = cells.apply(tidy)
+    totals = cells.isin([label for place in cells for label in _total_labels(cells[place])]).any(axis=1)
+    lines = (cells[figures] != "").any(axis=1) & ~totals
+    headings = ~lines & ~totals & (cells != "").any(axis=1)
+    if product and (cells[product.place][lines] != "").any():  # a row with a product is then a line, if a faulty one
+        headings &= cells[product.place] == ""
+    if has_headings:
+        grouped = lines.any() and headings.any()
+        return _under_headings(sheet, header, cells[headings], cells[lines]) if grouped else (sheet, header)
+    names = cells[product.place if product else 0][lines]
+    if (names == "").sum() < 2 or not names[names != ""].is_unique:
+        return sheet, header
+    problem = "it was read as a further line of the product above"
+    findings.doubt(_at(sheet.name, names.index[names == ""]), None, problem, "Fill in its product", "further lines")
+    return _filled(sheet, {int(str(names.name)): names.mask(names == "").ffill()}), header
+
+
+def _under_headings(sheet: Sheet, header: Header, headings: pd.DataFrame, lines: pd.DataFrame) -> tuple[Sheet, Header]:
+    """A heading fills its column if the lines leave that blank. The innermost gives a product that they lack."""
+    first = (headings != "").idxmax(axis=1)
+    said = {place: headings[place][first == place].replace(HEADING, r"\1", regex=True) for place in first.unique()}
+    below = {place: text.reindex(sheet.cells.index).ffill()[lines.index] for place, text in said.items()}
+    filling = {place: text for place, text in below.items() if (lines[place] == "").all()}
+    product, inner = header.matches.get("product"), first[first.index < lines.index.min()].tail(1).tolist()
+    if inner and (product is None or ((lines[product.place] == "").all() and product.place not in filling)):
+        place = product.place if product else inner[0] if inner[0] in filling else len(sheet.cells.columns)
+        filling[place] = below[inner[0]]
+        if place not in sheet.cells:
+            header = replace(header, titles=(*header.titles, "the headings"), groups=(*header.groups, ""))
+            numeric = (
+                None if sheet.numeric is None else sheet.numeric.reindex(columns=range(place + 1), fill_value=False)
+            )
+            sheet = replace(
+                sheet, cells=sheet.cells.reindex(columns=range(place + 1), fill_value=""), numeric=numeric, widths=()
+            )
+        header = replace(header, candidates=header.candidates | {"product": [Match(False, 0, place, "")]})
+    emptied = {place: pd.Series("", headings.index) for place in headings if filling}
+    return _filled(_filled(sheet, emptied), filling), header
+
+
+def _filled(sheet: Sheet, texts: Mapping[Any, pd.Series]) -> Sheet:
+    cells = sheet.cells.copy()
+    for place, text in texts.items():
+        cells[place] = text.reindex(cells.index).fillna(cells[place]).astype("str")
+    return replace(sheet, cells=cells)
 
 
 def find_body(sheet: Sheet, choice: Choice) -> Body:
@@ -43,7 +113,9 @@ def find_body(sheet: Sheet, choice: Choice) -> Body:
         "as part of the header": _weekdays(texts[filled].head(1)) if header.dates else [],
         "for repeating the header": list(_repeated_headers(sheet, header, cells)),
         "by keep or skip": texts.index[filled & _filtered(cells, header, mapping)].tolist(),
+        "for being lines of another table": _other_lines(texts[filled], written),
     }
+    left_out |= {why: texts.index[filled].intersection(rows).tolist() for why, rows in choice.left_out.items()}
     data = texts[filled & ~texts.index.isin([row for rows in left_out.values() for row in rows])]
     left_out["for being merged into the row above"] = _merged_whole(sheet, data, written)
     left_out["as subtotals"] = [] if sheet.ours else _subtotals(cells, data, choice)
@@ -57,6 +129,9 @@ def find_body(sheet: Sheet, choice: Choice) -> Body:
         if field.value or name in mapping.replace:
             text = data[name] if field.places else pd.Series("", data.index, "str")
             data[name] = _as_mapped(text, field.value, mapping.replace.get(name, {}))
+    if "step" in fields and "step" not in data:
+        begins = (data[["name"]].join(data.filter(["product"]))).pipe(lambda rows: rows != rows.shift()).any(axis=1)
+        data["step"] = begins.groupby(data.get("product", data["name"].isna())).cumsum().astype("str")
     notes = [f"{count(len(rows), 'row')} left out {why}" for why, rows in left_out.items() if rows]
     return Body(data, texts.loc[left_out["as totals"]], notes)
 
@@ -70,6 +145,8 @@ def _text(sheet: Sheet, cells: pd.DataFrame, field: Field) -> pd.Series:
     first, *clock = (cells[place] for place in field.places)
     if field.adds_up and (merged := sheet.merged_into_above(field.places)):
         first = first.mask(first.index.isin(merged), "")
+    if clock and field.column.name == "due":  # an ERP's 00:00 is no time
+        clock = [clock[0].str.replace(r"^ *00:00(:00)? *$", "", regex=True)]
     return tidy(first + " " + clock[0] if clock else first)
 
 
@@ -89,6 +166,12 @@ def _totals(suspects: Mapping[int, list[str]], texts: pd.DataFrame, fields: Mapp
         labelled = any(TOTALS.fullmatch(text.strip()) for text in said)
         if labelled or (row == texts.index[-1] and len(texts) > 2 and any(_ends_in_sum(texts[n]) for n in amounts)):
             yield row
+
+
+def _other_lines(texts: pd.DataFrame, fields: Mapping[str, Field]) -> list[int]:
+    """A bill of materials has its components and its operations side by side, and one list is the longer."""
+    own = [name for name in ("component", "name") if name in fields and CHILD_TABLE.search(fields[name].title)]
+    return list(texts.index[texts[own[0]] == ""]) if own else []
 
 
 def _merged_whole(sheet: Sheet, data: pd.DataFrame, fields: Mapping[str, Field]) -> list[int]:

@@ -13,7 +13,7 @@ from meltplan.data.reading.columns.evidence import SURE_LEAD, lead_of_calendar_d
 from meltplan.data.reading.config import CONFIG, line
 from meltplan.data.reading.findings import FILE, ROW, Findings, Row, quote
 from meltplan.data.reading.formats.sheet import each
-from meltplan.data.reading.tables.part import CLOCK_ONLY
+from meltplan.data.reading.tables.forms import CLOCK_ONLY
 from meltplan.data.reading.tables.study import Frames
 from meltplan.data.reading.values.codes import fold, resolve, respell
 from meltplan.data.reading.values.dates import DAY_MIN, clock_change_min

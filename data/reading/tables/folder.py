@@ -21,7 +21,7 @@ from meltplan.data.reading.vocabulary import FILLERS, FOR_PEOPLE, NO_LONGER_OPEN
 from meltplan.models.columns import Table
 from meltplan.models.errors import Fault, InputError
 from meltplan.models.machining.tables import MACHINING_TABLES
-from meltplan.models.tables import PLANT_TABLES, PRODUCTS, ROUTINGS
+from meltplan.models.tables import DEFECTS, PLANT_TABLES, PRODUCTS, ROUTINGS
 
 LOGS = ("production", "defects")
 
@@ -76,6 +76,17 @@ class Folder:
                 update={"columns": columns, "unread": unread, "skip": skip}
             )
         return self.read(ROUTINGS)
+
+    def read_defects(self) -> pd.DataFrame:
+        """With no other log of them, they are the bad pieces that production has beside its good ones."""
+        bad = {title for report in self.reports for title, meant in report.columns.items() if meant == "bad_pieces"}
+        if len(bad) == 1 and not self.has("defects") and "defects" not in self.config.maps:
+            self.sources.of["defects"] = [source._replace(naming=SHARED) for source in self.sources.of["production"]]
+            self.sources.shared_with["defects"] = "production"
+            self._share_mapping(DEFECTS)
+            own = f"{line('columns.quantity', bad.pop())}\n{line('values.quantity', 0)}"
+            self.config.maps["defects"] = self.config.map_for("defects").with_lines(own)
+        return self.read(DEFECTS)
 
     def read(self, table: Table) -> pd.DataFrame:
         """The rows of all the table's files in turn, typed but not yet checked against other tables."""
@@ -134,7 +145,7 @@ class Folder:
                 "replace": other.replace,
             }
             kept = {key: {name: said[name] for name in codes & {*said}} for key, said in by_column.items()}
-            as_a_whole = other.model_dump(include={"header_row", "keep", "skip", *Dialect.model_fields})
+            as_a_whole = other.model_dump(include={"header_row", "keep", "skip", "pack_sizes", *Dialect.model_fields})
             self.config.maps[table.name] = TableMap(**as_a_whole).model_copy(update=kept)
 
     def _config_bytes(self) -> bytes:

@@ -1,29 +1,30 @@
-"""One sheet, read as one table or a part of it, and brought from the form of an export to the rows of our table."""
+"""One sheet, read as one table or a part of it."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from functools import cache
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 
 from meltplan.data.reading.columns.cells import Converter
-from meltplan.data.reading.columns.choice import Choice, Field
-from meltplan.data.reading.columns.headers import CHILD_TABLE, Header
-from meltplan.data.reading.columns.unread import report_headers
-from meltplan.data.reading.config import CONFIG, TableMap, line, under
-from meltplan.data.reading.findings import FILE, ROW, Findings, count, quote
-from meltplan.data.reading.formats.sheet import Sheet, each
-from meltplan.data.reading.tables.body import find_body
-from meltplan.data.reading.values import dates, units
+from meltplan.data.reading.columns.choice import SUMMED, Choice, Field
+from meltplan.data.reading.columns.headers import Header, find_header
+from meltplan.data.reading.columns.readings import READINGS
+from meltplan.data.reading.columns.unread import account_for_columns
+from meltplan.data.reading.config import TableMap
+from meltplan.data.reading.findings import ROW, Findings, count
+from meltplan.data.reading.formats.sheet import Sheet
+from meltplan.data.reading.tables.body import find_body, unfolded
+from meltplan.data.reading.tables.forms import COUNTERS, FOREIGN_UNIT, PER_PIECE, carry_orders_down, reshape, rises
+from meltplan.data.reading.values import units
 from meltplan.data.reading.values.numbers import read_number
-from meltplan.data.reading.vocabulary import MARKS, NO_VALUE, NOT_FIRM, TICKS, plain
+from meltplan.data.reading.vocabulary import NO_VALUE
 from meltplan.models.columns import DTYPES, Column, Kind, Table
 
 TOTALLED = ("quantity", "delivered", "shots", "pieces", "stock")
-DAY = pd.Timedelta(days=1)
-CLOCK_ONLY = "_clock_only"  # marks a time that took its day from the row's date
-IN_SHOTS = "_in_shots"  # marks defects that are counted in shots, until the cavities are known
+ROWS_TRIED = 20_000
 
 
 @dataclass(frozen=True)
@@ -53,30 +54,51 @@ class Part:
     whole: bool  # no required column is missing
 
 
-def read_part(sheet: Sheet, header: Header, table: Table, mapping: TableMap, findings: Findings) -> Part | None:
+def read_part(
+    sheet: Sheet, header: Header, table: Table, mapping: TableMap, findings: Findings, on_trial: bool = False
+) -> Part | None:
     if not header.matches:
         needed = ", ".join(column.name for column in table.columns if column.required)
         findings.fault(sheet.name, f"no row looks like the header of {table.name}", f"Give it the headers {needed}")
         return None
-    choice = Choice(sheet, header, table, mapping, findings)
-    report_headers(choice)
+    trial = None if on_trial else partial(_outcome, sheet, table, mapping)
+    sheet, header = unfolded(sheet, header, table, findings)
+    choice = Choice(sheet, header, table, mapping, findings, trial)
+    for settle in () if sheet.ours else READINGS.get(table.name, ()):
+        settle(choice)
+    account_for_columns(choice)
     fields = choice.fields
+    findings.headers |= {(sheet.name, name): field.title for name, field in fields.items()}
     texts, totals, notes = find_body(sheet, choice)
     if table.name == "orders":
-        carry_orders_down(texts, fields, sheet.name, findings)
-    converter = Converter(sheet, texts, fields, mapping, findings)
+        carry_orders_down(texts, sheet.name, findings)
+    converter = Converter(sheet, texts, choice)
     frame = converter.convert()
-    _compare_totals(sheet, frame, totals, fields, findings)
+    if not choice.left_out and not any(field.unit_at is not None for field in fields.values()):
+        _compare_totals(sheet, frame, totals, fields, findings)
+    if choice.marked["out"] and "quantity" in frame:
+        frame["quantity"] *= 1 - 2 * frame.index.isin(choice.marked["out"])
+    if choice.marked["hold"]:
+        frame["status"] = (
+            frame.reindex(columns=["status"])["status"]
+            .astype("str")
+            .mask(frame.index.isin(choice.marked["hold"]), "hold")
+        )
+    if converter.foreign.count():
+        frame[FOREIGN_UNIT] = converter.foreign
+    if "cycle_min" in fields and re.search(r"p(ie)?c|part|unit", fields["cycle_min"].unit.lower()):
+        frame[PER_PIECE] = True
     frame = reshape(table, frame, converter)
     _refuse_blanks(sheet, frame, texts, choice)
-    used = {place for field in fields.values() for place in field.places}
+    read = {header.titles[place]: f"the time of {f.column.name}" for f in choice.written for place in f.places[1:]}
+    read |= {header.titles[field.unit_at]: "a unit" for field in fields.values() if field.unit_at is not None}
     report = FileReport(
         file=sheet.name,
         table=table.name,
         form=sheet.form,
         header_rows=header.rows,
-        columns={field.title: _read_as(field) for field in fields.values()},
-        ignored=tuple(title for place, title in enumerate(header.titles) if title and place not in used),
+        columns={field.title: _read_as(field) for field in fields.values()} | read,
+        ignored=tuple(title for place, title in header.enumerated if place not in choice.used),
         rows=len(texts),
         totals=_totals(table, frame),
         notes=(*notes, *converter.notes),
@@ -84,7 +106,32 @@ def read_part(sheet: Sheet, header: Header, table: Table, mapping: TableMap, fin
     return Part(with_every_column(frame, table), report, not choice.missing)
 
 
+def _outcome(sheet: Sheet, table: Table, mapping: TableMap, lines: str) -> str | None:
+    """What the sheet comes to with these lines of plant.toml; None if they name a column that cannot be read."""
+    try:
+        mapping, findings = mapping.with_lines(lines), Findings()
+    except ValueError:
+        return None
+    first = replace(sheet, cells=sheet.cells.head(ROWS_TRIED))
+    part = read_part(first, find_header(first, table, mapping), table, mapping, findings, on_trial=True)
+    name = lines.partition(" ")[0].partition(".")[2]
+    if part is None or len(findings.refused.get((sheet.name, name), ())) > part.report.rows / 2:
+        return None
+    frame = rises(table.name, part.frame) if mapping.counter and table.name in COUNTERS else part.frame
+    facts = [f"{key} {total:,.0f}" for key, total in _totals(table, frame.dropna(axis=1, how="all")).items()]
+    if table.name == "orders" and (frame["status"].count() or frame["delivered"].count()):
+        owed = (frame["quantity"] - frame["delivered"].fillna(0))[frame["status"].fillna("open") == "open"]
+        facts.append(f"to deliver {owed.clip(lower=0).sum():,.0f}")
+    name = "cycle_min" if name == "batch_size" else name
+    if name in table.readable and name not in SUMMED and part.frame[name].dtype == float and part.frame[name].count():
+        facts = [f"{name} " + " to ".join(dict.fromkeys(f"{x:g}" for x in part.frame[name].agg(["min", "max"])))]
+    scope = f" in the first {ROWS_TRIED:,} rows" if len(sheet.cells) > ROWS_TRIED else ""
+    return f"gives {', '.join(facts or [count(len(part.frame), 'row')])}{scope}"
+
+
 def _totals(table: Table, frame: pd.DataFrame) -> dict[str, float]:
+    """Of the pieces that count."""
+    frame = frame[frame[FOREIGN_UNIT].isna()] if FOREIGN_UNIT in frame else frame
     totals = {name: float(frame[name].sum()) for name in TOTALLED if name in frame and table.name != "bom"}
     if table.name == "stock" and {"quantity", "status"} <= {*frame} and (held := frame["status"] == "hold").any():
         return {"quantity": float(frame["quantity"][~held].sum()), "on hold": float(frame["quantity"][held].sum())}
@@ -106,8 +153,8 @@ def _read_as(field: Field) -> str:
     if field.across:
         return "a due date" if field.across == "due" else f"a {field.across}"
     if not field.places:
-        return f"{field.column.name}, always {field.value}"
-    converted = units.factor(field.column, field.unit) not in (1, None)
+        return f"{field.column.name}, always {field.value}" if field.value else field.column.name
+    converted = units.factor(field.column, field.unit) != 1 or field.unit == "yield"
     return f"{field.column.name}, from {field.unit}" if converted else field.column.name
 
 
@@ -141,165 +188,3 @@ def _compare_totals(
         if stated and not subtotals and all(abs(x - found) > 0.5 for x in stated):
             problem = f"the total is {totals[name].iloc[-1]}, but the rows add up to {found:,.0f}"
             findings.warn(sheet.name, problem, "See that the export is complete", int(totals.index[-1]), name, "totals")
-
-
-def reshape(table: Table, frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
-    if "time" in table.readable:
-        frame = _date_or_time(frame, converter)
-    form = FORMS.get(table.name)
-    return form(frame, converter) if form else frame
-
-
-def _date_or_time(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
-    """Whatever its header, a bare date goes under date and a moment under time."""
-    if not (given := [name for name in ("time", "date") if name in frame]):
-        return frame
-    when, bare = frame[given[0]], converter.is_bare_date(given[0])
-    date = frame["date"].fillna(when.where(bare)) if len(given) == 2 else when.where(bare)
-    if len(given) == 2:
-        frame[CLOCK_ONLY] = converter.is_time_of_day("time")
-    return frame.assign(date=date, time=when.mask(bare)).rename(
-        columns={dates.offset_of(given[0]): dates.offset_of("time")}
-    )
-
-
-def carry_orders_down(texts: pd.DataFrame, fields: dict[str, Field], file: str, findings: Findings) -> None:
-    """ERPNext and Odoo write an order's own cells on its first line only."""
-    if not {"order", "product", "due"} <= set(texts):
-        return
-    as_child = bool(CHILD_TABLE.search(fields["product"].title))
-    further = (texts["order"] == "") & (texts["product"] != "") & (as_child | (texts["due"] == ""))
-    if further.any():
-        for name in {"order", "due", "status", "priority"} & set(fields):
-            above = texts[name].mask(further).ffill().fillna("")
-            texts[name] = texts[name].mask(further & (texts[name] == ""), above)
-    if not as_child:
-        rows = pd.DataFrame({FILE: file, ROW: texts.index[further & (texts["order"] != "")]})
-        findings.doubt(rows, "order", "it was read as a further line of the order above", "Fill it in", "further lines")
-
-
-def _one_below_another(frame: pd.DataFrame, converter: Converter, name: str, cells: str) -> pd.DataFrame:
-    """A row for each cell that is not 0 in the columns across: the header under `name`, and the cell under `cells`."""
-    across = {key: field.title for key, field in converter.fields.items() if field.across}
-    rest = frame.drop(columns=[*across])
-    rows = [rest.assign(**{name: title}).assign(**{cells: frame[key]})[frame[key] > 0] for key, title in across.items()]
-    return pd.concat(rows).sort_index(kind="stable")
-
-
-def _schedule(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
-    days = {field.title: dates.read_day(field.title) for field in converter.fields.values() if field.across}
-    order = converter.mapping.date_order or dates.settle_order(days, ())
-    if unsure := [title for title, day in days.items() if order not in day]:
-        problem = f"the header {quote(unsure[0])} may have its day or its month first"
-        converter.findings.fault(converter.sheet.name, problem, f'Set date_order = "dmy" or "mdy" in {CONFIG}')
-    if "order" not in frame:
-        problem = "the schedule has an earlier row for this product, and both are planned"
-        again = frame[frame["product"].duplicated() & frame["product"].notna()]
-        converter.findings.doubt(
-            again, "product", problem, "Leave out rows that are not demand with skip", "repeated rows"
-        )
-    frame = _one_below_another(frame, converter, "due", "quantity")
-    day = each(frame["due"], lambda title: days[title].get(order or ""), "datetime64[us]")
-    named = frame["product"] + " " + day.dt.strftime("%Y-%m-%d")
-    return frame.assign(due=day + DAY, order=frame.get("order", named))
-
-
-def _routings(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
-    across = {key: field.across for key, field in converter.fields.items() if field.across}
-    for key in across:
-        mark = frame[key].str.casefold()
-        odd = frame.assign(mark=frame[key])[mark.notna() & ~mark.isin([*MARKS, *NO_VALUE])]
-        converter.findings.refuse(odd, key, lambda row: f"{quote(row['mark'])} is no mark", "Write x, or nothing")
-        frame[key] = mark.isin(TICKS)
-    return _one_below_another(frame, converter, min(across.values()), "mark").drop(columns="mark") if across else frame
-
-
-def _orders(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
-    if any(field.across for field in converter.fields.values()):
-        frame = _schedule(frame, converter)
-    elif "due" in frame and converter.sheet.separator and converter.is_midnight("due").all():
-        problem = "every order is due at 00:00, which is the start of its day"
-        converter.findings.doubt(
-            frame.head(1), "due", problem, "Export bare dates if the end of the day is meant", "due at midnight"
-        )
-    if "status" in frame:
-        written = converter.texts["status"].reindex(frame.index)
-        said = each(written, plain)
-        converter.findings.doubt(
-            frame.assign(written=written)[said.isin(map(plain, NOT_FIRM))],
-            "status",
-            "the order is not firm, and is not planned",
-            lambda row: under(
-                "orders", *(line(f'replace.status."{row["written"]}"', to) for to in ("cancelled", "open"))
-            ),
-        )
-        if {"delivered", "open_quantity"} & set(frame):  # Odoo's "done" only locks an order
-            frame["status"] = frame["status"].mask(said == "done", "open")
-    if "open_quantity" in frame:
-        owed = frame["open_quantity"].clip(lower=0)
-        alone = frame.reindex(columns=["quantity", "delivered"]).isna().all(axis=1)
-        frame["open_quantity"] = owed.where(alone | converter.sheet.ours)
-        delivered = frame["delivered"].fillna(0) if "delivered" in frame else 0
-        frame["quantity"] = frame["quantity"].fillna(owed + delivered) if "quantity" in frame else owed + delivered
-        frame["delivered"] = (frame["quantity"] - owed).fillna(delivered)
-        mend = 'If the column is not pieces, leave it unread in plant.toml: columns.open_quantity = ""'
-        converter.findings.refuse(
-            frame[owed > frame["quantity"]], "open_quantity", "more is open than was ordered", mend
-        )
-    return frame
-
-
-def _shifts(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
-    if not {"date", "shift", "start", "end"} <= set(frame):
-        return frame
-    overnight = converter.is_time_of_day("end") & (frame["end"] <= frame["start"])
-    frame["end"] = frame["end"].mask(overnight, frame["end"] + DAY)
-    if not frame["shift"].is_unique:  # a label within each day
-        frame["shift"] = (frame["date"].dt.strftime("%Y-%m-%d") + " " + frame["shift"]).fillna(frame["shift"])
-    return frame
-
-
-def _production(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
-    if (result := _results(frame)) is not None:
-        warmup = result == "warmup"
-        frame = frame.assign(result=result, shots=1.0 - warmup, warmup_shots=1.0 * warmup)
-    if "cavities" in frame:
-        frame["cavities"] = frame["cavities"].where(frame["cavities"] > 0)
-    if "product" not in frame:
-        return frame
-    idle = frame["product"].isna() & (frame.filter(["shots", "pieces"]).sum(axis=1) == 0)
-    if idle.any():
-        converter.notes.append(f"{count(int(idle.sum()), 'row')} left out with no product and no shots")
-    return frame[~idle]
-
-
-def _defects(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
-    if any(field.across for field in converter.fields.values()):
-        frame = _one_below_another(frame, converter, "reason", "quantity")
-        return frame.assign(defect=frame["defect"] + " " + frame["reason"]) if "defect" in frame else frame
-    if "quantity" in frame and converter.fields["quantity"].unit.casefold() == "shots":
-        converter.notes.append("the defects are counted in shots, each of which spoils every cavity")
-        frame[IN_SHOTS] = True
-    if (result := _results(frame)) is not None:
-        kind = result.where(result.isin(["rework", "warmup"]))
-        frame = frame.assign(result=result, kind=frame["kind"].fillna(kind) if "kind" in frame else kind)
-        return frame[result != "pass"]
-    return frame
-
-
-def _results(frame: pd.DataFrame) -> pd.Series | None:
-    if "result" in frame:
-        return frame["result"]
-    for name, meaning in (("passed", {"yes": "pass", "no": "fail"}), ("failed", {"yes": "fail", "no": "pass"})):
-        if name in frame:
-            return frame[name].replace(meaning)
-    return None
-
-
-FORMS: dict[str, Callable[[pd.DataFrame, Converter], pd.DataFrame]] = {
-    "orders": _orders,
-    "routings": _routings,
-    "shifts": _shifts,
-    "production": _production,
-    "defects": _defects,
-}

@@ -11,7 +11,7 @@ import pandas as pd
 
 from meltplan.data.reading.columns.headers import hints_at, is_reason
 from meltplan.data.reading.config import CONFIG, ReaderSettings, line, under
-from meltplan.data.reading.findings import FILE, ROW, Findings, count, quote
+from meltplan.data.reading.findings import FILE, ROW, Findings, by_cause, count, quote
 from meltplan.data.reading.formats.files import File
 from meltplan.data.reading.tables import rules, steps, tooling
 from meltplan.data.reading.tables.calendar import (
@@ -23,7 +23,7 @@ from meltplan.data.reading.tables.calendar import (
     window,
 )
 from meltplan.data.reading.tables.folder import Folder
-from meltplan.data.reading.tables.part import IN_SHOTS
+from meltplan.data.reading.tables.forms import COUNTERS, IN_SHOTS, rises
 from meltplan.data.reading.tables.steps import other_stock, stock_waits_for_steps, with_stock
 from meltplan.data.reading.tables.study import (
     Frames,
@@ -70,11 +70,6 @@ KEYED = (
     "pattern",
     "orders",
 )
-# For each log, the columns that may be running totals, and what has a counter of its own.
-COUNTERS = {
-    "production": (["shots", "pieces"], ["machine"]),
-    "defects": (["quantity"], ["machine", "product", "reason"]),
-}
 # The exports that change every night. A fault in the master data would spoil the whole plan, and always stops it.
 TABLES = ("orders", "stock", "production", "defects")
 CASTING = "casting"
@@ -158,7 +153,12 @@ def read_folder(
 def _read(table: Table, folder: Folder) -> pd.DataFrame:
     if table is ROUTINGS:
         return folder.read_routings()
-    if table is PRODUCTS and (folder.has("cavities") or folder.has("bom")):  # which tell who needs no cycle
+    if table.name == "defects":
+        return folder.read_defects()
+    by_operations = folder.has("steps") and not folder.has("routings")
+    if table is PRODUCTS and (
+        folder.has("cavities") or folder.has("bom") or by_operations
+    ):  # which may give the cycles
         columns = (replace(column, required=False) if "die" in column.unless else column for column in table.columns)
         table = replace(table, columns=tuple(columns))
     return folder.read(table)
@@ -171,8 +171,10 @@ def _match_codes(frames: Frames, folder: Folder) -> None:
         frames["routings"] = one_routing_to_a_row(frames["routings"], column, names)
     frames["changeovers"] = with_any_machine_blank(frames["changeovers"])
     move_dies_to_their_column(frames)
+    steps.name_their_products(frames)
     steps.add_bought_products(frames)
     steps.one_station_to_a_row(frames)
+    steps.take_out_casting(frames, folder.findings)
     tables = [_without("machine", t) if t.name in steps.AT_STATIONS else t for t in PLANT_TABLES.values()]
     match_codes(tables, frames, folder, later=["shifts"])
     tooling.spell_alike(frames)
@@ -209,6 +211,7 @@ def _complete_tooling(frames: Frames, folder: Folder) -> None:
     if "dies" not in folder.unsound:
         tooling.give_products_their_dies(frames, findings)
     frames["casts"] = tooling.casts(frames)
+    tooling.in_shots_and_pieces(frames, findings)
     for name in () if folder.unsound & {"products", "machines", "steps", "bom"} else steps.AT_STATIONS:
         frames[name] = steps.place_at_steps(name, frames[name], frames, findings)
     if not folder.unsound & rules.TOOLING:
@@ -288,13 +291,10 @@ def _earliest(since: datetime | None, extras: Frames) -> datetime | None:
 
 
 def _count_rises(frames: Frames, folder: Folder) -> None:
-    """A counter's first reading is its starting point. One that is lower than the last was set back to 0."""
     turn = pd.Series(range(len(frames["shifts"])), frames["shifts"]["shift"])
-    for name, (counts, owner) in COUNTERS.items():
-        if folder.config.map_for(name).counter:
-            log = frames[name].assign(turn=frames[name]["shift"].map(turn)).sort_values(["turn", "time"], kind="stable")
-            rises = log.groupby(owner, dropna=False)[counts].diff()
-            frames[name][counts] = rises.mask(rises < 0, log[counts]).fillna(0 * log[counts])
+    for name in (name for name in COUNTERS if folder.config.map_for(name).counter):
+        log = frames[name].assign(turn=frames[name]["shift"].map(turn)).sort_values(["turn", "time"], kind="stable")
+        frames[name] = rises(name, log).sort_index()
 
 
 def _count_shots(frames: Frames) -> None:
@@ -319,9 +319,22 @@ def _count_shots(frames: Frames) -> None:
         ]
         runs = production[per_shot].groupby(run, sort=False, as_index=False, dropna=False).agg(summing)
         production = pd.concat([production[~per_shot], runs], ignore_index=True)
+    if production["good_pieces"].count():
+        production = _with_bad_pieces(production, frames["defects"])
     working = production["cavities"].fillna(tooling.cavities_in(production, frames))
     shots = production["shots"].fillna(np.ceil(production["pieces"] / working))
     frames["production"] = _pieces_at_stations(production.assign(shots=shots))
+
+
+def _with_bad_pieces(production: pd.DataFrame, defects: pd.DataFrame) -> pd.DataFrame:
+    """A run that counts its good pieces only also cast the scrap of its shift, which will be taken off again."""
+    key, scrap = ["shift", "product", "step", "machine"], defects[defects["kind"].fillna("scrap") == "scrap"]
+    scrap = scrap.assign(shift=scrap["cast_shift"].fillna(scrap["shift"]))
+    for own, rows in ((key, scrap.dropna(subset="machine")), (key[:-1], scrap[scrap["machine"].isna()])):
+        bad = production[own].merge(rows.groupby(own, dropna=False, as_index=False)["quantity"].sum(), how="left")
+        first = production["good_pieces"].notna() & ~production.duplicated(own)
+        production = production.assign(pieces=production["pieces"] + bad["quantity"].fillna(0).to_numpy() * first)
+    return production
 
 
 def _pieces_at_stations(log: pd.DataFrame) -> pd.DataFrame:
@@ -370,6 +383,7 @@ def set_rows_aside(frames: Frames, folder: Folder) -> tuple[str, ...]:
     kept = {name: frames[name][~pd.MultiIndex.from_frame(frames[name][[FILE, ROW]]).isin(odd)] for name in TABLES}
     if not most:
         offer = f"To plan without such rows, and have them listed, write set_aside_rows = 10 at the top of {CONFIG}"
+        faults = by_cause(faults)
         findings.faults = [*faults[:-1], replace(faults[-1], mend=f"{faults[-1].mend}. {offer}")]
     elif len(odd) > most:
         problem = f"{count(len(odd), 'row')} would have to be set aside, and set_aside_rows allows {most}"

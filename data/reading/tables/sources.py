@@ -6,12 +6,13 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from fnmatch import fnmatch
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 from meltplan.data.reading.columns.evidence import share_carried_over
 from meltplan.data.reading.columns.headers import Header
-from meltplan.data.reading.config import CONFIG, Config, TableMap, line, under
+from meltplan.data.reading.config import BACKSLASHES, CONFIG, Config, TableMap, line, under
 from meltplan.data.reading.findings import Findings, count, listed, suggest
 from meltplan.data.reading.formats.files import SUFFIXES, File
 from meltplan.data.reading.formats.sheet import Sheet, tidy
@@ -78,6 +79,7 @@ def find_sources(path: Path, config: Config, tables: Mapping[str, Table], findin
         for pattern in mapping.files:
             if not listed(_glob(folder, pattern)):
                 mend = suggest(pattern, [file.name for file in nearby], "Correct it, or put the file there")
+                mend = mend if pattern.isprintable() else BACKSLASHES
                 findings.fault(f"{CONFIG} [tables.{name}]", f"no file matches {pattern!r}", mend)
         chosen = listed({p for pattern in mapping.files for p in _glob(folder, pattern)}) if mapping.files else nearby
         if not mapping.query:
@@ -110,13 +112,18 @@ def find_sources(path: Path, config: Config, tables: Mapping[str, Table], findin
     return sources
 
 
+def name_words(name: str) -> list[str]:
+    """Without the model that Odoo adds: Product (product.template) is no template."""
+    return words(re.sub(r"\([a-z]+(\.[a-z]+)+\)", "", name))
+
+
 def tables_named(name: str, tables: Mapping[str, Table]) -> tuple[list[str], int]:
     """The tables for which a file, folder or sheet is named, and how surely."""
     known = defaultdict(list)
     for table in tables:
         for alias in (table, *TABLE_NAMES.get(table, ())):
             known[plain(alias)].append(table)
-    parts = words(name)
+    parts = name_words(name)
     while parts and _is_filler(parts[0]) and not _longest(parts, known):
         parts = parts[1:]
     length = _longest(parts, known)
@@ -372,8 +379,15 @@ def _replaces(table: str, exports: dict[str, list[Opened]], mapping: TableMap, f
 
 
 def _shared(table: str, exports: list[list[Opened]]) -> float:
-    """A stock export is always the whole stock."""
-    return 1 if table == "stock" else share_carried_over([*map(_lines, exports)])
+    """A stock export is always the whole stock. Schedules for the same days are compared by their products alone."""
+    lines = [*map(_lines, exports)]
+    if table != "stock" and all(header.dates for sheets in exports for _, header in sheets):
+        days = [{line[-1]: dates.read_day(line[-1]) for line in own} for own in lines]
+        order = dates.settle_order({text: day for own in days for text, day in own.items()}, ()) or "dmy"
+        spans = [sorted(day[order] for day in own.values() if order in day) for own in days]
+        if all(spans) and all(new[0] <= old[-1] for old, new in pairwise(spans)):
+            lines = [{line[:-1] for line in own} for own in lines]
+    return 1 if table == "stock" else share_carried_over(lines)
 
 
 def _lines(sheets: list[Opened]) -> set[tuple[str, ...]]:

@@ -6,20 +6,85 @@ from collections.abc import Callable
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 
+import numpy as np
 import pandas as pd
 
-from meltplan.data.reading.findings import FILE, ROW, Findings, Row, listed, quote, suggest
+from meltplan.data.reading.config import line, under
+from meltplan.data.reading.findings import FILE, ROW, Findings, Row, count, listed, quote, suggest
 from meltplan.data.reading.formats.sheet import each
 from meltplan.data.reading.tables.calendar import WEEKDAYS, read_weekdays
+from meltplan.data.reading.tables.forms import PER_PIECE
 from meltplan.data.reading.tables.study import Frames
 from meltplan.data.reading.values.codes import fold, one_name_to_a_row, resolve, respell, split_names
 from meltplan.data.reading.values.dates import DAY_MIN, read_clock
 from meltplan.models.tables import NAME_SEPARATOR
 
 AT_STATIONS = ("production", "defects", "pins")  # their `machine` may be a station
+NAMING_PRODUCTS = [
+    ("bom", "component"),
+    *((name, "product") for name in ("bom", "orders", "steps", "routings", "cavities")),
+]
 LEAST_YIELD = 0.01
 CLOCK = re.compile(r"(?i)([0-9]{1,2}(?:[:.h]?[0-9]{2}(?::00)?)? ?(?:[ap]\.?m\.?|uhr|h\b)?)")
 STEP_NUMBER = "_step_number"  # of a row of stock; blank if it names no step of its product
+
+
+def name_their_products(frames: Frames) -> None:
+    """Business Central keeps routings and bills under numbers of their own, which several products may share."""
+    for table, column in (("steps", "routing"), ("bom", "bom")):
+        if len(users := frames["products"].dropna(subset=[column, "product"])):
+            lists = {str(number): [*rows["product"]] for number, rows in users.groupby(column)}
+            numbers = respell(frames[table]["product"], lists).fillna(frames[table]["product"])
+            frames[table] = one_name_to_a_row(frames[table].assign(product=numbers), "product", lists)
+
+
+def take_out_casting(frames: Frames, findings: Findings) -> None:
+    """An ERP's routing has casting among its operations. For a product that is not routed, that is its routing."""
+    steps, products = frames["steps"], frames["products"]
+    if steps.empty:
+        return
+    codes = products["product"].dropna()
+    machine, product = (
+        respell(steps["station"], frames["machines"]["machine"].dropna()),
+        respell(steps["product"], codes),
+    )
+    casting = machine.notna() & product.notna() & ~product.isin(respell(frames["routings"]["product"], codes))
+    if not casting.any():
+        return
+    rows = steps.assign(product=product, machine=machine, cycle_min=steps["cycle_min"].replace(0, np.nan))[casting]
+    rows = rows[[FILE, ROW, "product", "machine", "cycle_min", "setup_min", "scrap_rate"]].assign(**{PER_PIECE: True})
+    frames["routings"] = pd.concat([frames["routings"], rows], ignore_index=True)
+    earlier = ~casting & (steps["step"] < steps["step"].where(casting).groupby(product).transform("min"))
+    findings.doubt(steps[earlier], "step", "it comes before casting, and is not planned", "Leave it out with skip")
+    findings.doubt(
+        steps[casting & (steps["lead_hours"] > 0)], "lead_hours", "it has no effect on casting", "Give the wait a step"
+    )
+    frames["steps"] = steps[~casting & ~earlier].reset_index(drop=True)
+    first = (
+        rows.fillna({"setup_min": 0})
+        .drop_duplicates("product")
+        .set_index("product")
+        .reindex(products["product"])
+        .set_axis(products.index)
+    )
+    untimed = rows["setup_min"].isna() & rows["product"].isin(products["product"][products["setup_min"].isna()])
+    mend = f"Give products a setup_min. Or: {under('products', line('values.setup_min', 60))}, with your own minutes"
+    findings.doubt(rows[untimed], None, "casting has no set-up time, so a die change was taken to need none", mend)
+    products = products.assign(**{PER_PIECE: first[PER_PIECE].where(products["cycle_min"].isna())})
+    products = products.fillna(first[["cycle_min", "setup_min", "scrap_rate"]])
+    named = [frames[table][column] for table, column in NAMING_PRODUCTS]
+    idle = (
+        products["cycle_min"].isna()
+        & products["die"].isna()
+        & ~products["product"].isin(respell(pd.concat(named), codes))
+    )
+    if idle.any():
+        told = f"{count(int(idle.sum()), 'item')} left out, such as {quote(products['product'][idle].iloc[0])}"
+        findings.note("products", products[FILE].iloc[0], f"{told}: neither cast, ordered nor a component")
+        frames["stock"] = frames["stock"][
+            respell(frames["stock"]["product"], products["product"][idle].dropna()).isna()
+        ]
+    frames["products"] = products[~idle].reset_index(drop=True)
 
 
 def add_bought_products(frames: Frames) -> None:

@@ -4,15 +4,20 @@ The result is `casts`: the rows of the products that are cast, once for each of 
 Rows with the same `tooling` come out of one shot together. A product is `listed` if it has rows in cavities.
 """
 
+import json
 import math
 import re
 
 import numpy as np
 import pandas as pd
 
+from meltplan.data.reading.columns.choice import SUMMED
+from meltplan.data.reading.config import under
 from meltplan.data.reading.findings import FILE, ROW, Findings, Row, listed, quote, suggest
+from meltplan.data.reading.tables.forms import FOREIGN_UNIT, PER_PIECE
 from meltplan.data.reading.tables.part import with_every_column
 from meltplan.data.reading.tables.study import Frames
+from meltplan.data.reading.values import units
 from meltplan.data.reading.values.codes import fold, one_name_to_a_row, resolve, respell, split_names
 from meltplan.data.reading.values.numbers import read_number
 from meltplan.models.tables import DIES, PRODUCTS, ROUTINGS
@@ -97,6 +102,34 @@ def casts(frames: Frames) -> pd.DataFrame:
     shot = {name: of_die(rows, dies, name).fillna(first[name]) for name in OF_A_SHOT}
     rows = rows.assign(**shot, tooling=tooling, listed=True).drop(columns="insert")
     return pd.concat([table[~table["product"].isin(rows["product"])], rows], ignore_index=True)
+
+
+def in_shots_and_pieces(frames: Frames, findings: Findings) -> None:
+    """A cycle that is given for one piece becomes that of a shot, and a quantity by weight a count."""
+    for name in ("routings", "products", "casts"):
+        if PER_PIECE in (rows := frames[name]):
+            cavities = (
+                rows["cavities"]
+                if name == "casts"
+                else cavities_in(rows.drop(columns="machine", errors="ignore"), frames)
+            )
+            rows["cycle_min"] *= cavities.where(rows[PER_PIECE].notna()).fillna(1)
+    products = frames["products"].dropna(subset="product").drop_duplicates("product").set_index("product")
+    for name in (name for name, rows in frames.items() if FOREIGN_UNIT in rows):
+        rows = frames[name]
+        product, unit = respell(rows["component" if name == "bom" else "product"], products.index), rows[FOREIGN_UNIT]
+        size = unit.str.casefold().map(units.FACTORS["kg"]) / product.map(products["piece_kg"].where(lambda kg: kg > 0))
+        for column in {*SUMMED} & {*rows}:
+            rows[column] = (rows[column] * size.astype(float)).round().fillna(rows[column])
+
+        def mend(row: Row, table: str = name) -> str:
+            if row[FOREIGN_UNIT].casefold() in units.FACTORS["kg"]:
+                return "Export it in pieces, or give the product a piece_kg"
+            size = f"pack_sizes.{json.dumps(row[FOREIGN_UNIT], ensure_ascii=False)} = "
+            return f"Export it in pieces. Or: {under(table, size)}and the number of pieces"
+
+        unknown = rows[unit.notna() & size.isna() & product.notna()]
+        findings.refuse(unknown, None, lambda row: f"nothing tells the pieces in one {quote(row[FOREIGN_UNIT])}", mend)
 
 
 def cavities_in(log: pd.DataFrame, frames: Frames) -> pd.Series:

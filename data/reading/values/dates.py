@@ -23,6 +23,8 @@ YEARS = range(1970, 2200)
 EXCEL_EPOCH = pd.Timestamp("1899-12-30")
 DAY_MIN = 24 * 60
 ANY_ORDER = ("dmy", "mdy", "ymd")
+# What databases have in place of no date.
+NO_DATE = r"(?:9999|1900|1899|1753|0001|0000)\W?[0-9]{2}\W?[0-9]{2}|[0-9]{1,2}\W[0-9]{1,2}\W(?:9999|1900|0000)"
 SERIAL = r"(?:2[6-9]|[3-9][0-9])[0-9]{3}(?:[.,][0-9]+)?"
 BEFORE_COLON = re.compile(r"(?P<day>.*?)[ T,_]*(?P<half>오전|오후|上午|下午|午前|午後)? ?(?P<hour>[0-9]{1,2})")
 AFTER_COLON = re.compile(
@@ -57,13 +59,15 @@ NO_MEANING = re.compile(
 SET_IT = f'Set timezone in {CONFIG}, such as "Europe/Berlin"'
 
 
-def split_times(cells: pd.Series) -> pd.DataFrame:
+def split_times(cells: pd.Series, from_1904: bool = False) -> pd.DataFrame:
     """Each cell as the text of its `day`, `minutes` after midnight (NaN for a bare date) and the zone's `offset`.
 
     `sound` is false where the time of day cannot be read.
     """
     if (serial := cells.str.fullmatch(SERIAL)).any():
-        cells = cells.mask(serial, _from_serial(cells[serial]))
+        cells = cells.mask(
+            serial, _from_serial(cells[serial], pd.Timestamp("1904-01-01") if from_1904 else EXCEL_EPOCH)
+        )
     # Cut at the first colon, a million moments are a few thousand hours and a few thousand minutes and seconds.
     halves = pc.split_pattern(pa.array(cells + ":"), ":", max_splits=1)
     before, after = (pd.Series(pd.array(pc.list_element(halves, n), dtype="str"), cells.index) for n in (0, 1))
@@ -136,9 +140,9 @@ def read_clock(text: str) -> float:
     return minutes % 720 + 720 * (found[3] == "p") if found[3] else minutes
 
 
-def _from_serial(cells: pd.Series) -> pd.Series:
+def _from_serial(cells: pd.Series, epoch: pd.Timestamp) -> pd.Series:
     seconds = (cells.str.replace(",", ".").astype("float64") * DAY_MIN * 60).round()
-    moments = (EXCEL_EPOCH + pd.to_timedelta(seconds, "s")).astype("datetime64[s]")
+    moments = (epoch + pd.to_timedelta(seconds, "s")).astype("datetime64[s]")
     text = pd.Series(pa.array(moments).cast(pa.string()), dtype="str").set_axis(cells.index)
     return text.str.removesuffix(" 00:00:00")
 

@@ -1,6 +1,10 @@
-"""Units that a header, a cell or plant.toml may name."""
+"""Units that a header, a cell, a column of units or plant.toml may name."""
 
+import re
 import unicodedata
+from itertools import pairwise
+
+import pandas as pd
 
 from meltplan.models.columns import Column
 
@@ -9,33 +13,36 @@ PIECES = dict.fromkeys([*sorted(ONLY_PIECES), "ea", "each", "nos", "units", "sho
 MONEY = dict.fromkeys(["$", "€", "£", "¥", "₩", "₹", "usd", "eur", "gbp", "jpy", "cny", "krw", "inr", "원"], 1.0)
 MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "μm": 0.001, "um": 0.001, "in": 25.4, "inch": 25.4}
 
-# For each of our units, how many of it make one of theirs.
+
+def _sizes(sizes: dict[str, float]) -> dict[str, float]:
+    return {name: size for names, size in sizes.items() for name in names.split(",")}
+
+
+# For each of our units, how many of it make one of theirs. Five working days are a week by the clock.
+_MINUTES = _sizes(
+    {"min,mins,minute,minutes,분": 1, "s,sec,secs,second,seconds,초": 1 / 60, "h,hr,hrs,hour,hours,std": 60}
+)
+_DAYS = {"d,day,days,calendar days": 24, "working days,work days,workdays,business days,wd": 33.6, "week,weeks": 168}
+_KILOGRAMS = {"kg,kgs,kilogram,kilograms": 1, "g,gram,grams": 0.001, "t,tonne,tonnes": 1000}
 FACTORS: dict[str, dict[str, float]] = {
-    "min": {
-        **dict.fromkeys(["min", "mins", "minute", "minutes", "분"], 1.0),
-        **dict.fromkeys(["s", "sec", "secs", "second", "seconds", "초"], 1 / 60),
-        **dict.fromkeys(["h", "hr", "hrs", "hour", "hours", "std"], 60.0),
-    },
-    "h": {
-        **dict.fromkeys(["h", "hr", "hrs", "hour", "hours", "std"], 1.0),
-        **dict.fromkeys(["min", "mins", "minute", "minutes"], 1 / 60),
-        **dict.fromkeys(["d", "day", "days"], 24.0),
-    },
-    "kg": {
-        **dict.fromkeys(["kg", "kgs", "kilogram", "kilograms"], 1.0),
-        **dict.fromkeys(["g", "gram", "grams"], 0.001),
-        **dict.fromkeys(["t", "tonne", "tonnes"], 1000.0),
-        **dict.fromkeys(["lb", "lbs", "pound", "pounds"], 0.45359237),
-        **dict.fromkeys(["oz", "ounce", "ounces"], 0.45359237 / 16),
-    },
+    "min": _MINUTES,
+    "h": {name: size / 60 for name, size in _MINUTES.items()} | _sizes(_DAYS),
+    "kg": _sizes(_KILOGRAMS | {"lb,lbs,pound,pounds": 0.45359237, "oz,ounce,ounces": 0.45359237 / 16}),
     "mm": MILLIMETRES,
     "µm": {name: 1000 * size for name, size in MILLIMETRES.items()},
     "m/min": {"m/min": 1.0, "ft/min": 0.3048, "sfm": 0.3048},
-    "share": {"%": 0.01, "pct": 0.01, "percent": 0.01, "share": 1.0, "fraction": 1.0},
-    "pieces": PIECES,
-    "tonnage": dict.fromkeys(["t", "ton", "tons", "tonne", "tonnes"], 1.0),
+    "share": _sizes({"%,pct,percent": 0.01, "share,fraction,yield": 1, "ppm": 1e-6}),
+    "pieces": PIECES | _sizes({"dozen,dozens,doz,dz": 12, "thousand,thousands,k,kpcs,000,000s,1000,1000 pcs": 1000}),
+    "tonnage": _sizes({"t,ton,tons,tonne,tonnes": 1}),
     "cost": MONEY,
 }
+PACK = re.compile(r"(box|bx|carton|ctn|case|pallet|pal|pack|pk|crate|bag|tray|container|klt|set|pair)(e?s)?( of \d+)?")
+BULK = {*FACTORS["kg"], "to", "ton", "tons", "m", "l", "litre", "liter", "ml"}
+ONE_PIECE = re.compile(r"st|stck|stück|pce|unit|unit\(s\)|no|nr|part|parts|shot|cycle|")  # in a header, other words
+EACH = r"(?:pieces?|pcs?|parts?|units?|ea|shots?|cycles?)\b"
+PER_SOME = re.compile(rf"(?i) ?(?:/|\bper\b|_per_) ?(?:(?P<many>[0-9][0-9,.]*)[ _]?(?:{EACH})?|{EACH})")
+RATE = re.compile(rf"(?i){EACH}[ _]?(?:/|per)[ _]?(?P<time>[a-z]+)")
+YIELD = re.compile(r"(?i)yield|\bfpy\b|\b(good|ok|pass) ?\(?(%|rate)")
 
 
 def factors(column: Column) -> dict[str, float]:
@@ -47,6 +54,41 @@ def factors(column: Column) -> dict[str, float]:
 
 
 def factor(column: Column, unit: str) -> float | None:
-    """What to multiply by; None if the column cannot be given in that unit."""
-    unit = unicodedata.normalize("NFKC", unit).casefold().strip(" .")
-    return factors(column).get(unit) if unit else 1.0
+    """What to multiply by; None if the column cannot be given in that unit. A rate and a yield are then `turned`."""
+    unit, known = unicodedata.normalize("NFKC", unit).casefold().strip(" .'"), factors(column)
+    if not unit or unit in known:
+        return known.get(unit, 1.0)
+    if column.unit == "min" and (rate := RATE.fullmatch(unit)) and rate["time"] in known:
+        return 1 / known[rate["time"]]
+    if (per := PER_SOME.search(unit)) and (size := known.get(unit[: per.start()].strip())) and per.end() == len(unit):
+        return size / (float(re.sub("[,.]", "", per["many"] or "1")) or 1)
+    return None
+
+
+def turned(values: pd.Series, unit: str) -> pd.Series:
+    """Minutes from pieces a minute, and the scrap rate from the yield."""
+    if RATE.fullmatch(unit):
+        return 1 / values.where(values != 0)
+    return (1 - values.where(values <= 1, values / 100)).round(12) if unit == "yield" else values
+
+
+def is_foreign(column: Column, unit: str) -> bool:
+    """Whether it is a unit that the file may well use, but whose size only the plant knows."""
+    unit = unit.casefold().strip(" .")
+    if factors(column) is FACTORS["pieces"]:
+        return bool(PACK.fullmatch(unit)) or unit in BULK - {"to", "m", "l", "t", "g"}
+    return column.unit in ("min", "h") and unit not in factors(column) and unit in (*FACTORS["h"], "shifts", "months")
+
+
+def named_in(title: str, column: Column, found: str = "") -> str:
+    """The unit that a header names anywhere in its words. `found` is the one that stands at its end, if any."""
+    if column.below == 1 and YIELD.search(title):
+        return "yield"
+    if column.name in ("cycle_min", "fastest_min") and (rate := RATE.search(title)):
+        return rate[0]
+    said = re.findall(r"[^\W\d_]{2,}|%", re.sub("(?<=[a-z])(?=[A-Z])", " ", PER_SOME.sub("", title)).casefold())
+    phrases = [*map(" ".join, pairwise(said)), *(word for word in reversed(said) if word != "std")]
+    known = [phrase for phrase in phrases if phrase in factors(column) and (" " in phrase or not found)]
+    unit = next(iter([*known, *filter(None, [found]), *(word for word in phrases if is_foreign(column, word))]), "")
+    per = PER_SOME.search(title) if column.unit in ("min", "kg") and "/" not in unit else None
+    return f"{unit or column.unit} {per[0].strip(' _').replace('_', ' ')}" if per and (unit or per["many"]) else unit

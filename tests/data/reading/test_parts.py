@@ -146,6 +146,7 @@ FAULTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("words", FAULTS)
 def test_a_fault_is_named_with_its_place(read, words):
     (fault,) = faults_of(read, **FAULTS[words])

@@ -221,8 +221,8 @@ def test_a_missing_table_is_one_fault(tmp_path, table):
 
 
 def test_many_faults_of_one_kind_are_counted(tmp_path):
-    faults = faults_of(read_alone, tmp_path, "orders", [HEADER, *[["SO", "NA", -1, "2027-01-05"]] * 500])
-    assert (len(faults), faults[-1].problem) == (20, "'-1' should be 0 or more (and 480 more rows)")
+    [fault] = faults_of(read_alone, tmp_path, "orders", [HEADER, *[["SO", "NA", -1, "2027-01-05"]] * 500])
+    assert fault.problem.startswith("'-1' should be 0 or more (and 499 more: row 3, row 4, ")
 
 
 def test_a_bad_mapping_is_placed_in_plant_toml(tmp_path):

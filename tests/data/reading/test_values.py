@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from meltplan.data.reading import read_plant
-from tests.exports import CLEAN, assert_clean, delimited, faults_of, read_alone, save, save_plant, xlsx
+from tests.exports import CLEAN, assert_clean, delimited, faults_of, read_alone, read_weekly, save, save_plant, xlsx
 
 HEADER, *LINES = CLEAN["orders"]
 
@@ -86,7 +86,7 @@ def test_units_in_headers_cells_and_plant_toml(tmp_path, header, row, toml):
     [
         ("cycle_min,setup_min\nA,36,45", "row 2, column cycle_min: '36' looks like seconds"),
         ("Cycle time,setup_min\nA,12,45", "'Cycle time' was read in min"),
-        ("cycle_min,setup_min,cavitis\nA,1,45,4", "'cavitis' was not read. If it is cavities"),
+        ("cycle_min,setup_min,cavitis\nA,1,45,4", "'cavitis' was not read, but may be cavities"),
         ("cycle_min,setup_min,Scrap %\nA,1,45,0.03", "0.03 was read as 3.00%"),
     ],
 )
@@ -95,9 +95,9 @@ def test_what_is_unlikely_draws_a_warning(tmp_path, text, said):
     assert said in warning
 
 
-def test_a_header_in_a_foreign_unit_is_not_read(tmp_path):
-    [fault] = faults_of(read_alone, tmp_path, "orders", [["order", "product", "Qty (kg)", "due"], *LINES])
-    assert (fault.column, "'Qty (kg)'" in fault.mend) == ("quantity", True)
+def test_a_header_in_a_foreign_unit_is_refused(tmp_path):
+    [fault] = faults_of(read_weekly, tmp_path, {"orders.csv": "order,product,Qty (kg),due\nA,HUB,5,2027-01-08\n"})
+    assert "'kg'" in fault.problem and "piece_kg" in fault.mend
 
 
 DATE_FORMS = ["%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%Y/%m/%d", "%Y%m%d", "%d-%b-%Y", "%A, %B %d, %Y", "%Y년 %m월 %d일"]

@@ -40,7 +40,7 @@ WARNINGS = {
     **{f"'{title}' was not": orders(title, 0, 20) for title in ("Dispatched Qty", "Deliver remainder", "Spedito")},
     "'Line status' was not read": orders("Line status", "Open order", "Invoiced"),
     "'Zustand' was not read": orders("Zustand", "open", "cancelled"),
-    "'Cancelled' was not read": orders("Cancelled", "N", "Y"),
+    "'On hold' was not read": orders("On hold", "N", "Y"),
     "'Order Qty' was read": orders("Order Qty", 120, 70),
     "'Order Qty' and 'Qty' both": {"orders.csv": ",,Order,Stock,\norder,product,Qty,Qty,due\nA,HUB,70,5,2027-01-08\n"},
     "read as delivered and open": orders("Pending,Z", "0,100", "30,20"),

@@ -1,0 +1,253 @@
+"""No column that is left over may change what a row means: it is understood, or asked about."""
+
+# ruff: noqa: E501
+import re
+import sqlite3
+from datetime import date, datetime
+
+import pandas as pd
+import pytest
+
+from meltplan.data.reading.formats.sheet import spell
+from tests.exports import faults_of, read_alone, read_weekly, save, totals, xlsx
+
+ORDER = "order,product,Qty,due"
+LOG = "shift,machine,product"
+SHOTS = "".join(f"2027-01-04 06:{n:02},LID,{100 + 3 * n},{'{bad}' if n % 9 == 4 else '{good}'}\n" for n in range(27))
+
+
+def amount(reading, table):
+    """What counts: pieces owed, at hand, cast or bad; or else the table's own figures."""
+    rows = reading.tables[table]
+    match table:
+        case "orders":
+            return (rows["quantity"] - rows["delivered"])[rows["status"] == "open"].sum()
+        case "stock":
+            return rows["quantity"][rows["status"] == "good"].sum()
+        case "defects":
+            return rows["quantity"][rows["kind"] == "scrap"].sum()
+        case "downtime":
+            return ((rows["end"] - rows["start"]).dt.total_seconds() / 60).tolist()
+        case "steps":
+            return rows[["step", "cycle_min", "setup_min", "lead_hours", "scrap_rate"]].round(6).to_numpy().tolist()
+    return rows["minutes"].tolist()
+
+
+def stock(header, *rows):
+    return "stock", "\n".join([f"Item Code,{header}", *(f"LID,{row}" for row in rows)])
+
+
+def orders(header, *rows):
+    return "orders", "\n".join(
+        [f"order,product,due,{header}", *(f"A,LID,2027-01-{10 + n},{r}" for n, r in enumerate(rows))]
+    )
+
+
+def steps(header, *rows):
+    return "steps", "\n".join([f"product,step,{header}", *(f"LID,{n},{row}" for n, row in enumerate(rows, 1))])
+
+
+def defects(header, *rows):
+    return "defects", "\n".join([f"shift,product,{header}", *(f"S1,LID,{row}" for row in rows)])
+
+
+UNDERSTOOD = {
+    # Units
+    "boxes and a factor": (orders("Qty,UOM,Conversion Factor,Stock Qty,Stock UOM", "12,Box,40,480,Nos", "150,Nos,1,150,Nos"), 630),
+    "boxes and base pieces": (orders("Qty,Delivered,Sales unit,Quantity (Base)", "12,2,CTN,480", "5,0,ST,5"), 405),
+    "packs that name their size": (orders("Qty,Unit of Measure", "2,Box of 40", "3,Dozens", "1,Units"), 117),
+    "boxes in the header": (orders("Qty (boxes),Pcs per box", "3,50"), 150),
+    "thousands": (orders("Qty (1000 pcs)", "1.5"), 1500),
+    "pieces beside boxes": (orders("Qty (boxes),Qty (pcs)", "3,150"), 150),
+    "a batch": (steps("Cycle Time (min),Batch Size", "20,100"), [[1, 0.2, 0, 0, 0]]),
+    "a time per 100": (steps("Run time (min/100),Setup (h)", "50,1.5"), [[1, 0.5, 90, 0, 0]]),
+    "hours per 1000": (steps("Run time per 1000 pcs (h)", "5"), [[1, 0.3, 0, 0, 0]]),
+    "a rate": (steps("Parts per hour", "120"), [[1, 0.5, 0, 0, 0]]),
+    "a batch beside a time for one": (steps("Cycle (min/pc),Batch size", "2,100"), [[1, 2, 0, 0, 0]]),
+    "working days": (steps("Lead time (working days)", "5"), [[1, 0, 0, 168, 0]]),
+    "a yield": (steps("Yield %", "80", "100"), [[1, 0, 0, 0, 0.2], [2, 0, 0, 0, 0]]),
+    "a unit after each time": (steps("Setup,Unit,Machine time,Unit,Base Quantity", "1,H,300,S,10"), [[1, 0.5, 60, 0, 0]]),
+    "one unit for all times": (steps("Setup time,Run time,Time unit", "1,0.01,hours", "9,3,min"), [[1, 0.6, 60, 0, 0], [2, 3, 9, 0, 0]]),
+    "units under any header": (orders("Qty,Pack,Pack size", "2,Box,40", "5,Each,1"), 85),
+    "a count of boxes": (orders("Boxes,Pcs per box", "2,40"), 80),
+    # States
+    "a flag for closed": (orders("Qty,Closed", "2,Yes", "3,No"), 3),
+    "a flag for usable": (stock("Qty,Usable", "100,Y", "40,N"), 100),
+    "receipts and issues": (stock("Date,Type,Qty", "2026-12-01,Receipt,100", "2026-12-02,Issue,40"), 60),
+    "a short ledger": (stock("Received,Issued,Balance", "100,0,100", "0,60,40"), 40),
+    "stock types": (stock("Batch,Stock type,Qty", "B1,Unrestricted,200", "B2,Blocked,500", "B3,Quality hold,300"), 200),
+    "warehouses": (stock("Warehouse,Actual Qty", "Finished Goods,100", "Rejected - AC,250", "Scrap,50"), 100),
+    "bins": (stock("Bin,Qty", "A-01,100", "QUARANTINE-2,250", "MRB,5"), 100),
+    "a flag for hold": (stock("Qty,QC hold", "100,N", "250,Y"), 100),
+    "cancelled entries": (defects("Qty,Status", "30,Cancelled", "10,Submitted", "5,Draft"), 10),
+    "a flag for reversed": (defects("Qty,Reversed", "30,X", "10,"), 10),
+    "rework under any header": (defects("Qty,Action", "30,Rework", "10,Scrap"), 10),
+    "a reason for rejection": (orders("Qty,Reason for Rejection", "30,Too expensive", "10,"), 10),
+    "quotes and freight": (orders("Qty,Document Type,Type", "30,Quote,Item", "1,Order,G/L Account", "10,Order,Item"), 10),
+    # Rows that replace others
+    "a ledger": (stock("Date,In Qty,Out Qty,Closing Stock", "2026-12-29,300,0,300", "2026-12-30,0,50,250", "2026-12-31,0,150,100"), 100),
+    "a ledger, newest first": (stock("Voucher,Change,Balance", "V3,-150,100", "V2,-50,250", "V1,300,300"), 100),
+    "a ledger by warehouse": (stock("Warehouse,Move,Balance", "A,5,5", "B,7,7", "A,1,6", "B,-3,4"), 10),
+    "snapshots": (stock("As of,Qty", "30.12.2026,250", "31.12.2026,100"), 100),
+    "cumulative figures": (orders("Qty,Cum qty required,Cum qty received", "1000,41000,41400", "1000,42000,41400", "1000,43000,41400"), 1600),
+    "cumulative, in arrears": (orders("Cumulative qty,Cum. received", "41000,39500", "42000,39500"), 2500),
+    # Times of day
+    "times beside dates": (("downtime", "Equipment,From,From Time,To,To Time\nM1,2027-01-05,13:00,2027-01-06,07:00"), [1080]),
+    "times with one header": (("downtime", "machine,start,Time,end,Time\nM1,2027-01-05,13:00,2027-01-05,13:20"), [20]),
+    "a date and two times": (("downtime", "Date,Machine,Start Time,End Time\n2027-01-05,M1,07:30,09:00\n2027-01-05,M1,23:00,01:00"), [90, 120]),
+    # Forms
+    "a counter beside a flag": (("defects", "time,product,count,passorfail\n" + SHOTS.format(bad=1, good=0)), None),
+    "groups": (("orders", ",Ship Date,Order No,Qty\nLID,,,\n,2027-01-08,A1,300\n,2027-01-15,A2,120\nTotal LID,,,420\nHUB,,,\n,2027-01-12,A3,80\nTotal HUB,,,80\nTOTAL,,,500"), 500),
+    "headings in another column": (("orders", "Order No,Due,Qty\nItem: LID - Lid,,\nA1,2027-01-08,300\nItem: HUB,,\nA3,2027-01-12,80"), 380),
+    "groups by warehouse": (("stock", "Warehouse,Item,Qty\nMain,,\n,LID,100\n,HUB,5\nQuarantine,,\n,LID,40"), 105),
+    "no header": (("orders", "order,,quantity,due\nA1,LID,300,2027-01-08"), 300),
+    "three rows of header": (("steps", "Item,Op,Cycle,Lead\nCode,No,time,time\n,,(s),(days)\nLID,10,30,1"), [[10, 0.5, 0, 24, 0]]),
+    "three rows under groups": (("orders", "Sales,,Order,Delivery\nOrder,Item,Qty,Date\nNo,Code,(pcs),\nA1,LID,300,2027-01-08"), 300),
+    "SAP's operations": (("steps", "Material,Operation,Operation short text\nLID,0010,trim\nLID,0020,mill"), [[10, 0, 0, 0, 0], [20, 0, 0, 0, 0]]),
+    "a split shift": (("pattern", "days,shift,start,end\nMon,day,06:00,10:00\nMon,day,11:00,15:00\nMon,late,15:00,22:00"), None),
+    # Harmless
+    "a date to cancel by": (orders("Qty,Cancel date", "2,2027-03-01"), 2),
+    "one blocked piece": (stock("Unrestricted,Blocked", "100,1", "5,0"), 105),
+    "plain warehouses": (stock("Warehouse,UOM,Description,Qty,Value", "Main,Nos,Engine block,100,9", "Dispatch,Nos,Scrap tray,5,1"), 105),
+    "lots of different days": (stock("Batch,Date,Receipt date,Qty", "B1,2026-12-01,2026-12-01,100", "B2,2026-12-09,2026-12-09,5"), 105),
+    "free and blocked columns": (stock("Unrestricted,Quality Inspection,Blocked", "100,20,30"), 100),
+    "movements": (stock("Posting Date,Quantity", "2026-12-01,100", "2026-12-09,-40"), 60),
+    "an ordinary order book": (orders("Qty,UOM,Customer,Net weight,Weight unit,Order date,Order time,Qty per box,Billing status", "5,EA,Hold & Sons,3,KG,2026-12-01,09:10,40,Open", "7,PC,Ace,4,KG,2026-12-03,10:00,20,Cancelled"), 12),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("case", [case for case in UNDERSTOOD if UNDERSTOOD[case][1] is not None])
+def test_what_the_file_settles_is_read_without_a_question(tmp_path, case):
+    (table, text), right = UNDERSTOOD[case]
+    reading = read_alone(tmp_path, table, text + "\n")
+    assert (amount(reading, table), reading.warnings) == (right, ())
+
+
+ASKED = {
+    "'Stock type' was not read, but may mark rows that do not count: it has 'F' and 'Q'": (stock("Stock type,Qty", "F,100", "Q,50"), [50, 100, 150]),
+    "it has 'Stores' and 'Work In Progress'": (stock("Warehouse,Qty", "Stores,100", "Work In Progress,50"), [100, 150]),
+    "it has '1000' and '2000'": (stock("Plant,Qty", "1000,100", "2000,50"), [50, 100, 150]),
+    "'Blocked qty' was not read, but may be held": (stock("On hand,Blocked qty", "100,30"), [70, 100]),
+    "'Date' was not read, so a product's older rows add": (stock("Date,Qty", "2026-12-30,250", "2026-12-31,100"), [100, 350]),
+    "'Month' was not read": (stock("Month,Stock", "12/2026,100", "01/2027,40"), [40, 140]),
+    "'Measure' was not read, so 'Qty' was taken to be pieces: it has 'kg'": (orders("Qty,Measure", "2,kg"), [2]),
+    "'Location' was not read": (stock("Location,Qty", "QC passed,100", "Main,40"), [40, 140]),
+    "'Release no' was not read": (orders("Qty,Release no", "100,7", "120,8"), [120, 220]),
+    "'Cum qty received' was not read": (orders("Qty,Cum qty received", "100,4000"), [100]),
+    "'Remark' was not read": (orders("Qty,Remark", "100,cancelled", "120,call first"), [120, 220]),
+    "'Status' was not read": (defects("Qty,Status", "3,1", "4,2"), [4, 3, 7]),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("words", ASKED)
+def test_what_it_leaves_open_is_asked_once_and_each_answer_gives_what_it_promises(tmp_path, words):
+    (table, text), outcomes = ASKED[words]
+    (warning,) = read_alone(tmp_path, table, text + "\n").warnings
+    answers = re.findall(r"(?:write|or) ([\w.]+(?:\".*?\")? = .*?)  # gives quantity (\d+)", warning)
+    assert words in warning and [int(total) for _, total in answers] == outcomes
+    save(tmp_path / "plant.toml", f"[tables.{table}]\n{answers[0][0]}")
+    reading = read_alone(tmp_path, table)
+    assert (amount(reading, table), reading.warnings) == (outcomes[0], ())
+
+
+def test_a_state_is_found_beyond_the_rows_that_are_sampled(tmp_path):
+    table, text = defects("Qty,Status", *["1,Posted"] * 5100, "70,Cancelled")
+    assert amount(read_alone(tmp_path, table, text + "\n"), table) == 5100
+
+
+@pytest.mark.parametrize("rows", [",LID,\n,HUB,\n", "recount,LID,\n,HUB,5\n"])
+def test_a_row_that_lacks_its_quantity_is_no_heading(tmp_path, rows):
+    assert faults_of(read_alone, tmp_path, "stock", f"Note,Item,Qty\n{rows}")[0].row == 2
+
+
+def test_an_opening_balance_is_not_offered_as_stock(tmp_path):
+    (fault,) = faults_of(read_alone, tmp_path, "stock", "Item,Opening Qty,In Qty,Final Qty\nLID,5,10,15\n")
+    assert 'columns.quantity = "Final Qty"  # gives quantity 15' in fault.mend
+
+
+def test_a_header_whose_cells_cannot_be_the_column_is_not_offered(tmp_path):
+    (fault,) = faults_of(read_alone, tmp_path, "orders", "order,product,quantity,Dues\nA,LID,5,paid\n")
+    assert "Dues" not in fault.mend
+
+
+def test_a_shift_in_two_halves_is_one_shift(tmp_path):
+    pattern = read_alone(tmp_path, "pattern", UNDERSTOOD["a split shift"][0][1] + "\n").tables["pattern"]
+    assert pattern[["start", "end", "minutes"]].fillna(0).to_numpy().tolist() == [[360, 900, 480], [900, 1320, 0]]
+
+
+@pytest.mark.parametrize(("header", "bad", "good"), [("passorfail", 1, 0), ("quality flag", 0, 1), ("Q", "NG", "OK")])
+def test_a_counter_beside_a_result_counts_no_defects(tmp_path, header, bad, good):
+    log = f"time,product,count,{header}\n" + SHOTS.format(bad=bad, good=good).replace("LID", "HUB").replace(
+        " 06:", " 09:"
+    )
+    reading = read_weekly(tmp_path, {"defects.csv": log})
+    assert (totals(reading)[2], reading.warnings) == (3, ())
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"production.csv": f"{LOG},Good,Scrap,Status\n2027-01-04 day,DC2,HUB,90,10,Done\n2027-01-04 day,DC2,HUB,50,5,Cancelled\n"},
+        {"production.csv": f"{LOG},Good Qty\n2027-01-04 day,DC2,HUB,90\n", "defects.csv": "shift,product,quantity\n2027-01-04 day,HUB,10\n"},
+    ],
+)  # fmt: skip
+def test_good_pieces_are_not_all_that_were_cast(tmp_path, files):
+    reading = read_weekly(tmp_path, files)
+    assert (totals(reading)[1:], reading.warnings) == ((100, 10), ())
+
+
+def test_kilograms_are_converted_by_the_piece_and_boxes_are_refused_until_their_size_is_given(tmp_path):
+    files = {
+        "products.csv": "product,Cycle (s/pc),setup_min,cavities,piece_kg\nCOVER,30,60,2,0.5\nHUB,60,60,1,\n",
+        "orders.csv": f"{ORDER},UoM\nA,COVER,100,2027-01-08,KG\nB,HUB,3,2027-01-08,Box\n",
+    }
+    (fault,) = faults_of(read_weekly, tmp_path, files)
+    assert fault.row == 3 and 'pack_sizes."Box" =' in fault.mend
+    reading = read_weekly(tmp_path, files, "[tables.orders]\npack_sizes.Box = 40")
+    assert totals(reading)[0] == 200 + 120 and reading.plant.products["cycle_min"].tolist() == [1, 1]
+
+
+def test_a_mapped_header_keeps_its_unit(tmp_path):
+    save(
+        tmp_path / "plant.toml",
+        '[tables.steps]\ncolumns = { lead_hours = "Days at coater", cycle_min = "Minutes per 100" }',
+    )
+    table, text = steps("Days at coater,Minutes per 100", "2,50")
+    assert amount(read_alone(tmp_path, table, text + "\n"), table) == [[1, 0.5, 0, 48, 0]]
+    save(tmp_path / "plant.toml", '[tables.steps]\ncolumns.setup_min = "Days at coater"')
+    assert "'days' cannot be converted" in str(faults_of(read_alone, tmp_path, table)[0])
+
+
+@pytest.mark.parametrize(("days", "owed"), [("10.03.2027,16.03.2027", 700), ("16.03.2027,18.03.2027", 1000)])
+def test_a_schedule_for_the_same_days_replaces_the_last(tmp_path, days, owed):
+    save(tmp_path / "orders 2027-03-01.csv", "Part number,09.03.2027,15.03.2027\nLID,100,200\n")
+    save(tmp_path / "orders 2027-03-02.csv", f"Part number,{days}\nLID,300,400\n")
+    assert amount(read_alone(tmp_path, "orders"), "orders") == owed
+
+
+def test_faults_are_grouped_by_cause(tmp_path):
+    rows = "".join(f"A{n},P{n},{n} or so,soon\n" for n in range(30))
+    faults = faults_of(read_weekly, tmp_path, {"orders.csv": f"{ORDER}\n{rows}"})
+    assert sorted(fault.column for fault in faults) == ["Qty", "due", "product"]
+    assert all("(and 29 more: row 3, row 4" in fault.problem for fault in faults)
+
+
+def test_a_databases_dates_for_never_are_blanks(tmp_path):
+    assert spell(datetime(9999, 12, 31, 23, 59, 59, 997000)) == "9999-12-31 23:59:59"
+    assert spell(date(1900, 1, 1)) == "1900-01-01"
+    with sqlite3.connect(tmp_path / "erp.db") as erp:
+        erp.execute("create table s as select 'LID' product, 5 quantity, '1900-01-01' ready")
+    save(tmp_path / "plant.toml", '[tables.stock]\nurl = "sqlite:///erp.db"\nquery = "select * from s"')
+    assert read_alone(tmp_path, "stock").tables["stock"]["ready"].isna().all()
+
+
+def test_a_workbook_may_count_its_days_from_1904(tmp_path):
+    rows = [["order", "product", "quantity", "due"], ["A", "LID", 5, (date(2027, 1, 8) - date(1904, 1, 1)).days]]
+    book = xlsx({"orders": rows}, lambda book: setattr(book, "date_1904", True))
+    assert read_alone(tmp_path, "orders", book, "orders.xlsx").tables["orders"]["due"][0] == pd.Timestamp("2027-01-09")
+
+
+@pytest.mark.parametrize("path", [r"C:\Users\a.csv", r"C:\temp\new.csv"])
+def test_a_windows_path_is_told_to_take_single_quotes(tmp_path, path):
+    save(tmp_path / "plant.toml", f'[tables.orders]\nfiles = "{path}"')
+    assert "'single quotes'" in faults_of(read_alone, tmp_path, "orders")[0].mend
