@@ -124,10 +124,11 @@ def _keep_scrap(source: Source, number: str, entry: Scrap, shift: str) -> inbox.
     most = int((end - start) / MINUTE / die["cycle_min"] * die["cavities"])
     if entry.quantity > FASTEST * most:
         raise Refused(say("A whole shift has time for about {most} pieces. Check the number.", most=most))
-    others = kept(source, "defects").merge(run).query("kind == 'scrap' and defect != @defect.defect")
+    entered = kept(source, "defects").merge(run).query("kind == 'scrap'")
+    others = entered[entered["defect"] != defect.defect]
     shots = max([inputs.memory.runs.merge(run)["shots"].sum(), *kept(source, "counts").merge(run)["shots"][-1:]])
     scrap, pieces = entry.quantity + int(others["quantity"].sum()), int(shots * die["cavities"]) or most
-    if scrap > LIKELY_SCRAP * pieces and not entry.confirmed:
+    if scrap > max(LIKELY_SCRAP * pieces, entered["quantity"].sum()) and not entry.confirmed:  # not if sent again
         question = say(
             "That makes {scrap} bad pieces of about {pieces} in the shift. Is that right?", scrap=scrap, pieces=pieces
         )

@@ -85,9 +85,8 @@ class Merge:
         cells, product = cells.union(*whole), self.unpinned.first_products
         products = {product[cell[0]] for cell in cells if self.mine.get(cell)}
         cells |= {cell for cell, shots in self.mine.items() if not shots and product[cell[0]] in products}
-        theirs = {**_without(self.theirs, cells)} | {
-            c: n for c, n in self.newer.fixed.items() if c in cells & self.mine.keys()
-        }
+        overruled = {cell: shots for cell, shots in self.newer.fixed.items() if cell in cells and cell in self.mine}
+        theirs = _without(self.theirs, cells) | overruled
         return replace(self, mine=_without(self.mine, cells), theirs=theirs, given_up=self.given_up | cells)
 
     def notes(self) -> Iterator[str]:
@@ -101,7 +100,7 @@ class Merge:
             f"{count(lost[mode], 'shot')} of {names(problem, mode)[0]}" for mode in np.flatnonzero(lost > 0).tolist()
         ]
         if lots:
-            yield f"No longer in the plan, because there is no room: {listed(lots, len(lots))}."
+            yield f"No longer in the plan, because there is no room: {listed(lots, len(lots))}. Improve may find some."
 
     @cached_property
     def _edited(self) -> Mask:

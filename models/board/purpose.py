@@ -23,9 +23,10 @@ def orders_served(draft: Costed, lot: Lot) -> pd.DataFrame:
 
 
 def lots_serving(draft: Costed, line: int) -> pd.DataFrame:
-    """The lots that cast for a row of `draft.orders`: the `pieces` of each, and when it has cast the last of them."""
+    """The lots that cast for a row of `draft.orders`: the `pieces` of each, and the `end` of their last shift."""
     pegs = _pegging(draft, [draft.orders["product"].iloc[line]])
-    lots = pegs[pegs["line"] == line].groupby(["lot", "machine"], as_index=False).agg({"pieces": "sum", "end": "max"})
+    pegs = pegs[pegs["line"] == line].merge(draft.plant.shifts[["shift", "end"]])
+    lots = pegs.groupby(["lot", "machine"], as_index=False).agg({"pieces": "sum", "end": "max"})
     return lots[lots["pieces"] >= NEGLIGIBLE_PIECES].sort_values("end", kind="stable")
 
 
@@ -40,7 +41,9 @@ def _pegging(draft: Costed, products: Iterable[str]) -> pd.DataFrame:
         pieces = np.minimum(needed, upto) - np.maximum(needed - own["pieces"].to_numpy()[:, None], upto - good)
         batch, run = np.nonzero(pieces > 0)
         line = draft.plant.orders.index.get_indexer(pd.Index(lines_of(casting)[own.index[batch]]))
-        found.append(runs.iloc[run][["lot", "machine", "end"]].assign(line=line, pieces=pieces[batch, run])[line >= 0])
+        found.append(
+            runs.iloc[run][["lot", "machine", "shift"]].assign(line=line, pieces=pieces[batch, run])[line >= 0]
+        )
     return pd.concat(found)
 
 
