@@ -15,7 +15,7 @@ definitions:
     plant: data/examples/demo
     store: meltplan-store
 
-# Set no concurrency_limit: after a power cut Prefect never frees its slot. The store's lock keeps nights apart.
+# Set no concurrency_limit: the store's lock keeps nights apart, and by default a power cut leaves Prefect's slot taken.
 deployments:
   - name: nightly
     description: Plans the shifts to come every night, and releases the plan.
