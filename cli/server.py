@@ -130,6 +130,8 @@ def _serve_until_stdin_closes(host: str, port: str) -> None:
     # On Windows, a library such as numpy hangs as it loads if a thread is waiting on standard input.
     parent = os.fdopen(os.dup(0), "rb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    if sys.platform != "win32":  # a shutdown may signal every process at once, and the server must be the last to go
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
     gc.disable()  # loading makes little garbage
     with suppress(ImportError):  # only to load it early
         import_module("prefect.server.api.server")

@@ -160,6 +160,8 @@ def test_cron_fires_and_a_night_that_a_reboot_stops_is_told_and_runs_again(notic
             cron = CronSchedule(cron=f"{soon:%M %H * * * %S}", timezone="UTC")  # a sixth field is the second
             api.update_deployment_schedule(deployment.id, deployment.schedules[0].id, schedule=cron)
             eventually(lambda: nights(api, **named("Running")))
+        children = psutil.Process(process.pid).children()
+        next(child for child in children if "meltplan.cli.server" in child.cmdline()).terminate()  # it must outlast
         process.terminate()
         assert process.wait(120) == 0
     assert [notice["subject"] for notice in notices] == ["north: the night's planning was interrupted"]
