@@ -59,8 +59,8 @@ def test_the_next_night_carries_on_from_format_2(tmp_path):
     assert shots.to_dict() == {("A", "S3"): 100, ("A", "S5"): 35, ("B", "S6"): 45}
     assert run.table("orders").set_index("order")["late_pieces"].to_dict() == {"O2": 35, "O3": 0}
     assert run.table("defects").set_index("reason")["quantity"].to_dict() == {"porosity": 10, "cold shut": 5}
-    steps, at = drafts.load_steps(tmp_path / "store" / "north" / "board")
-    assert f"{steps[at].stops[-1].start:%d %H:%M}" == "10 06:00"
+    history = drafts.load_history(tmp_path / "store" / "north" / "board")
+    assert f"{history.steps[history.at].stops[-1].start:%d %H:%M}" == "10 06:00"
 
 
 @pytest.mark.parametrize("stock_basis", ["opening", "current"])
