@@ -32,6 +32,7 @@ from meltplan.models.tables import PER_SHOT
 
 UNLIKELY, SUSPICIOUS = 720, 6  # six counts, or three, are in rising order by chance once in so many times
 LARGE_COUNT = 100
+MOST_CAVITIES = 32
 LEAST_CYCLE_MIN = 0.01
 
 
@@ -71,11 +72,6 @@ def _good_and_bad(choice: Choice) -> None:
         choice.take("good_pieces", place)
     if "passed" in fields and not _holds_results(choice, "passed"):
         fields.pop("passed")
-    amounts = [n for n, title in choice.spare.items() if plain(title) in ("qty", "quantity")]
-    if "result" in fields and amounts and choice.sample.odds_of_rising(amounts[0]) < UNLIKELY:
-        choice.leave(
-            *["result"] * (choice.is_guessed("result") and choice.sample.amounts(amounts[0]).max(initial=0) > 8)
-        )
     for name, counts in (("good_pieces", counts_good), ("bad_pieces", counts_scrap)):
         places = [n for n, title in choice.spare.items() if counts(title) and choice.sample.holds_counts(n)]
         if {"shots", "pieces", *PER_SHOT} & {*fields} or (name == "bad_pieces" and "good_pieces" not in fields):
@@ -131,6 +127,14 @@ def _count_or_result(choice: Choice) -> None:
     if {"shots", "pieces"} & set(fields):
         choice.leave(*PER_SHOT)
     choice.explained -= {place for place, title in choice.spare.items() if says(title, "status")}
+
+
+def _many_to_a_row(choice: Choice) -> None:
+    """Beside a quantity that no die could cast at once, a result is not that of one shot."""
+    for place, title in choice.spare.items():
+        many = plain(title) in ("qty", "quantity") and choice.sample.amounts(place).max(initial=0) > MOST_CAVITIES
+        if many and choice.sample.odds_of_rising(place) < UNLIKELY and not choice.sample.counts_rows(place):
+            choice.leave(*filter(choice.is_guessed, PER_SHOT))
 
 
 def _has_good_shots(choice: Choice) -> bool:
@@ -469,7 +473,14 @@ def _matrix(choice: Choice) -> None:
 _OF_A_LOG = (_result_by_its_values, _count_or_result)
 READINGS: dict[str, tuple[Callable[[Choice], None], ...]] = {
     "products": (_metal_yield,),
-    "production": (_pieces_or_shots, _counts_beside_shots, _good_and_bad, *_OF_A_LOG, _count_or_counter),
+    "production": (
+        _pieces_or_shots,
+        _counts_beside_shots,
+        _good_and_bad,
+        *_OF_A_LOG,
+        _many_to_a_row,
+        _count_or_counter,
+    ),
     "defects": (*_OF_A_LOG, _name_or_number, _bad_pieces, _count_or_counter, _words_of_a_choice),
     "orders": (_schedule, _cumulative, _delivered_and_open),
     "stock": (_words_of_a_choice,),

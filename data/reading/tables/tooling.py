@@ -125,8 +125,8 @@ def in_shots_and_pieces(frames: Frames, findings: Findings) -> None:
         def mend(row: Row, table: str = name) -> str:
             if row[FOREIGN_UNIT].casefold() in units.FACTORS["kg"]:
                 return "Export it in pieces, or give the product a piece_kg"
-            size = f"pack_sizes.{json.dumps(row[FOREIGN_UNIT], ensure_ascii=False)} = "
-            return f"Export it in pieces. Or: {under(table, size)}and the number of pieces"
+            size = f"pack_sizes.{json.dumps(row[FOREIGN_UNIT], ensure_ascii=False)} = N"
+            return f"Export it in pieces. Or: {under(table, size)}, where N is the pieces in one"
 
         unknown = rows[unit.notna() & size.isna() & product.notna()]
         findings.refuse(unknown, None, lambda row: f"nothing tells the pieces in one {quote(row[FOREIGN_UNIT])}", mend)

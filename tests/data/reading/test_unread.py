@@ -7,6 +7,8 @@ from datetime import date, datetime
 
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from meltplan.data.reading.formats.sheet import spell
 from tests.exports import faults_of, read_alone, read_weekly, save, totals, xlsx
@@ -148,6 +150,35 @@ def test_what_it_leaves_open_is_asked_once_and_each_answer_gives_what_it_promise
     save(tmp_path / "plant.toml", f"[tables.{table}]\n{answers[0][0]}")
     reading = read_alone(tmp_path, table)
     assert (amount(reading, table), reading.warnings) == (outcomes[0], ())
+
+
+HARMLESS = {
+    "Customer": ["Ace", "Hold & Sons"],
+    "Description": ["Engine block", "Scrap tray"],
+    "Unit price": ["3.5", "12"],
+    "Currency": ["EUR", "USD"],
+    "UOM": ["PCS", "ea"],
+    "Warehouse": ["Main", "Dispatch"],
+    "Created by": ["JO", "AL"],
+    "Last changed": ["2026-12-01", "2026-12-09"],
+    "Net weight": ["0.4", "12"],
+}
+
+
+@settings(max_examples=12, derandomize=True, deadline=None, database=None)
+@given(st.sampled_from([orders, stock]), st.lists(st.sampled_from([*HARMLESS]), unique=True, min_size=2), st.data())
+def test_harmless_columns_change_nothing_and_draw_no_question(tmp_path_factory, form, titles, data):
+    counts = data.draw(st.lists(st.integers(20, 900), min_size=1, max_size=5))
+    rows = [",".join([str(n), *(data.draw(st.sampled_from(HARMLESS[title])) for title in titles)]) for n in counts]
+    table, text = form(",".join(["Qty", *titles]), *rows)
+    reading = read_alone(tmp_path_factory.mktemp("plant"), table, text + "\n")
+    assert (amount(reading, table), reading.warnings) == (sum(counts), ())
+
+
+def test_a_row_of_many_pieces_is_not_one_shot(tmp_path):
+    log = f"{LOG},Qty,Result\n2027-01-04 day,DC2,HUB,100,Good\n2027-01-04 day,DC2,HUB,7,Scrap\n"
+    (fault,) = faults_of(read_weekly, tmp_path, {"production.csv": log})
+    assert 'columns.pieces = "Qty"  # gives pieces 107' in fault.mend
 
 
 def test_a_state_is_found_beyond_the_rows_that_are_sampled(tmp_path):
