@@ -14,14 +14,17 @@ from meltplan.models.advice import promise as promising
 from meltplan.models.advice import why_late as explaining
 from meltplan.models.advice.promise import Promise
 from meltplan.models.casting.baseline import evaluate_schedule
-from meltplan.models.casting.build import build_problem
 from meltplan.models.casting.toolings import output_table
 from meltplan.models.errors import Fault, InputError
 from meltplan.models.outcome.tables import outcome_tables
 from meltplan.models.planning import solve as solving
+from meltplan.models.planning.check import verify
+from meltplan.models.planning.draws import casting_problem
+from meltplan.models.planning.plan import Plan
 from meltplan.models.planning.solve import Solution
+from meltplan.models.planning.stages import with_steps
 from meltplan.models.plant import Plant
-from meltplan.models.verify import CheckResult, Violation, verify
+from meltplan.models.verify import CheckResult, Violation
 
 __all__ = ["CheckResult", "InputError", "Plant", "Promise", "Solution", "Violation", "verify"]
 
@@ -31,7 +34,7 @@ class Evaluation:
     """What a schedule comes to. The tables have the columns of a run's Parquet files."""
 
     cost: float
-    costs: dict[str, float]  # setup, holding, late, overtime and safety
+    costs: dict[str, float]  # setup, holding, late, overtime and safety; and speed, in a plant that has steps
     schedule: pd.DataFrame
     orders: pd.DataFrame
     lots: pd.DataFrame
@@ -60,8 +63,9 @@ def solve(
     start: pd.DataFrame | None = None,
     frozen: int = 0,
     change_cost: float = 0.0,
+    step_plan: pd.DataFrame | None = None,
 ) -> Solution:
-    """Search for the cheapest schedule. The result has `schedule`, `cost`, `bound` and `status`.
+    """Search for the cheapest schedule. The result has `schedule`, `step_plan`, `cost`, `bound` and `status`.
 
     Args:
         plant: From `read_plant`.
@@ -70,12 +74,13 @@ def solve(
         start: A schedule to improve on.
         frozen: The number of its first shifts that must stay.
         change_cost: The price of each run that differs from `start`. It is no part of the cost.
+        step_plan: The work after casting that goes with `start`. If None, a short search plans it.
     """
     plant, start = _with(plant, time_limit=time_limit, seed=seed), None if start is None else _checked(plant, start)
-    return solving.solve(plant, start=start, frozen=frozen, change_cost=change_cost)
+    return solving.solve(plant, start=start, frozen=frozen, change_cost=change_cost, step_plan=step_plan)
 
 
-def evaluate(plant: Plant, schedule: pd.DataFrame) -> Evaluation:
+def evaluate(plant: Plant, schedule: pd.DataFrame, *, step_plan: pd.DataFrame | None = None) -> Evaluation:
     """Work a schedule out in full: set-ups, times, lots, charges, ready dates and cost.
 
     Shots that do not fit are cut, so the result keeps every rule. To judge a schedule as it is, use `verify`.
@@ -83,8 +88,9 @@ def evaluate(plant: Plant, schedule: pd.DataFrame) -> Evaluation:
     Args:
         plant: From `read_plant`.
         schedule: A row for each run, with shift, machine, product and shots. Without `position`, rows run in order.
+        step_plan: The work after casting that goes with it. If None, a short search plans it.
     """
-    plan = evaluate_schedule(build_problem(plant), _checked(plant, schedule))
+    plan = _in_force(plant, schedule, step_plan)
     tables = outcome_tables(plant, plan)
     shown = {
         name: tables[name] for name in ("schedule", "orders", "lots", "load", "melt", "step_plan") if name in tables
@@ -93,7 +99,13 @@ def evaluate(plant: Plant, schedule: pd.DataFrame) -> Evaluation:
 
 
 def promise(
-    plant: Plant, product: str, quantity: float, schedule: pd.DataFrame | None = None, frozen: int = 0
+    plant: Plant,
+    product: str,
+    quantity: float,
+    schedule: pd.DataFrame | None = None,
+    frozen: int = 0,
+    *,
+    step_plan: pd.DataFrame | None = None,
 ) -> Promise:
     """Find the earliest date for a new order that makes no other order later. The result has `ready` and `schedule`.
 
@@ -103,9 +115,11 @@ def promise(
         quantity: Good pieces wanted.
         schedule: The plan in force. If None, the plant is solved first.
         frozen: The number of its first shifts that must stay.
+        step_plan: The work after casting that goes with `schedule`. If None, a short search plans it.
     """
     promising.check_enquiry(plant, product, quantity)
-    return promising.promise(plant, _in_force(plant, schedule), frozen, product, quantity)
+    plan = _in_force(plant, schedule, step_plan, frozen)
+    return promising.promise(plant, plan.schedule, frozen, product, quantity, plan.steps)
 
 
 def why_late(
@@ -114,6 +128,8 @@ def why_late(
     order: str | None = None,
     frozen: int = 0,
     time_limit: float | None = None,
+    *,
+    step_plan: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """A row for each late or short order line, with its `cause` and any `remedy` that a solve has confirmed.
 
@@ -123,9 +139,11 @@ def why_late(
         order: One order's number; all if None.
         frozen: The number of its first shifts that must stay.
         time_limit: Seconds in which to look for remedies; the plant's setting if None.
+        step_plan: The work after casting that goes with `schedule`. If None, a short search plans it.
     """
     seconds = plant.settings.time_limit if time_limit is None else time_limit
-    return explaining.why_late(plant, _in_force(plant, schedule), frozen, seconds, order)
+    plan = _in_force(plant, schedule, step_plan, frozen)
+    return explaining.why_late(plant, plan.schedule, frozen, seconds, order, steps=plan.steps)
 
 
 def what_if(
@@ -134,6 +152,8 @@ def what_if(
     schedule: pd.DataFrame | None = None,
     frozen: int = 0,
     time_limit: float | None = None,
+    *,
+    step_plan: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """Solve scenarios, and return a row for the plant as it is and one for each of them.
 
@@ -143,12 +163,13 @@ def what_if(
         schedule: The plan in force. If None, the plant is solved first.
         frozen: The number of its first shifts that must stay.
         time_limit: Seconds for each scenario; the plant's setting if None.
+        step_plan: The work after casting that goes with `schedule`. If None, a short search plans it.
     """
     plant, texts = _with(plant, time_limit=time_limit), [scenarios] if isinstance(scenarios, str) else scenarios
     named = texts if isinstance(texts, Mapping) else {text: text for text in texts}
     cases = scenario.cases(scenario.Case(scenario.BASE, plant, frozen), named, datetime.min)
-    start = _in_force(plant, schedule)
-    base, *others = (comparison.solve_case(case, start) for case in cases)
+    start = _in_force(plant, schedule, step_plan, frozen)
+    base, *others = (comparison.solve_case(case, start.schedule, start.step_plan) for case in cases)
     return comparison.compare(base, others)["scenarios"]
 
 
@@ -156,8 +177,13 @@ def _with(plant: Plant, **settings: Any) -> Plant:
     return plant.with_settings(**{name: value for name, value in settings.items() if value is not None})
 
 
-def _in_force(plant: Plant, schedule: pd.DataFrame | None) -> pd.DataFrame:
-    return solving.solve(plant).schedule if schedule is None else _checked(plant, schedule)
+def _in_force(plant: Plant, schedule: pd.DataFrame | None, step_plan: pd.DataFrame | None, frozen: int = 0) -> Plan:
+    if schedule is None:
+        solved = solving.solve(plant)
+        schedule, step_plan = solved.schedule, solved.step_plan
+    return with_steps(
+        plant, evaluate_schedule(casting_problem(plant), _checked(plant, schedule), frozen), step_plan, frozen
+    )
 
 
 def _checked(plant: Plant, schedule: pd.DataFrame) -> pd.DataFrame:

@@ -78,7 +78,8 @@ def measure(cases: Path, name: str, method: str, seed: int, seconds: float) -> d
     plant = load(cases, name).with_settings(seed=seed, time_limit=seconds)
     solution = solve(plant, params=ABLATIONS.get(method, Parameters()))
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    checked, bound, known = verify(plant, solution.schedule), solution.bound or nan, BEST_KNOWN.get(name, nan)
+    checked = verify(plant, solution.schedule, step_plan=solution.step_plan)
+    bound, known = solution.bound or nan, BEST_KNOWN.get(name, nan)
     return {
         "cost": checked.cost,
         "bound": bound,

@@ -38,6 +38,12 @@ def casting() -> None:
     solve(generate_plant(machines=2, products=6, days=3, seed=0).with_settings(iterations=2000))
 
 
+def steps() -> None:
+    from meltplan.models.planning.stages import compile_kernels
+
+    compile_kernels()
+
+
 def features() -> None:
     from meltplan.models.machining.features.search import rehearse
 
@@ -52,7 +58,7 @@ def speed() -> None:
 
 def _everything() -> None:
     with ProcessPoolExecutor(1, get_context("spawn")) as second_core:
-        machining = [second_core.submit(warm_up) for warm_up in (speed, features)]
+        machining = [second_core.submit(warm_up) for warm_up in (steps, speed, features)]
         compile_ahead()
         for compiling in machining:
             compiling.result()

@@ -20,7 +20,7 @@ class Example(NamedTuple):
 
 
 FOUNDRY_DEMO = Example(
-    "demo", "2026-03-05T02:00", "An invented foundry is three days into its plan, and one of its dies is going off."
+    "demo", "2026-03-05T02:00", "An invented foundry and its CNCs are three days into a plan, and a die is going off."
 )
 MACHINING_DEMO = Example(
     "melt-to-part", "2027-01-04T00:00", "An invented foundry is planned from melt to finished part."
@@ -67,7 +67,7 @@ def demo(*, machining: bool = False, options: Options = DEFAULTS) -> None:
     Parameters
     ----------
     machining
-        Plan a foundry with a machining shop behind it instead.
+        Plan a plant whose steps are fed by the four machining studies instead.
     """
     example = MACHINING_DEMO if machining else FOUNDRY_DEMO
     terminal.say(example.story)

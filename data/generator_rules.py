@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from meltplan.models.plant import Plant
-from meltplan.models.steps.backward import with_batches
 
 Row = dict[Any, Any]
 
@@ -44,7 +43,7 @@ def with_shop_rules(plant: Plant, random: np.random.Generator) -> Plant:
         "steps": _steps(plant),
         "shifts": _with_people(plant.shifts, machines),
     }
-    return with_batches(Plant.from_tables(plant.tables | tables, plant.settings))
+    return Plant.from_tables(plant.tables | tables, plant.settings)
 
 
 def _dies(plant: Plant, random: np.random.Generator) -> tuple[pd.DataFrame, pd.DataFrame]:

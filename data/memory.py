@@ -1,7 +1,9 @@
 """What a stored run remembers for the next night, in today's form."""
 
+from dataclasses import replace
+
 from meltplan.data.store import Run
-from meltplan.models.ledger.memory import Memory
+from meltplan.models.ledger.memory import Memory, as_step_runs, table_name
 
 
 def memory_of(run: Run | None) -> Memory:
@@ -11,4 +13,7 @@ def memory_of(run: Run | None) -> Memory:
         from meltplan.models.ledger.upgrade import upgrade_format_1  # loads the solver's modules, which take a while
 
         return upgrade_format_1(run.table, run.input)
-    return Memory.from_tables(run.table)
+    memory = Memory.from_tables(run.table)
+    if len(memory.piece_counts) and table_name("step_runs") not in run.manifest["tables"]:
+        return replace(memory, step_runs=as_step_runs(run.table("step_plan")))  # it kept only the published list
+    return memory

@@ -53,7 +53,7 @@ def nightly(
         verified = verify(state, planned)
 
         causes = explain_lateness(state, planned)
-        machined = plan_machining(shop, planned.plant, planned.plan.supply)
+        machined = plan_machining(shop, planned.plant, planned.whole)
         if model_path:
             export(planned, model_path)
 

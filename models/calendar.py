@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,31 @@ Span = tuple[float, float]
 DAY = pd.Timedelta(days=1)
 MINUTE = pd.Timedelta(minutes=1)
 DAY_MIN = 24 * 60.0
+
+
+@dataclass(frozen=True, eq=False)
+class WorkingClock:
+    """One machine's working minutes in one shift, against the time."""
+
+    spans: Floats  # [span, (start, end)]: in which it works
+    pace: float  # the minutes that pass for each working minute
+
+    def start_of(self, worked_min: Any) -> Any:
+        """When work goes on from that minute: after any stop."""
+        return self._time(worked_min, "right")
+
+    def end_of(self, worked_min: Any) -> Any:
+        """When that minute is reached: before any stop."""
+        return self._time(worked_min, "left")
+
+    def worked_by(self, time: float) -> float:
+        passed = (time - self.spans[:, 0]).clip(0, np.diff(self.spans).ravel()).sum()
+        return float((passed + max(time - self.spans[-1, 1], 0)) / self.pace)
+
+    def _time(self, worked_min: Any, side: Literal["left", "right"]) -> Any:
+        passed, elapsed = np.diff(self.spans).cumsum(), worked_min * self.pace
+        span = np.searchsorted(passed[:-1].round(6), np.round(elapsed, 6), side)
+        return self.spans[span, 1] - (passed[span] - elapsed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +98,26 @@ class Calendar:
     def next_starts(self) -> Floats:
         return np.concatenate([self.starts[1:], self.minutes_at(self.following["start"]), [np.inf]])[: len(self.shifts)]
 
+    def worked_min(self, minutes: Floats) -> Floats:
+        """The shifts' working minutes by each time. Before the first shift and after the last, every minute counts."""
+        times, worked = self._working_clock
+        return np.asarray(
+            np.interp(minutes, times, worked) + np.minimum(minutes, 0) + np.maximum(minutes - times[-1], 0)
+        )
+
+    def when_worked(self, worked_min: Floats) -> Floats:
+        """The other way round."""
+        times, worked = self._working_clock
+        outside = np.minimum(worked_min, 0) + np.maximum(worked_min - worked[-1], 0)
+        return np.asarray(np.interp(worked_min, worked, times) + outside)
+
+    @cached_property
+    def _working_clock(self) -> tuple[Floats, Floats]:
+        so_far = self.shifts["minutes"].cumsum().to_numpy()
+        return np.ravel([self.starts, self.ends], "F"), np.ravel(
+            [so_far - self.shifts["minutes"].to_numpy(), so_far], "F"
+        )
+
     def lists(self, resources: pd.Index) -> NDArray[np.bool_]:
         """Whether the shift's `resources` name the resource."""
         codes, cells = pd.factorize(self.shifts["resources"].fillna(""))
@@ -110,6 +155,18 @@ class Calendar:
             if start < min(stop_start, end):
                 yield start, min(stop_start, end)
             start = max(start, stop_end)
+
+    def working_clock(self, machine: str, shift: int, minutes: float, busy_min: float) -> WorkingClock:
+        """Nobody says when the breaks are, so its minutes are spread evenly over the time in which it is up.
+
+        Overtime follows the shift's end. Where the next shift or a stop leaves no room, it comes out of the breaks.
+        """
+        start, end, latest = self.starts[shift], self.ends[shift], max(self.next_starts[shift], self.ends[shift])
+        # A shift may be overtime alone.
+        end = min(end + max(busy_min - minutes, 0) if minutes > 0 else max(end, start + busy_min), latest)
+        spans = np.array(list(self.up_spans(machine, start, end)) or [(start, end)])
+        pace = np.diff(spans).sum() / max(minutes, busy_min, 1e-9)
+        return WorkingClock(spans, pace if minutes > 0 else min(pace, 1))
 
     @cached_property
     def _stops(self) -> dict[str, list[Span]]:

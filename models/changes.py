@@ -26,6 +26,21 @@ def changes(before: pd.DataFrame, after: pd.DataFrame, shifts: pd.DataFrame | It
     return table.iloc[names.get_indexer(pd.Index(table["shift"])).argsort(kind="stable")].reset_index(drop=True)
 
 
+def step_changes(before: pd.DataFrame, after: pd.DataFrame, shifts: pd.DataFrame) -> pd.DataFrame:
+    """The same for two step plans. The station is the `machine`, and its pieces of one `step` are the shots."""
+    tables = [
+        changes(_as_runs(before, step), _as_runs(after, step), shifts).assign(step=step)
+        for step in sorted({*before["step"], *after["step"]}) or [0]
+    ]
+    table: pd.DataFrame = pd.concat(tables, ignore_index=True)
+    return table.take(pd.Index(shifts["shift"]).get_indexer(pd.Index(table["shift"])).argsort(kind="stable"))
+
+
+def _as_runs(step_plan: pd.DataFrame, step: int) -> pd.DataFrame:
+    rows = step_plan[step_plan["station"].notna() & (step_plan["step"] == step)]
+    return rows.assign(machine=rows["station"], shots=rows["pieces"].round())
+
+
 def _dies(schedule: pd.DataFrame) -> dict[tuple[str, ...], set[str]]:
     """Of the runs that name theirs."""
     dies: dict[tuple[str, ...], set[str]] = {}

@@ -12,6 +12,7 @@ from meltplan.models.tables import CASTING_TABLES, DOWNTIME, PRODUCTION, SHIFTS,
 
 USUAL_BATCH_DAYS = 6.0
 USUAL_SAFETY_DAYS = 2.0
+FINISHED = 0  # as the step for which pieces wait
 
 
 def _no_pieces() -> "pd.Series[float]":
@@ -60,12 +61,17 @@ class Plant:
     scrap_buffer: "pd.Series[float]" = field(default_factory=_no_pieces)
     # Pieces to have in stock at the horizon's end for later orders, by product.
     build_ahead: "pd.Series[float]" = field(default_factory=_no_pieces)
-    # The `quantity` of each `product` that waits for a `step`. Pieces on their way there have a `ready` time.
+    # Castings to have by then for the steps, beyond what the horizon's orders take.
+    castings_ahead: "pd.Series[float]" = field(default_factory=_no_pieces)
+    # The `quantity` of each `product` that waits for a `step`. Pieces on their way there have a `ready` time, and
+    # those that will then be finished have the step FINISHED.
     work_in_progress: pd.DataFrame = field(default_factory=_pieces)
+    # Pieces on hold with no date, in the same columns. They do not count.
+    on_hold: pd.DataFrame = field(default_factory=_pieces)
     # When the newest of the stock became `ready`, in the same columns. An order may have been due before that.
     recent_stock: pd.DataFrame = field(default_factory=_pieces)
-    # What the steps ask of the foundry. `steps.backward.with_batches` works it out from the tables.
-    batches: pd.DataFrame | None = None
+    # The rows of the production log that have a step. `production` has those of the presses.
+    step_log: pd.DataFrame = field(default_factory=PRODUCTION.complete)
 
     @classmethod
     def from_tables(cls, tables: Mapping[str, Any], settings: Settings | None = None) -> Self:
@@ -73,18 +79,36 @@ class Plant:
         frames = {name: table.complete(tables.get(name)) for name, table in CASTING_TABLES.items()}
         frames["routings"] = _spelt_out(frames["routings"], frames["products"], frames["cavities"])
         frames["shifts"], later = _in_order(frames["shifts"]), _in_order(SHIFTS.complete(tables.get("later_shifts")))
-        waiting = STOCK.complete(tables.get("stock")).dropna(subset="step")
-        frames["work_in_progress"] = _pieces(waiting[(waiting["status"] == "good") | waiting["ready"].notna()])
+        stock, log = STOCK.complete(tables.get("stock")), frames["production"]
+        stock = stock[stock["step"].notna() | stock["ready"].notna() | (stock["status"] == "hold")]
+        held, stock = (stock["status"] == "hold") & stock["ready"].isna(), stock.fillna({"step": str(FINISHED)})
+        frames["work_in_progress"], frames["on_hold"] = _pieces(stock[~held]), _pieces(stock[held])
+        at_steps = log["step"].notna()
+        frames["production"], frames["step_log"] = (log[rows].reset_index(drop=True) for rows in (~at_steps, at_steps))
         return cls(**frames, settings=settings or Settings(), later_shifts=later)  # type: ignore[arg-type]
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """With a stock table only if there is work in progress, which the products cannot hold."""
+        """With a stock table only if there are pieces that the products cannot hold."""
         tables = {name: getattr(self, name) for name in CASTING_TABLES}
-        if len(self.work_in_progress):
+        if len(self.step_log):
+            tables["production"] = pd.concat([self.production, self.step_log], ignore_index=True)
+        if len(others := pd.concat([self.work_in_progress, self.on_hold.assign(status="hold")])):
             finished = self.products[["product"]].assign(quantity=self.products["stock"])
-            tables["stock"] = STOCK.complete(pd.concat([finished, self.work_in_progress.astype({"step": "str"})]))
+            others["step"] = others["step"].astype("str").mask(others["step"] == FINISHED)
+            tables["stock"] = STOCK.complete(pd.concat([finished, others]))
         return tables
+
+    @property
+    def has_steps(self) -> bool:
+        """Whether any pieces reach the finished stock by another way than straight from a press."""
+        return len(self.steps) > 0 or len(self.work_in_progress) > 0
+
+    @property
+    def step_pins(self) -> pd.DataFrame:
+        """The pins at stations in `shifts`, with their `step` and `pieces` as numbers."""
+        pins = self.pins[self.pins["step"].notna() & self.pins["shift"].isin(self.shifts["shift"])]
+        return pins.astype({"step": "int64", "pieces": "int64"})
 
     @property
     def station_names(self) -> list[str]:

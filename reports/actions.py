@@ -17,6 +17,8 @@ LIMITS = {
     "operators": "operators",
     "station": "a station after casting",
     "steps": "the time after casting",
+    "component": "a missing component",
+    "stock": "stock that comes later",
     "overdue": "overdue already",
     "frozen": "frozen shifts",
     "pin": "pinned runs",
@@ -101,20 +103,27 @@ def scrap_alarms(view: RunView) -> Listing:
     return Listing.of("alarms", alarms, fields)
 
 
+def _changes(view: RunView) -> pd.DataFrame:
+    """A station's pieces count as shots."""
+    at_presses, at_stations = view.table("changes"), view.table("step_changes")
+    return pd.concat([at_presses, at_stations], ignore_index=True) if len(at_stations) else at_presses
+
+
 def changes(view: RunView) -> Listing:
-    rows = view.table("changes")
+    rows = _changes(view)
     if len(rows):
         starts = view.shifts.set_index("shift")["start"]
         rows = rows.assign(start=rows["shift"].map(starts), change=rows["change"].str.capitalize())
     fields = (
-        *(SHIFT, Field("start", "Shift starts", "time"), MACHINE, PRODUCT, Field("change", "Change", "text")),
+        *(SHIFT, Field("start", "Shift starts", "time"), MACHINE, PRODUCT),
+        *(Field("step", "Step", "count"), Field("change", "Change", "text")),
         *(Field("shots_before", "Shots before", "count"), Field("shots_after", "Shots now", "count")),
     )
     return Listing.of("changes", rows, fields)
 
 
 def what_changed(view: RunView) -> str:
-    rows = view.table("changes")
+    rows = _changes(view)
     if not view.run.has("changes"):
         return "There is no earlier plan to compare with."
     if rows.empty:

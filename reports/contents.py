@@ -131,7 +131,7 @@ def station_load(view: RunView) -> Listing:
 
 
 def later_load(view: RunView) -> Listing:
-    """Past the horizon: what the orders due in each week need, as a share of what the machine or alloy has."""
+    """Past the horizon: what the orders due in each week need, as a share of what the resource has."""
     load = view.table("look_ahead")
     if load.empty:
         return Listing.empty("later")
@@ -147,7 +147,7 @@ def later_load(view: RunView) -> Listing:
     )
     fields = (
         *(
-            Field("resource", "Machine or alloy"),
+            Field("resource", "Machine, station or alloy"),
             Field("profile", "Week by week", "profile"),
             Field("load", "Load", "bar"),
         ),
@@ -157,13 +157,14 @@ def later_load(view: RunView) -> Listing:
 
 
 def output_rates(view: RunView) -> Listing:
-    """Dies for which the log has evidence, the furthest from their stated cycle first."""
-    rates = view.table("rates")
+    """Dies and set-up families for which the log has evidence, the furthest from their stated cycle first."""
+    rates = pd.concat([view.table("rates"), view.table("station_rates").rename(columns={"family": "die"})])
     if rates.empty:
         return Listing.empty("rates")
     rates = rates[rates["shifts"] > 0].assign(speed=lambda dies: dies["stated_cycle_min"] / dies["learnt_cycle_min"])
     fields = (
-        *(Field("die", "Die"), Field("stated_cycle_min", "Stated cycle, min", "measure")),
+        Field("die", "Die or family" if view.run.has("station_rates") else "Die"),
+        Field("stated_cycle_min", "Stated cycle, min", "measure"),
         *(
             Field("learnt_cycle_min", "Learnt cycle, min", "measure"),
             Field("speed", "Share of stated output", "percent"),

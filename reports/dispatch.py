@@ -1,5 +1,8 @@
 """The lists that go to the shop floor: runs, die changes, furnace charges and the work after casting."""
 
+from collections.abc import Hashable
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -9,6 +12,8 @@ from meltplan.reports.listing import ALLOY, FURNACE, MACHINE, ORDER, PRODUCT, SH
 from meltplan.reports.view import RunView
 
 RUN = ["shift", "machine", "position"]
+# The columns of step_plan that an older run may lack.
+BLANKS = {"lot": None, "family": None, "setup_min": 0.0, "overtime_min": 0.0, "faster": False}
 
 
 def _dispatch_rows(view: RunView) -> pd.DataFrame:
@@ -94,25 +99,36 @@ def services(view: RunView) -> Listing:
 
 
 def station_lists(view: RunView) -> Listing:
-    """Station by station. Batches of one order that follow each other in a shift are one row."""
+    """Station by station. The rows of one lot that follow each other in a shift, at one speed, are one row."""
     rows = view.table("step_plan")
     if rows.empty:
         return Listing.empty("steps")
-    place = rows[["station", "shift", "line", "product", "step"]].fillna({"station": "", "shift": ""})
-    place = place.assign(moment=rows["start"].where(rows["minutes"] == 0, rows["start"].iloc[0]))
-    totals = {"pieces": "sum", "minutes": "sum", "end": "max", "ready": "max"}
+    outside = rows[rows["station"].isna()].sort_values(["start", "product", "step"])
+    rows = pd.concat([rows.dropna(subset="station"), outside])
+    rows = rows.assign(**{name: blank for name, blank in BLANKS.items() if name not in rows})
+    place = rows[["station", "shift", "lot", "product", "step", "faster"]].astype("str").fillna("")
+    place = place.assign(moment=rows["start"].where(rows["station"].isna(), rows["start"].iloc[0]))
+    totals: dict[Hashable, Any] = dict.fromkeys(["pieces", "minutes", "setup_min", "overtime_min"], "sum")
+    totals |= {"end": "max", "ready": "max", "order": lambda names: ", ".join(names.dropna().unique())}
     rows = rows.groupby((place != place.shift()).any(axis=1).cumsum()).agg(dict.fromkeys(rows, "first") | totals)
     rows = rows.assign(
-        order=rows["order"].fillna("for stock"),
-        end=rows["end"].where(rows["minutes"] > 0),
+        order=rows["order"].replace("", "for stock"),
+        end=rows["end"].where(rows["minutes"] + rows["setup_min"] > 0),
+        setup_min=rows["setup_min"].where(rows["setup_min"] > 0),
+        overtime_min=rows["overtime_min"].where(rows["overtime_min"] > 0),
+        family=rows["family"].where(rows["setup_min"] > 0),
+        ready=rows["ready"].where(rows["pieces"] > 0),
+        speed=rows["faster"].map({True: "fastest"}),
         minutes=rows["minutes"].where(rows["minutes"] > 0),
     )
     fields = (
         *(STATION, SHIFT, Field("start", "Start", "time"), Field("end", "End", "time"), ORDER, PRODUCT),
         *(Field("step", "Step", "count"), Field("name", "Work", "text"), Field("pieces", "Pieces", "count")),
-        *(Field("minutes", "Minutes", "count"), Field("ready", "Step complete", "time")),
+        *(Field("family", "Set up for"), Field("setup_min", "Set-up, min", "count")),
+        *(Field("minutes", "Minutes", "count"), Field("overtime_min", "Overtime, min", "count")),
+        *(Field("speed", "Speed", "text"), Field("ready", "Step complete", "time"), Field("lot", "Lot")),
     )
-    return Listing.of("steps", rows[rows["pieces"] >= 0.5], fields)
+    return Listing.of("steps", rows[(rows["pieces"] >= 0.5) | (rows["setup_min"] > 0)], fields)
 
 
 def charges(view: RunView) -> Listing:

@@ -73,7 +73,8 @@ def rates(view: RunView) -> Listing:
         return Listing.empty("scrap-rates")
     rows = rows[rows["pieces"] > 0]
     fields = (
-        *(PRODUCT, MACHINE, Field("stated", "Stated rate", "percent"), Field("rate", "Learnt rate", "percent")),
+        *(PRODUCT, Field("step", "Step", "count"), MACHINE),
+        *(Field("stated", "Stated rate", "percent"), Field("rate", "Learnt rate", "percent")),
         *(Field("pieces", "Pieces cast", "count"), Field("scrap", "Scrap pieces", "count")),
     )
     return Listing.of("scrap-rates", rows.iloc[(rows["rate"] - rows["stated"]).abs().argsort()[::-1]], fields)

@@ -40,6 +40,7 @@ def facts(result: Mapping[str, Any]) -> dict[str, str]:
     lines = {
         "Orders": _orders(result),
         "Die changes": f"{result['die_changes']:,}",
+        "Station set-ups": result.get("station_setups") and f"{result['station_setups']:,}",
         "Overtime": result["overtime_min"] >= 0.5 and counted(result["overtime_min"], "machine minute"),
         "Melt": result["charge_kg"] and _melt(result),
         "Defects": _defects(result),

@@ -9,11 +9,11 @@ from typing import Any
 import pandas as pd
 
 from meltplan.data.store import Run
-from meltplan.models.casting.problem import Floats
 from meltplan.models.errors import InputError
-from meltplan.models.machining import links
+from meltplan.models.machining import feeds, links
 from meltplan.models.machining.study import refuse
-from meltplan.models.machining.tables import JOBS, STUDIES
+from meltplan.models.machining.tables import JOBS, OPERATIONS, STUDIES
+from meltplan.models.planning.plan import Plan
 from meltplan.models.plant import Plant
 from meltplan.reports.wording import counted
 from meltplan.tasks import studies
@@ -36,7 +36,7 @@ class Machined:
 class Shop:
     """The machining shop as it stands before the castings are scheduled."""
 
-    plant: Plant  # with machining as the last step of the products that have it
+    plant: Plant  # with what the studies say of its steps
     store: Path | None
     requests: dict[str, studies.Request] = field(default_factory=dict)
     found: Machined = field(default_factory=Machined)
@@ -48,7 +48,7 @@ class Shop:
 
 @step("allow for machining")
 def allow_for_machining(path: Path, plant: Plant, store: Path | None) -> Shop:
-    """Make machining a step after casting, with the scrap and the lead time that its studies give."""
+    """Give the steps after casting the minutes, speeds, scrap and lead times that the studies find."""
     shop = Shop(plant, store)
     for name in STUDIES:
         with _spared(name, shop.found):
@@ -61,19 +61,25 @@ def allow_for_machining(path: Path, plant: Plant, store: Path | None) -> Shop:
     if "speed" in shop.requests:
         with _spared("speed", shop.found):
             jobs = _finishing_jobs(shop)
-    shop.plant = links.with_machining_step(plant, yields, jobs)
+    if "features" in shop.requests:
+        with _spared("features", shop.found):
+            _study(shop, shop.found, shop.requests["features"])
+    sequence = shop.found.tables.get("features_sequence", pd.DataFrame())
+    operations = shop.requests["cell"].tables["operations"] if "cell" in shop.requests else OPERATIONS.complete()
+    if shop.requests:
+        shop.plant = feeds.with_studies(plant, yields, sequence, operations, jobs)
     return shop
 
 
 @step("plan the machining")
-def plan_machining(shop: Shop, plant: Plant, supply: Floats) -> Machined:
-    """Plan the features, the cell and the finishing machine for this [product, shift] supply of castings."""
+def plan_machining(shop: Shop, plant: Plant, plan: Plan) -> Machined:
+    """Plan the cell and the finishing machine for tonight's plan."""
     so_far = shop.found
     found = Machined(dict(so_far.tables), dict(so_far.figures), list(so_far.notes), list(so_far.warnings))
-    for name, plan in (("features", _plan_features), ("cell", _plan_cell), ("speed", _plan_finishing)):
+    for name, study in (("cell", _plan_cell), ("speed", _plan_finishing)):
         if name in shop.requests:
             with _spared(name, found):
-                plan(shop, found, plant, supply)
+                study(shop, found, plant, plan)
     return found
 
 
@@ -149,24 +155,21 @@ def _finishing_jobs(shop: Shop) -> pd.DataFrame:
     return jobs
 
 
-def _plan_features(shop: Shop, found: Machined, plant: Plant, supply: Floats) -> None:
-    _study(shop, found, shop.requests["features"])
-
-
-def _plan_cell(shop: Shop, found: Machined, plant: Plant, supply: Floats) -> None:
+def _plan_cell(shop: Shop, found: Machined, plant: Plant, plan: Plan) -> None:
     request = shop.requests["cell"]
-    operations, parts = request.tables["operations"], links.with_targets(request.tables["parts"], plant, supply)
+    operations, parts = request.tables["operations"], links.with_targets(request.tables["parts"], plant, plan)
     if "features_sequence" in found.tables:
-        operations = links.with_feature_times(operations, found.tables["features_sequence"])
+        operations = feeds.with_feature_times(operations, found.tables["features_sequence"])
     if (parts["target_per_hour"] == 0).all():
         found.notes.append("Nothing is cast for the machining cell in these shifts.")
     else:
         _study(shop, found, request.with_tables(operations=operations, parts=parts))
 
 
-def _plan_finishing(shop: Shop, found: Machined, plant: Plant, supply: Floats) -> None:
+def _plan_finishing(shop: Shop, found: Machined, plant: Plant, plan: Plan) -> None:
     request = shop.requests["speed"]
-    jobs, waiting, done = links.finishing_jobs(request.tables["jobs"], plant, supply)
+    listed = request.tables["jobs"]
+    jobs, waiting, done = links.finishing_jobs(listed[~feeds.feeds_a_step(plant, listed)], plant, plan)
     if done:
         found.notes.append(f"Taken as finished, being past due with their castings made: {_some(done)}.")
     if waiting:
@@ -174,9 +177,9 @@ def _plan_finishing(shop: Shop, found: Machined, plant: Plant, supply: Floats) -
     if jobs.empty:
         found.notes.append("There is no finishing job in these shifts.")
         return
-    plan = _study(shop, found, request.with_tables(jobs=jobs)).table("jobs")
-    found.tables["speed_jobs"] = links.with_clock_times(plan, plant.shifts)
-    if late := plan["job"][plan["late_min"] >= 1].tolist():
+    timed = _study(shop, found, request.with_tables(jobs=jobs)).table("jobs")
+    found.tables["speed_jobs"] = links.with_clock_times(timed, plant)
+    if late := timed["job"][timed["late_min"] >= 1].tolist():
         _warn(found, f"Finishing is late with {counted(len(late), 'job')}: {_some(late)}.")
 
 

@@ -53,8 +53,8 @@ def capture_defects(plant: Plant, inputs: Inputs) -> PlanningState:
 def look_ahead(state: PlanningState) -> PlanningState:
     """Solve the lot-sizing LP out to the last order, to see what the horizon must build ahead."""
     plant = with_build_ahead(state.plant)
-    if len(plant.build_ahead):
-        log().info(f"Building {counted(plant.build_ahead.sum(), 'piece')} ahead, for orders past the horizon")
+    if pieces := plant.build_ahead.sum() + plant.castings_ahead.sum():
+        log().info(f"Building {counted(pieces, 'piece')} ahead, for orders past the horizon")
     return replace(state, plant=plant)
 
 
@@ -64,7 +64,7 @@ def schedule(state: PlanningState, inputs: Inputs) -> Planned:
     seconds = search_seconds(state.plant.settings.time_limit, time.monotonic() - inputs.began, state.problem.cells.size)
     bar = ProgressBar(seconds)
     planned = with_bound(replan(state, bar.show, seconds=seconds))
-    bar.finish(solve.Progress(planned.seconds, planned.plan.cost, planned.bound, "done"))
+    bar.finish(solve.Progress(planned.seconds, planned.whole.cost, planned.bound, "done"))
     return planned
 
 
@@ -85,10 +85,12 @@ def verify(state: PlanningState, planned: Planned) -> Verified:
     """Re-derive every rule and the cost from the tables to be published. A plan that fails here never is."""
     tables = night_tables(state, planned)
     published = {"charges": tables["melt"], "step_plan": tables.get("step_plan"), "orders": tables["orders"]}
-    checked = verifier.verify(planned.plant, tables["schedule"], planned.frozen, kept=planned.kept, **published)
+    checked = verifier.verify(
+        planned.plant, tables["schedule"], planned.frozen, kept=planned.kept, kept_steps=planned.kept_steps, **published
+    )
     faults = [str(violation) for violation in checked.violations]
-    if not math.isclose(checked.cost, planned.plan.cost, rel_tol=1e-6, abs_tol=0.01):
-        faults.append(f"the solver puts its cost at {planned.plan.cost:,.2f}, and the verifier at {checked.cost:,.2f}")
+    if not math.isclose(checked.cost, planned.whole.cost, rel_tol=1e-6, abs_tol=0.01):
+        faults.append(f"the solver puts its cost at {planned.whole.cost:,.2f}, and the verifier at {checked.cost:,.2f}")
     if faults:
         listing = "".join(f"\n  {fault}" for fault in faults[:10])
         raise VerificationError(f"The plan was not released: it has {counted(len(faults), 'fault')}.{listing}")
@@ -103,6 +105,6 @@ def explain_lateness(state: PlanningState, planned: Planned) -> Causes:
     seconds = min(WHY_LATE_SECONDS, WHY_LATE_SHARE * planned.plant.settings.time_limit)
     with tolerated("The causes of late orders could not be worked out", causes.warnings):
         causes.tables["why_late"] = why_late(
-            planned.plant, planned.plan.schedule, planned.frozen, seconds, speeds=state.speeds
+            planned.plant, planned.plan.schedule, planned.frozen, seconds, speeds=state.speeds, steps=planned.steps
         )
     return causes

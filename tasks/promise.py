@@ -16,7 +16,7 @@ from meltplan.tasks.policy import step
 
 @step("find the earliest date")
 def earliest_date(planned: Planned, product: str, quantity: float) -> Promise:
-    return promise(planned.plant, planned.plan.schedule, planned.frozen, product, quantity)
+    return promise(planned.plant, planned.plan.schedule, planned.frozen, product, quantity, planned.steps)
 
 
 def check_product(inputs: Inputs, product: str, quantity: float) -> None:
@@ -54,4 +54,5 @@ def report_promise(inputs: Inputs, planned: Planned, product: str, quantity: flo
     }
     plan = evaluate_schedule(planned.plan.problem, found.schedule, planned.frozen)
     tables = {"schedule": run_table(planned.plant, plan), "changes": found.changes}
+    tables |= {} if found.step_plan is None else {"step_plan": found.step_plan}
     return keep_study(inputs, "promise", tables, answer)

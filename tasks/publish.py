@@ -91,6 +91,7 @@ def _manifest(night: Night, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
             "costs": checked.costs,
             "short": checked.short,
             "die_changes": checked.die_changes,
+            **({"station_setups": checked.station_setups} if planned.steps else {}),
             "overtime_min": checked.overtime_min,
             "overruns": checked.overruns,
             **outcome_figures(tables),

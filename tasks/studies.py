@@ -12,7 +12,7 @@ from typing import Any, Self
 from meltplan.data.reading import has_tables, read_study
 from meltplan.data.store import Run, Store
 from meltplan.models.errors import InputError
-from meltplan.models.machining.links import with_feature_times
+from meltplan.models.machining.feeds import with_feature_times
 from meltplan.models.machining.rules import study_faults
 from meltplan.models.machining.settings import StudySettings
 from meltplan.models.machining.study import NOT_COMPILED, Blame, Result, Tables, refuse

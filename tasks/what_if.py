@@ -34,13 +34,14 @@ def read_scenarios(inputs: Inputs, state: PlanningState, scenarios: list[str]) -
 
 
 @step("solve a scenario")
-def solve_scenario(case: Case, start: pd.DataFrame) -> Solved:
-    return solve_case(case, start)
+def solve_scenario(case: Case, start: pd.DataFrame, step_plan: pd.DataFrame | None) -> Solved:
+    return solve_case(case, start, step_plan)
 
 
 def solve_scenarios(found: list[Case], planned: Planned) -> dict[str, Solved | Exception]:
     log().info(f"Solving the base and {len(found) - 1} more, side by side")
-    jobs = {case.name: {"case": case, "start": planned.plan.schedule} for case in found}
+    start = {"start": planned.plan.schedule, "step_plan": planned.whole.step_plan}
+    jobs = {case.name: {"case": case, **start} for case in found}
     return fan_out(solve_scenario, jobs, planned.plant.settings.dask_address)
 
 

@@ -23,7 +23,7 @@ def check_order(inputs: Inputs, order: str | None) -> None:
 def confirm_causes(state: PlanningState, planned: Planned, order: str | None) -> pd.DataFrame:
     seconds = planned.plant.settings.time_limit
     log().info(f"Solving with each remedy, for up to {seconds:g} s")
-    return why_late(planned.plant, planned.plan.schedule, planned.frozen, seconds, order, state.speeds)
+    return why_late(planned.plant, planned.plan.schedule, planned.frozen, seconds, order, state.speeds, planned.steps)
 
 
 def report_causes(inputs: Inputs, causes: pd.DataFrame) -> dict[str, Any]:

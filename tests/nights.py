@@ -58,9 +58,11 @@ def night_at(plant, as_of, memory):
     planned = replan(state)
     tables = night_tables(state, planned)
     published = {"charges": tables["melt"], "step_plan": tables.get("step_plan"), "orders": tables["orders"]}
-    checked = verify(planned.plant, tables["schedule"], planned.frozen, kept=planned.kept, **published)
+    checked = verify(
+        planned.plant, tables["schedule"], planned.frozen, kept=planned.kept, kept_steps=planned.kept_steps, **published
+    )
     assert checked.violations == ()
-    assert checked.cost == pytest.approx(planned.plan.cost)
+    assert checked.cost == pytest.approx(planned.whole.cost)
     notes = " ".join([*state.notes, *planned.notes, *state.warnings])
     return Night(state, planned.plan.schedule, tables, notes, checked.short, checked.cost)
 

@@ -5,8 +5,9 @@ from pathlib import Path
 import pandas as pd
 
 from meltplan.models.casting.baseline import evaluate_schedule
-from meltplan.models.casting.build import build_problem
 from meltplan.models.outcome.tables import outcome_tables
+from meltplan.models.planning.draws import casting_problem
+from meltplan.models.planning.stages import with_steps
 from meltplan.models.plant import Plant
 from meltplan.models.settings import Settings
 
@@ -34,8 +35,8 @@ def tiny_plant(days=3, minutes=100, settings=None, **tables):
 
 
 def evaluated(plant, schedule, frozen=0):
-    return evaluate_schedule(build_problem(plant), schedule, frozen)
+    return evaluate_schedule(casting_problem(plant), schedule, frozen)
 
 
-def outcome(plant, schedule, frozen=0):
-    return outcome_tables(plant, evaluated(plant, schedule, frozen))
+def outcome(plant, schedule, frozen=0, step_plan=None):
+    return outcome_tables(plant, with_steps(plant, evaluated(plant, schedule, frozen), step_plan, frozen))

@@ -141,7 +141,7 @@ def figures(draft: Costed) -> Figures:
         **{name: int(status.get(name, 0)) for name in ("on_time", "late", "short")},
         at_risk=int(draft.orders["at_risk"].sum()),
         die_changes=int(draft.plan.runs["die_change"].sum()),
-        cost=draft.plan.cost,
+        cost=draft.whole.cost,
     )
 
 

@@ -5,73 +5,62 @@ from functools import cached_property
 
 import pandas as pd
 
-from meltplan.models.casting.problem import Floats
-from meltplan.models.outcome.finished import finished_lines, later_castings
-from meltplan.models.planning.look_ahead import outlook
+from meltplan.models.casting.evaluation import EvaluatedPlan
+from meltplan.models.outcome.finished import finished_lines
+from meltplan.models.planning.stages import rearranged
 from meltplan.models.plant import Plant
-from meltplan.models.steps.backward import foundry, with_batches
-from meltplan.models.steps.forward import castings_by_shift, flow
-from meltplan.models.steps.routes import routes, yields
+from meltplan.models.steps.plan import StepPlan
 from meltplan.models.tables import ORDERS
 
-FIRST_STEP, LONGEST_WAIT = pd.Timedelta(hours=4), pd.Timedelta(days=400)
+FIRST_STEP = pd.Timedelta(hours=4)
+# As priorities: the new order outweighs any set-up, and every other order outweighs it.
+NEW, OTHERS = 1e-2, 1e-5
+
+
+def with_enquiry(plant: Plant, product: str, quantity: float, due: pd.Timestamp, priority: float = 10) -> Plant:
+    """With one more order line, which comes last in the table."""
+    line = ORDERS.complete([{"order": "", "product": product, "quantity": quantity, "due": due, "priority": priority}])
+    return replace(plant, orders=pd.concat([plant.orders, line.set_axis([max(plant.orders.index, default=-1) + 1])]))
 
 
 @dataclass(frozen=True, eq=False)
 class Finishing:
-    plant: Plant
-    before: Floats  # [product, shift] supply of castings
-    after: Floats  # with the new order's
+    before: StepPlan
+    casting: EvaluatedPlan  # with the new order's castings
+    frozen: int
     product: str
     quantity: float
     cast: pd.Timestamp  # when its last casting is there
 
-    def earliest(self) -> pd.Timestamp | None:
+    def earliest(self) -> tuple[pd.Timestamp, StepPlan] | None:
         """The order is tried with later and later due times, until it makes no other later."""
-        soonest: pd.Timestamp = self.cast
-        if self.cast > self.plant.shifts["start"].iloc[0]:
-            soonest += pd.Timedelta(minutes=sum(step.lead_min for step in routes(self.plant)[self.product])).round("s")
+        plant = self.before.line.plant
+        longest = plant.shifts["end"].iloc[-1] - plant.shifts["start"].iloc[0]
         too_soon = wait = pd.Timedelta(0)
-        while (ready := self._ready(soonest + wait)) is None:
-            too_soon, wait = wait, max(2 * wait, FIRST_STEP)
-            if wait > LONGEST_WAIT:
+        while (found := self._tried(self.cast + wait)) is None:
+            if wait > 2 * longest:
                 return None
-        while wait - too_soon > FIRST_STEP:
+            too_soon, wait = wait, max(4 * wait, FIRST_STEP)
+        while wait - too_soon > FIRST_STEP and found[0] > self.cast + too_soon + FIRST_STEP:
             middle = (too_soon + wait) / 2
-            sooner = self._ready(soonest + middle)
-            too_soon, wait, ready = (middle, wait, ready) if sooner is None else (too_soon, middle, min(sooner, ready))
-        return max(ready, soonest)
+            if (sooner := self._tried(self.cast + middle)) is None:
+                too_soon = middle
+            else:
+                wait, found = middle, min(sooner, found, key=lambda one: one[0])
+        return found
 
-    def _ready(self, due: pd.Timestamp) -> pd.Timestamp | None:
-        row = len(self.plant.orders)
-        line = ORDERS.complete([{"order": "", "product": self.product, "quantity": self.quantity, "due": due}])
-        plant = with_batches(replace(self.plant, orders=pd.concat([self.plant.orders, line.set_axis([row])])))
-        ready = finished_lines(plant, flow(plant, self._castings))["ready"]
-        if pd.isna(ready[row]) or not (ready[self._latest.index] <= self._latest).all():
+    def _tried(self, due: pd.Timestamp) -> tuple[pd.Timestamp, StepPlan] | None:
+        plant = self.before.line.plant.with_settings(safety_days=0)
+        plant = replace(plant, orders=plant.orders.assign(priority=OTHERS * plant.orders["priority"]))
+        plant = with_enquiry(plant, self.product, self.quantity, due, NEW)
+        plan = rearranged(plant, self.casting, self.before.table, self.frozen)
+        ready = finished_lines(plan)["ready"]
+        if pd.isna(own := ready[plant.orders.index[-1]]) or not (ready[self._latest.index] <= self._latest).all():
             return None
-        finished: pd.Timestamp = ready[row]
-        return finished
-
-    @cached_property
-    def _later(self) -> pd.DataFrame:
-        """What the look-ahead casts for the other orders."""
-        return later_castings(self.plant, self.before, outlook(foundry(self.plant), self.before[:, -1]).orders)
+        return own, plan
 
     @cached_property
     def _latest(self) -> pd.Series:
-        """For each line that has a ready time: that, or its due time if that is later."""
-        castings = pd.concat([castings_by_shift(self.plant, self.before), self._later])
-        return (
-            finished_lines(self.plant, flow(self.plant, castings)).dropna(subset="ready")[["ready", "due"]].max(axis=1)
-        )
-
-    @cached_property
-    def _castings(self) -> pd.DataFrame:
-        if self.cast <= self.plant.shifts["end"].iloc[-1]:
-            return pd.concat([castings_by_shift(self.plant, self.after), self._later])
-        own = {
-            "product": self.product,
-            "ready": self.cast,
-            "castings": self.quantity / yields(self.plant)[self.product],
-        }
-        return pd.concat([castings_by_shift(self.plant, self.before), self._later, pd.DataFrame([own])])
+        """For each line that the plan has work for: its ready time, or its due time if that is later."""
+        lines = finished_lines(self.before)
+        return lines[lines["status"] != "outside"].dropna(subset="ready")[["ready", "due"]].max(axis=1)

@@ -1,15 +1,19 @@
 """Try remedies by solving with them, and see how much of each the plan then uses."""
 
 import math
+from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
 from meltplan.models.advice.expedite import expedite
 from meltplan.models.casting.baseline import unmet_pins
-from meltplan.models.casting.evaluation import EvaluatedPlan
-from meltplan.models.casting.problem import CREW, NEGLIGIBLE_PIECES, NO_LIMIT, OPERATORS, Floats, Problem
+from meltplan.models.casting.demand import Demand, serve
+from meltplan.models.casting.evaluation import EvaluatedPlan, evaluate
+from meltplan.models.casting.problem import CREW, NEGLIGIBLE_PIECES, NO_LIMIT, OPERATORS, Floats, Problem, number_of
+from meltplan.models.plant import Plant
 
 LIMITS = ("frozen", "pin", "service", "die", "crew", "operators", "furnace", "machine")
 TOLERANCE = 1e-4
@@ -24,6 +28,12 @@ class Need:
     pieces: float
     earlier: tuple[tuple[int, float], ...] = ()  # the shift and the pieces of each batch that the steps want before
 
+    @classmethod
+    def of(cls, problem: Problem, late: list[dict[Any, Any]]) -> Self | None:
+        """From one order line's `late_castings`."""
+        stairs = tuple((batch["due_shift"], batch["needed"]) for batch in late)
+        return cls(number_of(problem.product_names, late[0]["product"]), *stairs[-1], stairs[:-1]) if late else None
+
     def wanted(self, shifts: int) -> Floats:
         """[shift]"""
         supply = np.full(shifts, -np.inf)
@@ -34,6 +44,19 @@ class Need:
     def is_met(self, plan: EvaluatedPlan) -> bool:
         supply = plan.supply[self.product]
         return bool((self.wanted(len(supply)) - supply).max() < NEGLIGIBLE_PIECES - TOLERANCE)
+
+
+def late_castings(plant: Plant, demand: Demand, plan: EvaluatedPlan) -> dict[int, list[dict[Any, Any]]]:
+    """By row of `plant.orders`: the lines of the demand that are cast late or short, in their order.
+
+    Of a part's several castings, it is those of the one that comes last.
+    """
+    cast, found = serve(plant, demand, plan.supply), defaultdict(list)
+    cast = cast[cast["status"].isin(["late", "short"])]
+    last = cast.sort_values("ready_shift").groupby("line")["product"].last()
+    for batch in cast[cast["product"] == last.reindex(cast["line"]).to_numpy()].to_dict("records"):
+        found[batch["line"]].append(batch)
+    return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +124,8 @@ def _relaxed(
     if "pin" in lifted:
         own = np.isin(problem.modes["machine"], modes["machine"])
         cells["least"][own, until], cells["most"][own, until] = 0, NO_LIMIT
-    return replace(problem, overtime_min=overtime_min, budgets=budgets, copies=copies, cells=cells)
+    crews = problem.crews + np.inf if "crew" in lifted else problem.crews
+    return replace(problem, crews=crews, overtime_min=overtime_min, budgets=budgets, copies=copies, cells=cells)
 
 
 def _extras(before: EvaluatedPlan, after: EvaluatedPlan, frozen: int) -> dict[str, Floats]:
@@ -112,7 +136,7 @@ def _extras(before: EvaluatedPlan, after: EvaluatedPlan, frozen: int) -> dict[st
         "pin": unmet_pins(problem, after.runs),
         "service": _past_service(problem, after),
         "die": after.problem.copies - after.state.die_use["free"] - problem.copies,
-        "crew": beyond[[CREW]],
+        "crew": np.fmax(beyond[[CREW]], _waits_saved(problem, after)),
         "operators": beyond[[OPERATORS]],
         "furnace": beyond[:CREW],
         "machine": after.by_machine(after.runs["overtime_min"]) - problem.overtime_min,
@@ -120,6 +144,14 @@ def _extras(before: EvaluatedPlan, after: EvaluatedPlan, frozen: int) -> dict[st
     }
     used = {limit: np.where(extra > TOLERANCE, extra, 0.0) for limit, extra in extras.items()}
     return {limit: extra for limit, extra in used.items() if extra.any()}
+
+
+def _waits_saved(problem: Problem, plan: EvaluatedPlan) -> Floats:
+    """[shift]: the minutes that its machines would lose to the plant's own crews, if it has more of them."""
+    if np.array_equal(plan.problem.crews, problem.crews):
+        return np.zeros(len(problem.shifts))
+    lost_min = evaluate(replace(plan.problem, crews=problem.crews), plan.runs).crew_loss_min
+    return np.zeros(len(problem.shifts)) if lost_min is None else lost_min.sum(axis=0)
 
 
 def _past_service(problem: Problem, plan: EvaluatedPlan) -> Floats:

@@ -13,18 +13,17 @@ from typing import Any
 import pandas as pd
 from pydantic import ValidationError
 
-from meltplan.models.casting.demand import DAY
+from meltplan.models.calendar import DAY
 from meltplan.models.casting.toolings import tooling_table
 from meltplan.models.columns import Column
 from meltplan.models.errors import Fault, InputError
 from meltplan.models.plant import Plant
-from meltplan.models.steps.backward import with_batches
 from meltplan.models.tables import CASTING_TABLES, SHIFTS
 
 BASE = "base"
 ALL = "all"
 NEW_ORDER = "what-if"
-EDITABLE = ("products", "routings", "dies", "machines", "furnaces", "shifts", "orders", "steps")
+EDITABLE = ("products", "routings", "dies", "machines", "furnaces", "shifts", "orders", "steps", "stations")
 SETTINGS = ("carry_over", "fixed_melt", "frozen_shifts", "objective", "overtime_cost", "shortage_days", "safety_days")
 
 
@@ -72,7 +71,7 @@ def _case(base: Case, name: str, text: str, as_of: datetime) -> Case:
         raise Refusal("the new shift has begun already", f"Start it at {as_of:%Y-%m-%dT%H:%M} or later")
     # Nothing is settled from the first new shift on.
     old_shifts = int(plant.shifts["shift"].isin(base.plant.shifts["shift"]).cummin().sum())
-    return Case(name, with_batches(plant), min(base.frozen, old_shifts, plant.settings.frozen_shifts))
+    return Case(name, plant, min(base.frozen, old_shifts, plant.settings.frozen_shifts))
 
 
 def _split(text: str) -> list[list[str]]:
@@ -107,7 +106,7 @@ def _down(plant: Plant, resource: str, start: str | None = None, end: str | None
 
 
 def _shift(plant: Plant, start: str, end: str, minutes: str | None = None) -> Plant:
-    """shift START END [MINUTES]: one more shift for every machine and furnace."""
+    """shift START END [MINUTES]: one more shift for every machine, furnace and station."""
     begins, ends, shifts = _time(start), _time(end), plant.calendar
     length_min = (ends - begins).total_seconds() / 60
     if length_min <= 0:
@@ -120,7 +119,7 @@ def _shift(plant: Plant, start: str, end: str, minutes: str | None = None) -> Pl
     crew_min = shifts["crew_min"].max(skipna=False)
     name = f"extra {begins:%Y-%m-%d %H:%M}"
     row = {"shift": name, "start": begins, "end": ends, "minutes": working_min, "crew_min": crew_min}
-    added = SHIFTS.complete([row | {"operators": shifts["operators"].max(skipna=False)}])
+    added = SHIFTS.complete([row | shifts[["operators", "crews"]].max(skipna=False).to_dict()])
     calendar = pd.concat([shifts, added]).sort_values("start", ignore_index=True)
     later = calendar["start"] >= plant.later_shifts["start"].min()
     return replace(plant, shifts=calendar[~later], later_shifts=calendar[later])
@@ -128,8 +127,8 @@ def _shift(plant: Plant, start: str, end: str, minutes: str | None = None) -> Pl
 
 def _order(plant: Plant, product: str, quantity: str, due: str, priority: str | None = None) -> Plant:
     """order PRODUCT QUANTITY DUE [PRIORITY]: a rush order."""
-    _known(product, plant.routings["product"], "product with a routing")
-    lead = pd.Timedelta(hours=plant.steps["lead_hours"][plant.steps["product"] == product].sum())
+    _known(product, [*plant.routings["product"], *plant.bom["product"]], "product with a routing")
+    lead = pd.Timedelta(hours=plant.steps[plant.steps["product"] == product].groupby("step")["lead_hours"].min().sum())
     if _deadline(due) - lead > plant.calendar["end"].iloc[-1] + DAY:
         raise Refusal(f"{due} is beyond the horizon", "Choose an earlier date, or plan more shifts")
     return _with_row(

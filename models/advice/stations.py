@@ -3,21 +3,25 @@
 import math
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from meltplan.models.casting.problem import Floats
-from meltplan.models.outcome.orders import ready_lines
-from meltplan.models.plant import Plant
-from meltplan.models.steps import dispatch
-from meltplan.models.steps.backward import batches_of, with_batches
-from meltplan.models.steps.clock import DAY_MIN, EPS_MIN, MINUTE
-from meltplan.models.steps.forward import castings_by_shift, flow
-from meltplan.models.steps.routes import routes
+from meltplan.models.calendar import Calendar
+from meltplan.models.casting.problem import EPS_MIN, NONE, Records
+from meltplan.models.outcome.finished import finished_lines
+from meltplan.models.planning.stages import with_castings_at_once
+from meltplan.models.plant import FINISHED, Plant
+from meltplan.models.steps.batches import Source
+from meltplan.models.steps.network import Network
+from meltplan.models.steps.plan import StepPlan
+from meltplan.models.steps.problem import Line
+from meltplan.models.steps.requirements import requirements
+from meltplan.models.steps.routes import Place
 from meltplan.models.tables import AVAILABILITY
 
 DOUBLINGS = 6
@@ -25,80 +29,157 @@ PRECISION = 0.01  # of the minutes that a remedy asks for
 
 
 class Queue(NamedTuple):
-    """The station at which the last pieces of a line spend the longest."""
+    """The station that takes up most of the time for which a line waits."""
 
     station: str
     lacking_min: float
-    by: pd.Timestamp  # when it would have to be done with them
+    by: pd.Timestamp  # when it would have to be done with the line's pieces
     others: list[str]  # the products that it works on before then, the longest first
     shifts: list[str]  # in which more minutes would help
 
 
 class Delay(NamedTuple):
     lead_hours: float  # the least that its steps take, if that alone makes the line late; otherwise 0
-    steps_days: float  # how late it would be if its castings came at once
-    casting_days: float  # how late it would be if the stations took no time
+    steps_days: float  # how late it would be if all castings came at once
     queue: Queue | None
+    lacks: tuple[str, float] | None  # a component that nobody makes, and how many of it
+    waits_for: tuple[str, pd.Timestamp] | None  # stock that is there too late, and when
 
 
 class Delays:
-    """For the lines of products with steps, given a [product, shift] supply of castings."""
+    """For the lines that go through the steps."""
 
-    def __init__(self, plant: Plant, supply: Floats) -> None:
-        self.plant, self.supply, self.zero = plant, supply, plant.shifts["start"].iloc[0]
-        self.routes, self.batches = routes(plant), batches_of(plant)
-        self.flow = flow(plant, castings_by_shift(plant, supply))
+    def __init__(self, plan: StepPlan) -> None:
+        self.plan, self.plant = plan, plan.line.plant
+        self.unhindered = with_castings_at_once(plan)
+        self.lines = finished_lines(self.unhindered)
 
-    @cached_property
-    def _without_queues(self) -> pd.DataFrame:
-        steps = self.plant.steps.assign(cycle_min=0.0)
-        return ready_lines(replace(self.plant, steps=steps, batches=self.batches), self.supply)
-
-    @cached_property
-    def _last_jobs(self) -> dict[int, int]:
-        jobs = self.flow.finished.sort_values("ready", kind="stable")
-        jobs = jobs[jobs["pieces"] >= jobs.groupby("line")["pieces"].transform("max").clip(upper=0.5)]
-        return dict(zip(jobs["line"], jobs.index, strict=True))
-
-    def of(self, line: int, due: pd.Timestamp) -> Delay:
-        batches, due_min = self.batches[self.batches["line"] == line], (due - self.zero) / MINUTE
-        route = self.routes[batches["product"].iloc[0]]
-        last = batches.iloc[-1]  # the furthest from being finished
-        soonest, shifts = last["ready_min"], self.flow.clocks[None]
-        for step in route[last["step"] - 1 :]:  # however fast a station is, it needs a shift to work in
-            soonest = (shifts.start_of(shifts.worked_by(soonest)) if step.cycle_min else soonest) + step.lead_min
-        lead_hours = (soonest - last["ready_min"] * last["to_cast"]) / 60 if soonest > due_min + EPS_MIN else 0.0
-        free = self._without_queues.loc[[line]].to_dict("records")[0]
-        casting_days = math.inf if free["status"] == "short" else float(free["days_late"])
-        return Delay(lead_hours, batches["delay_min"].max() / DAY_MIN, casting_days, self._queue(line, due_min))
-
-    def _queue(self, line: int, due_min: float) -> Queue | None:
-        if (number := self._last_jobs.get(line)) is None:
-            return None
-        job, operations = self.flow.jobs[number], self.flow.operations[number]
-        arrivals = [job.time, *(done.end + step.lead_min for step, done in zip(job.route, operations, strict=True))]
-        visits = [
-            (done.end - arrival, step.station or step.name, step, done)
-            for step, done, arrival in zip(job.route, operations, arrivals, strict=False)
-            if done.stretches
-        ]
-        if not visits:
-            return None
-        _, station, step, done = max(visits, key=lambda visit: visit[0])
-        clock, own_min = self.flow.clocks[step.station], dispatch.work_min(step, job.pieces)
-        by_min = min(due_min - (arrivals[-1] - done.end), done.end)
-        lacking_min = clock.worked_by(done.end) - clock.worked_by(max(by_min, 0))
-        by = self.zero + pd.Timedelta(minutes=round(by_min))
-        work = self.flow.step_plan
-        work = work[(work["station"] == station) & (work["start"] < by) & (work["minutes"] > 0)]
-        others = Counter(
-            work[work["product"] != self.flow.owners[number][1]].groupby("product")["minutes"].sum().to_dict()
+    def of(self, number: int) -> Delay:
+        line = self.lines.loc[[number]].to_dict("records")[0]
+        is_late = line["status"] in ("late", "short")
+        plan = self.unhindered if is_late else self.plan
+        path, due_min = (
+            list(_critical_path(plan.network, number)),
+            plan.line.calendar.minutes_at(self.lines["due"][[number]])[0],
         )
-        shifts = self.plant.calendar["shift"][self.plant.calendar["start"] < by]
-        busy = shifts[shifts.isin(work["shift"])]
-        shifts = shifts[shifts.index >= busy.index[0]] if len(busy) else shifts.tail(1)
-        names = [name for name, _ in others.most_common()]
-        return Queue(station, lacking_min if lacking_min > EPS_MIN else own_min, by, names, shifts.tolist())
+        soonest, since, waits_for = _soonest(self.unhindered, number) if is_late else (0.0, 0.0, None)
+        out_of_reach = is_late and soonest > due_min + EPS_MIN
+        return Delay(
+            lead_hours=(soonest - since) / 60 * out_of_reach,
+            steps_days=math.inf if line["status"] == "short" else line["days_late"],
+            queue=_queue(plan, path, line["product"], min(due_min, plan.line.horizon_min)),
+            lacks=self._lacks(number),
+            waits_for=waits_for if out_of_reach else None,
+        )
+
+    def _lacks(self, number: int) -> tuple[str, float] | None:
+        routes, needs = self.plan.line.routes, requirements(self.plant)
+        needs = needs[(needs["line"] == number) & (needs["lacking"] > 1e-3)]
+        for product, step, pieces in needs[["product", "step", "lacking"]].to_numpy().tolist():
+            if Place(product, step) not in routes.maker and product not in routes.cast:
+                return product, pieces
+        return None
+
+
+def _last_batch(network: Network, number: int) -> int:
+    """Of those that finish the line; NONE if it comes from stock."""
+    own = [index for index, batch in enumerate(network.pegging.batches) if batch.want and batch.want.line == number]
+    return max(own, key=lambda index: network.slots["ready"][index], default=NONE)
+
+
+def _critical_path(network: Network, number: int) -> Iterator[int]:
+    """Back from the line's last batch, each time to the one that kept it waiting."""
+    slots, state, index = network.slots, network.state, _last_batch(network, number)
+    while index != NONE:
+        yield index
+        batch, slot = state.batches[index], slots[index]
+        waits = [
+            (slots["ready"][one], one) for one in state.feeders["batch"][batch["first_feeder"] : batch["last_feeder"]]
+        ]
+        waits += [
+            (slots["end"][one] + slot["setup_min"], one)
+            for one in (slot["before"], slot["fixture_before"])
+            if NONE < one < len(slots)
+        ]
+        until, index = max([(batch["release"], NONE), *((time, one) for time, one in waits if slots["delayed"][one])])
+        index = index if slot["delayed"] and until > 0 else NONE
+
+
+def _soonest(plan: StepPlan, number: int) -> tuple[float, float, tuple[str, pd.Timestamp] | None]:
+    """When the line would be ready if work took no time; when its pieces set out; and stock that it waits for."""
+    line, pegging, index = plan.line, plan.network.pegging, _last_batch(plan.network, number)
+    sources = [
+        source for want, own in pegging.sources.items() if want.line == number for source in own if not source.batch
+    ]
+    ways = dict(zip(pegging.batches, plan.network.slots["way"].tolist(), strict=True))
+
+    def soonest(source: Source) -> tuple[float, float, Place]:
+        if source.batch is None or not source.batch.sources:
+            return source.time * (source.batch is None), source.time * (source.batch is None), source.place
+        time, since, place = max(map(soonest, source.batch.sources))
+        return _through(line, ways[source.batch], time), since, place
+
+    if index != NONE:
+        sources.append(Source(Place("", FINISHED), 0.0, pegging.batches[index]))
+    time, since, place = max(map(soonest, sources), default=(0.0, 0.0, Place("", FINISHED)))
+    is_cast = (
+        place == line.routes.cast_to(place.product)
+        and place.product in line.routes.cast
+        and since <= line.shifts["end"][0]
+    )
+    return time, since * is_cast, None if is_cast or not since else (place.product, line.calendar.times_at([since])[0])
+
+
+def _through(line: Line, way_number: int, time: float) -> float:
+    """However fast a station is, it needs a shift to work in."""
+    way = line.ways[way_number]
+    if way["lorries"] != NONE:
+        time = float(line.lorries[way["lorries"]][line.lorries[way["lorries"]] >= time].min())
+    if way["cycle_min"]:
+        time = max(
+            time,
+            float(
+                line.shifts["start"][np.searchsorted(line.shifts["end"], time, "right").clip(max=len(line.shifts) - 1)]
+            ),
+        )
+    return float(time + way["lead_min"])
+
+
+def _queue(plan: StepPlan, path: list[int], product: str, due_min: float) -> Queue | None:
+    line, slots = plan.line, plan.network.slots[path]
+    ways = line.ways[slots["way"]]
+    at_station = (ways["station"] != NONE) & (ways["mode"] == NONE)
+    if not at_station.any():
+        return None
+    waited = slots["end"] - np.append(slots["ready"][1:], plan.network.state.batches["release"][path[-1]])
+    number = int(np.bincount(ways["station"][at_station], waited[at_station].clip(EPS_MIN)).argmax())
+    last, station = slots[ways["station"] == number][0], line.station_names[number]
+    after = int(np.argmax(ways["station"] == number))
+    by_min = min(last["end"] - _minutes_too_late(line, slots[: after + 1], due_min), last["end"])
+    rows, own = plan.rows[plan.ways["station"] == number], plan.ways[plan.ways["station"] == number]
+    share_after = (
+        (np.minimum(rows["end"], last["end"]) - np.maximum(rows["start"], by_min))
+        / (rows["end"] - rows["start"]).clip(EPS_MIN)
+    ).clip(0)
+    work_min, before = rows["minutes"] + rows["setup_min"], rows["start"] < by_min
+    others = Counter[str]()
+    for operation, minutes in zip(own["operation"][before].tolist(), work_min[before].tolist(), strict=True):
+        others[line.operations[operation].output.product] += minutes
+    stop = min(int(np.searchsorted(line.shifts["start"], by_min)), len(line.plant.calendar))
+    shifts = line.calendar.shifts["shift"].iloc[min([*rows["shift"][before], max(stop - 1, 0)]) : stop].tolist()
+    names = [name for name, _ in others.most_common() if name != product]
+    lacking_min = float(work_min @ share_after) or float(last["pieces"] * line.ways["cycle_min"][last["way"]])
+    return Queue(station, round(lacking_min, 6), line.calendar.times_at([round(by_min)])[0], names, shifts)
+
+
+def _minutes_too_late(line: Line, path: Records, due_min: float) -> float:
+    """Of the last batch on a path back from an order. Before a lorry, it is late for the last one that would do."""
+    late_min = float(path["ready"][0] - due_min)
+    for slot, before in pairwise(path):
+        if (row := line.ways["lorries"][slot["way"]]) != NONE:
+            in_time = line.lorries[row][line.lorries[row] <= slot["start"] - late_min + EPS_MIN].max()
+            late_min = float(before["ready"] - in_time) if in_time >= 0 else late_min
+    return late_min
 
 
 def without_stops(plant: Plant, queue: Queue) -> Plant | None:
@@ -106,19 +187,19 @@ def without_stops(plant: Plant, queue: Queue) -> Plant | None:
     stops = plant.downtime
     lifted = (stops["resource"] == queue.station) & (stops["start"] < queue.by)
     lifted &= stops["end"] > plant.shifts["start"].iloc[0]
-    return with_batches(replace(plant, downtime=stops[~lifted])) if lifted.any() else None
+    return replace(plant, downtime=stops[~lifted]) if lifted.any() else None
 
 
 def with_more_minutes(plant: Plant, queue: Queue, minutes: float) -> Plant:
     """The station has so many more in each of the queue's shifts."""
-    rows = plant.availability.dropna(subset="minutes")
-    stated = rows[rows["resource"] == queue.station].set_index("shift")["minutes"].reindex(queue.shifts)
-    stated = stated.fillna(plant.calendar.set_index("shift")["minutes"])
-    more = AVAILABILITY.complete(
-        {"resource": queue.station, "shift": queue.shifts, "minutes": stated.to_numpy() + minutes}
+    shifts = plant.calendar[plant.calendar["shift"].isin(queue.shifts)]
+    stated = Calendar(plant, shifts, shifts[:0]).stated(pd.Index([queue.station]), "minutes", shifts["minutes"])[0]
+    own = (
+        plant.availability[plant.availability["resource"] == queue.station].set_index("shift").reindex(shifts["shift"])
     )
+    more = AVAILABILITY.complete(own.reset_index().assign(resource=queue.station, minutes=stated + minutes))
     availability = pd.concat([plant.availability, more]).drop_duplicates(["resource", "shift"], keep="last")
-    return with_batches(replace(plant, availability=availability))
+    return replace(plant, availability=availability)
 
 
 def least_minutes(queue: Queue, suffices: Callable[[int], bool], deadline: float) -> int | None:

@@ -34,7 +34,8 @@ class Case:
 
     def __init__(self, plant: Plant, plan: EvaluatedPlan, line: Line, mode: int) -> None:
         self.plant, self.plan, self.problem = plant, plan, plan.problem
-        self.mode, self.shift, self.product = plan.problem.mode_rows[mode], line["need"].shift, line["product"]
+        self.mode, self.shift = plan.problem.mode_rows[mode], line["need"].shift
+        self.product: str = self.problem.product_names[line["need"].product]
         self.machine: str = self.problem.machine_names[self.mode["machine"]]
         self.die: str = self.problem.die_names[self.mode["die"]]
 
@@ -56,12 +57,14 @@ def estimated(plant: Plant, plan: EvaluatedPlan, line: Line) -> Answer:
     if line["in_stock"]:
         cause = f"It was completed on {_time(line['ready'])}, after it was due. It is in stock now, and can be sent."
         return Answer("overdue", line["product"], line["days_late"], "days", cause)
-    if found and found.limit == "routing":
+    if delay and delay.lacks and delay.lacks[0] != line["product"]:
+        return _component(*delay.lacks)
+    if (found and found.limit == "routing") or (delay and delay.lacks):
         cause = f"No machine can cast {line['product']}."
         return Answer("routing", line["product"], 1, "routings", cause, "Add a routing for it.")
     if found and plant.settings.objective == "melt_efficiency":
         return _due_dates_ignored(line)
-    if delay and delay.queue and not delay.lead_hours and (not found or 0 < delay.steps_days >= delay.casting_days):
+    if delay and delay.queue and not delay.lead_hours and (not found or 0 < delay.steps_days >= line["casting_days"]):
         return _station(delay.queue)
     if not (found and line["in_reach"]):
         return _out_of_reach(plant, plan, line)
@@ -84,7 +87,10 @@ def _out_of_reach(plant: Plant, plan: EvaluatedPlan, line: Line) -> Answer:
         "is not complete when the plan ends" if pd.isna(line["ready"]) else f"is ready on {_time(line['ready'])}"
     )
     overdue = line["due"] < plant.shifts["start"].iloc[0]
-    if (delay := line["delay"]) and delay.lead_hours and not overdue:
+    if (delay := line["delay"]) and delay.waits_for and not overdue:
+        cause = f"It waits for stock of {delay.waits_for[0]} that is there only from {_time(delay.waits_for[1])}."
+        return Answer("stock", delay.waits_for[0], line["days_late"], "days", f"{cause} It {ready}.")
+    if delay and delay.lead_hours and not overdue:
         cause = f"The steps after casting need at least {count(delay.lead_hours, 'hour')}, so it cannot be on time."
         return Answer("steps", line["product"], delay.lead_hours, "hours", f"{cause} It {ready}.")
     when = (
@@ -119,6 +125,13 @@ def sooner(plant: Plant, plan: EvaluatedPlan, line: Line, remedy: Remedy, ready:
     return f"{words} It is then ready on {_time(ready)}, but still late."
 
 
+def _component(name: str, pieces: float) -> Answer:
+    cause = f"It lacks {count(pieces, 'piece')} of {name}, which the plant neither casts nor makes."
+    return Answer(
+        "component", name, pieces, "pieces", cause, "Buy them, and add them to stock with the time when they are ready."
+    )
+
+
 def _station(queue: Queue) -> Answer:
     return Answer("station", queue.station, queue.lacking_min, "min", _overloaded(queue))
 
@@ -142,20 +155,10 @@ def station_back(queue: Queue) -> Answer:
     return _station(queue)._replace(cause=cause, remedy=f"Keep {queue.station} working until {_time(queue.by)}.")
 
 
-def far_steps(plant: Plant, line: Line) -> Answer:
-    """Its castings are expected when they are wanted, so the steps are the cause: the slowest of them is named."""
-    steps = plant.steps[plant.steps["product"] == line["product"]]
-    cause = "It is due after the last planned shift, and the steps after casting cannot finish it in time."
-    if len(slowest := steps[steps["cycle_min"] > 0].dropna(subset="station").nlargest(1, "cycle_min")):
-        station = slowest["station"].iloc[0]
-        return Answer("station", station, line["days_late"], "days", f"{cause} The slowest is at {station}.")
-    return Answer("steps", line["product"], steps["lead_hours"].sum(), "hours", cause)
-
-
 def far(plan: EvaluatedPlan, line: Line, load: pd.DataFrame) -> Answer:
     """The fullest of the product's machines and alloys, up to the week in which the line is due."""
     problem = plan.problem
-    modes = problem.modes[problem.modes_for(number_of(problem.product_names, line["product"]))]
+    modes = problem.modes[problem.modes_for(number_of(problem.product_names, line["casting"]))]
     names = [*problem.machine_names[modes["machine"]], *problem.alloy_names[modes["alloy"]]]
     totals = load[load["resource"].isin(names) & (load["period_start"] < line["due"])]
     totals = totals.groupby(["resource", "unit"], as_index=False)[["available", "needed"]].sum()
@@ -174,7 +177,7 @@ def remarks(plan: EvaluatedPlan, line: Line, speeds: Mapping[str, float]) -> str
     """What adds to the main cause, each sentence after a space."""
     found, delay, sentences = line.get("obstacle"), line["delay"], [""]
     if delay and line["limit"] == "station":
-        sentences += ["Its castings are late too."] * (delay.casting_days > 0 and line["check"] != "confirmed")
+        sentences += ["Its castings are late too."] * (line["casting_days"] > 0 and line["check"] != "confirmed")
     elif delay and line["in_reach"]:
         sentences.append("The castings are needed early, for the steps after casting.")
         sentences += [_overloaded(delay.queue)] if delay.queue and delay.steps_days > 0 else []
@@ -219,7 +222,7 @@ def _pins(plan: EvaluatedPlan, line: Line, expedited: EvaluatedPlan) -> tuple[st
             machines.append(problem.machine_names[machine])
             which = f" with die {problem.die_names[die]}" * int((problem.modes["machine"][modes] == machine).sum() > 1)
             runs = _when(problem, new * (new != old), "shot")
-            sentences.append(f"Pin {line['product']} on {machines[-1]}{which} at {runs}.")
+            sentences.append(f"Pin {problem.product_names[need.product]} on {machines[-1]}{which} at {runs}.")
     return next(iter(machines), ""), " ".join(sentences)
 
 

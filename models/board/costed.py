@@ -10,15 +10,20 @@ import pandas as pd
 
 from meltplan.models.board.draft import Draft, Refused, Stop, with_stops
 from meltplan.models.board.lots import Cell, Lot, lots_of
+from meltplan.models.calendar import Calendar
 from meltplan.models.casting.baseline import evaluate_schedule
-from meltplan.models.casting.build import build_problem
+from meltplan.models.casting.build import with_demand
 from meltplan.models.casting.capacity import machine_minutes
-from meltplan.models.casting.evaluation import EvaluatedPlan
+from meltplan.models.casting.demand import Demand
+from meltplan.models.casting.evaluation import EvaluatedPlan, evaluate
 from meltplan.models.casting.problem import NONE, Ints, Mask, Problem
 from meltplan.models.ledger.state import PlanningState
 from meltplan.models.outcome.lots import lot_ids
 from meltplan.models.outcome.runs import output_rows, run_table
 from meltplan.models.outcome.tables import orders_with_slack
+from meltplan.models.planning.draws import casting_problem, drawn_castings, required_castings
+from meltplan.models.planning.plan import Plan
+from meltplan.models.planning.stages import with_castings_at_once, with_steps
 from meltplan.models.plant import Plant
 from meltplan.models.tables import PINS
 
@@ -28,7 +33,7 @@ Pins = Mapping[Cell, int]  # exactly so many shots
 @dataclass(frozen=True, eq=False)
 class Costed:
     state: PlanningState
-    plant: Plant  # with the draft's stops. Neither it nor the plan's problem has any pins
+    plant: Plant  # with the draft's stops. Neither it nor the plan's problem has any pins of the presses
     plan: EvaluatedPlan
     locks: Pins  # the planner's. One of 0 shots keeps a product out of a shift
     fixed: Pins  # from the plant's own pins table
@@ -39,8 +44,8 @@ class Costed:
     @classmethod
     def of(cls, state: PlanningState, own_pins: pd.DataFrame, draft: Draft) -> Self:
         """Runs are cut to what is still possible. Pins that they then miss are left out."""
-        plant = with_stops(replace(state.plant, pins=state.plant.pins[:0]), draft.stops)
-        plan = evaluate_schedule(build_problem(plant), draft.schedule, state.frozen)
+        plant = with_stops(replace(state.plant, pins=state.plant.pins.dropna(subset="step")), draft.stops)
+        plan = evaluate_schedule(casting_problem(plant), draft.schedule, state.frozen)
         # The evaluator lets a ranked run off its minimum lot. One rank for all leaves their order free.
         let_off = plan.problem.with_fields("cells", rank=plan.problem.cells["rank"].clip(max=1))
         locks, fixed = (met(plan, by_cell(plan.problem, pins)) for pins in (draft.pins, own_pins))
@@ -49,6 +54,25 @@ class Costed:
     @property
     def problem(self) -> Problem:
         return self.plan.problem
+
+    @cached_property
+    def whole(self) -> Plan:
+        """The stations keep the order of their released work, on the draft's castings."""
+        return with_steps(self.plant, self.plan, self.state.released_steps, self.state.frozen)
+
+    @cached_property
+    def demand(self) -> Demand:
+        """What the orders and the stations ask of the foundry."""
+        steps = self.whole.steps
+        return drawn_castings(with_castings_at_once(steps)) if steps else required_castings(self.plant)
+
+    @cached_property
+    def against_demand(self) -> EvaluatedPlan:
+        return (
+            evaluate(with_demand(self.problem, self.plant, self.demand), self.plan.runs)
+            if self.whole.steps
+            else self.plan
+        )
 
     @property
     def pinned_plant(self) -> Plant:
@@ -73,7 +97,7 @@ class Costed:
         """With other stops, and with runs that have yet to be fitted to them."""
         plant = with_stops(replace(self.plant, downtime=self.state.plant.downtime), stops)
         minutes, overtime_min = (np.array(table, np.float64, order="C") for table in machine_minutes(plant))
-        problem = replace(self.problem, minutes=minutes, overtime_min=overtime_min)
+        problem = replace(self.problem, minutes=minutes, overtime_min=overtime_min, calendar=Calendar.of(plant))
         return replace(self, plant=plant, plan=replace(self.plan, problem=problem), stops=stops)
 
     def as_draft(self, label: str, based_on: str | None) -> Draft:
@@ -99,7 +123,7 @@ class Costed:
 
     def same_machines(self, other: "Costed") -> Mask:
         """[machine]: whether its runs and stops are those of the other draft."""
-        fields = ["mode", "shift", "setup_min", "warmup_shots", "shots", "die_change", "serviced", "flows"]
+        fields = ["mode", "shift", "setup_min", "warmup_shots", "shots", "die_change", "serviced", "flows", "wait_min"]
         mine, theirs = self.plan, other.plan
         stopped = [stop.resource for stop in {*self.stops} ^ {*other.stops}]
         same = [
@@ -153,7 +177,7 @@ class Costed:
     def orders(self) -> pd.DataFrame:
         """As orders.parquet. Lines past the horizon are "outside", as judging them takes the look-ahead's LP."""
         variation = dict(zip(self.state.output_rates["die"], self.state.output_rates["variation"], strict=True))
-        return orders_with_slack(self.plant, self.plan, self.output, variation)
+        return orders_with_slack(self.plant, self.whole, self.output, variation)
 
 
 def by_cell(problem: Problem, pins: pd.DataFrame) -> dict[Cell, int]:

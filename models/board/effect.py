@@ -35,7 +35,7 @@ def effect(before: Costed, after: Costed) -> Effect:
     rank = np.select(list(changes.values()), range(len(changes)), len(changes))
     rows = np.argsort(rank, kind="stable")[: (rank < len(changes)).sum()]
     return Effect(
-        costs={term: cost - before.plan.costs[term] for term, cost in after.plan.costs.items()},
+        costs={term: cost - before.whole.costs[term] for term, cost in after.whole.costs.items()},
         die_changes=int(after.plan.runs["die_change"].sum() - before.plan.runs["die_change"].sum()),
         runs_changed=int((after.plan.shots != before.plan.shots).sum()),
         orders=new.iloc[rows].assign(change=np.array(list(changes))[rank[rows]]),

@@ -1,16 +1,17 @@
 """Why a lot is in the plan: the orders that get its pieces, and what would happen without it."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from meltplan.models.board.costed import Costed
 from meltplan.models.board.lots import Lot
+from meltplan.models.casting.demand import serve
 from meltplan.models.casting.evaluation import evaluate
 from meltplan.models.casting.problem import NEGLIGIBLE_PIECES, number_of
-from meltplan.models.outcome.orders import order_table, serve_orders
-from meltplan.models.steps.backward import foundry, lines_of
+from meltplan.models.outcome.orders import order_table
 from meltplan.models.wording import count, listed
 
 
@@ -24,7 +25,9 @@ def orders_served(draft: Costed, lot: Lot) -> pd.DataFrame:
 
 def lots_serving(draft: Costed, line: int) -> pd.DataFrame:
     """The lots that cast for a row of `draft.orders`: the `pieces` of each, and the `end` of their last shift."""
-    pegs = _pegging(draft, [draft.orders["product"].iloc[line]])
+    lines = draft.demand.lines
+    cast = lines["product"][lines["line"] == draft.plant.orders.index[line]]
+    pegs = _pegging(draft, {*cast, draft.orders["product"].iloc[line]})
     pegs = pegs[pegs["line"] == line].merge(draft.plant.shifts[["shift", "end"]])
     lots = pegs.groupby(["lot", "machine"], as_index=False).agg({"pieces": "sum", "end": "max"})
     return lots[lots["pieces"] >= NEGLIGIBLE_PIECES].sort_values("end", kind="stable")
@@ -32,15 +35,16 @@ def lots_serving(draft: Costed, line: int) -> pd.DataFrame:
 
 def _pegging(draft: Costed, products: Iterable[str]) -> pd.DataFrame:
     """The `pieces` that each order `line` gets from each run. Orders take pieces as they are cast."""
-    casting = foundry(draft.plant)
-    lines, output, found = serve_orders(casting, draft.plan.supply), draft.output, []
+    lines, output, found = serve(draft.plant, draft.demand, draft.against_demand.supply), draft.output, []
     for name in products:
         runs, own = output[output["product"] == name].sort_values("end", kind="stable"), lines[lines["product"] == name]
         good, needed = runs["good"].to_numpy(), own["needed"].to_numpy()[:, None]
-        upto = draft.problem.products["stock"][number_of(draft.problem.product_names, name)] + good.cumsum()
+        upto = (
+            draft.against_demand.problem.products["stock"][number_of(draft.problem.product_names, name)] + good.cumsum()
+        )
         pieces = np.minimum(needed, upto) - np.maximum(needed - own["pieces"].to_numpy()[:, None], upto - good)
         batch, run = np.nonzero(pieces > 0)
-        line = draft.plant.orders.index.get_indexer(pd.Index(lines_of(casting)[own.index[batch]]))
+        line = draft.plant.orders.index.get_indexer(pd.Index(own["line"].iloc[batch]))
         found.append(
             runs.iloc[run][["lot", "machine", "shift"]].assign(line=line, pieces=pieces[batch, run])[line >= 0]
         )
@@ -66,11 +70,11 @@ def reasons(draft: Costed, lot: Lot, served: pd.DataFrame) -> Iterator[str]:
     if lot.first_shift < draft.state.frozen:
         yield "It begins in a frozen shift, so the night leaves that part alone."
 
-    without = evaluate(problem, plan.runs[(draft.schedule["lot"] != lot.name).to_numpy()])
-    then, now = order_table(draft.plant, without.supply), draft.orders
+    without = replace(draft, plan=evaluate(problem, plan.runs[(draft.schedule["lot"] != lot.name).to_numpy()])).whole
+    then, now = order_table(draft.plant, without.casting.supply, without.steps), draft.orders
     behind = (then["days_late"] > now["days_late"]) | (then["short"] > now["short"] + NEGLIGIBLE_PIECES)
     orders = f"{listed(now['order'][behind], 3)} would be later or short" if behind.any() else "no order would be later"
-    change = without.cost - plan.cost
+    change = without.cost - draft.whole.cost
     yield f"Without it, {orders}, and the plan would cost {abs(change):,.0f} {'less' if change < 0 else 'more'}."
 
 

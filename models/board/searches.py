@@ -7,21 +7,20 @@ import pandas as pd
 
 from meltplan.models.advice.expedite import expedite
 from meltplan.models.advice.promise import check_enquiry
-from meltplan.models.advice.remedy import Need
+from meltplan.models.advice.remedy import Need, late_castings
 from meltplan.models.board.costed import Costed, names, pins_for
 from meltplan.models.board.draft import Doubt, Draft, Refused, Rush
 from meltplan.models.board.editing import Edited, margins
-from meltplan.models.board.effect import BEHIND
 from meltplan.models.casting.build import build_problem
 from meltplan.models.casting.evaluation import evaluate, to_runs
 from meltplan.models.casting.pins import without_buffers_before_pins
 from meltplan.models.casting.problem import number_of
 from meltplan.models.casting.surplus import cast_twice
-from meltplan.models.outcome.orders import serve_orders
+from meltplan.models.planning.draws import casting_problem
+from meltplan.models.planning.solve import DEFAULTS, improve_casting, starting_plan
 from meltplan.models.planning.solve import improve as search
-from meltplan.models.planning.solve import starting_plan
-from meltplan.models.plant import Plant
-from meltplan.models.steps.backward import foundry, lines_of, with_batches
+from meltplan.models.plant import FINISHED, Plant
+from meltplan.models.steps.routes import Place, Routes
 from meltplan.models.tables import ORDERS
 from meltplan.models.wording import count, listed
 
@@ -50,9 +49,10 @@ def improve(step: Draft, draft: Costed, seconds: float) -> Proposal:
 
 def bring_forward(step: Draft, draft: Costed, line: int) -> Proposal:
     """Cast a late order line in time, or else sooner, with no other order later. Frozen shifts give way last."""
-    order, problem = draft.orders.iloc[line], build_problem(draft.plant_to_search)
+    order, problem = draft.orders.iloc[line], build_problem(draft.plant_to_search, draft.demand)
     plan = evaluate(problem.with_fields("cells", rank=draft.problem.cells["rank"]), draft.plan.runs)
-    if (need := _need(draft, line)) is None:
+    late = late_castings(draft.plant, draft.demand, draft.against_demand).get(draft.plant.orders.index[line], [])
+    if (need := Need.of(problem, late)) is None:
         raise Refused(f"Casting {order['product']} sooner would not help {order['order']}.")
     tried = []
     for frozen in dict.fromkeys((draft.state.frozen, 0)):
@@ -69,17 +69,6 @@ def bring_forward(step: Draft, draft: Costed, line: int) -> Proposal:
     if (best.plan.shots != draft.plan.shots)[:, : draft.state.frozen].any():
         notes.append("It changes a frozen shift, so tell the floor.")
     return Proposal(step, Edited(best, f"Brought {order['order']} forward", tuple(notes)), best)
-
-
-def _need(draft: Costed, line: int) -> Need | None:
-    """What the line lacks of the foundry, if it is cast late or short."""
-    cast = serve_orders(casting := foundry(draft.plant), draft.plan.supply)
-    own = lines_of(casting)[cast.index].to_numpy() == draft.plant.orders.index[line]
-    behind = cast[own & cast["status"].isin(BEHIND)]
-    if behind.empty:
-        return None
-    *earlier, last = zip(behind["due_shift"].tolist(), behind["needed"].tolist(), strict=True)
-    return Need(number_of(draft.problem.product_names, behind["product"].iloc[0]), *last, earlier=tuple(earlier))
 
 
 def check_rush_date(plant: Plant, due: datetime) -> None:
@@ -105,7 +94,7 @@ def try_rush_order(
     check_enquiry(draft.plant, product, quantity)
     rush = Rush.placed(draft.plant, product, quantity, due)
     plant = with_rush_orders(with_rush_orders(draft.plant, held), (rush,), RUSH_ORDER)
-    problem = replace(build_problem(plant), cells=draft.problem.cells)
+    problem = replace(casting_problem(plant), cells=draft.problem.cells)
     shown = _solved(replace(draft, plant=plant, plan=evaluate(problem, draft.plan.runs)), seconds)
     shown, on_locks = _with_gains_locked(draft, shown, product)
     kept = replace(draft, plan=evaluate(draft.problem, shown.plan.runs), locks=shown.locks)
@@ -126,13 +115,15 @@ def with_rush_orders(plant: Plant, rushes: tuple[Rush, ...], name: str = HELD_OR
     ]
     first = max(plant.orders.index, default=-1) + 1
     lines = ORDERS.complete(rows).set_axis(range(first, first + len(rows)))
-    return with_batches(replace(plant, orders=pd.concat([plant.orders, lines])))
+    return replace(plant, orders=pd.concat([plant.orders, lines]))
 
 
 def _with_gains_locked(draft: Costed, found: Costed, product: str) -> tuple[Costed, list[str]]:
     """Lock the lots that have gained pieces of the product, so that the next night keeps them."""
     problem, gained = found.problem, found.plan.shots > draft.plan.shots
-    modes = problem.modes_for(number_of(problem.product_names, product)).tolist()
+    routes = Routes(draft.plant)
+    cast = {product, *(source.product for step in routes.upstream(Place(product, FINISHED)) for source in step.inputs)}
+    modes = [mode for name in cast for mode in problem.modes_for(number_of(problem.product_names, name)).tolist()]
     lots = [lot for lot in found.lots.values() if lot.mode in modes and any(gained[cell] for cell in lot.cells)]
     pins = pins_for(found.plan, (cell for lot in lots for cell in lot.cells if cell not in draft.fixed))
     notes = [f"Its lots on {listed(names(problem, lot.mode)[1] for lot in lots)} are locked."] if pins else []
@@ -141,6 +132,10 @@ def _with_gains_locked(draft: Costed, found: Costed, product: str) -> tuple[Cost
 
 def _solved(draft: Costed, seconds: float, change_share: float = 1.0) -> Costed:
     plant, frozen = draft.plant_to_search.with_settings(time_limit=seconds), draft.state.frozen
-    problem, change_cost = without_buffers_before_pins(build_problem(plant)), change_share * plant.settings.change_cost
-    found = search(plant, starting_plan(problem, draft.plan.schedule, frozen, change_cost), frozen)
+    problem = without_buffers_before_pins(build_problem(plant, draft.demand))
+    start = starting_plan(problem, draft.plan.schedule, frozen, change_share * plant.settings.change_cost)
+    # A draft holds the presses alone, so its stations keep their order.
+    found = (
+        improve_casting(start, frozen, None, DEFAULTS, seconds) if plant.has_steps else search(plant, start, frozen)
+    ).plan
     return replace(draft, plan=evaluate(draft.problem, to_runs(draft.problem, found.schedule)))

@@ -1,10 +1,15 @@
 """From a plant's tables to a Problem."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from meltplan.models.calendar import Calendar
 from meltplan.models.casting import capacity
-from meltplan.models.casting.demand import demand_records, open_orders, stock_levels
+from meltplan.models.casting.demand import Demand, demand_records, stock_levels
 from meltplan.models.casting.problem import (
     CELL,
     DIE,
@@ -23,7 +28,6 @@ from meltplan.models.casting.problem import (
 )
 from meltplan.models.casting.toolings import changeover_matrix, mounted_toolings, output_table
 from meltplan.models.plant import Plant
-from meltplan.models.steps.backward import foundry
 from meltplan.models.tables import PINS
 
 HOUR = pd.Timedelta(hours=1)
@@ -34,34 +38,29 @@ MISSED_SHARE = 0.15  # of that shift's pieces, which are then a day late
 LATE_ORDER_SHARE = 1.2  # of a die change: what an order on time is worth, beyond its late_cost
 
 
-def build_problem(plant: Plant) -> Problem:
-    plant = foundry(plant)
+def build_problem(plant: Plant, demand: Demand | None = None) -> Problem:
+    """With no `demand`, the orders are asked of the foundry as they are."""
+    demand = demand or Demand.of_orders(plant)
     products, machines = pd.Index(plant.products["product"]), pd.Index(plant.machines["machine"])
     copies, melt = capacity.die_copies(plant), capacity.alloy_melt_kg(plant)
     minutes, overtime_min = capacity.machine_minutes(plant)
-    outputs, orders = output_table(plant), open_orders(plant)
+    outputs, wanted = output_table(plant), pd.concat([demand.lines["product"], plant.bom["component"]])
     modes = outputs.drop_duplicates("mode")
     mounted = mounted_toolings(plant, outputs)
     changeovers, after_mode, after_mounted = changeover_matrix(plant, modes, mounted)
     by_mode = outputs.groupby("mode")
-    people = plant.shifts[["crew_min", "operators"]].fillna(np.inf).to_numpy(float).T
-    late_order_costs, risk = _late_order_costs(plant, outputs), LAST_SHIFT_RISK * (plant.safety_days > 0)
+    people = plant.shifts[["crew_min", "operators"]].fillna(np.inf).to_numpy(float, copy=True).T
+    calendar, crews = Calendar.of(plant), plant.shifts["crews"].fillna(np.inf).to_numpy(float)
+    people[0] = np.fmin(
+        people[0], crews * (minutes + overtime_min).max().clip(lower=plant.shifts["minutes"].to_numpy()).clip(lower=1)
+    )
     problem = Problem(
         product_names=products,
         machine_names=machines,
         shift_names=pd.Index(plant.shifts["shift"]),
         die_names=copies.index,
         alloy_names=melt.index,
-        products=filled(
-            PRODUCT,
-            **{name: plant.products[name] for name in ("stock", "holding_cost", "late_cost")},
-            safety_cost=plant.safety_costs,
-            excess_cost=_excess_costs(plant),
-            late_order_cost=late_order_costs,
-            risk_cost=risk * late_order_costs,
-            piece_risk_cost=risk * MISSED_SHARE * plant.products["late_cost"],
-            build_ahead=plant.build_ahead.reindex(products, fill_value=0.0),
-        ),
+        **_asked(plant, demand, _late_order_costs(plant, outputs)),
         machines=_machines(plant, modes, mounted, after_mounted),
         dies=_dies(plant, copies.index),
         shifts=_shifts(plant),
@@ -74,7 +73,7 @@ def build_problem(plant: Plant) -> Problem:
             shot_kg=modes["shot_kg"],
             warmup_shots=by_mode["warmup_shots"].max(),
             min_shots=by_mode["min_shots"].max(),
-            restart_cost=_restart_costs(plant, modes, outputs[outputs["product"].isin(orders["product"])]),
+            restart_cost=_restart_costs(plant, modes, outputs[outputs["product"].isin(wanted)]),
             predecessor=after_mode,
             first_output=modes.index,
             outputs=by_mode.size(),
@@ -85,31 +84,53 @@ def build_problem(plant: Plant) -> Problem:
             **{name: outputs[name] for name in ("mode", "cavities", "good_per_shot")},
         ),
         changeovers=changeovers,
-        demands=demand_records(plant, orders),
-        buffers=stock_levels(plant, orders, plant.safety_days),
-        ceilings=stock_levels(plant, orders, plant.cover_days),
         minutes=np.array(minutes, dtype=np.float64, order="C"),
         overtime_min=np.array(overtime_min, dtype=np.float64, order="C"),
         budgets=np.ascontiguousarray(np.vstack([melt.to_numpy(float), people])),
+        crews=crews,
         copies=np.array(copies, dtype=np.int64, order="C"),
         cells=filled(CELL, most=np.full((len(modes), len(plant.shifts)), NO_LIMIT), baseline=NONE),
         settings=plant.settings,
+        calendar=calendar,
     )
     _pin(problem, plant.pins)
     return problem
 
 
-def _excess_costs(plant: Plant) -> "pd.Series[float]":
-    """Far orders change, so casting for them has a price even where holding has next to none."""
-    least = EXCESS_SHARE * plant.safety_costs * np.isfinite(plant.cover_days)
-    return pd.Series(least - plant.products["holding_cost"], dtype=float).clip(lower=0)
+def with_demand(problem: Problem, plant: Plant, demand: Demand) -> Problem:
+    return replace(problem, **_asked(plant, demand, problem.products["late_order_cost"]))
+
+
+def _asked(plant: Plant, demand: Demand, late_order_costs: ArrayLike) -> dict[str, Any]:
+    """The fields of a Problem that say what is wanted."""
+    products, holding = demand.products, plant.products["holding_cost"]
+    # Far orders change, so casting for them has a price even where holding has next to none.
+    least_holding = EXCESS_SHARE * products["safety_cost"] * np.isfinite(plant.cover_days)
+    early = demand.lines["product"][demand.lines["is_early"]]
+    risk = LAST_SHIFT_RISK * (plant.safety_days > 0) * ~plant.products["product"].isin(early).to_numpy()
+    return {
+        "products": filled(
+            PRODUCT,
+            **{name: products[name] for name in ("stock", "late_cost", "safety_cost", "build_ahead")},
+            holding_cost=holding,
+            excess_cost=(least_holding - holding).clip(lower=0),
+            late_order_cost=late_order_costs,
+            risk_cost=risk * np.asarray(late_order_costs),
+            piece_risk_cost=risk * MISSED_SHARE * products["late_cost"],
+        ),
+        "demands": demand_records(plant, demand.lines),
+        "buffers": stock_levels(plant, demand, plant.safety_days),
+        "ceilings": stock_levels(plant, demand, plant.cover_days),
+    }
 
 
 def _late_order_costs(plant: Plant, outputs: pd.DataFrame) -> "pd.Series[float] | float":
     """A customer counts an order as late however few pieces it lacks, and a cost per piece cannot say so."""
     if plant.settings.late_order_cost is not None:
         return plant.settings.late_order_cost
-    setup_cost = plant.products["product"].map(outputs.groupby("product")["setup_cost"].min()).fillna(0.0)
+    die_change = outputs.groupby("product")["setup_cost"].min()
+    of_a_part = plant.bom["component"].map(die_change).groupby(plant.bom["product"]).max()
+    setup_cost = plant.products["product"].map(pd.concat([die_change, of_a_part])).astype(float).fillna(0.0)
     return LATE_ORDER_SHARE * setup_cost * plant.has_pattern
 
 

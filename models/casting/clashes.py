@@ -43,6 +43,7 @@ def clashes(plant: Plant, pins: pd.DataFrame) -> Iterator[Clash]:
             changeovers=filled(CHANGEOVER, minutes=least, insert_min=least),
             overtime_min=problem.overtime_min + AMPLE,
             budgets=problem.budgets + AMPLE,
+            crews=problem.crews + np.inf,
             copies=problem.copies + len(problem.machines),
         )
         plan = evaluate(best_case, as_runs(mode=modes[order], shift=shift, shots=rows["shots"].to_numpy()[order]))

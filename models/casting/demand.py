@@ -1,32 +1,62 @@
 """What the orders ask of each product: pieces by the shift in which they fall due, and a buffer ahead of them."""
 
+from typing import NamedTuple, Self
+
 import numpy as np
 import pandas as pd
 
-from meltplan.models.casting.problem import DEMAND, NONE, Floats, Ints, Records, filled
+from meltplan.models.calendar import DAY
+from meltplan.models.casting.problem import DEMAND, NEGLIGIBLE_PIECES, NONE, Floats, Ints, Records, filled
 from meltplan.models.plant import Plant
 
-DAY = pd.Timedelta(days=1)
 USUAL_PRIORITY = 10
 
 
-def open_orders(plant: Plant) -> pd.DataFrame:
-    """Open order lines in the order in which they are served, under their index in `plant.orders`.
+class Demand(NamedTuple):
+    """What the foundry is asked for."""
 
-    Adds the `pieces` still owed, the `weight` of their lateness, and the number of the shift in which they fall due:
-    `calendar_shift` in `plant.calendar`, and `due_shift` in the horizon. Each is NONE for a line that is due later.
+    # `in_due_shifts`, each with its `product`, `pieces`, `spare` pieces and `weight`. One that `is_early` is due the
+    # safety days before its pieces are needed, and so wants no more of them.
+    lines: pd.DataFrame
+    products: pd.DataFrame  # by row of `plant.products`: stock, safety_stock, build_ahead and the costs of lacking them
+
+    @classmethod
+    def of_orders(cls, plant: Plant) -> Self:
+        """The orders themselves, which is all there is to it in a plant with no steps."""
+        products = plant.products[["stock", "late_cost", "safety_stock"]].assign(
+            safety_cost=plant.safety_costs,
+            build_ahead=plant.build_ahead.reindex(plant.products["product"], fill_value=0.0).to_numpy(),
+        )
+        return cls(open_orders(plant), products)
+
+
+def open_orders(plant: Plant) -> pd.DataFrame:
+    """Open order lines `in_due_shifts`, under their index in `plant.orders`.
+
+    Adds the `pieces` still owed, the `spare` pieces to hold against scrap, and the `weight` of their lateness.
     """
-    orders, ends = plant.orders, plant.calendar["end"]
+    orders = plant.orders
     orders = orders[(orders["status"] == "open") & (orders["quantity"] > orders["delivered"])]
-    last_in_time = (np.searchsorted(ends.to_numpy(), orders["due"].to_numpy(), side="right") - 1).clip(0)
-    shift = np.where(orders["due"] <= ends.iloc[-1] + DAY, last_in_time, len(ends))
     orders = orders.assign(
         pieces=orders["quantity"] - orders["delivered"],
+        spare=plant.scrap_buffer.reindex(orders.index, fill_value=0.0),
+        is_early=False,
         weight=USUAL_PRIORITY / orders["priority"],
-        calendar_shift=shift,
-        due_shift=np.where(shift < len(plant.shifts), shift, NONE),
-    ).sort_values(["calendar_shift", "priority", "due"], kind="stable")
-    return orders.assign(calendar_shift=orders["calendar_shift"].replace(len(ends), NONE))
+    )
+    return in_due_shifts(plant, orders)
+
+
+def in_due_shifts(plant: Plant, lines: pd.DataFrame) -> pd.DataFrame:
+    """Lines in the order in which they are served, with the number of the shift in which each falls `due`.
+
+    That is `calendar_shift` in `plant.calendar`, and `due_shift` in the horizon. Each is NONE for a later line.
+    """
+    ends = plant.calendar["end"]
+    last_in_time = (np.searchsorted(ends.to_numpy(), lines["due"].to_numpy(), side="right") - 1).clip(0)
+    shift = np.where(lines["due"] <= ends.iloc[-1] + DAY, last_in_time, len(ends))
+    lines = lines.assign(calendar_shift=shift, due_shift=np.where(shift < len(plant.shifts), shift, NONE))
+    lines = lines.sort_values(["calendar_shift", "weight", "due"], ascending=[True, False, True], kind="stable")
+    return lines.assign(calendar_shift=lines["calendar_shift"].replace(len(ends), NONE))
 
 
 def demand_records(plant: Plant, orders: pd.DataFrame) -> Records:
@@ -38,20 +68,22 @@ def demand_records(plant: Plant, orders: pd.DataFrame) -> Records:
     return filled(DEMAND, **{name: merged[name] for name in DEMAND.names or ()})
 
 
-def stock_levels(plant: Plant, orders: pd.DataFrame, days: float) -> Floats:
+def stock_levels(plant: Plant, demand: Demand, days: float) -> Floats:
     """[product, shift]: safety_stock, the orders due within `days`, and the scrap buffers of the orders so far."""
-    orders, shifts = orders[orders["calendar_shift"] != NONE], len(plant.shifts)
+    orders, shifts = demand.lines[demand.lines["calendar_shift"] != NONE], len(plant.shifts)
     product, due = _numbers(plant, orders), orders["calendar_shift"].to_numpy()
-    spare = plant.scrap_buffer.reindex(orders.index, fill_value=0.0).to_numpy()
+    spare, is_early = orders["spare"].to_numpy(), orders["is_early"].to_numpy()
+    sooner, later = (shifts_before(plant.calendar, own)[due] for own in (days, days - plant.safety_days))
+    wanted_from = np.where(is_early, later, sooner)
     steps = np.zeros((len(plant.products), shifts + 1))
-    np.add.at(steps, (product, _shifts_before(plant, days)[due].clip(max=shifts)), orders["pieces"].to_numpy() + spare)
+    np.add.at(steps, (product, wanted_from.clip(max=shifts)), orders["pieces"].to_numpy() + spare)
     np.add.at(steps, (product, due.clip(max=shifts)), -orders["pieces"].to_numpy())
-    return np.asarray(plant.products[["safety_stock"]].to_numpy() + steps.cumsum(axis=1)[:, :-1].round(6))
+    return np.asarray(demand.products[["safety_stock"]].to_numpy() + steps.cumsum(axis=1)[:, :-1].round(6))
 
 
-def _shifts_before(plant: Plant, working_days: float) -> Ints:
-    """For each shift of the calendar, the last that ends `working_days` earlier. A day's shifts share it equally."""
-    days = plant.calendar["start"].dt.normalize()
+def shifts_before(shifts: pd.DataFrame, working_days: float) -> Ints:
+    """For each shift, the last that ends `working_days` earlier. A day's shifts share it equally."""
+    days = shifts["start"].dt.normalize()
     size = days.groupby(days).transform("size")
     size.iloc[: size.iloc[0]] = size.iloc[: size.iloc[0] + 1].max()  # the first day may have begun
     worked = (1 / size).cumsum().to_numpy()
@@ -60,3 +92,32 @@ def _shifts_before(plant: Plant, working_days: float) -> Ints:
 
 def _numbers(plant: Plant, orders: pd.DataFrame) -> Ints:
     return np.asarray(pd.Index(plant.products["product"]).get_indexer(pd.Index(orders["product"])))
+
+
+def serve(plant: Plant, demand: Demand, supply: Floats) -> pd.DataFrame:
+    """The lines, each with the pieces `needed` of its product up to and with it, and what it gets of a supply.
+
+    A line is late if it is ready after its due time, unless the opening stock covers it. `ready_shift` is NONE for
+    such a line, and the number of shifts for one that is never ready.
+    """
+    orders = demand.lines
+    times = np.append(plant.shifts["start"].to_numpy()[:1], plant.shifts["end"].to_numpy())
+    supply = np.column_stack([demand.products["stock"], supply])[_numbers(plant, orders)]
+    pieces, due_shift = orders["pieces"].to_numpy(), orders["due_shift"].to_numpy()
+    needed = orders.groupby("product")["pieces"].cumsum().to_numpy()
+    missing = (needed[:, None] - supply).round(6).clip(0, pieces[:, None])
+    shifts_waited = (missing >= np.minimum(NEGLIGIBLE_PIECES, pieces)[:, None]).sum(axis=1)
+
+    inside, never = due_shift != NONE, shifts_waited == len(times)
+    ready = pd.Series(times[shifts_waited.clip(max=len(times) - 1)], index=orders.index)
+    late = inside & (shifts_waited > 0) & (never | (ready > orders["due"]))
+    in_time = np.searchsorted(times[1:], orders["due"].to_numpy(), side="right")
+    return orders.assign(
+        needed=needed,
+        ready=ready.mask(never),
+        ready_shift=shifts_waited - 1,
+        days_late=((ready - orders["due"]).dt.total_seconds() / DAY.total_seconds()).clip(lower=0).where(late, 0.0),
+        late_pieces=missing[np.arange(len(orders)), in_time] * inside,
+        short=missing[:, -1] * inside,
+        status=np.select([~inside, never, late], ["outside", "short", "late"], "on_time"),
+    )

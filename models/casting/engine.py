@@ -6,10 +6,12 @@ import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 
 from meltplan.models.casting.bound import lower_bound
+from meltplan.models.casting.evaluation import EvaluatedPlan, evaluate
 from meltplan.models.casting.incumbent import Incumbent
 from meltplan.models.casting.lp.quantities import best_quantities
 from meltplan.models.casting.milp.improve import fix_and_optimise, solve_whole
@@ -70,7 +72,7 @@ def _first_plan(incumbent: Incumbent) -> Annealer:
     began = time.monotonic()
     annealer = Annealer(incumbent.best, np.random.default_rng(incumbent.problem.settings.seed), incumbent.params)
     incumbent.deadline += max(time.monotonic() - began - 1, 0)  # that was compiling, which is no part of the search
-    incumbent.offer(annealer.plan())
+    _offer(incumbent, annealer.plan(), annealer.rng)
     incumbent.report("annealing")
     return annealer
 
@@ -178,7 +180,7 @@ def _cool(incumbent: Incumbent, annealer: Annealer, hot: float, moves: int, seco
         if incumbent.finished:
             break
     plan = annealer.plan()
-    gained = incumbent.offer(plan)
+    gained = _offer(incumbent, plan, annealer.rng)
     if incumbent.finished or not len(plan.runs) or not params.quantities_lp:
         return gained
     if (exact := best_quantities(plan, incumbent.seconds_left)) is None:
@@ -188,4 +190,29 @@ def _cool(incumbent: Incumbent, annealer: Annealer, hot: float, moves: int, seco
     moves, seconds = min(params.tidy_moves_per_lot * tidier.lots, moves), incumbent.seconds_left / 2 + 1e-3
     for _ in tidier.cool(cold / 10, cold / 100, moves, seconds, cores=1) if params.anneal else ():
         incumbent.report("annealing")
-    return incumbent.offer(tidier.plan()) or gained
+    return _offer(incumbent, tidier.plan(), annealer.rng) or gained
+
+
+def _offer(incumbent: Incumbent, plan: EvaluatedPlan, rng: np.random.Generator) -> bool:
+    """If die changes had to wait for a crew, keep those minutes free, and look for other places for what was cut."""
+    problem, params, gained = incumbent.problem, incumbent.params, incumbent.offer(plan)
+    cold = params.cold_share * (problem.usual_setup_cost or 1)
+    for _ in range(params.crew_repairs):
+        if plan.crew_loss_min is None or not plan.crew_loss_min.any():
+            break
+        waits = plan.by_machine(plan.runs["wait_min"]).clip(
+            max=(problem.minutes - plan.by_machine(plan.run_min)).clip(0)
+        )
+        kept_free = np.where(plan.crew_loss_min > 0, np.maximum(waits, plan.crew_loss_min), waits)
+        minutes = (problem.minutes - kept_free).clip(0)
+        shorter = replace(
+            problem, minutes=minutes, overtime_min=problem.overtime_min * (kept_free == 0), crews=problem.crews + np.inf
+        )
+        annealer = Annealer(evaluate(shorter, plan.runs), rng, params)
+        for _ in annealer.cool(
+            cold, cold / 10, params.tidy_moves_per_lot * annealer.lots, incumbent.seconds_left / 4 + 0.02, 1
+        ):
+            pass
+        plan = evaluate(problem, annealer.plan().runs)
+        gained |= incumbent.offer(plan)
+    return gained

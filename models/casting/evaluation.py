@@ -1,15 +1,16 @@
 """What a plan comes to: its runs as the rules allow them, what they use and make, and their cost."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from meltplan.models.casting.crews import crew_waits, cut_for_waits
 from meltplan.models.casting.evaluator.kernels import cost_levels, replay
-from meltplan.models.casting.evaluator.state import RUN, State, empty_state
+from meltplan.models.casting.evaluator.state import NO_CREW, RUN, State, empty_state
 from meltplan.models.casting.problem import NO_LIMIT, NONE, Floats, Ints, Mask, Problem, Records, filled
 from meltplan.models.tables import PLAN
 
@@ -25,6 +26,7 @@ class EvaluatedPlan:
     lots: Ints  # [run]: runs with the same number share one mounting of a die
     state: State
     cuts: Records  # RUN: the runs asked for that could not be done in full, each with its `limit`
+    crew_loss_min: Floats | None = None  # [machine, shift]: the work that was cut, as die changes had to wait
 
     @cached_property
     def _stock_terms(self) -> tuple[Floats, float]:
@@ -86,6 +88,16 @@ class EvaluatedPlan:
         return np.asarray(self.runs["setup_min"] + casting_min)
 
     @cached_property
+    def runs_on(self) -> Mask:
+        """[run]: whether it is to end with its shift, as its lot goes on with no stop or its set-up is unfinished."""
+        order = np.flatnonzero(self.run_min > 0)
+        order = order[np.argsort(self.lots[order], kind="stable")]
+        run, following = self.runs[order[:-1]], self.runs[order[1:]]
+        same_lot, found = self.lots[order[:-1]] == self.lots[order[1:]], np.zeros(len(self.runs), bool)
+        found[order[:-1]] = same_lot & ((following["flows"] & ~run["flows"]) | (following["setup_min"] > 0))
+        return found
+
+    @cached_property
     def poured_kg(self) -> Floats:
         """[run]"""
         return np.asarray((self.runs["shots"] + self.runs["warmup_shots"]) * self.modes["shot_kg"])
@@ -108,26 +120,46 @@ class EvaluatedPlan:
         return to_schedule(self.problem, self.runs)
 
 
-def evaluate(problem: Problem, wishes: Records) -> EvaluatedPlan:
+def evaluate(problem: Problem, requested_runs: Records) -> EvaluatedPlan:
     """Work through runs in their order on each machine, with set-ups worked out anew and shots cut to what fits.
 
     Die changes that lead to no shot, or to less than the minimum lot, are left out.
     """
-    wishes, cuts = _in_order(problem, wishes), []
+    plan = _evaluate_by_shift(problem, requested_runs)
+    if np.isinf(problem.crews).all():
+        return plan
+    cuts, loss_min = [plan.cuts], np.zeros(problem.minutes.shape)
     while True:
-        machines = problem.modes["machine"][wishes["mode"]]
+        plan.runs["wait_min"] = crew_waits(problem, plan.runs, plan.run_min, plan.runs_on)
+        fitting, lost_min = cut_for_waits(problem, plan.runs, plan.run_min)
+        if not lost_min.any():
+            return replace(plan, cuts=np.concatenate(cuts), crew_loss_min=loss_min)
+        cuts.append(plan.runs[fitting["shots"] < plan.runs["shots"]])
+        cuts[-1]["limit"], loss_min = NO_CREW, loss_min + lost_min
+        plan = _evaluate_by_shift(problem, fitting)
+
+
+def _evaluate_by_shift(problem: Problem, requested_runs: Records) -> EvaluatedPlan:
+    """Under every rule but the crews' by the clock."""
+    requested_runs, cuts = _in_order(problem, requested_runs), []
+    while True:
+        machines = problem.modes["machine"][requested_runs["mode"]]
         room = len(problem.shifts) + int(np.bincount(machines, minlength=1).max()) + 1
-        state, done = empty_state(problem, len(problem.machines), room), np.zeros(len(wishes), RUN)
-        replay(state, wishes, done)
-        cut = done["shots"] < wishes["shots"]
+        state, done = empty_state(problem, len(problem.machines), room), np.zeros(len(requested_runs), RUN)
+        replay(state, requested_runs, done)
+        cut = done["shots"] < requested_runs["shots"]
         cuts.append(
-            filled(RUN, **{name: wishes[name][cut] for name in ("mode", "shift", "shots")}, limit=done["limit"][cut])
+            filled(
+                RUN,
+                **{name: requested_runs[name][cut] for name in ("mode", "shift", "shots")},
+                limit=done["limit"][cut],
+            )
         )
-        useless = _useless(problem, wishes, done, machines)
+        useless = _useless(problem, requested_runs, done, machines)
         if not useless.any():
             break
         # What was left out may have decided which die was on a machine, so the rest is worked through again.
-        wishes = _in_order(problem, wishes[~useless])
+        requested_runs = _in_order(problem, requested_runs[~useless])
     runs = np.concatenate([row[:count] for row, count in zip(state.runs, state.cursors["runs"], strict=True)])
     runs = runs[_works(runs) | _contested(problem, runs)]
     runs = runs[np.argsort(runs["shift"], kind="stable")]
@@ -137,12 +169,12 @@ def evaluate(problem: Problem, wishes: Records) -> EvaluatedPlan:
     )
 
 
-def stock_costs(problem: Problem, supply: Floats) -> dict[str, float]:
-    """The holding, late and safety cost of a [product, shift] supply that no plan need have made."""
+def stock_costs(problem: Problem, supply: Floats) -> tuple[dict[str, float], float]:
+    """The holding, late and safety cost of a [product, shift] supply that no plan need have made; and its prices."""
     state, terms = empty_state(problem, 1, 1), np.zeros((len(problem.products), len(STOCK_TERMS)))
-    state.levels["net"] = supply - problem.due_so_far
-    cost_levels(state, terms)
-    return dict(zip(STOCK_TERMS, terms.sum(axis=0).tolist(), strict=True))
+    state.levels["net"], state.totals["has_cells"] = supply - problem.due_so_far, False
+    prices = cost_levels(state, terms)
+    return dict(zip(STOCK_TERMS, terms.sum(axis=0).tolist(), strict=True)), prices
 
 
 def shots_by_cell(problem: Problem, runs: Records) -> Ints:
@@ -212,9 +244,9 @@ def _lot_numbers(runs: Records, machines: Ints) -> Ints:
     return numbers
 
 
-def _useless(problem: Problem, wishes: Records, done: Records, machines: Ints) -> Mask:
+def _useless(problem: Problem, requested_runs: Records, done: Records, machines: Ints) -> Mask:
     """Runs that do nothing and hold no die, and then those of a die change that too few shots follow."""
-    idle = ~_works(done) & ~(done["carried"] & (done["mode"] == wishes["mode"]))
+    idle = ~_works(done) & ~(done["carried"] & (done["mode"] == requested_runs["mode"]))
     if idle.any():
         return np.asarray(idle)
     lots = _lot_numbers(done, machines)

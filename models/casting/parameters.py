@@ -48,9 +48,11 @@ class Parameters:
     restart_moves_per_lot: int = 6_000  # long coolings all end in one wide valley; short ones also find the narrow
     restarts_per_cooling: int = 6
     tidy_moves_per_lot: int = 300  # after the LP
+    crew_repairs: int = 8  # short searches for the shots that are lost while die changes wait for a crew
     fruitless_coolings: int = 3  # in a row, after which the search has stalled
     fruitless_restarts: int = 300
     hot_share: float = 1.0  # of the cost per lot: the first temperature
+    warm_share: float = 0.05  # in its place, for a plan that comes from the search of all stages
     cold_share: float = 0.02  # of the usual set-up cost: the last
     sliver_share: float = 0.03  # of the usual set-up cost: the search's charge for a run that is a nuisance
     stages: int = 100  # temperatures in a cooling, at the least

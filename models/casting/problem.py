@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from meltplan.models.calendar import Calendar
 from meltplan.models.settings import Settings
 
 Floats = NDArray[np.float64]
@@ -120,9 +121,11 @@ class Problem:
     minutes: Floats  # [machine, shift]
     overtime_min: Floats  # [machine, shift]
     budgets: Floats  # [resource, shift]: kilograms of each alloy, set-up minutes of the crew, and operators
+    crews: Floats  # [shift]: the most die changes at one moment
     copies: Ints  # [die, shift]: in working order
     cells: Records  # [mode, shift] CELL
     settings: Settings
+    calendar: Calendar  # for the times of the die changes
 
     @cached_property
     def due_pieces(self) -> Floats:

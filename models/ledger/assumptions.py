@@ -4,13 +4,12 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from meltplan.models.casting.demand import open_orders
 from meltplan.models.casting.problem import NONE
 from meltplan.models.ledger.deliveries import gone_while_open
 from meltplan.models.ledger.memory import Memory, among, is_in
 from meltplan.models.ledger.state import PlanningState
-from meltplan.models.planning.look_ahead import far_orders
-from meltplan.models.steps.backward import foundry
+from meltplan.models.planning.draws import required_castings
+from meltplan.models.planning.look_ahead import far_lines
 from meltplan.models.wording import count, listed
 
 NOTABLE_SPEED = 0.1
@@ -101,13 +100,21 @@ def on_the_equipment(
             f"Planned at the output that the log shows, and not at the stated cycle: {listed(dies)}. "
             "If machines were only waiting for work in the logged shifts, set learn_rates = false."
         )
+    if slow := sorted(
+        (speed, family) for family, speed in state.station_speeds.items() if abs(speed - 1) > NOTABLE_SPEED
+    ):
+        families = (f"{name} ({abs(speed - 1):.0%} {'slower' if speed < 1 else 'faster'})" for speed, name in slow)
+        yield f"The stations are planned at the output that the log shows for {listed(families)}."
     if (spare := state.plant.scrap_buffer.sum()) >= 1:
         yield f"In case there is more scrap than expected, the plan tries to cast {count(spare, 'spare piece')} in all."
 
 
 def on_the_orders(state: PlanningState) -> Iterator[str]:
-    orders = open_orders(casting := foundry(state.plant))
-    beyond = orders[orders["due_shift"] == NONE].drop(index=far_orders(casting).index)
+    plant = state.plant
+    lines = required_castings(plant).lines
+    beyond = plant.orders.loc[
+        lines["line"][lines["due_shift"] == NONE].drop(index=far_lines(plant, lines).index).unique()
+    ]
     if len(beyond):
         mend = "Raise look_ahead_days, to 365 at most" if state.plant.has_pattern else "Add shifts or a weekly pattern"
         yield f"Due too late to be planned yet: {listed(beyond['order'])}. {mend}, if they may need an early start."
@@ -120,6 +127,11 @@ def warnings(state: PlanningState) -> Iterator[str]:
         yield (
             f"The stock of {name} is {stock:,.0f}: more was delivered or scrapped than was cast. Correct the count. "
             f"If the {count(-stock, 'piece')} must be sent again, take them off the order's delivered quantity."
+        )
+    for (product, step), pieces in state.progress.unexplained.items() if state.progress else ():
+        yield (
+            f"The log shows {count(pieces, 'more piece')} of {product} at step {step} than had reached it. "
+            "Check the opening stock, and that the steps before it are logged in full."
         )
     unknown = state.cast[~is_in(state.cast["product"], products["product"]) & (state.cast["pieces"] > 0)]
     owed = state.memory.deliveries["product"][state.memory.deliveries["open"]]

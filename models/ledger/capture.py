@@ -10,15 +10,16 @@ from meltplan.models.errors import Fault, InputError
 from meltplan.models.ledger import adopt, assumptions, equipment, learning
 from meltplan.models.ledger.deliveries import deliveries, renamed_products
 from meltplan.models.ledger.digests import digest
-from meltplan.models.ledger.memory import Memory, is_in, typed
+from meltplan.models.ledger.memory import Memory, among, is_in, typed
 from meltplan.models.ledger.quick_changes import with_quick_changes
 from meltplan.models.ledger.runs import cast_runs, defect_log, good_pieces
 from meltplan.models.ledger.state import PlanningState
-from meltplan.models.ledger.work_in_progress import FINISHED, Ledger, pieces_tonight, with_pieces
-from meltplan.models.plant import Plant
+from meltplan.models.ledger.station_work import stations_tonight, step_log
+from meltplan.models.ledger.work_in_progress import Books, progress, tracked, with_pieces
+from meltplan.models.plant import FINISHED, Plant
 from meltplan.models.quality.learn import scrap_rates
 from meltplan.models.quality.output_rates import output_rates, with_reported_cavities
-from meltplan.models.steps.backward import with_batches
+from meltplan.models.quality.station_rates import station_rates, step_scrap_rates
 
 
 def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> PlanningState:
@@ -34,6 +35,7 @@ def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> Plan
     reopened = last_night.since is None or plant.shifts["start"].iloc[0] > last_night.since
     if reopened and settings.stock_basis == "opening":
         memory = replace(memory, closed=memory.closed[:0], piece_counts=memory.piece_counts[:0])
+        memory = replace(memory, checkpoint_counts=memory.checkpoint_counts[:0], stations=memory.stations[:0])
     past = plant.shifts[plant.shifts["start"].between(memory.closed_until, as_of, inclusive="left")]
     digests = _digests(plant)
     if adopted := len(plant.plan) > 0 and memory.digests.get("plan") != digests["plan"]:
@@ -51,7 +53,11 @@ def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> Plan
     added = added.groupby(level=0).sum().rename_axis("product")
     stock = plant.products["stock"] + plant.products["product"].map(added).fillna(0.0)
     dated = good.merge(past, on="shift").rename(columns={"end": "ready", "good": "quantity"})
-    pieces, piece_counts = pieces_tonight(plant, memory, Ledger(dated, added, sent), ahead["start"].iloc[0])
+    log, at_steps, moved = step_log(plant, memory, past), defects[defects["step"].notna()], None
+    if len(plant.steps):
+        books = Books(dated, added, sent, log, _still_at_a_step(plant, at_steps), as_of, ahead["start"].iloc[0])
+        moved = progress(plant, memory, books, rerouted=memory.digests.get("routes") != digests["routes"])
+    pieces = moved.pieces if moved else typed("pieces")
 
     machines, overruled = equipment.mounted_tonight(plant, memory, cast, as_of)
     counts = equipment.die_counts(plant, memory, cast, as_of)
@@ -62,13 +68,20 @@ def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> Plan
         machines=machines,
         recent_stock=_recent_stock(plant, dated, pieces, ahead["start"].iloc[0]),
     )
-    horizon = with_batches(with_pieces(horizon, pieces))
+    horizon, stations = with_pieces(horizon, pieces), typed("stations")
+    by_station, station_speeds, step_scrap = pd.DataFrame(), pd.Series(dtype=float), pd.DataFrame()
+    if moved:
+        horizon, stations = stations_tonight(horizon, memory, moved.worked)
+        by_station, step_scrap = station_rates(plant, log, memory.step_runs), step_scrap_rates(plant, log, at_steps)
+        station_speeds = learning.speeds_to_plan_at(plant, by_station, memory.step_runs, "family")
+        horizon = learning.with_step_rates(horizon, station_speeds, step_scrap, memory.step_runs)
     horizon, blocked = with_reported_cavities(horizon, cast) if settings.learn_rates else (horizon, [])
     horizon, on_quick_changes = with_quick_changes(horizon, plant, cast, memory.runs)
-    scrap, output = scrap_rates(plant, cast[cast["reported"]], defects), output_rates(plant, cast, memory.runs)
+    in_casting = defects[defects["step"].isna()]
+    scrap, output = scrap_rates(plant, cast[cast["reported"]], in_casting), output_rates(plant, cast, memory.runs)
     speeds = learning.speeds_to_plan_at(plant, output, memory.runs)
     horizon = learning.with_scrap_to_come(
-        learning.with_speeds(horizon, speeds), plant, cast, defects, scrap, memory.runs
+        learning.with_speeds(horizon, speeds), plant, cast, in_casting, scrap, memory.runs
     )
     before = memory.defects.set_index("defect")["quantity"].reindex(defects["defect"], fill_value=0).to_numpy()
     state = PlanningState(
@@ -81,9 +94,12 @@ def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> Plan
         defects=defects.assign(added=defects["quantity"] - before),
         deliveries=sent,
         die_counts=counts,
-        pieces=pieces,
-        piece_counts=piece_counts,
-        scrap_rates=scrap,
+        progress=moved,
+        step_log=log,
+        stations=stations,
+        station_rates=by_station,
+        station_speeds=dict(zip(station_speeds.index, station_speeds, strict=True)),
+        scrap_rates=pd.concat([scrap, step_scrap[step_scrap["runs"] > 0]], ignore_index=True) if moved else scrap,
         output_rates=output,
         speeds=dict(zip(speeds.index, speeds, strict=True)),
         digests=digests,
@@ -97,8 +113,14 @@ def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> Plan
     return replace(state, notes=tuple(notes), warnings=tuple(assumptions.warnings(state)))
 
 
+def _still_at_a_step(plant: Plant, defects: pd.DataFrame) -> pd.DataFrame:
+    """The scrap among them whose step the plant still has."""
+    steps = plant.steps.astype({"step": "str"})
+    return defects[(defects["kind"] == "scrap") & among(defects, steps, ["product", "step"])]
+
+
 def _recent_stock(plant: Plant, good: pd.DataFrame, pieces: pd.DataFrame, until: pd.Timestamp) -> pd.DataFrame:
-    cast = good[~good["product"].isin(plant.steps["product"])].assign(step=FINISHED)
+    cast = good[~good["product"].isin(tracked(plant))].assign(step=FINISHED)
     rows = typed("pieces", pd.concat([cast, pieces[pieces["step"] == FINISHED]]))
     return rows[(rows["quantity"] > 0) & (rows["ready"] <= until)]
 
@@ -108,5 +130,6 @@ def _digests(plant: Plant) -> dict[str, int]:
         "objective": crc32(plant.settings.objective.encode()),
         "recovery": crc32(plant.settings.recovery.encode()),
         "stock": digest(plant.products[["product", "stock"]]),
+        "routes": digest(plant.steps[["product", "step"]].drop_duplicates()) ^ digest(plant.bom),
         "plan": adopt.plan_digest(plant),
     }

@@ -11,7 +11,7 @@ from meltplan.models.casting.capacity import machine_minutes
 from meltplan.models.casting.toolings import output_table
 from meltplan.models.plant import Plant
 from meltplan.models.quality.scrap_buffer import scrap_buffers, unfound_scrap
-from meltplan.models.steps.backward import foundry, lines_of
+from meltplan.models.steps.routes import with_families
 
 SCRAP_DEAD_BAND = 0.1  # shares of the rate that the released plan has
 SPEED_DEAD_BAND = 0.03
@@ -20,13 +20,15 @@ NEARLY_FULL = 0.9  # of a machine's minutes
 USUAL_SERVICE_LEVEL = 0.95  # once the logs have taught the scrap rates, unless the user sets another
 
 
-def speeds_to_plan_at(plant: Plant, rates: pd.DataFrame, released: pd.DataFrame) -> "pd.Series[float]":
-    """By die: the output to plan for, over what its stated cycles give."""
-    dies = rates.set_index("die")
+def speeds_to_plan_at(
+    plant: Plant, rates: pd.DataFrame, released: pd.DataFrame, tool: str = "die"
+) -> "pd.Series[float]":
+    """By die or family: the output to plan for, over what its stated cycles give."""
+    dies = rates.set_index(tool)
     learnt = dies["stated_cycle_min"] / dies["learnt_cycle_min"]
     if not plant.settings.learn_rates:
         return pd.Series(1.0, learnt.index)
-    in_plan = released.groupby("die")["speed"].last().reindex(learnt.index).fillna(1.0)
+    in_plan = released.groupby(tool)["speed"].last().reindex(learnt.index).fillna(1.0)
     return learnt.where((learnt / in_plan - 1).abs() > SPEED_DEAD_BAND, in_plan)
 
 
@@ -60,8 +62,22 @@ def with_scrap_to_come(
     if (level := settings.service_level or (USUAL_SERVICE_LEVEL if learnt else None)) is None:
         return horizon
     unfound = unfound_scrap(whole, cast, defects, horizon.shifts["start"].iloc[0])
-    spare = scrap_buffers(casting := foundry(horizon), rates, level, unfound)
-    return replace(horizon, scrap_buffer=spare.groupby(lines_of(casting)).sum())
+    return replace(horizon, scrap_buffer=scrap_buffers(horizon, rates, level, unfound))
+
+
+def with_step_rates(plant: Plant, speeds: "pd.Series[float]", scrap: pd.DataFrame, released: pd.DataFrame) -> Plant:
+    """The steps at their families' `speeds`, and with the `scrap` rates once there are finds enough."""
+    steps, speed = plant.steps, with_families(plant.steps)["family"].map(speeds).astype(float).fillna(1.0)
+    steps = steps.assign(cycle_min=steps["cycle_min"] / speed, fastest_min=steps["fastest_min"] / speed)
+    if plant.settings.recovery == "replan" and (scrap["runs"] * (scrap["scrap"] > 0)).sum() >= FINDS_FOR_A_RATE:
+        key = ["product", "step", "station"]
+        planned_at = released[released["pieces"] > 0].drop_duplicates(key, keep="last")
+        in_plan = steps[key].merge(planned_at, how="left")["scrap_rate"].fillna(steps["scrap_rate"]).round(9)
+        moved = ((scrap["rate"] - in_plan).abs() > SCRAP_DEAD_BAND * in_plan) & (scrap["runs"] > 0)
+        steps = steps.assign(
+            scrap_rate=scrap["rate"].where(moved, in_plan.where(scrap["runs"] > 0, steps["scrap_rate"]))
+        )
+    return replace(plant, steps=steps)
 
 
 def _is_nearly_full(horizon: Plant, released: pd.DataFrame) -> bool:

@@ -13,13 +13,15 @@ from meltplan.models.tables import PINS, PLAN
 
 TIME = "datetime64[us]"
 RUN = ["shift", "machine", "product"]
-DEFECT_DETAILS = ["shift", "product", "machine", "reason", "cast_shift", "kind"]
+DEFECT_DETAILS = ["shift", "product", "machine", "reason", "cast_shift", "kind", "step"]
 
 
 def _columns(dtype: str, names: str) -> dict[str, str]:
     return dict.fromkeys(names.split(), dtype)
 
 
+PIECES = {"product": "str", "step": "int64", "quantity": "float64", "ready": TIME}
+PIECE_COUNTS = {"product": "str", "step": "int64", "quantity": "float64", "added": "float64", "as_at": TIME}
 TYPES: dict[str, dict[str, str]] = {
     # The first shift, and all that are not yet closed. Those `ahead` were the horizon. `digest` is of their input.
     "shifts": {"shift": "str", "start": TIME, "end": TIME, "minutes": "float64", "digest": "int64"}
@@ -41,9 +43,22 @@ TYPES: dict[str, dict[str, str]] = {
     # Each serviced die's count: what the plant stated, and the shots since the time from which it is counted.
     "dies": {"die": "str", "stated": "int64", "shots": "int64", "counted_from": TIME, "idle_since": TIME},
     # For products with steps: the pieces that wait for each step or are finished (step 0), and when they got there.
-    "pieces": {"product": "str", "step": "int64", "quantity": "float64", "ready": TIME},
+    "pieces": PIECES,
     # What the plant stated of those pieces, and what the ledger had added to its product's by the horizon's start.
-    "piece_counts": {"product": "str", "step": "int64", "quantity": "float64", "added": "float64", "as_at": TIME},
+    "piece_counts": PIECE_COUNTS,
+    # The same two, as they were when the stations' shifts that are still open began.
+    "checkpoint": PIECES,
+    "checkpoint_counts": PIECE_COUNTS,
+    # What was last released for those shifts and the coming ones, and the figures that it assumed.
+    "step_runs": _columns("str", "shift station product family lot")
+    | {"step": "int64", "faster": "bool"}
+    | _columns(TIME, "start end ready")
+    | _columns("float64", "pieces minutes setup_min overtime_min scrap_rate speed"),
+    # What the stations reported. A count from the floor speaks for its own work, and not for the `whole_shift`.
+    "step_log": _columns("str", "shift station product")
+    | {"step": "int64", "pieces": "float64", "whole_shift": "bool"},
+    # What each station was `stated` to be set up for, what it was set up for, and when it last worked.
+    "stations": _columns("str", "station stated family") | {"setup_left_min": "float64", "used": TIME},
     "machines": {"machine": "str", "mounted": "str"},  # as the plant's table had it
     "pins": {column.name: column.dtype for column in PINS.columns},  # those that a night has accepted
     "inputs": {"topic": "str", "digest": "int64"},
@@ -73,6 +88,14 @@ def _no_rows(name: str) -> pd.DataFrame:
     return pd.DataFrame(columns=list(TYPES[name])).astype(TYPES[name])
 
 
+def as_step_runs(step_plan: pd.DataFrame) -> pd.DataFrame:
+    """A step plan in memory's columns. Those that an earlier release did not have are 0."""
+    if step_plan.empty:
+        return typed("step_runs")
+    rows = typed("step_runs", step_plan.assign(scrap_rate=1 - step_plan["good"] / step_plan["pieces"]))
+    return rows.fillna({"scrap_rate": 0.0, "setup_min": 0.0, "overtime_min": 0.0, "speed": 1.0})
+
+
 def is_in(names: "pd.Series[str]", others: "pd.Series[str]") -> "pd.Series[bool]":
     """`isin`, for others as long as a year's logs: pandas converts those one by one."""
     return pd.Series(pd.Index(others.unique()).get_indexer(pd.Index(names)) >= 0, names.index)
@@ -94,6 +117,11 @@ class Memory:
     dies: pd.DataFrame
     pieces: pd.DataFrame
     piece_counts: pd.DataFrame
+    checkpoint: pd.DataFrame
+    checkpoint_counts: pd.DataFrame
+    step_runs: pd.DataFrame
+    step_log: pd.DataFrame
+    stations: pd.DataFrame
     machines: pd.DataFrame
     pins: pd.DataFrame
     inputs: pd.DataFrame
@@ -132,7 +160,7 @@ class Memory:
         if same.all():
             return self
         renamed = self.renaming(dict(zip(old["shift"], names, strict=True)), "shift", "defect_shift")
-        tables = ("shifts", "runs", "cast", "pins", "recovery")
+        tables = ("shifts", "runs", "cast", "step_log", "pins", "recovery")
         return replace(renamed, **{name: getattr(renamed, name).dropna(subset="shift") for name in tables})
 
     def renaming(self, names: Mapping[str, str], *columns: str) -> Self:

@@ -93,7 +93,9 @@ def cast_runs(plant: Plant, memory: Memory, past: pd.DataFrame, as_of: pd.Timest
     reports = by_output(plant, _with_likely_dies(plant, logged, memory.runs), [])
     known = memory.cast[is_in(memory.cast["shift"], past["shift"])]
     older = known[known["reported"] & is_in(known["shift"], _before_the_logs(plant, past))]
-    counts = by_output(plant, plant.counts[is_in(plant.counts["shift"], past["shift"])], [])
+    counts = by_output(
+        plant, plant.counts[is_in(plant.counts["shift"], past["shift"]) & plant.counts["step"].isna()], []
+    )
     older = older[~is_in(older["shift"], known["shift"][~known["reported"]])]
     reports = pd.concat([older[[*KEY, "shots", "pieces", "cavities"]], reports], ignore_index=True)
     logged_shifts, counts = reports["shift"], counts[~among(counts, reports, SLOT)]
@@ -208,7 +210,7 @@ def good_pieces(cast: pd.DataFrame, defects: pd.DataFrame, past: pd.DataFrame) -
     cast = cast.assign(expected=(cast["pieces"] * cast["scrap_rate"]).mask(cast["reported"], 0.0))
     lots = cast[cast["pieces"] > 0].groupby(["shift", "product"], as_index=False)[["pieces", "expected"]].sum()
     lots["lot"] = names.get_indexer(pd.Index(lots["shift"]))
-    scrap = defects[defects["kind"] == "scrap"]
+    scrap = defects[(defects["kind"] == "scrap") & defects["step"].isna()]
     origin = scrap["cast_shift"].where(scrap["cast_shift"].isin(names), scrap["shift"])
     found = scrap[["product", "quantity"]].assign(number=names.get_indexer(pd.Index(origin))).sort_values("number")
     sources = lots[["product", "lot"]].assign(number=lots["lot"]).sort_values("number")

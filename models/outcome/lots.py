@@ -26,11 +26,13 @@ class Span:
     die_change: bool
 
 
-def lot_ids(plant: Plant, schedule: pd.DataFrame, lots: Ints, released: pd.DataFrame | None) -> "pd.Series[str]":
+def lot_ids(
+    plant: Plant, schedule: pd.DataFrame, lots: Ints, released: pd.DataFrame | None, letter: str = ""
+) -> "pd.Series[str]":
     """[run]. A lot takes the id of the nearest released lot of its product, which may be under way.
 
     If a lot is split, its first part keeps the id. A new id is the date of the first shift and a number, such as
-    270104-007, so that none is ever given twice.
+    270104-007, so that none is ever given twice. A `letter` stands before the number.
     """
     new, opening = _spans(schedule, lots.tolist()), plant.shifts["start"].iloc[0]
     known = released.dropna(subset="lot") if released is not None and "lot" in released else None
@@ -50,7 +52,7 @@ def lot_ids(plant: Plant, schedule: pd.DataFrame, lots: Ints, released: pd.DataF
         if lot not in ids and old_id not in taken:
             ids[lot] = old_id
             taken.add(old_id)
-    prefix = f"{opening:%y%m%d}-"
+    prefix = f"{opening:%y%m%d}-{letter}"
     number = max((int(name.removeprefix(prefix)) for name in old if name.startswith(prefix)), default=0)
     for lot in sorted(new.keys() - ids.keys(), key=lambda lot: (new[lot].start, lot)):
         number += 1

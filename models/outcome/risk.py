@@ -5,10 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from meltplan.models.casting.demand import Demand, serve
 from meltplan.models.casting.evaluation import EvaluatedPlan
 from meltplan.models.casting.problem import NONE
-from meltplan.models.outcome.orders import serve_orders
 from meltplan.models.plant import Plant
+from meltplan.models.steps.plan import StepPlan
 
 USUAL_VARIATION = 0.1  # of a die's output from shift to shift, as a share of it
 
@@ -21,7 +22,7 @@ def slack_table(
     Slack is the machine's working minutes from the line's last piece to the end of its due shift. A line is at risk
     if that is less than its die's usual variation in the time that its pieces take.
     """
-    problem, lines = plan.problem, serve_orders(plant, plan.supply)
+    problem, lines = plan.problem, serve(plant, Demand.of_orders(plant), plan.supply)
     lines = lines[(lines["status"] == "on_time") & (lines["ready_shift"] != NONE)]
     stock = lines["product"].map(plant.products.set_index("product")["stock"]).astype(float)
     lines = lines.assign(to_cast=lines["needed"] - stock).rename_axis("line").reset_index()
@@ -45,3 +46,16 @@ def slack_table(
     slack_min = (lines["cast"] - 0.5 - lines["to_cast"]).clip(lower=0) * piece_min + rest_of_shift + later_min
     usual_min = lines["die"].map(variation).astype(float).fillna(USUAL_VARIATION) * lines["to_cast"] * piece_min
     return pd.DataFrame({"slack_min": slack_min.round(1), "at_risk": slack_min < usual_min}).set_axis(lines["line"])
+
+
+def step_slack_table(plan: StepPlan, lines: pd.DataFrame) -> pd.DataFrame:
+    """The same for `finished_lines`, from the plant's working minutes until they are due and the work still to do."""
+    plant = plan.line.plant
+    lines, calendar = lines[(lines["status"] == "on_time") & ~lines["in_stock"]], plan.line.calendar
+    worked = calendar.worked_min
+    slack_min = worked(calendar.minutes_at(lines["due"])) - worked(calendar.minutes_at(lines["ready"]))
+    work_min = plan.table.groupby(["line", "product", "step"])["minutes"].sum().groupby("line").max()
+    usual_min = USUAL_VARIATION * work_min.reindex(lines.index, fill_value=0.0)
+    inside = lines["due"] <= plant.calendar["end"].iloc[-1] + pd.Timedelta(days=1)
+    table = pd.DataFrame({"slack_min": slack_min.round(1), "at_risk": slack_min < usual_min}, lines.index)
+    return pd.DataFrame(table[inside])

@@ -4,58 +4,71 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from meltplan.models.casting.evaluation import EvaluatedPlan
-from meltplan.models.casting.problem import Floats
-from meltplan.models.outcome.finished import far_lines
+from meltplan.models.casting.demand import open_orders
+from meltplan.models.casting.problem import NONE
+from meltplan.models.outcome.finished import finished_lines, goes_through_steps
 from meltplan.models.outcome.lots import lot_ids, lot_table
 from meltplan.models.outcome.melt import melt_table, metal_table
 from meltplan.models.outcome.orders import order_table
-from meltplan.models.outcome.risk import slack_table
+from meltplan.models.outcome.risk import slack_table, step_slack_table
 from meltplan.models.outcome.runs import load_table, output_rows, run_table
-from meltplan.models.planning.look_ahead import Outlook, outlook, with_outlook
+from meltplan.models.outcome.stations import step_tables
+from meltplan.models.planning.draws import required_castings
+from meltplan.models.planning.look_ahead import far_lines, outlook, with_outlook
+from meltplan.models.planning.plan import Plan
 from meltplan.models.plant import Plant
-from meltplan.models.steps.backward import foundry, lines_of
-from meltplan.models.steps.forward import castings_by_shift, flow
 
 
 def outcome_tables(
-    plant: Plant, plan: EvaluatedPlan, released: pd.DataFrame | None = None, variation: Mapping[str, float] = {}
+    plant: Plant,
+    whole: Plan,
+    released: pd.DataFrame | None = None,
+    variation: Mapping[str, float] = {},
+    released_steps: pd.DataFrame | None = None,
 ) -> dict[str, pd.DataFrame]:
-    """Lots keep the ids that they have in the `released` schedule. `variation` is each die's, where it is known."""
-    schedule = run_table(plant, plan)
+    """Lots keep the ids that they have in the `released` schedule and steps. `variation` is each die's, if known."""
+    plan, schedule = whole.casting, run_table(plant, whole.casting)
     schedule["lot"] = lot_ids(plant, schedule, plan.lots, released)
     output, melt = output_rows(plan, schedule), melt_table(plant, plan)
-    orders, far = orders_with_slack(plant, plan, output, variation), outlook(foundry(plant), plan.supply[:, -1])
+    orders, far = orders_with_slack(plant, whole, output, variation), outlook(plant, plan.supply[:, -1])
     return {
         "schedule": schedule,
         "output": output[["shift", "machine", "position", "product", "good"]],
         "lots": lot_table(output),
         "melt": melt,
         "metal": metal_table(plant, plan, output, melt),
-        "orders": with_outlook(orders, Outlook(far_lines(plant, plan.supply, far.orders), far.load)),
+        "orders": _with_far_lines_in_work(plant, with_outlook(orders, far)),
         "look_ahead": far.load,
         "load": load_table(plan),
-        **step_tables(plant, plan.supply),
+        **(step_tables(whole.steps, released_steps) if whole.steps else {}),
     }
 
 
-def orders_with_slack(
-    plant: Plant, plan: EvaluatedPlan, output: pd.DataFrame, variation: Mapping[str, float]
-) -> pd.DataFrame:
+def orders_with_slack(plant: Plant, whole: Plan, output: pd.DataFrame, variation: Mapping[str, float]) -> pd.DataFrame:
     """The order table, with each on-time line's `slack_min` and whether it is `at_risk`."""
-    orders, casting = order_table(plant, plan.supply), foundry(plant)
-    slack = slack_table(casting, plan, output, variation)
-    slack = slack.groupby(lines_of(casting)[slack.index].to_numpy()).agg({"slack_min": "min", "at_risk": "any"})
+    orders, slack = (
+        order_table(plant, whole.casting.supply, whole.steps),
+        slack_table(plant, whole.casting, output, variation),
+    )
+    if whole.steps:
+        lines = finished_lines(whole.steps)
+        slack = pd.concat([slack[~slack.index.isin(lines.index)], step_slack_table(whole.steps, lines)])
     slack = slack[slack.index.isin(orders.index[orders["status"] == "on_time"])]
     return orders.assign(slack_min=slack["slack_min"], at_risk=orders.index.isin(slack.index[slack["at_risk"]]))
 
 
-def step_tables(plant: Plant, supply: Floats) -> dict[str, pd.DataFrame]:
-    """The stations' lists and their load. A plant with no steps has neither."""
-    if plant.steps.empty:
-        return {}
-    moving = flow(plant, castings_by_shift(plant, supply))
-    return {"step_plan": moving.step_plan, "station_load": moving.station_load()}
+def _with_far_lines_in_work(plant: Plant, orders: pd.DataFrame) -> pd.DataFrame:
+    """A far line that needs no more castings is taken to be finished by its due time."""
+    if not plant.has_steps:
+        return orders
+    far, cast = far_lines(plant, open_orders(plant)), required_castings(plant).lines
+    to_cast = pd.Index(cast["line"][cast["due_shift"] == NONE])
+    covered = orders.index.isin(far.index[goes_through_steps(plant, far["product"])].difference(to_cast))
+    covered &= orders["status"] == "outside"
+    return orders.assign(
+        status=orders["status"].mask(covered, "on_time"),
+        ready=orders["ready"].mask(covered & ~(orders["ready"] <= orders["due"]), orders["due"]),
+    )
 
 
 def outcome_figures(tables: Mapping[str, pd.DataFrame]) -> dict[str, float | None]:

@@ -1,15 +1,14 @@
-"""Schedule a plant."""
+"""Plan a plant."""
 
 import time
-from dataclasses import dataclass, replace
-from typing import Literal
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 import pulp
 
 from meltplan.models.casting.baseline import evaluate_schedule, unmet_pins, with_baseline, with_frozen
-from meltplan.models.casting.build import build_problem
 from meltplan.models.casting.engine import optimise
 from meltplan.models.casting.evaluation import EvaluatedPlan, as_runs, evaluate, to_runs
 from meltplan.models.casting.incumbent import Incumbent, Listener, Progress, within_proof
@@ -20,9 +19,12 @@ from meltplan.models.casting.pins import keep_pins
 from meltplan.models.casting.problem import Problem
 from meltplan.models.casting.surplus import trim
 from meltplan.models.park_yang.efficiency import DoesNotFit, efficiency_model, solve_efficiency
+from meltplan.models.planning.draws import casting_problem
+from meltplan.models.planning.plan import Plan
+from meltplan.models.planning.stages import plan_stages, with_steps
 from meltplan.models.plant import Plant
 
-__all__ = ["Progress", "Solution", "export_model", "improve", "solve"]
+__all__ = ["Found", "Progress", "Solution", "export_model", "improve", "improve_casting", "solve"]
 
 DEFAULTS = Parameters()
 LEAST_SECONDS = 1.0  # that the search gets, however long it took to make the problem
@@ -36,6 +38,15 @@ class Solution:
     status: Literal["optimal", "feasible"]
     seconds: float
     notes: tuple[str, ...] = ()
+    step_plan: pd.DataFrame | None = None  # the work after casting, in a plant that has steps
+
+
+class Found(NamedTuple):
+    plan: Plan
+    bound: float | None = None
+    proven: bool = False
+    notes: tuple[str, ...] = ()
+    kept_steps: pd.DataFrame | None = None  # the frozen work at the stations that it had to keep
 
 
 def solve(
@@ -44,18 +55,24 @@ def solve(
     start: pd.DataFrame | None = None,
     frozen: int = 0,
     change_cost: float = 0.0,
+    step_plan: pd.DataFrame | None = None,
     progress: Listener | None = None,
     params: Parameters = DEFAULTS,
 ) -> Solution:
     """The best schedule found within the plant's time limit, and never one worse than a valid `start`.
 
     The first `frozen` shifts of `start` stay, unless a pin says otherwise. Each other run whose shots differ from
-    `start` is priced at `change_cost`, which steers the search but is no part of the cost reported.
+    `start` is priced at `change_cost`, which steers the search but is no part of the cost reported. `step_plan` is
+    the work after casting that goes with `start`.
     """
     began = time.monotonic()
-    first = starting_plan(build_problem(plant), start, frozen, change_cost)
-    solution = improve(plant, first, frozen, progress, params, plant.settings.time_limit - (time.monotonic() - began))
-    return replace(solution, seconds=time.monotonic() - began)
+    first = starting_plan(casting_problem(plant), start, frozen, change_cost)
+    if start is not None and step_plan is None:
+        step_plan = with_steps(plant, first).step_plan
+    seconds = plant.settings.time_limit - (time.monotonic() - began)
+    plan, bound, proven, notes, _ = improve(plant, first, frozen, progress, params, seconds, step_plan)
+    status: Literal["optimal", "feasible"] = "optimal" if proven else "feasible"
+    return Solution(plan.schedule, plan.cost, bound, status, time.monotonic() - began, notes, plan.step_plan)
 
 
 def starting_plan(problem: Problem, start: pd.DataFrame | None, frozen: int, change_cost: float) -> EvaluatedPlan:
@@ -75,31 +92,39 @@ def improve(
     progress: Listener | None = None,
     params: Parameters = DEFAULTS,
     seconds: float | None = None,
-) -> Solution:
-    """Solve the problem that `start` is a plan for. It takes at most `seconds`, or else the time limit."""
-    began, settings, notes = time.monotonic(), start.problem.settings, tuple[str, ...]()
+    step_plan: pd.DataFrame | None = None,
+) -> Found:
+    """Search from the casting plan `start` and its `step_plan`, for at most `seconds`, or else the time limit."""
+    settings, notes = start.problem.settings, tuple[str, ...]()
     seconds = settings.time_limit if seconds is None else max(seconds, min(settings.time_limit / 2, LEAST_SECONDS))
     choose_solver(settings)
     if settings.objective == "melt_efficiency":
         try:
-            plan, proven, _ = solve_efficiency(plant, start.problem, seconds)
-            return Solution(
-                plan.schedule, plan.cost, None, "optimal" if proven else "feasible", time.monotonic() - began
-            )
+            casting, proven, _ = solve_efficiency(plant, start.problem, seconds)
+            return Found(with_steps(plant, casting), None, proven and not plant.has_steps)
         except DoesNotFit as reason:
             notes = (
                 f"Park and Yang's model does not fit this plant, as {reason}. The plan is for least cost instead.",
             )
+    if plant.has_steps:
+        plan, kept = plan_stages(plant, start, step_plan, frozen, seconds, params, progress)
+        return Found(plan, None, False, notes, kept)
+    return improve_casting(start, frozen, progress, params, seconds)._replace(notes=notes)
+
+
+def improve_casting(
+    start: EvaluatedPlan, frozen: int, progress: Listener | None, params: Parameters, seconds: float
+) -> Found:
+    """Solve the casting problem that `start` is a plan for."""
     incumbent = Incumbent(keep_pins(start, params), params, seconds, progress)
     optimise(incumbent)
     best = trim(incumbent.best, frozen)
     cost, bound = best.cost, incumbent.bound
     proven = within_proof(cost, bound)
-    bound = cost if proven and within_proof(bound, cost) else bound  # equal but for rounding
-    return Solution(best.schedule, cost, bound, "optimal" if proven else "feasible", time.monotonic() - began, notes)
+    return Found(Plan(best), cost if proven and within_proof(bound, cost) else bound, proven)  # equal but for rounding
 
 
 def export_model(plant: Plant) -> pulp.LpProblem:
     """The whole MILP, to write out or to solve by other means."""
-    problem: Problem = build_problem(plant)
+    problem = casting_problem(plant)
     return efficiency_model(plant, problem) if plant.settings.objective == "melt_efficiency" else Model(problem).lp

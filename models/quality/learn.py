@@ -24,15 +24,18 @@ FAULT_STRENGTH = 5  # a faulty die may have almost any rate
 HIGHEST_RATE = 0.9  # a die that scraps everything needs mending, not ever more shots
 
 
-def scrap_rates(plant: Plant, cast: pd.DataFrame, defects: pd.DataFrame) -> pd.DataFrame:
+def scrap_rates(
+    plant: Plant, cast: pd.DataFrame, defects: pd.DataFrame, stated: pd.DataFrame | None = None
+) -> pd.DataFrame:
     """A row per routing, in their order, from what was cast (shift, machine, product, shots) and the defect log.
 
     `rate` is the mean of a beta distribution whose two parameters add up to `strength`. `pieces`, `scrap` and `runs`
     are the evidence, and `dispersion` the plant's. Where no scrap is logged at all, the stated rates stand.
+    `stated` stands in for the routings and their rates.
     """
     runs = samples(plant, cast, defects)
     spread = dispersion(runs)
-    table = _evidence(stated_rates(plant), runs, spread)
+    table = _evidence(stated_rates(plant) if stated is None else stated, runs, spread)
     if table["scrap"].sum() > 0:
         rate, strength = _posterior(table)
     else:

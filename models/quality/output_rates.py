@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from meltplan.models.calendar import Calendar
 from meltplan.models.casting.capacity import machine_minutes
 from meltplan.models.casting.toolings import output_table
 from meltplan.models.outcome.risk import USUAL_VARIATION
@@ -25,8 +26,14 @@ def output_rates(plant: Plant, cast: pd.DataFrame, planned: pd.DataFrame) -> pd.
     over what its stated cycles give, and is drawn toward the stated one while the evidence is thin.
     """
     modes = output_table(plant).drop_duplicates("mode")
-    stated = modes.groupby("die", sort=False)["cycle_min"].min()
-    shifts = full_shifts(plant, cast, planned, modes)
+    return learnt_cycles(modes.groupby("die", sort=False)["cycle_min"].min(), full_shifts(plant, cast, planned, modes))
+
+
+def learnt_cycles(stated: "pd.Series[float]", shifts: pd.DataFrame) -> pd.DataFrame:
+    """From each die's `stated` cycle, and the `die`, `end` and `speed` of full shifts."""
+    shifts = shifts.assign(
+        speed=shifts["speed"].clip(lower=STOPPED * shifts.groupby("die")["speed"].transform("median"))
+    )
     weight = 0.5 ** ((shifts["end"].max() - shifts["end"]) / HALF_LIFE)
     dies = shifts["speed"].groupby(shifts["die"])
     count = dies.size().reindex(stated.index, fill_value=0)
@@ -68,9 +75,12 @@ def full_shifts(plant: Plant, cast: pd.DataFrame, planned: pd.DataFrame, modes: 
     key = ["product", "die", "machine"]
     runs = cast[[*SLOT, "product", "die", "shots", "reported"]].merge(modes[[*key, "mode", "cycle_min"]], on=key)
     runs["number"] = numbers.get_indexer(pd.Index(runs["shift"]))
-    casting = pd.MultiIndex.from_frame(runs.loc[runs["shots"] > 0, ["mode", "number"]])
+    machines = pd.Index(plant.machines["machine"])
+    turns = Calendar.of(plant).works(machines).cumsum(axis=1)  # a shift that is not the machine's is no gap
+    runs["turn"] = turns[machines.get_indexer(pd.Index(runs["machine"])), runs["number"]]
+    casting = pd.MultiIndex.from_frame(runs.loc[runs["shots"] > 0, ["mode", "turn"]])
     full = runs["reported"] & ~runs.duplicated(SLOT, keep=False) & (runs["shots"] > 0) & (runs["number"] >= 0)
-    before, after = (pd.MultiIndex.from_arrays([runs["mode"], runs["number"] + step]).isin(casting) for step in (-1, 1))
+    before, after = (pd.MultiIndex.from_arrays([runs["mode"], runs["turn"] + step]).isin(casting) for step in (-1, 1))
     asked = planned.drop_duplicates([*SLOT, "position"]).groupby(SLOT)[["run_min", "setup_min"]].sum()
     runs = runs.join(asked, on=SLOT)
     # Nothing has followed the newest shift yet, so only its own plan can say that the die was to run to its end.
@@ -82,7 +92,6 @@ def full_shifts(plant: Plant, cast: pd.DataFrame, planned: pd.DataFrame, modes: 
     runs = runs[(runs["minutes"] > 0) & ~(runs["run_min"] < FULL * runs["minutes"]) & ~(runs["setup_min"] > 0)]
     overtime_min = (runs["run_min"] - plant.shifts["minutes"].to_numpy()[runs["number"]]).clip(lower=0).fillna(0)
     speed = runs["shots"] * runs["cycle_min"] / (runs["minutes"] + overtime_min)
-    speed = speed.clip(lower=STOPPED * speed.groupby(runs["die"]).transform("median"))
     return pd.DataFrame({"die": runs["die"], "end": plant.shifts["end"].to_numpy()[runs["number"]], "speed": speed})
 
 

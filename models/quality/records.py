@@ -19,7 +19,7 @@ Kind = Literal["scrap", "rework", "warmup"]
 BY_HAND = "added-"
 MOST_PIECES = 10**9
 SAME_DEFECT = ["shift", "product", "quantity", "kind"]
-DETAILS = ["machine", "cast_shift"]
+DETAILS = ["machine", "cast_shift", "step"]
 NAMES = {"product": "product", "machine": "machine", "shift": "shift", "cast_shift": "shift"}  # field: what it names
 
 
@@ -48,7 +48,7 @@ def checked(form: Defect, plant: Plant, now: datetime, salt: str = "") -> Defect
     given["shift"] = given["shift"] or (begun.iloc[-1] if len(begun) else None)
     faults = []
     for field, noun in NAMES.items():
-        known = plant.tables[f"{noun}s"][noun].tolist()
+        known = plant.tables[f"{noun}s"][noun].tolist() + [*plant.station_names] * (noun == "machine")
         typed, given[field] = given[field], _spelling(given[field], known)
         if typed and not given[field] and noun == "shift":
             given[field] = _last_called(typed, begun)
@@ -90,6 +90,11 @@ def _contradictions(defect: Defect, plant: Plant) -> list[Fault]:
         mend = "Copy the number that was shown when it was recorded, or give none for a new record"
         faults.append(_fault("number", f"there is no record {defect.defect} to correct", mend))
     machines = plant.routings.loc[plant.routings["product"] == defect.product, "machine"].tolist()
+    steps = plant.steps[plant.steps["product"] == defect.product]
+    machines += steps["station"].dropna().drop_duplicates(keep=False).tolist()  # the others would not tell the step
+    if defect.product in {*plant.bom["product"]} and steps["step"].nunique() > 1 and not defect.machine:
+        mend = "Name the station that found them as the machine, or list them in defects with their step"
+        faults.append(_fault("machine", f"{defect.product} has several steps", mend))
     if machines and defect.machine and defect.machine not in machines:
         problem = f"{defect.product} is not routed to {defect.machine}"
         faults.append(_fault("machine", problem, f"Use {' or '.join(machines)}, or leave the machine out"))

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from meltplan.models.casting.demand import open_orders
 from meltplan.models.casting.problem import NONE
+from meltplan.models.planning.draws import required_castings
 from meltplan.models.plant import Plant
 
 UNFOUND_MARGIN = 2.0  # times the scrap that is expected to be found late
@@ -20,9 +20,10 @@ def scrap_buffers(plant: Plant, rates: pd.DataFrame, level: float, unfound: "pd.
     of its buffer passes to the next, so each line gets only what it adds to its product's buffer. `unfound` is
     the scrap, by product, that may still turn up in the stock.
     """
-    lines = open_orders(plant)
+    demand = required_castings(plant)
+    lines = demand.lines
     lines = lines[(lines["due_shift"] != NONE) & lines["product"].isin(rates["product"])]
-    stock = plant.products.set_index("product")["stock"].reindex(lines["product"]).to_numpy()
+    stock = demand.products["stock"].set_axis(plant.products["product"]).reindex(lines["product"]).to_numpy()
     to_cast = (lines.groupby("product")["pieces"].cumsum() - stock).clip(lower=0).to_numpy()
     # The machine is not chosen yet, so allow for the product's worst.
     worst = rates.sort_values("rate").groupby("product").last().reindex(lines["product"])
@@ -34,7 +35,7 @@ def scrap_buffers(plant: Plant, rates: pd.DataFrame, level: float, unfound: "pd.
     extra += np.ceil(unfound.reindex(lines["product"], fill_value=0.0).to_numpy())
     so_far = pd.Series(extra, lines.index).groupby(lines["product"]).cummax()
     added = so_far - so_far.groupby(lines["product"]).shift(fill_value=0)
-    return added.reindex(plant.orders.index, fill_value=0.0)
+    return (added / lines["per_piece"]).groupby(lines["line"]).max().reindex(plant.orders.index, fill_value=0.0)
 
 
 def pieces_to_cast(good: ArrayLike, rate: ArrayLike, strength: ArrayLike, level: float) -> NDArray[np.float64]:

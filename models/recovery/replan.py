@@ -13,15 +13,20 @@ from meltplan.models.casting.evaluation import EvaluatedPlan, as_runs, evaluate,
 from meltplan.models.casting.incumbent import Listener, within_proof
 from meltplan.models.casting.pins import UnmetPins, without_buffers_before_pins, without_pins
 from meltplan.models.casting.surplus import cast_twice, trim
+from meltplan.models.changes import step_changes
 from meltplan.models.ledger.digests import shift_digests
 from meltplan.models.ledger.memory import typed
 from meltplan.models.ledger.state import PlanningState
 from meltplan.models.outcome.melt import molten_kg
 from meltplan.models.park_yang.recovery import paper_recovery, with_unlimited_overtime
+from meltplan.models.planning.plan import Plan
 from meltplan.models.planning.solve import improve
+from meltplan.models.planning.stages import with_steps
 from meltplan.models.plant import Plant
 from meltplan.models.recovery import pegging, repair
 from meltplan.models.recovery.residue import residue_recovery
+from meltplan.models.recovery.step_make_ups import step_make_ups
+from meltplan.models.steps.plan import StepPlan
 from meltplan.models.tables import PLAN
 from meltplan.models.wording import listed
 
@@ -40,6 +45,12 @@ class Planned:
     seconds: float = 0.0
     notes: tuple[str, ...] = ()
     searched: bool = True  # false of a plan made by hand, which the next night may improve on
+    steps: StepPlan | None = None  # the work after casting that goes with `plan`
+    kept_steps: pd.DataFrame | None = None  # as `kept`, for the stations
+
+    @property
+    def whole(self) -> Plan:
+        return Plan(self.plan, self.steps)
 
     @property
     def status(self) -> str:
@@ -62,16 +73,21 @@ def replan(
     if policy in ("residue", "replan"):
         make_ups = _adding(make_ups, _from_surplus(state, repaired, make_ups))
 
-    if state.released is not None and _stands(state, repaired):
-        planned = Planned(state.plant, repaired, state.frozen, released[:0], make_ups)
+    if state.released is not None and (standing := _standing(state, repaired)):
+        planned = Planned(state.plant, repaired, state.frozen, released[:0], make_ups, steps=standing.steps)
     else:
         planned = _solve_with_pins(state, make_ups, progress, began + (seconds or state.plant.settings.time_limit))
-        open_defects = pegging.with_open(state.defects, make_ups)
+        open_defects = pegging.with_open(state.casting_defects, make_ups)
         gained = pegging.growth(repaired, planned.plan, molten_kg(state.plant, repaired))
         planned = replace(planned, make_ups=_adding(make_ups, pegging.peg(open_defects, gained)))
     if state.released is not None and policy in ("residue", "paper"):
         planned = _from_residue(state, planned)
-    if state.released is not None and (planned.plan.shots == repaired.shots).all() and not len(repaired.cuts):
+    if planned.steps and policy == "replan":
+        planned = replace(
+            planned, make_ups=_adding(planned.make_ups, step_make_ups(state, planned.steps, planned.make_ups))
+        )
+    same = (planned.plan.shots == repaired.shots).all() and not len(repaired.cuts)
+    if state.released is not None and same and changed_steps(state, planned.whole.step_plan).empty:
         planned = replace(planned, notes=(*planned.notes, "No change is needed, so the plan stays as it was."))
     twice = cast_twice(planned.plan, state.problem.cells["least"])
     return replace(planned, notes=(*planned.notes, *twice), seconds=time.monotonic() - began)
@@ -80,31 +96,42 @@ def replan(
 def with_bound(planned: Planned) -> Planned:
     """Give a bound to a plan that needed no search, in a second or two."""
     problem, settings = planned.plan.problem, planned.plant.settings
-    if planned.bound is not None or settings.objective != "cost" or not len(problem.modes):
+    if planned.bound is not None or settings.objective != "cost" or not len(problem.modes) or planned.steps:
         return planned
     deadline = math.inf if settings.iterations else time.monotonic() + min(settings.time_limit / 10, QUICK_BOUND_S)
     bound = lower_bound(problem, 1.2 * planned.plan.cost, QUICK_BOUND_STEPS, deadline)
     return replace(planned, bound=bound, proven=within_proof(planned.plan.cost, bound))
 
 
-def tonights_digests(state: PlanningState, plan: EvaluatedPlan) -> np.ndarray:
+def tonights_digests(state: PlanningState, plan: Plan) -> np.ndarray:
     """Under the policies that do not plan again for scrap, scrap makes no difference to them."""
-    return shift_digests(
-        state.plant, plan, None if state.plant.settings.recovery == "replan" else state.unplanned_scrap
-    )
+    return shift_digests(plan, None if state.plant.settings.recovery == "replan" else state.unplanned_scrap)
 
 
-def _stands(state: PlanningState, plan: EvaluatedPlan) -> bool:
-    """Whether the last search has answered tonight's very question, or the plant's own plan table still does."""
+def changed_steps(state: PlanningState, step_plan: pd.DataFrame | None) -> pd.DataFrame:
+    """As `changes`, for the stations."""
+    before = state.released_steps if step_plan is not None else None
+    shifts = state.plant.shifts[state.released_shifts & (before is not None)]
+    return step_changes(typed("step_runs", before), typed("step_runs", step_plan), shifts)
+
+
+def _standing(state: PlanningState, plan: EvaluatedPlan) -> Plan | None:
+    """The released plan, if the last search has answered tonight's very question, or a plan table still does."""
     if plan.missed.any() or len(plan.cuts):
-        return False
+        return None
     if not state.adopted:
         known = state.memory.shifts.set_index("shift")["digest"].reindex(state.problem.shift_names, fill_value=0)
-        return bool((known.to_numpy() == tonights_digests(state, plan)).all())
+        if not known.all():
+            return None
+        whole = with_steps(state.plant, plan, state.released_steps, state.frozen)
+        return whole if (known.to_numpy() == tonights_digests(state, whole)).all() else None
     # Lateness in a plan table is taken as meant, unless pieces have been lost since. A shortage never is.
-    forgiven = state.unplanned_scrap * (state.plant.settings.recovery != "replan")
-    late = (plan.backlog - forgiven[:, None]).clip(0)
-    return bool(late[:, -1].max(initial=0) < 1 and not late[state.lost - forgiven >= 0.5].round().any())
+    excused = state.unplanned_scrap * (state.plant.settings.recovery != "replan")
+    late = (plan.backlog - excused[:, None]).clip(0)
+    if late[:, -1].max(initial=0) >= 1 or late[state.lost - excused >= 0.5].round().any():
+        return None
+    whole = with_steps(state.plant, plan)
+    return None if whole.steps and whole.steps.missed_pins else whole
 
 
 def _solve_with_pins(
@@ -135,7 +162,7 @@ def _solve(
     problem, notes = state.problem, list[str]()
     searched = without_buffers_before_pins(problem)
     if state.released is None or state.has_changed("objective"):  # a plan made to another end is no guide
-        frozen, start = 0, evaluate(searched, as_runs())
+        frozen, start, step_plan = 0, evaluate(searched, as_runs()), None
         notes += ["Every shift was planned anew, as the objective has changed."] * (state.released is not None)
     else:
         frozen = min([frozen, *np.nonzero(unmet_pins(problem, to_runs(problem, state.released)))[1].tolist()])
@@ -146,19 +173,20 @@ def _solve(
             for name in problem.shift_names[frozen : state.frozen][:1]
         ]
         repaired = trim(repaired, frozen)
-        lost = np.maximum(state.lost, state.by_product(pegging.with_open(state.defects, make_ups), "open"))
+        lost = np.maximum(state.lost, state.by_product(pegging.with_open(state.casting_defects, make_ups), "open"))
+        step_plan = state.released_steps
         start = evaluate(repair.from_released(state, searched, repaired, frozen, lost), repaired.runs)
-    solution = improve(state.plant, start, frozen, progress, seconds=deadline - time.monotonic())
-    plan = evaluate_schedule(problem, solution.schedule, frozen)
-    proven = solution.status == "optimal" and np.array_equal(searched.buffers, problem.buffers)
-    proven |= solution.bound is not None and within_proof(plan.cost, solution.bound)
-    kept = repair.kept_runs(start, frozen)
-    return Planned(state.plant, plan, frozen, kept, make_ups, solution.bound, proven, 0.0, (*notes, *solution.notes))
+    found = improve(state.plant, start, frozen, progress, seconds=deadline - time.monotonic(), step_plan=step_plan)
+    plan = evaluate_schedule(problem, found.plan.schedule, frozen)
+    proven = found.proven and np.array_equal(searched.buffers, problem.buffers)
+    proven |= found.bound is not None and within_proof(plan.cost, found.bound)
+    planned = Planned(state.plant, plan, frozen, repair.kept_runs(start, frozen), make_ups, found.bound, proven)
+    return replace(planned, notes=(*notes, *found.notes), steps=found.plan.steps, kept_steps=found.kept_steps)
 
 
 def _from_surplus(state: PlanningState, plan: EvaluatedPlan, make_ups: pd.DataFrame) -> pd.DataFrame:
     """Scrap needs no make-up where the plan meets the orders in spite of it."""
-    defects, lacking = pegging.with_open(state.defects, make_ups), plan.backlog[:, -1]
+    defects, lacking = pegging.with_open(state.casting_defects, make_ups), plan.backlog[:, -1]
     if state.released is None and state.plant.settings.stock_basis == "current":
         lacking = 0 * lacking  # the export has allowed for all that went before
     covered = pd.Series(np.maximum(state.by_product(defects, "open") - lacking, 0), state.problem.product_names)
@@ -167,7 +195,7 @@ def _from_surplus(state: PlanningState, plan: EvaluatedPlan, make_ups: pd.DataFr
 
 def _from_residue(state: PlanningState, planned: Planned) -> Planned:
     """Make up scrap from metal that is molten anyway. A defect has one turn, on the night that first sees it."""
-    scrap = pegging.with_open(state.defects, planned.make_ups).query("open > 0")
+    scrap = pegging.with_open(state.casting_defects, planned.make_ups).query("open > 0")
     first_turn = scrap.assign(open=scrap[["open", "added"]].min(axis=1)).query("open > 0")
     if state.has_changed("recovery"):
         first_turn = scrap
@@ -183,9 +211,11 @@ def _from_residue(state: PlanningState, planned: Planned) -> Planned:
         plan, notes = residue_recovery(planned.plant, planned.plan, planned.frozen, state.by_product(scrap, "open")), []
         gained = pegging.growth(planned.plan, plan, molten_kg(planned.plant, planned.plan))
         made = pegging.peg(scrap, gained.assign(method="residue"))
-    return replace(
-        planned, plan=plan, make_ups=_adding(planned.make_ups, made), proven=False, notes=(*planned.notes, *notes)
+    steps, make_ups = (
+        with_steps(planned.plant, plan, planned.whole.step_plan, planned.frozen).steps,
+        _adding(planned.make_ups, made),
     )
+    return replace(planned, plan=plan, steps=steps, make_ups=make_ups, proven=False, notes=(*planned.notes, *notes))
 
 
 def _adding(make_ups: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:

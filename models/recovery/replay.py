@@ -8,26 +8,28 @@ import numpy as np
 import pandas as pd
 
 from meltplan.models.casting.baseline import evaluate_schedule
-from meltplan.models.casting.build import build_problem
 from meltplan.models.casting.evaluation import EvaluatedPlan, stock_costs
 from meltplan.models.casting.problem import Floats
 from meltplan.models.errors import VerificationError
 from meltplan.models.ledger import runs as ledger
 from meltplan.models.ledger.capture import capture
-from meltplan.models.ledger.memory import Memory
+from meltplan.models.ledger.memory import Memory, typed
 from meltplan.models.ledger.state import PlanningState
 from meltplan.models.outcome.orders import order_table
 from meltplan.models.outcome.runs import run_table
-from meltplan.models.outcome.tables import outcome_figures, outcome_tables, step_tables
+from meltplan.models.outcome.tables import outcome_figures, outcome_tables
 from meltplan.models.park_yang.recovery import with_unlimited_overtime
+from meltplan.models.planning.draws import casting_problem
 from meltplan.models.planning.look_ahead import with_build_ahead
+from meltplan.models.planning.plan import Plan
+from meltplan.models.planning.stages import with_steps
 from meltplan.models.plant import Plant
 from meltplan.models.quality.alarms import control_chart, pareto
 from meltplan.models.quality.learn import scrap_rates
 from meltplan.models.recovery import night, pegging
 from meltplan.models.recovery.replan import Planned, replan
 from meltplan.models.recovery.simulate import FloorSimulator
-from meltplan.models.steps.backward import foundry
+from meltplan.models.steps.routes import Routes
 from meltplan.models.tables import PRODUCTION
 from meltplan.models.verify import verify
 
@@ -51,6 +53,7 @@ class SimulationResult:
     plant: Plant  # with the logs that the replay wrote
     memory: Memory
     executed: pd.DataFrame
+    step_plan: pd.DataFrame | None  # the rows that each shift was given
     nights: pd.DataFrame
 
 
@@ -67,28 +70,37 @@ def replay(
     opening, shifts = lived.opening, lived.opening.shifts
     plan = _as_executed(lived)
     # Every shift was frozen by the time it ran, and a lot that was cut short then is no fault of the plan.
-    checked = verify(opening, lived.executed, frozen=len(shifts))
+    checked = verify(
+        replace(opening, steps=opening.steps[:0], work_in_progress=opening.work_in_progress[:0]),
+        lived.executed,
+        len(shifts),
+    )
     violations = [violation for violation in checked.violations if seed is None or violation.rule not in DRAWN]
     if violations and plant.settings.recovery != "paper":
         raise VerificationError(f"the replayed schedule breaks a rule: {violations[0]}")
 
     cast = ledger.cast_runs(lived.plant, lived.memory, shifts, shifts["end"].iloc[-1])
     defects = ledger.defect_log(lived.plant, Memory.blank(), shifts)
-    supply = _lasting_supply(foundry(opening), ledger.good_pieces(cast, defects, shifts))
-    orders = order_table(opening, supply).assign(slack_min=np.nan, at_risk=False)
+    so_far = _lasting_castings(opening, ledger.good_pieces(cast, defects, shifts))
+    supply, whole = plan.problem.products["stock"][:, None] + so_far, Plan(plan)
+    if lived.step_plan is not None:
+        scrapped = _with_step_scrap(opening, lived.step_plan, defects)
+        whole = with_steps(scrapped, plan, lived.step_plan, good=np.diff(so_far, prepend=0))
+    orders = order_table(opening, supply, whole.steps).assign(slack_min=np.nan, at_risk=False)
     make_ups = _closed(lived, defects, orders)
-    tables = outcome_tables(opening, plan) | {
+    tables = outcome_tables(opening, whole) | {
         "orders": orders,
-        **step_tables(opening, supply),
         "defects": pegging.with_open(defects, make_ups).assign(added=defects["quantity"], new=True),
         "recovery": make_ups.assign(new=True),
         "nights": lived.nights,
-        "scrap_rates": scrap_rates(lived.plant, cast, defects),
-        "control_chart": control_chart(lived.plant, cast, defects),
+        "scrap_rates": scrap_rates(lived.plant, cast, defects[defects["step"].isna()]),
+        "control_chart": control_chart(lived.plant, cast, defects[defects["step"].isna()]),
         "pareto": pareto(lived.plant, defects),
     }
     overtime = lived.nights["overtime_min"].sum() * plant.settings.overtime_cost
-    costs = checked.costs | stock_costs(plan.problem, supply) | {"overtime": overtime}
+    costs = checked.costs | stock_costs(plan.problem, supply)[0] | {"overtime": overtime}
+    if whole.steps:
+        costs = whole.costs | {"overtime": overtime + whole.steps.costs["overtime"]}
     figures: dict[str, object] = {
         "recovery": plant.settings.recovery,
         "defects": int(defects["quantity"][defects["kind"] == "scrap"].sum()),
@@ -120,7 +132,7 @@ def _live(
     # The replay's own logs move the stock, whatever the basis of the one that it starts from.
     if plant.settings.stock_basis == "current":
         plant = _without(opening, plant.shifts["shift"]).with_settings(stock_basis="opening")
-    seconds_left, nights, executed = plant.settings.time_limit, [], []
+    seconds_left, nights, executed, step_rows = plant.settings.time_limit, [], [], []
     for number, (shift, start) in enumerate(zip(ahead["shift"], ahead["start"], strict=True)):
         seconds = max(seconds_left * (3 / (len(ahead) - number + 2) if number else FIRST_SHARE), LEAST_SECONDS)
         state = capture(plant.with_settings(time_limit=seconds), start, memory)
@@ -130,7 +142,10 @@ def _live(
         planned = planner(state)
         seconds_left -= planned.seconds
         schedule = run_table(planned.plant, planned.plan).assign(lot=None)
-        memory = night.remember(state, planned, schedule, night.standing_make_ups(state, planned, schedule))
+        step_plan = planned.whole.step_plan
+        memory = night.remember(state, planned, schedule, night.standing_make_ups(state, planned, schedule), step_plan)
+        if step_plan is not None:
+            step_rows.append(step_plan[~(step_plan["start"] >= ahead["start"].iloc[number + 1 :].min())])
         worked = floor.work(planned.plan) if floor else planned.plan.schedule[planned.plan.runs["shift"] == 0]
         outputs = ledger.by_output(plant, worked, ["position"])
         defects = floor.defects(outputs) if floor else found[found["shift"] == shift]
@@ -142,21 +157,39 @@ def _live(
         nights.append({"shift": shift, "runs_changed": changed, "defects": scrap, "overtime_min": overtime_min})
         progress(f"{shift}: {changed:,} runs changed, then {scrap:,} pieces scrapped")
     opening = replace(opening, availability=plant.availability)
-    return SimulationResult(
-        opening, plant, memory or Memory.blank(), pd.concat(executed, ignore_index=True), pd.DataFrame(nights)
+    all_rows = pd.concat(step_rows, ignore_index=True) if step_rows else None
+    runs_done = pd.concat(executed, ignore_index=True)
+    return SimulationResult(opening, plant, memory or Memory.blank(), runs_done, all_rows, pd.DataFrame(nights))
+
+
+def _with_step_scrap(plant: Plant, step_plan: pd.DataFrame, defects: pd.DataFrame) -> Plant:
+    """What a step has scrapped beyond the expected is missing from the pieces that it passes on."""
+    steps, scrap = Routes(plant).steps, defects[defects["step"].notna() & (defects["kind"] == "scrap")]
+    expected = (step_plan["pieces"] - step_plan["good"]).groupby([step_plan["product"], step_plan["step"]]).sum()
+    found = (
+        scrap.astype({"step": "int64"})
+        .merge(plant.shifts)
+        .groupby(["product", "step"])
+        .agg({"quantity": "sum", "end": "min"})
     )
+    lost = (found["quantity"] - expected.reindex(found.index, fill_value=0.0)).clip(lower=0)
+    rows = pd.DataFrame([steps[key].output for key in found.index], columns=["product", "step"])
+    rows = typed("pieces", rows.assign(quantity=-lost.to_numpy(), ready=found["end"].to_numpy()))
+    return replace(plant, work_in_progress=pd.concat([plant.work_in_progress, rows], ignore_index=True))
 
 
 def _as_executed(lived: SimulationResult) -> EvaluatedPlan:
     """What was done is not cut to the minutes that the master data allows it."""
-    problem = build_problem(replace(lived.opening, pins=lived.opening.pins[:0]))
+    problem = casting_problem(replace(lived.opening, pins=lived.opening.pins[:0]))
     problem = with_unlimited_overtime(problem)
     return evaluate_schedule(problem, lived.executed, frozen=len(problem.shifts))
 
 
 def _without(plant: Plant, shifts: "pd.Series[str]") -> Plant:
     production, defects = (log[~log["shift"].isin(shifts)] for log in (plant.production, plant.defects))
-    return replace(plant, production=production, defects=defects)
+    return replace(
+        plant, production=production, defects=defects, step_log=plant.step_log[~plant.step_log["shift"].isin(shifts)]
+    )
 
 
 def _logged(plant: Plant, shift: str, runs: pd.DataFrame, defects: pd.DataFrame, floor: FloorSimulator | None) -> Plant:
@@ -170,8 +203,8 @@ def _logged(plant: Plant, shift: str, runs: pd.DataFrame, defects: pd.DataFrame,
     )
 
 
-def _lasting_supply(plant: Plant, lots: pd.DataFrame) -> Floats:
-    """[product, shift]. A piece that is later found bad never served an order."""
+def _lasting_castings(plant: Plant, lots: pd.DataFrame) -> Floats:
+    """[product, shift]: so far. A piece that is later found bad never served an order."""
     table = lots.pivot(index="product", columns="shift", values="good")
     so_far = (
         table.reindex(index=plant.products["product"], columns=plant.shifts["shift"])
@@ -179,7 +212,7 @@ def _lasting_supply(plant: Plant, lots: pd.DataFrame) -> Floats:
         .to_numpy()
         .cumsum(axis=1)
     )
-    return np.asarray(plant.products[["stock"]].to_numpy() + np.minimum.accumulate(so_far[:, ::-1], axis=1)[:, ::-1])
+    return np.asarray(np.minimum.accumulate(so_far[:, ::-1], axis=1)[:, ::-1])
 
 
 def _closed(lived: SimulationResult, defects: pd.DataFrame, orders: pd.DataFrame) -> pd.DataFrame:

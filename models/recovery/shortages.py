@@ -5,6 +5,7 @@ import pandas as pd
 from meltplan.models.casting.obstacles import obstacle
 from meltplan.models.casting.problem import number_of
 from meltplan.models.ledger.state import PlanningState
+from meltplan.models.outcome.finished import goes_through_steps
 from meltplan.models.outcome.melt import molten_kg
 from meltplan.models.recovery.replan import Planned
 from meltplan.models.wording import count
@@ -31,8 +32,10 @@ def shortage_table(state: PlanningState, planned: Planned, orders: pd.DataFrame,
     plan, policy, scrap = planned.plan, state.plant.settings.recovery, defects.groupby("product")["open"].sum()
     problem, residue_only = plan.problem, policy == "residue" and state.released is not None
     melt_kg = molten_kg(planned.plant, plan) if residue_only and len(short) else None
-    causes = {}
-    for product in short["product"].unique():
+    at_steps, causes = goes_through_steps(planned.plant, short["product"]), {}
+    for product in short["product"][at_steps].unique():
+        causes[product] = "More is ordered than is finished when the plan ends."
+    for product in short["product"][~at_steps].unique():
         number = number_of(problem.product_names, product)
         found = obstacle(plan, number, len(problem.shifts) - 1, plan.backlog[number, -1], 0, melt_kg)
         machine = problem.machine_names[problem.modes["machine"][found.mode]] if found.limit != "routing" else ""

@@ -1,1 +1,1 @@
-"""The steps after casting: what they ask of the foundry, and when its castings become finished pieces."""
+"""The work after casting: which station makes how many pieces of which step, and when."""

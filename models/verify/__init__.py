@@ -6,8 +6,8 @@ import pandas as pd
 
 from meltplan.models.plant import Plant
 from meltplan.models.verify.floor import Floor, Violation
-from meltplan.models.verify.published import charge_violations, frozen_violations, time_violations
-from meltplan.models.verify.steps import Routes, batch_violations, in_castings, step_violations
+from meltplan.models.verify.published import charge_violations, crew_violations, frozen_violations, time_violations
+from meltplan.models.verify.steps import Stations
 from meltplan.models.verify.stock import stock_costs
 
 __all__ = ["CheckResult", "Violation", "verify"]
@@ -18,10 +18,11 @@ class CheckResult:
     """What the verifier found."""
 
     violations: tuple[Violation, ...]
-    costs: dict[str, float]  # setup, holding, late, overtime and safety
+    costs: dict[str, float]  # setup, holding, late, overtime and safety; and speed, in a plant that has steps
     short: float  # pieces missing from orders at the end
     die_changes: int
     overtime_min: float
+    station_setups: int = 0
 
     @property
     def cost(self) -> float:
@@ -47,37 +48,36 @@ def verify(
     charges: pd.DataFrame | None = None,
     step_plan: pd.DataFrame | None = None,
     orders: pd.DataFrame | None = None,
+    kept_steps: pd.DataFrame | None = None,
 ) -> CheckResult:
-    """Judge a schedule by the plant's rules, and work out its cost.
+    """Judge a plan by the plant's rules, and work out its cost. `planning.check.verify` explains the arguments.
 
-    Args:
-        plant: The plant, with stock and dies as they are when its first shift starts.
-        schedule: Runs, in the columns of the plan table. Any `start`, `casting_start`, `end`, `die_change` and `good`
-            are checked too.
-        frozen: The number of frozen shifts. A lot that begins in one is let off the minimum lot.
-        kept: Runs that the schedule must hold, with at least their shots and in their order.
-        charges: The furnaces' charges that go with the schedule, as in melt.parquet.
-        step_plan: The work after casting that goes with it, as in step_plan.parquet.
-        orders: With `step_plan`, the ready times that follow from it, as in orders.parquet.
+    With no `step_plan`, the stations are taken to do nothing.
     """
     floor = Floor(plant, frozen)
     floor.work(schedule)
-    violations = [*floor.violations, *time_violations(floor)]
+    violations = [*floor.violations, *time_violations(floor), *crew_violations(floor)]
     if kept is not None:
         violations += frozen_violations(schedule, kept)
     if charges is not None:
         violations += charge_violations(floor, charges)
-    if len(plant.steps):
-        violations += batch_violations(plant)
-        if step_plan is not None:
-            violations += step_violations(plant, floor, step_plan, orders)
-    holding, late, safety, short = stock_costs(in_castings(plant), floor.good)
-    routes = Routes(plant)
-    overtime = floor.overtime_min * plant.settings.overtime_cost
-    return CheckResult(
-        violations=tuple(violations),
-        costs={"setup": floor.setup_cost, "holding": holding, "late": late, "overtime": overtime, "safety": safety},
-        short=sum(castings * routes.kept(product) for product, castings in short.items()),
-        die_changes=floor.die_changes,
-        overtime_min=floor.overtime_min,
-    )
+    good, unfinished, stations = floor.good, {}, Stations(floor)
+    if plant.has_steps:
+        stations.work(pd.DataFrame() if step_plan is None else step_plan)
+        violations += stations.violations
+        violations += () if kept_steps is None else stations.frozen_violations(kept_steps)
+        violations += () if orders is None else stations.order_violations(orders)
+        good, unfinished = (
+            {name: by_shift(name) for name in good} for by_shift in (stations.finished, stations.unfinished)
+        )
+    holding, late, safety, short = stock_costs(plant, good, unfinished)
+    overtime_min = floor.overtime_min + stations.overtime_min
+    costs = {
+        "setup": floor.setup_cost + stations.setup_cost,
+        "holding": holding,
+        "late": late,
+        "overtime": overtime_min * plant.settings.overtime_cost,
+        "safety": safety,
+        **({"speed": stations.speed_cost} if plant.has_steps else {}),
+    }
+    return CheckResult(tuple(violations), costs, sum(short.values()), floor.die_changes, overtime_min, stations.setups)

@@ -3,9 +3,13 @@
 import math
 from collections import defaultdict
 from datetime import UTC, datetime, timedelta
+from functools import cache
 from zoneinfo import ZoneInfo
 
+import pandas as pd
+
 from meltplan.models.plant import Plant
+from meltplan.models.tables import NAME_SEPARATOR
 from meltplan.models.verify.tools import Row, ToolRoom, rows
 
 
@@ -13,7 +17,9 @@ class Limits:
     def __init__(self, plant: Plant, tool_room: ToolRoom) -> None:
         self.fixed_melt = plant.settings.melts_capacity
         self.zone = ZoneInfo(plant.settings.timezone) if plant.settings.timezone else UTC
-        self.furnaces = rows(plant.furnaces)
+        self.furnaces, self.shifts = rows(plant.furnaces), rows(plant.shifts)
+        self.stations = {row["station"]: row for row in rows(plant.stations)}
+        self.longest_min = cache(self._longest_min)
         self.exceptions = {(row["resource"], row["shift"]): row for row in rows(plant.availability)}
         self.next_start = dict(zip(plant.shifts["shift"], plant.calendar["start"].iloc[1:], strict=False))
         self.copies: dict[str, int] = defaultdict(int)
@@ -32,7 +38,7 @@ class Limits:
     def minutes(self, machine: str, shift: Row) -> tuple[float, float]:
         """Working minutes and the most overtime, which the clock must have room for."""
         exception = self.exceptions.get((machine, shift["shift"]), {})
-        minutes: float = (shift | exception)["minutes"]
+        minutes = self.stated_min(machine, shift)
         overtime = exception.get("overtime_min", shift["overtime_min"] if minutes else 0)
         running = self._share_running(machine, shift)
         if not (overtime and running):
@@ -43,9 +49,30 @@ class Limits:
         room = self.running_min(machine, self.instant(shift["start"]), until) - minutes * running
         return minutes * running, max(min(overtime, room), 0)
 
+    def stated_min(self, resource: str, shift: Row) -> float:
+        """Before any stop."""
+        usual = shift["minutes"] * _works(resource, shift)
+        return float(self.exceptions.get((resource, shift["shift"]), {}).get("minutes", usual))
+
+    def station_closes(self, station: str, shift: Row) -> float:
+        """The instant by which its overtime ends."""
+        usual = shift["overtime_min"] * ("resources" in shift and _works(station, shift))
+        usual = self.stations.get(station, {}).get("overtime_min", usual) * (self.stated_min(station, shift) > 0)
+        until: float = self.instant(shift["end"]) + self.exceptions.get((station, shift["shift"]), {}).get(
+            "overtime_min", usual
+        )
+        return min(until, self.instant(self.next_start[shift["shift"]])) if shift["shift"] in self.next_start else until
+
+    def _longest_min(self, station: str | None) -> float:
+        """The most that it works without a stop, in any shift."""
+        if station is None:
+            return float(max(shift["minutes"] for shift in self.shifts))
+        return max(self.minutes(station, shift)[0] for shift in self.shifts)
+
     def charge_kg(self, furnace: Row, shift: Row) -> float:
         """The largest charge."""
-        charge: float = (furnace | self.exceptions.get((furnace["furnace"], shift["shift"]), {}))["capacity_kg"]
+        usual = furnace["capacity_kg"] * _works(furnace["furnace"], shift)
+        charge: float = self.exceptions.get((furnace["furnace"], shift["shift"]), {}).get("capacity_kg", usual)
         charge *= self._share_running(furnace["furnace"], shift)
         if not self.fixed_melt and "ingot_kg" in furnace:
             charge = furnace["ingot_kg"] * math.floor(charge / furnace["ingot_kg"] + 1e-9)
@@ -64,6 +91,10 @@ class Limits:
         offset = self.zone.utcoffset(time.replace(fold=0)) or timedelta(0)
         return (time - offset - datetime(2000, 1, 1)) / timedelta(minutes=1)
 
+    def clock_time(self, instant: float) -> pd.Timestamp:
+        moment = datetime(2000, 1, 1, tzinfo=UTC) + timedelta(seconds=round(60 * instant))
+        return pd.Timestamp(moment.astimezone(self.zone).replace(tzinfo=None))
+
     def running_min(self, resource: str, start: float, end: float) -> float:
         """Between two instants, the minutes that no downtime covers."""
         running, clock = 0.0, start
@@ -79,3 +110,7 @@ class Limits:
             return 1.0
         start, end = self.instant(shift["start"]), self.instant(shift["end"])
         return self.running_min(resource, start, end) / (end - start)
+
+
+def _works(resource: str, shift: Row) -> bool:
+    return "resources" not in shift or resource in shift["resources"].split(NAME_SEPARATOR)

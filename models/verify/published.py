@@ -49,6 +49,27 @@ def time_violations(floor: Floor) -> Iterator[Violation]:
             free_from[machine] = end
 
 
+def crew_violations(floor: Floor) -> Iterator[Violation]:
+    """No more die changes go on at one moment than the shift has crews."""
+    for shift in (shift for shift in floor.shifts if "crews" in shift):
+        changes = [run for run in floor.runs[shift["shift"]] if run["setup_min"] > 0 and "start" in run]
+        spans = [(floor.limits.instant(run["start"]), run) for run in changes]
+        ends = [
+            floor.limits.instant(run["casting_start"]) if "casting_start" in run else start + run["setup_min"]
+            for start, run in spans
+        ]
+        for moment, _ in spans:
+            busy = [
+                run["machine"]
+                for (start, run), end in zip(spans, ends, strict=True)
+                if start <= moment < end - ROUNDING_MIN
+            ]
+            if len(busy) > shift["crews"]:
+                message = f"dies are changed on {', '.join(sorted(busy))} at once, with {shift['crews']:g} crews"
+                yield Violation("crews", shift["shift"], "crew", message)
+                break
+
+
 def charge_violations(floor: Floor, charges: pd.DataFrame) -> Iterator[Violation]:
     """Each charge fits its furnace in whole ingots, and together they melt what is poured."""
     charge_kg = {(row["shift"], row["furnace"]): row["charge_kg"] for row in rows(charges)}

@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections import Counter, defaultdict
+from collections.abc import Mapping
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -23,8 +24,13 @@ class Line(NamedTuple):
     spare: float
 
 
-def stock_costs(plant: Plant, good: dict[str, NDArray[np.float64]]) -> tuple[float, float, float, dict[str, float]]:
-    """Holding, late and safety cost, and each product's pieces short, given its good pieces in each shift."""
+def stock_costs(
+    plant: Plant, good: Mapping[str, NDArray[np.float64]], unfinished: Mapping[str, NDArray[np.float64]]
+) -> tuple[float, float, float, dict[str, float]]:
+    """Holding, late and safety cost, and each product's pieces short.
+
+    `good` are the pieces that join a product's finished stock in each shift, and `unfinished` those at its steps.
+    """
     days = np.append(np.diff(plant.shifts["end"].to_numpy()) / np.timedelta64(1, "D"), 1.0)
     late_days = days + plant.settings.shortage_days * (np.arange(len(days)) == len(days) - 1)
     queues, build_ahead = _queues(plant), plant.build_ahead.to_dict()
@@ -44,7 +50,7 @@ def stock_costs(plant: Plant, good: dict[str, NDArray[np.float64]]) -> tuple[flo
             buffer[line.aim :] += line.spare
         ahead = build_ahead.get(name, 0.0)
         lacking = days @ np.maximum(buffer - held, 0) + late_days[-1] * np.clip(buffer[-1] + ahead - held[-1], 0, ahead)
-        holding += product["holding_cost"] * float(days @ held)
+        holding += product["holding_cost"] * float(days @ (held + unfinished.get(name, 0.0)))
         late += product["late_cost"] * float(late_days @ weighed_backlog)
         safety += product["safety_cost"] * float(lacking)
         short[name] = float(missing) if missing > EPS_PIECES else 0.0

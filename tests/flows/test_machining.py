@@ -91,7 +91,7 @@ def test_the_chain_and_a_tighter_tolerance(night, shop):
     recast = second.table("schedule").groupby("product")["good"].sum()
     body_yield = second.table("tolerance_parts").set_index("part")["yield"]["pump-body"]
     assert recast["pump-body"] > 1.1 * cast["pump-body"]
-    assert recast["pump-body"] + 60 == pytest.approx(960 / body_yield, abs=5)  # 60 in stock, 960 on order
+    assert recast["pump-body"] == pytest.approx(900 / body_yield, abs=5)  # 60 in stock, 960 on order
     assert recast["bracket"] == pytest.approx(cast["bracket"], abs=5)
     figures = second.manifest["summary"]["machining"]
     assert (figures["features"]["cached"], figures["tolerance"]["cached"]) == (True, False)

@@ -12,11 +12,12 @@ const FIGURES = {
   cost: "Cost",
 };
 const COSTS = {
-  setup: "die changes",
+  setup: "die changes and set-ups",
   holding: "stock",
   late: "lateness",
   overtime: "overtime",
   safety: "thin buffers",
+  speed: "faster cutting",
 };
 const CHANGES = {
   late: ["Now late", "short"],

@@ -304,7 +304,7 @@ def lorries_leave_at_known_times(frames: Frames, findings: Findings) -> None:
     def trouble(row: Row) -> str:
         days = CLOCK.sub(" ", row["leaves"])
         odd = [w for w in re.findall(r"[^\W\d]+", days) if not read_weekdays(w) and w not in ("at", "on", "and", "to")]
-        lack = "has no time of day" if days == row["leaves"] else "does not give the same times for each day"
+        lack = "has no time of day" if days == row["leaves"] else "does not give the same times of day for each day"
         return f"{quote(odd[0])} is no day of the week" if odd else f"{quote(row['leaves'])} {lack}"
 
     findings.refuse(rows[times.isna()], "leaves", trouble, "Write the days and then the times, as in Tue Fri 14:00")

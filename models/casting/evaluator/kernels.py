@@ -11,20 +11,20 @@ from meltplan.models.compiled.reference import by_reference
 
 
 @hot
-def replay(whole: State, wishes: Records, done: Records) -> None:
+def replay(whole: State, requested_runs: Records, done: Records) -> None:
     """Work through runs in order of shift, each as far as the rules allow, and record in `done` what it came to."""
     state = by_reference(whole)
     for machine in range(len(state.machines)):
         state.cursors[machine].row, state.cursors[machine].runs = machine, 0
         open_machine(state, state.cursors[machine], machine)
-    for index in range(len(wishes)):
-        wish = wishes[index]
-        mode = state.modes[wish.mode]
-        cursor, slot = state.cursors[mode.machine], state.slots[mode.machine, wish.shift]
-        wait_until(state, cursor, mode.die, wish.shift)
+    for index in range(len(requested_runs)):
+        request = requested_runs[index]
+        mode = state.modes[request.mode]
+        cursor, slot = state.cursors[mode.machine], state.slots[mode.machine, request.shift]
+        wait_until(state, cursor, mode.die, request.shift)
         room_min = slot.minutes + slot.overtime_min - cursor.used_min
-        most_setup_min = math.inf if wish.shots or wish.warmup_shots else wish.setup_min
-        done[index] = work(state, cursor, wish.mode, wish.shots, room_min, most_setup_min, wish.serviced)
+        most_setup_min = math.inf if request.shots or request.warmup_shots else request.setup_min
+        done[index] = work(state, cursor, request.mode, request.shots, room_min, most_setup_min, request.serviced)
     settle(state, True)
 
 

@@ -19,6 +19,7 @@ RUN = record(
     setup_cost=float,
     overtime_min=float,
     penalty=float,  # the price of a restart, and the search's charge for a sliver
+    wait_min=float,  # for a crew. Compiled code leaves it at 0
     mode=Count,
     shift=Count,
     shots=Count,

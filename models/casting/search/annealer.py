@@ -1,7 +1,6 @@
 """Run the compiled search: build a first plan, then cool it, on one core or two."""
 
 import math
-import time
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from itertools import groupby
@@ -15,6 +14,7 @@ from meltplan.models.casting.problem import CREW, NO_LIMIT, Ints
 from meltplan.models.casting.search import halves, kernels
 from meltplan.models.casting.search.loading import lots_of, runs_of
 from meltplan.models.casting.search.state import SearchState, empty_search
+from meltplan.models.compiled.cooling import on_two_cores, stages
 
 
 class Annealer:
@@ -37,7 +37,7 @@ class Annealer:
             overtime=weights.overtime * bool(start.problem.overtime_min.any()),
             serve_pin=weights.serve_pin * bool(start.missed.any()),
         )
-        self.wheel = np.repeat(np.arange(len(weights)), weights)
+        self.move_weights = np.repeat(np.arange(len(weights)), weights)
         self.anneal(search, 0, 1.0)  # compiles now, if it must, and not on a cooling's clock
 
     @property
@@ -86,7 +86,7 @@ class Annealer:
         # Making a second machine give way pays where few machines fight over the melt.
         exhausted = search.shop.budgets_left[:CREW] < search.shop.modes["shot_kg"].max(initial=0)
         sharing = min(0.5, 2 * float(exhausted.mean()) / len(search.tracks))
-        return kernels.anneal(search, self.wheel, moves, temperature, sharing, self.params.reach_lots)
+        return kernels.anneal(search, self.move_weights, moves, temperature, sharing, self.params.reach_lots)
 
     def _alone(self, second_core: Executor, temperatures: Iterable[float], moves: int) -> Iterator[None]:
         for temperature in temperatures:
@@ -113,14 +113,4 @@ class Annealer:
     def _anneal_both(
         self, second_core: Executor, pair: tuple[SearchState, SearchState], moves: int, temperature: float
     ) -> list[float]:
-        other = second_core.submit(self.anneal, pair[1], moves, temperature)
-        return [self.anneal(pair[0], moves, temperature), other.result()]
-
-
-def stages(most: int, seconds: float) -> Iterator[float]:
-    """The share of a cooling that is spent as each stage begins."""
-    began = time.monotonic()
-    for done in range(most):
-        if (elapsed := time.monotonic() - began) >= seconds:
-            return
-        yield max(done / most, elapsed / seconds)
+        return on_two_cores(second_core, lambda search: self.anneal(search, moves, temperature), pair)

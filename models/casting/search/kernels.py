@@ -66,8 +66,10 @@ def _meet(search: SearchState, need: Record, count: int, missing: float, way: in
 
 
 @hot
-def anneal(whole: SearchState, wheel: Records, count: int, temperature: float, sharing: float, reach: float) -> float:
-    """Try moves from `wheel` on random lots, and keep those that pass Metropolis's test. Returns what they added.
+def anneal(
+    whole: SearchState, move_weights: Records, count: int, temperature: float, sharing: float, reach: float
+) -> float:
+    """Try moves from `move_weights` on random lots, keeping those that pass Metropolis's test. Returns what they added.
 
     With chance `sharing`, a move also makes another machine give way. A move that shifts many lots is slow to try and
     seldom kept, so one that changes more than `reach` lots is tried the less often, the more it changes.
@@ -75,7 +77,7 @@ def anneal(whole: SearchState, wheel: Records, count: int, temperature: float, s
     search = by_reference(whole)
     move, total = search.move[0], 0.0
     for _ in range(count if move.open_products else 0):
-        _draft(search, wheel[below(search.rng, len(wheel))])
+        _draft(search, move_weights[below(search.rng, len(move_weights))])
         if chance(search.rng, sharing):
             moves.give_way(search, search.open_machines[below(search.rng, move.open_machines)])
         # An extra lot costs one temperature here. Lots that need no die change are free, and would otherwise multiply.

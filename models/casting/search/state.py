@@ -85,7 +85,7 @@ def empty_search(problem: Problem, start: Records, sliver_share: float) -> Searc
 
     shop = empty_state(problem, machines + DRAFTS, 2 * (room + shifts))
     shop.cursors["row"] = np.arange(machines + DRAFTS)
-    idle_cost = sum(stock_costs(problem, problem.products["stock"][:, None]).values())
+    idle_cost = sum(stock_costs(problem, problem.products["stock"][:, None])[0].values())
     shop.totals["missed_cell_cost"] = 10 * (idle_cost + problem.changeovers["cost"].max(axis=1).sum() + 1)
     shop.totals["missed_cell_cost"] += 10 * problem.shifts["change_cost"].sum()
     shop.totals["missed_cell_cost"] *= max(problem.cells["least"].max(initial=0) / 100, 1)

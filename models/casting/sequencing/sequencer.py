@@ -11,12 +11,12 @@ from meltplan.models.casting.evaluation import EvaluatedPlan, evaluate
 from meltplan.models.casting.needs import net_needs
 from meltplan.models.casting.parameters import Parameters
 from meltplan.models.casting.problem import Problem
-from meltplan.models.casting.search.annealer import stages
 from meltplan.models.casting.search.halves import machine_ring
 from meltplan.models.casting.search.loading import place_lots
 from meltplan.models.casting.sequencing import kernels
 from meltplan.models.casting.sequencing.families import merged
 from meltplan.models.casting.sequencing.state import empty_sequences
+from meltplan.models.compiled.cooling import between, stages
 
 
 class Sequencer:
@@ -41,9 +41,9 @@ class Sequencer:
         shared = cores > 1 and stage >= params.shortest_shared_stage and len(self.ring) >= params.machines_to_share
         with ThreadPoolExecutor(1) as second_core:
             for spent in stages(max(moves // stage, 1), seconds):
-                temperature = scale * _between(*params.sequence_temperatures, spent)
+                temperature = scale * between(*params.sequence_temperatures, spent)
                 temperature /= 1 if spent < 1 - params.quench_share else 10
-                wait_cost = scale * _between(*params.wait_costs, spent) / self.problem.minutes.max()
+                wait_cost = scale * between(*params.wait_costs, spent) / self.problem.minutes.max()
                 self._anneal(second_core if shared else None, stage, temperature, wait_cost)
                 yield
 
@@ -73,7 +73,3 @@ class Sequencer:
         whole.dies_free[:] = first.dies_free + second.dies_free - whole.dies_free
         for half, side in zip(halves, sides, strict=True):
             whole.tracks[side] = half.tracks[side]
-
-
-def _between(first: float, last: float, share: float) -> float:
-    return float(first * (last / first) ** share)

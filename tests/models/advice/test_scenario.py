@@ -70,7 +70,7 @@ def found_by_search(case, last_shots, spread=0.0):
     rows = [("S0", 90), ("S2", 100), ("S3", last_shots)]
     wishes = [{"shift": s, "machine": "DC 1", "position": 1, "product": "A", "shots": shots} for s, shots in rows]
     schedule = evaluated(case.plant, PLAN.complete(wishes)).schedule
-    return Solved(case, schedule, verify(case.plant, schedule), proven=False, spread=spread)
+    return Solved(case, schedule, None, verify(case.plant, schedule), proven=False, spread=spread)
 
 
 @pytest.mark.parametrize(("base_shots", "scenario_shots"), [(100, 50), (50, 100)])

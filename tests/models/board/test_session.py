@@ -59,9 +59,9 @@ def lot(session, product, number=0):
 
 def shots(draft):
     """The draft must keep every rule and pin, and cost what the verifier says."""
-    checked = verify(draft.pinned_plant, draft.schedule, draft.state.frozen)
+    checked = verify(draft.pinned_plant, draft.schedule, draft.state.frozen, step_plan=draft.whole.step_plan)
     assert checked.violations == ()
-    assert checked.cost == pytest.approx(draft.plan.cost)
+    assert checked.cost == pytest.approx(draft.whole.cost)
     runs = draft.schedule.query("shots > 0")
     return [" ".join(map(str, row)) for row in runs[["shift", "machine", "product", "shots"]].to_numpy()]
 

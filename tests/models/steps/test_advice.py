@@ -10,6 +10,8 @@ from meltplan.models.tables import PLAN
 from tests.models.steps.lines import A, B, at, line, step, trim, waiting
 from tests.nights import order, run
 
+pytestmark = pytest.mark.slow
+
 
 def explained(plant):
     (row,) = why_late(plant, meltplan.solve(plant).schedule, 0, math.inf).to_dict("records")
@@ -76,4 +78,12 @@ def test_work_in_progress_is_promised_for_when_it_is_finished():
 def test_scenarios_can_stop_or_slow_a_station_and_neither_seems_to_save_money():
     scenarios = ["down TRIM", "edit steps TRIM cycle_min=10", "order A 100 2027-01-04"]
     table = meltplan.what_if(line([trim()], [order("A", 200, 3)]), scenarios)
-    assert table[["orders_late", "effect"]].to_numpy().tolist() == [[0, ""], *[[1, "dearer"]] * 3]
+    assert (table["orders_late"] + table["orders_short"]).tolist() == [0, 1, 1, 1]
+    assert table["effect"].tolist() == ["", *["dearer"] * 3]
+
+
+def test_a_station_before_a_lorry_needs_the_minutes_that_catch_it():
+    # 160 pieces take 640 minutes, and Monday's lorry is the last in time.
+    steps = [trim(4), step(2, lead_hours=24, leaves="Mon Fri 15:00")]
+    row = explained(line(steps, [order("A", 160, 3)], 7, stock=[waiting(160, 1)]))
+    assert (row["resource"], row["amount"], row["confirmed"]) == ("TRIM", 160, True)

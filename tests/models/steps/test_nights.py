@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import pytest
 
+from meltplan.models.errors import InputError
 from meltplan.models.ledger.capture import capture
+from meltplan.models.quality.records import Defect, checked
 from meltplan.models.recovery.replay import replay
-from tests.models.steps.lines import A, at, line, step, trim, waiting
+from tests.models.steps.lines import A, B, at, line, step, trim, waiting
 from tests.nights import changed, defect, night, order, run
 from tests.plants import day
 
@@ -19,7 +21,7 @@ LOG = [run("S1", "A", 200)]
 
 
 def where(state):
-    return state.pieces.groupby("step")["quantity"].sum().round(6).to_dict()
+    return state.progress.pieces.groupby("step")["quantity"].sum().round(6).to_dict()
 
 
 def to_cast(state):
@@ -46,8 +48,8 @@ def second(plant, first):
 
 
 def test_the_date_holds_and_nothing_is_cast_twice(plant, first, second):
-    # By the morning of day 3, TRIM has done a batch of 40, which is on its way, and 120 of the next.
-    assert (where(second.state), second.totals) == ({0: 36, 1: 40, 2: 108}, {})
+    # By the morning of day 3, TRIM has done 160, of which 144 have passed.
+    assert (where(second.state), second.totals) == ({1: 40, 2: 144}, {})
     assert ready(first) == ready(second) == at(5, 8)
     assert capture(plant, day(6), second.memory).plant.products["stock"].tolist() == [180]
 
@@ -59,16 +61,16 @@ def test_a_first_night_works_the_past_out_from_the_logs(plant, second):
 CHANGES = {
     "scrap that is found later comes off the newest pieces": (
         {"defects": [defect("S2", "A", 30, cast_shift="S1")]},
-        {0: 36, 1: 10, 2: 108},
+        {1: 10, 2: 144},
         30,
     ),
     "a new scrap rate counts only for the 40 that have yet to pass: 16 are lost, which take 32": (
         {"steps": [trim(3, scrap_rate=0.5), STEPS[1]]},
-        {0: 36, 1: 40, 2: 108},
+        {1: 40, 2: 144},
         32,
     ),
     "a delivery takes the pieces that are furthest on": ({"orders": [ORDER | {"delivered": 100}]}, {1: 40, 2: 44}, 0),
-    "a corrected opening stock counts once": ({"products": [A | {"stock": 9}]}, {0: 45, 1: 40, 2: 108}, 0),
+    "a corrected opening stock counts once": ({"products": [A | {"stock": 9}]}, {0: 9, 1: 40, 2: 144}, 0),
 }
 
 
@@ -80,8 +82,9 @@ def test_news_changes_only_the_pieces_that_it_concerns(plant, second, tables, pi
 
 def test_a_stop_that_is_reported_afterwards_makes_the_order_late_for_good(plant, first):
     stopped = changed(plant, downtime=[{"resource": "TRIM", "start": at(2, 0), "end": at(3, 0)}])
+    # With no plan in between, the 160 pieces of S2 wait for S8.
     done = night(stopped, 7, first)
-    assert (ready(done), done.tables["orders"]["status"].tolist()) == (at(6, 8), ["late"])
+    assert (ready(done), done.tables["orders"]["status"].tolist()) == (at(10, 14), ["late"])
 
 
 def test_pieces_that_an_export_shows_to_be_away_keep_their_date(plant):
@@ -97,3 +100,46 @@ def test_a_replay_counts_what_gets_through_the_steps():
     lived = replay(changed(plant, defects=[defect("S1", "A", 30)]))
     assert lived.figures["short"] == 27
     assert lived.tables["step_plan"]["good"].sum() == pytest.approx(153)
+
+
+def test_a_new_pin_at_a_station_gets_its_castings_though_that_is_dearer():
+    plant = line([trim(4)], [order("A", 120, 5)])
+    pin = {"machine": "TRIM", "product": "A", "step": "1", "shots": 0}
+    first = night(changed(plant, pins=[pin | {"shift": "S3", "pieces": 10}]), 0)
+    done = night(changed(plant, pins=[pin | {"shift": "S3", "pieces": 50}]), 1, first)
+    assert (done.shots["S2", "A"], done.totals) == (50, {"A": 120})
+    assert done.tables["step_plan"].groupby("shift")["pieces"].sum().to_dict() == {"S3": 50, "S5": 70}
+
+
+def test_scrap_at_a_station_is_made_up_from_the_casting_on():
+    # S1 cast 100 and S2 trimmed them, of which 20 were bad. Lots keep their ids.
+    cast = [run("S1", "A", 100)]
+    plant = line([trim(), step(2, lead_hours=72)], [order("A", 100, 5), order("A", 50, 8, "B")], 8, production=cast)
+    first = night(plant, 0)
+    done = night(changed(plant, defects=[defect("S2", "A", 20, machine="TRIM", step="1")]), 2, first)
+    assert (done.totals, done.tables["step_plan"].query("step == 1")["pieces"].sum()) == ({"A": 70}, 70)
+    assert (done.make_ups, done.short) == ({"replan": 20}, 0)
+    assert {*done.tables["step_lots"]["lot"]} == {*first.tables["step_lots"]["lot"]}
+
+
+def test_work_that_moved_to_another_station_counts_once():
+    steps = [trim(), step(station="SAW", cycle_min=9)]
+    plant = line(steps, [order("A", 100, 1)], 3, stock=[waiting(100, 1)])
+    logged = [{"shift": "S1", "machine": "SAW", "product": "A", "step": "1", "shots": 0, "pieces": 40}]
+    reported = line(steps, [order("A", 100, 1)], 3, stock=[waiting(100, 1)], production=logged)
+    assert where(capture(reported, day(1), night(plant, 0).memory)) == {0: 40, 1: 60}
+
+
+def test_an_export_in_the_middle_of_a_shift_is_followed_by_the_rest_of_its_work():
+    plant = line([trim(4)], [order("A", 90, 1)], 3, {"stock_basis": "current"}, stock=[waiting(90, 1)])
+    at_eight = replace(plant, work_in_progress=plant.work_in_progress.assign(quantity=60.0))
+    at_eight = changed(at_eight, products=[A | {"stock": 30}])
+    assert where(capture(at_eight, at(1, 8), night(plant, 0).memory)) == {0: 90}
+
+
+def test_scrap_of_a_part_that_is_entered_by_hand_has_to_tell_its_step():
+    tables = {"bom": [{"product": "B", "component": "A"}], "routings": [{"product": "A", "machine": "M1"}]}
+    plant = line([trim(product="B"), step(2, "B", station="WASH")], [], products=[A, B], **tables)
+    assert checked(Defect(product="B", quantity=5, machine="wash"), plant, day(1)).machine == "WASH"
+    with pytest.raises(InputError, match="B has several steps"):
+        checked(Defect(product="B", quantity=5), plant, day(1))

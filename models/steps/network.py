@@ -1,0 +1,220 @@
+"""Pegged batches as the evaluator's state, and back."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from meltplan.models.calendar import DAY_MIN
+from meltplan.models.casting.problem import NONE, Floats, Ints, Records, filled
+from meltplan.models.steps.batches import Batch, Pegging, Released
+from meltplan.models.steps.evaluator import kernels
+from meltplan.models.steps.evaluator.rules import SHIFT_MIN
+from meltplan.models.steps.evaluator.state import ARC, BATCH, MARK, SLOT, TOTALS, State
+from meltplan.models.steps.problem import BUCKET_MIN, NEVER, OPERATION, Line, Want
+
+MOST_VISITS = 24  # to one batch in one trial
+TIE_SHARE = 0.01  # of a day's lateness: of two plans that cost the same, the one with fewer late orders wins
+NO_WANT = Want(NEVER, 0.0, NONE)
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    line: Line
+    pegging: Pegging
+    state: State
+
+    @classmethod
+    def of(cls, line: Line, pegging: Pegging, rough: bool = False) -> Self:
+        """Timed, with each batch that has a way on its station's list.
+
+        In a `rough` network large batches overlap from step to step, as their parts would, and odd pieces are ignored.
+        """
+        batches, operations = pegging.batches, line.operations
+        usual = [min(own.ways, key=lambda way: line.ways["cycle_min"][way]) for own in operations]
+        ways = np.array([usual[batch.operation] if batch.way == NONE else batch.way for batch in batches], np.int64)
+        pieces = np.array([batch.pieces for batch in batches], np.int64)
+        facts = _facts(line, batches, line.ways["kept"][ways] * (not rough))
+        taker, feeder = _arcs(batches, rough)
+        overlap_min = _overlaps(pieces * line.ways["cycle_min"][ways], taker, feeder) * rough
+        feeders, facts["first_feeder"], facts["last_feeder"] = _lists(taker, feeder, overlap_min, len(batches))
+        takers, facts["first_taker"], facts["last_taker"] = _lists(feeder, taker, overlap_min, len(batches))
+        state = _empty_state(line, facts, feeders, takers)._replace(ways=_rough_ways(line) if rough else line.ways)
+        slots = state.slots[: len(batches)]
+        slots["way"], slots["pieces"], slots["moved"] = (
+            ways,
+            pieces,
+            [not b.released or b.released.moved for b in batches],
+        )
+        slots["start"] = _in_order(np.maximum([batch.start for batch in batches], facts["release"]), taker, feeder)
+        placed = np.array([batch.way != NONE for batch in batches], bool) & (line.ways["station"][ways] != NONE)
+        kernels.load(state, np.argsort(slots["start"], kind="stable"), placed)
+        return cls(line, pegging, state)
+
+    @property
+    def slots(self) -> Records:
+        return self.state.slots[: len(self.pegging.batches)]
+
+    @property
+    def objective(self) -> float:
+        """The search's own estimate, which is the cost but for a constant, with the prices beside it."""
+        return float(self.slots["cost"].sum() + self.slots["setup_cost"].sum())
+
+    def order(self) -> Ints:
+        """Each batch after all that it waits for."""
+        return kernels.in_order(self.state)
+
+    def with_overdraft(self, price: float) -> Self:
+        """A copy in which work may start too soon, at that price for each minute; or, at 0, may not."""
+        network = self.copy()
+        network.state.totals["overdraft_price"] = price
+        kernels.load(network.state, self.order(), np.zeros(len(self.slots), bool))
+        return network
+
+    def copy(self) -> Self:
+        return replace(self, state=self.state.copy())
+
+    def guide(self) -> list[Batch]:
+        """The batches where and when they now are."""
+        slots, lots, order = self.slots, np.full(len(self.pegging.batches), NONE), self.order()
+        operations = self.state.batches["operation"].tolist()
+        for index, before in zip(order.tolist(), slots["before"][order].tolist(), strict=True):
+            follows = 0 <= before < len(operations) and operations[before] == operations[index]
+            lots[index] = lots[before] if follows else index if before != NONE else NONE
+        ready = np.where(slots["delayed"], slots["ready"], slots["end"] + self.line.ways["lead_min"][slots["way"]])
+        found, rows = [], slots[["way", "pieces", "start", "end", "moved"]].tolist()
+        for old, row, time, lot in zip(self.pegging.batches, rows, ready.tolist(), lots.tolist(), strict=True):
+            way, pieces, start, end, moved = row
+            released = old.released and old.released._replace(moved=moved)
+            found.append(Batch(old.operation, way, pieces, start, end, time, lot, old.shift, released))
+        return found
+
+
+def _facts(line: Line, batches: list[Batch], kept: Floats) -> Records:
+    operations, plant = line.operations, line.plant
+    operation = np.array([batch.operation for batch in batches], np.int64)
+    products = line.market.products[np.array([own.product for own in operations], np.int64)[operation]]
+    casts = np.array([own.step is None for own in operations], bool)[operation]
+    holding = np.array([own.holding for own in operations])[operation]
+    wants = np.array([batch.want or NO_WANT for batch in batches], float).reshape(-1, len(Want._fields))
+    aim, _, _, deadline, due, weight, share = wants.T
+    nowhere = Released(NONE, NEVER, NEVER)
+    released = np.array([(batch.released or nowhere)[:3] for batch in batches], float).reshape(-1, 3)
+    shift = np.array([batch.shift for batch in batches], np.int64)
+    good = np.array([batch.good for batch in batches])
+    stocked = np.array([max((own.time for own in batch.sources if not own.batch), default=0.0) for batch in batches])
+    late = products["late_cost"] * weight * good
+    cover_min = DAY_MIN * 7 / 5 * (plant.cover_days - plant.safety_days)
+    return filled(
+        BATCH,
+        good=good,
+        release=np.maximum(stocked, np.where(shift != NONE, line.shifts["start"][shift], casts * line.casting_from)),
+        aim=np.minimum(aim, due),
+        end_by=np.where(shift != NONE, _latest_ends(line)[shift], NEVER),
+        holding=holding * good,
+        safety=products["safety_cost"] * good / DAY_MIN * (aim < NEVER),
+        late=(late + products["holding_cost"] * good) / DAY_MIN,
+        excess=products["excess_cost"] * good / DAY_MIN * (casts | (holding > 0)),
+        deadline=deadline,
+        due=due,
+        miss_price=share * (products["late_order_cost"] + TIE_SHARE * late),
+        too_early=np.array([batch.needed for batch in batches]) - min(cover_min, NEVER),
+        released_station=released[:, 0],
+        released_start=released[:, 1],
+        released_end=released[:, 2],
+        least_kept=kept * ~casts,
+        operation=operation,
+        fixed=shift != NONE,
+    )
+
+
+def _rough_ways(line: Line) -> Records:
+    """Work flows over the end of a shift, which is far quicker to time. It still loses half a piece there."""
+    ways = line.ways.copy()
+    ways["cycle_min"] *= 1 + ways["whole"] * ways["cycle_min"] / (2 * SHIFT_MIN) * (len(line.plant.shifts) > 1)
+    ways["timetable"] += len(line.first_segments) // 2
+    ways["whole"] = False
+    return ways
+
+
+def _latest_ends(line: Line) -> Floats:
+    """[shift]: its overtime ends by the next one's start."""
+    return np.append(line.shifts["start"][1:], NEVER)
+
+
+def _arcs(batches: list[Batch], rough: bool) -> tuple[Ints, Ints]:
+    """Takers and their feeders, in order of taker."""
+    numbers = {batch: number for number, batch in enumerate(batches)}
+    arcs = [
+        (taker, numbers[source.batch])
+        for taker, batch in enumerate(batches)
+        for source in batch.sources
+        if source.batch and not (rough and source.pieces < min(0.02 * batch.pieces, source.batch.good / 2, 4))
+    ]
+    taker, feeder = np.array(arcs, np.int64).reshape(-1, 2).T
+    return taker, feeder
+
+
+def _overlaps(work_min: Floats, taker: Ints, feeder: Ints) -> Floats:
+    """What two batches could overlap by, if they were cut into parts that take a shift at the slower."""
+    pair = work_min[taker], work_min[feeder]
+    return np.asarray(np.minimum(*pair) * (1 - SHIFT_MIN / np.maximum(*pair).clip(SHIFT_MIN)))
+
+
+def _lists(owner: Ints, other: Ints, overlap_min: Floats, count: int) -> tuple[Records, Ints, Ints]:
+    order, ends = np.argsort(owner, kind="stable"), np.bincount(owner, minlength=count).cumsum()
+    return filled(ARC, batch=other[order], overlap_min=overlap_min[order]), np.append(0, ends)[:-1], ends
+
+
+def _in_order(starts: Floats, taker: Ints, feeder: Ints) -> Floats:
+    """No batch before its feeders, or the lists could have batches wait for each other in a circle."""
+    times = starts.tolist()
+    for later, earlier in zip(taker.tolist(), feeder.tolist(), strict=True):
+        times[later] = max(times[later], times[earlier])
+    return np.array(times)
+
+
+def _empty_state(line: Line, batches: Records, feeders: Records, takers: Records) -> State:
+    count, stations, settings = len(batches), len(line.stations), line.plant.settings
+    size = count + stations + len(line.fixtures)
+    own = np.where(np.arange(size) < count, NONE, np.arange(size))
+    slots = filled(SLOT, before=own, after=own, fixture_before=own, fixture_after=own, latest_setup=NEVER)
+    slots["latest_start"], slots["start"][count:] = NEVER, -NEVER
+    slots["station"] = np.concatenate([np.full(count, NONE), np.arange(stations), line.fixtures])
+    slots["family"][count : count + stations] = line.stations["family"]
+    buckets = BUCKET_MIN * np.arange(line.first_segments.shape[1])
+    dearest = batches["late"].sum() * DAY_MIN * (1 + settings.shortage_days) + line.ways["setup_cost"].max(initial=0)
+    return State(
+        ways=line.ways,
+        operations=filled(
+            OPERATION,
+            first_way=np.array([one.ways.start for one in line.operations]),
+            ways=[len(one.ways) for one in line.operations],
+        ),
+        stations=line.stations,
+        shifts=line.shifts,
+        segments=line.segments,
+        first_segments=line.first_segments,
+        first_shifts=np.searchsorted(line.shifts["start"], buckets, "right") - 1,
+        lorries=line.lorries,
+        batches=batches,
+        feeders=feeders,
+        takers=takers,
+        totals=filled(
+            TOTALS,
+            horizon_min=[line.horizon_min],
+            shortage_min=settings.shortage_days * DAY_MIN,
+            ramp_min=SHIFT_MIN * line.pace,
+            overtime_cost=settings.overtime_cost,
+            broken_price=10 * dearest + 1,
+            sharpness=1.0,
+            trial=1,
+            most_visits=MOST_VISITS,
+            has_baseline=line.shifts["change_price"].any(),
+        ),
+        slots=slots,
+        marks=np.zeros(size, MARK),
+        touched=np.zeros(size, np.int64),
+        saved=np.zeros(size, SLOT),
+        queue=np.zeros(2 ** size.bit_length(), np.int64),
+    )

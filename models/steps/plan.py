@@ -1,0 +1,223 @@
+"""What a network of batches comes to: its rows of work, the pieces that they move, and their cost."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from meltplan.models.casting.problem import NONE, Floats, Ints, Mask, Records
+from meltplan.models.plant import FINISHED
+from meltplan.models.steps.batches import Batch
+from meltplan.models.steps.network import Network
+from meltplan.models.steps.problem import EPS, FASTER, NEVER, Line, Pin
+from meltplan.models.steps.rows import rows_of
+
+SECOND_MIN = 1 / 60  # times are published to the second
+FIRM_MIN = 2 * 24 * 60  # in which new work is not started early, if a plan has been released
+
+
+@dataclass(frozen=True, eq=False)
+class StepPlan:
+    """Its rows go on past the horizon, until all is made. Only those in the horizon are published and costed."""
+
+    network: Network
+    early: bool = True  # whether work that adds nothing to the cost of the stock starts as soon as it can
+
+    @property
+    def line(self) -> Line:
+        return self.network.line
+
+    @cached_property
+    def rows(self) -> Records:
+        """ROW"""
+        line, slots, batches = self.line, self.network.slots, self.network.state.batches
+        ways, start = line.ways[slots["way"]], slots["start"]
+        waits = (batches["holding"] > 0) | (ways["mode"] != NONE) | (ways["variant"] > 0) | (start > line.horizon_min)
+        soonest = np.where(waits | (not self.early), start, FIRM_MIN * line.shifts["change_price"].any())
+        return rows_of(self.network, np.minimum(start, np.where(slots["moved"], soonest, batches["released_start"])))
+
+    @cached_property
+    def ways(self) -> Records:
+        """[row]"""
+        return np.asarray(self.line.ways[self.rows["way"]])
+
+    @cached_property
+    def good(self) -> Floats:
+        return np.asarray(self.rows["pieces"] * self.ways["kept"])
+
+    @cached_property
+    def ready(self) -> Floats:
+        """[row]: when its pieces move on."""
+        ends, shift = self.line.shifts["end"], self.rows["shift"]
+        casts = (self.ways["mode"] != NONE) & (ends[shift] < NEVER)
+        return np.asarray(np.where(casts, ends[shift], self.rows["end"] + self.ways["lead_min"]))
+
+    @cached_property
+    def in_horizon(self) -> Mask:
+        """[row]: the steps' rows that are published. A set-up is not, if its pieces are not."""
+        rows, shifts = self.rows, len(self.line.plant.shifts)
+        inside = np.where(rows["shift"] == NONE, rows["start"] <= self.line.horizon_min + EPS, rows["shift"] < shifts)
+        inside &= self.ways["mode"] == NONE
+        begun = np.bincount(rows["batch"], inside & ((rows["pieces"] > 0) | (rows["minutes"] > 0)))
+        return np.asarray(inside & ((begun[rows["batch"]] > 0) | (rows["setup_min"] == 0)))
+
+    @cached_property
+    def moves(self) -> pd.DataFrame:
+        """The `pieces` of a `product` that reach (+) or leave (−) the place before a `step` at a `time`.
+
+        Each comes from a `row`, or from NONE if it is stock. The stock of a product is not among them.
+        """
+        line, rows, number = self.line, self.rows, self.line.market.product_names.get_loc
+        inputs = pd.DataFrame(
+            [
+                (index, number(place.product), place.step, -each)
+                for index, operation in enumerate(line.operations)
+                for place, each in operation.inputs.items()
+            ],
+            columns=["operation", "product", "step", "each"],
+        ).astype({"operation": "int64", "product": "int64", "step": "int64", "each": "float64"})
+        work = pd.DataFrame({"operation": self.ways["operation"], "row": np.arange(len(rows))})[rows["pieces"] > 0]
+        taken = work.merge(inputs)
+        taken = taken.assign(pieces=taken["each"] * rows["pieces"][taken["row"]], time=rows["taken"][taken["row"]])
+        outputs = np.array([(one.product, one.output.step) for one in line.operations], np.int64).reshape(-1, 2)
+        product, step = outputs[work["operation"]].T
+        made = work.assign(product=product, step=step, pieces=self.good[work["row"]], time=self.ready[work["row"]])
+        stock = pd.DataFrame(
+            [
+                (NONE, number(place.product), place.step, pieces, time)
+                for place, arrivals in line.all_arrivals.items()
+                for time, pieces in arrivals
+            ],
+            columns=["row", "product", "step", "pieces", "time"],
+        ).astype(made.dtypes.drop("operation").to_dict())
+        return pd.concat([stock, made[stock.columns], taken[stock.columns]], ignore_index=True)
+
+    @cached_property
+    def _levels(self) -> tuple[Floats, Floats]:
+        """[product, shift]: what has joined the finished stock by each shift's end, and what is at the steps then."""
+        moves, rows, ends = self.moves, self.rows, self.line.shifts["end"][: len(self.line.plant.shifts)]
+        moves = moves[(moves["row"] == NONE) | np.append(self.in_horizon, False)[moves["row"]]]
+        row, arrives = moves["row"].to_numpy(), moves["pieces"].to_numpy() > 0
+        shift = _counted_in(ends, moves["time"].to_numpy(), arrives)
+        # Work in overtime counts in its own shift.
+        own_shift = np.append(np.where(rows["overtime_min"] > 0, rows["shift"], len(ends)), len(ends))[row]
+        waits = arrives & (np.append(self.ways["lead_min"], 0)[row] > 0)
+        shift = np.where(waits, shift, np.minimum(shift, own_shift))
+        levels = np.zeros((2, len(self.line.market.products), len(ends) + 1))
+        product, pieces, worked = moves["product"].to_numpy(), moves["pieces"].to_numpy(), arrives & (row != NONE)
+        np.add.at(levels, ((moves["step"] != FINISHED).to_numpy(int), product, shift), pieces)
+        begun = np.minimum(_counted_in(ends, rows["taken"][row[worked]], False), own_shift[worked])
+        np.add.at(levels[1], (product[worked], begun), pieces[worked])
+        np.add.at(levels[1], (product[worked], shift[worked]), -pieces[worked])
+        finished, in_work = levels.cumsum(axis=2)[:, :, :-1]
+        return finished, in_work
+
+    @cached_property
+    def supply(self) -> Floats:
+        """[product, shift]: the opening stock and all that is finished by then, less what parts have taken."""
+        return np.asarray(self.line.plant.products[["stock"]].to_numpy() + self._levels[0])
+
+    @cached_property
+    def costs(self) -> dict[str, float]:
+        """Of the stations, and of the pieces that are not finished."""
+        rows, ways, market = self.rows[self.in_horizon], self.ways[self.in_horizon], self.line.market
+        return {
+            "setup": float(rows["setup_cost"].sum()),
+            "holding": float(market.products["holding_cost"] @ self._levels[1] @ market.shifts["days"]),
+            "overtime": float(rows["overtime_min"].sum()) * market.settings.overtime_cost,
+            "speed": float(rows["pieces"] @ ways["piece_cost"]),
+        }
+
+    @cached_property
+    def cells(self) -> dict[tuple[int, int, int], int]:
+        """The published pieces, by operation, station and shift."""
+        rows = self.in_horizon & (self.ways["station"] != NONE) & (self.rows["pieces"] > 0)
+        cells: dict[tuple[int, int, int], int] = defaultdict(int)
+        for way, (shift, pieces) in zip(
+            self.ways[["operation", "station"]][rows].tolist(),
+            self.rows[["shift", "pieces"]][rows].tolist(),
+            strict=True,
+        ):
+            cells[*way, shift] += pieces
+        return dict(cells)
+
+    @property
+    def missed_pins(self) -> list[Pin]:
+        return [pin for pin in self.line.pins if self.cells.get(pin[:3], 0) != pin.pieces]
+
+    @property
+    def later_cost(self) -> float:
+        """About what the plan leaves to be paid after the horizon, in set-ups and lateness."""
+        slots, batches, horizon_min = self.network.slots, self.network.state.batches, self.line.horizon_min
+        late_min = (slots["ready"] - np.maximum(batches["deadline"], horizon_min)).clip(0) * slots["delayed"]
+        return float(slots["setup_cost"] @ (slots["start"] >= horizon_min) + batches["late"] @ late_min)
+
+    def guide(self) -> list[Batch]:
+        """A batch for each row that has pieces."""
+        batches, rows = self.network.guide(), self.rows[["batch", "pieces", "taken", "end"]].tolist()
+        found, done = [], [0] * len(batches)
+        for (number, pieces, start, end), ready in zip(rows, self.ready.tolist(), strict=True):
+            if pieces:
+                batch = batches[number].part(done[number], pieces)
+                batch.start, batch.end, batch.ready, done[number] = start, end, ready, done[number] + pieces
+                found.append(batch)
+        return found
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The published rows by name, as step_plan.parquet has them but for their `lot`."""
+        line, rows, ways = self.line, self.rows[self.in_horizon], self.ways[self.in_horizon]
+        steps = [operation.step for operation in line.operations]
+        own = [step for step in map(steps.__getitem__, ways["operation"].tolist()) if step]
+        lines = np.array([batch.line for batch in self.network.pegging.batches], np.int64)[rows["batch"]]
+        table = pd.DataFrame(
+            {
+                "station": _named(line.station_names, ways["station"]),
+                "shift": _named(line.market.shift_names, rows["shift"]),
+                "start": line.calendar.times_at(rows["start"]),
+                "end": line.calendar.times_at(rows["end"]),
+                "order": line.plant.orders["order"].reindex(lines).to_numpy(),
+                "product": [step.product for step in own],
+                "step": [step.number for step in own],
+                "name": [step.name for step in own],
+                "pieces": rows["pieces"],
+                "good": self.good[self.in_horizon],
+                "minutes": rows["minutes"].round(6),
+                "ready": line.calendar.times_at(self.ready[self.in_horizon]),
+                "batch": rows["batch"],
+                "line": lines,
+                "setup_min": rows["setup_min"].round(6),
+                "family": line.family_names[ways["family"]],
+                "faster": ways["variant"] & FASTER > 0,
+                "overtime_min": rows["overtime_min"].round(6),
+            }
+        )
+        return table.astype(STEP_PLAN).sort_values(["station", "start", "end"], kind="stable", ignore_index=True)
+
+
+STEP_PLAN = {
+    **dict.fromkeys(["station", "shift"], "str"),
+    **dict.fromkeys(["start", "end"], "datetime64[us]"),
+    **dict.fromkeys(["order", "product"], "str"),
+    "step": "int64",
+    "name": "str",
+    **dict.fromkeys(["pieces", "good", "minutes"], "float64"),
+    "ready": "datetime64[us]",
+    **dict.fromkeys(["batch", "line"], "int64"),
+    "setup_min": "float64",
+    "family": "str",
+    "faster": "bool",
+    "overtime_min": "float64",
+}
+
+
+def _counted_in(ends: Floats, times: Floats, arrives: Mask | bool) -> Ints:
+    """The first shift at whose end a move counts. Pieces that are taken at the very end of a shift are still in it."""
+    seconds = np.round(times / SECOND_MIN) + np.where(arrives, -1, 1)
+    return np.searchsorted(np.round(ends / SECOND_MIN), seconds)
+
+
+def _named(names: pd.Index, numbers: Ints) -> "pd.Series[str]":
+    return pd.Series(names, dtype="str").reindex(numbers).reset_index(drop=True)
