@@ -122,6 +122,8 @@ def plan_stages(
     )
     is_plain = _is_plain(start.problem, line)
     joint_share = step_params.joint_share if is_plain else step_params.joint_share_with_rules
+    if not (is_plain or line.ways["setup_min"][line.ways["mode"] == NONE].any()):
+        joint_share = step_params.joint_share_without_setups
     first = guides.with_pins(line, [*guides.from_runs(line, start), *guide])
     joint = StepPlan(searcher.search(line, first, left(joint_share)), early=False)
     asked, runs, guide = joint, [casting_runs(joint), start.runs], joint.guide()
@@ -129,7 +131,8 @@ def plan_stages(
     for turn in range(-1 if is_plain and len(guide) >= step_params.batches_to_share else 0, MOST_ROUNDS):
         report("casting")
         round_began = time.monotonic()
-        casting = _cast(plant, start, asked, runs, frozen, left(0.5) if turn >= 0 else None, params)
+        share = 0.5 if is_plain or turn else 0.85
+        casting = _cast(plant, start, asked, runs, frozen, left(share) if turn >= 0 else None, params)
         cast_at = time.monotonic()
         report("stations")
         network = after_casting(line, casting, guide)

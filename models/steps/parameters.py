@@ -22,6 +22,7 @@ class StepParameters:
     # Shares of the time: for the search of all stages, and of that for rough batches.
     joint_share: float = 0.85
     joint_share_with_rules: float = 0.35  # which it leaves to the casting search, such as melt
+    joint_share_without_setups: float = 0.1  # if the stations have none either, the presses decide the cost
     rough_share: float = 0.85
     overdraft_share: float = 0.75  # of the rough batches' time, in a first plan
 
