@@ -30,7 +30,7 @@ def crew_waits(problem: Problem, runs: Records, run_min: Floats, runs_on: Mask) 
     """
     machines, waits = problem.modes["machine"][runs["mode"]], np.zeros(len(runs))
     slots = pd.DataFrame({"shift": runs["shift"], "machine": machines})
-    begins: Floats = (pd.Series(run_min).groupby([runs["shift"], machines]).cumsum() - run_min).to_numpy(np.float64)
+    begins = np.asarray(pd.Series(run_min).groupby([runs["shift"], machines]).cumsum() - run_min, np.float64)
     changing = (runs["setup_min"] > 0) & np.isfinite(problem.crews[runs["shift"]])
     rows_of = slots.groupby(["shift", "machine"]).indices
     for shift in np.unique(runs["shift"][changing]).tolist():
