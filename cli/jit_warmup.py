@@ -15,7 +15,7 @@ from meltplan.models.errors import InputError, TransientError
 
 def compile_ahead() -> None:
     """Compile the foundry's search now, so that the first run does not have to."""
-    terminal.say("Compiling the search. After an install this takes about half a minute.")
+    terminal.say("Compiling the search. After an install this takes about a minute.")
     casting()
 
 

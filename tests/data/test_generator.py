@@ -45,9 +45,10 @@ def test_each_rule_bears_on_a_plan(shop):
         assert rule in {violation.rule for violation in verify(shop, solve(plant).schedule).violations}
 
 
+@pytest.mark.slow
 def test_a_shop_can_meet_nearly_all_its_orders(shop):
     solution = solve(shop)
-    checked = verify(shop, solution.schedule)
+    checked = verify(shop, solution.schedule, step_plan=solution.step_plan)
     assert not checked.violations and checked.cost == pytest.approx(solution.cost)
     assert checked.short < 0.05 * shop.orders["quantity"].sum()
 

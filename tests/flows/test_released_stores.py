@@ -64,6 +64,7 @@ def test_the_next_night_carries_on_from_format_2(tmp_path):
 
 
 @pytest.mark.parametrize("stock_basis", ["opening", "current"])
+@pytest.mark.slow
 def test_work_in_progress_carries_on_from_format_2(tmp_path, stock_basis):
     """Three nights were released. LID is trimmed, which loses a tenth, then coated outside for 48 hours, and packed.
 

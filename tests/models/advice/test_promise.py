@@ -29,6 +29,7 @@ def promised(plant, quantity, frozen=0):
 
 @settings(max_examples=4, deadline=None, derandomize=True)
 @given(st.integers(1, 200), st.integers(2, 4), st.integers(1, 180))
+@pytest.mark.slow
 def test_the_date_is_the_one_that_arithmetic_gives_and_can_be_kept(quantity, other_due, other_quantity):
     # The new order goes first if both fit before the other is due, and otherwise second.
     both_min = 10 + quantity + 10 + other_quantity

@@ -30,6 +30,7 @@ SHORT = {
 }
 
 
+@pytest.mark.slow
 def test_each_change_has_the_effect_that_arithmetic_gives():
     base, *others = (solve_case(c, PLAN.complete()) for c in cases(BASE, {text: text for text in SHORT}, day(0)))
     table = compare(base, others)["scenarios"].set_index("scenario")

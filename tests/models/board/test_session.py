@@ -358,6 +358,7 @@ def test_the_next_night_does_not_take_a_plan_made_by_hand_for_its_own_answer(ses
     assert night_at(session.state.whole, day(0), Memory.from_tables(tables.get)).short == 0
 
 
+@pytest.mark.slow
 def test_random_edits_of_a_shop_keep_every_rule():
     as_of, rng, done = "2026-03-05T02:00", random.Random(0), 0
     plant = read_plant(EXAMPLES / "demo", as_of=as_of).plant

@@ -41,6 +41,7 @@ def test_best_times_are_the_papers(best_times):
     assert best_times.tables["operations"]["time"][:3].tolist() == pytest.approx([4, 4.497, 4.841], abs=2e-3)
 
 
+@pytest.mark.slow
 def test_best_routes_beat_the_papers():
     assert solved("cell", KIM).cost <= 3556
 

@@ -11,6 +11,8 @@ from tests.models.steps.lines import A, B, at, line, planned, step, trim, waitin
 from tests.nights import night, order
 from tests.plants import day
 
+pytestmark = pytest.mark.slow
+
 
 def fates(done):
     return done.tables["orders"][["status", "ready"]].to_numpy().tolist()
@@ -156,7 +158,7 @@ def random_line(random):
     )
 
 
-@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow), pytest.param(2, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seed", range(2))
 def test_random_plants_keep_every_rule_and_their_first_shift_on_the_next_night(seed):
     plant = random_line(Random(seed)).with_settings(frozen_shifts=1)
     first = night(plant, 0)

@@ -11,6 +11,8 @@ from tests.models.steps.lines import A, B, at, line, planned, step, trim, waitin
 from tests.nights import order, run
 from tests.plants import tiny_plant
 
+pytestmark = pytest.mark.slow
+
 PART, SCREW = {"product": "P", "holding_cost": 0.01}, {"product": "SCREW", "stock": 1_000}
 DAYS = [{"shift": f"S{n}", "start": at(n, 6), "end": at(n, 14)} for n in (1, 2, 3)]
 
