@@ -136,6 +136,10 @@ class Calendar:
         table[resource[given], shift[given]] = rows[column].to_numpy()[given]
         return table
 
+    def available_min(self, resources: pd.Index) -> Floats:
+        """The stated minutes, less the share that stops take."""
+        return self.stated(resources, "minutes", self.shifts["minutes"]) * self.share_up(resources)
+
     def share_up(self, resources: pd.Index) -> Floats:
         """The share of each shift that no stop covers."""
         return (self.up_min(resources, self.ends) / (self.ends - self.starts)).round(12)

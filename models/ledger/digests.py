@@ -56,6 +56,6 @@ def _of_the_steps(plan: StepPlan, castings_left: Floats | None) -> list[Floats]:
         Calendar.of(plant),
         (plant.steps, plant.bom, plant.stations[["station", "overtime_min"]], plant.step_pins),
     )
-    minutes = calendar.stated(stations, "minutes", plant.shifts["minutes"]) * calendar.share_up(stations)
+    minutes = calendar.available_min(stations)
     overtime_min = calendar.stated(stations, "overtime_min", plant.shifts["overtime_min"])
     return [*stock, minutes, overtime_min, np.full(len(plant.shifts), sum(map(digest, tables)) % 2**32)]

@@ -41,7 +41,7 @@ def station_load(plant: Plant, step_plan: pd.DataFrame) -> pd.DataFrame:
     """For each station and shift: the `minutes` that it has, its `busy_min`, and the set-ups and overtime in those."""
     calendar, names = Calendar.of(plant), pd.Index(plant.station_names, dtype="str")
     slots = pd.MultiIndex.from_product([names, plant.shifts["shift"]], names=["station", "shift"])
-    minutes = calendar.stated(names, "minutes", plant.shifts["minutes"]) * calendar.share_up(names)
+    minutes = calendar.available_min(names)
     work = step_plan.assign(busy_min=step_plan["minutes"] + step_plan["setup_min"])
     load = (
         work.groupby(["station", "shift"])[["busy_min", "setup_min", "overtime_min"]].sum().reindex(slots).fillna(0.0)

@@ -213,7 +213,7 @@ def _station_load(plant: Plant) -> pd.DataFrame:
         pd.DataFrame(rows, columns=["period_start", "resource", "needed"]).groupby(["period_start", "resource"]).sum()
     )
     calendar = Calendar(plant, plant.later_shifts, plant.later_shifts[:0])
-    minutes = calendar.stated(names, "minutes", calendar.shifts["minutes"]) * calendar.share_up(names)
+    minutes = calendar.available_min(names)
     available = pd.DataFrame(minutes.T, columns=names).groupby(_weeks(calendar.shifts["start"], first).to_numpy()).sum()
     load = pd.Series(available.stack(), name="available").rename_axis(["period_start", "resource"]).to_frame()
     load["needed"] = load["planned"] = needed["needed"].reindex(load.index).astype(float).fillna(0.0)

@@ -25,7 +25,7 @@ def station_rates(plant: Plant, log: pd.DataFrame, planned: pd.DataFrame) -> pd.
         die=("family", "first"), families=("family", "nunique"), work_min=("work_min", "sum")
     )
     calendar, names = Calendar.of(plant), pd.Index(plant.station_names)
-    minutes = calendar.stated(names, "minutes", plant.shifts["minutes"]) * calendar.share_up(names)
+    minutes = calendar.available_min(names)
     at = (
         names.get_indexer(pd.Index(slots["station"])),
         pd.Index(plant.shifts["shift"]).get_indexer(pd.Index(slots["shift"])),

@@ -37,7 +37,7 @@ def station_timetables(calendar: Calendar, names: pd.Index) -> list[Timetable]:
 def press_timetables(calendar: Calendar, minutes: Floats, overtime_min: Floats) -> list[Timetable]:
     """From their [machine, shift] minutes in the horizon. Castings count by the shift, so overtime lies in it."""
     names = pd.Index(calendar.plant.machines["machine"])
-    every_min = calendar.stated(names, "minutes", calendar.shifts["minutes"]) * calendar.share_up(names)
+    every_min = calendar.available_min(names)
     every_min[:, : minutes.shape[1]] = minutes
     extra_min = np.pad(overtime_min, ((0, 0), (0, every_min.shape[1] - minutes.shape[1])))
     spans, timetables = list(zip(calendar.starts.tolist(), calendar.ends.tolist(), strict=True)), []
