@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from meltplan.models.calendar import DAY_MIN
-from meltplan.models.casting.problem import NONE, Floats, Ints, Records, filled
+from meltplan.models.casting.problem import NONE, Floats, Ints, Mask, Records, filled
 from meltplan.models.steps.batches import Batch, Pegging, Released
 from meltplan.models.steps.evaluator import kernels
 from meltplan.models.steps.evaluator.rules import SHIFT_MIN
@@ -41,15 +41,25 @@ class Network:
         takers, facts["first_taker"], facts["last_taker"] = _lists(feeder, taker, overlap_min, len(batches))
         state = _empty_state(line, facts, feeders, takers)._replace(ways=_rough_ways(line) if rough else line.ways)
         slots = state.slots[: len(batches)]
-        slots["way"], slots["pieces"], slots["moved"] = (
-            ways,
-            pieces,
-            [not b.released or b.released.moved for b in batches],
-        )
-        slots["start"] = _in_order(np.maximum([batch.start for batch in batches], facts["release"]), taker, feeder)
-        placed = np.array([batch.way != NONE for batch in batches], bool) & (line.ways["station"][ways] != NONE)
-        kernels.load(state, np.argsort(slots["start"], kind="stable"), placed)
-        return cls(line, pegging, state)
+        slots["way"], slots["pieces"] = ways, pieces
+        slots["moved"] = [not batch.released or batch.released.moved for batch in batches]
+        slots["start"] = np.maximum([batch.start for batch in batches], facts["release"])
+        network = cls(line, pegging, state)
+        network.list_by_start(np.array([batch.way != NONE for batch in batches], bool))
+        return network
+
+    def list_by_start(self, chosen: Mask) -> None:
+        """Fill the lists anew with the chosen batches. None comes before its feeders, so none can wait in a circle."""
+        state, slots = self.state, self.slots
+        starts, rings = slots["start"].tolist(), np.arange(len(slots), len(state.slots))
+        takers = np.repeat(np.arange(len(slots)), state.batches["last_feeder"] - state.batches["first_feeder"])
+        for taker, feeder in zip(takers.tolist(), state.feeders["batch"].tolist(), strict=True):
+            starts[taker] = max(starts[taker], starts[feeder])
+        slots["start"] = starts
+        for name in ("before", "after", "fixture_before", "fixture_after"):
+            slots[name], state.slots[name][rings] = NONE, rings
+        has_station = state.ways["station"][slots["way"]] != NONE
+        kernels.load(state, np.argsort(starts, kind="stable"), chosen & has_station)
 
     @property
     def slots(self) -> Records:
@@ -166,20 +176,11 @@ def _lists(owner: Ints, other: Ints, overlap_min: Floats, count: int) -> tuple[R
     return filled(ARC, batch=other[order], overlap_min=overlap_min[order]), np.append(0, ends)[:-1], ends
 
 
-def _in_order(starts: Floats, taker: Ints, feeder: Ints) -> Floats:
-    """No batch before its feeders, or the lists could have batches wait for each other in a circle."""
-    times = starts.tolist()
-    for later, earlier in zip(taker.tolist(), feeder.tolist(), strict=True):
-        times[later] = max(times[later], times[earlier])
-    return np.array(times)
-
-
 def _empty_state(line: Line, batches: Records, feeders: Records, takers: Records) -> State:
     count, stations, settings = len(batches), len(line.stations), line.plant.settings
     size = count + stations + len(line.fixtures)
-    own = np.where(np.arange(size) < count, NONE, np.arange(size))
-    slots = filled(SLOT, before=own, after=own, fixture_before=own, fixture_after=own, latest_setup=NEVER)
-    slots["latest_start"], slots["start"][count:] = NEVER, -NEVER
+    slots = filled(SLOT, latest_setup=np.full(size, NEVER), latest_start=NEVER)
+    slots["start"][count:] = -NEVER
     slots["station"] = np.concatenate([np.full(count, NONE), np.arange(stations), line.fixtures])
     slots["family"][count : count + stations] = line.stations["family"]
     buckets = BUCKET_MIN * np.arange(line.first_segments.shape[1])

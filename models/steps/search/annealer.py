@@ -30,6 +30,8 @@ def with_all_placed(network: Network) -> Network:
             initial=0
         )
     kernels.construct(search, new[np.lexsort((network.state.batches["aim"][new], slots["start"][new], depth[new]))])
+    if (slots["before"][new] == NONE).any():
+        network.list_by_start(np.ones(len(slots), bool))
     return network
 
 
@@ -38,7 +40,7 @@ def usual_cost(network: Network) -> float:
     batches, setup_cost = network.state.batches, network.line.ways["setup_cost"][network.slots["way"]]
     if setup_cost.any():
         return float(setup_cost[setup_cost > 0].mean())
-    return float(max(batches["holding"].mean() * DAY_MIN, 1e-3 * late_scale(network), 1e-6))
+    return float(max(batches["holding"].sum() / max(len(batches), 1) * DAY_MIN, 1e-3 * late_scale(network), 1e-6))
 
 
 def late_scale(network: Network) -> float:

@@ -18,10 +18,9 @@ AT_ITS_TIME, BEFORE_THE_LOT, AFTER_THE_LOT, WITH_ITS_FAMILY = range(4)
 
 @hot
 def construct(whole: Search, order: Ints) -> None:
-    """Put each of these batches in the cheapest of a few places."""
+    """Put each of these batches in the cheapest of a few places. If all of those fail, it stays off the lists."""
     search = by_reference(whole)
-    shop, visits = search.shop, search.shop.totals[0].most_visits
-    search.counts[0].follow = False
+    shop, search.counts[0].follow = search.shop, False
     for index in order:
         operation, best, best_way, best_place = shop.operations[shop.batches[index].operation], math.inf, NONE, NONE
         for way in range(operation.first_way, operation.first_way + operation.ways):
@@ -30,12 +29,9 @@ def construct(whole: Search, order: Ints) -> None:
                 if change < best:
                     best, best_way, best_place = change, way, place
                 settle(shop, False)
-        if best_way == NONE:  # at its own time it cannot wait in a circle, however far the change reaches
-            best_way, best_place, shop.totals[0].most_visits = shop.slots[index].way, AT_ITS_TIME, 2**30
-        _insert(search, index, best_way, best_place)
-        retime(shop, math.inf, 0.0)
-        settle(shop, True)
-        shop.totals[0].most_visits = visits
+        if best_way != NONE:
+            _insert(search, index, best_way, best_place)
+            settle(shop, retime(shop, math.inf, 0.0) < math.inf)
 
 
 @inner
