@@ -8,7 +8,18 @@ from typing import Any, Self
 import pandas as pd
 
 from meltplan.models.settings import Settings
-from meltplan.models.tables import CASTING_TABLES, DOWNTIME, PRODUCTION, SHIFTS, STOCK
+from meltplan.models.tables import (
+    AGREEMENTS,
+    ALLOYS,
+    CASTING_TABLES,
+    DOWNTIME,
+    FORECASTS,
+    PRODUCTION,
+    RELEASES,
+    SHIFTS,
+    SHIPMENTS,
+    STOCK,
+)
 
 USUAL_BATCH_DAYS = 6.0
 USUAL_SAFETY_DAYS = 2.0
@@ -72,6 +83,11 @@ class Plant:
     recent_stock: pd.DataFrame = field(default_factory=_pieces)
     # The rows of the production log that have a step. `production` has those of the presses.
     step_log: pd.DataFrame = field(default_factory=PRODUCTION.complete)
+    releases: pd.DataFrame = field(default_factory=RELEASES.complete)
+    shipments: pd.DataFrame = field(default_factory=SHIPMENTS.complete)
+    agreements: pd.DataFrame = field(default_factory=AGREEMENTS.complete)
+    forecasts: pd.DataFrame = field(default_factory=FORECASTS.complete)
+    alloys: pd.DataFrame = field(default_factory=ALLOYS.complete)
 
     @classmethod
     def from_tables(cls, tables: Mapping[str, Any], settings: Settings | None = None) -> Self:
