@@ -41,7 +41,17 @@ BLANKS = {
     "orders": "order,product,quantity,due,delivered",
 }
 # Their columns are those of other tables, so only a name can tell them.
-BY_NAME_ONLY = ("plan", "pins", "availability", "holidays", "shifts", "stations")
+BY_NAME_ONLY = (
+    "plan",
+    "pins",
+    "availability",
+    "holidays",
+    "shifts",
+    "stations",
+    "shipments",
+    "agreements",
+    "forecasts",
+)
 
 
 @dataclass(frozen=True)
@@ -137,6 +147,7 @@ def _missing(read: Folder, mapped: Iterable[str]) -> Iterator[str]:
     fed = {*mapped, *(report.table for report in read.reports)}
     fed |= {"routings"} if read.routes_by_tonnage else set()
     fed |= {"pattern"} if "shifts" in fed else set()
+    fed |= {"orders"} if fed & {"releases", "forecasts"} else set()
     return (name for name in BLANKS if name not in fed)
 
 
@@ -167,7 +178,7 @@ def _by_table(found: Folder) -> dict[str, list[Source]]:
     for name, other in (("steps", "bom"), ("bom", "steps")):  # Odoo and ERPNext export them together
         sources[name] = sources[name] or [s for s in sources[other] if _likeness(found, PLANT_TABLES[name], s)[0] >= 1]
     for name, table in PLANT_TABLES.items():  # for a table that is needed, a sheet with its columns will do
-        if table.required and not table.unless and not sources[name]:
+        if name in ("products", "machines", "orders") and not sources[name]:
             fitting = [s for s in unplaced if (header := found.peek(table, s)) and header.fit == 1]
             fitting = [
                 s for s in fitting if name != "machines" or not sources["steps"]

@@ -66,7 +66,11 @@ class Settings(BaseModel):
         default=365, ge=0, le=365, description="Most days past the horizon that are planned in coarse periods"
     )
 
-    stale_hours: float = Field(default=72, gt=0, description="Age of the orders file at which the night warns")
+    stale_hours: float = Field(
+        default=72,
+        gt=0,
+        description="Age of the orders or shipments at which the night warns; releases get a week more",
+    )
     notify: tuple[str, ...] = Field(default=(), description="Prefect notification blocks, each as type/name")
     dask_address: str | None = Field(default=None, description="A Dask scheduler for scenarios and fleets")
     timeout_minutes: float = Field(

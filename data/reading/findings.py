@@ -31,6 +31,7 @@ Doubt = Literal[
     "long shift",
     "negative stock",
     "old rows",
+    "other customers",
     "output",
     "repeated rows",
     "scrap",

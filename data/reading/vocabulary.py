@@ -55,6 +55,7 @@ FILLERS = _words("""export exported log logs list table data report file sheet e
     january february march april june july august september october november december""")
 PUT_ASIDE = _words("old backup bak archive archived template example draft")
 NO_LONGER_OPEN = _words("closed cancelled canceled completed complete done finished shipped delivered history obsolete")
+LEGAL_FORMS = _words("gmbh ag kg co inc ltd limited llc plc corp corporation company sa srl spa bv ab sro kft")
 FOR_PEOPLE = _words("readme notes instructions about help cover")
 
 HEADERS = _lists(
@@ -70,6 +71,9 @@ HEADERS = _lists(
     order="""order no, order number, sales order, order id, order reference, sales order no, sales order number,
         so no, so number, sales document, sales doc, sd document, vbeln, document no, po no, po number, auftrag,
         주문번호, 수주번호""",
+    customer="""customer code, customer no, customer number, customer id, sell-to customer no, sold-to party, kunnr,
+        customer name, sell-to customer name, partner_id, kunde, 고객, 거래처""",
+    placed="date placed, placed on, placed at, order placed, created on, created at, creation date, entered on, erdat",
     resource="machine, furnace, equipment, die",
     quantity="qty, pieces, pcs, menge, anzahl, 수량",
     due="""due date, delivery date, commitment date, date due, required date, requested date, promised date,

@@ -36,6 +36,7 @@ ORDERS = Table(
         Column("placed", "time", "When the order became known; a night before that does not plan for it"),
     ),
     required=True,
+    unless="releases or forecasts",
     also=(
         PACK_SIZE,
         Column("cumulative", "number", "All that the customer requires up to this line", unit="pieces"),

@@ -23,10 +23,10 @@ assert not {{"prefect", "numba", "scipy", "pulp", "matplotlib", "sqlalchemy"}} &
 
 
 def test_check_shows_how_each_file_was_read(meltplan, tmp_path):
-    orders = "Aufträge\nSales Order;Item;Qty;Delivered Qty;Due;Kunde\nSO-1;NA;1.560;60;14.01.2027;Müller\n"
+    orders = "Aufträge\nSales Order;Item;Qty;Delivered Qty;Due;Vertreter\nSO-1;NA;1.560;60;14.01.2027;Müller\n"
     plant = save_plant(tmp_path / "plant", orders=orders.encode("cp1252"))
     shown = meltplan("check", plant).out
-    for fact in ("cp1252, semicolons; header in row 2; 1 row; quantity 1,560", "Item → product", "ignored: Kunde"):
+    for fact in ("cp1252, semicolons; header in row 2; 1 row; quantity 1,560", "Item → product", "ignored: Vertreter"):
         assert fact in shown
     assert meltplan("check", plant, "--json").json["order_quantity"] == 1500
 

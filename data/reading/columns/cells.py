@@ -29,6 +29,7 @@ class Converter:
     def __init__(self, sheet: Sheet, texts: pd.DataFrame, choice: Choice) -> None:
         self.sheet, self.texts, self.table = sheet, texts, choice.table
         self.fields, self.mapping, self.findings = choice.fields, choice.mapping, choice.findings
+        self.incidental = {*filter(choice.is_incidental, choice.fields)}
         self.notes: list[str] = []
         self.foreign = pd.Series(index=texts.index, dtype="str")  # a row's unit, if its counts are not yet pieces
         self._figures = cache(self._read_figures)
@@ -241,7 +242,7 @@ class Converter:
 
     @cached_property
     def _orders(self) -> dict[str, str | None]:
-        everywhere = [day for days in self._days.values() for day in days.values()]
+        everywhere = [day for name, days in self._days.items() if name not in self.incidental for day in days.values()]
         orders = {}
         for name, days in self._days.items():
             orders[name] = order = self.mapping.date_order or dates.settle_order(days, everywhere)
@@ -269,7 +270,9 @@ class Converter:
         return pd.DataFrame({FILE: self.sheet.name, ROW: text.index, "text": text})
 
     def _refuse(self, name: str, which: pd.Series, problem: str, mend: str | Callable[[str], str]) -> None:
-        if which.any():
+        if which.any() and name in self.incidental:
+            self.notes.append(f"{self.fields[name].title}: {quote(self.texts[name][which].iloc[0])} was left blank")
+        elif which.any():
             unsaved, which = which & (self.texts[name] == UNCALCULATED), which & (self.texts[name] != UNCALCULATED)
             cause = "the cell's formula was saved without its value"
             self.findings.refuse(self._rows(name, unsaved), name, cause, "Open the file in Excel and save it")
@@ -278,6 +281,9 @@ class Converter:
 
     def _refuse_column(self, name: str, rows: pd.DataFrame, problem: str, mend: str) -> None:
         """The first of the rows is only an example, so setting it aside would mend nothing."""
+        if name in self.incidental:
+            self.notes.append(f"{self.fields[name].title} was left blank: {problem}")
+            return
         self.findings.fault(self.sheet.name, problem, mend, int(rows[ROW].iloc[0]), name)
         self.findings.unread_columns.add((self.sheet.name, name))
 

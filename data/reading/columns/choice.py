@@ -25,6 +25,9 @@ DECISIVE = (*SUMMED, "due", "date", "status", "cavities", "scrap_rate", "cycle_m
 # Columns across a sheet give a value to one of ours, and stand for these too.
 STANDS_FOR = {"reason": ("quantity",), "due": ("quantity", "order")}
 
+# A plan can do without these. Unless plant.toml names one, what cannot be read in it is left blank.
+INCIDENTAL = {"orders": ("customer", "placed")}
+
 Trial = Callable[[str], str | None]
 
 
@@ -94,6 +97,9 @@ class Choice:
     def is_guessed(self, name: str) -> bool:
         return self.place(name) is not None and name not in self.mapping.columns
 
+    def is_incidental(self, name: str) -> bool:
+        return name in INCIDENTAL.get(self.table.name, ()) and name not in self.mapping.columns
+
     def is_general(self, name: str) -> bool:
         return any(match.general and match.place == self.place(name) for match in self.header.candidates.get(name, ()))
 
@@ -147,7 +153,8 @@ class Choice:
         for test in (self._suits, self._is_direct, self._is_of_its_level):
             matches = (len(matches) > 1 and [match for match in matches if test(column, match.place)]) or matches
         first, *others = matches
-        if rivals := [match for match in others if not sample.agree(first.place, match.place)]:
+        rivals = [match for match in others if not sample.agree(first.place, match.place)]
+        if rivals and not self.is_incidental(column.name):
             self._weigh(column, first, rivals[0])
         return self._field(column, first.place, first.unit)
 

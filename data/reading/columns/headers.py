@@ -16,7 +16,7 @@ from meltplan.data.reading.values import units
 from meltplan.data.reading.values.dates import read_day
 from meltplan.data.reading.vocabulary import CHOICES, GENERAL, HEADERS, HEADERS_IN, NOT_IN, plain, words
 from meltplan.models.columns import Column, Table
-from meltplan.models.tables import DEFECTS, ORDERS
+from meltplan.models.tables import DEFECTS
 
 ROWS_SEARCHED = 50
 ROWS_AFTER = 8  # a title can look like a header, so the search goes on a little
@@ -197,7 +197,7 @@ class _Matcher:
                 found[name], said[place] = [Match(False, 0, place, "")], ""
 
     def _may_be_schedule(self, given: set[str]) -> bool:
-        return self.table is ORDERS and "product" in given and "due" not in given
+        return self.table.name == "orders" and "product" in given and "due" not in given
 
     def is_unit_of(self, title: str, unit: str) -> bool:
         match = self._match(title)

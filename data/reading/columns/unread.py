@@ -301,6 +301,7 @@ def _figures(choice: Choice) -> None:
     lacking = {*table.readable} - {*choice.fields, *choice.mapping.columns, *(c.name for c in choice.missing)}
     if (amount := choice.place("quantity")) is not None and says(choice.header.titles[amount], "free"):
         lacking -= {"held"}
+    lacking -= {*filter(choice.is_incidental, lacking)}
     found = _in_orders(choice, spare) if table.name == "orders" else {}
     for name, column in table.readable.items():
         if name in lacking and name in HINTED.get(table.name, ()):

@@ -35,7 +35,7 @@ FRESH_SECONDS = 35  # a broken file this young may still be being written; a tas
 PARQUET_MARK = b"PAR1"
 # The inputs of older runs lack these columns.
 ADDED_LATER = {
-    "orders": ("open_quantity",),
+    "orders": ("open_quantity", "customer", "placed"),
     "shifts": ("crews", "resources"),
     "stock": ("status", "ready"),
     "steps": ("setup_min", "setup_cost", "family", "fixtures", "leaves", "fastest_min", "speed_cost"),
@@ -142,7 +142,8 @@ def read_parquet(name: str, data: bytes, table: Table) -> Sheet:
     content = file.read()
     # In our own tables, such as a run's inputs, a due date has already become the midnight that ends its day.
     names = [column.name for column in table.columns]
-    ours = content.column_names in (names, [name for name in names if name not in ADDED_LATER.get(table.name, ())])
+    given = content.column_names
+    ours = given == [name for name in names if name in given or name not in ADDED_LATER.get(table.name, ())]
     index = pd.RangeIndex(1, len(content) + 1)
     cells = {n: pd.array(_text(column, ours).fill_null(""), dtype="str") for n, column in enumerate(content.columns)}
     numeric = {n: _is_numeric(column.type) for n, column in enumerate(content.columns)}

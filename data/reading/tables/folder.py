@@ -21,7 +21,7 @@ from meltplan.data.reading.vocabulary import FILLERS, FOR_PEOPLE, NO_LONGER_OPEN
 from meltplan.models.columns import Table
 from meltplan.models.errors import Fault, InputError
 from meltplan.models.machining.tables import MACHINING_TABLES
-from meltplan.models.tables import DEFECTS, PLANT_TABLES, PRODUCTS, ROUTINGS
+from meltplan.models.tables import DEFECTS, ORDERS, PLANT_TABLES, PRODUCTS, ROUTINGS
 
 LOGS = ("production", "defects")
 
@@ -94,14 +94,14 @@ class Folder:
             self._share_mapping(table)
         mapping, faults_before = self.config.map_for(table.name), len(self.findings.faults)
         check_map(table, mapping, self.findings)
-        if table.required and not table.unless and not self.has(table.name):
+        if (self._needs(table) or table is ORDERS) and not self.has(table.name):
             self._recognise(table)
         sheets = current_exports(table.name, list(self._sheets(table)), mapping, self.findings)
         opened = len(self.findings.faults) == faults_before
         parts = [read_part(sheet, header, table, mapping, self.findings) for sheet, header in sheets]
         if not opened or not all(part and part.whole for part in parts) or (mapping.files and not parts):
             self.unsound.add(table.name)
-        elif not parts and table.required and not table.unless:
+        elif not parts and self._needs(table):
             self.refuse_missing(table)
         return self._joined(table, [part for part in parts if part])
 
@@ -133,6 +133,12 @@ class Folder:
             return self._open(table, source)[1]
         except InputError:
             return None
+
+    def _needs(self, table: Table) -> bool:
+        """What may stand in for routings and shifts shows only later."""
+        if table is ORDERS:
+            return not self.has("releases") and not self.has("forecasts")
+        return table.required and not table.unless
 
     def _share_mapping(self, table: Table) -> None:
         """What plant.toml says of a file's rows and codes holds for each table that the file feeds."""

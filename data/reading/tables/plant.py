@@ -13,7 +13,7 @@ from meltplan.data.reading.columns.headers import hints_at, is_reason
 from meltplan.data.reading.config import CONFIG, ReaderSettings, line, under
 from meltplan.data.reading.findings import FILE, ROW, Findings, by_cause, count, quote
 from meltplan.data.reading.formats.files import File
-from meltplan.data.reading.tables import rules, steps, tooling
+from meltplan.data.reading.tables import demand, rules, steps, tooling
 from meltplan.data.reading.tables.calendar import (
     BY_SHIFT,
     dated_shifts,
@@ -55,7 +55,16 @@ from meltplan.models.machining.rules import study_faults
 from meltplan.models.machining.tables import STUDIES
 from meltplan.models.plant import Plant
 from meltplan.models.settings import Settings
-from meltplan.models.tables import DOWNTIME, ENTERED, MACHINES, PLANT_TABLES, PRODUCTION, PRODUCTS, ROUTINGS, SHIFTS
+from meltplan.models.tables import (
+    DOWNTIME,
+    ENTERED,
+    MACHINES,
+    PLANT_TABLES,
+    PRODUCTION,
+    PRODUCTS,
+    ROUTINGS,
+    SHIFTS,
+)
 
 KEYED = (
     "products",
@@ -69,9 +78,10 @@ KEYED = (
     "shifts",
     "pattern",
     "orders",
+    "alloys",
 )
 # The exports that change every night. A fault in the master data would spoil the whole plan, and always stops it.
-TABLES = ("orders", "stock", "production", "defects")
+TABLES = ("orders", "releases", "shipments", "forecasts", "stock", "production", "defects")
 CASTING = "casting"
 
 
@@ -117,6 +127,7 @@ def read_folder(
     to_plant_clock(frames, zone, findings)
     _match_codes(frames, folder)
     _count_once(KEYED, frames, folder)
+    _complete_demand(frames, folder)
     _complete_tooling(frames, folder)
     _complete_stations(frames, folder)
     _complete_calendar(frames, folder, settings, now, _earliest(since, extras), SHIFTS.complete(worked), zone)
@@ -184,6 +195,14 @@ def _without(name: str, table: Table) -> Table:
     return replace(table, columns=tuple(column for column in table.columns if column.name != name))
 
 
+def _complete_demand(frames: Frames, folder: Folder) -> None:
+    demand.spell_customers(frames)
+    _count_once(("releases", "shipments", "agreements", "forecasts"), frames, folder)
+    for rule, table in demand.RULES.items():
+        if len(frames[table]) and not folder.unsound & {table, "releases"}:
+            rule(frames, folder.findings)
+
+
 def _complete_stations(frames: Frames, folder: Folder) -> None:
     if not folder.unsound & {"products", "steps"} and folder.has("stock"):
         stock_waits_for_steps(frames, folder.findings)
@@ -227,9 +246,11 @@ def _complete_tooling(frames: Frames, folder: Folder) -> None:
 def _warn_of_gaps(frames: Frames, folder: Folder) -> None:
     findings = folder.findings
     counted = len(frames["defects"]) or "defects" in folder.unsound
+    scheduled = len(frames["releases"]) or len(frames["forecasts"])
+    needed = ("stock", "furnaces") if scheduled else ("stock", "furnaces", "orders")
     for report in folder.reports:
         # A run's inputs are Parquet, and hold the empty tables too.
-        if report.table in ("orders", "stock", "furnaces") and frames[report.table].empty and report.form != "Parquet":
+        if report.table in needed and frames[report.table].empty and report.form != "Parquet":
             findings.warn(
                 report.file, f"it has no {report.table}", "If that is wrong, export it again", kind="empty file"
             )
@@ -388,8 +409,9 @@ def set_rows_aside(frames: Frames, folder: Folder) -> tuple[str, ...]:
     elif len(odd) > most:
         problem = f"{count(len(odd), 'row')} would have to be set aside, and set_aside_rows allows {most}"
         findings.fault(CONFIG, problem, "So many may mean a wrong export. Correct them, or raise the setting")
-    elif kept["orders"].empty and len(frames["orders"]):
-        findings.fault(frames["orders"][FILE].iloc[0], "every order would have to be set aside", "Correct them")
+    elif lost := [name for name in ("orders", "releases") if kept[name].empty and len(frames[name])]:
+        problem = f"every {lost[0].removesuffix('s')} would have to be set aside"
+        findings.fault(frames[lost[0]][FILE].iloc[0], problem, "Correct them")
     else:
         frames |= kept
         findings.faults = []

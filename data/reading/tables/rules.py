@@ -9,6 +9,7 @@ import pandas as pd
 from meltplan.data.reading import limits
 from meltplan.data.reading.config import line, under
 from meltplan.data.reading.findings import FILE, ROW, Findings, Row, count, listed, quote
+from meltplan.data.reading.tables.demand import open_orders, wanted_lines
 from meltplan.data.reading.tables.study import Frames
 from meltplan.data.reading.tables.tooling import among, at_die, cavities_in, of_die, where_stated
 from meltplan.data.reading.values.codes import resolve
@@ -172,11 +173,6 @@ def shifts_are_left(shifts: pd.DataFrame, as_of: datetime, asked: bool, findings
         report(last[FILE], problem, "Add shifts or a weekly pattern, or give an earlier --as-of", last[ROW], "start")
 
 
-def open_orders(frames: Frames) -> pd.DataFrame:
-    orders = frames["orders"]
-    return orders[(orders["status"].fillna("open") == "open") & ~(orders["quantity"] <= orders["delivered"].fillna(0))]
-
-
 def shots_have_their_times(frames: Frames, findings: Findings) -> None:
     casts = frames["casts"]
     mend = "Fill it in, or add the product to cavities" if len(frames["cavities"]) else "Fill it in"
@@ -256,8 +252,17 @@ def shots_can_be_melted(frames: Frames, findings: Findings) -> None:
     findings.doubt(small, "ingot_kg", "one ingot is more than the furnace holds", "Check the unit")
 
 
+def alloys_are_used(frames: Frames, findings: Findings) -> None:
+    alloys = frames["alloys"]
+    if len(alloys):
+        used = pd.concat(frames[name]["alloy"] for name in ("products", "dies", "furnaces"))
+        resolve(alloys, "alloy", used, "products, dies or furnaces", findings)
+        problem, mend = "it should be 1 or less", "Write 40% or 0.4, not 40"
+        findings.refuse(alloys[alloys["returns_share"] > 1], "returns_share", problem, mend)
+
+
 def orders_and_dies_have_routings(frames: Frames, findings: Findings) -> None:
-    routes, orders, casts = frames["routes"], open_orders(frames), frames["casts"]
+    routes, orders, casts = frames["routes"], wanted_lines(frames), frames["casts"]
     if findings.explains(frames["routings"], "die").any():
         return
     idle = casts[casts["listed"] & ~casts["tooling"].isin(routes["tooling"])]
@@ -405,6 +410,7 @@ RULES: dict[Callable[[Frames, Findings], None], set[str]] = {
     shots_have_one_alloy: TOOLING,
     products_agree_with_their_dies: TOOLING,
     shots_can_be_melted: {*TOOLING, "furnaces"},
+    alloys_are_used: {"products", "dies", "furnaces"},
     orders_and_dies_have_routings: {*TOOLING, "machines", "routings"},
     runs_have_routings: {*TOOLING, "machines", "routings"},
     pins_can_be_told_apart: {*TOOLING, "machines", "routings"},
@@ -416,7 +422,7 @@ RULES: dict[Callable[[Frames, Findings], None], set[str]] = {
 
 def _wanted(frames: Frames) -> set[str]:
     """The products that are ordered, and all that goes into them."""
-    wanted, bom = {*open_orders(frames)["product"].dropna()}, frames["bom"].dropna(subset="component")
+    wanted, bom = {*wanted_lines(frames)["product"].dropna()}, frames["bom"].dropna(subset="component")
     while more := {*bom["component"][bom["product"].isin(wanted)]} - wanted:
         wanted |= more
     return wanted

@@ -22,6 +22,7 @@ from meltplan.models.columns import Table
 from meltplan.models.errors import InputError, TransientError
 
 INTENTIONS = ("plan", "pins")  # they have the columns of production, but tell of no shot that was cast
+BESIDE_ORDERS = ("releases", "forecasts", "shipments")  # what is read as orders is not read as these too
 OUR_SHEET = "meltplan"  # marks a plan.xlsx that a run wrote
 SURE, ALIAS, LOOSE = range(3)  # orders_2027-01.csv, demand.csv, orders_north.csv
 SHARED = 3  # named for this table, though plant.toml gives it to another: it is read if it has every required column
@@ -103,7 +104,7 @@ def find_sources(path: Path, config: Config, tables: Mapping[str, Table], findin
                     sources.passed_over[table].append(source)
                 else:
                     (by_sheet if by_title else by_file)[None if table in mapped else table].append(source)
-            elif table and table not in mapped and taker not in (None, *INTENTIONS):
+            elif table and table not in mapped and taker not in (None, *INTENTIONS) and table not in BESIDE_ORDERS:
                 sources.of[table].append(source._replace(naming=SHARED))
                 sources.shared_with[table] = str(taker)
     _settle(by_file, by_sheet, tables, sources)
@@ -128,11 +129,8 @@ def tables_named(name: str, tables: Mapping[str, Table]) -> tuple[list[str], int
         parts = parts[1:]
     length = _longest(parts, known)
     key, rest = "".join(parts[:length]), [part for part in parts[length:] if not _is_filler(part)]
-    if (
-        not length
-        or any(is_put_aside(table, rest) for table in known[key])
-        or any(known.get(part, known[key]) != known[key] for part in rest)
-    ):
+    others = {table for part in rest for table in known.get(part, ())} - {*known[key], *BESIDE_ORDERS}
+    if not length or others or any(is_put_aside(table, rest) for table in known[key]):
         return [], LOOSE
     if key in tables:
         return ([], LOOSE) if rest and key == "plan" else ([key], LOOSE if rest else SURE)

@@ -22,7 +22,7 @@ from meltplan.models.tables import NAME_SEPARATOR
 AT_STATIONS = ("production", "defects", "pins")  # their `machine` may be a station
 NAMING_PRODUCTS = [
     ("bom", "component"),
-    *((name, "product") for name in ("bom", "orders", "steps", "routings", "cavities")),
+    *((name, "product") for name in ("bom", "orders", "releases", "forecasts", "steps", "routings", "cavities")),
 ]
 LEAST_YIELD = 0.01
 CLOCK = re.compile(r"(?i)([0-9]{1,2}(?:[:.h]?[0-9]{2}(?::00)?)? ?(?:[ap]\.?m\.?|uhr|h\b)?)")

@@ -12,6 +12,7 @@ from pydantic import BaseModel
 from meltplan.data.reading.columns.evidence import occasions_of_a_number
 from meltplan.data.reading.config import TableMap, line, under
 from meltplan.data.reading.findings import FILE, ROW, Doubt, Findings, Row, quote
+from meltplan.data.reading.formats.sheet import spell
 from meltplan.data.reading.tables.folder import Folder
 from meltplan.data.reading.tables.part import FileReport
 from meltplan.data.reading.values.codes import resolve, respell, unify
@@ -24,7 +25,12 @@ from meltplan.models.tables import PLANT_TABLES
 Frames = dict[str, pd.DataFrame]
 Chosen = TypeVar("Chosen", bound=BaseModel)
 # A later file's rows replace all earlier ones that agree with them in these columns.
-CORRECTED_BY = {"production": ["shift", "machine", "product", "step", "time"], "orders": ["order", "product", "due"]}
+CORRECTED_BY = {
+    "production": ["shift", "machine", "product", "step", "time"],
+    "orders": ["order", "product", "due"],
+    "releases": ["product", "customer", "issued"],
+    "forecasts": ["product", "start", "end"],
+}
 REPEATED: tuple[str, Doubt] = ("an earlier file has the same row, so it was counted once", "repeated rows")
 
 
@@ -228,7 +234,7 @@ def _refuse_duplicates(table: Table, frame: pd.DataFrame, findings: Findings) ->
 
     def problem(row: Row) -> str:
         given = {name: row[name] for name in key if pd.notna(row[name])}
-        named = ", ".join(f"{name} {quote(x) if isinstance(x, str) else f'{x:g}'}" for name, x in given.items())
+        named = ", ".join(f"{name} {quote(x) if isinstance(x, str) else spell(x)}" for name, x in given.items())
         elsewhere = "" if row["first_file"] == row[FILE] else f" of {row['first_file']}"
         return f"{named} is already in row {row['first_row']}{elsewhere}"
 

@@ -38,7 +38,7 @@ NAMES = {
 
 def spell_alike(frames: Frames) -> None:
     """Give each alloy and each group one spelling in all tables. The furnaces spell the alloys."""
-    for column, tables in (("alloy", ("furnaces", "products", "dies")), ("group", ("products", "dies"))):
+    for column, tables in (("alloy", ("furnaces", "products", "dies", "alloys")), ("group", ("products", "dies"))):
         naming = [frames[table] for table in tables if frames[table][column].count()]
         names: list[str] = []
         for frame in naming if len(naming) > 1 else ():
