@@ -39,13 +39,17 @@ class Column:
         never_blank = self.required or self.default is not None
         return "int64" if self.kind == "whole" and never_blank else DTYPES[self.kind]
 
+    @cached_property
+    def _blank(self) -> Any:
+        return pd.Series([self.default], dtype=DTYPES[self.kind]).array
+
     def filled(self, values: pd.Series | None, rows: int) -> Any:
         """An array of the column's type, with its default for the values that are blank or not given."""
-        if values is None:
-            values = pd.Series(np.full(rows, np.nan))
-        if self.default is not None and values.hasnans:
+        if values is None or values.isna().to_numpy().all():
+            values = pd.Series(self._blank.take(np.zeros(rows, np.intp)), copy=False)
+        elif self.default is not None and values.hasnans:
             values = values.where(values.notna(), self.default)
-        return values.astype(pd.api.types.pandas_dtype(self.dtype)).array
+        return (values if values.dtype == self.dtype else values.astype(pd.api.types.pandas_dtype(self.dtype))).array
 
 
 @dataclass(frozen=True)
@@ -58,14 +62,14 @@ class Table:
     unless: str = ""  # what a plant may have in place of a required table
     also: tuple[Column, ...] = ()  # a file may have these too; the reader works them into `columns`
 
-    @property
+    @cached_property
     def readable(self) -> dict[str, Column]:
         """Every column that a file may have."""
         return {column.name: column for column in (*self.columns, *self.also)}
 
     def complete(self, rows: Any = None) -> pd.DataFrame:
         """Trusted rows (anything that `DataFrame` takes) with every column, its default and its type."""
-        given = pd.DataFrame(rows)
+        given = rows if isinstance(rows, pd.DataFrame) else pd.DataFrame(rows)
         if not len(given):
             return self._no_rows.copy()
         columns = {column.name: column.filled(given.get(column.name), len(given)) for column in self.columns}

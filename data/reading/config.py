@@ -97,6 +97,9 @@ class TableMap(Dialect):
         return TableMap(**self.model_dump() | merged)
 
 
+UNMAPPED = TableMap()
+
+
 @dataclass(frozen=True)
 class Config:
     text: str
@@ -107,7 +110,7 @@ class Config:
     maps: dict[str, TableMap]
 
     def map_for(self, table: str) -> TableMap:
-        mapping = self.maps.get(table, TableMap())
+        mapping = self.maps.get(table, UNMAPPED)
         inherited = {key: getattr(mapping, key) or getattr(self.reader, key) for key in Dialect.model_fields}
         return mapping.model_copy(update=inherited)
 

@@ -31,11 +31,11 @@ class Converter:
         self.fields, self.mapping, self.findings = choice.fields, choice.mapping, choice.findings
         self.incidental = {*filter(choice.is_incidental, choice.fields)}
         self.notes: list[str] = []
-        self.foreign = pd.Series(index=texts.index, dtype="str")  # a row's unit, if its counts are not yet pieces
+        self.foreign: pd.Series | None = None  # a row's unit, if its counts are not yet pieces
         self._figures = cache(self._read_figures)
 
     def convert(self) -> pd.DataFrame:
-        frame = pd.DataFrame({FILE: self.sheet.name, ROW: self.texts.index}, self.texts.index)
+        frame: dict[str, object] = {FILE: self.sheet.name, ROW: self.texts.index}
         for name, field in self.fields.items():
             match field.column.kind:
                 case "text":
@@ -48,7 +48,7 @@ class Converter:
                     frame[name], offsets = self._moments(name)
                     if offsets.notna().any():
                         frame[dates.offset_of(name)] = offsets
-        return frame
+        return pd.DataFrame(frame, self.texts.index, copy=False)
 
     def is_bare_date(self, name: str) -> pd.Series:
         return self._times[name]["minutes"].isna()
@@ -64,7 +64,8 @@ class Converter:
         failed = text.isin([UNCALCULATED, *(FAILURES if column.required else ())])
         self._refuse(name, failed, "is an error from a formula", "Correct the formula, and save it from Excel")
         if not column.choices:
-            return text.mask((text == "") | failed)
+            blank = (text.array == "") | failed.to_numpy()
+            return text.mask(blank) if blank.any() else text
         chosen = each(text, lambda word: choose(column, word))
         listed = f"Use one of {', '.join(column.choices)}; or translate it with replace in {CONFIG}"
         unknown = chosen.isna() & ~failed & (text != "") & ~text.str.lower().isin(NO_VALUE)
@@ -102,16 +103,20 @@ class Converter:
         if pack := self.fields.get("pack_size"):
             packs = self._figures("pack_size") / (self._figures(pack.per.column.name) if pack.per else 1)
             sizes = sizes.fillna(packs.where(np.isfinite(packs) & (packs > 0) & (packs != 1)))
-        self.foreign = self.foreign.fillna(said[sizes.isna() & (self._figures(name) != 0)])
+        unknown = said.where(sizes.isna() & (self._figures(name) != 0))
+        self.foreign = unknown if self.foreign is None else self.foreign.fillna(unknown)
         return sizes.fillna(1)
 
     def _read_figures(self, name: str) -> pd.Series:
         text, column, typed = self.texts[name], self.fields[name].column, self._is_typed(name)
         numbers, mark = self._numbers[name], self._decimal_mark(name)
         scale = self._scale(name, mark)
-        values = each(text.mask(typed, ""), lambda cell: _value(numbers[cell], mark, column, scale), "float64")
+        written = text.mask(typed, "") if typed.any() else text
+        values = each(written, lambda cell: _value(numbers[cell], mark, column, scale), "float64")
         if typed.any():
             values = values.mask(typed, each(text[typed], lambda cell: _scaled(float(cell), scale), "float64"))
+        if not values.hasnans:
+            return values
         no_value = text.str.lower().isin(NO_VALUE) & (not column.required)
         self._doubt(name, no_value & (text != "-"), "was read as a blank", "Leave the cell empty, or give a number")
         in_doubt = text.isin([cell for cell, number in numbers.items() if number.in_doubt and mark is None])
@@ -148,9 +153,7 @@ class Converter:
 
     def _is_typed(self, name: str) -> pd.Series:
         places, index = self.fields[name].places, self.texts.index
-        if not places:
-            return pd.Series(False, index)
-        if self.sheet.numeric is None or name in self.mapping.replace:
+        if not places or self.sheet.numeric is None or name in self.mapping.replace:
             return pd.Series(False, index)
         return (
             self.sheet.numeric[places[0]].loc[index]

@@ -174,16 +174,20 @@ class Sample:
         odds = 1
         for steps, owners in self._steps(place):
             if (steps < 0).sum() <= (steps > 0).sum() // 10:
-                rises = (steps > 0).groupby(owners[steps.index]).sum().clip(upper=20)
+                rises = np.unique_counts(owners[steps > 0]).counts.clip(max=20)
                 odds = max(odds, math.prod(math.factorial(number + 1) for number in rises.tolist()))
         return odds
 
-    def _steps(self, place: int) -> Iterator[tuple[pd.Series, pd.Series]]:
+    def _steps(self, place: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """From row to row, and whose each row is: through the file, and for each machine, product or both."""
         amounts, matches = self._read(place)[0].dropna(), self._header.matches
         named = [self.text(matches[name].place)[amounts.index] for name in ("machine", "product") if name in matches]
-        for owners in (pd.Series("", amounts.index), *named, *([named[0] + "/" + named[1]] if named[1:] else [])):
-            yield amounts.groupby(owners).diff().dropna(), owners
+        codes = [text.factorize()[0] for text in named]
+        both = [codes[0] * len(amounts) + codes[1]] if codes[1:] else []
+        for owners in (np.zeros(len(amounts), int), *codes, *both):
+            turn = np.argsort(owners, kind="stable")
+            same = np.diff(owners[turn]) == 0
+            yield np.diff(amounts.to_numpy()[turn])[same], owners[turn][1:][same]
 
     def _read(self, place: int) -> tuple[pd.Series, set[str]]:
         if place not in self._numbers:

@@ -11,7 +11,7 @@ from xlsxwriter.utility import xl_col_to_name
 
 from meltplan.data.reading import vocabulary
 from meltplan.data.reading.config import TableMap
-from meltplan.data.reading.formats.sheet import Sheet, tidy_text
+from meltplan.data.reading.formats.sheet import Sheet, rows_of, tidy_text
 from meltplan.data.reading.values import units
 from meltplan.data.reading.values.dates import read_day
 from meltplan.data.reading.vocabulary import CHOICES, GENERAL, HEADERS, HEADERS_IN, NOT_IN, plain, words
@@ -96,7 +96,7 @@ def find_header(sheet: Sheet, table: Table, mapping: TableMap) -> Header:
         return _with_groups(matcher.header((), [[tidy_text(title)] for title in sheet.header]), [])
     first = mapping.header_row or 1
     top = sheet.cells.loc[first : first + (2 if mapping.header_row else ROWS_SEARCHED)]
-    rows = [[tidy_text(text[:200]) for text in row] for row in top.to_numpy().tolist()]
+    rows = [[tidy_text(text[:200]) for text in row] for row in rows_of(top)]
     best = matcher.header((first,), [[title] for title in rows[0]] if rows else [])
     for number, upper in enumerate(rows, first):
         if mapping.header_row not in (None, number) or (best.fit == 1 and number > best.rows[-1] + ROWS_AFTER):
@@ -117,8 +117,8 @@ def find_header(sheet: Sheet, table: Table, mapping: TableMap) -> Header:
             uppers = [[f"{group} {b}".strip() if b else a for a, group, b in stacked]]
             uppers.append([f"{a} {b}".strip() for a, b in zip(upper, lower, strict=True)])
             uppers.append([b or a for a, b in zip(upper, lower, strict=True)])
-    above = sheet.cells.loc[best.rows[-1] - 1 : best.rows[-1] - 1].to_numpy().tolist()
-    return _with_groups(best, [tidy_text(text) for row in above for text in row])
+    over = rows_of(sheet.cells.loc[best.rows[-1] - 1 : best.rows[-1] - 1])
+    return _with_groups(best, [tidy_text(text) for row in over for text in row])
 
 
 def _with_groups(header: Header, above: Sequence[str]) -> Header:

@@ -10,8 +10,11 @@ from decimal import Decimal
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 INVISIBLE = re.compile("[\0\u200b\u200e\u200f\u2060\ufeff]")
+ODD = r'[^ -~]|^="|  '
 KEPT_AS_TEXT = re.compile(r'="(.*)"')  # how exports keep Excel from dropping leading zeros
 UNCALCULATED = "#FORMULA"  # stands for a formula that was saved without its value
 LONG = 5_000  # rows
@@ -63,6 +66,10 @@ def spell(value: object) -> str:
     return str(value)
 
 
+def rows_of(cells: pd.DataFrame) -> list[list[str]]:
+    return [[*row] for row in zip(*(text.tolist() for _, text in cells.items()), strict=True)]
+
+
 def is_number(value: object) -> bool:
     return type(value) in NUMBERS
 
@@ -77,8 +84,10 @@ def tidy(cells: pd.Series) -> pd.Series:
 
 
 def _tidied(cells: pd.Series) -> pd.Series:
+    if not pc.any(pc.match_substring_regex(pa.array(cells.array), f"{ODD}|^ | $")).as_py():
+        return cells
     cells = cells.str.strip()
-    odd = cells.str.contains(r'[^ -~]|^="|  ')
+    odd = cells.str.contains(ODD)
     return cells.mask(odd, each(cells[odd], tidy_text)) if odd.any() else cells
 
 
@@ -89,6 +98,6 @@ def tidy_text(text: str) -> str:
 
 def each(cells: pd.Series, read: Callable[[Any], object], dtype: str = "str") -> pd.Series:
     """Read each distinct text once: a million rows of a log hold only a few thousand."""
-    places, distinct = cells.factorize(use_na_sentinel=False)
+    places, distinct = cells.array.factorize(use_na_sentinel=False)
     values = pd.Series([read(text) for text in distinct.tolist()], dtype=dtype)
-    return pd.Series(values.array.take(places), cells.index)
+    return pd.Series(values.array.take(places), cells.index, copy=False)

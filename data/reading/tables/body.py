@@ -14,7 +14,7 @@ from meltplan.data.reading.columns.evidence import ROWS_SAMPLED, always_the_sum,
 from meltplan.data.reading.columns.headers import CHILD_TABLE, Header, Match, unnamed
 from meltplan.data.reading.config import TableMap
 from meltplan.data.reading.findings import FILE, ROW, Findings, count, quote
-from meltplan.data.reading.formats.sheet import Sheet, each, tidy
+from meltplan.data.reading.formats.sheet import Sheet, each, rows_of, tidy
 from meltplan.data.reading.values.codes import fold
 from meltplan.data.reading.values.numbers import read_number
 from meltplan.data.reading.vocabulary import REMARKS, TOTALS
@@ -32,7 +32,8 @@ class Body(NamedTuple):
 def unfolded(sheet: Sheet, header: Header, table: Table, findings: Findings) -> tuple[Sheet, Header]:
     """The sheet with each row whole, though a report says only once what holds for a group of rows."""
     cells = sheet.cells.loc[(header.row or 0) + 1 :]
-    used = (cells.head(ROWS_SAMPLED) != "").any()
+    filled = _filled_cells(cells.head(ROWS_SAMPLED))
+    used = np.asarray(filled.any(axis=0))
     header = replace(header, titles=tuple(t or (unnamed(n) if used[n] else "") for n, t in enumerate(header.titles)))
     own = [place for place, title in header.enumerated if not CHILD_TABLE.search(title)]
     if 0 < len(own) < len(header.enumerated):
@@ -41,12 +42,10 @@ def unfolded(sheet: Sheet, header: Header, table: Table, findings: Findings) -> 
     figures = [m.place for n, m in header.matches.items() if table.readable[n].kind != "text"] + [*header.dates]
     if not figures or table.name not in ("orders", "stock", "production", "defects", "steps", "bom"):
         return sheet, header
-    product, top = header.matches.get("product"), cells.head(ROWS_SAMPLED)
-    top = top[(top != "").any(axis=1)]
-    has_headings = len(top) > 1 and (top[figures].iloc[0] == "").all()
-    if not has_headings and not (
-        product and table.name in ("orders", "stock") and (top[product.place] == "").mean() > 0.3
-    ):
+    product, top = header.matches.get("product"), filled[filled.any(axis=1)]
+    has_headings = len(top) > 1 and not top[0, figures].any()
+    has_gaps = product and table.name in ("orders", "stock") and top[:, product.place].sum() < 0.7 * len(top)
+    if not has_headings and not has_gaps:
         return sheet, header
     cells = cells.apply(tidy)
     totals = cells.isin([label for place in cells for label in _total_labels(cells[place])]).any(axis=1)
@@ -88,6 +87,10 @@ def _under_headings(sheet: Sheet, header: Header, headings: pd.DataFrame, lines:
     return _filled(_filled(sheet, emptied), filling), header
 
 
+def _filled_cells(cells: pd.DataFrame) -> np.ndarray:
+    return np.array([text.array != "" for _, text in cells.items()], bool).reshape(cells.shape[::-1]).T
+
+
 def _filled(sheet: Sheet, texts: Mapping[Any, pd.Series]) -> Sheet:
     cells = sheet.cells.copy()
     for place, text in texts.items():
@@ -100,23 +103,25 @@ def find_body(sheet: Sheet, choice: Choice) -> Body:
     cells = sheet.cells.loc[(header.row or 0) + 1 :]
     written = {name: field for name, field in fields.items() if field.places}
     texts = pd.DataFrame({name: _text(sheet, cells, field) for name, field in written.items()})
-    blank = (texts == "").to_numpy()
+    blank = ~_filled_cells(texts)
     filled: np.ndarray = ~np.asarray(blank.all(axis=1))
     # Only a row that lacks a required cell, or the last, can be a total or a remark; so few need a closer look.
     needed = [field.column.required and not set(field.column.unless) & set(fields) for field in written.values()]
     suspect: np.ndarray = filled & blank[:, needed].any(axis=1)
     suspect[np.flatnonzero(filled)[-1:]] = True
-    suspects = dict(zip(cells.index[suspect], cells[suspect].to_numpy().tolist(), strict=True))
+    suspects = dict(zip(cells.index[suspect], rows_of(cells[suspect]), strict=True))
+    lines = texts if filled.all() else texts[filled]
     left_out = {
-        "as totals": list(_totals(suspects, texts[filled], written)),
+        "as totals": list(_totals(suspects, lines, written)),
         "as remarks": [row for row, said in suspects.items() if _is_remark(said)],
-        "as part of the header": _weekdays(texts[filled].head(1)) if header.dates else [],
+        "as part of the header": _weekdays(lines.head(1)) if header.dates else [],
         "for repeating the header": list(_repeated_headers(sheet, header, cells)),
         "by keep or skip": texts.index[filled & _filtered(cells, header, mapping)].tolist(),
-        "for being lines of another table": _other_lines(texts[filled], written),
+        "for being lines of another table": _other_lines(lines, written),
     }
-    left_out |= {why: texts.index[filled].intersection(rows).tolist() for why, rows in choice.left_out.items()}
-    data = texts[filled & ~texts.index.isin([row for rows in left_out.values() for row in rows])]
+    left_out |= {why: lines.index.intersection(rows).tolist() for why, rows in choice.left_out.items()}
+    dropped = [row for rows in left_out.values() for row in rows]
+    data = lines[~lines.index.isin(dropped)] if dropped else lines.copy(deep=False)
     left_out["for being merged into the row above"] = _merged_whole(sheet, data, written)
     left_out["as subtotals"] = [] if sheet.ours else _subtotals(cells, data, choice)
     if further := [*left_out["for being merged into the row above"], *left_out["as subtotals"]]:
@@ -277,7 +282,7 @@ def _is_remark(said: list[str]) -> bool:
 
 def _repeated_headers(sheet: Sheet, header: Header, cells: pd.DataFrame) -> Iterator[int]:
     for row in header.rows:
-        titles = sheet.cells.loc[[row]].to_numpy()[0].tolist()
+        titles = rows_of(sheet.cells.loc[row:row])[0]
         place = next((place for place, title in enumerate(titles) if title), 0)
         if titles[place] and (alike := cells[place] == titles[place]).any():
             yield from cells.index[alike][(cells[alike] == titles).all(axis=1)]
@@ -297,6 +302,7 @@ def _refuse_overlong(sheet: Sheet, header: Header, rows: pd.Index, findings: Fin
     if header.row is None or header.row > len(sheet.widths):
         return
     for place in sheet.cells.columns[max(sheet.widths[row - 1] for row in header.rows) :]:
-        if len(overlong := rows.intersection(sheet.cells.index[sheet.cells[place] != ""])):
+        written = sheet.cells[place].array != ""
+        if written.any() and len(overlong := rows.intersection(sheet.cells.index[written])):
             mend = f"Put quotes around any cell that holds {sheet.separator!r}"
             findings.refuse(_at(sheet.name, overlong), None, "it has more cells than the header", mend)

@@ -41,9 +41,13 @@ def dated_shifts(shifts: pd.DataFrame, zone: tzinfo | None) -> pd.DataFrame:
     length_min = (shifts["end"] - shifts["start"]).dt.total_seconds() / 60
     if zone:
         timed = shifts.dropna(subset=["start", "end"])
-        spans = zip(timed["start"].dt.to_pydatetime(), timed["end"].dt.to_pydatetime(), strict=True)
-        length_min += pd.Series([clock_change_min(start, end, zone) for start, end in spans], timed.index, "float64")
+        length_min += _clock_changes(timed["start"], timed["end"], zone)
     return shifts.assign(minutes=shifts["minutes"].fillna(length_min)).sort_values("start", ignore_index=True)
+
+
+def _clock_changes(start: pd.Series, end: pd.Series, zone: tzinfo | None) -> pd.Series:
+    spans = zip(start.dt.to_pydatetime(), end.dt.to_pydatetime(), strict=True)
+    return pd.Series([clock_change_min(*span, zone) for span in spans], start.index, "float64")
 
 
 def window(frames: Frames, as_of: datetime, horizon_days: int, since: datetime | None, opening: bool) -> Window:
@@ -62,11 +66,11 @@ def roll_pattern(frames: Frames, within: Window, worked: pd.DataFrame, zone: tzi
     begin, end, opening = within
     dated = frames["shifts"]
     days = pd.date_range(begin.normalize() - DAY, end - DAY).difference(pd.Index(dated["start"].dt.normalize()))
-    weekly = expand(frames["pattern"], pd.DatetimeIndex(days), frames["holidays"], zone, findings)
+    weekly = expand(frames["week"], pd.DatetimeIndex(days), frames["holidays"], zone)
     shifts = pd.concat([dated, as_worked(frames, weekly, worked)]).sort_values("start", ignore_index=True)
     beyond = (shifts["start"] >= end) | (shifts["start"] < begin if opening else shifts["end"] <= begin)
     frames["shifts"] = kept = shifts[~beyond].reset_index(drop=True)
-    for name in BY_SHIFT:
+    for name in (name for name in BY_SHIFT if len(frames[name])):
         frame, moments = frames[name], _moments(frames[name])
         late = (moments >= end) & ~(frame["time"] < kept["end"].max())
         outside = (moments < begin) | late | frame["shift"].isin(shifts["shift"][beyond])
@@ -85,7 +89,7 @@ def later_shifts(frames: Frames, within: Window, look_ahead_days: int, zone: tzi
     """The shifts past the horizon, for as far as the look-ahead goes and some weeks more."""
     dated, end = frames["shifts"], within.end + (look_ahead_days + SPARE_DAYS) * DAY
     days = pd.date_range(within.end, end - DAY).difference(pd.Index(dated["start"].dt.normalize()))
-    weekly = expand(frames["pattern"], pd.DatetimeIndex(days), frames["holidays"], zone, Findings())
+    weekly = expand(frames["week"], pd.DatetimeIndex(days), frames["holidays"], zone)
     return pd.concat([dated[dated["start"].between(within.end, end, inclusive="left")], weekly])
 
 
@@ -234,7 +238,8 @@ def _at_time(time: pd.Series, shifts: pd.DataFrame) -> pd.Series:
 
 
 def _moments(frame: pd.DataFrame) -> pd.Series:
-    return frame["date"].fillna(frame["time"]).fillna(_days_named(frame["shift"]))
+    moments = frame["date"].fillna(frame["time"])
+    return moments.fillna(_days_named(frame["shift"])) if moments.hasnans else moments
 
 
 def _days_named(names: pd.Series) -> pd.Series:
@@ -261,11 +266,8 @@ def read_weekdays(text: str) -> list[int]:
     return sorted(days)
 
 
-def expand(
-    pattern: pd.DataFrame, days: pd.DatetimeIndex, holidays: pd.DataFrame, zone: tzinfo | None, findings: Findings
-) -> pd.DataFrame:
+def expand(weekly: pd.DataFrame, days: pd.DatetimeIndex, holidays: pd.DataFrame, zone: tzinfo | None) -> pd.DataFrame:
     """A dated shift for each of `days` on which a row of the pattern starts one. Each keeps its row's origin."""
-    weekly = _by_weekday(pattern, findings)
     for first, last in zip(holidays["date"], holidays["until"].fillna(holidays["date"]), strict=True):
         days = days[~((days >= first.normalize()) & (days <= last))] if pd.notna(first) else days
     if len(weekly):
@@ -273,7 +275,7 @@ def expand(
     shifts = pd.DataFrame({"date": days, "weekday": days.day_of_week}).merge(weekly, on="weekday")
     start = shifts["date"] + pd.to_timedelta(shifts["start"], "min")
     end = start + pd.to_timedelta(shifts["length_min"], "min")
-    change = [clock_change_min(a.to_pydatetime(), b.to_pydatetime(), zone) for a, b in zip(start, end, strict=True)]
+    change = _clock_changes(start, end, zone)
     return shifts.assign(
         shift=shifts["date"].dt.strftime("%Y-%m-%d") + " " + shifts["shift"],
         start=start.astype("datetime64[us]"),
@@ -282,7 +284,7 @@ def expand(
     ).drop(columns=["weekday", "days", "length_min"])
 
 
-def _by_weekday(pattern: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+def by_weekday(pattern: pd.DataFrame, findings: Findings) -> pd.DataFrame:
     rows = pattern.dropna(subset=["days", "shift", "start", "end"])
     length_min = ((rows["end"] - rows["start"]) % DAY_MIN).replace(0, DAY_MIN)
     rows = rows.assign(weekday=rows["days"].astype(object).map(read_weekdays), length_min=length_min).explode("weekday")

@@ -12,10 +12,10 @@ from meltplan.data.reading import limits
 from meltplan.data.reading.columns.headers import Header, find_header
 from meltplan.data.reading.columns.unread import check_map
 from meltplan.data.reading.config import CONFIG, Dialect, TableMap, line, load_config, under
-from meltplan.data.reading.findings import FILE, ROW, ROWS_NAMED, Findings, listed, suggest
+from meltplan.data.reading.findings import ROWS_NAMED, Findings, listed, suggest
 from meltplan.data.reading.formats.files import File
 from meltplan.data.reading.formats.sheet import Sheet
-from meltplan.data.reading.tables.part import FileReport, Part, read_part, with_every_column
+from meltplan.data.reading.tables.part import FileReport, Part, no_rows, read_part
 from meltplan.data.reading.tables.sources import LOOSE, SHARED, SNAPSHOTS, Source, current_exports, find_sources
 from meltplan.data.reading.vocabulary import FILLERS, FOR_PEOPLE, NO_LONGER_OPEN, PUT_ASIDE, plain, words
 from meltplan.models.columns import Table
@@ -248,6 +248,6 @@ class Folder:
     def _joined(self, table: Table, parts: list[Part]) -> pd.DataFrame:
         self.reports += [part.report for part in parts]
         if not parts:
-            return with_every_column(pd.DataFrame({FILE: pd.Series(dtype="str"), ROW: pd.Series(dtype="int64")}), table)
+            return no_rows(table).copy(deep=False)
         limits.ROWS.enforce(table.name, sum(len(part.frame) for part in parts))
         return pd.concat([part.frame for part in parts], ignore_index=True)

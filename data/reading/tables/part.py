@@ -14,7 +14,7 @@ from meltplan.data.reading.columns.headers import Header, find_header
 from meltplan.data.reading.columns.readings import READINGS
 from meltplan.data.reading.columns.unread import account_for_columns
 from meltplan.data.reading.config import TableMap
-from meltplan.data.reading.findings import ROW, Findings, count
+from meltplan.data.reading.findings import FILE, ROW, Findings, count
 from meltplan.data.reading.formats.sheet import Sheet
 from meltplan.data.reading.tables.body import find_body, unfolded
 from meltplan.data.reading.tables.forms import COUNTERS, FOREIGN_UNIT, PER_PIECE, carry_orders_down, reshape, rises
@@ -84,7 +84,7 @@ def read_part(
             .astype("str")
             .mask(frame.index.isin(choice.marked["hold"]), "hold")
         )
-    if converter.foreign.count():
+    if converter.foreign is not None and converter.foreign.count():
         frame[FOREIGN_UNIT] = converter.foreign
     if "cycle_min" in fields and re.search(r"p(ie)?c|part|unit", fields["cycle_min"].unit.lower()):
         frame[PER_PIECE] = True
@@ -141,7 +141,13 @@ def _totals(table: Table, frame: pd.DataFrame) -> dict[str, float]:
 def with_every_column(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
     absent = {name: column.kind for name, column in table.readable.items() if name not in frame}
     blanks = {name: _blank(kind).array.take(np.zeros(len(frame), np.intp)) for name, kind in absent.items()}
-    return pd.concat([frame, pd.DataFrame(blanks, frame.index)], axis=1)
+    return pd.concat([frame, pd.DataFrame(blanks, frame.index, copy=False)], axis=1)
+
+
+@cache
+def no_rows(table: Table) -> pd.DataFrame:
+    """To be copied, and not changed."""
+    return with_every_column(pd.DataFrame({FILE: pd.Series(dtype="str"), ROW: pd.Series(dtype="int64")}), table)
 
 
 @cache
@@ -173,7 +179,7 @@ def _refuse_blanks(sheet: Sheet, frame: pd.DataFrame, texts: pd.DataFrame, choic
 
 def _is_blank(text: pd.Series, column: Column) -> np.ndarray:
     """In an optional column, n/a and its like are read as blanks."""
-    return ((text == "") if column.required else text.str.lower().isin(["", *NO_VALUE])).to_numpy()
+    return np.asarray(text.array == "" if column.required else text.str.lower().isin(["", *NO_VALUE]))
 
 
 def _compare_totals(

@@ -16,6 +16,7 @@ from meltplan.data.reading.formats.files import File
 from meltplan.data.reading.tables import demand, rules, steps, tooling
 from meltplan.data.reading.tables.calendar import (
     BY_SHIFT,
+    by_weekday,
     dated_shifts,
     find_shifts,
     later_shifts,
@@ -208,7 +209,8 @@ def _complete_stations(frames: Frames, folder: Folder) -> None:
         stock_waits_for_steps(frames, folder.findings)
     if not folder.unsound & {"machines", "furnaces", "steps", "stations"}:
         steps.resolve_resources(frames, folder.findings)
-    pins = frames["pins"]
+    if (pins := frames["pins"]).empty:
+        return
     casting = pins["step"].isna()
     shots = pins["shots"].fillna(np.ceil(pins["pieces"] / tooling.cavities_in(pins, frames)))
     frames["pins"] = pins.assign(
@@ -288,6 +290,7 @@ def _complete_calendar(
         since = datetime.combine(stated, time.min) if stated else since
         opening = bool(stated) and settings.stock_basis == "opening"
         within = window(frames, now, settings.horizon_days, since, opening)
+        frames["week"] = by_weekday(frames["pattern"], folder.findings)
         frames["later_shifts"] = later_shifts(frames, within, settings.look_ahead_days, zone)
         roll_pattern(frames, within, worked[worked["start"] < now], zone, folder.findings)
     if len(folder.findings.faults) > faults_before or "pattern" in folder.unsound:
@@ -324,6 +327,8 @@ def _count_shots(frames: Frames) -> None:
     A log in pieces gets its shots.
     """
     defects, production = frames["defects"], frames["production"]
+    if defects.empty and production.empty:
+        return
     spoilt = tooling.cavities_in(defects, frames).where(defects["step"].isna()).fillna(1)
     quantity = (
         defects["quantity"] * spoilt.where(defects[IN_SHOTS].notna(), 1) if IN_SHOTS in defects else defects["quantity"]

@@ -32,7 +32,8 @@ STEP_NUMBER = "_step_number"  # of a row of stock; blank if it names no step of 
 def name_their_products(frames: Frames) -> None:
     """Business Central keeps routings and bills under numbers of their own, which several products may share."""
     for table, column in (("steps", "routing"), ("bom", "bom")):
-        if len(users := frames["products"].dropna(subset=[column, "product"])):
+        if frames["products"][column].count():
+            users = frames["products"].dropna(subset=[column, "product"])
             lists = {str(number): [*rows["product"]] for number, rows in users.groupby(column)}
             numbers = respell(frames[table]["product"], lists).fillna(frames[table]["product"])
             frames[table] = one_name_to_a_row(frames[table].assign(product=numbers), "product", lists)

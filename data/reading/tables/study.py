@@ -46,15 +46,14 @@ class Study(Generic[Chosen]):
     modified: dict[str, datetime]  # of each table's newest file, on this computer's clock
     files: tuple[FileReport, ...]
     warnings: tuple[str, ...]
-    origins: Frames = field(repr=False)
+    origins: dict[str, tuple[pd.Series, pd.Series]] = field(repr=False)  # each row's file and number
     headers: dict[tuple[str, str], str] = field(repr=False)
 
     def fault(self, table: str, index: int | None, column: str | None, problem: str, mend: str) -> Fault:
         """A fault in a row of a clean table, or in the whole table, placed where the user will find it."""
-        origins = self.origins[table]
-        origin = origins.iloc[index or 0] if len(origins) else {FILE: table}
-        row = None if index is None else int(origin[ROW])
-        return Findings(headers=self.headers).place(origin[FILE], problem, mend, row, column)
+        file = self.origins[table][0].iloc[index or 0] if table in self.origins else table
+        row = None if index is None else int(self.origins[table][1].iloc[index])
+        return Findings(headers=self.headers).place(file, problem, mend, row, column)
 
 
 def read_study(
@@ -148,7 +147,7 @@ def account(folder: Folder, frames: Frames) -> dict[str, Any]:
         "modified": folder.modified,
         "files": tuple(replace(r, notes=(*folder.findings.notes[r.table, r.file], *r.notes)) for r in folder.reports),
         "warnings": tuple(dict.fromkeys(folder.findings.warnings)),
-        "origins": {name: frame[[FILE, ROW]].reset_index(drop=True) for name, frame in frames.items()},
+        "origins": {name: (frame[FILE], frame[ROW]) for name, frame in frames.items() if len(frame)},
         "headers": folder.findings.headers,
     }
 

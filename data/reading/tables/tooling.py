@@ -14,6 +14,7 @@ import pandas as pd
 from meltplan.data.reading.columns.choice import SUMMED
 from meltplan.data.reading.config import under
 from meltplan.data.reading.findings import FILE, ROW, Findings, Row, listed, quote, suggest
+from meltplan.data.reading.formats.sheet import each
 from meltplan.data.reading.tables.forms import FOREIGN_UNIT, PER_PIECE
 from meltplan.data.reading.tables.part import with_every_column
 from meltplan.data.reading.tables.study import Frames
@@ -134,10 +135,11 @@ def in_shots_and_pieces(frames: Frames, findings: Findings) -> None:
 
 def cavities_in(log: pd.DataFrame, frames: Frames) -> pd.Series:
     """For each row: the cavities of its die, or else of the product's first that fits the machine, or its first."""
-    table = frames["casts"].fillna({"cavities": 1})
-    usual = log["product"].map(table.drop_duplicates("product").set_index("product")["cavities"]).astype(float)
+    table = frames["casts"][["product", "die", "cavities"]].fillna({"cavities": 1})
+    first = dict(zip(table["product"].tolist()[::-1], table["cavities"].tolist()[::-1], strict=True))
+    usual = each(log["product"], first.get, "float64")
     if not table["product"].is_unique:
-        fitting = frames["routes"].merge(table[["product", "die", "cavities"]], on=["product", "die"])
+        fitting = frames["routes"].merge(table, on=["product", "die"])
         for key, known in ((["product", "machine"], fitting), (["product", "die"], table)):
             if key[1] in log:
                 found = log[key].merge(known[[*key, "cavities"]].drop_duplicates(key), how="left", on=key)
@@ -322,9 +324,9 @@ def routes(frames: Frames) -> pd.DataFrame:
 def route_by_tonnage(frames: Frames, findings: Findings) -> pd.DataFrame:
     """The routings, with rows added for each product and die that has a tonnage and no routing of its own."""
     routings, casts = frames["routings"], frames["casts"]
-    sized = frames["machines"].dropna(subset=["machine", "tonnage"])
-    if sized.empty:
+    if not frames["machines"]["tonnage"].count():
         return routings
+    sized = frames["machines"].dropna(subset=["machine", "tonnage"])
     unrouted = casts[~casts["tooling"].isin(routes(frames)["tooling"])].dropna(subset=["product", "die", "tonnage"])
     if unrouted.empty:
         return routings

@@ -11,27 +11,23 @@ from meltplan.data.reading.formats.sheet import each
 from meltplan.data.reading.vocabulary import NO_VALUE
 
 DASHES = re.compile("[\u2010-\u2015\u2212]")
-WHOLE = r"^([0-9]+)[.,]0+$"  # a spreadsheet's 123.0
+WHOLE = re.compile(r"([0-9]+)[.,]0+")  # a spreadsheet's 123.0
 ODOO_NAME = re.compile(r"\[([^\]]+)\] .*")  # [code] and a description
 
 
 def fold(code: str) -> str:
     """What two spellings of one code have in common."""
-    code = DASHES.sub("-", "".join(unicodedata.normalize("NFKC", code).casefold().split())).replace("’", "'")
-    return re.sub(WHOLE, r"\1", code)
+    if not code.isascii():
+        code = DASHES.sub("-", unicodedata.normalize("NFKC", code)).replace("’", "'")
+    code = "".join(code.casefold().split())
+    return whole[1] if (whole := WHOLE.fullmatch(code)) else code
 
 
 def unify(codes: pd.Series) -> pd.Series:
     """Give each code the first of its spellings."""
-    distinct = pd.Series(codes.dropna().unique(), dtype="str")
-    if len(distinct) < 2:
-        return codes
-    folded = distinct.str.lower().str.replace(" ", "").str.replace(WHOLE, r"\1", regex=True)
-    foreign = ~distinct.str.isascii()
-    folded = folded.mask(foreign, each(distinct[foreign], fold))
-    if folded.is_unique:
-        return codes
-    return codes.map(distinct.groupby(folded).transform("first").set_axis(pd.Index(distinct))).astype("str")
+    distinct = [code for code in codes.unique().tolist() if isinstance(code, str)]
+    first = {fold(code): code for code in reversed(distinct)}
+    return codes if len(first) == len(distinct) else codes.map({code: first[fold(code)] for code in distinct})
 
 
 def respell(codes: pd.Series, names: Iterable[str]) -> pd.Series:
@@ -51,10 +47,12 @@ def resolve(
     frame: pd.DataFrame, column: str, names: pd.Series, among: str, findings: Findings, required: bool = True
 ) -> pd.Series:
     """The column as `names` spell it. A code that is not among them is a fault, and becomes blank."""
-    if frame[column].isna().all():
+    if not frame[column].count():
         return frame[column]
     known = names.dropna().unique().tolist()
     found = respell(frame[column], known)
+    if found.count() == frame[column].count():
+        return found
     unknown = frame[found.isna() & frame[column].notna()]
     if not required:
         unknown = unknown[~unknown[column].str.lower().isin(NO_VALUE)]

@@ -4,7 +4,6 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
-from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
@@ -31,6 +30,7 @@ AFTER_COLON = re.compile(
     r"(?i)(?P<minute>[0-5][0-9])(?::(?P<second>[0-5][0-9]))? ?(?:(?P<half>[ap])\.?m\.?|uhr|h)?"
     r" ?(?P<utc>z|utc|gmt)?(?:(?P<sign>[-+])(?P<hours>[0-9]{1,2}):?(?P<minutes>[0-9]{2})?)?"
 )
+FRACTION = r"^([0-9]{2}:[0-9]{2})[.,][0-9]+"  # of a second
 AFTERNOON = ("p", "P", "오후", "下午", "午後")
 MONTHS = {
     name: number
@@ -70,19 +70,17 @@ def split_times(cells: pd.Series, from_1904: bool = False) -> pd.DataFrame:
         )
     # Cut at the first colon, a million moments are a few thousand hours and a few thousand minutes and seconds.
     halves = pc.split_pattern(pa.array(cells + ":"), ":", max_splits=1)
-    before, after = (pd.Series(pd.array(pc.list_element(halves, n), dtype="str"), cells.index) for n in (0, 1))
-    timed = after != ""
-    if after.str.contains(".", regex=False).any() or after.str.contains(",", regex=False).any():
-        after = after.str.replace(r"^([0-9]{2}:[0-9]{2})[.,][0-9]+", r"\1", regex=True)
-    head = _spread(before, _before_colon, {"day": "str", "hour": "float64", "afternoon": "float64"})
-    tail = _spread(after, _after_colon, dict.fromkeys(["minute", "afternoon", "offset"], "float64"))
-    afternoon = head["afternoon"].fillna(tail["afternoon"])
-    hour = head["hour"].mask(afternoon.notna() & (head["hour"] <= 12), head["hour"] % 12 + 12 * afternoon)
-    minutes = (60 * hour + tail["minute"]).where(timed)
-    day = head["day"].where(timed, before)
-    return pd.DataFrame(
-        {"day": day, "minutes": minutes, "offset": tail["offset"], "sound": ~timed | (minutes <= DAY_MIN)}
-    )
+    before, after = pc.list_element(halves, 0), pc.list_element(halves, 1)
+    timed = np.asarray(pc.not_equal(after, ""))
+    hour, said_before = _spread(before, _before_colon, 2)
+    minute, said_after, offset = _spread(pc.replace_substring_regex(after, FRACTION, r"\1"), _after_colon, 3)
+    afternoon = np.where(np.isnan(said_before), said_after, said_before)
+    hour = np.where(~np.isnan(afternoon) & (hour <= 12), hour % 12 + 12 * afternoon, hour)
+    minutes = np.where(timed, 60 * hour + minute, np.nan)
+    day = pd.Series(pd.array(before, dtype="str"), cells.index)
+    if timed.any():
+        day = day.mask(timed, each(day, lambda text: found["day"] if (found := BEFORE_COLON.fullmatch(text)) else text))
+    return pd.DataFrame({"day": day, "minutes": minutes, "offset": offset, "sound": ~timed | (minutes <= DAY_MIN)})
 
 
 def read_day(text: str) -> Days:
@@ -155,16 +153,17 @@ def _date(year: str, month: str, day: str) -> date | None:
     return found if found.year in YEARS else None
 
 
-def _spread(cells: pd.Series, read: Callable[[Any], tuple[object, ...]], columns: dict[str, str]) -> pd.DataFrame:
-    """As `each`, for a reading of several columns."""
-    places, distinct = cells.factorize()
-    readings = pd.DataFrame([read(text) for text in distinct.tolist()], columns=list(columns)).astype(columns)
-    return readings.take(places).set_axis(cells.index)
+def _spread(cells: pa.Array, read: Callable[[str], tuple[float, ...]], figures: int) -> np.ndarray:
+    """As `each`, for a reading of several figures: a row for each of them."""
+    distinct = pc.unique(cells)
+    readings = np.array([*map(read, distinct.to_pylist())], float).reshape(-1, figures)
+    return np.take(readings.T, np.asarray(pc.index_in(cells, distinct)), axis=1)
 
 
-def _before_colon(text: str) -> tuple[str, float, float]:
+def _before_colon(text: str) -> tuple[float, float]:
+    """The hour, and whether it is afternoon."""
     found = BEFORE_COLON.fullmatch(text)
-    return (found["day"], int(found["hour"]), _afternoon(found["half"])) if found else (text, np.nan, np.nan)
+    return (int(found["hour"]), _afternoon(found["half"])) if found else (np.nan, np.nan)
 
 
 def _after_colon(text: str) -> tuple[float, float, float]:
