@@ -9,7 +9,7 @@ from meltplan.cli import terminal
 from meltplan.cli.options import DEFAULTS, AsOf, Options
 from meltplan.data.reading import FileReport, Study
 from meltplan.data.reading.findings import count
-from meltplan.data.reading.tables.plant import CASTING, survey
+from meltplan.data.reading.tables.survey import CASTING, survey
 from meltplan.models.errors import Fault, InputError, TransientError
 
 

@@ -7,17 +7,13 @@ gives the line of plant.toml for each, and what it comes to. What plant.toml say
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from meltplan.data.reading.columns.evidence import Sample
-from meltplan.data.reading.columns.headers import (
-    CHILD_TABLE,
-    Header,
-    Match,
-)
+from meltplan.data.reading.columns.evidence import MOST_STATES, Sample
+from meltplan.data.reading.columns.headers import CHILD_TABLE, Header, Match, choose
 from meltplan.data.reading.config import TableMap, line, under
 from meltplan.data.reading.findings import Findings, quote
 from meltplan.data.reading.formats.sheet import Sheet, spell
 from meltplan.data.reading.values import units
-from meltplan.data.reading.vocabulary import plain, words
+from meltplan.data.reading.vocabulary import NO_VALUE, plain, words
 from meltplan.models.columns import Column, Table
 
 SUMMED = ("quantity", "delivered", "open_quantity", "shots", "pieces", "stock", "good_pieces", "bad_pieces", "held")
@@ -102,6 +98,11 @@ class Choice:
 
     def is_general(self, name: str) -> bool:
         return any(match.general and match.place == self.place(name) for match in self.header.candidates.get(name, ()))
+
+    def meanings(self, name: str, place: int) -> set[str | None]:
+        """The choices of our column that the cells in that place mean, with None if some mean no choice."""
+        said = [word for word in self.sample.whole(place).unique().tolist() if word.lower() not in ("", *NO_VALUE)]
+        return {choose(self.table.readable[name], word) for word in said[:MOST_STATES]}
 
     def named(self, place: int) -> str:
         return quote(self.header.titles[place])

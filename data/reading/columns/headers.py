@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -70,9 +71,13 @@ class Header:
 
 def choose(column: Column, text: str) -> str | None:
     """The choice that the text means."""
-    word = plain(text.removesuffix(".0"))
-    meant = [choice for choice in column.choices if word in map(plain, (choice, *CHOICES.get(choice, ())))]
-    return min(meant, key=lambda choice: plain(choice) != word, default=None)
+    return _meanings(column.choices).get(plain(text.removesuffix(".0")))
+
+
+@cache
+def _meanings(choices: tuple[str, ...]) -> dict[str, str]:
+    usual = {plain(word): choice for choice in reversed(choices) for word in CHOICES.get(choice, ())}
+    return usual | {plain(choice): choice for choice in choices}
 
 
 def names_for(column: Column, table: Table) -> list[str]:

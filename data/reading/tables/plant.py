@@ -1,19 +1,17 @@
-"""Reading a casting plant, alone or with the machining studies in its folder."""
+"""Reading a casting plant: its tables, joined and checked against each other."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime, time, tzinfo
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from meltplan.data.reading.columns.headers import hints_at, is_reason
-from meltplan.data.reading.config import CONFIG, ReaderSettings, line, under
-from meltplan.data.reading.findings import FILE, ROW, Findings, by_cause, count, quote
-from meltplan.data.reading.formats.files import File
-from meltplan.data.reading.tables import demand, rules, steps, tooling
+from meltplan.data.reading.config import line, under
+from meltplan.data.reading.findings import FILE, quote
+from meltplan.data.reading.tables import demand, logs, rules, steps, tooling
 from meltplan.data.reading.tables.calendar import (
     BY_SHIFT,
     by_weekday,
@@ -24,66 +22,29 @@ from meltplan.data.reading.tables.calendar import (
     window,
 )
 from meltplan.data.reading.tables.folder import Folder
-from meltplan.data.reading.tables.forms import COUNTERS, IN_SHOTS, rises
-from meltplan.data.reading.tables.steps import other_stock, stock_waits_for_steps, with_stock
+from meltplan.data.reading.tables.rules.calendar import shifts_are_left
+from meltplan.data.reading.tables.set_aside import set_rows_aside
+from meltplan.data.reading.tables.stock import other_stock, stock_waits_for_steps, with_stock
 from meltplan.data.reading.tables.study import (
     Frames,
     Study,
     account,
     count_once,
-    is_casting_plant,
     match_codes,
     neighbours_settings,
-    read_study,
     refuse_empty,
-    studies_in,
-)
-from meltplan.data.reading.tables.tooling import (
-    move_dies_to_their_column,
-    one_routing_to_a_row,
-    resolve_changeovers,
-    resolve_dies,
-    route_by_tonnage,
-    routes,
-    with_any_machine_blank,
 )
 from meltplan.data.reading.values.codes import respell
 from meltplan.data.reading.values.dates import plant_time, plant_zone, to_plant_clock
 from meltplan.data.reading.vocabulary import plain
 from meltplan.data.store.run import read_table
 from meltplan.models.columns import Table
-from meltplan.models.machining.rules import study_faults
-from meltplan.models.machining.tables import STUDIES
 from meltplan.models.plant import Plant
 from meltplan.models.settings import Settings
-from meltplan.models.tables import (
-    DOWNTIME,
-    ENTERED,
-    MACHINES,
-    PLANT_TABLES,
-    PRODUCTION,
-    PRODUCTS,
-    ROUTINGS,
-    SHIFTS,
-)
+from meltplan.models.tables import DOWNTIME, ENTERED, MACHINES, PLANT_TABLES, PRODUCTION, PRODUCTS, ROUTINGS, SHIFTS
 
-KEYED = (
-    "products",
-    "machines",
-    "furnaces",
-    "dies",
-    "cavities",
-    "steps",
-    "bom",
-    "stations",
-    "shifts",
-    "pattern",
-    "orders",
-    "alloys",
-)
-# The exports that change every night. A fault in the master data would spoil the whole plan, and always stops it.
-TABLES = ("orders", "releases", "shipments", "forecasts", "stock", "production", "defects")
-CASTING = "casting"
+# Rows that name a shift, a die or a step are compared only once that has been found.
+COUNTED_LATER = ("routings", "changeovers", *BY_SHIFT, "downtime", "stock")
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,18 +88,12 @@ def read_folder(
 
     to_plant_clock(frames, zone, findings)
     _match_codes(frames, folder)
-    _count_once(KEYED, frames, folder)
-    _complete_demand(frames, folder)
+    _count_once((name for name in PLANT_TABLES if name not in (*COUNTED_LATER, "holidays")), frames, folder)
     _complete_tooling(frames, folder)
     _complete_stations(frames, folder)
     _complete_calendar(frames, folder, settings, now, _earliest(since, extras), SHIFTS.complete(worked), zone)
-    of_steps = steps.RULES if any(len(frames[name]) for name in ("steps", "bom", "stations")) else {}
-    for rule, needs in (rules.RULES | of_steps).items():
-        if not needs & folder.unsound:
-            rule(frames, findings)
-    if not any(map(folder.has, ("features", "operations", "jobs"))):  # from which a study gives a step its minutes
-        steps.stations_have_a_cycle(frames, findings)
-    rules.shifts_are_left(frames["shifts"], now, as_of is not None, findings)
+    rules.check(frames, folder)
+    shifts_are_left(frames["shifts"], now, as_of is not None, findings)
     _count_once((*BY_SHIFT, "downtime", "stock"), frames, folder)
     _warn_of_gaps(frames, folder)
     set_aside = set_rows_aside(frames, folder)
@@ -148,10 +103,10 @@ def read_folder(
     if any(report.table == "stock" for report in folder.reports):
         frames["products"] = with_stock(frames["products"], frames["stock"], findings)
         frames["stock"] = other_stock(frames["products"], frames["stock"], findings)
-    _count_rises(frames, folder)
-    _count_shots(frames)
-    rules.logs_are_possible(frames, findings)
-    by_hand = {name: _added(name, extras.get(name), added.get(name), frames, folder) for name in ENTERED}
+    logs.count_rises(frames, folder)
+    logs.count_shots(frames)
+    logs.logs_are_possible(frames, findings)
+    by_hand = {name: logs.entered_by_hand(name, extras.get(name), added.get(name), frames, folder) for name in ENTERED}
     stops = by_hand["stops"]
     for name, rows in (("defects", by_hand["defects"]), ("downtime", stops[stops["end"] > stops["start"]])):
         frames[name] = pd.concat([frames[name], rows], ignore_index=True) if len(rows) else frames[name]
@@ -180,28 +135,21 @@ def _match_codes(frames: Frames, folder: Folder) -> None:
     dies = tooling.die_names(frames)
     products = pd.concat([frames["products"]["product"], dies])
     for column, names in (("machine", frames["machines"]["machine"]), ("product", products), ("die", dies)):
-        frames["routings"] = one_routing_to_a_row(frames["routings"], column, names)
-    frames["changeovers"] = with_any_machine_blank(frames["changeovers"])
-    move_dies_to_their_column(frames)
+        frames["routings"] = tooling.one_routing_to_a_row(frames["routings"], column, names)
+    frames["changeovers"] = tooling.with_any_machine_blank(frames["changeovers"])
+    tooling.move_dies_to_their_column(frames)
     steps.name_their_products(frames)
     steps.add_bought_products(frames)
     steps.one_station_to_a_row(frames)
     steps.take_out_casting(frames, folder.findings)
-    tables = [_without("machine", t) if t.name in steps.AT_STATIONS else t for t in PLANT_TABLES.values()]
+    tables = [_without("machine", t) if t.name in logs.AT_STATIONS else t for t in PLANT_TABLES.values()]
     match_codes(tables, frames, folder, later=["shifts"])
     tooling.spell_alike(frames)
+    demand.spell_customers(frames)
 
 
 def _without(name: str, table: Table) -> Table:
     return replace(table, columns=tuple(column for column in table.columns if column.name != name))
-
-
-def _complete_demand(frames: Frames, folder: Folder) -> None:
-    demand.spell_customers(frames)
-    _count_once(("releases", "shipments", "agreements", "forecasts"), frames, folder)
-    for rule, table in demand.RULES.items():
-        if len(frames[table]) and not folder.unsound & {table, "releases"}:
-            rule(frames, folder.findings)
 
 
 def _complete_stations(frames: Frames, folder: Folder) -> None:
@@ -233,15 +181,15 @@ def _complete_tooling(frames: Frames, folder: Folder) -> None:
         tooling.give_products_their_dies(frames, findings)
     frames["casts"] = tooling.casts(frames)
     tooling.in_shots_and_pieces(frames, findings)
-    for name in () if folder.unsound & {"products", "machines", "steps", "bom"} else steps.AT_STATIONS:
-        frames[name] = steps.place_at_steps(name, frames[name], frames, findings)
-    if not folder.unsound & rules.TOOLING:
-        resolve_dies(frames, findings)
-        resolve_changeovers(frames, findings)
+    for name in () if folder.unsound & {"products", "machines", "steps", "bom"} else logs.AT_STATIONS:
+        frames[name] = logs.place_at_steps(name, frames[name], frames, findings)
+    if not folder.unsound & tooling.TOOLING:
+        tooling.resolve_dies(frames, findings)
+        tooling.resolve_changeovers(frames, findings)
     _count_once(("routings", "changeovers"), frames, folder)
-    frames["routings"] = route_by_tonnage(frames, findings)
-    frames["routes"] = routes(frames)
-    if not (folder.unsound & {*rules.TOOLING, "machines"} and folder.has("dies")):
+    frames["routings"] = tooling.route_by_tonnage(frames, findings)
+    frames["routes"] = tooling.routes(frames)
+    if not (folder.unsound & {*tooling.TOOLING, "machines"} and folder.has("dies")):
         refuse_empty(ROUTINGS, frames["routings"], folder)
 
 
@@ -312,139 +260,3 @@ def _earliest(since: datetime | None, extras: Frames) -> datetime | None:
     names = [name for rows in extras.values() for column in rows.filter(like="shift") for name in rows[column].dropna()]
     days = pd.to_datetime([name[:10] for name in names], format="%Y-%m-%d", errors="coerce").dropna()
     return min([*days, *filter(None, [since])], default=None)
-
-
-def _count_rises(frames: Frames, folder: Folder) -> None:
-    turn = pd.Series(range(len(frames["shifts"])), frames["shifts"]["shift"])
-    for name in (name for name in COUNTERS if folder.config.map_for(name).counter):
-        log = frames[name].assign(turn=frames[name]["shift"].map(turn)).sort_values(["turn", "time"], kind="stable")
-        frames[name] = rises(name, log).sort_index()
-
-
-def _count_shots(frames: Frames) -> None:
-    """In a log with a row per shot, a failed shot spoils every cavity, and production is summed by run.
-
-    A log in pieces gets its shots.
-    """
-    defects, production = frames["defects"], frames["production"]
-    if defects.empty and production.empty:
-        return
-    spoilt = tooling.cavities_in(defects, frames).where(defects["step"].isna()).fillna(1)
-    quantity = (
-        defects["quantity"] * spoilt.where(defects[IN_SHOTS].notna(), 1) if IN_SHOTS in defects else defects["quantity"]
-    )
-    frames["defects"] = defects.assign(quantity=quantity.fillna(spoilt))
-    per_shot = production["result"].notna()
-    if per_shot.any():
-        summing = {FILE: "first", ROW: "first", "shots": "sum", "warmup_shots": "sum"}
-        run = [
-            "shift",
-            "machine",
-            "product",
-            *(name for name in ("die", "cavities", "step") if production[name].count()),
-        ]
-        runs = production[per_shot].groupby(run, sort=False, as_index=False, dropna=False).agg(summing)
-        production = pd.concat([production[~per_shot], runs], ignore_index=True)
-    if production["good_pieces"].count():
-        production = _with_bad_pieces(production, frames["defects"])
-    working = production["cavities"].fillna(tooling.cavities_in(production, frames))
-    shots = production["shots"].fillna(np.ceil(production["pieces"] / working))
-    frames["production"] = _pieces_at_stations(production.assign(shots=shots))
-
-
-def _with_bad_pieces(production: pd.DataFrame, defects: pd.DataFrame) -> pd.DataFrame:
-    """A run that counts its good pieces only also cast the scrap of its shift, which will be taken off again."""
-    key, scrap = ["shift", "product", "step", "machine"], defects[defects["kind"].fillna("scrap") == "scrap"]
-    scrap = scrap.assign(shift=scrap["cast_shift"].fillna(scrap["shift"]))
-    for own, rows in ((key, scrap.dropna(subset="machine")), (key[:-1], scrap[scrap["machine"].isna()])):
-        bad = production[own].merge(rows.groupby(own, dropna=False, as_index=False)["quantity"].sum(), how="left")
-        first = production["good_pieces"].notna() & ~production.duplicated(own)
-        production = production.assign(pieces=production["pieces"] + bad["quantity"].fillna(0).to_numpy() * first)
-    return production
-
-
-def _pieces_at_stations(log: pd.DataFrame) -> pd.DataFrame:
-    """A station has no shots, so what its row calls shots are pieces."""
-    casting = log["step"].isna()
-    pieces = log["pieces"].where(casting, log["pieces"].fillna(log["shots"]))
-    return log.assign(pieces=pieces, **{name: log[name].where(casting, 0) for name in ("shots", "warmup_shots")})
-
-
-def _added(name: str, rows: pd.DataFrame | None, path: Path | None, frames: Frames, folder: Folder) -> pd.DataFrame:
-    """The user cannot edit these rows, so what the plant no longer has is no fault in them."""
-    table = ENTERED[name]
-    rows = table.complete(rows)
-    if path is None:
-        return rows
-    file = File(path, f"recorded {name}")
-    rows[FILE], rows[ROW] = file.name, rows.index + 1
-    for column in table.columns:
-        if target := column.refers_to:
-            names = frames[target][PLANT_TABLES[target].columns[0].name]
-            names = pd.concat([names, frames["steps"]["station"].dropna()]) if target == "machines" else names
-            rows[column.name] = respell(rows[column.name], names)
-    kept = rows.dropna(subset=[c.name for c in table.columns if c.required and c.name != "machine"])
-    if "step" in kept:
-        lost = Findings()
-        kept = steps.place_at_steps(table.name, kept, frames, lost)
-        kept = kept[~lost.explains(kept, "machine", "step")]
-        kept = _pieces_at_stations(kept) if table is PRODUCTION else kept
-    if len(kept) < len(rows):
-        problem = (
-            f"{count(len(rows) - len(kept), 'row')} left out for naming a shift, product or step that the plant lacks"
-        )
-        folder.findings.warn(file.name, problem, "If the rows still matter, put that back", kind="old rows")
-    folder.hashes[file.name] = file.sha256
-    return kept
-
-
-def set_rows_aside(frames: Frames, folder: Folder) -> tuple[str, ...]:
-    """Leave out the faulty rows if no other fault is known and they are few. Gives a sentence for each fault."""
-    findings, most = folder.findings, folder.config.reader.set_aside_rows
-    files = {report.file for report in folder.reports} - {r.file for r in folder.reports if r.table not in TABLES}
-    odd = {(file, row) for (file, _), rows in findings.refused.items() if file in files for row in rows}
-    faults = sorted(dict.fromkeys(findings.faults), key=lambda fault: (fault.file, fault.row or 0))
-    if not faults or any((fault.file, fault.row) not in odd for fault in faults):
-        return ()
-    kept = {name: frames[name][~pd.MultiIndex.from_frame(frames[name][[FILE, ROW]]).isin(odd)] for name in TABLES}
-    if not most:
-        offer = f"To plan without such rows, and have them listed, write set_aside_rows = 10 at the top of {CONFIG}"
-        faults = by_cause(faults)
-        findings.faults = [*faults[:-1], replace(faults[-1], mend=f"{faults[-1].mend}. {offer}")]
-    elif len(odd) > most:
-        problem = f"{count(len(odd), 'row')} would have to be set aside, and set_aside_rows allows {most}"
-        findings.fault(CONFIG, problem, "So many may mean a wrong export. Correct them, or raise the setting")
-    elif lost := [name for name in ("orders", "releases") if kept[name].empty and len(frames[name])]:
-        problem = f"every {lost[0].removesuffix('s')} would have to be set aside"
-        findings.fault(frames[lost[0]][FILE].iloc[0], problem, "Correct them")
-    else:
-        frames |= kept
-        findings.faults = []
-        return tuple(f"Set aside: {fault}" for fault in faults)
-    return ()
-
-
-def survey(
-    path: Path | str, overrides: Mapping[str, object] = {}, as_of: datetime | str | None = None
-) -> dict[str, Study[Any]]:
-    """The plant under CASTING and each study under its name. The faults of all are raised together."""
-    folder = Folder(path, overrides)
-    studies = studies_in(folder)
-    has_plant = is_casting_plant(folder) or not studies
-    found: dict[str, Study[Any]] = {}
-    findings = Findings()
-    if has_plant:
-        with findings.gathering():
-            found[CASTING] = read_plant(path, overrides, as_of)
-    for name in studies:
-        own = {key: value for key, value in overrides.items() if not has_plant or _is_shared(key)}
-        with findings.gathering():
-            study = found[name] = read_study(path, STUDIES[name].tables, STUDIES[name].settings, own, name)
-            findings.faults += study_faults(name, study.tables, study.settings, study.fault)
-    findings.raise_faults()
-    return found
-
-
-def _is_shared(key: str) -> bool:
-    """Beside a casting plant, a study takes only the reader's settings and those written as speed.method."""
-    return key in ReaderSettings.model_fields or "." in key

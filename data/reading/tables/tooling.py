@@ -27,6 +27,7 @@ SHARED = [name for name in DIES.readable if name != "die" and name in PRODUCTS.r
 OF_A_SHOT = [name for name in SHARED if name not in ("cavities", "piece_kg")]
 # The tables that may, each with its column for the product.
 NAMING = {"routings": "product", "machines": "mounted", "plan": "product", "pins": "product", "production": "product"}
+TOOLING = {"products", "dies", "cavities", "bom"}  # the tables that `casts` is made from
 ANY = "*"
 # The most specific first, as it gives the spelling to a name that is of two kinds and matches neither exactly.
 NAMES = {

@@ -1,176 +1,17 @@
-"""What must hold between the rows of a plant's tables. A blank left by an earlier fault breaks no rule here."""
-
-from collections.abc import Callable
-from datetime import datetime
+"""Products, dies, routings and metal."""
 
 import numpy as np
 import pandas as pd
 
-from meltplan.data.reading import limits
 from meltplan.data.reading.config import line, under
 from meltplan.data.reading.findings import FILE, ROW, Findings, Row, count, listed, quote
-from meltplan.data.reading.tables.demand import open_orders, wanted_lines
+from meltplan.data.reading.tables.demand import wanted_lines
 from meltplan.data.reading.tables.study import Frames
-from meltplan.data.reading.tables.tooling import among, at_die, cavities_in, of_die, where_stated
+from meltplan.data.reading.tables.tooling import among, at_die, of_die, where_stated
 from meltplan.data.reading.values.codes import resolve
 
-LONGEST_SHIFT_MIN = 14 * 60
-BEYOND_THE_CYCLE = 2  # a die may run faster than its stated cycle, but not this many times
-MOST_PINNED_SHOTS = 10**9  # the solvers count shots in 32 bits
-YEAR = pd.Timedelta(days=365)
 LONGEST_SERVICE_HOURS = 90 * 24
 PLACE = [FILE, ROW]
-
-
-def shifts_follow_each_other(frames: Frames, findings: Findings) -> None:
-    shifts = frames["shifts"]
-    backward = shifts["end"] <= shifts["start"]
-    findings.refuse(shifts[backward], "end", "the shift ends before it starts", "A night shift ends on the next day")
-    shifts = shifts[~backward].dropna(subset=["shift", "start", "end"])
-    latest_end = shifts["end"].cummax()
-    still_on = shifts["shift"].where(shifts["end"] == latest_end).ffill().shift()
-    findings.refuse(
-        shifts.assign(still_on=still_on)[shifts["start"] < latest_end.shift()],
-        "start",
-        lambda row: f"shift {quote(row['shift'])} overlaps shift {quote(row['still_on'])}",
-        "Let each shift end by the start of the next",
-    )
-    length_min = (shifts["end"] - shifts["start"]).dt.total_seconds() / 60
-    overfull = shifts[shifts["minutes"] > length_min + 60]  # clocks go back by an hour
-    findings.doubt(overfull, "minutes", "the shift has more working minutes than it lasts", "Check the unit")
-    into_the_morning = (shifts["end"].dt.normalize() > shifts["start"].dt.normalize()) & (shifts["end"].dt.hour < 12)
-    long = shifts.assign(hours=length_min / 60)[
-        into_the_morning & length_min.between(LONGEST_SHIFT_MIN, 24 * 60, "neither")
-    ]
-    findings.doubt(
-        long.drop_duplicates([FILE, ROW]),
-        "end",
-        lambda row: f"the shift lasts {row['hours']:g} hours, to {row['end']:%H:%M} on the next day",
-        lambda row: f"If it ends in the afternoon, write {row['end'].hour + 12}:{row['end']:%M}",
-        "long shift",
-    )
-
-
-def shifts_have_operators_for_each_machine(frames: Frames, findings: Findings) -> None:
-    people = frames["shifts"]["operators"]
-    if len(people) and people.notna().all():
-        machines = frames["machines"].fillna({"operators": 1})
-        findings.doubt(
-            machines[machines["operators"] > people.max()].dropna(subset="machine"),
-            "operators",
-            lambda row: (
-                f"{quote(row['machine'])} can never cast: it needs {row['operators']:g}, "
-                f"and no shift has more than {people.max():g} operators"
-            ),
-            "Lower it, or give a shift more operators",
-        )
-
-
-def pins_can_be_counted(frames: Frames, findings: Findings) -> None:
-    pins = frames["pins"]
-    for name in ("shots", "pieces"):
-        findings.refuse(pins[pins[name] > MOST_PINNED_SHOTS], name, "no shift has time for so many", "Correct it")
-
-
-def exceptions_name_resources(frames: Frames, findings: Findings) -> None:
-    machines, furnaces, products = frames["machines"]["machine"], frames["furnaces"]["furnace"], frames["products"]
-    rows = frames["availability"]
-    stations = pd.concat([frames["steps"]["station"], frames["stations"]["station"]]).dropna()
-    equipment, kinds = pd.concat([machines, furnaces, stations]), "machines, stations" if len(stations) else "machines"
-    rows["resource"] = resolve(rows, "resource", equipment, f"{kinds} or furnaces", findings)
-    is_machine, is_furnace = rows["resource"].isin([*machines, *stations]), rows["resource"].isin(furnaces)
-    only_machine, only_furnace = rows[is_machine & ~is_furnace], rows[is_furnace & ~is_machine]
-    no_effect = "it has no effect"
-    findings.doubt(
-        only_machine.dropna(subset="capacity_kg"), "capacity_kg", f"{no_effect} on a machine or station", "Give minutes"
-    )
-    findings.refuse(
-        only_furnace[only_furnace["minutes"].notna() & only_furnace["capacity_kg"].isna()],
-        "minutes",
-        f"{no_effect} on a furnace",
-        "Give capacity_kg; 0 stops the furnace",
-    )
-    stops = frames["downtime"]
-    everything = pd.concat([equipment, frames["dies"]["die"], products["die"], products["product"]])
-    stops["resource"] = resolve(stops, "resource", everything, f"{kinds}, furnaces, dies or products", findings)
-    findings.refuse(stops[stops["end"] <= stops["start"]], "end", "it ends before it starts", "Correct one of the two")
-
-
-def defects_are_found_after_casting(frames: Frames, findings: Findings) -> None:
-    defects = frames["defects"].dropna(subset=["shift", "cast_shift"])
-    place = {name: number for number, name in enumerate(frames["shifts"]["shift"].tolist())}
-    too_early = defects[defects["cast_shift"].map(place) > defects["shift"].map(place)]
-    findings.refuse(too_early, "cast_shift", "the pieces were cast after they were found", "Correct one of the shifts")
-
-
-def orders_are_near_the_shifts(frames: Frames, findings: Findings) -> None:
-    orders, shifts = open_orders(frames), frames["shifts"]
-    far = orders[(orders["due"] < shifts["start"].min() - YEAR) | (orders["due"] > shifts["end"].max() + 2 * YEAR)]
-    findings.doubt(far, "due", lambda row: f"{row['due']:%Y} is far from the shifts", "Check the year", "far dates")
-
-
-def holidays_fit_the_pattern(frames: Frames, findings: Findings) -> None:
-    holidays = frames["holidays"]
-    findings.refuse(holidays[holidays["until"] < holidays["date"]], "until", "it ends before it starts", "Correct it")
-    if frames["pattern"].empty and len(holidays):
-        findings.warn(
-            holidays[FILE].iloc[0], "holidays apply only to a weekly pattern", "Take those days out of shifts"
-        )
-
-
-def logs_are_possible(frames: Frames, findings: Findings) -> None:
-    """A counter or a count of pieces that was read as shots or as scrap shows here, if it did not in its own file."""
-    products, shifts = frames["products"].set_index("product"), frames["shifts"].set_index("shift")
-    production, defects = (frames[name][frames[name]["step"].isna()] for name in ("production", "defects"))
-    if production.empty:
-        return
-    cycles = pd.concat(frames[name][["product", "cycle_min"]] for name in ("casts", "routes"))
-    fastest = cycles.groupby("product")["cycle_min"].min()
-    minutes = (shifts["end"] - shifts["start"]).dt.total_seconds() / 60 + shifts["overtime_min"].fillna(0)
-    most = production["shift"].map(minutes) / production["product"].map(fastest)
-    findings.doubt(
-        production.assign(most=most)[production["shots"] > BEYOND_THE_CYCLE * most],
-        "shots",
-        lambda row: f"{row['shots']:,.0f} shots were read, but the shift has time for {row['most']:,.0f}",
-        "If they are pieces or a counter's reading: "
-        + under("production", line("units.shots", "pcs"), line("counter", True)),
-        "output",
-    )
-    cavities = production["cavities"].fillna(cavities_in(production, frames))
-    pieces = (
-        production["pieces"].fillna(production["shots"] * cavities) + production["warmup_shots"].fillna(0) * cavities
-    )
-    cast = pieces.groupby(production["product"]).sum()
-    # Scrap that is found in a shift with no report may come from shots that were never logged.
-    logged = defects[defects["cast_shift"].fillna(defects["shift"]).isin(production["shift"].unique())]
-    scrap = logged.groupby("product")["quantity"].sum().reindex(cast.index)
-    beyond = scrap.index[scrap > cast + products["stock"].reindex(cast.index).fillna(0)]
-    findings.doubt(
-        logged[logged["product"].isin(beyond)].drop_duplicates("product"),
-        "quantity",
-        lambda row: (
-            f"{quote(row['product'])} has {scrap[row['product']]:,.0f} bad pieces, "
-            f"but only {cast[row['product']]:,.0f} were cast"
-        ),
-        "See that the column counts bad pieces, and that production is complete",
-        "scrap",
-    )
-
-
-def shifts_are_left(shifts: pd.DataFrame, as_of: datetime, asked: bool, findings: Findings) -> None:
-    """A fault if the user `asked` for that time; a plant that is only checked may be from any year."""
-    if shifts["start"].isna().all():
-        return
-    last, ahead = shifts.nlargest(1, "start").to_dict("records")[0], int((shifts["start"] >= as_of).sum())
-    if asked:
-        with findings.gathering():
-            limits.SHIFTS_AHEAD.enforce(last[FILE], ahead)
-    if not ahead:
-        problem = (
-            f"no shifts are left to plan at {as_of:%Y-%m-%d %H:%M}; the last starts at {last['start']:%Y-%m-%d %H:%M}"
-        )
-        report = findings.fault if asked else findings.warn
-        report(last[FILE], problem, "Add shifts or a weekly pattern, or give an earlier --as-of", last[ROW], "start")
 
 
 def shots_have_their_times(frames: Frames, findings: Findings) -> None:
@@ -194,8 +35,6 @@ def shots_have_their_times(frames: Frames, findings: Findings) -> None:
 
 
 def shots_have_one_alloy(frames: Frames, findings: Findings) -> None:
-    if frames["cavities"].empty:
-        return
     casts = frames["casts"]
     family = casts[casts["tooling"].duplicated(keep=False)]
     family = family.assign(own=_of_product(family, frames, "alloy"))
@@ -213,8 +52,6 @@ def shots_have_one_alloy(frames: Frames, findings: Findings) -> None:
 
 def products_agree_with_their_dies(frames: Frames, findings: Findings) -> None:
     """For a product in cavities the die's figure counts, and the user may not expect that."""
-    if frames["cavities"].empty:
-        return
     casts = frames["casts"][frames["casts"]["listed"]].fillna({"cavities": 1})
     for name in ("cycle_min", "setup_min", "shot_kg", "alloy", "cavities"):
         own = _of_product(casts, frames, name)
@@ -229,8 +66,6 @@ def products_agree_with_their_dies(frames: Frames, findings: Findings) -> None:
 
 def shots_can_be_melted(frames: Frames, findings: Findings) -> None:
     casts, furnaces = frames["casts"], frames["furnaces"]
-    if furnaces.empty:
-        return
     for name in ("alloy", "shot_kg"):
         lacking = _refuse_dies_without(name, frames, findings, ", which a plant with furnaces needs")
         if len(lacking) == len(casts) and len(casts) and (lacking[FILE].iloc[0], name) not in findings.headers:
@@ -253,12 +88,9 @@ def shots_can_be_melted(frames: Frames, findings: Findings) -> None:
 
 
 def alloys_are_used(frames: Frames, findings: Findings) -> None:
-    alloys = frames["alloys"]
-    if len(alloys):
-        used = pd.concat(frames[name]["alloy"] for name in ("products", "dies", "furnaces"))
-        resolve(alloys, "alloy", used, "products, dies or furnaces", findings)
-        problem, mend = "it should be 1 or less", "Write 40% or 0.4, not 40"
-        findings.refuse(alloys[alloys["returns_share"] > 1], "returns_share", problem, mend)
+    alloys, used = frames["alloys"], pd.concat(frames[name]["alloy"] for name in ("products", "dies", "furnaces"))
+    resolve(alloys, "alloy", used, "products, dies or furnaces", findings)
+    findings.refuse(alloys[alloys["returns_share"] > 1], "returns_share", "it is over 1", "Write 40% or 0.4, not 40")
 
 
 def orders_and_dies_have_routings(frames: Frames, findings: Findings) -> None:
@@ -314,7 +146,7 @@ def runs_have_routings(frames: Frames, findings: Findings) -> None:
 
 def pins_can_be_told_apart(frames: Frames, findings: Findings) -> None:
     """The products of a family die share their shots, so their pins must agree."""
-    if frames["cavities"].empty or frames["pins"].empty:
+    if frames["cavities"].empty:
         return
     key = ["product", "machine"]
     fitting = frames["routes"][[*key, "die", "tooling"]].drop_duplicates()
@@ -336,8 +168,6 @@ def pins_can_be_told_apart(frames: Frames, findings: Findings) -> None:
 
 def dies_can_be_serviced(frames: Frames, findings: Findings) -> None:
     dies = frames["dies"]
-    if not dies[["service_shots", "service_hours", "shots_since_service"]].notna().any(axis=None):
-        return
     unlimited = dies[dies["service_shots"].isna() & ~findings.explains(dies, "service_shots")]
     for name in ("service_hours", "shots_since_service"):
         problem = "it has no effect, as the die has no service_shots"
@@ -391,33 +221,8 @@ def shared_dies_have_an_insert_time(frames: Frames, findings: Findings) -> None:
 
 def changeovers_have_values(frames: Frames, findings: Findings) -> None:
     rows, values = frames["changeovers"], ["setup_min", "setup_cost", "extra_min", "extra_cost"]
-    if len(rows):
-        problem, mend = "the row has no minutes and no cost, so it has no effect", f"Fill in one of {', '.join(values)}"
-        findings.doubt(rows[rows[values].isna().all(axis=1)], "setup_min", problem, mend)
-
-
-TOOLING = {"products", "dies", "cavities", "bom"}
-# Each rule, and the tables that must have been read in full for it to mean anything.
-RULES: dict[Callable[[Frames, Findings], None], set[str]] = {
-    shifts_follow_each_other: set(),
-    shifts_have_operators_for_each_machine: {"shifts", "pattern"},
-    pins_can_be_counted: set(),
-    exceptions_name_resources: {"products", "machines", "furnaces", "dies", "steps"},
-    defects_are_found_after_casting: {"shifts", "pattern"},
-    orders_are_near_the_shifts: set(),
-    holidays_fit_the_pattern: {"pattern"},
-    shots_have_their_times: TOOLING,
-    shots_have_one_alloy: TOOLING,
-    products_agree_with_their_dies: TOOLING,
-    shots_can_be_melted: {*TOOLING, "furnaces"},
-    alloys_are_used: {"products", "dies", "furnaces"},
-    orders_and_dies_have_routings: {*TOOLING, "machines", "routings"},
-    runs_have_routings: {*TOOLING, "machines", "routings"},
-    pins_can_be_told_apart: {*TOOLING, "machines", "routings"},
-    dies_can_be_serviced: TOOLING,
-    shared_dies_have_an_insert_time: TOOLING,
-    changeovers_have_values: set(),
-}
+    problem, mend = "the row has no minutes and no cost, so it has no effect", f"Fill in one of {', '.join(values)}"
+    findings.doubt(rows[rows[values].isna().all(axis=1)], "setup_min", problem, mend)
 
 
 def _wanted(frames: Frames) -> set[str]:
@@ -431,9 +236,9 @@ def _wanted(frames: Frames) -> set[str]:
 def _refuse_dies_without(column: str, frames: Frames, findings: Findings, why: str = "") -> pd.DataFrame:
     """A fault for each die in cavities that lacks the value. Gives the other rows of `casts` that lack it."""
     casts, dies = frames["casts"], frames["dies"]
+    if not casts[column].hasnans:
+        return casts.head(0)
     lacking = casts[casts[column].isna()]
-    if lacking.empty:
-        return lacking
     lacking = lacking[~findings.explains(lacking, column) & ~findings.explains(at_die(lacking, dies), column)]
     findings.refuse(
         at_die(lacking[lacking["listed"]], dies).drop_duplicates(PLACE),
@@ -452,9 +257,9 @@ def _of_product(casts: pd.DataFrame, frames: Frames, column: str) -> pd.Series:
 def _unrouted(runs: pd.DataFrame, routes: pd.DataFrame) -> pd.DataFrame:
     """The runs that cannot be cast, each `named` by its product, or by its die if another of the product's would do."""
     pair = ["product", "machine"]
+    if not runs["product"].count():
+        return runs.head(0)
     runs = runs.dropna(subset=pair)
-    if runs.empty:
-        return runs
     routed = among(runs, routes, pair)
     other_die = routed & runs["die"].notna() & ~among(runs, routes, [*pair, "die"])
     return pd.DataFrame(runs.assign(named=runs["product"].mask(other_die, runs["die"]))[~routed | other_die])
