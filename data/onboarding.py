@@ -3,6 +3,7 @@
 import csv
 import glob
 import os
+import re
 import textwrap
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -17,7 +18,8 @@ from meltplan.data.reading.config import CONFIG, line
 from meltplan.data.reading.findings import by_cause, listed
 from meltplan.data.reading.tables.folder import Folder
 from meltplan.data.reading.tables.plant import read_folder
-from meltplan.data.reading.tables.sources import Source, is_put_aside, name_words, stamp_of, without_date
+from meltplan.data.reading.tables.sources import Source, is_put_aside, name_words
+from meltplan.data.reading.values.stamps import stamp_of, without_date
 from meltplan.data.reading.vocabulary import TABLE_NAMES, words
 from meltplan.models.columns import Table
 from meltplan.models.errors import Fault, InputError
@@ -116,7 +118,7 @@ def _stock_basis(read: Folder) -> str:
     """An ERP's stock and open quantities have the night's production in them already."""
     for report in read.reports:
         netted = report.table == "orders" and {"delivered", "open_quantity", "received"} & {*report.columns.values()}
-        if report.table == "stock" or netted or (report.table == "orders" and stamp_of(report.file)):
+        if report.table in ("stock", "shipments") or netted or (report.table == "orders" and stamp_of(report.file)):
             name = "".join(filter(str.isprintable, report.file))
             return f'stock_basis = "current"  # as {name} is an export of how things stand'
     return 'stock_basis = "opening"  # as no export has the stock or the pieces delivered'
@@ -215,6 +217,11 @@ def _likeness(found: Folder, table: Table, source: Source) -> tuple[float, int]:
     telling = table.name not in BY_NAME_ONLY and len(header.matches) >= max(len(required), 2)
     if table.name == "defects" and "reason" not in header.matches and "quantity" in header.matches:
         telling = telling and not header.matches["quantity"].general
+    if table.name == "releases":  # an order book has its required columns too
+        orders = found.peek(PLANT_TABLES["orders"], source)
+        unlike_orders = (header.dates or "issued" in header.matches) and not (orders and orders.fit == 1)
+        is_cumulative = "received" in header.matches and "issued" in header.matches
+        return (fit + 0.2 if unlike_orders or is_cumulative else 0.1), len(header.matches)
     if table.name == "steps":
         telling = telling and bool({"step", "station"} & {*header.matches})
     few_columns = len(required) <= 2 and len(header.matches) < len([*filter(None, header.titles)]) / 2
@@ -227,8 +234,10 @@ def _likeness(found: Folder, table: Table, source: Source) -> tuple[float, int]:
 def _section(table: Table, sources: list[Source], found: Folder, folder: Path) -> Iterator[str]:
     root = Path(os.path.relpath(found.root.resolve(), folder.resolve()))
     # Tomorrow's export will have another date in its name.
-    patterns = ((Path(glob.escape(str(root))) / without_date(glob.escape(s.file.name))).as_posix() for s in sources)
-    yield line("files", [*dict.fromkeys(patterns)])
+    names = [without_date(glob.escape(source.file.name)) for source in sources]
+    if table.name == "releases":  # or another number
+        names = [re.sub(r"[0-9*]+(?=.*\.)", "*", name) for name in names]
+    yield line("files", [*dict.fromkeys((Path(glob.escape(str(root))) / name).as_posix() for name in names)])
     titles = [*dict.fromkeys(s.title for s in sources if s.title and s.name != s.file.name)]
     if titles and all(s.name != s.file.name for s in sources):
         yield line("sheet", [glob.escape(title) for title in titles])

@@ -39,6 +39,7 @@ READ_ME = (
     "Dark headers are required; the others may be left empty. Point at a header to read its note.",
     "Settings are in plant.toml, beside this workbook. Then run: meltplan check, and meltplan run.",
 )
+EMPTY_SHEETS = ("releases", "shipments", "agreements", "forecasts", "alloys")  # only the workbook has these
 NUMBER_FORMATS = {"text": "@", "clock": "@", "time": "yyyy-mm-dd hh:mm", "due": "yyyy-mm-dd"}
 
 
@@ -51,7 +52,7 @@ def write_starter(folder: Path, today: date, excel: bool) -> list[str]:
     folder.mkdir(parents=True, exist_ok=True)
     tables = _example(today)
     if excel:
-        _write_workbook(folder / WORKBOOK, tables)
+        _write_workbook(folder / WORKBOOK, tables | {name: [()] for name in EMPTY_SHEETS})
     else:
         for name, rows in tables.items():
             with (folder / f"{name}.csv").open("w", newline="", encoding="utf-8") as stream:
@@ -111,7 +112,8 @@ def _write_sheet(book: xlsxwriter.Workbook, table: Table, rows: Rows) -> None:
     given = [str(name) for name in rows[0]]
     for place, name in enumerate(dict.fromkeys([*given, *(column.name for column in table.columns)])):
         column = table.readable[name]
-        shown = "yyyy-mm-dd" if name in ("date", "until") else NUMBER_FORMATS.get(column.kind, "General")
+        is_day = name in ("date", "until", "issued") or (table.name == "forecasts" and column.kind == "time")
+        shown = "yyyy-mm-dd" if is_day else NUMBER_FORMATS.get(column.kind, "General")
         cells = book.add_format({"num_format": shown})
         colours = ("#1F3A5F", "white") if column.required else ("#DCE6F1", "black")
         sheet.set_column(place, place, max(len(name), len(shown), 9) + 3, cells)

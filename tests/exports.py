@@ -87,6 +87,13 @@ def totals(reading):
     return owed, plant.production["shots"].sum(), plant.defects["quantity"].sum()
 
 
+def release_lines(study):
+    """Each line of the releases as its day, its pieces and the first two letters of its kind."""
+    rows = study.tables["releases"]
+    days = (rows["due"] - pd.Timedelta(minutes=1)).dt.strftime("%m-%d")
+    return [f"{day} {n:g} {kind[:2]}" for day, n, kind in zip(days, rows["quantity"], rows["kind"], strict=True)]
+
+
 def notes(reading):
     return " ".join(note for report in reading.files for note in report.notes)
 

@@ -48,6 +48,9 @@ class Dialect(BaseModel):
     night_date: Literal["shift", "calendar"] | None = Field(
         default=None, description="Whether a log's date after midnight is the shift's first day or the calendar's"
     )
+    week_due: Literal["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"] | None = Field(
+        default=None, description="The day on which a release's calendar week is due; Monday if blank"
+    )
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = Field(
         default=None, description="The code page of files that are not Unicode, such as cp949"
     )
@@ -59,7 +62,7 @@ class ReaderSettings(Dialect):
         default=(), description="Kinds of warning that you have checked, and no longer want to see"
     )
     set_aside_rows: int = Field(
-        default=0, ge=0, description="How many faulty rows of orders, stock and logs may be left out and listed"
+        default=0, ge=0, description="How many faulty rows of demand, stock and logs may be left out and listed"
     )
     since: date | None = Field(
         default=None, description="The first day of a weekly pattern: the day of the opening stock and orders"
@@ -85,10 +88,17 @@ class TableMap(Dialect):
     exports: Literal["replace", "add"] | None = Field(
         default=None, description="Whether the newest of several exports replaces the older; found if blank"
     )
-    counter: bool = Field(default=False, description="A log's counts are running totals, so each row counts its rise")
+    counter: bool | None = Field(
+        default=None,
+        description="Whether a log's counts or a grid's cells are running totals, so that each rise counts",
+    )
     url: SecretStr | None = Field(default=None, description="A SQLAlchemy URL; ${NAME} is an environment variable")
     password_env: str | None = Field(default=None, description="The environment variable that holds its password")
     query: str | None = Field(default=None, description="The SELECT that gives the table, in place of files")
+
+    def for_edi(self) -> "TableMap":
+        """A standard leaves nothing to map but codes."""
+        return TableMap(replace=self.replace, week_due=self.week_due)
 
     def with_lines(self, lines: str) -> "TableMap":
         """As it would be with these lines of plant.toml."""

@@ -43,6 +43,11 @@ TABLE_NAMES = _lists(
     downtime="downtimes, machine downtime",
     orders="""order, sales orders, sales order, sale order, customer orders, open orders, order book, demand,
         sales lines""",
+    releases="""release, customer releases, delivery schedule, delivery schedules, customer schedule,
+        customer schedules, call off, call offs, lieferabruf, lieferabrufe, delfor, edi""",
+    shipments="shipment, dispatches, despatches, delivery notes, delivery note, posted sales shipment lines",
+    agreements="agreement",
+    forecasts="forecast, sales forecast, demand forecast",
     stock="""stocks, inventory, on hand, stock on hand, stock levels, stock balance,
         finished goods, stock ledger, item ledger entries, quants""",
     production="shots, shot log",
@@ -51,8 +56,8 @@ TABLE_NAMES = _lists(
 )
 # Words in a file's name that say nothing of what it holds, and words that mark it as put aside.
 FILLERS = _words("""export exported log logs list table data report file sheet erp mes line lines analysis master part
-    week wk w v q copy of new final latest all daily weekly monthly jan feb mar apr may jun jul aug sep oct nov dec
-    january february march april june july august september october november december""")
+    week wk w cw kw v q copy of new final latest all daily weekly monthly jan feb mar apr may jun jul aug sep oct nov
+    dec january february march april june july august september october november december""")
 PUT_ASIDE = _words("old backup bak archive archived template example draft")
 NO_LONGER_OPEN = _words("closed cancelled canceled completed complete done finished shipped delivered history obsolete")
 LEGAL_FORMS = _words("gmbh ag kg co inc ltd limited llc plc corp corporation company sa srl spa bv ab sro kft")
@@ -140,6 +145,37 @@ HEADERS_IN = {
             order quantity (item), kwmeng, boxes, cartons, pallets""",
         product="material",
     ),
+    "releases": _lists(
+        product="material, customer part, customer part no, customer part number, customer material",
+        issued="""issue date, date issued, issued on, release date, call off date, abrufdatum, document date,
+            created on, as of""",
+        due="schedule line date, schedule date, requirement date, week commencing, week starting",
+        quantity="required qty, scheduled qty, schedule qty, release qty, order qty, requirement, required, demand",
+        received="""cum received, cumulative received, cum qty received, cum received qty, received cum,
+            received to date, total received, efz""",
+        kind="commitment, commitment level, firm/forecast",
+        period="week, calendar week, cw, kw, month",
+        ship_to="ship to party, ship to code, customer plant, unloading point, dock, abladestelle",
+        other_code="supplier part, supplier part no, supplier part number, our part, our part no, our part number",
+    ),
+    "shipments": _lists(
+        date="ship date, shipment date, shipping date, date shipped, shipped on, dispatch date, goods issue date, "
+        "actual goods issue date, delivery date",
+        quantity="shipped qty, qty shipped, quantity shipped, shipped, delivered qty, delivery quantity, delivered",
+        order="against sales order",
+    ),
+    "agreements": _lists(
+        pack="pack size, pack qty, pieces per pack, pieces per box, pcs per box, container qty, standard pack",
+        transit_days="transit, transit time, days in transit",
+        authorised_days="authorized days",
+    ),
+    "forecasts": _lists(
+        start="period start, from date",
+        end="period end, to date",
+        quantity="forecast, forecast qty, forecast quantity, demand",
+        period="month, week, calendar week, cw, kw",
+    ),
+    "downtime": _lists(duration="downtime, down time, stop time, lost time, minutes, hours, days, dauer"),
     "routings": _lists(machine="machines, presses", product="products"),
     "changeovers": _lists(
         to="to product, to die, to group, to alloy, next",
@@ -188,6 +224,7 @@ HEADERS_IN = {
     "features": _lists(part="product"),
 }
 # A header that stands for a column only if no other does, and if the third is beside it.
+LAST_RESORTS_IN = {"releases": (("date", "due", ""), ("date", "issued", ""))}
 LAST_RESORTS = (
     ("material", "product", ""),
     ("no", "component", "type"),
@@ -214,6 +251,8 @@ CHOICES = _lists(
         in stock, on hand, finished, frei, frei verwendbar""",
     hold="""on hold, held, quality hold, qc hold, blocked, quality inspection, in quality inspection, inspection, qi,
         qc, quarantine, quarantined, restricted, rejected, scrap, damaged, nok, gesperrt""",
+    firm="fixed, fix, frozen, confirmed, call off, jit, order, backlog, past due, immediate, c, fest",
+    forecast="planned, plan, planning, preview, fc, fcst, p, vorschau",
     scrap="scrapped, reject, rejected",
     rework="reworked, repair",
     yes="y, true, 1, x, ok, pass",
@@ -303,6 +342,9 @@ HINTS = {
     "lot date": r"expir|recei|manufact|produc|best before|\blast\b|creat|incoming|modif|updat|\b(gr|mfg|cast)\b",
     "snapshot": r"\bas (of|at|on)\b|snapshot|(stock|report|export|extract|key|balance) date|stichtag",
     "edition orders": r"^(release|version|schedule|call ?off)( no| number| date| id)?$|issue date|^issued",
+    "edition releases": r"^(release|version|revision|call ?off)( no| number| id)?$",
+    "issued": r"^(?!.*\b(last|previous|until|horizon|valid|from|due|period)\b).*\b(issue|release|schedule|call ?off"
+    r"|dated|as of|printed|stand|vom)|^date\b",
     "edition stock": r"^(month|week|period|day)( no)?$",
     "own orders": r"^((line|order|item|document|doc|sales|overall|row|so) )*(status|state|type|category)$",
     "own stock": r"status|stock (type|category)|condition|quality|disposition|usage|^column|" + _PLACE,
@@ -312,6 +354,7 @@ HINTS = {
     r"|\bcum|good|\bok\b|billed|invoiced|weight|safety|\bmin|\bmax|" + _HELD,
     # What a word in a column, or the header of a flag, says of a row: in any table, or in one.
     "usual": r"^(submitted|posted|done|complete|finished|closed|confirmed|released|approved|final|active|ok|open|valid"
+    r"|shipped|delivered|invoiced|to bill"
     r"|in progress|running|certified|available|normal|planned|unplanned|output|order|item|in use|idle|resolved)",
     "void": r"cancell?ed|\bcancel\b|reversed|deleted|deletion|\bvoid(ed)?\b|storniert|annulled|취소",
     "cleared": r"\b(passed|released|approved|ok|not|no)\b",
@@ -321,6 +364,10 @@ HINTS = {
     "void orders": r"^(quote|quotation|blanket order|return order|credit memo|g l account|charge item|resource|comment"
     r"|fixed asset)$|reason for rej|rejection reason",
     "odd orders": r"\bhold\b|blocked|delivery block|forecast|rejected|\breturns?\b|\bdraft\b",
+    "odd releases": r"\bhold\b|blocked|rejected|\bdraft\b|\bcum|^(stock|shipped|received|previous|difference)",
+    "odd forecasts": r"\b(draft|budget|actuals?|previous)\b",
+    "void shipments": r"^(draft|planned|not shipped)$",
+    "odd shipments": r"\b(returns?|samples?|open|picked|packed|waiting|ready)\b",
     "hold stock": _HELD,
     "odd stock": r"\bwip\b|in progress|transit|consign|customers?$|vendors?$|supplier$|subcontract|virtual|on order"
     r"|unfinished|semi|\b(returns?|rework|expired|samples?)\b",
@@ -335,6 +382,8 @@ HINTS = {
     "scales routings": r"batch size|\bbase q|efficiency|^op(eration)?( no| number)?$",
     "scales bom": r"scrap|\bper\b",
     "scales orders": r"cancel|return|reject|receiv|\b(recd|rcvd)\b",
+    "scales releases": r"deliver|shipp|receiv|\b(open|cum|recd|rcvd)\b|outstand|back ?(log|order)|past due|arrears",
+    "scales shipments": r"return|cancel",
     "scales downtime": r"durat|minutes|hours|\bmins?\b|%",
     **dict.fromkeys(["scales shifts", "scales pattern"], r"break|pause"),
 }

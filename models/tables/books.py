@@ -3,16 +3,7 @@
 from dataclasses import replace
 
 from meltplan.models.columns import Column, Table
-from meltplan.models.tables.shared import (
-    MACHINE,
-    PACK_SIZE,
-    PRODUCT,
-    PRODUCT_OR_DIE,
-    SHIFT,
-    STEP,
-    WHEN,
-    WORKPLACE,
-)
+from meltplan.models.tables.shared import MACHINE, PACK_SIZE, PRODUCT, PRODUCT_OR_DIE, SHIFT, STEP, WHEN, WORKPLACE
 
 RESULT = (
     Column("result", "text", "Makes each row one shot, with this result", choices=("pass", "fail", "rework", "warmup")),

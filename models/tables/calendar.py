@@ -70,8 +70,13 @@ DOWNTIME = Table(
     (
         Column("resource", "text", "A machine, a furnace, a station, a die, or a product (for its die)", required=True),
         Column("start", "time", "When it stops", required=True),
-        Column("end", "due", "When it is back; a bare date means the end of that day", required=True),
+        Column(
+            "end", "due", "When it is back; a bare date means the end of that day", required=True, unless=("duration",)
+        ),
         Column("reason", "text", "A note for people"),
     ),
-    also=(Column("date", "time", "The day on which it stops, if start and end are times of day"),),
+    also=(
+        Column("date", "time", "The day on which it stops, if start and end are times of day"),
+        Column("duration", "number", "How long it lasts, by the clock, where there is no end", unit="min"),
+    ),
 )

@@ -3,12 +3,11 @@
 from dataclasses import replace
 
 from meltplan.models.columns import Column, Table
-from meltplan.models.tables.shared import (
-    PACK_SIZE,
-    PRODUCT,
-)
+from meltplan.models.tables.shared import PACK_SIZE, PRODUCT
 
 CUSTOMER = Column("customer", "text", "The customer, or its plant")
+CUMULATIVE = Column("cumulative", "number", "All that the customer requires up to this line", unit="pieces")
+PERIOD = Column("period", "text", "A calendar week or a month, as CW 02/2027 or Mar 2027")
 
 ORDERS = Table(
     "orders",
@@ -39,7 +38,7 @@ ORDERS = Table(
     unless="releases or forecasts",
     also=(
         PACK_SIZE,
-        Column("cumulative", "number", "All that the customer requires up to this line", unit="pieces"),
+        CUMULATIVE,
         Column("received", "number", "All that the customer has received of that", unit="pieces"),
     ),
 )
@@ -51,9 +50,13 @@ RELEASES = Table(
         PRODUCT,
         Column("issued", "time", "When the customer issued the schedule", required=True),
         Column(
-            "due", "due", "When the line is due at the customer; a bare date means the end of that day", required=True
+            "due",
+            "due",
+            "When the line is due at the customer; a bare date means the end of that day",
+            required=True,
+            unless=("period",),
         ),
-        Column("quantity", "number", "Pieces on this line", required=True, unit="pieces"),
+        Column("quantity", "number", "Pieces on this line", required=True, unit="pieces", unless=("cumulative",)),
         CUSTOMER,
         Column(
             "received",
@@ -63,7 +66,15 @@ RELEASES = Table(
         ),
         Column("kind", "text", "Firm lines come first", default="firm", choices=("firm", "forecast")),
     ),
-    also=(PACK_SIZE,),
+    also=(
+        PACK_SIZE,
+        CUMULATIVE,
+        PERIOD,
+        Column("firm_until", "due", "In place of kind: lines that are due later are forecasts"),
+        Column("ship_to", "text", "The customer's plant or dock; the lines for all of them make one release"),
+        Column("other_code", "text", "The product's code, if what stands under product is not in products"),
+        Column("covers", "text", "The only days that the release replaces, as 2027-01-04/2027-01-08; all if blank"),
+    ),
 )
 
 SHIPMENTS = Table(
@@ -100,9 +111,10 @@ FORECASTS = Table(
     "The plant's own estimates. Orders and schedules that are due in the period use them up",
     (
         PRODUCT,
-        Column("start", "time", "The period's first day", required=True),
-        Column("end", "time", "Its last day", required=True),
+        Column("start", "time", "The period's first day", required=True, unless=("period",)),
+        Column("end", "time", "Its last day", required=True, unless=("period",)),
         Column("quantity", "number", "Pieces in the whole period", required=True, unit="pieces"),
     ),
     key=("product", "start", "end"),
+    also=(PACK_SIZE, PERIOD),
 )

@@ -1,7 +1,7 @@
 """From a sheet's text to typed columns. A cell that can be read in two ways, or in none, is a fault."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache, cached_property
 
 import numpy as np
@@ -9,13 +9,14 @@ import pandas as pd
 
 from meltplan.data.reading.columns.choice import Choice
 from meltplan.data.reading.columns.evidence import swapped_by_a_spreadsheet
-from meltplan.data.reading.columns.headers import choose
+from meltplan.data.reading.columns.headers import choose, without_mark
 from meltplan.data.reading.config import CONFIG, line
 from meltplan.data.reading.findings import FILE, ROW, quote, suggest
 from meltplan.data.reading.formats.sheet import UNCALCULATED, Sheet, each, tidy
 from meltplan.data.reading.values import dates, units
 from meltplan.data.reading.values.codes import fold
 from meltplan.data.reading.values.numbers import LARGEST, Number, marks_shown, read_number, settle_mark
+from meltplan.data.reading.values.periods import days_in
 from meltplan.data.reading.vocabulary import NO_VALUE
 from meltplan.models.columns import Column
 
@@ -29,6 +30,7 @@ class Converter:
     def __init__(self, sheet: Sheet, texts: pd.DataFrame, choice: Choice) -> None:
         self.sheet, self.texts, self.table = sheet, texts, choice.table
         self.fields, self.mapping, self.findings = choice.fields, choice.mapping, choice.findings
+        self.running_totals = choice.running_totals
         self.incidental = {*filter(choice.is_incidental, choice.fields)}
         self.notes: list[str] = []
         self.foreign: pd.Series | None = None  # a row's unit, if its counts are not yet pieces
@@ -58,6 +60,11 @@ class Converter:
 
     def is_time_of_day(self, name: str) -> pd.Series:
         return (self._times[name]["day"] == "") & ~self.is_bare_date(name)
+
+    def date_order(self, texts: Iterable[str]) -> str | None:
+        """That of day and month in the texts, in the light of the sheet's other dates."""
+        elsewhere = [day for days in self._days.values() for day in days.values()]
+        return self.mapping.date_order or dates.settle_order({text: days_in(text) for text in texts}, elsewhere)
 
     def _words(self, name: str) -> pd.Series:
         text, column = self.texts[name], self.fields[name].column
@@ -169,7 +176,7 @@ class Converter:
             if field.column.kind in ("number", "whole"):
                 cells = ["", *self.texts[name][~self._is_typed(name)].unique().tolist()]
                 numbers[name] = {cell: read_number(cell) for cell in cells}
-                if (given := read_number(field.value)).values.get(".") is not None:
+                if field.is_stated and (given := read_number(field.value)).values.get(".") is not None:
                     numbers[name][field.value] = Number(dict.fromkeys(".,", given.values["."]), given.unit)
         return numbers
 
@@ -246,6 +253,7 @@ class Converter:
     @cached_property
     def _orders(self) -> dict[str, str | None]:
         everywhere = [day for name, days in self._days.items() if name not in self.incidental for day in days.values()]
+        everywhere += [days_in(without_mark(field.title)[0]) for field in self.fields.values() if field.across == "due"]
         orders = {}
         for name, days in self._days.items():
             orders[name] = order = self.mapping.date_order or dates.settle_order(days, everywhere)

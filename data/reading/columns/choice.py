@@ -7,6 +7,8 @@ gives the line of plant.toml for each, and what it comes to. What plant.toml say
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+import pandas as pd
+
 from meltplan.data.reading.columns.evidence import MOST_STATES, Sample
 from meltplan.data.reading.columns.headers import CHILD_TABLE, Header, Match, choose
 from meltplan.data.reading.config import TableMap, line, under
@@ -17,9 +19,10 @@ from meltplan.data.reading.vocabulary import NO_VALUE, plain, words
 from meltplan.models.columns import Column, Table
 
 SUMMED = ("quantity", "delivered", "open_quantity", "shots", "pieces", "stock", "good_pieces", "bad_pieces", "held")
+COUNTS = (*SUMMED, "cumulative", "received")  # of pieces, which a row's unit applies to
 DECISIVE = (*SUMMED, "due", "date", "status", "cavities", "scrap_rate", "cycle_min")  # a rival header matters here
 # Columns across a sheet give a value to one of ours, and stand for these too.
-STANDS_FOR = {"reason": ("quantity",), "due": ("quantity", "order")}
+STANDS_FOR = {"reason": ("quantity",), "due": ("quantity", "order", "start", "end"), "kind": ("quantity",)}
 
 # A plan can do without these. Unless plant.toml names one, what cannot be read in it is left blank.
 INCIDENTAL = {"orders": ("customer", "placed")}
@@ -36,13 +39,15 @@ class Field:
     places: tuple[int, ...]  # none if plant.toml gives its value; two for a date with its time beside it
     unit: str = ""
     value: str = ""  # for its blanks
+    is_stated: bool = True  # that value is from plant.toml, and not from the sheet or its name
     across: str = ""  # if it is one of many: our column whose value is its title, such as a reason or a due date
+    mark: str = ""  # what the sheet says over or under such a due date: firm or forecast
     unit_at: int | None = None  # the place of a column that gives each row's unit
     per: "Field | None" = None  # its cells are to be divided by that one's
 
     @property
     def adds_up(self) -> bool:
-        return self.column.name in (*SUMMED, "warmup_shots") or (bool(self.across) and self.column.kind != "text")
+        return self.column.name in (*COUNTS, "warmup_shots") or (bool(self.across) and self.column.kind != "text")
 
 
 class Choice:
@@ -53,7 +58,8 @@ class Choice:
     ) -> None:
         """`trial` reads the sheet again with a line of plant.toml. It tells what that gives; None if it is no fix."""
         self.file, self.header, self.table, self.mapping, self.findings = sheet.name, header, table, mapping, findings
-        self.sample, self._trial = Sample(sheet, header), trial
+        self.sheet, self.sample, self._trial = sheet, Sample(sheet, header), trial
+        self.running_totals = bool(mapping.counter)  # in the cells of a schedule
         self.explained: set[int] = set()  # unread columns of which the user has been told
         self.left_out: dict[str, list[int]] = {}  # rows, by why
         self.marked: dict[str, list[int]] = {"hold": [], "out": []}  # rows of stock
@@ -70,6 +76,11 @@ class Choice:
         """The headers that are neither read nor listed under unread, by their places."""
         used, unread = self.used, {*map(plain, self.mapping.unread)}
         return {n: title for n, title in self.header.enumerated if n not in used and plain(title) not in unread}
+
+    @property
+    def above(self) -> pd.DataFrame:
+        """The cells over the header."""
+        return self.sheet.cells.loc[: min(self.header.rows, default=1) - 1]
 
     @property
     def written(self) -> list[Field]:

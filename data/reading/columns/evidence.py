@@ -178,6 +178,13 @@ class Sample:
                 odds = max(odds, math.prod(math.factorial(number + 1) for number in rises.tolist()))
         return odds
 
+    def rises_across(self, places: Sequence[int]) -> tuple[int, np.ndarray]:
+        """How often the rows' figures rise from left to right, or 0 if one falls; and each row's highest."""
+        figures = np.column_stack([self._read(place)[0].reindex(self._cells.index) for place in places])
+        highest = np.fmax.accumulate(figures, axis=1)
+        rises = 0 if (figures < highest).any() else int((np.diff(highest) > 0).sum())
+        return rises, np.nan_to_num(highest[:, -1])
+
     def _steps(self, place: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """From row to row, and whose each row is: through the file, and for each machine, product or both."""
         amounts, matches = self._read(place)[0].dropna(), self._header.matches

@@ -15,9 +15,10 @@ from meltplan.data.reading.config import TableMap
 from meltplan.data.reading.formats.sheet import Sheet, rows_of, tidy_text
 from meltplan.data.reading.values import units
 from meltplan.data.reading.values.dates import read_day
+from meltplan.data.reading.values.periods import is_period
 from meltplan.data.reading.vocabulary import CHOICES, GENERAL, HEADERS, HEADERS_IN, NOT_IN, plain, words
 from meltplan.models.columns import Column, Table
-from meltplan.models.tables import DEFECTS
+from meltplan.models.tables import DEFECTS, RELEASES
 
 ROWS_SEARCHED = 50
 ROWS_AFTER = 8  # a title can look like a header, so the search goes on a little
@@ -28,6 +29,11 @@ CHILD_TABLE = re.compile(
     r"|\s*\((sales order |bom )?(items?|operations?)\)$"
 )
 BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]\W*")
+GRIDS = ("orders", "releases", "forecasts")  # these may have a column for each date
+MARKED = (
+    re.compile(r"(?P<text>.*[0-9](?:.*?(?=[ (]))?) ?\(?(?P<mark>[^\W\d_]+)\)?"),
+    re.compile(r"(?P<mark>[^\W\d_]+)[ :]+(?P<text>.*[0-9].*)"),
+)
 MAPPED = -1  # the rank of a header that plant.toml names
 
 
@@ -38,12 +44,15 @@ class Match(NamedTuple):
     unit: str
 
 
+Found = dict[str, list[Match]]  # for each of our columns, the surest first
+
+
 @dataclass(frozen=True)
 class Header:
     rows: tuple[int, ...]  # none if the format keeps the header apart
     titles: tuple[str, ...]
-    candidates: dict[str, list[Match]]  # for each of our columns, the surest first
-    dates: tuple[int, ...]  # the places of the due dates that head a delivery schedule
+    candidates: Found
+    dates: tuple[int, ...]  # the places of the dates, weeks or months that head a grid
     fit: float  # the share of the required columns that it has
     score: tuple[float, int]
     groups: tuple[str, ...] = ()  # for each title, the heading that stands over it and its neighbours
@@ -78,6 +87,17 @@ def choose(column: Column, text: str) -> str | None:
 def _meanings(choices: tuple[str, ...]) -> dict[str, str]:
     usual = {plain(word): choice for choice in reversed(choices) for word in CHOICES.get(choice, ())}
     return usual | {plain(choice): choice for choice in choices}
+
+
+def is_mark(text: str) -> bool:
+    """F is firm for some customers, and forecast for others."""
+    return plain(text) == "f" or bool(choose(RELEASES.readable["kind"], text))
+
+
+def without_mark(text: str) -> tuple[str, str]:
+    """A header or a cell of a grid, and the word for firm or forecast that it has, as in CW 02 (firm) or 400 P."""
+    found = (pattern.fullmatch(text) for pattern in MARKED)
+    return next(((parts["text"], parts["mark"]) for parts in found if parts and is_mark(parts["mark"])), (text, ""))
 
 
 def names_for(column: Column, table: Table) -> list[str]:
@@ -118,7 +138,7 @@ def find_header(sheet: Sheet, table: Table, mapping: TableMap) -> Header:
                 adds_units = best.rows == deeper.rows[:-1] and any(lower[m.place] for m in deeper.matches.values())
                 if deeper.score > best.score or (deeper.score == best.score and adds_units):
                     best = deeper
-            stacked = zip(upper, _spread_right(upper), lower, strict=True)
+            stacked = zip(upper, spread_right(upper), lower, strict=True)
             uppers = [[f"{group} {b}".strip() if b else a for a, group, b in stacked]]
             uppers.append([f"{a} {b}".strip() for a, b in zip(upper, lower, strict=True)])
             uppers.append([b or a for a, b in zip(upper, lower, strict=True)])
@@ -128,12 +148,12 @@ def find_header(sheet: Sheet, table: Table, mapping: TableMap) -> Header:
 
 def _with_groups(header: Header, above: Sequence[str]) -> Header:
     """A heading holds up to the next one. One that also stands over the product is the title of the sheet."""
-    groups = _spread_right(above) or [""] * len(header.titles)
+    groups = spread_right(above) or [""] * len(header.titles)
     title = groups[header.matches["product"].place] if "product" in header.matches else ""
     return replace(header, groups=tuple("" if group == title else group for group in groups))
 
 
-def _spread_right(row: Sequence[str]) -> list[str]:
+def spread_right(row: Sequence[str]) -> list[str]:
     """A merged cell has its text at the left."""
     spread: Iterator[str] = accumulate(row, lambda left, text: text or left)
     return list(spread)
@@ -145,7 +165,7 @@ def _is_general(title: str) -> bool:
 
 def _joined(upper: Sequence[str], lower: Sequence[str], matcher: "_Matcher") -> Iterator[list[str]]:
     """What each column of a two-row header may be called. The last is what it is called if none is ours."""
-    for above, group, below in zip(upper, _spread_right(upper), lower, strict=True):
+    for above, group, below in zip(upper, spread_right(upper), lower, strict=True):
         if not plain(below) and below not in units.MONEY:
             yield [above]
         elif matcher.is_unit_of(above, unit := below.strip("()[] ")):
@@ -170,39 +190,51 @@ class _Matcher:
 
     def header(self, rows: tuple[int, ...], candidates: Sequence[Sequence[str]]) -> Header:
         titles: list[str] = []
-        found: dict[str, list[Match]] = {}
+        found: Found = {}
         for place, texts in enumerate(candidates):
             texts = [unnamed(place)] if self.mapped and plain(unnamed(place)) in self.mapped else texts
             title, (name, rank, unit) = next(((t, m) for t in texts if (m := self._match(t))), (texts[-1], ("", 0, "")))
             titles.append(title)
             if name:
                 found.setdefault(name, []).append(Match(rank != MAPPED and _is_general(title), rank, place, unit))
-        self._add_last_resorts(found, titles)
-        given, across = {*found, *self.mapping.values, *["step"] * (self.table.name == "steps" and "name" in found)}, 0
-        dates = tuple(n for n, title in enumerate(titles) if self._may_be_schedule(given) and read_day(title))
+        self._add_last_resorts(found, titles, vocabulary.LAST_RESORTS)
+        dates = self._due_dates(found, titles)
+        self._add_last_resorts(found, titles, vocabulary.LAST_RESORTS_IN.get(self.table.name, ())[bool(dates) :])
+        given, across = {*found, *self.mapping.values, "issued"}, 0  # which a release may give in other ways
+        given |= {"step"} if self.table.name == "steps" and "name" in found else set()
         if self.table is DEFECTS and (across := len(self.reasons) or sum(map(is_reason, titles))):
             given.add("quantity")
         elif dates:
-            given |= {"order", "quantity", "due"}
+            given |= {"order", "quantity", "due", "start", "end"}
         required = [column for column in self.table.columns if column.required]
         missing = [column for column in required if not given & {column.name, *column.unless}]
         fit = 1 - len(missing) / len(required) if found and required else float(bool(found))
         ranked = {name: sorted(matches) for name, matches in found.items()}
         return Header(rows, tuple(titles), ranked, dates, fit, (fit, len(found) + across + len(dates)))
 
-    def _add_last_resorts(self, found: dict[str, list[Match]], titles: list[str]) -> None:
+    def _add_last_resorts(self, found: Found, titles: list[str], resorts: Sequence[tuple[str, str, str]]) -> None:
         """SAP's Material is elsewhere an alloy, and Business Central's No. the number of a row."""
-        said = [plain(title) for title in titles] if found or len(titles) > 1 else []
-        for key, name, beside in vocabulary.LAST_RESORTS:
-            free = name in self.table.readable and name not in {*found, *self.mapping.columns}
+        said = [plain(title) for title in titles] if resorts and (found or len(titles) > 1) else []
+        for key, name, beside in resorts:
+            column = self.table.readable.get(name)
+            free = column and not {name, *(column.unless if name == "due" else ())} & {*found, *self.mapping.columns}
             if free and key in said and key not in {*self.left_alone, *self.mapped} and beside in ("", *said):
                 place = said.index(key)
                 for other in [other for other, matches in found.items() if [m.place for m in matches] == [place]]:
                     del found[other]
                 found[name], said[place] = [Match(False, 0, place, "")], ""
 
-    def _may_be_schedule(self, given: set[str]) -> bool:
-        return self.table.name == "orders" and "product" in given and "due" not in given
+    def _due_dates(self, found: Found, titles: list[str]) -> tuple[int, ...]:
+        given = {*found, *self.mapping.values}
+        if self.table.name not in GRIDS or "product" not in given or given & {"due", "start"}:
+            return ()
+        if self.table.name == "orders":
+            return tuple(n for n, title in enumerate(titles) if read_day(title))
+        taken = {match.place for matches in found.values() for match in matches}
+        free = [n for n, title in enumerate(titles) if n not in taken and plain(title) not in self.left_alone]
+        dates = tuple(n for n in free if is_period(without_mark(titles[n])[0]))
+        is_label = len(dates) == 1 and (says(titles[dates[0] - 1], "issued") or "period" in given)
+        return () if is_label else dates
 
     def is_unit_of(self, title: str, unit: str) -> bool:
         match = self._match(title)

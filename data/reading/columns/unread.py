@@ -265,12 +265,13 @@ def _replaced_rows(choice: Choice) -> None:
     """A ledger has a balance in each row, and an export may hold several days' stock, or several releases."""
     sample, table, amount = choice.sample, choice.table.name, choice.place("quantity")
     stated = choice.header.place_of(choice.mapping.latest) if choice.mapping.latest else None
-    if choice.place("product") is None or (table not in ("stock", "orders") and stated is None):
+    if choice.place("product") is None or (table not in ("stock", "orders", "releases") and stated is None):
         return
     spare, own = _left_over(choice), [n for n in map(choice.place, ("product", "step", "status")) if n is not None]
     places = [n for n, title in choice.header.enumerated if says(title, "place" if table == "stock" else "customer")]
     lots = [n for n, title in spare.items() if says(title, "lot") and table == "stock"]
     key = [*(own if table == "stock" else own[:1]), *places, *lots]
+    key += [place for place in [choice.place("issued")] if place is not None and place != stated]
     if stated is None and table == "stock" and amount is not None:
         least = 2 if choice.is_general("quantity") and plain(choice.header.titles[amount]) != "balance" else 1
         for columns in (key, [*own, *places], own):
@@ -344,7 +345,8 @@ def _how_to_add(choice: Choice, column: Column) -> str:
     likely = [near] if near else [title for title in spare.values() if says(title, "no header")]
     naming = choice.offer(*(line(f"columns.{column.name}", title) for title in likely), otherwise=column.name)
     if column.name == "due" and not near:
-        return f"Add it, or head each column of a schedule with a whole date, such as 2027-01-04. Or: {naming}"
+        weeks = "; a grid of weeks is read as releases" if table.name == "orders" else ", or a week such as CW 02/2027"
+        return f"Add it, or head each column of a schedule with a whole date, such as 2027-01-04{weeks}. Or: {naming}"
     return f"If it is {quote(near)}, rename that. Or: {naming}" if near and near in naming else f"Add it. Or: {naming}"
 
 
@@ -352,7 +354,8 @@ def _lacks_unit(choice: Choice, field: Field) -> bool:
     if field.column.unit not in ("min", "h", "kg") or not field.places or field.unit or field.unit_at is not None:
         return False
     named = says(field.title, "in minutes") or any(units.factor(field.column, word) for word in words(field.title))
-    return not named and plain(field.title) != plain(field.column.name) and any(choice.sample.amounts(field.places[0]))
+    is_ours = plain(field.title) == plain(field.column.name) and field.column.name != "duration"
+    return not named and not is_ours and any(choice.sample.amounts(field.places[0]))
 
 
 def likely_header(column: Column, table: Table, titles: list[str]) -> str | None:

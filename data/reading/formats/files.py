@@ -7,7 +7,8 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import datetime
 from functools import cached_property
 from pathlib import Path
 from xml.etree.ElementTree import ParseError
@@ -21,6 +22,7 @@ from python_calamine import CalamineError, PasswordError
 
 from meltplan.data.reading import limits
 from meltplan.data.reading.findings import Findings
+from meltplan.data.reading.formats import edi
 from meltplan.data.reading.formats.sheet import Sheet, spell
 from meltplan.data.reading.formats.text import read_delimited
 from meltplan.data.reading.formats.workbook import OLE_MARK, ZIP_MARK, Workbook
@@ -29,7 +31,7 @@ from meltplan.models.errors import Fault, InputError, TransientError
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 PARQUET = (".parquet", ".pq")
-SUFFIXES = (".csv", ".tsv", ".tab", ".txt", *WORKBOOKS, *PARQUET)
+SUFFIXES = (".csv", ".tsv", ".tab", ".txt", *WORKBOOKS, *PARQUET, *edi.SUFFIXES)
 UNPARSED = (ParseError, ExpatError, struct.error)
 FRESH_SECONDS = 35  # a broken file this young may still be being written; a task's retries outlast it
 PARQUET_MARK = b"PAR1"
@@ -69,45 +71,57 @@ class File:
         return hashlib.sha256(self.data).hexdigest()
 
     @property
+    def saved(self) -> datetime:
+        return datetime.fromtimestamp(self.path.stat().st_mtime)
+
+    @property
     def is_empty(self) -> bool:
         return len(self.data) < 100 and not self.data.strip(b" \t\r\n\0\xef\xbb\xbf\xff\xfe")
 
     @cached_property
     def workbook(self) -> Workbook | None:
         """Told by content: many an export that ends in .xls is text."""
-        if self.path.suffix.lower() not in WORKBOOKS and not self._starts_with(ZIP_MARK + b"\x03\x04", OLE_MARK):
+        if self.path.suffix.lower() not in WORKBOOKS and self._start[:4] not in (ZIP_MARK + b"\x03\x04", OLE_MARK):
             return None
         if not self.data.startswith((ZIP_MARK, OLE_MARK)):
             return None
         with self._unpacking():
             return Workbook(self.name, self.data)
 
+    @property
+    def is_edi(self) -> bool:
+        return bool(edi.START.match(self._start))
+
     def sheet(self, title: str | None, table: Table, encoding: str | None, findings: Findings) -> Sheet:
         if self.is_empty:
             raise self._broken("it is empty")
         if self.data.startswith(PARQUET_MARK) or self.path.suffix.lower() in PARQUET:
             with self._unpacking():
-                return read_parquet(self.name, self.data, table)
+                return replace(read_parquet(self.name, self.data, table), saved=self.saved)
         if title not in self._sheets:  # one sheet may hold two tables
             with self._unpacking():
                 book = self.workbook
-                self._sheets[title] = book.sheet(title) if book and title else self._text(encoding, findings)
+                sheet = book.sheet(title) if book and title else self._text(encoding, findings)
+                self._sheets[title] = replace(sheet, saved=self.saved)
         return self._sheets[title]
 
     def _text(self, encoding: str | None, findings: Findings) -> Sheet:
         if self.path.suffix.lower() in WORKBOOKS and self.path.suffix.lower() != ".xls":
             raise self._broken("it is not a workbook")
+        if self.is_edi:
+            return edi.read_edi(self.name, self.data, findings)
         sheet = read_delimited(self.name, self.data, encoding, findings)
         if self._is_fresh and _breaks_off(self.data, sheet.separator):
             raise TransientError(f"{self.name} ends in the middle of a row, and may still be being written.")
         return sheet
 
-    def _starts_with(self, *marks: bytes) -> bool:
+    @cached_property
+    def _start(self) -> bytes:
         try:
             with self.path.open("rb") as stream:
-                return stream.read(4) in marks
+                return stream.read(100)
         except OSError:
-            return False
+            return b""
 
     @property
     def _is_fresh(self) -> bool:

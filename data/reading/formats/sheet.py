@@ -30,10 +30,11 @@ class Sheet:
     header: tuple[str, ...] | None = None  # if the format keeps it apart from the rows
     separator: str = ""
     widths: tuple[int, ...] = ()  # cells in each of the first rows of a text file
-    ours: bool = False  # a clean table that meltplan wrote, such as a run's input
+    ours: bool = False  # a clean table that meltplan made, such as a run's input
     merged: Mapping[int, list[int]] = field(default_factory=dict)  # by column: rows that show the cell above them
     file: str = ""  # the workbook, if it is a sheet of one
     hidden_rows: tuple[int, ...] = ()
+    saved: datetime | None = None  # when its file last changed
     from_1904: bool = False  # a workbook of an old Mac counts its days from then
 
     def merged_into_above(self, places: Iterable[int]) -> list[int]:

@@ -17,9 +17,11 @@ from meltplan.data.reading.findings import FILE, ROW, Findings, count, quote
 from meltplan.data.reading.formats.sheet import Sheet, each, rows_of, tidy
 from meltplan.data.reading.values.codes import fold
 from meltplan.data.reading.values.numbers import read_number
+from meltplan.data.reading.values.periods import is_period
 from meltplan.data.reading.vocabulary import REMARKS, TOTALS
 from meltplan.models.columns import Table
 
+GROUPED = ("orders", "releases", "shipments", "stock", "production", "defects", "steps", "bom")  # under headings
 HEADING = r"^(?:[^:]+: *)?(.+?)(?: +[-–] .*| +\(.*\))?$"  # Item: LID - Lid, painted
 
 
@@ -40,11 +42,13 @@ def unfolded(sheet: Sheet, header: Header, table: Table, findings: Findings) -> 
         further = (cells[own] == "").all(axis=1) & (cells != "").any(axis=1)
         return _filled(sheet, {place: cells[place].mask(further).ffill()[further] for place in own}), header
     figures = [m.place for n, m in header.matches.items() if table.readable[n].kind != "text"] + [*header.dates]
-    if not figures or table.name not in ("orders", "stock", "production", "defects", "steps", "bom"):
+    if not figures or table.name not in GROUPED:
         return sheet, header
     product, top = header.matches.get("product"), filled[filled.any(axis=1)]
     has_headings = len(top) > 1 and not top[0, figures].any()
-    has_gaps = product and table.name in ("orders", "stock") and top[:, product.place].sum() < 0.7 * len(top)
+    has_gaps = (
+        product and table.name in ("orders", "releases", "stock") and top[:, product.place].sum() < 0.7 * len(top)
+    )
     if not has_headings and not has_gaps:
         return sheet, header
     cells = cells.apply(tidy)
@@ -114,7 +118,7 @@ def find_body(sheet: Sheet, choice: Choice) -> Body:
     left_out = {
         "as totals": list(_totals(suspects, lines, written)),
         "as remarks": [row for row, said in suspects.items() if _is_remark(said)],
-        "as part of the header": _weekdays(lines.head(1)) if header.dates else [],
+        "as part of the header": _weekdays(lines.head(2)) if header.dates else [],
         "for repeating the header": list(_repeated_headers(sheet, header, cells)),
         "by keep or skip": texts.index[filled & _filtered(cells, header, mapping)].tolist(),
         "for being lines of another table": _other_lines(lines, written),
@@ -267,11 +271,12 @@ def _ends_in_sum(text: pd.Series) -> bool:
 
 
 def _weekdays(first: pd.DataFrame) -> list[int]:
-    """Under a schedule's dates, a row with no product and no figure."""
+    """Under a grid's header, a row with no product and no figure: it has weekdays, or the dates of the weeks."""
     return [
         row
         for row, said in zip(first.index, first.to_dict("records"), strict=True)
-        if not said["product"] and not re.search("[0-9]", "".join(said.values()))
+        if not said.get("product", True)
+        and not any(re.search("[0-9]", text) and not is_period(text) for text in said.values())
     ]
 
 
@@ -306,3 +311,11 @@ def _refuse_overlong(sheet: Sheet, header: Header, rows: pd.Index, findings: Fin
         if written.any() and len(overlong := rows.intersection(sheet.cells.index[written])):
             mend = f"Put quotes around any cell that holds {sheet.separator!r}"
             findings.refuse(_at(sheet.name, overlong), None, "it has more cells than the header", mend)
+
+
+def one_below_another(frame: pd.DataFrame, titles: Mapping[str, str], name: str, cells: str) -> pd.DataFrame:
+    """A row for each figure in the columns that have `titles`: its title under `name`, and itself under `cells`."""
+    figures = frame[[*titles]].to_numpy(float)
+    rows, columns = np.nonzero(~np.isnan(figures))
+    said = pd.array([*titles.values()], "str").take(columns)
+    return frame.drop(columns=[*titles]).take(rows).assign(**{name: said}).assign(**{cells: figures[rows, columns]})

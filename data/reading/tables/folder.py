@@ -13,10 +13,12 @@ from meltplan.data.reading.columns.headers import Header, find_header
 from meltplan.data.reading.columns.unread import check_map
 from meltplan.data.reading.config import CONFIG, Dialect, TableMap, line, load_config, under
 from meltplan.data.reading.findings import ROWS_NAMED, Findings, listed, suggest
+from meltplan.data.reading.formats import edi
 from meltplan.data.reading.formats.files import File
 from meltplan.data.reading.formats.sheet import Sheet
+from meltplan.data.reading.tables.exports import SNAPSHOTS, current_exports
 from meltplan.data.reading.tables.part import FileReport, Part, no_rows, read_part
-from meltplan.data.reading.tables.sources import LOOSE, SHARED, SNAPSHOTS, Source, current_exports, find_sources
+from meltplan.data.reading.tables.sources import ALIAS, BESIDE_ORDERS, LOOSE, SHARED, Source, find_sources
 from meltplan.data.reading.vocabulary import FILLERS, FOR_PEOPLE, NO_LONGER_OPEN, PUT_ASIDE, plain, words
 from meltplan.models.columns import Table
 from meltplan.models.errors import Fault, InputError
@@ -98,7 +100,7 @@ class Folder:
             self._recognise(table)
         sheets = current_exports(table.name, list(self._sheets(table)), mapping, self.findings)
         opened = len(self.findings.faults) == faults_before
-        parts = [read_part(sheet, header, table, mapping, self.findings) for sheet, header in sheets]
+        parts = [read_part(sheet, header, table, _applying(mapping, sheet), self.findings) for sheet, header in sheets]
         if not opened or not all(part and part.whole for part in parts) or (mapping.files and not parts):
             self.unsound.add(table.name)
         elif not parts and self._needs(table):
@@ -196,7 +198,8 @@ class Folder:
             return []
         # A plant has stocks of metal and tools too, which name no product.
         loosely = table.name == "stock" and not best and not self.config.map_for("stock").files
-        if best <= 0.5 and (loosely or all(source.naming == LOOSE for source in sources)):
+        unsure = (LOOSE, ALIAS) if table.name in BESIDE_ORDERS else (LOOSE,)
+        if best <= 0.5 and (loosely or all(source.naming in unsure for source in sources)):
             self.sources.strays += sources
             return []
         if table.name == PRODUCTS.name and self._is_stock_export(sources, [header for _, header in opened.values()]):
@@ -205,8 +208,7 @@ class Folder:
             ]
             return []
         self.hashes[file.name] = file.sha256
-        changed = datetime.fromtimestamp(file.path.stat().st_mtime)
-        self.modified[table.name] = max(changed, self.modified.get(table.name, changed))
+        self.modified[table.name] = max(file.saved, self.modified.get(table.name, file.saved))
         self.sources.strays += [source for source, (_, header) in opened.items() if 0 < header.fit < best]
         fitting = [source for source, (_, header) in opened.items() if header.fit == best][: None if best else 1]
         self.opened |= {source.name for source in fitting}
@@ -231,7 +233,7 @@ class Folder:
     def _open(self, table: Table, source: Source) -> tuple[Sheet, Header]:
         mapping = self.config.map_for(table.name)
         sheet = source.file.sheet(source.title, table, mapping.encoding, self.findings)
-        return sheet, find_header(sheet, table, mapping)
+        return sheet, find_header(sheet, table, _applying(mapping, sheet))
 
     def _recognise(self, table: Table) -> None:
         """No file is named for the table; take the only one that has its columns, if they are distinctive."""
@@ -251,3 +253,7 @@ class Folder:
             return no_rows(table).copy(deep=False)
         limits.ROWS.enforce(table.name, sum(len(part.frame) for part in parts))
         return pd.concat([part.frame for part in parts], ignore_index=True)
+
+
+def _applying(mapping: TableMap, sheet: Sheet) -> TableMap:
+    return mapping.for_edi() if sheet.form == edi.FORM else mapping

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from meltplan.data.reading.columns.cells import Converter
-from meltplan.data.reading.config import CONFIG, line, under
-from meltplan.data.reading.findings import FILE, ROW, Findings, count, quote
-from meltplan.data.reading.formats.sheet import each
+from meltplan.data.reading.findings import count, quote
+from meltplan.data.reading.tables import schedules
+from meltplan.data.reading.tables.body import one_below_another
 from meltplan.data.reading.values import dates, units
-from meltplan.data.reading.vocabulary import MARKS, NO_VALUE, NOT_FIRM, TICKS, plain
+from meltplan.data.reading.vocabulary import MARKS, NO_VALUE, TICKS
 from meltplan.models.columns import Table
 
 DAY = pd.Timedelta(days=1)
@@ -53,42 +53,9 @@ def _date_or_time(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
     )
 
 
-def carry_orders_down(texts: pd.DataFrame, file: str, findings: Findings) -> None:
-    """A report may write an order's own cells on its first line only."""
-    if not {"order", "product", "due"} <= set(texts):
-        return
-    further = (texts["order"] == "") & (texts["product"] != "") & (texts["due"] == "")
-    for name in {"order", "due", "status", "priority"} & set(texts) if further.any() else ():
-        above = texts[name].mask(further).ffill().fillna("")
-        texts[name] = texts[name].mask(further & (texts[name] == ""), above)
-    rows = pd.DataFrame({FILE: file, ROW: texts.index[further & (texts["order"] != "")]})
-    findings.doubt(rows, "order", "it was read as a further line of the order above", "Fill it in", "further lines")
-
-
-def _one_below_another(frame: pd.DataFrame, converter: Converter, name: str, cells: str) -> pd.DataFrame:
-    """A row for each cell that is not 0 in the columns across: the header under `name`, and the cell under `cells`."""
-    across = {key: field.title for key, field in converter.fields.items() if field.across}
-    rest = frame.drop(columns=[*across])
-    rows = [rest.assign(**{name: title}).assign(**{cells: frame[key]})[frame[key] > 0] for key, title in across.items()]
-    return pd.concat(rows).sort_index(kind="stable")
-
-
-def _schedule(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
-    days = {field.title: dates.read_day(field.title) for field in converter.fields.values() if field.across}
-    order = converter.mapping.date_order or dates.settle_order(days, ())
-    if unsure := [title for title, day in days.items() if order not in day]:
-        problem = f"the header {quote(unsure[0])} may have its day or its month first"
-        converter.findings.fault(converter.sheet.name, problem, f'Set date_order = "dmy" or "mdy" in {CONFIG}')
-    if "order" not in frame:
-        problem = "the schedule has an earlier row for this product, and both are planned"
-        again = frame[frame["product"].duplicated() & frame["product"].notna()]
-        converter.findings.doubt(
-            again, "product", problem, "Leave out rows that are not demand with skip", "repeated rows"
-        )
-    frame = _one_below_another(frame, converter, "due", "quantity")
-    day = each(frame["due"], lambda title: days[title].get(order or ""), "datetime64[us]")
-    named = frame["product"] + " " + day.dt.strftime("%Y-%m-%d")
-    return frame.assign(due=day + DAY, order=frame.get("order", named))
+def _across(frame: pd.DataFrame, converter: Converter, name: str, cells: str) -> pd.DataFrame:
+    rows = one_below_another(frame, {key: f.title for key, f in converter.fields.items() if f.across}, name, cells)
+    return rows[rows[cells] > 0]
 
 
 def _routings(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
@@ -98,62 +65,7 @@ def _routings(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
         odd = frame.assign(mark=frame[key])[mark.notna() & ~mark.isin([*MARKS, *NO_VALUE])]
         converter.findings.refuse(odd, key, lambda row: f"{quote(row['mark'])} is no mark", "Write x, or nothing")
         frame[key] = mark.isin(TICKS)
-    return _one_below_another(frame, converter, min(across.values()), "mark").drop(columns="mark") if across else frame
-
-
-def _orders(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
-    if any(field.across for field in converter.fields.values()):
-        frame = _schedule(frame, converter)
-    elif "due" in frame and converter.sheet.separator and converter.is_midnight("due").all():
-        problem = "every order is due at 00:00, which is the start of its day"
-        converter.findings.doubt(
-            frame.head(1), "due", problem, "Export bare dates if the end of the day is meant", "due at midnight"
-        )
-    if "status" in frame:
-        written = converter.texts["status"].reindex(frame.index)
-        said = each(written, plain)
-        converter.findings.doubt(
-            frame.assign(written=written)[said.isin(map(plain, NOT_FIRM))],
-            "status",
-            "the order is not firm, and is not planned",
-            lambda row: under(
-                "orders", *(line(f'replace.status."{row["written"]}"', to) for to in ("cancelled", "open"))
-            ),
-        )
-        if {"delivered", "open_quantity"} & set(frame):  # Odoo's "done" only locks an order
-            frame["status"] = frame["status"].mask(said == "done", "open")
-    if {"cumulative", "product", "due"} <= set(frame):
-        frame = _from_cumulative(frame, converter)
-    if "open_quantity" in frame:
-        owed = frame["open_quantity"].clip(lower=0)
-        alone = frame.reindex(columns=["quantity", "delivered"]).isna().all(axis=1)
-        frame["open_quantity"] = owed.where(alone | converter.sheet.ours)
-        delivered = frame["delivered"].fillna(0) if "delivered" in frame else 0
-        frame["quantity"] = frame["quantity"].fillna(owed + delivered) if "quantity" in frame else owed + delivered
-        frame["delivered"] = (frame["quantity"] - owed).fillna(delivered)
-        mend = 'If the column is not pieces, leave it unread in plant.toml: columns.open_quantity = ""'
-        converter.findings.refuse(
-            frame[owed > frame["quantity"]], "open_quantity", "more is open than was ordered", mend
-        )
-    return frame
-
-
-def _from_cumulative(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
-    """A line is the rise of the requirement. Arrears from before the first line are added to that."""
-    rows = frame.reindex(columns=["order", "product", "due", "quantity", "cumulative", "received"]).sort_values("due")
-    key = ["product", *["order"] * bool(rows.duplicated(["product", "order"]).any())]
-    lines = rows.groupby(key, dropna=False)
-    received, rise = lines["received"].transform("max"), lines["cumulative"].diff()
-    owed = (rows["cumulative"] - received.fillna(0)).clip(lower=0)
-    if "received" not in frame:
-        problem = "nothing tells what has been received, so all that is required through the first line is planned"
-        converter.findings.doubt(frame.head(1), "cumulative", problem, "Add a column of the cumulative pieces received")
-    first = pd.concat([rows["quantity"], owed.where(received.notna() | rows["quantity"].isna())], axis=1).max(axis=1)
-    quantity = rise.fillna(first)
-    converter.findings.refuse(
-        frame[quantity[frame.index] < 0], "cumulative", "it is less than in the line before", "Correct it"
-    )
-    return frame.assign(quantity=quantity, delivered=(quantity - owed).clip(lower=0).fillna(0))
+    return _across(frame, converter, min(across.values()), "mark").drop(columns="mark") if across else frame
 
 
 def _overnight(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
@@ -161,6 +73,22 @@ def _overnight(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
         return frame
     overnight = converter.is_time_of_day("end") & (frame["end"] <= frame["start"])
     return frame.assign(end=frame["end"].mask(overnight, frame["end"] + DAY))
+
+
+def _downtime(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
+    """A stop that lasts no time is none."""
+    frame = _overnight(frame, converter)
+    if not {"start", "duration"} <= set(frame):
+        return frame
+    lasting = (frame["start"] + pd.to_timedelta((60 * frame["duration"]).round(), "s")).astype("datetime64[us]")
+    end = frame.get("end", lasting.where(frame["start"].isna()))
+    unsure = end.isna() & converter.is_bare_date("start") & (frame["duration"] % dates.DAY_MIN > 0)
+    problem = "it has no time of day, so the stop was taken to start at midnight"
+    converter.findings.doubt(frame[unsure], "start", problem, "Give the time at which it starts")
+    if dates.offset_of("start") in frame:
+        offset = frame[dates.offset_of("start")].where(end.isna())
+        frame[dates.offset_of("end")] = frame.get(dates.offset_of("end"), offset).fillna(offset)
+    return frame.assign(end=end.fillna(lasting))[end.notna() | (frame["duration"] != 0)]
 
 
 def _shifts(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
@@ -235,7 +163,7 @@ def _production(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
 
 def _defects(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
     if any(field.across for field in converter.fields.values()):
-        frame = _one_below_another(frame, converter, "reason", "quantity")
+        frame = _across(frame, converter, "reason", "quantity")
         return frame.assign(defect=frame["defect"] + " " + frame["reason"]) if "defect" in frame else frame
     if "quantity" in frame and converter.fields["quantity"].unit.casefold() == "shots":
         converter.notes.append("the defects are counted in shots, each of which spoils every cavity")
@@ -259,11 +187,13 @@ def _results(frame: pd.DataFrame) -> pd.Series | None:
 
 
 FORMS: dict[str, Callable[[pd.DataFrame, Converter], pd.DataFrame]] = {
-    "orders": _orders,
+    "orders": schedules.orders,
+    "releases": schedules.releases,
+    "forecasts": schedules.forecasts,
     "routings": _routings,
     "shifts": _shifts,
     "pattern": _pattern,
-    "downtime": _overnight,
+    "downtime": _downtime,
     "stock": _stock,
     "bom": _bom,
     "production": _production,

@@ -17,7 +17,8 @@ from meltplan.data.reading.config import TableMap
 from meltplan.data.reading.findings import FILE, ROW, Findings, count
 from meltplan.data.reading.formats.sheet import Sheet
 from meltplan.data.reading.tables.body import find_body, unfolded
-from meltplan.data.reading.tables.forms import COUNTERS, FOREIGN_UNIT, PER_PIECE, carry_orders_down, reshape, rises
+from meltplan.data.reading.tables.forms import COUNTERS, FOREIGN_UNIT, PER_PIECE, reshape, rises
+from meltplan.data.reading.tables.schedules import carry_orders_down, spell_out_releases
 from meltplan.data.reading.values import units
 from meltplan.data.reading.values.numbers import read_number
 from meltplan.data.reading.vocabulary import NO_VALUE
@@ -72,6 +73,8 @@ def read_part(
     texts, totals, notes = find_body(sheet, choice)
     if table.name == "orders":
         carry_orders_down(texts, sheet.name, findings)
+    elif table.name == "releases":
+        spell_out_releases(texts, choice)
     converter = Converter(sheet, texts, choice)
     frame = converter.convert()
     if not choice.left_out and not any(field.unit_at is not None for field in fields.values()):

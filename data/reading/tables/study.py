@@ -28,7 +28,7 @@ Chosen = TypeVar("Chosen", bound=BaseModel)
 CORRECTED_BY = {
     "production": ["shift", "machine", "product", "step", "time"],
     "orders": ["order", "product", "due"],
-    "releases": ["product", "customer", "issued"],
+    "releases": ["product", "customer", "issued", "ship_to", "covers"],
     "forecasts": ["product", "start", "end"],
 }
 REPEATED: tuple[str, Doubt] = ("an earlier file has the same row, so it was counted once", "repeated rows")
@@ -182,7 +182,9 @@ def _unrepeated(table: Table, frame: pd.DataFrame, findings: Findings) -> pd.Dat
 
 
 def _corrected(table: Table, frame: pd.DataFrame, findings: Findings) -> pd.DataFrame:
-    subject = _groups(frame, CORRECTED_BY[table.name])
+    subject = _groups(
+        frame.assign(covers=frame["covers"].isna()) if "covers" in frame else frame, CORRECTED_BY[table.name]
+    )
     turn = pd.Series(frame[FILE].factorize()[0], frame.index)
     latest = turn == turn.groupby(subject).transform("max")
     again = latest & (turn > turn.groupby(subject).transform("min"))

@@ -11,7 +11,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from meltplan.data.reading.columns.choice import SUMMED
+from meltplan.data.reading.columns.choice import COUNTS
 from meltplan.data.reading.config import under
 from meltplan.data.reading.findings import FILE, ROW, Findings, Row, listed, quote, suggest
 from meltplan.data.reading.formats.sheet import each
@@ -121,7 +121,7 @@ def in_shots_and_pieces(frames: Frames, findings: Findings) -> None:
         rows = frames[name]
         product, unit = respell(rows["component" if name == "bom" else "product"], products.index), rows[FOREIGN_UNIT]
         size = unit.str.casefold().map(units.FACTORS["kg"]) / product.map(products["piece_kg"].where(lambda kg: kg > 0))
-        for column in {*SUMMED} & {*rows}:
+        for column in {*COUNTS} & {*rows}:
             rows[column] = (rows[column] * size.astype(float)).round().fillna(rows[column])
 
         def mend(row: Row, table: str = name) -> str:

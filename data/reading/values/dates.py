@@ -91,10 +91,10 @@ def read_day(text: str) -> Days:
     if len(parts) != 3:
         return {}
     if named := [part for part in parts if not part.isdigit()]:
-        months = {number for name, number in MONTHS.items() if len(named[0]) >= 3 and name.startswith(named[0])}
+        month = month_named(named[0])
         parts.remove(named[0])
         year, day = parts if len(parts[0]) == 4 else parts[::-1]
-        orders = dict.fromkeys(ANY_ORDER, (year, str(months.pop()), day)) if len(months) == 1 else {}
+        orders = dict.fromkeys(ANY_ORDER, (year, str(month), day)) if month else {}
     elif len(parts[0]) == 4:
         orders = dict.fromkeys(ANY_ORDER, (parts[0], parts[1], parts[2]))
     else:
@@ -102,6 +102,11 @@ def read_day(text: str) -> Days:
         if len(parts[2]) == 2:
             orders["ymd"] = (parts[0], parts[1], parts[2])
     return {order: found for order, pieces in orders.items() if (found := _date(*pieces))}
+
+
+def month_named(word: str) -> int | None:
+    months = {number for name, number in MONTHS.items() if len(word) >= 3 and name.startswith(word)}
+    return months.pop() if len(months) == 1 else None
 
 
 def settle_order(days: Mapping[str, Days], elsewhere: Iterable[Days]) -> str | None:

@@ -49,6 +49,8 @@ def factors(column: Column) -> dict[str, float]:
     """The units in which the column may be given."""
     if column.below == 1:
         return FACTORS["share"]
+    if column.name == "duration":
+        return _MINUTES | _sizes({"d,day,days": 24 * 60})
     named_for = column.name.rpartition("_")[2]  # setup_cost, max_tonnage
     return FACTORS.get(column.unit or ("pieces" if column.kind == "whole" else named_for), {})
 

@@ -97,6 +97,10 @@ UNDERSTOOD = {
     "times beside dates": (("downtime", "Equipment,From,From Time,To,To Time\nM1,2027-01-05,13:00,2027-01-06,07:00"), [1080]),
     "times with one header": (("downtime", "machine,start,Time,end,Time\nM1,2027-01-05,13:00,2027-01-05,13:20"), [20]),
     "a date and two times": (("downtime", "Date,Machine,Start Time,End Time\n2027-01-05,M1,07:30,09:00\n2027-01-05,M1,23:00,01:00"), [90, 120]),
+    "a start and a duration": (("downtime", "Machine,Start,Duration (h)\nM1,2027-01-05 23:00,1.5\nM1,2027-01-06 07:00,0\nM1,2027-01-06 08:00,00:20:00"), [90, 20]),
+    "a date, a time and minutes": (("downtime", "Date,Machine,Start Time,Minutes\n2027-01-05,M1,07:30,45"), [45]),
+    "whole days": (("downtime", "Machine,From,Days\nM1,2027-01-05,2"), [2880]),
+    "an end or a duration": (("downtime", "Machine,Start,End,Duration (min)\nM1,2027-01-05 07:00,2027-01-05 07:50,48\nM1,2027-01-05 09:00,,15"), [50, 15]),
     # Forms
     "a counter beside a flag": (("defects", "time,product,count,passorfail\n" + SHOTS.format(bad=1, good=0)), None),
     "groups": (("orders", ",Ship Date,Order No,Qty\nLID,,,\n,2027-01-08,A1,300\n,2027-01-15,A2,120\nTotal LID,,,420\nHUB,,,\n,2027-01-12,A3,80\nTotal HUB,,,80\nTOTAL,,,500"), 500),

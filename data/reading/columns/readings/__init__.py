@@ -12,12 +12,22 @@ def _status_of_stock(choice: Choice) -> None:
         del choice.fields["status"]
 
 
+def _end_or_duration(choice: Choice) -> None:
+    """Where each stop has an end, a duration is left over."""
+    end = choice.place("end")
+    if choice.is_guessed("duration") and end is not None and (choice.sample.whole(end) != "").all():
+        del choice.fields["duration"]
+
+
 READINGS: dict[str, tuple[Callable[[Choice], None], ...]] = {
     "products": (master_data.metal_yield,),
     "steps": (master_data.operations, master_data.batches),
     "bom": (master_data.batches,),
     "routings": (master_data.matrix,),
     "orders": demand.ORDERS,
+    "releases": demand.RELEASES,
+    "forecasts": demand.FORECASTS,
+    "downtime": (_end_or_duration,),
     "stock": (_status_of_stock,),
     "production": logs.PRODUCTION,
     "defects": defects.DEFECTS,

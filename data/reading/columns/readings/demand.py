@@ -1,30 +1,131 @@
 """Which columns of an order book or a schedule tell what is still to deliver."""
 
-from itertools import combinations
+import re
+from dataclasses import replace
+from itertools import combinations, pairwise
 
-from meltplan.data.reading.columns.choice import Choice
-from meltplan.data.reading.columns.headers import choose, hints_at, is_total, says, side_of
+import numpy as np
+
+from meltplan.data.reading.columns.choice import Choice, Field
+from meltplan.data.reading.columns.headers import (
+    choose,
+    hints_at,
+    is_mark,
+    is_total,
+    names_for,
+    says,
+    side_of,
+    spread_right,
+    without_mark,
+)
 from meltplan.data.reading.config import line, under
 from meltplan.data.reading.findings import quote
+from meltplan.data.reading.formats.sheet import rows_of, tidy_text
+from meltplan.data.reading.values.stamps import day_in
+from meltplan.data.reading.vocabulary import MARKS, plain, words
 from meltplan.models.columns import Column
 
+MANY_RISES = 8
 
-def _schedule(choice: Choice) -> None:
-    """A delivery schedule has a column for each due date. Any other amount in it is a total, or cannot be dated."""
-    if not choice.header.dates:
+
+def _grid(choice: Choice) -> None:
+    """A grid has a column for each due date. Any other amount among them is a total, or cannot be dated."""
+    dates, sample, table = choice.header.dates, choice.sample, choice.table.name
+    if not dates:
         return
-    choice.leave("quantity", "delivered", "open_quantity")
-    choice.take_across("due", [*choice.header.dates], Column("", "number", "", unit="pieces"))
-    sample = choice.sample
+    choice.leave("quantity", "delivered", "open_quantity", "cumulative", "period")
+    choice.take_across("due", [*dates], Column("", "number", "", unit="pieces"))
     for place, title in choice.spare.items():
-        if sample.holds_counts(place) and sample.amounts(place).any():
-            if not is_total(title) and sample.completing(choice.header.dates, [], [place]) is None:
-                unread = under("orders", line("unread", [title]))
-                mend = f"If it holds pieces to deliver, head it with a date. If not: {unread}"
-                choice.findings.warn(
-                    choice.file, f"{quote(title)} is no date, and was not read", mend, choice.header.row
+        if sample.holds_counts(place) and sample.amounts(place).any() and (table == "orders" or place > dates[0]):
+            if not is_total(title) and sample.completing(dates, [], [place]) is None:
+                heads = (
+                    "a date" if table == "orders" else "a date, a week such as CW 02/2027, or a month such as Mar 2027"
                 )
+                unread = under(table, line("unread", [title]))
+                mend = f"If it holds pieces to deliver, head it with {heads}. If not: {unread}"
+                report = choice.findings.warn if table == "orders" or place > dates[-1] else choice.findings.fault
+                report(choice.file, f"{quote(title)} is no date, and was not read", mend, choice.header.row)
             choice.explained.add(place)
+
+
+def _marks(choice: Choice) -> None:
+    """Firm or forecast stands in a row under the dates, in their own cells, or in a heading over them."""
+    header, columns = choice.header, {key: field for key, field in choice.fields.items() if field.across}
+    below = choice.sheet.cells.loc[(header.row or 0) + 1 :].head(2 * bool(columns))
+    marks = [*header.groups]
+    for row, cells in zip(below.index, rows_of(below), strict=True):
+        said = [tidy_text(cells[place]) for place in header.dates]
+        if any(map(is_mark, said)) and not any(map(str.isdigit, "".join(said))):
+            choice.left_out["as it tells firm from forecast"] = [row]
+            marks = spread_right([tidy_text(cell) * (place in header.dates) for place, cell in enumerate(cells)])
+    for key, field in columns.items():
+        mark = marks[field.places[0]] if choice.left_out or is_mark(marks[field.places[0]]) else ""
+        choice.fields[key] = replace(field, mark=without_mark(field.title)[1] or mark)
+
+
+def _running_totals(choice: Choice) -> None:
+    """The cells of a grid may be cumulative, which they cannot be unless they only rise."""
+    if len(choice.header.dates) < 2 or choice.mapping.counter is not None:
+        return
+    rises, highest = choice.sample.rises_across(choice.header.dates)
+    labels = [*choice.spare.values(), *(text for row in rows_of(choice.above) for text in row), choice.file]
+    received = choice.sample.amounts(place) if (place := choice.place("received")) is not None else np.zeros(1)
+    if rises and any(says(text, "cumulative") and not says(text, "received") for text in labels):
+        choice.note("its figures only rise, and it calls them cumulative, so each rise was read as a line")
+        choice.running_totals = True
+    elif rises >= MANY_RISES or (rises and received.any() and (highest >= received).all()):
+        problem = "each row's figures only rise: they may be the pieces for each date, or running totals"
+        choice.stop(problem, line("counter", False), line("counter", True))
+
+
+def _labels_above(choice: Choice) -> None:
+    """A printed release gives its customer, part, date and cumulative figure over the table, each after its label."""
+    for row in rows_of(choice.above):
+        texts = [part.strip() for cell in row for part in re.split(r":(?![0-9])", tidy_text(cell)) if part.strip()]
+        for label, text in pairwise(texts):
+            for name in ("customer", "product", "received", "issued", "firm_until"):
+                column = choice.table.readable[name]
+                if plain(label) in map(plain, names_for(column, choice.table)) and choice.place(name) is None:
+                    choice.fields.setdefault(name, Field(column, label, (), value=text, is_stated=False))
+
+
+def _day_of_issue(choice: Choice) -> None:
+    """With no column for it: from a line over the table, the file's name, plant.toml, or the file's own time."""
+    column, fields = choice.table.readable["issued"], choice.fields
+    if choice.place("issued") is not None or ("issued" in fields and not fields["issued"].is_stated):
+        return
+    lines = [text for row in rows_of(choice.above) if says(text := tidy_text(" ".join(row)), "issued")]
+    for source, title in (*((text, "the title") for text in lines), (choice.file, "its name")):
+        if day := day_in(source, choice.mapping.date_order):
+            fields["issued"] = Field(column, title, (), value=day, is_stated=False)
+            return
+    if "issued" not in fields and (saved := choice.sheet.saved):
+        fields["issued"] = Field(column, "the file's own date", (), value=f"{saved:%Y-%m-%d}")
+        problem = (
+            f"nothing tells when it was issued, so that was taken to be {saved:%Y-%m-%d}, when the file last changed"
+        )
+        choice.findings.warn(choice.file, problem, "Put the date in the file's name, or in a column issued")
+
+
+def _firm_or_forecast(choice: Choice) -> None:
+    """Words for them may stand under any header, as may a tick under one of them. Or each has its own quantity."""
+    sample, named = choice.sample, [n for n, title in choice.spare.items() if _kind_in(title)]
+    amounts = [place for place in named if sample.holds_numbers(place) or sample.filled(place).empty]
+    if amounts and not choice.header.dates and not {"quantity", "cumulative"} & {*choice.fields}:
+        choice.take_across("kind", amounts, Column("", "number", "", unit="pieces"))
+        for key, field in choice.fields.items():
+            choice.fields[key] = replace(field, mark=_kind_in(field.title)) if field.across else field
+    for place, title in () if "kind" in {*choice.fields, *choice.mapping.columns} else choice.spare.items():
+        said = sample.whole(place).unique().tolist()
+        is_flag = is_mark(title) and {*map(str.casefold, said)} <= {"", *MARKS}
+        worded = all(is_mark(word) for word in said if word) and (says(title, "state") or len(max(said, key=len)) > 1)
+        if is_flag or (any(said) and worded):
+            choice.take("kind", place)
+            return
+
+
+def _kind_in(title: str) -> str:
+    return next((word for word in words(title) if word in ("firm", "fixed", "forecast", "planned")), "")
 
 
 def _delivered_and_open(choice: Choice) -> None:
@@ -97,11 +198,15 @@ def _cumulative(choice: Choice) -> None:
     """A release counts from the start of its agreement: what is required through each line, and what has come."""
     for place, title in choice.spare.items():
         name = "received" if says(title, "received") or side_of(title) == "delivered" else "cumulative"
-        if hints_at(title, "cumulative") and name not in {*choice.fields, *choice.mapping.columns}:
+        if (
+            hints_at(title, "cumulative")
+            and not (choice.header.dates and name == "cumulative")
+            and name not in {*choice.fields, *choice.mapping.columns}
+        ):
             choice.take(name, place)
     if choice.is_guessed("quantity") and says(choice.fields["quantity"].title, "cumulative"):
         choice.take("cumulative", choice.fields.pop("quantity").places[0])
-    alone = {"cumulative", "received"} - {*choice.fields}
+    alone = {"cumulative", "received"} - {*choice.fields} if choice.table.name == "orders" else set()
     if "cumulative" in alone and choice.is_guessed("received"):
         del choice.fields["received"]
     elif "cumulative" in alone and (received := choice.place("received")) is not None:
@@ -112,4 +217,6 @@ def _cumulative(choice: Choice) -> None:
         choice.leave("cumulative")
 
 
-ORDERS = (_schedule, _cumulative, _delivered_and_open)
+ORDERS = (_grid, _cumulative, _delivered_and_open)
+RELEASES = (_grid, _marks, _cumulative, _firm_or_forecast, _labels_above, _day_of_issue, _running_totals)
+FORECASTS = (_grid,)

@@ -22,6 +22,7 @@ RULES: list[tuple[Callable[[Frames, Findings], None], str, set[str]]] = [
     (customers.customers_have_one_name, "releases", {"releases"}),
     (customers.releases_name_their_customer, "releases", {"releases"}),
     (customers.releases_have_one_received, "releases", {"releases"}),
+    (customers.releases_replace_their_own_kind, "releases", {"releases"}),
     (customers.shipments_find_their_schedule, "shipments", {"releases", "shipments"}),
     (customers.forecasts_follow_each_other, "forecasts", {"forecasts"}),
     (foundry.shots_have_their_times, "products", TOOLING),
@@ -49,5 +50,7 @@ def check(frames: Frames, folder: Folder) -> None:
     for rule, table, needs in RULES:
         if len(frames[table]) and not needs & folder.unsound:
             rule(frames, folder.findings)
+    if not folder.config.map_for("orders").exports:
+        customers.orders_are_no_schedules(frames, folder.findings)
     if len(frames["steps"]) and not any(map(folder.has, ("features", "operations", "jobs"))):
         parts.stations_have_a_cycle(frames, folder.findings)  # as no study can give a step its minutes

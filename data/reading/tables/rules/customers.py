@@ -4,9 +4,12 @@ import re
 
 import pandas as pd
 
+from meltplan.data.reading.config import line, under
 from meltplan.data.reading.findings import FILE, ROW, Findings, listed, nearest, quote
-from meltplan.data.reading.tables.demand import RELEASE, SCHEDULE, WITH_CUSTOMERS
+from meltplan.data.reading.formats.sheet import each
+from meltplan.data.reading.tables.demand import RELEASE, SCHEDULE, WITH_CUSTOMERS, open_orders
 from meltplan.data.reading.tables.study import Frames
+from meltplan.data.reading.values.stamps import kind_of_file
 from meltplan.data.reading.vocabulary import LEGAL_FORMS, plain, words
 
 MISTYPED = 0.85  # how alike two names must be for one to be a slip
@@ -57,6 +60,26 @@ def releases_have_one_received(frames: Frames, findings: Findings) -> None:
     releases["received"] = first
 
 
+def releases_replace_their_own_kind(frames: Frames, findings: Findings) -> None:
+    """A release replaces all of its customer's, so it must not be another plant's, or a nameless other customer's."""
+    releases = frames["releases"].dropna(subset=["product", "issued"])
+    age = releases.groupby(SCHEDULE, dropna=False)["issued"].rank(method="dense", ascending=False)
+    series = each(releases[FILE], kind_of_file)
+    rows = releases.assign(age=age, source=releases["ship_to"].fillna(series.where(releases["customer"].isna())))
+    rows = rows[age <= 2].dropna(subset="source")
+    youngest = rows.groupby([*SCHEDULE, "source"], dropna=False)["age"].transform("min")
+    findings.doubt(
+        rows[(youngest == 2) & (rows["quantity"] > 0)].drop_duplicates(SCHEDULE),
+        None,
+        lambda row: (
+            f"this release of {quote(row['product'])} is replaced by one "
+            + (f"with no line for {quote(row['source'])}" if pd.notna(row["ship_to"]) else "in a file of another name")
+        ),
+        "If it has a schedule of its own, give it its own name under customer",
+        "other customers",
+    )
+
+
 def shipments_find_their_schedule(frames: Frames, findings: Findings) -> None:
     """A shipment for no order counts against a schedule. With no customer, it is that of the product's only one."""
     shipments = frames["shipments"]
@@ -78,6 +101,24 @@ def shipments_find_their_schedule(frames: Frames, findings: Findings) -> None:
         lambda row: f"{quote(row['customer'])} has no schedule of {quote(row['product'])}, so this counts against none",
         lambda row: f"If it went to {listed(customers[row['product']])}, spell it so",
         "other customers",
+    )
+
+
+def orders_are_no_schedules(frames: Frames, findings: Findings) -> None:
+    """Weekly files that each give a product several lines for the same days may well be releases."""
+    orders = open_orders(frames)
+    if orders[FILE].nunique() < 2:
+        return
+    spans = orders.groupby([FILE, "product"], sort=False, as_index=False).agg(
+        first=("due", "min"), last=("due", "max"), lines=("due", "nunique"), **{ROW: (ROW, "first")}
+    )
+    spans = spans.assign(series=each(spans[FILE], kind_of_file))[spans["lines"] > 1]
+    before = spans.groupby(["series", "product"])[[FILE, "first", "last"]].shift()
+    findings.doubt(
+        spans.assign(before=before[FILE])[(spans["first"] <= before["last"]) & (spans["last"] >= before["first"])],
+        None,
+        lambda row: f"its lines of {quote(row['product'])} are added to those of {row['before']} for the same days",
+        f"If each is a new delivery schedule, name them releases. If not: {under('orders', line('exports', 'add'))}",
     )
 
 
