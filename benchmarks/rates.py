@@ -14,7 +14,9 @@ import pandas as pd
 
 from meltplan.data.reading import read_plant
 from meltplan.models.ledger.memory import Memory
-from meltplan.models.ledger.runs import cast_runs
+from meltplan.models.ledger.past import Past
+from meltplan.models.ledger.runs import as_table, cast_runs
+from meltplan.models.ledger.tools import Tools
 from meltplan.models.plant import Plant
 from meltplan.models.quality.output_rates import output_rates
 
@@ -23,7 +25,8 @@ def learnt_speeds(plant: Plant, month: pd.Period) -> "pd.Series[float]":
     """By die: its output over what its stated cycle gives. The log's other months are not seen."""
     shifts, memory = plant.shifts[plant.shifts["start"].dt.to_period("M") == month], Memory.blank()
     plant = replace(plant, production=plant.production[plant.production["shift"].isin(shifts["shift"])])
-    rates = output_rates(plant, cast_runs(plant, memory, shifts, shifts["end"].max()), memory.runs).set_index("die")
+    cast = cast_runs(plant, Tools(plant), Past.of(replace(plant, exported={}), shifts["end"].max()), [], [])
+    rates = output_rates(plant, as_table(cast), memory.runs).set_index("die")
     return rates["stated_cycle_min"] / rates["learnt_cycle_min"]
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from typing import Any, Self
 
 import pandas as pd
@@ -68,6 +69,10 @@ class Plant:
     counts: pd.DataFrame = field(default_factory=PRODUCTION.complete)
     # Stops entered by hand. They are in `downtime` too, but for those withdrawn, which end when they start.
     entered_stops: pd.DataFrame = field(default_factory=DOWNTIME.complete)
+    # When each defect that was recorded by hand was entered, by its number.
+    entered_at: Mapping[str, datetime] = field(default_factory=dict)
+    # When each table was exported, where that is known.
+    exported: Mapping[str, datetime] = field(default_factory=dict)
     # Spare pieces to hold in case of scrap, by row of `orders`.
     scrap_buffer: "pd.Series[float]" = field(default_factory=_no_pieces)
     # Pieces to have in stock at the horizon's end for later orders, by product.

@@ -137,7 +137,9 @@ class Costed:
 
     @cached_property
     def _lots(self) -> tuple[dict[str, Lot], list[str]]:
-        return lots_of(self.plan, lot_ids(self.plant, self._times, self.plan.lots, self.state.memory.runs).tolist())
+        old = self.state.memory
+        ids = lot_ids(self.plant, self._times, self.plan.lots, old.runs, old.lots["lot"])
+        return lots_of(self.plan, ids.tolist())
 
     @property
     def lots(self) -> dict[str, Lot]:

@@ -1,6 +1,7 @@
 """A plan made elsewhere, taken as the released one."""
 
 from dataclasses import replace
+from datetime import datetime
 
 import pandas as pd
 
@@ -15,7 +16,7 @@ def plan_digest(plant: Plant) -> int:
     return digest(plant.plan)
 
 
-def with_plan_table(plant: Plant, memory: Memory, as_of: pd.Timestamp) -> Memory:
+def with_plan_table(plant: Plant, memory: Memory, as_of: datetime) -> Memory:
     """The plan table replaces what was released, but for shifts that have begun or that come before its first."""
     shifts = plant.shifts
     named = shifts["shift"].isin(plant.plan["shift"])
@@ -37,7 +38,7 @@ def with_plan_table(plant: Plant, memory: Memory, as_of: pd.Timestamp) -> Memory
 def with_assumed_figures(plant: Plant, schedule: pd.DataFrame) -> pd.DataFrame:
     """A schedule as memory's runs, with the plant's own figures wherever it has none."""
     key = ["product", "die", "machine"]
-    runs = typed("runs", by_output(plant, schedule, ["position"]))
+    runs = typed("runs", by_output(plant, schedule))
     stated = runs[key].merge(output_table(plant), on=key, how="left")
     return runs.assign(
         cavities=stated["cavities"].astype(float),

@@ -15,7 +15,7 @@ SEARCH_SETTINGS = {"time_limit", "iterations", "seed", "solver", "stale_hours", 
 
 def digest(table: pd.DataFrame) -> int:
     """The same for the same rows in any order."""
-    return int(pd.util.hash_pandas_object(table, index=False).to_numpy().view(np.int64).sum())
+    return int(pd.util.hash_pandas_object(table, index=False).to_numpy().view(np.int64).sum()) if len(table) else 0
 
 
 def shift_digests(whole: Plan, forgiven: Floats | None) -> Ints:

@@ -3,21 +3,70 @@
 Every report moves every learnt rate a little, and the plan is not to follow. So a rate has a dead band.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple, Self
 
 import pandas as pd
 
 from meltplan.models.casting.capacity import machine_minutes
 from meltplan.models.casting.toolings import output_table
+from meltplan.models.ledger import defects, runs
+from meltplan.models.ledger.books import Books
+from meltplan.models.ledger.memory import records
 from meltplan.models.plant import Plant
+from meltplan.models.quality.samples import MEMORY
 from meltplan.models.quality.scrap_buffer import scrap_buffers, unfound_scrap
+from meltplan.models.rows import rows
 from meltplan.models.steps.routes import with_families
+from meltplan.models.wording import count, listed
 
 SCRAP_DEAD_BAND = 0.1  # shares of the rate that the released plan has
 SPEED_DEAD_BAND = 0.03
 FINDS_FOR_A_RATE = 5  # of scrap, each in its own shift or product. Fewer are mishaps, to be made up and no more
 NEARLY_FULL = 0.9  # of a machine's minutes
 USUAL_SERVICE_LEVEL = 0.95  # once the logs have taught the scrap rates, unless the user sets another
+NOTABLE_SPEED = 0.1
+
+
+class Evidence(NamedTuple):
+    """What rates can be learnt from. Scrap counts once its shift is reported, since only then are its pieces known."""
+
+    plant: Plant  # with the shifts from the oldest that teaches anything, and the stops in them
+    cast: pd.DataFrame
+    defects: pd.DataFrame  # of the castings
+    step_log: pd.DataFrame
+    step_defects: pd.DataFrame
+
+    @classmethod
+    def of(cls, books: Books) -> Self:
+        past, whole = books.past, books.whole
+        log = [row for row in books.step_log if row.whole_shift and row.shift in past.over]
+        at_presses, at_stations = {run.shift for run in books.cast if run.reported}, {row.shift for row in log}
+        newest = max((past.shifts[name].end for name in at_presses | at_stations), default=past.start)
+        recent = {name for name, shift in past.shifts.items() if shift.end >= newest - MEMORY}
+        oldest = min((past.shifts[name].start for name in recent), default=past.start)
+        if oldest > past.opening:
+            shifts, stops = (
+                whole.shifts[whole.shifts["start"] >= oldest],
+                whole.downtime[whole.downtime["end"] > oldest],
+            )
+            whole = replace(whole, shifts=shifts.reset_index(drop=True), downtime=stops)
+
+        def reported(at_steps: bool, shifts: set[str]) -> pd.DataFrame:
+            last, own = max(map(past.turn.__getitem__, shifts), default=-1), []
+            for one in books.defects:
+                if bool(one.step) == at_steps and one.shift in recent:
+                    own += [one] if past.turn.get(one.cast_shift or one.shift, -1) <= last else []
+            return defects.as_table(own)
+
+        return cls(
+            whole,
+            runs.as_table(run for run in books.cast if run.shift in recent),
+            reported(False, at_presses),
+            records("step_log", (row for row in log if row.shift in recent)),
+            reported(True, at_stations),
+        )
 
 
 def speeds_to_plan_at(
@@ -43,16 +92,15 @@ def with_speeds(plant: Plant, speeds: "pd.Series[float]") -> Plant:
     )
 
 
-def with_scrap_to_come(
-    horizon: Plant, whole: Plant, cast: pd.DataFrame, defects: pd.DataFrame, rates: pd.DataFrame, released: pd.DataFrame
-) -> Plant:
+def with_scrap_to_come(horizon: Plant, seen: Evidence, rates: pd.DataFrame, released: pd.DataFrame) -> Plant:
     """Only recovery = "replan" acts on what the logs teach. The other policies answer scrap once it has happened."""
     settings, route = horizon.settings, ["product", "machine"]
-    scrap = defects[(defects["kind"] == "scrap") & (defects["quantity"] > 0)]
-    finds = scrap.groupby(["shift", "product"]).ngroups
+    finds = len(
+        {(shift, product) for shift, product, kind in rows(seen.defects, "shift product kind") if kind == "scrap"}
+    )
     # A full plant cannot wait for more evidence: by then its spare time would have gone unused.
     enough = 1 if settings.service_level or (finds and _is_nearly_full(horizon, released)) else FINDS_FOR_A_RATE
-    learnt = settings.recovery == "replan" and cast["reported"].any() and rates["scrap"].any() and finds >= enough
+    learnt = settings.recovery == "replan" and finds >= enough and rates["scrap"].any()
     if learnt:
         planned_at = released.drop_duplicates(route, keep="last")[[*route, "scrap_rate"]]
         known = horizon.routings[route].merge(rates, how="left").merge(planned_at, how="left")
@@ -61,7 +109,7 @@ def with_scrap_to_come(
         horizon = replace(horizon, routings=horizon.routings.assign(scrap_rate=known["rate"].where(moved, in_plan)))
     if (level := settings.service_level or (USUAL_SERVICE_LEVEL if learnt else None)) is None:
         return horizon
-    unfound = unfound_scrap(whole, cast, defects, horizon.shifts["start"].iloc[0])
+    unfound = unfound_scrap(seen.plant, seen.cast, seen.defects, horizon.shifts["start"].iloc[0])
     return replace(horizon, scrap_buffer=scrap_buffers(horizon, rates, level, unfound))
 
 
@@ -84,3 +132,23 @@ def _is_nearly_full(horizon: Plant, released: pd.DataFrame) -> bool:
     ahead = released[released["shift"].isin(horizon.shifts["shift"])].drop_duplicates(["shift", "machine", "position"])
     planned_min = ahead.groupby("machine")["run_min"].sum()
     return bool((planned_min / machine_minutes(horizon)[0].sum(axis=1) >= NEARLY_FULL).any())
+
+
+def notes(horizon: Plant, blocked: list[str], dies: "pd.Series[float]", families: "pd.Series[float]") -> Iterator[str]:
+    """`blocked` are the products whose cavities were learnt, and the others are speeds."""
+    if blocked:
+        yield f"Planned with the cavities last reported, which differ from those stated: {listed(blocked)}."
+    if names := _notable(dies):
+        yield (
+            f"Planned at the output that the log shows, and not at the stated cycle: {names}. "
+            "If machines were only waiting for work in the logged shifts, set learn_rates = false."
+        )
+    if names := _notable(families):
+        yield f"The stations are planned at the output that the log shows for {names}."
+    if (spare := horizon.scrap_buffer.sum()) >= 1:
+        yield f"In case there is more scrap than expected, the plan tries to cast {count(spare, 'spare piece')} in all."
+
+
+def _notable(speeds: "pd.Series[float]") -> str:
+    far = sorted((speed, name) for name, speed in speeds.items() if abs(speed - 1) > NOTABLE_SPEED)
+    return listed(f"{name} ({abs(speed - 1):.0%} {'slower' if speed < 1 else 'faster'})" for speed, name in far)

@@ -1,14 +1,17 @@
 """What one night leaves for the next. It is whole in itself, so that no night reads any run but the last."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cache
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from meltplan.models.ledger.past import LONG_AGO
+from meltplan.models.ledger.shifts import ShiftNames
+from meltplan.models.rows import cells, column, rows, table_of
 from meltplan.models.tables import PINS, PLAN
 
 TIME = "datetime64[us]"
@@ -20,6 +23,7 @@ def _columns(dtype: str, names: str) -> dict[str, str]:
     return dict.fromkeys(names.split(), dtype)
 
 
+DEFECT = _columns("str", "defect " + " ".join(DEFECT_DETAILS)) | {"quantity": "int64"}
 PIECES = {"product": "str", "step": "int64", "quantity": "float64", "ready": TIME}
 PIECE_COUNTS = {"product": "str", "step": "int64", "quantity": "float64", "added": "float64", "as_at": TIME}
 TYPES: dict[str, dict[str, str]] = {
@@ -33,13 +37,17 @@ TYPES: dict[str, dict[str, str]] = {
     | _columns("float64", "cavities scrap_rate speed run_min"),
     # The ledger: what each past run cast, as it was counted.
     "cast": _columns("str", "shift machine product die")
-    | {"shots": "int64", "reported": "bool"}
-    | _columns("float64", "pieces cavities stated_cavities"),
-    # What the closed shifts and deliveries, up to `until`, added to each product's stock.
+    | {"shots": "int64", "warmup_shots": "int64", "reported": "bool"}
+    | _columns("float64", "pieces cavities stated_cavities posted_shots posted_pieces"),
+    # What the closed shifts, up to `until`, added to each product's stock.
     "closed": {"product": "str", "pieces": "float64", "until": TIME},
     # Each order line's pieces delivered before the opening, and since.
     "deliveries": {"order": "str", "product": "str", "due": TIME, "open": "bool"}
-    | _columns("float64", "quantity before since"),
+    | _columns("float64", "quantity before since")
+    | {"counts_down": "bool", "uncounted": "float64"},
+    # The shipments, with those that the plant's export has dropped. The closed ones are added up.
+    "shipments": {"date": TIME, "product": "str", "quantity": "float64", "customer": "str", "order": "str"},
+    "left": {"product": "str", "pieces": "float64"},  # by both accounts, since the stock was counted
     # Each serviced die's count: what the plant stated, and the shots since the time from which it is counted.
     "dies": {"die": "str", "stated": "int64", "shots": "int64", "counted_from": TIME, "idle_since": TIME},
     # For products with steps: the pieces that wait for each step or are finished (step 0), and when they got there.
@@ -61,39 +69,49 @@ TYPES: dict[str, dict[str, str]] = {
     "stations": _columns("str", "station stated family") | {"setup_left_min": "float64", "used": TIME},
     "machines": {"machine": "str", "mounted": "str"},  # as the plant's table had it
     "pins": {column.name: column.dtype for column in PINS.columns},  # those that a night has accepted
+    # The stops of the open shifts, from the plant's two tables.
+    "stops": {"resource": "str", "start": TIME, "end": TIME},
+    "availability": _columns("str", "resource shift") | _columns("float64", "minutes overtime_min capacity_kg"),
+    "exports": {"table": "str", "taken": TIME},
+    "lots": {"lot": "str"},  # the last id that has been given of each day
+    "defect_log": DEFECT,  # the rows as they were logged; `defects` has each defect once
     "inputs": {"topic": "str", "digest": "int64"},
-    "defects": _columns("str", "defect " + " ".join(DEFECT_DETAILS)) | {"quantity": "int64"},
+    "defects": DEFECT,
     "recovery": _columns("str", "defect defect_shift shift machine product") | {"quantity": "int64", "method": "str"},
 }
 FOR_PEOPLE_TOO = ("defects", "recovery")
-MOVED_AT_MOST = pd.Timedelta(hours=12)  # a shift that has moved further is another one, under an old name
 
 
-def typed(name: str, rows: pd.DataFrame | None = None) -> pd.DataFrame:
+def typed(name: str, given: pd.DataFrame | None = None) -> pd.DataFrame:
     """Rows in the columns and types of one of memory's tables."""
     types = TYPES[name]
-    if rows is None or rows.empty:
-        return _no_rows(name).copy()
-    table = rows.reindex(columns=list(types)).reset_index(drop=True)
-    for column, dtype in types.items():
-        if (values := table[column]).dtype != dtype:
-            table[column] = (
-                values.astype(object).fillna(0) if dtype in ("int64", "bool") and values.hasnans else values
-            ).astype(pd.api.types.pandas_dtype(dtype))
+    if given is None or given.empty:
+        return _no_rows(name).copy(deep=False)
+    table = given.reindex(columns=list(types)).reset_index(drop=True)
+    for (title, dtype), found in zip(types.items(), table.dtypes, strict=True):
+        if found != dtype:
+            values = table[title]
+            values = values.astype(object).fillna(0) if dtype in ("int64", "bool") and values.hasnans else values
+            table[title] = values.astype(pd.api.types.pandas_dtype(dtype))
     return table
+
+
+def records(name: str, given: Iterable[Any]) -> pd.DataFrame:
+    """As `typed`, from plain rows."""
+    return table_of(TYPES[name], listed) if (listed := list(given)) else typed(name)
 
 
 @cache
 def _no_rows(name: str) -> pd.DataFrame:
-    return pd.DataFrame(columns=list(TYPES[name])).astype(TYPES[name])
+    return table_of(TYPES[name], ())
 
 
 def as_step_runs(step_plan: pd.DataFrame) -> pd.DataFrame:
     """A step plan in memory's columns. Those that an earlier release did not have are 0."""
     if step_plan.empty:
         return typed("step_runs")
-    rows = typed("step_runs", step_plan.assign(scrap_rate=1 - step_plan["good"] / step_plan["pieces"]))
-    return rows.fillna({"scrap_rate": 0.0, "setup_min": 0.0, "overtime_min": 0.0, "speed": 1.0})
+    table = typed("step_runs", step_plan.assign(scrap_rate=1 - step_plan["good"] / step_plan["pieces"]))
+    return table.fillna({"scrap_rate": 0.0, "setup_min": 0.0, "overtime_min": 0.0, "speed": 1.0})
 
 
 def is_in(names: "pd.Series[str]", others: "pd.Series[str]") -> "pd.Series[bool]":
@@ -101,10 +119,10 @@ def is_in(names: "pd.Series[str]", others: "pd.Series[str]") -> "pd.Series[bool]
     return pd.Series(pd.Index(others.unique()).get_indexer(pd.Index(names)) >= 0, names.index)
 
 
-def among(rows: pd.DataFrame, others: pd.DataFrame, key: list[str]) -> np.ndarray:
+def among(table: pd.DataFrame, others: pd.DataFrame, key: list[str]) -> np.ndarray:
     """Which rows have a key that one of the others has."""
-    known = set(zip(*(others[column].tolist() for column in key), strict=True))
-    return np.array([row in known for row in zip(*(rows[column].tolist() for column in key), strict=True)], dtype=bool)
+    known = set(rows(others, key))
+    return np.array([row in known for row in rows(table, key)], dtype=bool)
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +132,8 @@ class Memory:
     cast: pd.DataFrame
     closed: pd.DataFrame
     deliveries: pd.DataFrame
+    shipments: pd.DataFrame
+    left: pd.DataFrame
     dies: pd.DataFrame
     pieces: pd.DataFrame
     piece_counts: pd.DataFrame
@@ -124,6 +144,11 @@ class Memory:
     stations: pd.DataFrame
     machines: pd.DataFrame
     pins: pd.DataFrame
+    stops: pd.DataFrame
+    availability: pd.DataFrame
+    exports: pd.DataFrame
+    lots: pd.DataFrame
+    defect_log: pd.DataFrame
     inputs: pd.DataFrame
     defects: pd.DataFrame
     recovery: pd.DataFrame
@@ -140,37 +165,44 @@ class Memory:
     @property
     def since(self) -> datetime | None:
         """The start of the earliest shift that the next night must still know of."""
-        return self.shifts["start"].min().to_pydatetime() if len(self.shifts) else None
+        return min(cells(self.shifts, "start"), default=None)
 
     @property
-    def closed_until(self) -> pd.Timestamp:
+    def closed_until(self) -> datetime:
         """Shifts that start earlier are in `closed`, and nowhere else."""
-        return pd.Timestamp(self.closed["until"].max() if len(self.closed) else datetime(1900, 1, 1))
+        return max(cells(self.closed, "until"), default=LONG_AGO)
 
     @property
     def digests(self) -> Mapping[str, int]:
-        return dict(zip(self.inputs["topic"], self.inputs["digest"], strict=True))
+        return dict(rows(self.inputs, "topic digest"))
 
     def within(self, shifts: pd.DataFrame) -> Self:
-        """With each shift under the name that the plant now has for it, and without those that it no longer has."""
-        old, by_name = self.shifts, shifts.set_index("shift")["start"]
-        same = (old["start"] - by_name.reindex(old["shift"]).to_numpy()).abs() < MOVED_AT_MOST
-        unclaimed = shifts[~is_in(shifts["shift"], old["shift"][same])].drop_duplicates("start")
-        names = old["shift"].where(same, unclaimed.set_index("start")["shift"].reindex(old["start"]).to_numpy())
-        if same.all():
-            return self
-        renamed = self.renaming(dict(zip(old["shift"], names, strict=True)), "shift", "defect_shift")
-        tables = ("shifts", "runs", "cast", "step_log", "pins", "recovery")
-        return replace(renamed, **{name: getattr(renamed, name).dropna(subset="shift") for name in tables})
+        """With each shift under the name that the plant now has for it, and without those that it no longer has.
 
-    def renaming(self, names: Mapping[str, str], *columns: str) -> Self:
+        Pins past the last shift stay, since a horizon that has been moved back will reach them again.
+        """
+        names = {old: new for old, new in ShiftNames(shifts).renamed(self.shifts).items() if old != new}
+        if not names:
+            return self
+        renamed = self.renaming(names, "shift", "defect_shift", "cast_shift")
+        by_shift = {name: getattr(renamed, name) for name in TYPES if "shift" in TYPES[name] and name != "step_runs"}
+        tables = {name: table.dropna(subset="shift") for name, table in by_shift.items() if len(table)}
+        later = self.shifts["shift"][self.shifts["start"] > shifts["start"].iloc[-1]]
+        pins = pd.concat([renamed.pins.dropna(subset="shift"), self.pins[self.pins["shift"].isin(later)]])
+        return replace(renamed, **tables | {"pins": pins})
+
+    def renaming(self, names: Mapping[str, str | None], *titles: str) -> Self:
         """With other names in these columns of every table."""
-        tables = {name: getattr(self, name) for name in TYPES}
-        for name, table in tables.items():
-            for column in set(columns) & set(table):
-                values = tables[name][column]
-                tables[name] = tables[name].assign(**{column: values.mask(values.isin(names), values.map(names))})
+        tables = {}
+        for name in TYPES if names else ():
+            table = getattr(self, name)
+            old = {title: cells(table, title) for title in titles if title in TYPES[name] and len(table)}
+            new = {title: column([names.get(one, one) for one in own], "str") for title, own in old.items()}
+            tables[name] = table.assign(**new) if new else table
         return replace(self, **tables)
+
+    def without(self, *names: str) -> Self:
+        return replace(self, **{name: typed(name) for name in names})
 
 
 def table_name(name: str) -> str:

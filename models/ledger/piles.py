@@ -3,32 +3,35 @@
 import math
 from bisect import insort
 from collections import defaultdict
-from typing import Any
-
-import pandas as pd
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Any, NamedTuple
 
 from meltplan.models.casting.problem import EPS_PIECES
-from meltplan.models.ledger.memory import typed
+from meltplan.models.ledger.past import LONG_AGO
 from meltplan.models.plant import FINISHED
 from meltplan.models.steps.routes import Place, Routes
 
-LONG_AGO = pd.Timestamp(1900, 1, 1)
+
+class Pieces(NamedTuple):
+    """A row of memory's table of that name. Below zero, they are lost or were delivered."""
+
+    product: str
+    step: int
+    quantity: float
+    ready: datetime | None = None
 
 
 class Piles:
-    def __init__(self, routes: Routes, pieces: pd.DataFrame) -> None:
-        """`pieces` is in the columns of memory's table of that name. Below zero, they are lost or were delivered."""
+    def __init__(self, routes: Routes, pieces: Iterable[Pieces]) -> None:
         self.routes = routes
         self.lots: dict[Place, list[list[Any]]] = defaultdict(list)  # [ready, pieces], oldest first
-        self.owed: dict[Place, float] = defaultdict(float)  # finished pieces that left, and that no pile had
-        self.unexplained: dict[Place, float] = defaultdict(
-            float
-        )  # pieces that a log shows at a step, and that no pile had
-        rows = pieces.fillna({"ready": LONG_AGO}).sort_values("quantity", ascending=False)
-        for product, step, quantity, ready in rows[["product", "step", "quantity", "ready"]].to_numpy().tolist():
-            self.change(routes.place(product, step), ready, quantity)
+        self.owed: dict[Place, float] = defaultdict(float)  # pieces that have been taken, and that no pile had
+        self.unexplained: dict[Place, float] = defaultdict(float)  # those of them that never reached their step
+        for product, step, quantity, ready in sorted(pieces, key=lambda row: -row.quantity):
+            self.change(routes.place(product, step), ready or LONG_AGO, quantity)
 
-    def change(self, place: Place, ready: pd.Timestamp, pieces: float) -> None:
+    def change(self, place: Place, ready: datetime, pieces: float) -> None:
         if pieces > 0:
             insort(self.lots[place], [ready, pieces])
         elif place.step == FINISHED:
@@ -36,7 +39,7 @@ class Piles:
         else:
             self.lose(place, -pieces)
 
-    def there(self, place: Place, by: pd.Timestamp) -> float:
+    def there(self, place: Place, by: datetime) -> float:
         return float(sum(pieces for ready, pieces in self.lots[place] if ready <= by) - self.owed[place])
 
     def take(self, place: Place, pieces: float, newest: bool = False) -> float:
@@ -74,20 +77,22 @@ class Piles:
 
     def _worth(self, place: Place) -> float:
         """The pieces that are there, or could be made for it from what is on its way."""
-        pieces, step = max(self.there(place, pd.Timestamp.max), 0.0), self.routes.maker.get(place)
+        pieces, step = max(self.there(place, datetime.max), 0.0), self.routes.maker.get(place)
         if step is None:
             return pieces
         before = min((self._worth(source) / each for source, each in step.inputs.items()), default=math.inf)
         return float(pieces + (1 - step.fastest["scrap_rate"]) * before)
 
-    def settle(self) -> None:
-        """Take what is owed out of the piles. Deliveries take the pieces that are furthest on."""
-        for place in reversed(self.routes.places):
-            if pieces := self.owed.pop(place, 0):
-                self.owed[place] = self.pull(place, pieces)
+    def settle(self, places: Iterable[Place] | None = None) -> None:
+        """Take what is owed out of the piles, at these `places` or at all. Deliveries take the pieces furthest on."""
+        for place in reversed(self.routes.places) if places is None else places:
+            lacking = self.pull(place, self.owed.pop(place, 0.0))
+            if place.step == FINISHED:
+                self.owed[place] = lacking
+            elif lacking >= 0.5:
+                self.unexplained[place] += lacking
 
-    def table(self) -> pd.DataFrame:
-        rows = [(*place, pieces, ready) for place, lots in self.lots.items() for ready, pieces in lots]
-        rows += [(*place, -pieces, LONG_AGO) for place, pieces in self.owed.items() if pieces]
-        table = typed("pieces", pd.DataFrame(rows, columns=["product", "step", "quantity", "ready"]))
-        return table.assign(ready=table["ready"].mask(table["ready"] == LONG_AGO))
+    def pieces(self) -> list[Pieces]:
+        found = [Pieces(*place, pieces, ready) for place, lots in self.lots.items() for ready, pieces in lots]
+        found += [Pieces(*place, -pieces) for place, pieces in self.owed.items() if pieces]
+        return [row._replace(ready=None) if row.ready == LONG_AGO else row for row in found]

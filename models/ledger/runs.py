@@ -1,226 +1,265 @@
-"""The past: what each shift cast and scrapped, as it was counted.
+"""The past: what each shift cast, as it was counted.
 
 A log corrects the ledger, and master data does not. A shift with no report is taken as planned, less any known stop.
 """
 
-from dataclasses import replace
+import math
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from meltplan.models.casting import capacity
-from meltplan.models.casting.toolings import tooling_table
-from meltplan.models.ledger.memory import DEFECT_DETAILS, RUN, Memory, among, is_in
+from meltplan.models.ledger.memory import TYPES, Memory
+from meltplan.models.ledger.past import Past
+from meltplan.models.ledger.stops import Stoppages
+from meltplan.models.ledger.tools import Tool, Tools
 from meltplan.models.plant import Plant
-from meltplan.models.quality.records import deduplicate
+from meltplan.models.rows import column, grouped, rows, table_of, totals
 
-KEY = [*RUN, "die"]
-SLOT = ["shift", "machine"]
-
-
-def defect_log(plant: Plant, memory: Memory, past: pd.DataFrame) -> pd.DataFrame:
-    """Each defect found in the `past` shifts, once, oldest first, under a name that lasts from night to night."""
-    rows = plant.defects
-    rows = deduplicate(rows[rows["defect"].isna() | ~rows.duplicated("defect", keep="last")])
-    rows = rows[is_in(rows["shift"], past["shift"]) & (rows["quantity"] > 0)]
-    unnumbered = rows[rows["defect"].isna()].groupby(DEFECT_DETAILS, dropna=False, sort=False, as_index=False)[
-        ["quantity"]
-    ]
-    log = pd.concat([_named(unnumbered.sum()), rows[rows["defect"].notna()]], ignore_index=True)
-    older = memory.defects[is_in(memory.defects["shift"], _before_the_logs(plant, past))]
-    older = older[~is_in(older["defect"], log["defect"]) & ~is_in(older["defect"], plant.defects["defect"])]
-    log = pd.concat([older, log], ignore_index=True)
-    oldest_first = pd.Index(past["shift"]).get_indexer(pd.Index(log["shift"])).argsort(kind="stable")
-    log = log[["defect", *DEFECT_DETAILS, "quantity"]].take(oldest_first).reset_index(drop=True)
-    # Details that hold a slash could spell another defect's name.
-    repeat = log.groupby("defect").cumcount()
-    return log.assign(defect=log["defect"].mask(repeat > 0, log["defect"] + "#" + (repeat + 1).astype("str")))
+Key = tuple[str, str, str, str]  # shift, machine, product and die
+COLUMNS = TYPES["cast"] | {"planned_shots": "int64", "scrap_rate": "float64", "pieces_before": "float64"}
 
 
-def _named(defects: pd.DataFrame) -> pd.DataFrame:
-    """A name leaves out the quantity, so that a corrected count is the same defect."""
-    kind = defects["kind"].astype("str").mask(defects["kind"] == "scrap")
-    details = defects[DEFECT_DETAILS].astype("str").assign(kind=kind)
-    name = details["shift"]
-    for column in DEFECT_DETAILS[1:]:
-        name = name + ("/" + details[column]).fillna("")
-    return defects.assign(defect=name)
+@dataclass(slots=True)
+class Run:
+    """All that a machine cast of a product in a shift. The first fields are memory's table `cast`."""
+
+    shift: str
+    machine: str
+    product: str
+    die: str
+    shots: int = 0
+    warmup_shots: int = 0
+    reported: bool = False  # its figures are final
+    pieces: float = 0.0
+    cavities: float | None = None
+    stated_cavities: float | None = None
+    posted_shots: float | None = None  # in the plant's own log, if that has the run
+    posted_pieces: float = 0.0
+    logged: bool = False  # by the plant or on the floor, in full or so far
+    planned_shots: int = 0
+    scrap_rate: float = 0.0  # that the plan reckoned with
+    pieces_before: float = 0.0  # in last night's ledger or plan
+    place: int = 0  # among its machine's runs in the shift
+
+    @property
+    def key(self) -> Key:
+        return self.shift, self.machine, self.product, self.die
 
 
-def _before_the_logs(plant: Plant, past: pd.DataFrame) -> "pd.Series[str]":
-    """Shifts before the production log's first. An export of only the last few days has not withdrawn them."""
-    logged = is_in(past["shift"], plant.production["shift"])
-    return past["shift"][~logged.cummax() & (len(plant.production) > 0)]
+class Report(NamedTuple):
+    """A row of the production log, or a count from the floor."""
+
+    shift: str
+    machine: str
+    product: str
+    die: str | None
+    shots: int
+    warmup_shots: int
+    pieces: float | None
+    cavities: float | None
 
 
-def by_output(plant: Plant, runs: pd.DataFrame, also: list[str]) -> pd.DataFrame:
-    """Runs with their die named, and with a row for each product of a family die that has none of its own."""
-    toolings = tooling_table(plant)[["product", "die", "tooling", "routed_die"]]
-    fitting = toolings.merge(plant.routings.rename(columns={"die": "routed_die"}), on=["product", "routed_die"])
-    runs = runs.reset_index(drop=True)
-    usual = runs[["product", "machine"]].merge(fitting.drop_duplicates(["product", "machine"]), how="left")["die"]
-    usual = usual.fillna(runs["product"].map(toolings.drop_duplicates("product").set_index("product")["die"]))
-    known = pd.MultiIndex.from_frame(runs[["product", "die"]]).isin(
-        pd.MultiIndex.from_frame(toolings[["product", "die"]])
-    )
-    runs = runs.assign(die=runs["die"].where(known, usual.fillna(runs["product"])).astype("str"))
-    families = toolings[toolings.duplicated("tooling", keep=False)]
-    if families.empty:
-        return runs
-    siblings = (
-        runs.reset_index()
-        .merge(families[["product", "die", "tooling"]])
-        .drop(columns=["product", "pieces", "cavities"], errors="ignore")
-    )
-    siblings = siblings.merge(families[["product", "tooling"]]).drop_duplicates([*KEY, *also])
-    listed = pd.MultiIndex.from_frame(siblings[[*KEY, *also]]).isin(pd.MultiIndex.from_frame(runs[[*KEY, *also]]))
-    return (
-        pd.concat([runs, siblings[~listed].set_index("index")])[runs.columns]
-        .sort_index(kind="stable")
-        .reset_index(drop=True)
-    )
+class Released(NamedTuple):
+    """A row of memory's table `runs`."""
+
+    shift: str
+    machine: str
+    product: str
+    die: str
+    position: int
+    shots: int
+    warmup_shots: int
+    setup_min: float
+    run_min: float
+    serviced: bool
+    cavities: float | None
+    scrap_rate: float | None
 
 
-def cast_runs(plant: Plant, memory: Memory, past: pd.DataFrame, as_of: pd.Timestamp) -> pd.DataFrame:
-    """The ledger's rows for the `past` shifts, in the order of work as far as that is known.
+def released_runs(memory: Memory) -> list[Released]:
+    return [Released(*row) for row in rows(memory.runs, Released._fields)]
+
+
+def remembered_runs(memory: Memory) -> list[Run]:
+    return [Run(*row) for row in rows(memory.cast, TYPES["cast"])]
+
+
+def as_table(runs: Iterable[Run]) -> pd.DataFrame:
+    return table_of(COLUMNS, runs)
+
+
+def by_output(plant: Plant, runs: pd.DataFrame) -> pd.DataFrame:
+    """A schedule with its dies named, and with a row for each product of a family die."""
+    tools, listed = Tools(plant), rows(runs, "shift machine position product die")
+    seen, found = {row[:4] for row in listed}, []
+    for number, (shift, machine, position, product, die) in enumerate(listed):
+        tool = tools.find(product, die, machine)
+        others = (other for other in tools.family(tool) if (shift, machine, position, other.product) not in seen)
+        found += [(number, own.product, own.die) for own in (tool, *others)]
+    names = {name: column([row[place] for row in found], "str") for place, name in ((1, "product"), (2, "die"))}
+    return runs.iloc[[row[0] for row in found]].reset_index(drop=True).assign(**names)
+
+
+def cast_runs(plant: Plant, tools: Tools, past: Past, released: list[Released], known: list[Run]) -> list[Run]:
+    """The ledger's rows in the order of work, as far as that is known. `known` are last night's.
 
     A shift's report is all that the shift cast. A count from the floor speaks for its run alone, until the log has
-    that machine and shift. A shift still under way is taken to do at least what was planned. Beside memory's columns
-    are `planned_shots`, the `scrap_rate` that the plan reckoned with, and the `pieces_before` of last night's ledger
-    or plan.
+    that run. A shift that the log does not have to its end is taken to do at least what was planned.
     """
-    logged = plant.production[is_in(plant.production["shift"], past["shift"])]
-    reports = by_output(plant, _with_likely_dies(plant, logged, memory.runs), [])
-    known = memory.cast[is_in(memory.cast["shift"], past["shift"])]
-    older = known[known["reported"] & is_in(known["shift"], _before_the_logs(plant, past))]
-    counts = by_output(
-        plant, plant.counts[is_in(plant.counts["shift"], past["shift"]) & plant.counts["step"].isna()], []
-    )
-    older = older[~is_in(older["shift"], known["shift"][~known["reported"]])]
-    reports = pd.concat([older[[*KEY, "shots", "pieces", "cavities"]], reports], ignore_index=True)
-    logged_shifts, counts = reports["shift"], counts[~among(counts, reports, SLOT)]
-    reports = pd.concat([reports, counts], ignore_index=True)
-    planned = memory.runs[is_in(memory.runs["shift"], past["shift"])]
+    before = {run.key: run for run in known if run.shift in past.shifts}
+    log = [Report(*row) for row in rows(plant.production, Report._fields) if row[0] in past.shifts]
+    log = _with_likely_dies(plant, tools, past, log, released)
+    older = _older_reports(past, log, before.values())
+    reports = _by_run(tools, [*older, *log])
+    final = {report.shift for report in older} | ({report.shift for report in log} & past.over)
+    entered = rows(plant.counts, [*Report._fields, "step"])
+    floor = [Report(*row) for *row, step in entered if row[0] in past.shifts and not step]
+    counts = _unlogged(tools, _by_run(tools, floor), reports, final)
+    plans = grouped((run for run in released if run.shift in past.shifts), lambda run: run[:4])
+    measured = {report.product for report in (*older, *log) if report.cavities}
+    logs_warmups = any(report.warmup_shots for report in log)
 
-    stated = tooling_table(plant).set_index(["product", "die"])
-    first = {"scrap_rate": "first", "cavities": "first"}
-    plan = planned.groupby(KEY).agg({"shots": "sum", "position": "max", **first}).add_prefix("planned_")
-    runs = pd.concat([reports[KEY], planned[KEY]]).drop_duplicates(ignore_index=True).join(plan, on=KEY)
-    runs = runs.join(known.set_index(KEY).add_prefix("known_"), on=KEY)
-    runs = runs.join(stated[["cavities", "scrap_rate"]], on=["product", "die"])
-    runs["stated_cavities"] = runs["known_stated_cavities"].fillna(runs["planned_cavities"]).fillna(runs["cavities"])
-    runs.loc[
-        runs["known_shots"].isna() & is_in(runs["product"], reports["product"][reports["cavities"].notna()]),
-        "stated_cavities",
-    ] = runs["cavities"]
-
-    usual = reports[KEY].merge(runs[[*KEY, "stated_cavities"]], how="left")["stated_cavities"]
-    reports = reports.assign(cavities=reports["cavities"].fillna(usual), row=np.arange(len(reports)))
-    reports["pieces"] = reports["pieces"].fillna(reports["shots"] * reports["cavities"])
-    counted = reports.groupby(KEY).agg({"shots": "sum", "pieces": "sum", "cavities": "last", "row": "max"})
-    runs = runs.join(counted.add_prefix("logged_"), on=KEY).fillna(
-        {"planned_shots": 0, "logged_shots": 0, "logged_pieces": 0}
-    )
-
-    reported = is_in(runs["shift"], logged_shifts) | among(runs, counts, KEY)
-    reported &= is_in(runs["shift"], past["shift"][past["end"] <= as_of])
-    possible = np.floor(
-        runs["planned_shots"] * _share_possible(plant, planned, runs[~reported]).reindex(runs.index, fill_value=1.0)
-        + 1e-6
-    )
-    # A stop stays in the ledger after its row has left the downtime table.
-    stays = runs["known_reported"].eq(False) & ~_stopped_by_hand(plant, runs)
-    possible = possible.clip(upper=runs["known_shots"].where(stays).fillna(np.inf))
-    as_logged = reported | (runs["logged_shots"] >= possible)
-    cavities = runs["logged_cavities"].fillna(runs["planned_cavities"]).fillna(runs["stated_cavities"])
-    table = runs[[*KEY, "stated_cavities"]].assign(
-        shots=runs["logged_shots"].where(as_logged, possible).astype("int64"),
-        pieces=runs["logged_pieces"].where(as_logged, possible * cavities).fillna(0.0),
-        cavities=cavities,
-        reported=reported,
-        logged=runs["logged_row"].notna(),
-        planned_shots=runs["planned_shots"].astype("int64"),
-        scrap_rate=runs["planned_scrap_rate"].fillna(runs["scrap_rate"]).fillna(0.0),
-        pieces_before=runs["known_pieces"].fillna(runs["planned_shots"] * runs["planned_cavities"]).fillna(0.0),
-    )
-    # A report gives no order of its own, so the plan's stands unless the machine did something else.
-    departed = ((table["shots"] > 0) & (table["planned_shots"] == 0)) | (
-        table["logged"] & runs["planned_position"].isna()
-    )
-    place = (
-        runs["logged_row"]
-        .fillna(-1)
-        .where(departed.groupby([runs["shift"], runs["machine"]]).transform("any"), runs["planned_position"])
-    )
-    shift_number = pd.Index(past["shift"]).get_indexer(pd.Index(runs["shift"]))
-    return table.iloc[np.lexsort((place, shift_number))].reset_index(drop=True)
+    runs = {}
+    for place, key in enumerate(dict.fromkeys([*reports, *counts, *plans])):
+        tool, plan, was = tools.known.get(key[2:], Tool(*key[2:], key[2])), plans.get(key, []), before.get(key)
+        runs[key] = run = _as_planned(Run(*key, place=place), tool, plan, was, tool.product in measured)
+        for source in (reports, counts):
+            if key in source:
+                _take_down(run, source[key], posted=source is reports)
+        run.reported = key[0] in final or (key in counts and past.shifts[key[0]].end <= past.as_of)
+        if not logs_warmups and run.shots and not run.warmup_shots:
+            run.warmup_shots = sum(own.warmup_shots for own in plan)
+    _expect(plant, tools, past, [run for run in runs.values() if not run.reported], plans)
+    return _in_order(past, runs.values(), plans)
 
 
-def _stopped_by_hand(plant: Plant, runs: pd.DataFrame) -> np.ndarray:
-    """Runs in a shift with a stop entered by hand. Such a stop never leaves its table, but may be corrected."""
-    stops = plant.entered_stops.merge(plant.shifts[["shift", "start", "end"]], how="cross", suffixes=("", "_shift"))
-    stops = stops[(stops["start"] < stops["end_shift"]) & (stops["end"] >= stops["start_shift"])]
-    return among(runs, stops.rename(columns={"resource": "machine"}), SLOT)
-
-
-def _with_likely_dies(plant: Plant, log: pd.DataFrame, planned: pd.DataFrame) -> pd.DataFrame:
+def _with_likely_dies(plant: Plant, tools: Tools, past: Past, log: list[Report], plan: list[Released]) -> list[Report]:
     """Where the log names none of a product's several dies: the one last planned or mounted for it on that machine."""
-    several = plant.cavities["product"][plant.cavities["product"].duplicated()]
-    if several.empty or log["die"].notna().all():
+    if all(report.die or len(tools.of_product.get(report.product, ())) < 2 for report in log):
         return log
-    mounted = plant.machines[["machine", "die"]].assign(product=plant.machines["mounted"])
-    rows = pd.concat([mounted, planned[KEY].drop_duplicates(RUN, keep="last"), log[KEY]], ignore_index=True)
-    turn = pd.Index(plant.shifts["shift"]).get_indexer(pd.Index(rows["shift"]))
-    by_route = rows.iloc[turn.argsort(kind="stable")].groupby(["machine", "product"])["die"]
-    likely = by_route.ffill().fillna(by_route.bfill()).sort_index().to_numpy()[len(rows) - len(log) :]
-    return log.assign(die=log["die"].mask(log["die"].isna() & is_in(log["product"], several), likely))
+    named: list[tuple[Any, ...]] = [
+        (-1, machine, product, die) for machine, product, die in rows(plant.machines, "machine mounted die")
+    ]
+    named += [(past.turn.get(str(run[0]), len(past.turn)), *run[1:4]) for run in (*plan, *log)]
+    uses = grouped(sorted((use for use in named if use[3]), key=lambda use: use[0]), lambda use: use[1:3])
+
+    def likely(report: Report) -> str | None:
+        own = uses[report.machine, report.product]
+        so_far = bisect_right(own, past.turn[report.shift], key=lambda use: use[0])
+        return own[max(so_far - 1, 0)][3] if own else None
+
+    return [report if report.die else report._replace(die=likely(report)) for report in log]
 
 
-def _share_possible(plant: Plant, planned: pd.DataFrame, runs: pd.DataFrame) -> "pd.Series[float]":
-    """For runs taken as planned: the share that the known stops of their machine, die and furnaces left room for."""
-    if runs.empty or (plant.downtime.empty and plant.availability.empty):
-        return pd.Series(1.0, runs.index)
-    shifts = plant.shifts[is_in(plant.shifts["shift"], runs["shift"])]
-    stopped = replace(plant, shifts=shifts, later_shifts=shifts[:0])
-    usual = replace(stopped, downtime=plant.downtime[:0], availability=plant.availability[:0])
-
-    def at(table: pd.DataFrame, names: pd.Series) -> np.ndarray:
-        return np.asarray(
-            table.reindex(names).to_numpy(float)[
-                np.arange(len(runs)), table.columns.get_indexer(pd.Index(runs["shift"]))
-            ]
-        )
-
-    minutes, overtime = capacity.machine_minutes(stopped)
-    by_slot = planned.drop_duplicates([*SLOT, "position"]).groupby(SLOT)["run_min"].sum()
-    busy_min = runs[SLOT].join(by_slot, on=SLOT)["run_min"]
-    lost_time = at(minutes, runs["machine"]) < at(capacity.machine_minutes(usual)[0], runs["machine"])
-    share = (at(minutes + overtime, runs["machine"]) / busy_min).clip(upper=1).where(lost_time, 1.0).fillna(1.0)
-    alloys = runs["product"].map(tooling_table(plant).drop_duplicates("product").set_index("product")["alloy"])
-    no_metal = at(capacity.alloy_melt_kg(stopped), alloys) == 0
-    return pd.Series(share.mask(no_metal | (at(capacity.die_copies(stopped), runs["die"]) == 0), 0.0))
+def _older_reports(past: Past, log: list[Report], known: Iterable[Run]) -> list[Report]:
+    """The final reports of shifts that tonight's export does not reach."""
+    beyond = past.beyond({report.shift for report in log})
+    return [
+        Report(*run.key, run.shots, run.warmup_shots, run.pieces, run.cavities)
+        for shift, own in grouped(known, lambda run: run.shift).items()
+        if shift in beyond
+        and all(run.reported for run in own)
+        and (log or any(run.posted_shots is not None for run in own))
+        for run in own
+    ]
 
 
-def good_pieces(cast: pd.DataFrame, defects: pd.DataFrame, past: pd.DataFrame) -> pd.DataFrame:
-    """Shift, product and `good`: pieces cast, less the scrap logged or, with no report, expected if that is more.
+def _by_run(tools: Tools, reports: list[Report]) -> dict[Key, list[Report]]:
+    """A product of a family die that has no rows of its own came out of the same shots as the others."""
+    found: dict[Key, list[Report]] = {}
+    for report in reports:
+        key = (*report[:3], tools.find(report.product, report.die, report.machine).die)
+        found[key] = [*found.pop(key, ()), report]  # in the order of each run's last row
+    for key, own in list(found.items()):
+        for other in tools.family(tools.find(*key[2:])):
+            shots = [report._replace(pieces=None, cavities=None) for report in own] if other.product != key[2] else own
+            found.setdefault((*key[:2], other.product, other.die), shots)
+    return found
 
-    Scrap is traced to its cast_shift, or else to the last shift that had cast the product when it was found.
-    """
-    names = pd.Index(past["shift"])
-    cast = cast.assign(expected=(cast["pieces"] * cast["scrap_rate"]).mask(cast["reported"], 0.0))
-    lots = cast[cast["pieces"] > 0].groupby(["shift", "product"], as_index=False)[["pieces", "expected"]].sum()
-    lots["lot"] = names.get_indexer(pd.Index(lots["shift"]))
-    scrap = defects[(defects["kind"] == "scrap") & defects["step"].isna()]
-    origin = scrap["cast_shift"].where(scrap["cast_shift"].isin(names), scrap["shift"])
-    found = scrap[["product", "quantity"]].assign(number=names.get_indexer(pd.Index(origin))).sort_values("number")
-    sources = lots[["product", "lot"]].assign(number=lots["lot"]).sort_values("number")
-    traced = pd.merge_asof(
-        found.astype({"product": object}), sources.astype({"product": object}), on="number", by="product"
-    )
-    # Scrap of a product that has not been cast came out of the opening stock.
-    traced = traced.assign(lot=traced["lot"].fillna(traced["number"])).astype({"lot": "int64", "product": "str"})
-    lots = (
-        pd.concat([lots, traced]).groupby(["lot", "product"], as_index=False)[["pieces", "expected", "quantity"]].sum()
-    )
-    good = lots["pieces"] - np.maximum(lots["expected"], lots["quantity"])
-    return pd.DataFrame({"shift": names[lots["lot"].to_numpy()], "product": lots["product"], "good": good})
+
+def _unlogged(
+    tools: Tools, counts: dict[Key, list[Report]], reports: dict[Key, list[Report]], final: set[str]
+) -> dict[Key, list[Report]]:
+    """Without the counts that a final report has overtaken: it has their machine, or all their die's copies."""
+    slots = {key[:2] for key in reports} if counts else set()
+    users = totals(((shift, die), 1) for shift, _, die in {(*key[:2], key[3]) for key in reports if counts})
+    return {
+        key: own
+        for key, own in counts.items()
+        if key[0] not in final or not (key[:2] in slots or users[key[0], key[3]] >= tools.copies.get(key[3], 1))
+    }
+
+
+def _as_planned(run: Run, tool: Tool, plan: list[Released], was: Run | None, measured: bool) -> Run:
+    """The figures that were assumed for it. `measured`: the log gives this product's cavities."""
+    cavities = plan[0].cavities if plan else None
+    run.planned_shots = sum(own.shots for own in plan)
+    run.scrap_rate = plan[0].scrap_rate if plan and plan[0].scrap_rate is not None else tool.scrap_rate
+    run.stated_cavities = (was.stated_cavities if was else measured and tool.cavities) or cavities or tool.cavities
+    run.cavities = cavities or run.stated_cavities
+    run.pieces_before = was.pieces if was else run.planned_shots * (cavities or 0.0)
+    return run
+
+
+def _take_down(run: Run, reports: list[Report], posted: bool) -> None:
+    """Of what the log has so far and a count from the floor, the larger is the later."""
+    shots, usual = sum(report.shots for report in reports), run.stated_cavities or 0.0
+    pieces = sum(one.shots * (one.cavities or usual) if one.pieces is None else one.pieces for one in reports)
+    if posted:
+        run.posted_shots, run.posted_pieces = shots, pieces
+        run.warmup_shots = sum(report.warmup_shots for report in reports)
+    if shots >= run.shots:
+        run.shots, run.pieces, run.cavities = shots, pieces, reports[-1].cavities or run.stated_cavities
+    run.logged = True
+
+
+def _expect(plant: Plant, tools: Tools, past: Past, runs: list[Run], plans: dict[Key, list[Released]]) -> None:
+    """Runs with no final report cast what was planned, as far as stops and work outside the plan have left room."""
+    stops = Stoppages(plant, past, (run.shift for run in runs))
+    asked = {run.key: float(run.planned_shots) for run in runs}
+    for (shift, machine), own in grouped(runs, lambda run: (run.shift, run.machine)).items():
+        planned = {one.position: one.run_min for run in own for one in plans.get(run.key, ())}
+        busy_min = sum(planned.values())
+        other_min = {
+            (tool := tools.find(run.product, run.die)).tooling: run.shots * (tool.cycle_min or 0.0)
+            for run in own
+            if run.key not in plans
+        }
+        room_min = stops.minutes.get((machine, shift), max(past.shifts[shift].minutes, busy_min))
+        share = min(max(room_min - sum(other_min.values()), 0) / busy_min, 1) if busy_min else 1.0
+        for run in own:
+            no_metal = (tools.find(run.product, run.die).alloy, shift) in stops.no_metal
+            asked[run.key] *= 0 if no_metal or (run.die, shift) in stops.no_die else share
+    for source, target in _moves(tools, runs, plans):
+        asked[target.key], asked[source.key] = source.planned_shots, 0
+        target.scrap_rate, source.logged = source.scrap_rate, True
+    for run in runs:
+        if (shots := math.floor(asked[run.key] + 1e-6)) > run.shots:
+            run.shots, run.pieces = shots, shots * (run.cavities or 0.0)
+        if run.shots or not run.planned_shots:
+            run.warmup_shots = run.warmup_shots or sum(one.warmup_shots for one in plans.get(run.key, ()))
+
+
+def _moves(tools: Tools, runs: list[Run], plans: dict[Key, list[Released]]) -> Iterator[tuple[Run, Run]]:
+    """Planned runs whose die the log shows on another machine, each with the run that it has become."""
+    for (_, _, die), own in grouped(runs, lambda run: (run.shift, run.product, run.die)).items():
+        unseen = [run for run in own if run.planned_shots and not run.shots]
+        unplanned = [run for run in own if run.shots and run.key not in plans]
+        too_many = sum(bool(run.shots or run.planned_shots) for run in own) - tools.copies.get(die, 1)
+        yield from zip(unseen[: max(too_many, 0)], unplanned, strict=False)
+
+
+def _in_order(past: Past, runs: Iterable[Run], plans: dict[Key, list[Released]]) -> list[Run]:
+    """A report gives no order of its own, so the plan's stands unless the machine did something else."""
+    ordered = []
+    for own in grouped(runs, lambda run: (run.shift, run.machine)).values():
+        if any((run.shots and not run.planned_shots) or run.key not in plans for run in own):
+            ordered += [run if run.logged else replace(run, place=-1) for run in own]
+        else:
+            for run in own:
+                run.place = max(one.position for one in plans[run.key])
+            ordered += own
+    return sorted(ordered, key=lambda run: (past.turn[run.shift], run.place))

@@ -1,5 +1,6 @@
 """Where the plant stands tonight."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,40 +8,40 @@ import numpy as np
 import pandas as pd
 
 from meltplan.models.casting.problem import Floats, Problem
+from meltplan.models.ledger.books import Books
 from meltplan.models.ledger.memory import Memory
-from meltplan.models.ledger.work_in_progress import Progress
 from meltplan.models.planning.draws import casting_problem
 from meltplan.models.plant import Plant
+from meltplan.models.rows import cells, rows, totals
 
 
 @dataclass(frozen=True, eq=False)
 class PlanningState:
     """Arrays are [product], in the order of the plant's table."""
 
-    whole: Plant  # as read, with its past shifts
-    plant: Plant  # the horizon, with the stock, dies, rates and buffers that it starts from
-    memory: Memory  # last night's, with the plan table in place of older plans
-    adopted: bool  # the released plan is the plant's plan table, and no night has built on it yet
-    cast: pd.DataFrame  # `runs.cast_runs`
-    good: pd.DataFrame  # `runs.good_pieces`
-    defects: pd.DataFrame  # `runs.defect_log`, and how much each has grown since last night: `added`
-    deliveries: pd.DataFrame
-    die_counts: pd.DataFrame
-    progress: Progress | None  # of the pieces through the steps, in a plant that has any
-    step_log: pd.DataFrame  # this and the next are memory's tables
-    stations: pd.DataFrame
+    books: Books
+    plant: Plant  # the books' horizon, with the rates and buffers that it is planned with
+    cast: pd.DataFrame  # the books' runs and defects, as tables
+    defects: pd.DataFrame  # with how much each has grown since last night: `added`
     station_rates: pd.DataFrame
     station_speeds: dict[str, float]  # by family
     scrap_rates: pd.DataFrame
     output_rates: pd.DataFrame
     speeds: dict[str, float]  # by die: the output planned for, over what the stated cycles give
-    digests: dict[str, int]
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     relaxed: Problem | None = None  # to plan with, in place of the plant's own
 
+    @property
+    def whole(self) -> Plant:
+        return self.books.whole
+
+    @property
+    def memory(self) -> Memory:
+        return self.books.memory
+
     def has_changed(self, topic: str) -> bool:
-        return self.memory.digests.get(topic, self.digests[topic]) != self.digests[topic]
+        return self.memory.digests.get(topic, self.books.digests[topic]) != self.books.digests[topic]
 
     @cached_property
     def problem(self) -> Problem:
@@ -77,15 +78,19 @@ class PlanningState:
     @property
     def lost(self) -> Floats:
         """Pieces that last night counted on, and that have since been scrapped or were never cast."""
-        uncast = self.by_product(self.cast.assign(lost=self.cast["pieces_before"] - self.cast["pieces"]), "lost")
-        return np.maximum(uncast + self.by_product(self.casting_defects.query("kind == 'scrap'"), "added"), 0)
+        uncast = self._in_order((run.product, run.pieces_before - run.pieces) for run in self.books.cast)
+        scrap = ((one.product, one.added) for one in self.books.defects if one.kind == "scrap" and not one.step)
+        return np.maximum(uncast + self._in_order(scrap), 0)
 
     @property
     def unplanned_scrap(self) -> Floats:
         """All the ledger's scrap beyond what the plans reckoned with; negative if there was less."""
-        reckoned = self.cast.assign(good=self.cast["pieces"] * (1 - self.cast["scrap_rate"]))
-        return self.by_product(reckoned, "good") - self.by_product(self.good, "good")
+        reckoned = self._in_order((run.product, run.pieces * (1 - run.scrap_rate)) for run in self.books.cast)
+        return reckoned - self._in_order((lot.product, lot.good) for lot in self.books.good)
 
-    def by_product(self, rows: pd.DataFrame, column: str) -> Floats:
-        totals = rows.groupby("product")[column].sum().reindex(self.plant.products["product"], fill_value=0)
-        return totals.to_numpy(dtype=np.float64)
+    def by_product(self, table: pd.DataFrame, column: str) -> Floats:
+        return self._in_order(rows(table, ["product", column]))
+
+    def _in_order(self, amounts: Iterable[tuple[str, float]]) -> Floats:
+        found = totals(amounts)
+        return np.array([found[product] for product in cells(self.plant.products, "product")], np.float64)

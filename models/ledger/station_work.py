@@ -1,121 +1,231 @@
 """What the stations have done in past shifts: what their log says, or else what was planned for them."""
 
-from dataclasses import replace
+import math
+from bisect import bisect_right
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from itertools import takewhile
+from operator import attrgetter
+from typing import NamedTuple
 
-import numpy as np
-import pandas as pd
-
-from meltplan.models.ledger.memory import Memory, among, is_in, typed
+from meltplan.models.ledger.memory import TYPES, Memory, records
+from meltplan.models.ledger.past import LONG_AGO, Past
 from meltplan.models.plant import Plant
-from meltplan.models.steps.routes import with_families
+from meltplan.models.rows import grouped, rows, totals
+from meltplan.models.steps.routes import Routes
 from meltplan.models.tables import STATIONS
 
-CELL = ["shift", "station", "product", "step"]
-WORK = ["product", "step"]
-OUTSIDE = ""  # as the station of a step that has none
+Cell = tuple[str, str | None, str, int]  # shift, station, product and step
+MOMENT = timedelta(seconds=3)
 
 
-def step_log(plant: Plant, memory: Memory, past: pd.DataFrame) -> pd.DataFrame:
-    """Memory's table of that name. An export of only the last few days has not withdrawn the days before."""
-    rows = pd.concat([plant.counts[plant.counts["step"].notna()], plant.step_log], keys=["count", "log"])
-    rows = rows[is_in(rows["shift"], past["shift"])].rename(columns={"machine": "station"}).astype({"step": "int64"})
-    totals = rows.groupby([rows.index.get_level_values(0).rename("source"), *CELL], dropna=False)[["pieces"]].sum()
-    totals = totals.reset_index().assign(whole_shift=lambda own: own["source"] == "log")
-    totals = totals[totals["whole_shift"] | ~among(totals, totals[totals["whole_shift"]], ["shift", "station"])]
-    before = past["shift"][~is_in(past["shift"], plant.step_log["shift"]).cummax()]
-    older = memory.step_log[is_in(memory.step_log["shift"], before) & memory.step_log["whole_shift"]]
-    return typed("step_log", pd.concat([older, totals[~among(totals, older, ["shift", "station"])]]))
+class Logged(NamedTuple):
+    """A row of memory's table `step_log`."""
+
+    shift: str
+    station: str | None
+    product: str
+    step: int
+    pieces: float
+    whole_shift: bool
 
 
-def worked_rows(plant: Plant, planned: pd.DataFrame, log: pd.DataFrame, as_of: pd.Timestamp) -> pd.DataFrame:
-    """The `planned` rows as the log corrects them, in order of time. Those that it speaks for are `reported`.
+@dataclass(slots=True)
+class Work:
+    """The first fields are memory's table `step_runs`."""
 
-    A shift that is still under way is taken to do at least what was planned. Work that is not reported loses the
-    share of its time that a stop took.
+    shift: str
+    station: str | None
+    product: str
+    family: str
+    lot: str | None
+    step: int
+    faster: bool
+    start: datetime
+    end: datetime
+    ready: datetime
+    pieces: float
+    minutes: float = 0.0
+    setup_min: float = 0.0
+    overtime_min: float = 0.0
+    scrap_rate: float = 0.0
+    speed: float | None = 1.0
+    reported: bool = False  # a log says that it was done
+
+    @property
+    def cell(self) -> Cell:
+        return self.shift, self.station, self.product, self.step
+
+    @property
+    def taken(self) -> datetime:
+        """When it takes its pieces."""
+        return self.start + timedelta(minutes=self.setup_min)
+
+
+class SetUp(NamedTuple):
+    """A row of memory's table `stations`."""
+
+    station: str
+    stated: str | None
+    family: str | None
+    setup_left_min: float
+    used: datetime | None
+
+
+def step_log(plant: Plant, memory: Memory, past: Past) -> list[Logged]:
+    """The log by shift, station and step, with older exports, and with the counts that it has not overtaken."""
+    log, counts = (
+        totals(
+            ((shift, station, product, int(step)), pieces or 0.0)
+            for shift, station, product, step, pieces in rows(table, "shift machine product step pieces")
+            if step and shift in past.shifts
+        )
+        for table in (plant.step_log, plant.counts)
+    )
+    beyond = past.beyond({cell[0] for cell in log})
+    known = (Logged(*row) for row in rows(memory.step_log, Logged._fields))
+    found = [row for row in known if row.whole_shift and row.shift in beyond]
+    found += [Logged._make((*cell, pieces, True)) for cell, pieces in log.items()]
+    slots = {row[:2] for row in found}
+    return found + [Logged._make((*cell, pieces, False)) for cell, pieces in counts.items() if cell[:2] not in slots]
+
+
+def worked_rows(plant: Plant, routes: Routes, past: Past, planned: list[Work], log: list[Logged]) -> list[Work]:
+    """The `planned` rows as the log corrects them, in order of time.
+
+    A shift that the log does not have to its end is taken to do at least what was planned, at whichever station. Work
+    that is not reported loses the share of its time that a stop took.
     """
-    planned, log = (rows[among(rows, plant.steps, WORK)].fillna({"station": OUTSIDE}) for rows in (planned, log))
-    number = (np.searchsorted(plant.shifts["start"].to_numpy(), planned["start"].to_numpy(), "right") - 1).clip(0)
-    planned = planned.assign(shift=plant.shifts["shift"].iloc[number].array)
-    reported = _is_reported(planned, log) & (plant.shifts["end"].to_numpy()[number] <= as_of)
-    logged = planned[CELL].merge(log, how="left")["pieces"].fillna(0).to_numpy()
-    in_cell = planned.groupby(CELL)["pieces"].transform("sum")
-    share = (logged / in_cell.where(in_cell > 0)).fillna(1.0)
-    share = share.where(reported, np.maximum(share * (in_cell > 0), _share_up(plant, planned)))
-    pieces = planned["pieces"] * share
-    rows = planned.assign(
-        pieces=pieces.where(reported | (share >= 1), np.floor(pieces + 1e-6)),
-        setup_min=planned["setup_min"] * (share > 0),
-        reported=reported | ((logged >= in_cell) & (logged > 0)),
-    )
-    unplanned = _unplanned(plant, log[~among(log, planned[in_cell > 0], CELL) & (log["pieces"] > 0)])
-    rows = pd.concat([rows, unplanned], ignore_index=True).sort_values(["start", "step"], ignore_index=True)
-    return rows.assign(station=rows["station"].mask(rows["station"] == OUTSIDE))
+    shifts = list(past.shifts.values())
+    planned = [
+        replace(row, shift=shifts[max(bisect_right(shifts, row.start, key=attrgetter("start")) - 1, 0)].name)
+        for row in planned
+        if shifts and (row.product, row.step) in routes.steps
+    ]
+    logged = {row[:4]: row.pieces for row in log if row[2:4] in routes.steps}
+    in_cell = totals((row.cell, row.pieces) for row in planned)
+    unplanned = {cell: pieces for cell, pieces in logged.items() if pieces and not in_cell.get(cell)}
+    elsewhere = totals(((cell[0], *cell[2:]), pieces) for cell, pieces in unplanned.items())
+    in_shift = totals(((row.shift, row.product, row.step), row.pieces) for row in planned)
+    final, worked = _final_cells(past, log, planned), []
+    for row, share_up in zip(planned, _shares_up(plant, planned), strict=True):
+        asked, done, work = in_cell[row.cell], logged.get(row.cell, 0.0), (row.shift, row.product, row.step)
+        if row.cell in final:
+            share = done / asked if asked else 1.0
+        elif asked:
+            share = max(done / asked, min(share_up, 1 - elsewhere[work] / in_shift[work]), 0)
+        else:
+            share = share_up
+        reported = row.cell in final or 0 < done >= asked * share
+        pieces = row.pieces * share if reported else math.floor(row.pieces * share + 1e-6)
+        worked.append(replace(row, pieces=pieces, setup_min=row.setup_min * (share > 0), reported=reported))
+    worked += [_unplanned(routes, past, cell, pieces) for cell, pieces in unplanned.items()]
+    return sorted(worked, key=attrgetter("start", "step"))
 
 
-def _is_reported(planned: pd.DataFrame, log: pd.DataFrame) -> np.ndarray:
+def _final_cells(past: Past, log: list[Logged], planned: list[Work]) -> set[Cell]:
     """A shift's report is all that the shift did, at each station and of each step that is ever logged."""
-    reports = log[log["whole_shift"]]
-    logs = is_in(planned["station"], reports["station"]) & (planned["station"] != OUTSIDE)
-    ever = logs | among(planned, reports, WORK)
-    return np.asarray((ever & is_in(planned["shift"], reports["shift"])) | among(planned, log, CELL))
-
-
-def _unplanned(plant: Plant, log: pd.DataFrame) -> pd.DataFrame:
-    """Rows for logged work that no plan had. It is taken to be done at the end of its shift."""
-    options = with_families(plant.steps).fillna({"station": OUTSIDE})[[*WORK, "station", "family", "lead_hours"]]
-    facts = log.merge(options, how="left").fillna(
-        log.merge(options.drop(columns="station").drop_duplicates(WORK), how="left")
-    )
-    end = facts[["shift"]].merge(plant.shifts, how="left")["end"]
-    times = {
-        "start": end - pd.Timedelta(seconds=1),
-        "end": end,
-        "ready": end + pd.to_timedelta(facts["lead_hours"], "h"),
+    reports, cells = [row for row in log if row.whole_shift], {row[:4] for row in log}
+    ever = {*(row.station for row in reports if row.station), *(row[2:4] for row in reports)}
+    shifts = {row.shift for row in reports}
+    return {
+        row.cell
+        for row in planned
+        if row.shift in past.over
+        and (row.cell in cells or (row.shift in shifts and (row.station in ever or row.cell[2:] in ever)))
     }
-    return typed("step_runs", facts.assign(**times, setup_min=0.0, scrap_rate=0.0)).assign(reported=True)
 
 
-def _share_up(plant: Plant, rows: pd.DataFrame) -> np.ndarray:
+def _unplanned(routes: Routes, past: Past, cell: Cell, pieces: float) -> Work:
+    """Logged work that no plan had is taken to be done at the end of its shift."""
+    shift, station, product, step = cell
+    options, end = routes.steps[product, step].options, past.shifts[shift].end
+    option = next((option for option in options if option["station"] == station), options[0])
+    times = end - MOMENT, end, end + timedelta(hours=option["lead_hours"])
+    return Work(shift, station, product, option["family"], None, step, False, *times, pieces, reported=True)
+
+
+def _shares_up(plant: Plant, planned: list[Work]) -> Iterator[float]:
     """Of each row's time. A station that was given fewer minutes than it had work loses the rest."""
-    share, start, end = np.ones(len(rows)), rows["start"].to_numpy(), rows["end"].to_numpy()
-    length = np.maximum(end - start, np.timedelta64(1, "s"))
-    stops = plant.downtime[plant.downtime["end"] > rows["start"].min()]
-    for station, own in rows.groupby("station").indices.items():
-        for first, last in stops.loc[stops["resource"] == station, ["start", "end"]].to_numpy():
-            share[own] -= ((np.minimum(end[own], last) - np.maximum(start[own], first)) / length[own]).clip(0)
-    stated = plant.availability.dropna(subset="minutes").rename(columns={"resource": "station"})
-    minutes = rows[["shift", "station"]].merge(stated, how="left")["minutes"].to_numpy()
-    busy_min = (rows["minutes"] + rows["setup_min"] - rows["overtime_min"]).groupby([rows["shift"], rows["station"]])
-    return np.asarray(np.fmin(share, minutes / busy_min.transform("sum").clip(lower=1e-9).to_numpy() + 1e-9).clip(0))
+    first = min((row.start for row in planned), default=LONG_AGO)
+    stops = grouped((stop for stop in rows(plant.downtime, "resource start end") if stop[2] > first), lambda s: s[0])
+    stated = {(name, shift): minutes for name, shift, minutes in rows(plant.availability, "resource shift minutes")}
+    busy_min = totals(((row.station, row.shift), row.minutes + row.setup_min - row.overtime_min) for row in planned)
+    for row in planned:
+        lost = (max(min(row.end, end) - max(row.start, start), timedelta()) for _, start, end in stops[row.station])
+        share = 1 - sum(lost, timedelta()) / max(row.end - row.start, timedelta(seconds=1))
+        if (minutes := stated.get(slot := (row.station, row.shift))) is not None:
+            share = min(share, minutes / max(busy_min[slot], 1e-9) + 1e-9 * bool(minutes))
+        yield max(share, 0.0)
 
 
-def stations_tonight(plant: Plant, memory: Memory, worked: pd.DataFrame) -> tuple[Plant, pd.DataFrame]:
-    """The plant with what each station is now set up for; and memory's table of that.
+def split_at_the_count(past: Past, worked: list[Work], log: list[Logged]) -> tuple[list[Work], list[Work]]:
+    """The work that the stock export has, and the rest.
+
+    Of the shift that was under way, it has what the log had by then. Work that is never logged goes by the clock.
+    """
+    now, shift = past.counted_at, past.shift_at(past.counted_at)
+    is_logged = {row[2:4] for row in log if row.whole_shift} if past.taken("production") >= now else set()
+    share = past.posted_by(now, shift.name) if shift else 0.0
+    posted = totals((row[:4], row.pieces * share) for row in log if row.whole_shift and shift and row[0] == shift.name)
+    done, rest = [], []
+    for row in worked:
+        if shift and row.shift == shift.name and row.cell[2:] in is_logged:
+            pieces = min(row.pieces, math.floor(posted[row.cell] + 1e-6))
+            posted[row.cell] -= pieces
+        elif row.start >= now or row.end <= now:
+            pieces = row.pieces * (row.start < now)
+        else:
+            pieces = row.pieces - math.ceil(
+                row.pieces * min((row.end - now) / max(row.end - row.taken, MOMENT), 1) - 1e-6
+            )
+        left_min = min(max((row.taken - now) / timedelta(minutes=1), 0), row.setup_min)
+        if pieces or row.start < now:
+            done.append(
+                replace(row, pieces=pieces, setup_min=row.setup_min - left_min, start=min(row.start, now - MOMENT))
+            )
+        if pieces < row.pieces or left_min:
+            rest.append(replace(row, pieces=row.pieces - pieces, setup_min=left_min, start=max(row.start, now)))
+    return done, rest
+
+
+def stations_tonight(plant: Plant, routes: Routes, memory: Memory, worked: list[Work]) -> tuple[Plant, list[SetUp]]:
+    """The plant with what each station is now set up for; and memory's rows of that.
 
     A station holds the family of its last work. Under stock_basis = "current", a `family` that has changed since last
     night is newer than that.
     """
-    names = pd.Index([*plant.stations["station"], *plant.station_names], dtype="str", name="station").unique()
-    table, old = (rows.set_index("station").reindex(names) for rows in (plant.stations, memory.stations))
-    restated = (old["stated"] != table["family"]) & table["family"].notna()
-    state = old.where(~restated & old["used"].notna(), table.reindex(columns=old.columns)).assign(
-        stated=table["family"]
-    )
-    options, rows = with_families(plant.steps), worked[(worked["pieces"] > 0) | (worked["setup_min"] > 0)]
-    for station, own in rows.groupby("station"):
-        last = own.iloc[-1]
-        if not (restated[station] and plant.settings.stock_basis == "current"):
-            begun = own[(own["pieces"][::-1].cumsum()[::-1] == 0) & (own["family"] == last["family"])]
-            whole_min = options["setup_min"][
-                (options["station"] == station) & (options["family"] == last["family"])
-            ].max()
-            left_min = max(whole_min - begun["setup_min"].sum(), 0) if len(begun) else 0.0
-            state.loc[station, ["family", "setup_left_min", "used"]] = last["family"], left_min, last["end"]
+    options = [option for step in routes.steps.values() for option in step.options]
+    stated = {name: (family, left) for name, family, left in rows(plant.stations, "station family setup_left_min")}
+    known = {row[0]: SetUp(*row) for row in rows(memory.stations, TYPES["stations"])}
+    work, found = grouped((row for row in worked if row.pieces or row.setup_min), attrgetter("station")), []
+    for name in dict.fromkeys([*stated, *plant.station_names]):
+        (family, left_min), old = stated.get(name, (None, 0.0)), known.get(name)
+        restated = family is not None and not (old and old.stated == family)
+        now = (
+            old._replace(stated=family)
+            if old and old.used and not restated
+            else SetUp(name, family, family, left_min, None)
+        )
+        if work[name] and not (restated and plant.settings.stock_basis == "current"):
+            last = work[name][-1]
+            begun = [
+                row for row in takewhile(lambda row: not row.pieces, reversed(work[name])) if row.family == last.family
+            ]
+            own = (
+                option["setup_min"]
+                for option in options
+                if (option["station"], option["family"]) == (name, last.family)
+            )
+            left_min = max(max(own, default=0.0) - sum(row.setup_min for row in begun), 0) if begun else 0.0
+            now = SetUp(name, family, last.family, left_min, last.end)
+        found.append(now)
     # A fixture is at the stations that used it last.
-    turn = state.sort_values("used", ascending=False).groupby("family").cumcount().reindex(names)
-    gone = turn >= state["family"].map(options.groupby("family")["fixtures"].min()).astype(float)
-    state = typed("stations", state.assign(family=state["family"].mask(gone)).reset_index()).fillna(
-        {"setup_left_min": 0.0}
-    )
-    stations = table.reset_index().assign(family=state["family"], setup_left_min=state["setup_left_min"])
-    return replace(plant, stations=STATIONS.complete(stations)), state
+    fixtures = {option["family"]: option["fixtures"] for option in options}
+    holders = grouped(sorted(found, key=lambda one: one.used or LONG_AGO, reverse=True), attrgetter("family"))
+    gone = {one for family, own in holders.items() for n, one in enumerate(own) if n >= fixtures.get(family, math.inf)}
+    found = [one._replace(family=None) if one in gone else one for one in found]
+    table = records("stations", found)
+    others = plant.stations.drop(columns=["station", "family", "setup_left_min"]).reset_index(drop=True)
+    return replace(plant, stations=STATIONS.complete(table.join(others))), found

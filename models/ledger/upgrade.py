@@ -1,4 +1,4 @@
-"""The memory of a run in store format 1, completed from the inputs that the run kept."""
+"""The memory of a run that an earlier release wrote, completed from what else the run kept."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,11 +7,18 @@ import pandas as pd
 
 from meltplan.models.ledger.adopt import plan_digest, with_assumed_figures
 from meltplan.models.ledger.deliveries import order_lines
-from meltplan.models.ledger.memory import Memory, typed
-from meltplan.models.ledger.runs import cast_runs
+from meltplan.models.ledger.memory import TYPES, Memory, records, typed
+from meltplan.models.ledger.past import Past
+from meltplan.models.ledger.runs import cast_runs, released_runs
+from meltplan.models.ledger.tools import Tools
 from meltplan.models.plant import Plant
+from meltplan.models.quality.records import BY_HAND
+from meltplan.models.rows import table_of
 from meltplan.models.tables import CASTING_TABLES, PINS
 
+LINE = {name: TYPES["deliveries"][name] for name in ("order", "product", "due", "open", "quantity")} | {
+    "sent": "float64"
+}
 Tables = Callable[[str], pd.DataFrame]
 
 
@@ -20,8 +27,7 @@ def upgrade_format_1(table: Tables, input_table: Tables) -> Memory:
     plant = Plant.from_tables({name: input_table(name) for name in CASTING_TABLES})
     shifts = memory.shifts.drop(columns=["end", "minutes"]).merge(plant.shifts[["shift", "end", "minutes"]], on="shift")
     runs = with_assumed_figures(plant, memory.runs)
-    past = shifts[~shifts["ahead"]]
-    as_of = shifts.loc[shifts["ahead"], "start"].min()
+    past = Past.of(plant, shifts.loc[shifts["ahead"], "start"].min())
     inputs = memory.inputs.assign(
         digest=memory.inputs["digest"].mask(memory.inputs["topic"] == "plan", plan_digest(plant))
     )
@@ -30,10 +36,24 @@ def upgrade_format_1(table: Tables, input_table: Tables) -> Memory:
     )
     return replace(
         memory,
-        cast=typed("cast", cast_runs(plant, memory, past, as_of)),
-        deliveries=_by_line(memory.deliveries, order_lines(plant)),
+        cast=records("cast", cast_runs(plant, Tools(plant), past, released_runs(memory), [])),
+        deliveries=_by_line(memory.deliveries, table_of(LINE, order_lines(plant))),
         machines=typed("machines", plant.machines),
         pins=PINS.complete(plant.pins),
+    )
+
+
+def with_later_tables(memory: Memory) -> Memory:
+    """Earlier releases kept a stop only as the runs that it had cut, and a defect log only as the defects."""
+    key = ["shift", "machine", "product", "die"]
+    cast = memory.runs[key].merge(memory.cast[~memory.cast["reported"]], how="left")["shots"]
+    share = (cast / memory.runs.groupby(key)["shots"].transform("sum")).clip(upper=1).fillna(1.0)
+    runs = memory.runs.assign(shots=(memory.runs["shots"] * share).round(), run_min=memory.runs["run_min"] * share)
+    return replace(
+        memory,
+        runs=typed("runs", runs),
+        left=typed("left", memory.deliveries.groupby("product")["since"].sum().rename("pieces").reset_index()),
+        defect_log=memory.defects[~memory.defects["defect"].str.startswith(BY_HAND)],
     )
 
 

@@ -4,297 +4,321 @@ Each night adds the last weeks up anew from a checkpoint, so that a late or corr
 components have been added or removed, it goes on from last night instead, so that the change does not rewrite the past.
 """
 
+import math
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from datetime import datetime, time, timedelta
+from operator import attrgetter
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from meltplan.models.casting.evaluation import as_runs, evaluate
 from meltplan.models.casting.problem import EPS_PIECES
-from meltplan.models.ledger.memory import Memory, as_step_runs, typed
-from meltplan.models.ledger.piles import LONG_AGO, Piles
-from meltplan.models.ledger.station_work import worked_rows
+from meltplan.models.ledger.accounts import Line
+from meltplan.models.ledger.defects import Defect, Good
+from meltplan.models.ledger.memory import TYPES, Memory, as_step_runs, records
+from meltplan.models.ledger.past import LONG_AGO, Past
+from meltplan.models.ledger.piles import Pieces, Piles
+from meltplan.models.ledger.station_work import Logged, Work, split_at_the_count, worked_rows
 from meltplan.models.planning.draws import casting_problem
 from meltplan.models.planning.stages import with_steps
 from meltplan.models.plant import FINISHED, Plant
 from meltplan.models.quality.samples import MEMORY
+from meltplan.models.rows import cells, grouped, rows, totals
 from meltplan.models.steps.routes import Place, Routes
 from meltplan.models.tables import ORDERS
 
-OPEN_FOR = pd.Timedelta(days=30)  # in which a station's reports can still be corrected
-ROUNDING = pd.Timedelta(seconds=2)
+OPEN_FOR = timedelta(days=30)  # in which a station's reports can still be corrected
+ROUNDING = timedelta(seconds=2)
 
 
-class Books(NamedTuple):
+class Findings(NamedTuple):
     """What the rest of the ledger has found."""
 
-    good: pd.DataFrame  # the `product`, the `start` and the end (`ready`) of a past shift, and its good `quantity` cast
-    added: "pd.Series[float]"  # by product: castings less deliveries, since the stock was counted
-    deliveries: pd.DataFrame
-    step_log: pd.DataFrame
-    step_scrap: pd.DataFrame  # the defects that were found at a step
-    as_of: pd.Timestamp
-    start: pd.Timestamp  # of the horizon
+    good: list[Good]
+    added: Mapping[str, float]  # by product: castings less deliveries, since the stock was counted
+    left: Mapping[str, float]  # those deliveries
+    lines: list[Line]
+    step_log: list[Logged]
+    step_scrap: list[tuple[Defect, float]]  # found at a step, each with the share that the stock count has not had
+
+
+class Count(NamedTuple):
+    """A row of memory's tables `piece_counts` and `checkpoint_counts`."""
+
+    product: str
+    step: int
+    quantity: float
+    added: float | None
+    as_at: datetime
 
 
 @dataclass(frozen=True, eq=False)
 class Progress:
     """Memory's tables of these names, and the rows that were `worked` since the checkpoint."""
 
-    pieces: pd.DataFrame
-    piece_counts: pd.DataFrame
-    checkpoint: pd.DataFrame
-    checkpoint_counts: pd.DataFrame
-    step_runs: pd.DataFrame
-    worked: pd.DataFrame
+    pieces: list[Pieces]
+    piece_counts: list[Count]
+    checkpoint: list[Pieces]
+    checkpoint_counts: list[Count]
+    step_runs: list[Work]
+    worked: list[Work]
     unexplained: dict[Place, float]
 
 
-def tracked(plant: Plant) -> "pd.Series[str]":
+def tracked(plant: Plant) -> set[str]:
     """The products whose stock the steps change."""
-    names = plant.products["product"]
-    return names[names.isin([*plant.steps["product"], *plant.bom["component"]])]
+    return {*cells(plant.steps, "product"), *cells(plant.bom, "component")}
 
 
-def progress(plant: Plant, memory: Memory, books: Books, rerouted: bool) -> Progress:
-    names, routes, opening = tracked(plant), Routes(plant), plant.shifts["start"].iloc[0]
-    stated = plant.products[["product"]].assign(step=FINISHED, quantity=plant.products["stock"])
-    stated = typed("pieces", pd.concat([stated, plant.work_in_progress]))
-    stated = stated[stated["product"].isin(names)]
-    current = plant.settings.stock_basis == "current"
-    pieces, known = memory.checkpoint, memory.checkpoint_counts
-    if current or rerouted or known.empty:
-        pieces, known = memory.pieces, memory.piece_counts
-    known = known[known["product"].isin(names) & known["as_at"].between(opening, books.start)]
-    known = known if current else known.dropna(subset="added")
-    since = known["as_at"].max() if len(known) else opening
-    pieces, runs = pieces[pieces["product"].isin(known["product"])], memory.step_runs
-    runs = runs[(runs["start"] >= since) & (runs["start"] < books.start)]
-    good = books.good[books.good["product"].isin(names)]
-    counts = stated.groupby(["product", "step"], as_index=False)[["quantity"]].sum()
-    if current:
-        recent = memory.step_runs[memory.step_runs["start"].between(books.start - OPEN_FOR, books.start, "left")]
-        return _from_the_export(plant, stated, pieces, recent, books._replace(good=good), since, counts)
-
-    pieces = _brought_up_to_date(routes, pieces, known, stated, memory, books, good[good["start"] >= since])
-    runs = pd.concat([runs, _assumed(plant, memory, pieces, runs, books._replace(good=good), since)], ignore_index=True)
-    worked, closed = (
-        worked_rows(plant, runs, books.step_log, books.as_of),
-        max(since, books.start.normalize() - OPEN_FOR),
-    )
-    worked = worked[worked["start"] >= since]
-    closed = plant.shifts["start"][plant.shifts["start"] >= closed].min()
-    piles = Piles(routes, pieces)
-    _work(plant, piles, worked, books._replace(good=good), since, closed)
-    checkpoint, added = piles.table(), books.added.reindex(counts["product"], fill_value=0.0).to_numpy()
-    worked = _work(plant, piles, worked, books._replace(good=good), closed, books.start)
-    piles.settle()
-    still_open = (
-        good[good["start"] >= closed].groupby("product")["quantity"].sum().reindex(counts["product"], fill_value=0.0)
-    )
-    return Progress(
-        pieces=_merged(piles.table(), books.start),
-        piece_counts=typed("piece_counts", counts.assign(as_at=books.start, added=added)),
-        checkpoint=_merged(checkpoint, closed),
-        checkpoint_counts=typed("piece_counts", counts.assign(as_at=closed, added=added - still_open.to_numpy())),
-        step_runs=runs[runs["start"] >= closed],
-        worked=worked,
-        unexplained=dict(piles.unexplained),
-    )
+def pieces_of(table: pd.DataFrame) -> list[Pieces]:
+    return [Pieces(*row) for row in rows(table, Pieces._fields)]
 
 
-def with_pieces(plant: Plant, pieces: pd.DataFrame) -> Plant:
+def with_pieces(plant: Plant, pieces: list[Pieces]) -> Plant:
     """The plant with this stock and work in progress, for the products that the steps change."""
-    start, products, names = plant.shifts["start"].iloc[0], plant.products, tracked(plant)
-    others = plant.work_in_progress[~plant.work_in_progress["product"].isin(names)]
-    pieces = pd.concat([pieces, others], ignore_index=True)
-    done = (pieces["step"] == FINISHED) & ~(pieces["ready"] > start)
-    stock = products["product"].map(pieces[done].groupby("product")["quantity"].sum()).fillna(0.0)
-    return replace(
-        plant,
-        products=products.assign(stock=products["stock"].mask(products["product"].isin(names), 0.0) + stock),
-        work_in_progress=pieces[~done & (pieces["quantity"] > 0)].reset_index(drop=True),
-    )
+    start, names = plant.shifts["start"].iloc[0], tracked(plant)
+    pieces = [*pieces, *(row for row in pieces_of(plant.work_in_progress) if row.product not in names)]
+    if not pieces and not names:
+        return plant
+    parts = grouped(pieces, lambda row: row.step == FINISHED and (row.ready or LONG_AGO) <= start)
+    done = totals((row.product, row.quantity) for row in parts[True])
+    stock = [done[name] + (0.0 if name in names else own) for name, own in rows(plant.products, "product stock")]
+    waiting = records("pieces", (row for row in parts[False] if row.quantity > 0))
+    return replace(plant, products=plant.products.assign(stock=stock), work_in_progress=waiting)
 
 
-def _brought_up_to_date(
-    routes: Routes,
-    pieces: pd.DataFrame,
-    known: pd.DataFrame,
-    stated: pd.DataFrame,
-    memory: Memory,
-    books: Books,
-    since_then: pd.DataFrame,
-) -> pd.DataFrame:
-    """The checkpoint with any recounted opening stock, the new deliveries, and corrections to earlier castings."""
-    is_new, names = ~stated["product"].isin(known["product"]), pd.Index(stated["product"].unique(), name="product")
-    recounted = pd.concat([stated[~is_new], known.assign(quantity=-known["quantity"])])
-    recounted = recounted.groupby(["product", "step"], as_index=False)[["quantity"]].sum()
+class Floor:
+    """Moves the tracked products' pieces from their last count to the start of the horizon."""
 
-    def total(rows: pd.DataFrame, column: str) -> "pd.Series[float]":
-        return rows.groupby("product")[column].sum().reindex(names, fill_value=0.0)
+    def __init__(self, plant: Plant, routes: Routes, past: Past, memory: Memory, found: Findings) -> None:
+        self.plant, self.routes, self.past, self.memory, self.found = plant, routes, past, memory, found
+        self.names = tracked(plant)
+        finished = (Pieces(name, FINISHED, stock) for name, stock in rows(plant.products, "product stock"))
+        self.stated = [row for row in (*finished, *pieces_of(plant.work_in_progress)) if row.product in self.names]
+        self.good = [lot for lot in found.good if lot.product in self.names]
+        self.planned = [Work(*row) for row in rows(memory.step_runs, TYPES["step_runs"]) if row[7] < past.start]
 
-    sent = total(books.deliveries, "since") - total(
-        memory.deliveries[memory.deliveries["product"].isin(known["product"])], "since"
-    )
-    cast = books.added.reindex(names, fill_value=0.0) - total(known.drop_duplicates("product"), "added") + sent
-    cast -= total(since_then, "quantity")
-    # What was cast before a product had steps was finished.
-    raw = [routes.cast_to(name).step if name in {*known["product"]} or known.empty else FINISHED for name in names]
-    changes = [
-        cast.rename("quantity").reset_index().assign(step=raw),
-        (-sent).rename("quantity").reset_index().assign(step=FINISHED),
-    ]
-    news = typed("pieces", pd.concat([recounted, *changes]))
-    return typed("pieces", pd.concat([pieces, stated[is_new], news[news["quantity"].abs() > EPS_PIECES]]))
+    def from_the_opening(self, rerouted: bool) -> Progress:
+        past, memory, added = self.past, self.memory, self.found.added
+        tables = (memory.checkpoint, memory.checkpoint_counts)
+        pieces, known = self._last(
+            *(tables if len(tables[1]) and not rerouted else (memory.pieces, memory.piece_counts))
+        )
+        known = [count for count in known if count.added is not None]
+        since = max((count.as_at for count in known), default=past.opening)
+        pieces = self._brought_up_to_date(pieces, known, since)
+        planned = [row for row in self.planned if row.start >= since]
+        planned += self._assumed(pieces, planned, since)
+        worked = worked_rows(self.plant, self.routes, past, planned, self.found.step_log)
+        oldest = max(since, datetime.combine(past.start, time.min) - OPEN_FOR)
+        closed = next((shift.start for shift in past.shifts.values() if shift.start >= oldest), past.start)
+        piles, scrap = Piles(self.routes, pieces), [(defect, 1.0) for defect, _ in self.found.step_scrap]
+        self._work(piles, worked, self.good, scrap, since, closed)
+        checkpoint = piles.pieces()
+        worked = self._work(piles, worked, self.good, scrap, closed, past.start)
+        piles.settle()
+        still_open = self._cast_since(closed)
+        return Progress(
+            pieces=_merged(piles.pieces(), past.start),
+            piece_counts=self._counts({name: added.get(name, 0.0) for name in self.names}, past.start),
+            checkpoint=_merged(checkpoint, closed),
+            checkpoint_counts=self._counts(
+                {name: added.get(name, 0.0) - still_open[name] for name in self.names}, closed
+            ),
+            step_runs=[row for row in planned if row.start >= closed],
+            worked=worked,
+            unexplained=dict(piles.unexplained),
+        )
 
+    def from_the_export(self) -> Progress:
+        """The stock export, and what has been done or is planned from then until the horizon starts."""
+        past, now, log = self.past, self.past.counted_at, self.found.step_log
+        before, known = self._last(self.memory.pieces, self.memory.piece_counts)
+        since = max((count.as_at for count in known), default=past.opening)
+        recent = [row for row in self.planned if row.start >= past.start - OPEN_FOR]
+        first = min(since, now - OPEN_FOR) if known else now - OPEN_FOR
+        log_since = [row for row in log if past.shifts[row.shift].end > first]
+        done, to_come = split_at_the_count(past, worked_rows(self.plant, self.routes, past, recent, log_since), log)
+        expected = Piles(self.routes, before)
+        done = self._work(expected, done, self.good, [(one, 1.0) for one, _ in self.found.step_scrap], since, now)
+        left = [Pieces(name, FINISHED, -pieces) for name, pieces in self.found.left.items() if name in self.names]
+        piles = Piles(self.routes, [*_with_times(self.routes, self.stated, expected.pieces(), now), *left])
+        uncounted = [lot._replace(good=lot.uncounted) for lot in self.good if lot.uncounted]
+        to_come = self._work(piles, to_come, uncounted, self.found.step_scrap, LONG_AGO, past.start)
+        piles.settle()
+        pieces = _merged(piles.pieces(), past.start)
+        return Progress(pieces, self._counts({}, past.start), [], [], recent, [*done, *to_come], {})
 
-def _work(
-    plant: Plant, piles: Piles, rows: pd.DataFrame, books: Books, since: pd.Timestamp, until: pd.Timestamp
-) -> pd.DataFrame:
-    """Move the pieces through that time, and return its rows. Work that is not reported takes only what is there."""
-    routes, shifts = piles.routes, plant.shifts.set_index("shift")
-    rows, good = rows[(rows["start"] >= since) & (rows["start"] < until)], books.good
-    good = good[(good["start"] >= since) & (good["start"] < until)]
-    scrap = books.step_scrap[
-        shifts["start"].reindex(books.step_scrap["shift"]).between(since, until, "left").to_numpy()
-    ]
-    events: list[tuple[pd.Timestamp, int, Place | int, float]] = [
-        (time, 0, routes.cast_to(name), pieces)
-        for name, time, pieces in good[["product", "ready", "quantity"]].to_numpy()
-    ]
-    events += [
-        (shifts["end"][shift], 1, routes.steps[key].output, -pieces)
-        for shift, key, pieces in _beyond_expected(plant, rows, scrap)
-    ]
-    events += [
-        (time + ROUNDING, 2, number, 0.0)
-        for number, time in enumerate(rows["start"] + pd.to_timedelta(rows["setup_min"], "min"))
-    ]
-    records, done = rows.to_dict("records"), rows["pieces"].tolist()
-    for time, _, what, pieces in sorted(events, key=lambda event: event[:2]):
-        if isinstance(what, Place):
-            piles.change(what, time, pieces) if pieces > 0 else piles.lose(what, -pieces)
-            continue
-        row = records[what]
-        step = routes.steps[row["product"], row["step"]]
-        if not row["reported"]:
-            most = min(piles.there(source, time) / each for source, each in step.inputs.items())
-            done[what] = row["pieces"] if most >= row["pieces"] - 1e-3 else max(float(np.floor(most + 1e-3)), 0.0)
+    def _last(self, pieces: pd.DataFrame, counts: pd.DataFrame) -> tuple[list[Pieces], list[Count]]:
+        known = [Count(*row) for row in rows(counts, Count._fields) if row[0] in self.names]
+        known = [count for count in known if self.past.opening <= count.as_at <= self.past.start]
+        products = {count.product for count in known}
+        return [row for row in pieces_of(pieces) if row.product in products], known
+
+    def _counts(self, added: Mapping[str, float], as_at: datetime) -> list[Count]:
+        stated = totals((row[:2], row.quantity) for row in self.stated)
+        return [Count(name, step, quantity, added.get(name), as_at) for (name, step), quantity in stated.items()]
+
+    def _cast_since(self, start: datetime) -> dict[str, float]:
+        return totals((lot.product, lot.good) for lot in self.good if self.past.shifts[lot.shift].start >= start)
+
+    def _brought_up_to_date(self, pieces: list[Pieces], known: list[Count], since: datetime) -> list[Pieces]:
+        """The checkpoint with any recounted opening stock, the new deliveries, and corrections to earlier castings."""
+        had, left_before = (
+            {count.product: count.added or 0.0 for count in known},
+            totals(rows(self.memory.left, "product pieces")),
+        )
+        news = totals((row[:2], row.quantity) for row in self.stated if row.product in had)
+        for count in known:
+            news[count[:2]] -= count.quantity
+        since_then, changes = self._cast_since(since), [Pieces(name, step, more) for (name, step), more in news.items()]
+        for name in sorted(self.names):
+            sent = self.found.left.get(name, 0.0) - left_before[name] * (name in had)
+            cast = self.found.added.get(name, 0.0) - had.get(name, 0.0) + sent - since_then[name]
+            # What was cast before a product had steps was finished.
+            raw = self.routes.cast_to(name).step if name in had or not had else FINISHED
+            changes += [Pieces(name, raw, cast), Pieces(name, FINISHED, -sent)]
+        new = [row for row in self.stated if row.product not in had]
+        return [
+            *(row for row in pieces if row.product in had),
+            *new,
+            *(row for row in changes if abs(row.quantity) > EPS_PIECES),
+        ]
+
+    def _work(
+        self,
+        piles: Piles,
+        work: list[Work],
+        good: list[Good],
+        scrap: list[tuple[Defect, float]],
+        since: datetime,
+        until: datetime,
+    ) -> list[Work]:
+        """Move the pieces through that time, and return its rows. Work that is not reported takes only what is there.
+
+        A log gives no order inside a shift, so what its work lacks is looked for only at the shift's end.
+        """
+        names = [name for name, shift in self.past.shifts.items() if shift.start < until and since < shift.end]
+        begun = {name for name in names if self.past.shifts[name].start >= since}
+        work = [row for row in work if since <= row.start < until]
+        rows_in = grouped(sorted(work, key=attrgetter("taken")), attrgetter("shift"))
+        lots, done = grouped((lot for lot in good if lot.shift in begun), attrgetter("shift")), list[Work]()
+        lost = grouped(self._beyond_expected(work, [one for one in scrap if one[0].shift in begun]), lambda one: one[0])
+        for name in sorted({*rows_in, *lots, *lost}, key=self.past.turn.__getitem__):
+            end = self.past.shifts[name].end
+            for lot in lots[name]:
+                place = self.routes.cast_to(lot.product)
+                piles.change(place, end, lot.good) if lot.good > 0 else piles.lose(place, -lot.good)
+            done += [self._do(piles, row) for row in rows_in[name] if row.taken + ROUNDING < end]
+            piles.settle(_unfinished(piles))
+            for _, place, pieces in lost[name]:
+                piles.lose(place, pieces)
+            done += [self._do(piles, row) for row in rows_in[name] if row.taken + ROUNDING >= end]
+            piles.settle(_unfinished(piles))
+        return done
+
+    def _do(self, piles: Piles, row: Work) -> Work:
+        step, pieces = self.routes.steps[row.product, row.step], row.pieces
+        if not row.reported:
+            most = min(piles.there(source, row.taken + ROUNDING) / each for source, each in step.inputs.items())
+            pieces = pieces if most >= pieces - 1e-3 else max(math.floor(most + 1e-3), 0)
         for source, each in step.inputs.items():
-            if (lacking := piles.pull(source, each * done[what])) >= 0.5:
-                (piles.owed if source.step == FINISHED else piles.unexplained)[source] += lacking
-        if done[what] > 0:
-            piles.change(step.output, row["ready"], done[what] * (1 - row["scrap_rate"] * (not row["reported"])))
-    return rows.assign(pieces=np.array(done, float))
+            piles.owed[source] += piles.take(source, each * pieces)
+        if pieces > 0:
+            piles.change(step.output, row.ready, pieces * (1 if row.reported else 1 - row.scrap_rate))
+        return replace(row, pieces=pieces)
+
+    def _beyond_expected(
+        self, work: list[Work], scrap: list[tuple[Defect, float]]
+    ) -> Iterator[tuple[str, Place, float]]:
+        """Scrap by the shift in which it was found, less what was expected of the last unreported work on that step."""
+        turn, work = self.past.turn, [row for row in work if row.pieces > 0]
+        expected = totals(
+            ((row.product, row.step, turn[row.shift]), 0.0 if row.reported else row.pieces * row.scrap_rate)
+            for row in work
+        )
+        of_step = grouped(expected, lambda cell: cell[:2])
+        for defect, share in scrap:
+            key, pieces = (defect.product, int(defect.step or 0)), defect.quantity * share
+            made_in = turn.get(defect.cast_shift or "", turn[defect.shift])
+            if cell := next((cell for cell in reversed(of_step[key]) if cell[2] <= made_in), None):
+                allowed = min(expected[cell], pieces)
+                expected[cell], pieces = expected[cell] - allowed, pieces - allowed
+            if pieces > EPS_PIECES:
+                yield defect.shift, self.routes.steps[key].output, pieces
+
+    def _assumed(self, pieces: list[Pieces], planned: list[Work], since: datetime) -> list[Work]:
+        """Rows for the past shifts that no plan has covered: the stations are taken to have worked for the orders."""
+        plant, past, found = self.plant, self.past, self.found
+        ends = [end for end, is_planned in rows(self.memory.shifts, "end planned") if is_planned]
+        since_then = max([since, *ends]) if len(self.memory.piece_counts) else since
+        begin = next((shift.start for shift in past.shifts.values() if shift.start >= since_then), None)
+        if begin is None:
+            return []
+        sent = {name: found.left.get(name, 0.0) for name in self.names if begin == past.opening}
+        piles = Piles(self.routes, [*pieces, *(Pieces(name, FINISHED, quantity) for name, quantity in sent.items())])
+        scrap = [(defect, 1.0) for defect, _ in found.step_scrap]
+        self._work(
+            piles, worked_rows(plant, self.routes, past, planned, found.step_log), self.good, scrap, since, begin
+        )
+        piles.settle()
+        for lot in (lot for lot in self.good if past.shifts[lot.shift].start >= begin):
+            piles.change(self.routes.cast_to(lot.product), past.shifts[lot.shift].end, lot.good)
+        priorities = {
+            (order, product): p for p, order, product in sorted(rows(plant.orders, "priority order product"))[::-1]
+        }
+        orders = [
+            {name: getattr(line, name) for name in ("order", "product", "due", "quantity")}
+            | {"delivered": line.before if sent.get(line.product) else line.out}
+            | {"priority": priorities.get((line.order, line.product))}
+            for line in found.lines
+            if line.product in self.names and (line.open or line.since > 0)
+        ]
+        shifts = plant.shifts[plant.shifts["start"] >= begin].reset_index(drop=True)
+        then = with_pieces(
+            replace(plant, shifts=shifts, orders=ORDERS.complete(orders), pins=plant.pins[:0]), piles.pieces()
+        )
+        table = with_steps(then, evaluate(casting_problem(then), as_runs())).step_plan
+        listed = [] if table is None else rows(as_step_runs(table), TYPES["step_runs"])
+        return [row for row in (Work(*row) for row in listed) if row.start < past.start]
 
 
-def _beyond_expected(plant: Plant, rows: pd.DataFrame, scrap: pd.DataFrame) -> list[tuple[str, tuple[str, int], float]]:
-    """Scrap by the shift in which it was found, less what was expected of the last unreported work on that step."""
-    turn, found = pd.Series(range(len(plant.shifts)), plant.shifts["shift"]), []
-    rows = rows[rows["pieces"] > 0].assign(expected=lambda own: own["pieces"] * own["scrap_rate"] * ~own["reported"])
-    expected = rows.groupby(["product", "step", rows["shift"].map(turn)])["expected"].sum().to_dict()
-    for defect in scrap.to_dict("records"):
-        key, made_in = (defect["product"], int(defect["step"])), turn.get(defect["cast_shift"], turn[defect["shift"]])
-        cell = next((cell for back in range(made_in, -1, -1) if (cell := (*key, back)) in expected), None)
-        allowed = min(expected.get(cell, 0.0), defect["quantity"])
-        expected[cell] = expected.get(cell, 0.0) - allowed
-        found.append((defect["shift"], key, defect["quantity"] - allowed))
-    return [one for one in found if one[2] > EPS_PIECES]
+def _unfinished(piles: Piles) -> list[Place]:
+    """The places before a step at which pieces are owed."""
+    return [place for place, pieces in piles.owed.items() if pieces and place.step != FINISHED]
 
 
-def _assumed(
-    plant: Plant, memory: Memory, pieces: pd.DataFrame, runs: pd.DataFrame, books: Books, since: pd.Timestamp
-) -> pd.DataFrame:
-    """Rows for the past shifts that no plan has covered: the stations are taken to have worked for the orders."""
-    planned_until = memory.shifts["end"][memory.shifts["planned"]].max() if len(memory.piece_counts) else pd.NaT
-    shifts = plant.shifts[(plant.shifts["start"] >= since) & ~(plant.shifts["start"] < planned_until)]
-    if (begin := shifts["start"].iloc[0] if len(shifts) else books.start) >= books.start:
-        return runs[:0]
-    sent = books.deliveries.groupby("product")["since"].sum() * (begin == plant.shifts["start"].iloc[0])
-    piles = Piles(
-        Routes(plant), typed("pieces", pd.concat([pieces, sent.rename("quantity").reset_index().assign(step=FINISHED)]))
-    )
-    _work(plant, piles, worked_rows(plant, runs, books.step_log, books.as_of), books, since, begin)
-    piles.settle()
-    for product, ready, quantity in books.good.loc[
-        books.good["start"] >= begin, ["product", "ready", "quantity"]
-    ].to_numpy():
-        piles.change(piles.routes.cast_to(product), ready, quantity)
-    lines = books.deliveries[books.deliveries["product"].isin(tracked(plant))]
-    lines = lines.assign(delivered=lines["before"] + lines["since"] * (sent.reindex(lines["product"]).to_numpy() == 0))
-    lines = lines[lines["open"] | (lines["since"] > 0)].join(
-        plant.orders.groupby(["order", "product"])["priority"].min(), on=["order", "product"]
-    )
-    then = replace(plant, shifts=shifts.reset_index(drop=True), orders=ORDERS.complete(lines), pins=plant.pins[:0])
-    then = with_pieces(then, piles.table())
-    rows = with_steps(then, evaluate(casting_problem(then), as_runs())).step_plan
-    return runs[:0] if rows is None else as_step_runs(rows[rows["start"] < books.start])
-
-
-def _from_the_export(
-    plant: Plant,
-    stated: pd.DataFrame,
-    before: pd.DataFrame,
-    recent: pd.DataFrame,
-    books: Books,
-    since: pd.Timestamp,
-    counts: pd.DataFrame,
-) -> Progress:
-    """Tonight's export, and what is planned from now until the horizon starts."""
-    routes, worked = Routes(plant), _cut_at(worked_rows(plant, recent, books.step_log, books.as_of), books.as_of)
-    expected = Piles(routes, before)
-    done = _work(plant, expected, worked, books, since, books.as_of)
-    piles = Piles(routes, _with_times(routes, stated, expected.table(), books.as_of))
-    under_way = books._replace(good=books.good[books.good["ready"] > books.as_of].assign(start=books.as_of))
-    to_come = _work(plant, piles, worked, under_way._replace(step_scrap=books.step_scrap[:0]), books.as_of, books.start)
-    piles.settle()
-    return Progress(
-        pieces=_merged(piles.table(), books.start),
-        piece_counts=typed("piece_counts", counts.assign(as_at=books.start)),
-        checkpoint=typed("pieces"),
-        checkpoint_counts=typed("piece_counts"),
-        step_runs=recent,
-        worked=pd.concat([done, to_come]),
-        unexplained={},
-    )
-
-
-def _cut_at(rows: pd.DataFrame, now: pd.Timestamp) -> pd.DataFrame:
-    """Work that is under way becomes two rows: what has been done, and the rest."""
-    rest = rows[(rows["start"] < now) & (rows["end"] > now)]
-    begins = rest["start"] + pd.to_timedelta(rest["setup_min"], "min")
-    share = ((rest["end"] - now) / (rest["end"] - begins)).clip(upper=1)
-    setup_min = ((begins - now) / pd.Timedelta(minutes=1)).clip(lower=0)
-    rest = rest.assign(start=now, setup_min=setup_min, pieces=np.ceil(rest["pieces"] * share - 1e-6), reported=False)
-    done = rows.assign(**{name: rows[name].sub(rest[name], fill_value=0) for name in ("pieces", "setup_min")})
-    return pd.concat([done, rest]).sort_values("start", kind="stable", ignore_index=True)
-
-
-def _with_times(routes: Routes, stated: pd.DataFrame, expected: pd.DataFrame, now: pd.Timestamp) -> pd.DataFrame:
+def _with_times(routes: Routes, stated: list[Pieces], expected: list[Pieces], now: datetime) -> Iterator[Pieces]:
     """An export with the times that it does not give.
 
     Finished pieces are the newest that were expected. Pieces at a step that only takes time, such as an outside
     treatment, keep the date on which they were expected back, unless the export has dates of its own.
     """
-    rows, newest_first = [], expected[expected["quantity"] > 0].sort_values("ready", ascending=False)
-    likely, has_dates = dict(iter(newest_first.groupby(["product", "step"]))), stated["ready"].notna().any()
-    for product, number, quantity, time in stated[["product", "step", "quantity", "ready"]].to_numpy().tolist():
+    newest_first = sorted((row for row in expected if row.quantity > 0), key=lambda row: row.ready or LONG_AGO)[::-1]
+    likely, has_dates = grouped(newest_first, lambda row: row[:2]), any(row.ready for row in stated)
+    for product, number, quantity, ready in stated:
         step = routes.steps.get(routes.place(product, number))
         following, kept = (step.output, 1 - step.fastest["scrap_rate"]) if step else (Place(product, FINISHED), 1.0)
-        if pd.isna(time) and not (step and (step.fastest["cycle_min"] or has_dates)):
-            for known, ready in likely.get(following, expected[:0])[["quantity", "ready"]].to_numpy():
-                if quantity > 0 and (ready > now) == (step is not None):
-                    rows.append((*following, min(known, quantity * kept), ready))
-                    quantity -= rows[-1][2] / kept
-        rows.append((product, number, quantity, time))
-    return typed("pieces", pd.DataFrame(rows, columns=["product", "step", "quantity", "ready"]))
+        if ready is None and not (step and (step.fastest["cycle_min"] or has_dates)):
+            for known in likely[following]:
+                if quantity > 0 and ((known.ready or LONG_AGO) > now) == (step is not None):
+                    yield known._replace(quantity=(pieces := min(known.quantity, quantity * kept)))
+                    quantity -= pieces / kept
+        yield Pieces(product, number, quantity, ready)
 
 
-def _merged(pieces: pd.DataFrame, now: pd.Timestamp) -> pd.DataFrame:
+def _merged(pieces: Iterable[Pieces], now: datetime) -> list[Pieces]:
     """Only the times that still matter are kept: those to come, and those at which recent stock was finished."""
-    matters = (pieces["ready"] > now) | ((pieces["step"] == FINISHED) & (pieces["ready"] > now - MEMORY))
-    rows = pieces.assign(ready=pieces["ready"].where(matters & (pieces["ready"] > LONG_AGO)))
-    rows = rows.groupby(["product", "step", "ready"], dropna=False, as_index=False)[["quantity"]].sum()
-    return typed("pieces", rows[rows["quantity"].abs() > EPS_PIECES])
+
+    def time_of(row: Pieces) -> datetime:
+        since = now - MEMORY if row.step == FINISHED else now
+        return row.ready if row.ready and row.ready > since else datetime.max
+
+    merged = sorted(totals(((*row[:2], time_of(row)), row.quantity) for row in pieces).items())
+    return [
+        Pieces(product, step, quantity, None if ready == datetime.max else ready)
+        for (product, step, ready), quantity in merged
+        if abs(quantity) > EPS_PIECES
+    ]

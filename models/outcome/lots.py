@@ -1,7 +1,10 @@
 """Lots as work orders: all the runs from one mounting of a die to the next, under an id that lasts."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import datetime
+from string import digits
 from typing import TypeVar
 
 import numpy as np
@@ -27,12 +30,17 @@ class Span:
 
 
 def lot_ids(
-    plant: Plant, schedule: pd.DataFrame, lots: Ints, released: pd.DataFrame | None, letter: str = ""
+    plant: Plant,
+    schedule: pd.DataFrame,
+    lots: Ints,
+    released: pd.DataFrame | None,
+    issued: Iterable[str] = (),
+    letter: str = "",
 ) -> "pd.Series[str]":
     """[run]. A lot takes the id of the nearest released lot of its product, which may be under way.
 
     If a lot is split, its first part keeps the id. A new id is the date of the first shift and a number, such as
-    270104-007, so that none is ever given twice. A `letter` stands before the number.
+    270104-007, above any that has been `issued`, so that none is ever given twice. A `letter` stands before the number.
     """
     new, opening = _spans(schedule, lots.tolist()), plant.shifts["start"].iloc[0]
     known = released.dropna(subset="lot") if released is not None and "lot" in released else None
@@ -53,11 +61,19 @@ def lot_ids(
             ids[lot] = old_id
             taken.add(old_id)
     prefix = f"{opening:%y%m%d}-{letter}"
-    number = max((int(name.removeprefix(prefix)) for name in old if name.startswith(prefix)), default=0)
+    number = max(
+        (int(name.removeprefix(prefix)) for name in (*old, *issued) if name.rstrip(digits) == prefix), default=0
+    )
     for lot in sorted(new.keys() - ids.keys(), key=lambda lot: (new[lot].start, lot)):
         number += 1
         ids[lot] = f"{prefix}{number:03}"
     return pd.Series([ids[lot] for lot in lots.tolist()], schedule.index, "str")
+
+
+def last_ids(ids: Iterable[str], since: datetime) -> list[str]:
+    """The highest of each day and letter, from that day on."""
+    highest = {name.rstrip(digits): name for name in sorted(ids, key=lambda name: (len(name), name))}
+    return sorted(name for name in highest.values() if name >= f"{since:%y%m%d}")
 
 
 def _spans(runs: pd.DataFrame, lots: list[Name]) -> dict[Name, Span]:

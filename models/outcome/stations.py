@@ -1,5 +1,7 @@
 """The stations' lists by name, with their lots, and the load that they put on the stations."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -10,19 +12,23 @@ from meltplan.models.steps.plan import StepPlan
 from meltplan.models.steps.routes import work_names
 
 
-def step_tables(plan: StepPlan, released: pd.DataFrame | None = None) -> dict[str, pd.DataFrame]:
+def step_tables(
+    plan: StepPlan, released: pd.DataFrame | None = None, issued: Sequence[str] = ()
+) -> dict[str, pd.DataFrame]:
     """Lots keep the ids that they have in the `released` step plan."""
     plant, table = plan.line.plant, plan.table
     pins = plant.step_pins.rename(columns={"machine": "station"})[["shift", "station", "product", "step"]]
     pinned = pd.MultiIndex.from_frame(table[pins.columns]).isin(pd.MultiIndex.from_frame(pins))
-    table = table.assign(lot=_lot_ids(plant, table, released), pinned=pinned)
+    table = table.assign(lot=_lot_ids(plant, table, released, issued), pinned=pinned)
     how = {"pieces": "sum", "good": "sum", "start": "min", "end": "max", "pinned": "any"}
     lots = table.groupby(["lot", "station", "family", "product", "step"], as_index=False, sort=False).agg(how)
     lots = lots.rename(columns={"pinned": "locked"}).sort_values("start", kind="stable", ignore_index=True)
     return {"step_plan": table, "step_lots": lots, "station_load": station_load(plant, table)}
 
 
-def _lot_ids(plant: Plant, table: pd.DataFrame, released: pd.DataFrame | None) -> "pd.Series[str]":
+def _lot_ids(
+    plant: Plant, table: pd.DataFrame, released: pd.DataFrame | None, issued: Sequence[str]
+) -> "pd.Series[str]":
     """A lot is the work on one step of one product that a station does in a row."""
 
     def as_runs(rows: pd.DataFrame) -> pd.DataFrame:
@@ -34,7 +40,8 @@ def _lot_ids(plant: Plant, table: pd.DataFrame, released: pd.DataFrame | None) -
     runs["die_change"] |= begins & runs["machine"].duplicated()
     sets_up = (runs["setup_min"] > 0) & (runs["pieces"].shift() > 0)
     lots = np.cumsum((begins | sets_up).to_numpy(), dtype=np.int64)
-    return lot_ids(plant, runs, lots, None if released is None else as_runs(released), "S").reindex(table.index)
+    known = None if released is None else as_runs(released)
+    return lot_ids(plant, runs, lots, known, issued, "S").reindex(table.index)
 
 
 def station_load(plant: Plant, step_plan: pd.DataFrame) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """What a plan comes to, as the tables of a run: times, lots, charges, metal, orders and load."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
@@ -25,10 +25,14 @@ def outcome_tables(
     released: pd.DataFrame | None = None,
     variation: Mapping[str, float] = {},
     released_steps: pd.DataFrame | None = None,
+    issued: Sequence[str] = (),
 ) -> dict[str, pd.DataFrame]:
-    """Lots keep the ids that they have in the `released` schedule and steps. `variation` is each die's, if known."""
+    """Lots keep the ids that they have in the `released` schedule and steps, and new ones get none that was `issued`.
+
+    `variation` is each die's, if known.
+    """
     plan, schedule = whole.casting, run_table(plant, whole.casting)
-    schedule["lot"] = lot_ids(plant, schedule, plan.lots, released)
+    schedule["lot"] = lot_ids(plant, schedule, plan.lots, released, issued)
     output, melt = output_rows(plan, schedule), melt_table(plant, plan)
     orders, far = orders_with_slack(plant, whole, output, variation), outlook(plant, plan.supply[:, -1])
     return {
@@ -40,7 +44,7 @@ def outcome_tables(
         "orders": _with_far_lines_in_work(plant, with_outlook(orders, far)),
         "look_ahead": far.load,
         "load": load_table(plan),
-        **(step_tables(whole.steps, released_steps) if whole.steps else {}),
+        **(step_tables(whole.steps, released_steps, issued) if whole.steps else {}),
     }
 
 

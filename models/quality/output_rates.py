@@ -10,6 +10,7 @@ from meltplan.models.casting.capacity import machine_minutes
 from meltplan.models.casting.toolings import output_table
 from meltplan.models.outcome.risk import USUAL_VARIATION
 from meltplan.models.plant import Plant
+from meltplan.models.rows import rows
 
 SLOT = ["shift", "machine"]
 HALF_LIFE = pd.Timedelta(days=30)
@@ -97,12 +98,14 @@ def full_shifts(plant: Plant, cast: pd.DataFrame, planned: pd.DataFrame, modes: 
 
 def with_reported_cavities(plant: Plant, cast: pd.DataFrame) -> tuple[Plant, list[str]]:
     """The plant with the cavities that last worked, unless its own figure has changed since; and those products."""
-    worked = cast[cast["reported"] & (cast["shots"] > 0) & (cast["cavities"] > 0)]
-    last = worked.drop_duplicates(["product", "die"], keep="last")
-    last = last[last["cavities"] != last["stated_cavities"]]
+    runs = rows(cast, "product die cavities stated_cavities shots reported")
+    latest = {run[:2]: (number, run[:4]) for number, run in enumerate(runs) if run[2] and run[4] and run[5]}
+    if not (odd := [run for _, run in sorted(latest.values()) if run[2] != run[3]]):
+        return plant, []
+    last = pd.DataFrame(odd, columns=["product", "die", "cavities", "stated_cavities"])
     tables, changed = {}, []
     for name, key in (("products", ["product"]), ("cavities", ["product", "die"])):
-        table = plant.tables[name]
+        table = getattr(plant, name)
         seen = table[key].merge(last.drop_duplicates(key, keep="last"), on=key, how="left").set_axis(table.index)
         differs = seen["stated_cavities"] == table["cavities"]
         tables[name] = table.assign(cavities=table["cavities"].mask(differs, seen["cavities"]).astype("int64"))

@@ -1,4 +1,4 @@
-"""Defects recorded by hand: checked against the plant, and counted once when its own log has them too."""
+"""Defects recorded by hand: checked against the plant, and numbered."""
 
 import hashlib
 import json
@@ -18,8 +18,6 @@ Kind = Literal["scrap", "rework", "warmup"]
 
 BY_HAND = "added-"
 MOST_PIECES = 10**9
-SAME_DEFECT = ["shift", "product", "quantity", "kind"]
-DETAILS = ["machine", "cast_shift", "step"]
 NAMES = {"product": "product", "machine": "machine", "shift": "shift", "cast_shift": "shift"}  # field: what it names
 
 
@@ -107,35 +105,3 @@ def _contradictions(defect: Defect, plant: Plant) -> list[Fault]:
 
 def _fault(field: str, problem: str, mend: str) -> Fault:
     return Fault(f"The defect's {field}", problem, mend)
-
-
-def deduplicate(defects: pd.DataFrame) -> pd.DataFrame:
-    """The log, less each of its own rows that repeats a record made by hand. One record answers for one row.
-
-    They are the same if shift, product, quantity and kind agree, and machine and cast_shift do where both give them.
-    Several records also answer for the rows of their shift, machine and product, if the totals agree.
-    The record is what stays, so the defect keeps its number from night to night.
-    """
-    by_hand = defects["defect"].str.startswith(BY_HAND, na=False).to_numpy()
-    if not by_hand.any():
-        return defects
-    rows = defects[SAME_DEFECT + DETAILS].reset_index(drop=True).reset_index(names="row")
-    pairs = rows[by_hand].merge(rows[~by_hand], on=SAME_DEFECT, suffixes=("", "_log"))
-    pairs["blanks"] = 0
-    for detail in DETAILS:
-        blank = pairs[detail].isna() | pairs[f"{detail}_log"].isna()
-        pairs = pairs.assign(blanks=pairs["blanks"] + blank)[blank | (pairs[detail] == pairs[f"{detail}_log"])]
-    records, repeats = set(), set()
-    for record, logged in pairs.sort_values("blanks", kind="stable")[["row", "row_log"]].to_numpy():
-        if record not in records and logged not in repeats:
-            records.add(record)
-            repeats.add(logged)
-    left = rows.assign(by_hand=by_hand)[~rows["row"].isin(records | repeats)]
-    for key in (["shift", "product", "kind", "machine"], ["shift", "product", "kind"]):
-        group = [left[column].fillna("") for column in key]
-        balance = left["quantity"].where(left["by_hand"], -left["quantity"]).groupby(group).transform("sum")
-        elsewhere = left["machine"].where(~left["by_hand"]).notna().groupby(group).transform("any")
-        same = (balance == 0) & ("machine" in key or ~elsewhere)
-        repeats |= set(left["row"][same & ~left["by_hand"]])
-        left = left[~same]
-    return defects[~rows["row"].isin(repeats).to_numpy()]

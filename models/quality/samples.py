@@ -1,13 +1,28 @@
 """Runs as samples of scrap: the pieces that each cast, and the scrap traced back to it."""
 
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from datetime import datetime, timedelta
+from operator import itemgetter
+
 import numpy as np
 import pandas as pd
 
 from meltplan.models.casting.problem import Floats
 from meltplan.models.plant import Plant
+from meltplan.models.rows import cells, rows, table_of
 
 ROUTE = ["product", "machine"]
-MEMORY = pd.Timedelta(days=120)
+Sample = tuple[datetime, str, str, str]  # a shift's end and name, a product and a machine
+COLUMNS = {
+    "shift": "str",
+    "end": "datetime64[us]",
+    "product": "str",
+    "machine": "str",
+    "pieces": "float64",
+    "scrap": "float64",
+}
+MEMORY = timedelta(days=120)
 USUAL_DISPERSION = 0.002  # a rate of 4% that varies by 0.9 points from run to run
 DISPERSIONS = USUAL_DISPERSION * np.logspace(-2, 2, 81)
 FAULTY = 0.01  # the share of runs, or of products, that are off for a cause of their own and say nothing of the rest
@@ -20,48 +35,50 @@ def samples(plant: Plant, cast: pd.DataFrame, defects: pd.DataFrame) -> pd.DataF
     `cast` has shift, machine, product, and shots or pieces. Left out are shifts that are not in `plant.shifts`, and
     runs that a column `reported` marks false, whose scrap is not blamed on earlier runs.
     """
-    ends = plant.shifts.set_index("shift")["end"]
-    runs = cast.reindex(columns=["shift", *ROUTE, "shots"]).astype({"shift": "str", "product": "str", "machine": "str"})
-    runs["end"] = ends.reindex(runs["shift"]).to_numpy()
-    cavities = plant.products.set_index("product")["cavities"].reindex(runs["product"])
-    runs["pieces"] = cast.get("pieces", runs["shots"] * cavities.to_numpy(float)).astype(float)
-    runs["reported"] = cast.get("reported", True)
-    runs = runs[(runs["pieces"] > 0) & runs["end"].notna()]
-    runs = runs[runs["end"] >= runs["end"].where(runs["reported"]).max() - MEMORY]
-    runs = runs.groupby(["end", "shift", *ROUTE], as_index=False)[["pieces", "reported"]].sum()
-    scrap = _spread_back(runs, _traced_scrap(runs, defects, ends))
-    known = runs.assign(scrap=scrap).loc[runs["reported"] > 0, ["shift", "end", *ROUTE, "pieces", "scrap"]]
-    return pd.DataFrame(known).reset_index(drop=True)
+    ends, cavities = dict(rows(plant.shifts, "shift end")), dict(rows(plant.products, "product cavities"))
+    amounts = cells(cast, "pieces" if "pieces" in cast else "shots")
+    flags = cells(cast, "reported") if "reported" in cast else [True] * len(cast)
+    pieces, reported = dict[Sample, float](), set[Sample]()
+    for (shift, product, machine), amount, is_reported in zip(
+        rows(cast, ["shift", *ROUTE]), amounts, flags, strict=True
+    ):
+        if amount and shift in ends:
+            run = ends[shift], shift, product, machine
+            pieces[run] = pieces.get(run, 0.0) + amount * (1 if "pieces" in cast else cavities.get(product, 0))
+            reported.update([run] if is_reported else ())
+    oldest = max(reported)[0] - MEMORY if reported else datetime.max
+    pieces = {run: pieces[run] for run in sorted(pieces) if run[0] >= oldest and pieces[run] > 0}
+    scrap = _traced_scrap(pieces, defects, ends)
+    _spread_back(pieces, scrap)
+    return table_of(COLUMNS, ((run[1], run[0], *run[2:], pieces[run], scrap[run]) for run in pieces if run in reported))
 
 
-def _traced_scrap(runs: pd.DataFrame, defects: pd.DataFrame, ends: pd.Series) -> pd.Series:
+def _traced_scrap(pieces: dict[Sample, float], defects: pd.DataFrame, ends: dict[str, datetime]) -> dict[Sample, float]:
     """Scrap belongs to the last shift that cast the product by then; with no machine named, to each by its pieces."""
-    traced = pd.Series(0.0, runs.index)
-    if runs.empty or defects.empty:
-        return traced
-    scrap = defects[defects["kind"] == "scrap"]
-    scrap = scrap.assign(end=ends.reindex(scrap["cast_shift"].fillna(scrap["shift"])).to_numpy())
-    scrap = scrap[scrap["end"].notna()].astype({"product": "str", "machine": "str"})
-    for key, rows in ((ROUTE, scrap[scrap["machine"].notna()]), (["product"], scrap[scrap["machine"].isna()])):
-        found = rows.groupby(["end", *key], as_index=False)[["quantity"]].sum()
-        sources = runs[["end", *key]].assign(cast_end=runs["end"])
-        totals = pd.merge_asof(found, sources, on="end", by=key).groupby(["cast_end", *key])["quantity"].sum()
-        share = runs["pieces"] / runs.groupby(["end", *key])["pieces"].transform("sum")
-        traced += share * totals.reindex(pd.MultiIndex.from_frame(runs[["end", *key]]), fill_value=0).to_numpy()
-    return traced
-
-
-def _spread_back(runs: pd.DataFrame, scrap: pd.Series) -> pd.Series:
-    """More scrap than a run cast comes from a whole lot: it is shared with the product's runs since the last scrap."""
-    scrap = scrap.copy()
-    for row in runs.index[scrap > runs["pieces"]]:
-        earlier = runs.index[(runs["product"] == runs.at[row, "product"]) & (runs.index <= row)][::-1]
-        pieces, found = runs.loc[earlier, "pieces"], scrap[earlier]
-        uninspected = (found.iloc[1:] == 0).cummin().sum()
-        enough = (found.cumsum() > pieces.cumsum()).cummin().sum()
-        lot = earlier[: 1 + max(uninspected, enough)]
-        scrap[lot] = pieces[lot] * min(found[lot].sum() / pieces[lot].sum(), 1)
+    sources: dict[tuple[str, str | None], list[Sample]] = defaultdict(list)
+    for run in pieces:
+        sources[run[2:]].append(run)
+        sources[run[2], None].append(run)
+    scrap = dict.fromkeys(pieces, 0.0)
+    for kind, shift, cast_shift, *route, quantity in rows(defects, ["kind", "shift", "cast_shift", *ROUTE, "quantity"]):
+        own, end = sources[*route], ends.get(cast_shift or shift)
+        if kind == "scrap" and end and (so_far := bisect_right(own, end, key=itemgetter(0))):
+            last = own[bisect_left(own, own[so_far - 1][0], key=itemgetter(0)) : so_far]
+            for run in last:
+                scrap[run] += quantity * pieces[run] / sum(pieces[other] for other in last)
     return scrap
+
+
+def _spread_back(pieces: dict[Sample, float], scrap: dict[Sample, float]) -> None:
+    """More scrap than a run cast comes from a whole lot: it is shared with the product's runs since the last scrap."""
+    for run in [run for run in pieces if scrap[run] > pieces[run]]:
+        earlier = [other for other in reversed(pieces) if other[2] == run[2] and other <= run]
+        cast, found = (np.array([amounts[other] for other in earlier]) for amounts in (pieces, scrap))
+        uninspected = np.minimum.accumulate(found[1:] == 0).sum()
+        enough = np.minimum.accumulate(found.cumsum() > cast.cumsum()).sum()
+        size = 1 + max(uninspected, enough)
+        rate = min(found[:size].sum() / cast[:size].sum(), 1)
+        scrap.update((other, rate * pieces[other]) for other in earlier[:size])
 
 
 def stated_rates(plant: Plant) -> pd.DataFrame:
@@ -76,6 +93,8 @@ def dispersion(runs: pd.DataFrame) -> float:
 
     It is taken from successive runs of a product on a machine, so one that has gone off is a single odd step.
     """
+    if not runs["scrap"].any():
+        return USUAL_DISPERSION
     routes = runs.groupby(ROUTE)
     mean = routes["scrap"].transform("sum") / routes["pieces"].transform("sum")
     step = (runs["scrap"] / runs["pieces"]).groupby(routes.ngroup()).diff()

@@ -3,44 +3,67 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from meltplan.models.changes import changes
-from meltplan.models.ledger.memory import FOR_PEOPLE_TOO, RUN, TYPES, Memory, as_step_runs, is_in, table_name, typed
-from meltplan.models.ledger.runs import good_pieces
+from meltplan.models.ledger.closing import carried_forward
+from meltplan.models.ledger.memory import (
+    FOR_PEOPLE_TOO,
+    RUN,
+    TYPES,
+    Memory,
+    among,
+    as_step_runs,
+    is_in,
+    records,
+    table_name,
+    typed,
+)
 from meltplan.models.ledger.state import PlanningState
+from meltplan.models.outcome.lots import last_ids
 from meltplan.models.outcome.runs import output_rows
 from meltplan.models.outcome.tables import outcome_tables
 from meltplan.models.quality.alarms import control_chart, pareto
-from meltplan.models.quality.samples import MEMORY
 from meltplan.models.recovery import pegging
 from meltplan.models.recovery.replan import Planned, changed_steps, tonights_digests
 from meltplan.models.recovery.shortages import shortage_table
+from meltplan.models.rows import cells, rows
 
 
 def night_tables(state: PlanningState, planned: Planned) -> dict[str, pd.DataFrame]:
     """Every table of a night's run. `changes` is absent if there was no released plan to differ from."""
     variation = dict(zip(state.output_rates["die"], state.output_rates["variation"], strict=True))
-    tables = outcome_tables(planned.plant, planned.whole, state.memory.runs, variation, state.memory.step_runs)
+    old = state.memory
+    tables = outcome_tables(planned.plant, planned.whole, old.runs, variation, old.step_runs, old.lots["lot"].tolist())
     make_ups = standing_make_ups(state, planned, tables["schedule"])
     defects = pegging.with_open(state.defects, make_ups).assign(new=state.defects["added"] != 0)
     memory = remember(state, planned, tables["schedule"], make_ups, tables.get("step_plan"))
-    inspected = state.cast[state.cast["reported"] | is_in(state.cast["shift"], state.defects["shift"])]
     tables |= {
         "defects": defects,
         "recovery": make_ups,
         "shortages": shortage_table(state, planned, tables["orders"], defects),
         "scrap_rates": state.scrap_rates,
         "rates": state.output_rates,
-        "control_chart": control_chart(state.whole, inspected.drop(columns="scrap_rate"), state.casting_defects),
+        "control_chart": _control_chart(state),
         "pareto": pareto(state.whole, state.defects),
         **{table_name(name): getattr(memory, name) for name in TYPES if name not in FOR_PEOPLE_TOO},
     }
-    tables |= {"station_rates": state.station_rates} if state.progress else {}
+    tables |= {"station_rates": state.station_rates} if state.books.progress else {}
     if state.released is not None:
         tables["changes"] = changed_runs(state, tables["schedule"])
         tables |= {"step_changes": changed_steps(state, tables["step_plan"])} if planned.steps else {}
     return tables
+
+
+def _control_chart(state: PlanningState) -> pd.DataFrame:
+    """A run with no report is judged by its planned pieces. Scrap of a shift that has neither is left out."""
+    cast, defects, turn = state.cast, state.casting_defects, state.books.past.turn
+    inspected = cast[cast["reported"] | is_in(cast["shift"], defects["shift"])]
+    last = max((turn[run.shift] for run in state.books.cast if run.reported), default=-1)
+    is_early = [turn.get(cast_in or found, -1) <= last for found, cast_in in rows(defects, "shift cast_shift")]
+    known = among(defects, inspected, ["shift", "product"]) | np.array(is_early, bool)
+    return control_chart(state.whole, inspected, defects[known])
 
 
 def night_figures(tables: Mapping[str, pd.DataFrame]) -> dict[str, int]:
@@ -80,84 +103,25 @@ def remember(
     step_plan: pd.DataFrame | None,
 ) -> Memory:
     """`schedule` and `step_plan` are the plan's own tables, with their times and lots."""
-    old, plan, shifts = state.memory, planned.plan, state.whole.shifts
-    was = old.shifts.set_index("shift")
+    old, plan, whole = state.memory, planned.plan, state.whole
     answered = tonights_digests(state, planned.whole) * planned.searched
-    digests = pd.concat([pd.Series(answered, plan.problem.shift_names), was["digest"]])
-    ahead = is_in(shifts["shift"], state.plant.shifts["shift"])
-    shifts = shifts.assign(
-        planned=ahead | is_in(shifts["shift"], old.shifts["shift"][old.shifts["planned"]]),
-        ahead=ahead,
-        digest=digests[~digests.index.duplicated()].reindex(shifts["shift"], fill_value=0).to_numpy(),
-    )
     runs = output_rows(plan, schedule)
     runs = runs.assign(
         scrap_rate=1 - plan.problem.outputs["good_per_shot"][runs["output"]] / runs["cavities"],
         speed=runs["die"].map(state.speeds),
         run_min=plan.run_min[runs["run"]],
     )
-    memory = Memory(
-        shifts=typed("shifts", shifts),
-        runs=pd.concat(
-            [old.runs[is_in(old.runs["shift"], shifts["shift"][~ahead])], typed("runs", runs)], ignore_index=True
-        ),
-        cast=typed("cast", state.cast),
-        closed=old.closed,
-        deliveries=state.deliveries,
-        dies=state.die_counts,
-        **_of_the_steps(state, step_plan),
-        step_log=state.step_log,
-        stations=state.stations,
-        machines=typed("machines", state.whole.machines),
-        pins=state.whole.pins[is_in(state.whole.pins["shift"], state.plant.shifts["shift"])],
-        inputs=typed("inputs", pd.DataFrame(state.digests.items(), columns=["topic", "digest"])),
-        defects=typed("defects", state.defects),
-        recovery=typed("recovery", make_ups),
-    )
-    return _close_old_shifts(state, memory)
-
-
-def _of_the_steps(state: PlanningState, step_plan: pd.DataFrame | None) -> dict[str, pd.DataFrame]:
-    names = ("pieces", "piece_counts", "checkpoint", "checkpoint_counts", "step_runs")
-    if state.progress is None or step_plan is None:
-        return {name: typed(name) for name in names}
-    runs = as_step_runs(step_plan.assign(speed=step_plan["family"].map(state.station_speeds).astype(float)))
-    tables = {name: getattr(state.progress, name) for name in names}
-    return tables | {"step_runs": pd.concat([state.progress.step_runs, runs], ignore_index=True)}
-
-
-def _close_old_shifts(state: PlanningState, memory: Memory) -> Memory:
-    """Keep only the totals of what is too old to teach any rate, so that a night's work does not keep growing."""
-    until = max(state.plant.shifts["start"].iloc[0].normalize() - MEMORY, memory.closed_until)
-    old = memory.shifts["shift"][memory.shifts["start"] < until]
-    if old.empty:
-        return memory
-    # Scrap closes with the shift in which it was found, which may be later than the shift that cast it.
-    scrap = state.defects[(state.defects["kind"] == "scrap") & ~is_in(state.defects["shift"], old)]
-    later_good = good_pieces(
-        state.cast[~is_in(state.cast["shift"], old)],
-        scrap,
-        state.whole.shifts[~is_in(state.whole.shifts["shift"], old)],
-    )
-    gone = (
-        ~memory.deliveries["open"]
-        & (memory.deliveries.index >= len(state.whole.orders))
-        & ~(memory.deliveries["due"] >= until)
-    )
-    parts = [
-        memory.closed.set_index("product")["pieces"],
-        state.good.set_index("product")["good"],
-        -later_good.set_index("product")["good"],
-        -memory.deliveries[gone].set_index("product")["since"],
-        pd.Series(0.0, state.whole.products["product"]),
-    ]
-    closed = pd.concat(parts).groupby(level=0).sum().rename("pieces").rename_axis("product").reset_index()
+    step_runs = typed("step_runs")
+    if state.books.progress and step_plan is not None:
+        step_runs = as_step_runs(step_plan.assign(speed=step_plan["family"].map(state.station_speeds).astype(float)))
+    digests = dict(zip(plan.problem.shift_names, answered.tolist(), strict=True))
+    memory = carried_forward(state.books, runs, step_runs, digests)
+    pins = whole.pins[is_in(whole.pins["shift"], state.plant.shifts["shift"])]
+    later_pins = old.pins[is_in(old.pins["shift"], whole.later_shifts["shift"])]
+    ids = [lot for table in (old.lots, old.runs, old.step_runs, runs, step_runs) for lot in cells(table, "lot") if lot]
     return replace(
         memory,
-        shifts=memory.shifts[~is_in(memory.shifts["shift"], old[1:])],  # the first marks the opening
-        runs=memory.runs[~is_in(memory.runs["shift"], old)],
-        cast=memory.cast[~is_in(memory.cast["shift"], old)],
-        step_log=memory.step_log[~is_in(memory.step_log["shift"], old)],
-        closed=typed("closed", closed.assign(until=until)),
-        deliveries=memory.deliveries[~gone],
+        pins=pd.concat([pins, later_pins], ignore_index=True),
+        lots=records("lots", zip(last_ids(ids, memory.closed_until))),
+        recovery=typed("recovery", make_ups),
     )

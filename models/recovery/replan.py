@@ -119,7 +119,7 @@ def _standing(state: PlanningState, plan: EvaluatedPlan) -> Plan | None:
     """The released plan, if the last search has answered tonight's very question, or a plan table still does."""
     if plan.missed.any() or len(plan.cuts):
         return None
-    if not state.adopted:
+    if not state.books.adopted:
         known = state.memory.shifts.set_index("shift")["digest"].reindex(state.problem.shift_names, fill_value=0)
         if not known.all():
             return None

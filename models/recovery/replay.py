@@ -13,8 +13,11 @@ from meltplan.models.casting.problem import Floats
 from meltplan.models.errors import VerificationError
 from meltplan.models.ledger import runs as ledger
 from meltplan.models.ledger.capture import capture
+from meltplan.models.ledger.defects import Good, as_table, defect_ledger, good_pieces, logged_defects
 from meltplan.models.ledger.memory import Memory, typed
+from meltplan.models.ledger.past import Past
 from meltplan.models.ledger.state import PlanningState
+from meltplan.models.ledger.tools import Tools
 from meltplan.models.outcome.orders import order_table
 from meltplan.models.outcome.runs import run_table
 from meltplan.models.outcome.tables import outcome_figures, outcome_tables
@@ -79,9 +82,8 @@ def replay(
     if violations and plant.settings.recovery != "paper":
         raise VerificationError(f"the replayed schedule breaks a rule: {violations[0]}")
 
-    cast = ledger.cast_runs(lived.plant, lived.memory, shifts, shifts["end"].iloc[-1])
-    defects = ledger.defect_log(lived.plant, Memory.blank(), shifts)
-    so_far = _lasting_castings(opening, ledger.good_pieces(cast, defects, shifts))
+    cast, defects, good = _counted(lived)
+    so_far = _lasting_castings(opening, good)
     supply, whole = plan.problem.products["stock"][:, None] + so_far, Plan(plan)
     if lived.step_plan is not None:
         scrapped = _with_step_scrap(opening, lived.step_plan, defects)
@@ -132,6 +134,7 @@ def _live(
     # The replay's own logs move the stock, whatever the basis of the one that it starts from.
     if plant.settings.stock_basis == "current":
         plant = _without(opening, plant.shifts["shift"]).with_settings(stock_basis="opening")
+    plant = replace(plant, exported={})  # from here on, the replay writes the logs
     seconds_left, nights, executed, step_rows = plant.settings.time_limit, [], [], []
     for number, (shift, start) in enumerate(zip(ahead["shift"], ahead["start"], strict=True)):
         seconds = max(seconds_left * (3 / (len(ahead) - number + 2) if number else FIRST_SHARE), LEAST_SECONDS)
@@ -147,7 +150,7 @@ def _live(
         if step_plan is not None:
             step_rows.append(step_plan[~(step_plan["start"] >= ahead["start"].iloc[number + 1 :].min())])
         worked = floor.work(planned.plan) if floor else planned.plan.schedule[planned.plan.runs["shift"] == 0]
-        outputs = ledger.by_output(plant, worked, ["position"])
+        outputs = ledger.by_output(plant, worked)
         defects = floor.defects(outputs) if floor else found[found["shift"] == shift]
         if floor or len(found):  # with no scrap to go by, the shift is left to run as planned
             plant = _logged(plant, shift, outputs, defects, floor)
@@ -160,6 +163,17 @@ def _live(
     all_rows = pd.concat(step_rows, ignore_index=True) if step_rows else None
     runs_done = pd.concat(executed, ignore_index=True)
     return SimulationResult(opening, plant, memory or Memory.blank(), runs_done, all_rows, pd.DataFrame(nights))
+
+
+def _counted(lived: SimulationResult) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """The runs, the defects and the good pieces of the shifts that were replayed."""
+    plant, shifts, blank = lived.plant, lived.opening.shifts, Memory.blank()
+    past = Past.of(plant, shifts["end"].iloc[-1], shifts["start"].iloc[0])
+    released, known = ledger.released_runs(lived.memory), ledger.remembered_runs(lived.memory)
+    cast = ledger.cast_runs(plant, Tools(plant), past, released, known)
+    defects = defect_ledger(logged_defects(plant, blank, past), blank, past)
+    good = pd.DataFrame(good_pieces(cast, defects, past), columns=Good._fields)
+    return ledger.as_table(cast), as_table(defects).drop(columns="added"), good
 
 
 def _with_step_scrap(plant: Plant, step_plan: pd.DataFrame, defects: pd.DataFrame) -> Plant:

@@ -141,7 +141,8 @@ def test_old_shift_names_on_new_dates_have_no_plan():
 )
 def test_what_could_be_a_broken_export_is_pointed_out(basis, tables, days, note):
     plant = planned_plant({"stock_basis": basis, "recovery": "none"}, days=4, defects=[defect("S1", "A", 1)])
-    assert note in " ".join(capture(changed(plant, **tables), day(days), night(plant, 1).memory).notes)
+    tonight = capture(changed(plant, **tables), day(days), night(plant, 1).memory)
+    assert note in " ".join([*tonight.notes, *tonight.warnings])
 
 
 def test_no_shifts_left_is_bad_input():

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from meltplan.models.recovery import night as closing
+from meltplan.models.ledger import closing
 from tests.nights import changed, defect, night, order
 from tests.plants import tiny_plant
 

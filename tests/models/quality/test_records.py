@@ -1,8 +1,8 @@
 import pytest
 
 from meltplan.models.errors import InputError
-from meltplan.models.quality.records import Defect, checked, deduplicate
-from tests.models.quality.foundry import found, foundry
+from meltplan.models.quality.records import Defect, checked
+from tests.models.quality.foundry import foundry
 from tests.plants import day
 
 PLANT = foundry(
@@ -35,15 +35,3 @@ def test_all_that_is_wrong_is_said_at_once(form, problems):
     with pytest.raises(InputError) as refusal:
         checked(form, PLANT, day(0))
     assert all(words in fault.problem for words, fault in zip(problems, refusal.value.faults, strict=True))
-
-
-def test_a_record_by_hand_answers_for_one_row_of_the_log():
-    row = {"shift": "S1", "product": "P0", "quantity": 5}
-    defects = found(
-        row | {"machine": "M1"},
-        row | {"machine": "M0", "reason": "the same five, exported later"},
-        row | {"machine": "M0", "reason": "five more"},
-        row | {"machine": "M0", "defect": "added-1"},
-        row | {"quantity": 6, "defect": "added-2"},
-    )
-    assert deduplicate(defects).index.tolist() == [0, 2, 3, 4]

@@ -8,6 +8,7 @@ from meltplan.models.errors import InputError
 from meltplan.models.ledger.capture import capture
 from meltplan.models.quality.records import Defect, checked
 from meltplan.models.recovery.replay import replay
+from meltplan.models.rows import totals
 from tests.models.steps.lines import A, B, at, line, step, trim, waiting
 from tests.nights import changed, defect, night, order, run
 from tests.plants import day
@@ -21,7 +22,7 @@ LOG = [run("S1", "A", 200)]
 
 
 def where(state):
-    return state.progress.pieces.groupby("step")["quantity"].sum().round(6).to_dict()
+    return {step: round(pieces, 6) for step, pieces in totals(row[1:3] for row in state.books.progress.pieces).items()}
 
 
 def to_cast(state):

@@ -1,0 +1,79 @@
+"""The shifts that the ledger covers tonight, and the moment among them at which each export was taken."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import cached_property
+from typing import Self
+
+from meltplan.models.ledger.shifts import Shift, shifts_of
+from meltplan.models.plant import Plant
+
+LONG_AGO = datetime(1900, 1, 1)
+SAME_MOMENT = timedelta(minutes=15)  # one job takes its exports one after the other
+WRAPPING_UP = timedelta(minutes=30)  # a report from so near its shift's end is the final one
+
+
+@dataclass(frozen=True, eq=False)
+class Past:
+    as_of: datetime
+    opening: datetime  # the start of the plant's first shift
+    closed_until: datetime
+    start: datetime  # of the horizon
+    shifts: dict[str, Shift]  # those that have begun and are not closed, in order
+    counted_at: datetime  # the stock: at the opening, or when it was exported
+    exported: dict[str, datetime]
+
+    @classmethod
+    def of(cls, plant: Plant, as_of: datetime, closed_until: datetime = LONG_AGO) -> Self:
+        shifts = shifts_of(plant.shifts)
+        begun = {shift.name: shift for shift in shifts if closed_until <= shift.start < as_of}
+        edges = [edge for shift in begun.values() for edge in (shift.start, shift.end) if edge < as_of]
+
+        def settled(moment: datetime, others: list[datetime]) -> datetime:
+            return next((other for other in (as_of, *others) if abs(other - moment) <= SAME_MOMENT), min(moment, as_of))
+
+        stated = plant.exported.get("stock", as_of)
+        log = plant.exported.get("production", as_of)
+        stock = settled(stated, [] if abs(stated - log) <= SAME_MOMENT else edges)
+        exported = {table: settled(moment, [stock]) for table, moment in plant.exported.items()}
+        return cls(
+            as_of=as_of,
+            opening=shifts[0].start,
+            closed_until=closed_until,
+            start=next((shift.start for shift in shifts if shift.start >= as_of), as_of),
+            shifts=begun,
+            counted_at=stock if plant.settings.stock_basis == "current" else shifts[0].start,
+            exported=exported,
+        )
+
+    def taken(self, table: str) -> datetime:
+        """An export whose time is not known is taken to be of this moment."""
+        return self.exported.get(table, self.as_of)
+
+    @cached_property
+    def turn(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.shifts)}
+
+    @cached_property
+    def over(self) -> set[str]:
+        """The shifts of which the production log can have the final report."""
+        log = self.taken("production")
+        return {name for name, shift in self.shifts.items() if shift.end <= min(self.as_of, log + WRAPPING_UP)}
+
+    def shift_at(self, moment: datetime) -> Shift | None:
+        """The one that was under way."""
+        return next((shift for shift in reversed(self.shifts.values()) if shift.start < moment < shift.end), None)
+
+    def posted_by(self, moment: datetime, name: str, log: str = "production") -> float:
+        """The share of what a log has of a shift that had been posted by then, if it was posted evenly."""
+        shift = self.shifts[name]
+        until = min(self.taken(log), shift.end)
+        if moment <= shift.start:
+            return 0.0
+        return 1.0 if moment >= until else (moment - shift.start) / (until - shift.start)
+
+    def beyond(self, logged: set[str]) -> set[str]:
+        """Shifts of which a log with these says nothing. An export of the last days has not withdrawn those before."""
+        first = min((self.shifts[name].start for name in logged if name in self.shifts), default=self.as_of)
+        ended = (shift for shift in self.shifts.values() if shift.end <= self.as_of and shift.name not in logged)
+        return {shift.name for shift in ended if shift.start < first or shift.name not in self.over}
