@@ -16,7 +16,7 @@ from meltplan.data.reading.findings import FILE, ROW, Findings, quote
 from meltplan.data.reading.formats.sheet import each
 from meltplan.data.reading.tables.body import one_below_another
 from meltplan.data.reading.values import dates
-from meltplan.data.reading.values.codes import fold
+from meltplan.data.reading.values.codes import fold, unify
 from meltplan.data.reading.values.periods import Period, days_in, is_period, read_period
 from meltplan.data.reading.vocabulary import MARKS, NOT_FIRM, TICKS, plain, words
 from meltplan.models.tables import RELEASES
@@ -238,7 +238,7 @@ def _from_cumulative(frame: pd.DataFrame, schedule: list[str], converter: Conver
     rows = frame.reindex(columns=[*schedule, "due", "quantity", "cumulative", "received"]).sort_values(
         "due", kind="stable"
     )
-    lines = rows.groupby(schedule, dropna=False)
+    lines = rows.groupby([unify(rows[name]) for name in schedule], dropna=False)
     received, rise = lines["received"].transform("max"), lines["cumulative"].diff()
     owed = (rows["cumulative"] - received.fillna(0)).clip(lower=0)
     if "received" not in frame and "quantity" not in frame:
@@ -247,7 +247,7 @@ def _from_cumulative(frame: pd.DataFrame, schedule: list[str], converter: Conver
     first = pd.concat([rows["quantity"], owed.where(received.notna() | rows["quantity"].isna())], axis=1).max(axis=1)
     quantity = rise.fillna(first)
     converter.findings.refuse(
-        frame[quantity[frame.index] < 0], "cumulative", "it is less than in the line before", "Correct it"
+        frame[(quantity[frame.index] < 0) & frame["due"].notna()], "cumulative", "it is less than in the line before", "Correct it"
     )
     return frame.assign(quantity=quantity, delivered=(quantity - owed).clip(lower=0).fillna(0))
 
@@ -257,6 +257,6 @@ def _beyond_received(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
     release = [name for name in ("product", "customer", "issued", "ship_to") if name in frame]
     lines = _from_cumulative(frame, release, converter)
     lines = lines.assign(received=lines.get("received", np.nan), start=lines["cumulative"] - lines["quantity"])
-    least = lines.groupby(release, dropna=False)[["received", "start"]].transform("min")
+    least = lines.groupby([unify(lines[name]) for name in release], dropna=False)[["received", "start"]].transform("min")
     received = lines["received"].fillna(least["received"]).fillna(least["start"])
     return lines.assign(quantity=lines["quantity"] - lines["delivered"], received=received)

@@ -38,7 +38,7 @@ def test_each_form_of_a_release_gives_the_same_lines(tmp_path, form):
 
 # 1,000 have come, and 1,400 and 2,000 are required by the two dates.
 CUMULATIVE = {
-    "cumulative lines": "Part,Due,Cum qty,Cum received\nLID,2027-01-06,900,1000\nLID,2027-01-11,1400,\nLID,2027-01-18,2000,",
+    "cumulative lines": "Part,Due,Cum qty,Cum received\nLID,2027-01-06,900,1000\nlid,2027-01-11,1400,\nLID,2027-01-18,2000,",
     "beside the lines' own": "Part,Due,Qty,Cum required\nLID,2027-01-06,0,1000\nLID,2027-01-11,400,1400\nLID,2027-01-18,600,2000",
     "a grid": "Cumulative requirement\nPart,Cum received,2027-01-06,2027-01-11,2027-01-18\nLID,1000,900,1400,2000",
     "a printed release": "Customer:,Acme,Part no:,LID\nCum received: 1000\n\nDate,Qty\n2027-01-06,0\n2027-01-11,400\n2027-01-18,600",

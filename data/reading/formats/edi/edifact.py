@@ -37,7 +37,7 @@ def read(text: str) -> Iterator[Message]:
 
 def _segments(text: str) -> list[Segment]:
     """A file may be wrapped at any width, and hold several interchanges."""
-    text = text if text[8:9] == "\n" and text.startswith("UNA") else re.sub(r"[\r\n]", "", text)
+    text = text if text[8:9] == "\n" and text.startswith("UNA") else re.sub(r"(?<=[^?]')\s+|[\r\n]", "", text)
     try:
         with warnings.catch_warnings(action="ignore", category=MissingImplementationWarning):
             parsed = [s for part in re.split(r"(?=UNA[^\w\s]{2}[.,])", text) if part for s in Parser().parse(part)]
