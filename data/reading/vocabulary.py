@@ -122,7 +122,7 @@ HEADERS = _lists(
     until="to, end, end date, last day",
     date="production date, shift date, record date, work date, posting date, day, datum, 일자, 날짜",
     time="timestamp, date time, found at, recorded at, shot time, inspection time, time found, zeit, 일시, 시간",
-    shots="shot count, shots cast, no of shots, total shots, cycles, 타수",
+    shots="shot count, shots cast, actual shots, no of shots, total shots, cycles, 타수",
     position="sequence, seq",
     reason="defect reason, defect type, defect code, scrap reason, reject reason, cause, grund, 불량유형, 사유",
     kind="disposition",
@@ -142,7 +142,7 @@ HEADERS_IN = {
     "orders": _lists(
         order="name, id",
         quantity="""product_uom_qty, order qty, ordered qty, qty ordered, order quantity, ordered quantity, ordered,
-            order quantity (item), kwmeng, boxes, cartons, pallets""",
+            order quantity (schedule line), order quantity (item), kwmeng, boxes, no of boxes, cartons, pallets""",
         product="material",
     ),
     "releases": _lists(
@@ -160,7 +160,7 @@ HEADERS_IN = {
     ),
     "shipments": _lists(
         date="ship date, shipment date, shipping date, date shipped, shipped on, dispatch date, goods issue date, "
-        "actual goods issue date, delivery date",
+        "actual goods issue date, actual gi date, delivery date",
         quantity="shipped qty, qty shipped, quantity shipped, shipped, delivered qty, delivery quantity, delivered",
         order="against sales order",
     ),
@@ -175,7 +175,12 @@ HEADERS_IN = {
         quantity="forecast, forecast qty, forecast quantity, demand",
         period="month, week, calendar week, cw, kw",
     ),
-    "downtime": _lists(duration="downtime, down time, stop time, lost time, minutes, hours, days, dauer"),
+    "downtime": _lists(
+        resource="workstation, workstation / machine, work center, work centre, press, station",
+        start="from time, malfunction start",
+        end="to time, malfunction end",
+        duration="downtime, down time, breakdown duration, lost time, minutes, hours, days, dauer",
+    ),
     "routings": _lists(machine="machines, presses", product="products"),
     "changeovers": _lists(
         to="to product, to die, to group, to alloy, next",
@@ -186,7 +191,8 @@ HEADERS_IN = {
         step="step no, step number, sequence, seq, operation no, operation number, op no, vornr, sequence id",
         name="step name, operation, operation name, operation short text, ltxa1, process, description",
         station="work center, work centre, workstation, work station, resource, machine, work center no, arbpl",
-        cycle_min="""run time, vgw02, machine time, operation time, time in mins, processing time, manual duration""",
+        cycle_min="""run time, run, vgw02, machine time, operation time, time in mins, processing time,
+            manual duration""",
         lead_hours="lead time, wait time",
         setup_min="vgw01",
         family="setup family, setup group, fixture",
@@ -196,14 +202,14 @@ HEADERS_IN = {
         product="parent, parent item, parent part, assembly, production bom no, material",
         component="""child, child item, child part, component code, component number, component item, casting, idnrk,
             item code (items), item code (bom item), bom_line_ids/product_id""",
-        quantity="qty per, quantity per, component quantity, comp qty, product_qty",
+        quantity="qty per, quantity per, component quantity, comp qty, comp qty (cun), product_qty",
     ),
     "stations": _lists(station="work center, work centre, workstation, code, name", family="setup family, fixture"),
     "stock": _lists(
         quantity="""stock, on hand, qty on hand, on hand qty, stock qty, in stock, current stock, closing stock,
             inventory, actual qty, qty available, available, unrestricted, unrestricted use, unrestricted stock,
             labst, balance qty, closing qty, closing balance, qty after transaction, quantity on hand,
-            on hand quantity, remaining quantity, balance, bestand, 재고""",
+            on hand quantity, inventoried quantity, remaining quantity, balance, bestand, 재고""",
         step="next step, operation, next operation, stage",
         status="stock type, stock status, quality status, inventory status",
         ready="ready at, ready date, available from, release date",
@@ -224,7 +230,11 @@ HEADERS_IN = {
     "features": _lists(part="product"),
 }
 # A header that stands for a column only if no other does, and if the third is beside it.
-LAST_RESORTS_IN = {"releases": (("date", "due", ""), ("date", "issued", ""))}
+LAST_RESORTS_IN = {
+    "releases": (("date", "due", ""), ("date", "issued", "")),
+    "downtime": (("time", "start", ""), ("date", "start", "")),
+    "steps": (("lotsize", "batch_size", "routingno"),),
+}
 LAST_RESORTS = (
     ("material", "product", ""),
     ("no", "component", "type"),
@@ -283,11 +293,12 @@ COUNTING = _words("qty quantity count pcs pieces parts total item items units ea
 _SCRAP = r"scrap|reject|defect|\b(rej|ng|nok|nio|bad)\b|ausschuss|불량"
 _HELD = (
     r"blocked|\b(hold|held|qc|qi|mrb|ncr|nok|ng|restricted|rej|scrp|blk|quar)\b|quarantin|inspection|\binsp\b|reject|scrap|damaged"
-    r"|defective|non ?conform|sperr|ausschuss|불량"
+    r"|defective|failed|non ?conform|sperr|ausschuss|불량"
 )
-_PLACE = r"warehouse|\bwhse?\b|location|\b(loc|sloc|bin|store|storage|area|zone|lgort|plant|site)\b|lager|창고"
+_PLACE = r"warehouse|\bwhse?\b|location|\b(loc|sloc|bin|store|storage|area|zone|lgort|plant|site)\b|lager|subinv|창고"
 _ACTIVE = r"^(is )?(active|valid|default|usable|nettable|available)$"
 _CLOSED = r"^(is )?(closed|fully (delivered|shipped)|delivery completed)$"
+_TENTATIVE = r"\b(draft|proposed|postponed|alternat\w+|(by|co) ?product)\b"
 HINTS = {
     "open_quantity": r"remain|pend|outstand|open|offen|\bbal|back ?(log|order)|\b(rest|due|owed|left)\b|미납|잔"
     r"|\b(un|not |to )(be )?(deliver|ship|d[ie]spatch|fulfil)",
@@ -304,12 +315,14 @@ HINTS = {
     "result": r"pass|fail|result|judg|verdict|quality|outcome|" + _SCRAP + r"|\b(ok|good)\b",
     "held": _HELD,
     "batch_size": r"batch|\blot size|\bbase q|\bper\b|basket|rack|\bload",
-    "cycle_min": r"^(?!.*(set ?up|move|queue|wait|lead|labou?r)).*\b(min|mins|minutes|secs?|seconds|time|duration)\b",
+    "cycle_min": r"^(?!.*(set ?up|move|queue|wait|lead|labou?r)).*\b(min(ute)?s?|sec(ond)?s?|h(ou)?rs|time|duration)\b",
     "lead_hours": r"\b(days|weeks)\b|turnaround",
     "received": r"receiv|\b(recd|rcvd)\b",
     "cumulative": r"\bcum|\bytd\b|running total|fortschritt|누계",
     "operation": r"^(operation|op|activity|operation activity|vorgang)$",
     "in minutes": r"manual duration|^operation time operations$",  # in Odoo and ERPNext
+    "per cycle": r"manual duration",  # in Odoo, whatever the bill of materials is for
+    "standard value": r"^(standard|std) value( [1-6])?$",
     "sequence": r"^(operations )?seq",
     "casting": r"\bcast|\b([hl]pdc|gdc|dcm?|mou?lding)\b|gie(ss|ß)|guss|주조",
     "item master": r"^(material (type|group)|mtart|item group|product (type|category)|costing method|routing no)$",
@@ -327,10 +340,18 @@ HINTS = {
     "share": r"%|percent|efficiency",
     "money": r"amount|bill|invoic|payment|credit|price|value",
     "status": r"status|\bstat\b|stock (type|category)",
-    "movement": r"(movement|entry|transaction|posting) type|^mvt|direction|^in out$|debit",
+    "movement": r"(movement|entry|transaction|posting) type|^mvt|direction|^(in out|d c)$|debit",
     "state": r"status|\bstate?\b|\btype\b|category|disposition|condition|usage|상태|^column",
     "place": _PLACE,
-    "site": r"^(plant|site|werks?|factory|company|owner|special stock)$",
+    "site": r"^(plant|site|werks?|factory|company)$",
+    "valid until": r"^(valid|effective) (to|until|thru|through)$|^ending date$",
+    "document line": r"^((sales|sd) )?(doc(ument)? )?item( no| number)?$|^posnr$",
+    "basis": r"basis|fixed time",
+    "per piece": r"^(per )?(piece|pc|part|unit|each|ea)$|^variable$",
+    # Any value in such a column that is not a usual one may set its rows apart.
+    "coded orders": r"(order|document|doc|line) (type|category)$",
+    "coded stock": r"^(owner|special stock)$|inspection (result|code)",
+    **dict.fromkeys(["coded bom", "coded steps"], r"^alt(ernat\w+)?( bom| routing)?$|^version( code)?$"),
     "customer": r"customer|sold to|ship to",
     "lot": r"batch|\blot\b|serial|pallet|container|charge",
     "prose": r"descr|name|text|comment|remark|note|customer|reason|cause|operator|group",
@@ -341,13 +362,14 @@ HINTS = {
     "flag": f"{_ACTIVE}|{_CLOSED}",
     "lot date": r"expir|recei|manufact|produc|best before|\blast\b|creat|incoming|modif|updat|\b(gr|mfg|cast)\b",
     "snapshot": r"\bas (of|at|on)\b|snapshot|(stock|report|export|extract|key|balance) date|stichtag",
-    "edition orders": r"^(release|version|schedule|call ?off)( no| number| date| id)?$|issue date|^issued",
+    "edition orders": r"^(release|version|schedule|call ?off)( no| number| date| id)?$|^issue date|^issued",
     "edition releases": r"^(release|version|revision|call ?off)( no| number| id)?$",
     "issued": r"^(?!.*\b(last|previous|until|horizon|valid|from|due|period)\b).*\b(issue|release|schedule|call ?off"
     r"|dated|as of|printed|stand|vom)|^date\b",
     "edition stock": r"^(month|week|period|day)( no)?$",
-    "own orders": r"^((line|order|item|document|doc|sales|overall|row|so) )*(status|state|type|category)$",
-    "own stock": r"status|stock (type|category)|condition|quality|disposition|usage|^column|" + _PLACE,
+    "own orders": r"^((line|order|item|document|doc|sales|overall|row|so) )*(status|state|type|category)"
+    r"( description)?$",
+    "own stock": r"status|stock (type|category)|condition|quality|disposition|usage|result|^column|" + _PLACE,
     "balance": r"closing|running|ending|\bafter\b|end of",
     "free": r"unrestrict|availab|\bfree\b|usable|good|labst",
     "other amount": r"opening|beginning|\b(in|out)\b|reserved|projected|ordered|issue|receipt|target|plan|value|price"
@@ -355,7 +377,8 @@ HINTS = {
     # What a word in a column, or the header of a flag, says of a row: in any table, or in one.
     "usual": r"^(submitted|posted|done|complete|finished|closed|confirmed|released|approved|final|active|ok|open|valid"
     r"|shipped|delivered|invoiced|to bill"
-    r"|in progress|running|certified|available|normal|planned|unplanned|output|order|item|in use|idle|resolved)",
+    r"|in progress|running|certified|available|normal|planned|unplanned|output|order|item|in use|idle|resolved"
+    r"|standard|firm|own|passed)",
     "void": r"cancell?ed|\bcancel\b|reversed|deleted|deletion|\bvoid(ed)?\b|storniert|annulled|취소",
     "cleared": r"\b(passed|released|approved|ok|not|no)\b",
     "incoming": r"^(in|receipts?|received|gr|goods receipt|purchase|output|production)$",
@@ -370,22 +393,25 @@ HINTS = {
     "odd shipments": r"\b(returns?|samples?|open|picked|packed|waiting|ready)\b",
     "hold stock": _HELD,
     "odd stock": r"\bwip\b|in progress|transit|consign|customers?$|vendors?$|supplier$|subcontract|virtual|on order"
-    r"|unfinished|semi|\b(returns?|rework|expired|samples?)\b",
+    r"|unfinished|semi|\b(returns?|rtv|rework|expired|samples?)\b",
     "void production": r"^(draft|plan|planned|target|forecast|scheduled|not started)$",
     "odd production": r"\b(trial|test|sample|rework|consumption)\b",
     "void defects": r"^draft$",
-    "odd defects": r"\b(rework(ed)?|repaired|use as is|concession|no fault|accepted)\b",
-    **dict.fromkeys(["odd downtime", "odd steps", "odd bom", "odd routings"], r"\b(draft|proposed|alternat\w+)\b"),
+    "odd defects": r"\b(rework(ed)?|repaired|use as is|concession|no fault|accepted|customer return)\b",
+    **dict.fromkeys(["odd downtime", "odd steps", "odd bom", "odd routings"], _TENTATIVE),
+    **dict.fromkeys(["odd shifts", "odd pattern", "odd availability", "odd pins"], _TENTATIVE),
     **dict.fromkeys(["odd machines", "odd furnaces", "odd dies"], r"\b(down|repair|retired|scrapped|out of \w+)\b"),
     # Figures that scale or correct those of a row.
-    "scales steps": r"(move|queue|transport|transit|teardown) ?time|efficiency|concurrent",
+    "scales steps": r"^per$|(move|queue|transport|transit|teardown) ?time|efficiency|concurrent",
     "scales routings": r"batch size|\bbase q|efficiency|^op(eration)?( no| number)?$",
     "scales bom": r"scrap|\bper\b",
     "scales orders": r"cancel|return|reject|receiv|\b(recd|rcvd)\b",
     "scales releases": r"deliver|shipp|receiv|\b(open|cum|recd|rcvd)\b|outstand|back ?(log|order)|past due|arrears",
+    "scales defects": r"rework|recover|salvag|repaired",
     "scales shipments": r"return|cancel",
     "scales downtime": r"durat|minutes|hours|\bmins?\b|%",
     **dict.fromkeys(["scales shifts", "scales pattern"], r"break|pause"),
 }
 # With one of these words, the header is about something else.
-OTHER_FACTS = _words("value amount price cost date days safety minimum min max reorder code id uom location weight kg")
+OTHER_FACTS = _words("""value amount price cost date days safety minimum min max reorder code id uom location weight kg
+    confirmed reserved""")

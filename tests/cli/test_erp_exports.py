@@ -1,4 +1,4 @@
-"""One small plant as four ERPs export it, from `init --from` to its tables. The figures are invented.
+"""One small plant as four ERPs export it, from `init --from` to its plan. The figures are invented.
 
 RAW is cast on DC1 in 1.2 minutes after a set-up of 90, from ingot. HUB is milled from one RAW and two BUSH in 3 minutes
 after a set-up of 30. 100 HUB are in stock and 40 on hold, and orders want 480 and 150 more.
@@ -7,6 +7,7 @@ after a set-up of 30. 100 HUB are in stock and 40 on hold, and orders want 480 a
 # ruff: noqa: E501
 import pytest
 
+from meltplan import solve, verify
 from meltplan.data.reading import read_plant
 from tests.exports import save, totals
 
@@ -16,21 +17,23 @@ RAW;1000;Hub casting;HALB;01;PC;4,10;EUR
 HUB;1000;Hub;FERT;01;PC;9,00;EUR
 BUSH;1000;Bush;ROH;02;PC;0,20;EUR
 ALSI9;1000;Ingot;ROH;03;KG;2,50;EUR""",
-    "Routing.csv": """Material;Plant;Operation;Work center;Control key;Operation short text;Base Quantity;Setup;Unit;Machine;Unit
-RAW;1000;0010;DC1;PP01;Die casting;100;1,5;H;120;MIN
-HUB;1000;0010;CNC1;PP01;Milling;10;30;MIN;30;MIN""",
-    "CS12.csv": """Material;Item;Item Category;Component;Object description;Quantity;Component unit;Base quantity
-RAW;0010;L;ALSI9;Ingot;140;KG;100
-HUB;0010;L;RAW;Hub casting;100;PC;100
-HUB;0020;L;BUSH;Bush;200;PC;100""",
-    "MB52.csv": """Material;Plant;Storage Location;Base Unit of Measure;Unrestricted;Quality Inspection;Blocked;Value Unrestricted
-HUB;1000;0001;PC;100;0;40;900,00
-BUSH;1000;0002;PC;5.000;0;0;1.000,00
-ALSI9;1000;0002;KG;800;0;0;2.000,00""",
-    "VA05.csv": """Document Date;Sales Document Type;Sales Document;Item;Sold-To Party;Material;Order Quantity;Sales Unit;Delivery Date;Reason for Rejection;Net Value
-14.12.2026;OR;4711;10;10001;HUB;480;PC;15.01.2027;;4.320,00
-14.12.2026;OR;4711;20;10001;HUB;900;PC;18.01.2027;02;8.100,00
-15.12.2026;OR;4712;10;10002;HUB;150;PC;19.01.2027;;1.350,00""",
+    "Routing.csv": """Material;Plant;Task List Type;Group Counter;Sequence;Activity;Work center;Operation short text;Base Quantity;Standard value unit;Standard Value;Standard value unit;Standard Value;Standard value unit;Standard Value
+RAW;1000;N;1;0;0010;DC1;Die casting;100;H;1,5;MIN;120;MIN;60
+HUB;1000;N;1;0;0010;CNC1;Milling;10;MIN;30;MIN;30;MIN;10""",
+    "BOM.csv": """Material;Item Number;Component number;Object description;Comp. Qty (CUn);Component unit;Item category;Base quantity
+RAW;0010;ALSI9;Ingot;140;KG;L;100
+HUB;0010;RAW;Hub casting;100;PC;L;100
+HUB;0020;BUSH;Bush;200;PC;L;100""",
+    "MB52.csv": """Material;Plant;Storage Location;Batch;Base Unit of Measure;Unrestricted;Currency;Value Unrestricted;Transit and Transfer;Quality Inspection;Value in QualInsp.;Restricted-Use Stock;Blocked;Value BlockedStock;Returns
+HUB;1000;0001;;PC;100;EUR;900,00;0;0;0,00;0;40;360,00;0
+BUSH;1000;0002;;PC;5.000;EUR;1.000,00;0;0;0,00;0;0;0,00;0
+ALSI9;1000;0002;;KG;800;EUR;2.000,00;0;0;0,00;0;0;0,00;0""",
+    "VA05.csv": """Customer Reference (Header);Document Date;Sales Document Type;Sales Document;Sales Document Item;Sold-to Party;Sold-To Party Name;Material;Order Quantity (Item);Sales Unit;Confirmed Quantity (Item);Schedule line number;Delivery Date;Goods Issue Date;Reason for Rejection;Overall Status;Overall Status Description;Created On;Net Value (Item);Document Currency
+P7;14.12.2026;OR;4711;10;10001;Ace;HUB;480;PC;480;1;15.01.2027;14.01.2027;;A;Not yet processed;14.12.2026;4.320,00;EUR
+P7;14.12.2026;OR;4711;10;10001;Ace;HUB;480;PC;480;2;20.01.2027;19.01.2027;;A;Not yet processed;14.12.2026;4.320,00;EUR
+P7;14.12.2026;OR;4711;20;10001;Ace;HUB;900;PC;0;1;18.01.2027;15.01.2027;02;A;Not yet processed;14.12.2026;8.100,00;EUR
+P8;01.12.2026;OR;4700;10;10002;Bee;HUB;80;PC;80;1;18.12.2026;17.12.2026;;C;Completely processed;01.12.2026;720,00;EUR
+P9;15.12.2026;OR;4712;10;10002;Bee;HUB;150;PC;150;1;19.01.2027;18.01.2027;;A;Not yet processed;15.12.2026;1.350,00;EUR""",
 }
 BUSINESS_CENTRAL = {
     "Items.csv": """No.,Description,Type,Inventory,Base Unit of Measure,Production BOM No.,Routing No.,Costing Method,Unit Cost
@@ -38,9 +41,9 @@ RAW,Hub casting,Inventory,0,PCS,B-10,R-10,Standard,4.1
 HUB,Hub,Inventory,140,PCS,B-20,R-20,Standard,9
 BUSH,Bush,Inventory,5000,PCS,,,FIFO,0.2
 ALSI9,Ingot,Inventory,800,KG,,,FIFO,2.5""",
-    "Routing Lines.csv": """Routing No.,Operation No.,Type,No.,Description,Setup Time,Setup Time Unit of Meas. Code,Run Time,Run Time Unit of Meas. Code,Wait Time,Move Time,Scrap Factor %,Concurrent Capacities
-R-10,10,Machine Center,DC1,Cast,1.5,HOURS,1.2,MINUTES,0,0,0,1
-R-20,10,Machine Center,CNC1,Mill,30,MINUTES,3,MINUTES,0,0,0,1""",
+    "Routing Lines.csv": """Routing No.,Operation No.,Type,No.,Routing Link Code,Description,Setup Time,Setup Time Unit of Meas. Code,Run Time,Run Time Unit of Meas. Code,Wait Time,Move Time,Fixed Scrap Quantity,Scrap Factor %,Concurrent Capacities,Send-Ahead Quantity,Unit Cost per,Lot Size
+R-10,10,Machine Center,DC1,,Cast,1.5,HOURS,1.2,MINUTES,0,0,0,0,1,0,1.1,0
+R-20,10,Machine Center,CNC1,,Mill,30,MINUTES,30,MINUTES,0,0,0,0,1,0,0.8,10""",
     "Production BOM Lines.csv": """Production BOM No.,Type,No.,Description,Quantity per,Unit of Measure Code,Scrap %
 B-10,Item,ALSI9,Ingot,1.4,KG,0
 B-20,Item,RAW,Hub casting,1,PCS,0
@@ -50,11 +53,12 @@ B-20,Item,BUSH,Bush,2,PCS,0""",
 2026-12-09,Sale,S1,HUB,MAIN,-200,0,2
 2026-12-10,Output,P2,HUB,QUARANTINE,40,40,3
 2026-12-11,Purchase,E1,BUSH,MAIN,5000,5000,4""",
-    "Sales Lines.csv": """Document Type,Document No.,Sell-to Customer No.,Type,No.,Description,Location Code,Quantity,Unit of Measure Code,Qty. per Unit of Measure,Line Amount,Shipment Date,Outstanding Quantity
-Order,1001,C1,Item,HUB,Hub,MAIN,15,BOX,40,5400,2027-01-15,12
-Order,1001,C1,G/L Account,8110,Freight,,1,,1,50,2027-01-15,1
-Quote,Q7,C2,Item,HUB,Hub,MAIN,900,PCS,1,8100,2027-01-18,900
-Order,1002,C2,Item,HUB,Hub,MAIN,150,PCS,1,1350,2027-01-19,150""",
+    "Sales Lines.csv": """Document Type,Document No.,Sell-to Customer No.,Sell-to Customer Name,Type,No.,Description,Location Code,Reserve,Quantity,Reserved Qty. (Base),Unit of Measure Code,Line Amount,Shipment Date,Outstanding Quantity
+Order,1001,C1,Ace,Item,HUB,Hub,MAIN,Optional,15,100,BOX,5400,2027-01-15,12
+Order,1001,C1,Ace,G/L Account,8110,Freight,,Never,1,0,,50,2027-01-15,1
+Order,1001,C1,Ace,Comment,,Call before delivery,,Never,0,0,,0,,0
+Quote,Q7,C2,Bee,Item,HUB,Hub,MAIN,Optional,900,0,PCS,8100,2027-01-18,900
+Order,1002,C2,Bee,Item,HUB,Hub,MAIN,Optional,150,0,PCS,1350,2027-01-19,150""",
 }
 ERPNEXT = {
     "Item.csv": """ID,Item Code,Item Name,Item Group,Default Unit of Measure,Disabled
@@ -62,21 +66,23 @@ RAW,RAW,Hub casting,Sub Assemblies,Nos,0
 HUB,HUB,Hub,Products,Nos,0
 BUSH,BUSH,Bush,Raw Material,Nos,0
 ALSI9,ALSI9,Ingot,Raw Material,Kg,0""",
-    "BOM.csv": """ID,Item,Quantity,Item UOM,Is Active,Item Code (Items),Qty (Items),UOM (Items),Operation (Operations),Workstation (Operations),Operation Time (Operations)
-BOM-RAW-001,RAW,10,Nos,1,ALSI9,14,Kg,Die Casting,DC1,12
-BOM-HUB-001,HUB,1,Nos,0,RAW,1,Nos,Milling,CNC1,5
-,,,,,BUSH,4,Nos,,,
-BOM-HUB-002,HUB,1,Nos,1,RAW,1,Nos,Milling,CNC1,3
-,,,,,BUSH,2,Nos,,,""",
-    "Stock Balance.csv": """Item,Item Name,Item Group,Warehouse,Stock UOM,Balance Qty,Balance Value,Opening Qty,Opening Value,In Qty,In Value,Out Qty,Out Value,Valuation Rate,Company
-HUB,Hub,Products,Finished Goods - AC,Nos,100,900,20,180,280,2520,200,1800,9,Acme
-HUB,Hub,Products,Rejected - AC,Nos,40,360,0,0,40,360,0,0,9,Acme
-BUSH,Bush,Raw Material,Stores - AC,Nos,5000,1000,5000,1000,0,0,0,0,0.2,Acme
-ALSI9,Ingot,Raw Material,Stores - AC,Kg,800,2000,800,2000,0,0,0,0,2.5,Acme""",
-    "Sales Order Analysis.csv": """Date,Sales Order,Status,Customer,Item Code,Description,Qty,Delivered Qty,Qty to Deliver,Billed Qty,Qty to Bill,Amount,Delivery Date,Delay (in Days),Warehouse
-2026-12-14,SO-1,To Deliver and Bill,Ace,HUB,Hub,600,120,480,0,600,5400,2027-01-15,0,Finished Goods - AC
-2026-12-15,SO-2,To Deliver,Bee,HUB,Hub,150,0,150,150,0,1350,2027-01-19,0,Finished Goods - AC
-2026-12-01,SO-0,Completed,Bee,HUB,Hub,80,80,0,80,0,720,2026-12-19,0,Finished Goods - AC""",
+    "BOM.csv": """ID,Item,Quantity,Item UOM,Is Active,Is Default,ID (Items),Item Code (Items),Qty (Items),UOM (Items),Rate (Items),Operation (Operations),Workstation (Operations),Operation Time  (Operations),Fixed Time (Operations),Batch Size (Operations),Sequence ID (Operations)
+BOM-RAW-001,RAW,10,Nos,1,1,a1,ALSI9,14,Kg,2.5,Die Casting,DC1,12,0,1,0
+BOM-HUB-001,HUB,1,Nos,0,0,a2,RAW,1,Nos,4.1,Milling,CNC1,5,0,1,0
+,,,,,,a3,BUSH,4,Nos,0.2,,,,,,
+BOM-HUB-002,HUB,1,Nos,1,1,a4,RAW,1,Nos,4.1,Milling,CNC1,12,0,4,0
+,,,,,,a5,BUSH,2,Nos,0.2,,,,,,""",
+    "Stock Balance.csv": """Item,Item Name,Item Group,Warehouse,Stock UOM,Balance Qty,Balance Value,Opening Qty,Opening Value,In Qty,In Value,Out Qty,Out Value,Valuation Rate,Reserved Stock,Company
+HUB,Hub,Products,Finished Goods - AC,Nos,100,900,20,180,280,2520,200,1800,9,60,Acme
+HUB,Hub,Products,Rejected - AC,Nos,40,360,0,0,40,360,0,0,9,0,Acme
+BUSH,Bush,Raw Material,Stores - AC,Nos,5000,1000,5000,1000,0,0,0,0,0.2,0,Acme
+ALSI9,Ingot,Raw Material,Stores - AC,Kg,800,2000,800,2000,0,0,0,0,2.5,0,Acme
+Total,,,,,5940,4260,5820,3180,320,2880,200,1800,,60,""",
+    "Sales Order Analysis.csv": """Date,Sales Order,Status,Customer,Item Code,Description,Qty,Delivered Qty,Qty to Deliver,Billed Qty,Qty to Bill,Amount,Billed Amount,Pending Amount,Amount Delivered,Delivery Date,Delay (in Days),Warehouse,Company
+2026-12-14,SO-1,To Deliver and Bill,Ace,HUB,Hub,600,120,480,0,600,5400,0,5400,1080,2027-01-15,0,Finished Goods - AC,Acme
+2026-12-15,SO-2,To Deliver,Bee,HUB,Hub,150,0,150,150,0,1350,1350,0,0,2027-01-19,0,Finished Goods - AC,Acme
+2026-12-01,SO-0,Completed,Bee,HUB,Hub,80,80,0,80,0,720,720,0,720,2026-12-19,0,Finished Goods - AC,Acme
+Total,,,,,,830,200,630,230,600,7470,2070,5400,1800,,,,""",
 }
 ODOO = {
     "Product (product.template).csv": """Internal Reference,Name,Product Type,Product Category,Sales Price,Cost,Unit of Measure
@@ -84,20 +90,20 @@ RAW,Hub casting,Goods,All,0,4.1,Units
 HUB,Hub,Goods,All,12,9,Units
 BUSH,Bush,Goods,All,0,0.2,Units
 ALSI9,Ingot,Goods,All,0,2.5,kg""",
-    "Bill of Material (mrp.bom).csv": """Product,Quantity,BoM Type,BoM Lines/Component,BoM Lines/Quantity,BoM Lines/Product Unit of Measure,Operations/Operation,Operations/Sequence,Operations/Work Center,Operations/Manual Duration
-[RAW] Hub casting,1,Manufacture this product,[ALSI9] Ingot,1.4,kg,Casting,100,DC1,1.2
-[HUB] Hub,1,Manufacture this product,[RAW] Hub casting,1,Units,Milling,100,CNC1,3
-,,,[BUSH] Bush,2,Units,,,,""",
-    "Quants (stock.quant).csv": """Location,Product,Lot/Serial Number,Quantity,Reserved Quantity,Unit of Measure
-WH/Stock,[HUB] Hub,,100,60,Units
-WH/Quality Hold,[HUB] Hub,,40,0,Units
-WH/Stock,[BUSH] Bush,,5000,0,Units
-WH/Stock,[ALSI9] Ingot,,800,0,kg""",
-    "Sales Order (sale.order).csv": """Order Reference,Customer,Delivery Date,Status,Order Lines/Product,Order Lines/Quantity,Order Lines/Delivery Quantity,Order Lines/Unit of Measure
-S00001,Ace,2027-01-15 12:00:00,Sales Order,[HUB] Hub,40,0,Dozens
-,,,,[HUB] Hub,200,50,Units
-S00002,Bee,2027-01-18 12:00:00,Cancelled,[HUB] Hub,900,0,Units
-,,,,[HUB] Hub,100,0,Units""",
+    "Bill of Material (mrp.bom).csv": """Sequence,Product,Product Variant,Quantity,BoM Type,Company,Unit of Measure,BoM Lines/Component,BoM Lines/Quantity,BoM Lines/Product Unit of Measure,Operations/Operation,Operations/Sequence,Operations/Work Center,Operations/Duration Computation,Operations/Manual Duration
+0,[RAW] Hub casting,,10,Manufacture this product,Acme,Units,[ALSI9] Ingot,14,kg,Casting,100,DC1,Set duration manually,1.2
+0,[HUB] Hub,,1,Manufacture this product,Acme,Units,[RAW] Hub casting,1,Units,Milling,100,CNC1,Set duration manually,3
+,,,,,,,[BUSH] Bush,2,Units,,,,,""",
+    "Quants (stock.quant).csv": """Location,Product,Lot/Serial Number,Inventoried Quantity,Reserved Quantity,Unit of Measure,Company
+WH/Stock,[HUB] Hub,,100,60,Units,Acme
+WH/Quality Hold,[HUB] Hub,,40,0,Units,Acme
+WH/Stock,[BUSH] Bush,,5000,0,Units,Acme
+WH/Stock,[ALSI9] Ingot,,800,0,kg,Acme""",
+    "Sales Order (sale.order).csv": """Order Reference,Creation Date,Customer,Delivery Date,Delivery Status,Invoice Status,Order Date,Status,Total,Order Lines/Product,Order Lines/Description,Order Lines/Quantity,Order Lines/Delivery Quantity,Order Lines/Invoiced Quantity,Order Lines/Unit of Measure,Order Lines/Unit Price
+S00001,2026-12-14 09:12:40,Ace,2027-01-15 12:00:00,Partially Delivered,To Invoice,2026-12-14 09:30:00,Sales Order,8160,[HUB] Hub,Hub,40,0,0,Dozens,144
+,,,,,,,,,[HUB] Hub,Hub,200,50,0,Units,12
+S00002,2026-12-15 10:01:02,Bee,2027-01-18 12:00:00,,Nothing to Invoice,2026-12-15 10:01:02,Cancelled,12000,[HUB] Hub,Hub,900,0,0,Units,12
+,,,,,,,,,[HUB] Hub,Hub,100,0,0,Units,12""",
 }
 # With each, whether it has set-up times.
 ERPS = {"SAP": (SAP, 1), "Business Central": (BUSINESS_CENTRAL, 1), "ERPNext": (ERPNEXT, 0), "Odoo": (ODOO, 0)}
@@ -105,7 +111,7 @@ ERPS = {"SAP": (SAP, 1), "Business Central": (BUSINESS_CENTRAL, 1), "ERPNext": (
 
 @pytest.mark.slow
 @pytest.mark.parametrize("erp", ERPS)
-def test_standard_exports_leave_at_most_three_questions(meltplan, tmp_path, erp):
+def test_standard_exports_give_the_right_plan_after_at_most_three_questions(meltplan, tmp_path, erp):
     files, setups = ERPS[erp]
     for name, text in files.items():
         save(tmp_path / "erp" / name, text + "\n")
@@ -115,7 +121,13 @@ def test_standard_exports_leave_at_most_three_questions(meltplan, tmp_path, erp)
     assert len(found["faults"]) + len(found["doubts"]) - len(found["unused"]) <= 3, found
 
     save(tmp_path / "plant" / "pattern.csv", "days,shift,start,end\nMon-Fri,day,06:00,14:00\n")
-    reading = read_plant(tmp_path / "plant", as_of="2027-01-04")
+    toml = (tmp_path / "plant" / "plant.toml").read_text(encoding="utf-8")
+    if any('pack_sizes."BOX"' in fault for fault in found["faults"]):
+        save(
+            tmp_path / "plant" / "plant.toml",
+            toml.replace("\n[tables.orders]\n", "\n[tables.orders]\npack_sizes.BOX = 40\n"),
+        )
+    reading = read_plant(tmp_path / "plant", {"safety_days": 0, "horizon_days": 21}, "2027-01-04")
     plant, products = reading.plant, reading.plant.products.set_index("product")
     assert plant.settings.stock_basis == "current" and totals(reading)[0] == 630
     assert products["stock"].to_dict() == {"RAW": 0, "HUB": 100, "BUSH": 5000}
@@ -125,3 +137,10 @@ def test_standard_exports_leave_at_most_three_questions(meltplan, tmp_path, erp)
     assert plant.steps[["product", "station", "cycle_min", "setup_min"]].to_numpy().tolist() == [
         ["HUB", "CNC1", 3, 30 * setups]
     ]
+
+    solution = solve(plant, time_limit=0.3)
+    runs, milled = solution.schedule, solution.step_plan
+    assert not verify(plant, runs, step_plan=milled).violations
+    assert (runs["shots"].sum(), runs["setup_min"].sum(), {*runs["machine"]}) == (630 - 100, 90 * setups, {"DC1"})
+    assert (milled["pieces"].sum(), milled["setup_min"].sum(), {*milled["station"]}) == (530, 30 * setups, {"CNC1"})
+    assert milled["end"].max() <= plant.orders["due"].max()

@@ -7,7 +7,7 @@ from functools import cache, cached_property
 import numpy as np
 import pandas as pd
 
-from meltplan.data.reading.columns.choice import Choice
+from meltplan.data.reading.columns.choice import OUTPUT, Choice, Field
 from meltplan.data.reading.columns.evidence import swapped_by_a_spreadsheet
 from meltplan.data.reading.columns.headers import choose, without_mark
 from meltplan.data.reading.config import CONFIG, line
@@ -86,8 +86,10 @@ class Converter:
             units.factor(field.column, field.unit) is None and name not in self.mapping.units
         ):
             values = (values * self._unit_sizes(name)).round(9)
-        if "batch_size" in self.fields and name in ("cycle_min", "fastest_min", "quantity"):
-            values = values / self._figures("batch_size").where(lambda size: size > 0).fillna(1)
+        for batch in (
+            {"batch_size", OUTPUT} & {*self.fields} if name in ("cycle_min", "fastest_min", "quantity") else ()
+        ):
+            values = values / self._figures(batch).where(lambda size: size > 0).fillna(1)
         return self._within_limits(name, values)
 
     def _unit_sizes(self, name: str) -> pd.Series:
@@ -175,7 +177,7 @@ class Converter:
         for name, field in self.fields.items():
             if field.column.kind in ("number", "whole"):
                 cells = ["", *self.texts[name][~self._is_typed(name)].unique().tolist()]
-                numbers[name] = {cell: read_number(cell) for cell in cells}
+                numbers[name] = {cell: read_number(_with_seconds(cell, field)) for cell in cells}
                 if field.is_stated and (given := read_number(field.value)).values.get(".") is not None:
                     numbers[name][field.value] = Number(dict.fromkeys(".,", given.values["."]), given.unit)
         return numbers
@@ -301,6 +303,12 @@ class Converter:
     def _doubt(self, name: str, which: pd.Series, problem: str, mend: str) -> None:
         if which.any():
             self.findings.doubt(self._rows(name, which), name, lambda row: f"{quote(row['text'])} {problem}", mend)
+
+
+def _with_seconds(cell: str, field: Field) -> str:
+    """1:30 is an hour and a half for a stop, but for a cycle only its header can tell."""
+    unit = field.unit.casefold() or "hh:mm" * (field.column.name == "duration")
+    return {"hh:mm": f"{cell}:00", "mm:ss": f"0:{cell.zfill(5)}"}.get(unit, cell) if cell.count(":") == 1 else cell
 
 
 def _value(number: Number, mark: str | None, column: Column, scale: float) -> float:

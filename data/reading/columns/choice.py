@@ -27,6 +27,8 @@ STANDS_FOR = {"reason": ("quantity",), "due": ("quantity", "order", "start", "en
 # A plan can do without these. Unless plant.toml names one, what cannot be read in it is left blank.
 INCIDENTAL = {"orders": ("customer", "placed")}
 
+OUTPUT = "output"  # the field of a bill of materials' own quantity, which its lines are for
+
 Trial = Callable[[str], str | None]
 
 
@@ -125,6 +127,10 @@ class Choice:
     def take(self, name: str, place: int) -> None:
         self.fields[name] = self._field(self.table.readable[name], place)
 
+    def release(self, name: str) -> None:
+        """As `leave`, but the column is looked into with the others that are left over."""
+        self.explained -= {*self.fields.pop(name).places}
+
     def take_across(self, name: str, places: list[int], cells: Column) -> None:
         for place in sorted(places):
             key = f"{name}:{place}"
@@ -152,7 +158,9 @@ class Choice:
 
     def _field(self, column: Column, place: int, unit: str = "") -> Field:
         title = self.header.titles[place]
-        return Field(column, title, (place,), unit if title == column.name else units.named_in(title, column, unit))
+        return Field(
+            column, title, (place,), unit if title.casefold() == column.name else units.named_in(title, column, unit)
+        )
 
     def _best(self, column: Column, matches: list[Match]) -> Field:
         """A header that suits its cells beats one that does not, and a specific header beats a general one."""
@@ -195,7 +203,11 @@ class Choice:
             self.findings.fault(self.file, both, "Remove or rename one", self.header.row)
         elif first.rank == rival.rank:
             self.stop(both, *lines)
-        elif name not in DECISIVE or (plain(one) == plain(name) and not first.general):
+        elif (
+            name not in DECISIVE
+            or (plain(one) == plain(name) and not first.general)
+            or (self.table.name == "stock" and name == "quantity" and self.sample.same_totals(first.place, rival.place))
+        ):
             return
         elif specific and self.table.name == "defects" and self.sample.never_exceeds(first.place, rival.place):
             self.note(f"{one} was read as {name}, and not {other}: it is the more specific, and never the larger")

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from itertools import chain, combinations, pairwise, permutations
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -87,11 +88,20 @@ class Sample:
         serial = self.holds_numbers(place) and "dat" not in self._header.titles[place].lower()
         return len(first) > 0 and not serial and bool(_moments(first).notna().mean() >= MOST)
 
+    def past_dates(self, place: int) -> list[str]:
+        text = self.whole(place)
+        return list(text[_moments(text) < pd.Timestamp.today().normalize()].unique())
+
     def superseded(self, key: list[int], place: int) -> list[int]:
         """The rows whose date or number in that place is not the highest of those that agree with them in the key."""
         text = self.whole(place)
         when = _moments(text) if self.holds_dates(place) else each(text, _in_turn, "float64")
         return list(text.index[when < when.groupby([text.isna(), *map(self.whole, key)]).transform("max")])
+
+    def repeated(self, key: list[int], keep: Literal["first", "last"] = "first") -> list[int]:
+        """The rows that agree in the key with one that is kept."""
+        rows = pd.concat([self.whole(place) for place in key], axis=1)
+        return list(rows.index[rows.duplicated(keep=keep) & (rows.iloc[:, 0] != "")])
 
     def running_balance(self, key: list[int], amount: int, others: list[int], least: int) -> list[int] | None:
         """All rows but each key's last, if other columns give its steps from row to row, and there are `least`."""
@@ -102,14 +112,13 @@ class Sample:
         balance = pd.Series(self.amounts(amount), self._cells.index)
         moves = [*figures, *(balance.to_numpy() - opening for opening in figures)]
         moves += [abs(came) - abs(went) for came, went in permutations(figures, 2)]
-        for way, kept in ((1, "last"), (-1, "first")):
+        for way in (1, -1):
             steps = balance.groupby(owners).diff(way).to_numpy()
             known = ~np.isnan(steps)
             if np.count_nonzero(steps[known]) >= least and any(
                 np.allclose(steps[known], move[known]) for move in moves
             ):
-                rows = pd.concat([self.whole(place) for place in key], axis=1)
-                return list(rows.index[rows.duplicated(keep=kept) & (rows.iloc[:, 0] != "")])  # type: ignore[arg-type]
+                return self.repeated(key, "last" if way > 0 else "first")
         return None
 
     def is_sparse(self, place: int) -> bool:
@@ -120,6 +129,16 @@ class Sample:
         if self.holds_numbers(one) and self.holds_numbers(other):
             return bool(np.allclose(self.amounts(one), self.amounts(other)))
         return self.text(one).equals(self.text(other))
+
+    def same_totals(self, one: int, other: int) -> bool:
+        """For each product, as a ledger's movements and what remains of each have."""
+        owners = self.text(self._header.matches["product"].place) if "product" in self._header.matches else None
+        difference = pd.Series(self.amounts(one) - self.amounts(other), self._cells.index)
+        return owners is not None and bool(np.allclose(difference.groupby(owners).sum(), 0))
+
+    def follows(self, one: int, other: int) -> bool:
+        """Whether each value of the other column goes with only one of this, as a description does with its code."""
+        return bool((self.whole(one).groupby(self.whole(other)).nunique() == 1).all())
 
     def never_exceeds(self, part: int, whole: int) -> bool:
         return bool((self.amounts(part) <= self.amounts(whole)).all())

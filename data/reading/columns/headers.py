@@ -276,7 +276,8 @@ def _name_and_unit(title: str) -> Iterator[tuple[str, str]]:
 
 
 def says(text: str, hint: str) -> bool:
-    return bool(re.search(vocabulary.HINTS[hint], " ".join(words(text))))
+    """A hint that is for some tables only says nothing in the others."""
+    return hint in vocabulary.HINTS and bool(re.search(vocabulary.HINTS[hint], " ".join(words(text))))
 
 
 def hints_at(title: str, name: str) -> bool:

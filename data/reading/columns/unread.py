@@ -119,16 +119,21 @@ def _times_of_day(choice: Choice) -> None:
 
 
 def _units(choice: Choice) -> None:
-    """A column of units holds for the amounts that its header names, or else for those of its kind before it."""
+    """A column of units holds for the amounts that its header names, or else for the one beside it."""
     fields, spare = choice.fields, _left_over(choice)
     amounts = {n: f for n, f in fields.items() if f.places and n not in choice.mapping.units and not f.unit}
     kinds = {place: _kind_of_unit(choice, place, spare) for place in spare} if amounts else {}
     for place, kind in kinds.items():
         own = {name: field for name, field in amounts.items() if field.column.unit.replace("h", "min") == kind}
         about = {word for word in words(spare[place]) if not says(word, "unit") and not says(word, "filler")}
+        alike = [other for other in kinds if kinds[other] == kind]
         named = [name for name, field in own.items() if about & {*words(field.title)}]
-        beside = [name for name, field in own.items() if field.places[0] == place - 1]
-        for name in named or (own if [*kinds.values()].count(kind) == 1 and not about else beside):
+        step = (
+            1 if all(alike[0] < field.places[0] for field in own.values()) else -1
+        )  # each before its amount, or after
+        beside = [name for name, field in own.items() if field.places[0] == place + step]
+        named = [] if [*spare.values()].count(spare[place]) > 1 else named
+        for name in named or (own if len(alike) == 1 and not about else beside):
             fields[name] = replace(fields[name], unit_at=place)
     counted = [field for field in amounts.values() if field.adds_up and not says(field.title, "base")]
     sure = [place for place, kind in kinds.items() if kind == "count"]
@@ -155,7 +160,8 @@ def _kind_of_unit(choice: Choice, place: int, spare: dict[int, str]) -> str | No
         return "kg" if seen <= {*units.FACTORS["kg"]} else None
     if says(title, "uom") or (says(title, "unit") and pieces | others) or (pieces - {"no"} and pieces | others == seen):
         return "count"
-    return "maybe count" if others == seen and max(map(len, seen)) > 1 else None
+    unknown = plain(title) == "unit" and all(unit.isalpha() and len(unit) <= len("thou") for unit in seen)
+    return "maybe count" if unknown or (others == seen and max(map(len, seen)) > 1) else None
 
 
 def _count_in(choice: Choice, counted: list[Field], places: list[int]) -> None:
@@ -173,7 +179,8 @@ def _count_in(choice: Choice, counted: list[Field], places: list[int]) -> None:
         choice.leave("pack_size")
     elif "pack_size" not in choice.fields and "pack_size" in choice.table.readable:
         for place, title in choice.spare.items():
-            if says(title, "base") and says(title, "quantity") and sample.holds_counts(place) and not side_of(title):
+            other = side_of(title) or says(title, "other amount")
+            if says(title, "base") and says(title, "quantity") and sample.holds_counts(place) and not other:
                 choice.fields["pack_size"] = Field(choice.table.readable["pack_size"], title, (place,), per=first)
 
 
@@ -181,23 +188,34 @@ def _states(choice: Choice) -> None:
     """Rows may be void, on hold, or of some other kind. A flag says so by its header, and other columns by a word."""
     table, sample = choice.table.name, choice.sample
     for place, title in _left_over(choice).items() if f"odd {table}" in HINTS else ():
-        titled = _verdict(title, table) or any(
-            says(title, kind) for kind in ("state", "place", "site", "flag", "movement")
-        )
-        if says(title, "money") or not (titled or sample.holds_words(place)):
+        about_rows = ("state", "place", "site", "flag", "movement", "valid until", f"coded {table}")
+        flagging = _verdict(title, table)
+        titled = flagging or any(says(title, kind) for kind in about_rows)
+        if (says(title, "money") and not (flagging and says(title, "held"))) or not (
+            titled or sample.holds_words(place)
+        ):
             continue
         seen = sample.whole(place).unique().tolist()
         verdicts = _by_flag(choice, title, seen) if {*map(str.lower, seen)} <= FLAGS or says(title, "refusal") else {}
         verdicts = verdicts or _by_word(choice, title, seen)
+        if says(title, "valid until") and table in ("bom", "steps", "routings"):
+            verdicts |= dict.fromkeys(sample.past_dates(place), "odd")
         if table in ("machines", "furnaces", "dies"):  # other tables name them, so they do not just go
             verdicts = dict.fromkeys(verdicts, "odd")
-        stated = [value for value in seen if value.lower() not in NO_VALUE]
-        unknown = [value for value in stated if value and value not in verdicts and not _is_usual(choice, value)]
-        coded = says(title, "status") or (says(title, "site") and len(unknown) > 1)
-        coded |= says(title, "movement") and not _has_signs(choice) and "out" not in verdicts.values()
-        _apply(
-            choice, place, verdicts | dict.fromkeys(unknown[:MOST_STATES] if coded and stated[1:] else (), "unknown")
-        )
+        _apply(choice, place, verdicts | dict.fromkeys(_unknown_codes(choice, place, seen, verdicts), "unknown"))
+
+
+def _unknown_codes(choice: Choice, place: int, seen: list[str], verdicts: dict[str, str]) -> list[str]:
+    """The values that set some rows apart in a way that nothing explains."""
+    title, status = choice.header.titles[place], choice.place("status")
+    stated = [value for value in seen if value.lower() not in NO_VALUE]
+    unknown = [value for value in stated if value and value not in verdicts and not _is_usual(choice, value)]
+    coded = says(title, "status") or says(title, f"coded {choice.table.name}")
+    coded |= says(title, "site") and len(unknown) > 1
+    coded |= says(title, "movement") and not _has_signs(choice) and "out" not in verdicts.values()
+    if not coded or len(stated) < 2 or (status is not None and choice.sample.follows(place, status)):
+        return []
+    return unknown[:MOST_STATES]
 
 
 def _by_flag(choice: Choice, title: str, seen: list[str]) -> dict[str, str]:
@@ -227,7 +245,7 @@ def _by_word(choice: Choice, title: str, seen: list[str]) -> dict[str, str]:
 
 def _verdict(text: str, table: str) -> str | None:
     kinds = {"void": "void", f"void {table}": "void", f"hold {table}": "hold", f"odd {table}": "odd", "reversal": "odd"}
-    return next((verdict for kind, verdict in kinds.items() if kind in HINTS and says(text, kind)), None)
+    return next((verdict for kind, verdict in kinds.items() if says(text, kind)), None)
 
 
 def _has_signs(choice: Choice) -> bool:
@@ -302,7 +320,7 @@ def _figures(choice: Choice) -> None:
     lacking = {*table.readable} - {*choice.fields, *choice.mapping.columns, *(c.name for c in choice.missing)}
     if (amount := choice.place("quantity")) is not None and says(choice.header.titles[amount], "free"):
         lacking -= {"held"}
-    lacking -= {*filter(choice.is_incidental, lacking)}
+    lacking -= {"duration", *filter(choice.is_incidental, lacking)}
     found = _in_orders(choice, spare) if table.name == "orders" else {}
     for name, column in table.readable.items():
         if name in lacking and name in HINTED.get(table.name, ()):
@@ -316,7 +334,7 @@ def _figures(choice: Choice) -> None:
         if name_found := found.get(place):
             names = ("delivered", "open_quantity") if name_found == "part" else (name_found,)
             _ask(choice, place, f"but may be {' or '.join(names)}", *(choice.reading(name, place) for name in names))
-        elif _scales(choice, title) and _is_telling(choice, place, True):
+        elif (_scales(choice, title) and _is_telling(choice, place, True)) or _is_other_basis(choice, place):
             _ask(choice, place, "but may change the row's figures")
 
 
@@ -324,7 +342,15 @@ def _scales(choice: Choice, title: str) -> bool:
     """A break or a duration says nothing more where the minutes, or the times of a stop, are given."""
     kind, start = f"scales {choice.table.name}", choice.fields.get("start") if choice.table.name == "downtime" else None
     timed = start and any(choice.sample.text(place).str.contains(":").any() for place in start.places)
-    return kind in HINTS and says(title, kind) and not (says(title, "money") or timed or "minutes" in choice.fields)
+    return says(title, kind) and not (says(title, "money") or timed or "minutes" in choice.fields)
+
+
+def _is_other_basis(choice: Choice, place: int) -> bool:
+    """A time may be for a hundred pieces, or for the whole lot."""
+    if "cycle_min" not in choice.fields or not says(choice.header.titles[place], "basis"):
+        return False
+    said = () if says(choice.header.titles[place], "price") else choice.sample.filled(place).unique()
+    return any(value.lower() not in NOTHING and not says(value, "per piece") for value in said)
 
 
 def _is_telling(choice: Choice, place: int, scales: bool) -> bool:
@@ -355,6 +381,7 @@ def _lacks_unit(choice: Choice, field: Field) -> bool:
         return False
     named = says(field.title, "in minutes") or any(units.factor(field.column, word) for word in words(field.title))
     is_ours = plain(field.title) == plain(field.column.name) and field.column.name != "duration"
+    named = named or bool(choice.sample.units(field.places[0]))
     return not named and not is_ours and any(choice.sample.amounts(field.places[0]))
 
 

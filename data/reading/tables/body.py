@@ -11,18 +11,19 @@ import pandas as pd
 
 from meltplan.data.reading.columns.choice import Choice, Field
 from meltplan.data.reading.columns.evidence import ROWS_SAMPLED, always_the_sum, rough_numbers, sums_of_their_group
-from meltplan.data.reading.columns.headers import CHILD_TABLE, Header, Match, unnamed
+from meltplan.data.reading.columns.headers import CHILD_TABLE, Header, Match, names_for, unnamed
 from meltplan.data.reading.config import TableMap
 from meltplan.data.reading.findings import FILE, ROW, Findings, count, quote
 from meltplan.data.reading.formats.sheet import Sheet, each, rows_of, tidy
 from meltplan.data.reading.values.codes import fold
 from meltplan.data.reading.values.numbers import read_number
 from meltplan.data.reading.values.periods import is_period
-from meltplan.data.reading.vocabulary import REMARKS, TOTALS
+from meltplan.data.reading.vocabulary import REMARKS, TOTALS, plain
 from meltplan.models.columns import Table
 
 GROUPED = ("orders", "releases", "shipments", "stock", "production", "defects", "steps", "bom")  # under headings
-HEADING = r"^(?:[^:]+: *)?(.+?)(?: +[-–] .*| +\(.*\))?$"  # Item: LID - Lid, painted
+LABELLED = r"^([^\W\d][^:]{0,30}): *(.+)$"  # Item: LID
+HEADING = r"^(.+?)(?: +[-–] .*| +\(.*\))?$"  # LID - Lid, painted
 
 
 class Body(NamedTuple):
@@ -52,7 +53,9 @@ def unfolded(sheet: Sheet, header: Header, table: Table, findings: Findings) -> 
     if not has_headings and not has_gaps:
         return sheet, header
     cells = cells.apply(tidy)
-    totals = cells.isin([label for place in cells for label in _total_labels(cells[place])]).any(axis=1)
+    if has_headings and len(labelled := _labelled(cells)):
+        return unfolded(*_labels_as_columns(sheet, header, table, labelled), table, findings)
+    totals = _is_total(cells)
     lines = (cells[figures] != "").any(axis=1) & ~totals
     headings = ~lines & ~totals & (cells != "").any(axis=1)
     if product and (cells[product.place][lines] != "").any():  # a row with a product is then a line, if a faulty one
@@ -68,6 +71,43 @@ def unfolded(sheet: Sheet, header: Header, table: Table, findings: Findings) -> 
     return _filled(sheet, {int(str(names.name)): names.mask(names == "").ffill()}), header
 
 
+def _labelled(cells: pd.DataFrame) -> pd.DataFrame:
+    """The label and the value of each heading such as "Warehouse: Main"."""
+    alone = cells[_filled_cells(cells).sum(axis=1) == 1]
+    texts = pd.Series(["".join(row) for row in rows_of(alone)], alone.index, "str")
+    return texts[~texts.str.fullmatch(REMARKS) & ~texts.str.fullmatch(TOTALS)].str.extract(LABELLED).dropna()
+
+
+def _labels_as_columns(sheet: Sheet, header: Header, table: Table, headings: pd.DataFrame) -> tuple[Sheet, Header]:
+    """A label that is one of our columns fills that. Any other is a column that is left over."""
+    known = {"material": "product"}
+    known |= {plain(name): column.name for column in table.readable.values() for name in names_for(column, table)}
+    used = (sheet.cells != "").any(axis=1) & ~sheet.cells.index.isin(headings.index)
+    sheet = _filled(sheet, {place: pd.Series("", headings.index) for place in sheet.cells})
+    for label, rows in headings.groupby(0, sort=False):
+        name, values = known.get(plain(str(label)), ""), rows[1].replace(HEADING, r"\1", regex=True)
+        place = header.matches[name].place if name in header.matches else len(sheet.cells.columns)
+        if place not in sheet.cells:
+            sheet, header = _with_column(sheet, header, str(label), name)
+        totals = _is_total(sheet.cells)
+        blank = used & ~totals & (sheet.cells[place] == "")
+        sheet = _filled(sheet, {place: values.reindex(sheet.cells.index).ffill()[blank]})
+    return sheet, header
+
+
+def _with_column(sheet: Sheet, header: Header, title: str, name: str) -> tuple[Sheet, Header]:
+    """An empty one, which is our column of that name, if any."""
+    columns = range(len(sheet.cells.columns) + 1)
+    numeric = None if sheet.numeric is None else sheet.numeric.reindex(columns=columns, fill_value=False)
+    sheet = replace(sheet, cells=sheet.cells.reindex(columns=columns, fill_value=""), numeric=numeric, widths=())
+    candidates = header.candidates | ({name: [Match(False, 0, columns[-1], "")]} if name else {})
+    return sheet, replace(header, titles=(*header.titles, title), groups=(*header.groups, ""), candidates=candidates)
+
+
+def _is_total(cells: pd.DataFrame) -> pd.Series:
+    return cells.isin([label for place in cells for label in _total_labels(cells[place])]).any(axis=1)
+
+
 def _under_headings(sheet: Sheet, header: Header, headings: pd.DataFrame, lines: pd.DataFrame) -> tuple[Sheet, Header]:
     """A heading fills its column if the lines leave that blank. The innermost gives a product that they lack."""
     first = (headings != "").idxmax(axis=1)
@@ -79,13 +119,7 @@ def _under_headings(sheet: Sheet, header: Header, headings: pd.DataFrame, lines:
         place = product.place if product else inner[0] if inner[0] in filling else len(sheet.cells.columns)
         filling[place] = below[inner[0]]
         if place not in sheet.cells:
-            header = replace(header, titles=(*header.titles, "the headings"), groups=(*header.groups, ""))
-            numeric = (
-                None if sheet.numeric is None else sheet.numeric.reindex(columns=range(place + 1), fill_value=False)
-            )
-            sheet = replace(
-                sheet, cells=sheet.cells.reindex(columns=range(place + 1), fill_value=""), numeric=numeric, widths=()
-            )
+            sheet, header = _with_column(sheet, header, "the headings", "product")
         header = replace(header, candidates=header.candidates | {"product": [Match(False, 0, place, "")]})
     emptied = {place: pd.Series("", headings.index) for place in headings if filling}
     return _filled(_filled(sheet, emptied), filling), header

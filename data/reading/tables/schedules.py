@@ -58,8 +58,12 @@ def orders(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
                 "orders", *(line(f'replace.status."{row["written"]}"', to) for to in ("cancelled", "open"))
             ),
         )
-        if {"delivered", "open_quantity"} & set(frame):  # Odoo's "done" only locks an order
+        if {"delivered", "open_quantity", "cumulative"} & set(frame):  # Odoo's "done" only locks an order
             frame["status"] = frame["status"].mask(said == "done", "open")
+        elif "delivered" not in converter.mapping.columns:
+            problem = "the line is delivered in part, but nothing tells how much, so all of it is planned"
+            mend = f"Add the delivered or the open quantity. Or: {under('orders', line('columns.delivered', ''))}"
+            converter.findings.doubt(frame[said.str.startswith("part")], "status", problem, mend)
     if {"cumulative", "product", "due"} <= set(frame):
         schedule = ["product", *["order"] * bool("order" in frame and frame.duplicated(["product", "order"]).any())]
         frame = _from_cumulative(frame, schedule, converter)
@@ -247,7 +251,10 @@ def _from_cumulative(frame: pd.DataFrame, schedule: list[str], converter: Conver
     first = pd.concat([rows["quantity"], owed.where(received.notna() | rows["quantity"].isna())], axis=1).max(axis=1)
     quantity = rise.fillna(first)
     converter.findings.refuse(
-        frame[(quantity[frame.index] < 0) & frame["due"].notna()], "cumulative", "it is less than in the line before", "Correct it"
+        frame[(quantity[frame.index] < 0) & frame["due"].notna()],
+        "cumulative",
+        "it is less than in the line before",
+        "Correct it",
     )
     return frame.assign(quantity=quantity, delivered=(quantity - owed).clip(lower=0).fillna(0))
 
@@ -257,6 +264,8 @@ def _beyond_received(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
     release = [name for name in ("product", "customer", "issued", "ship_to") if name in frame]
     lines = _from_cumulative(frame, release, converter)
     lines = lines.assign(received=lines.get("received", np.nan), start=lines["cumulative"] - lines["quantity"])
-    least = lines.groupby([unify(lines[name]) for name in release], dropna=False)[["received", "start"]].transform("min")
+    least = lines.groupby([unify(lines[name]) for name in release], dropna=False)[["received", "start"]].transform(
+        "min"
+    )
     received = lines["received"].fillna(least["received"]).fillna(least["start"])
     return lines.assign(quantity=lines["quantity"] - lines["delivered"], received=received)

@@ -14,6 +14,7 @@ SHAPE = re.compile(
     r"(?P<after>[-)]?) ?(?P<unit>[^0-9]*)"
 )
 DURATION = re.compile(r"([0-9]{1,4}):([0-5][0-9]):([0-5][0-9](?:\.[0-9]+)?)")
+HOURS_AND_MINUTES = re.compile(r"([0-9]{1,4}) ?h[a-z]* ?([0-5]?[0-9]) ?m[a-z]*")
 OTHER_MARK = {".": ",", ",": "."}
 DIGITS = {  # by the decimal mark; India groups by twos above the first thousand
     mark: re.compile(
@@ -38,6 +39,8 @@ def read_number(text: str) -> Number:
     if duration := DURATION.fullmatch(text):
         hours, minutes, seconds = map(float, duration.groups())
         return Number(dict.fromkeys(OTHER_MARK, (hours * 60 + minutes) * 60 + seconds), "s")
+    if duration := HOURS_AND_MINUTES.fullmatch(text):
+        return Number(dict.fromkeys(OTHER_MARK, 60.0 * int(duration[1]) + int(duration[2])), "min")
     shape = SHAPE.fullmatch(text)
     if not shape or (shape["before"], shape["after"]) not in {("", ""), ("+", ""), ("-", ""), ("", "-"), ("(", ")")}:
         return Number({})

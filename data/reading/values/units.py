@@ -20,9 +20,13 @@ def _sizes(sizes: dict[str, float]) -> dict[str, float]:
 
 # For each of our units, how many of it make one of theirs. Five working days are a week by the clock.
 _MINUTES = _sizes(
-    {"min,mins,minute,minutes,분": 1, "s,sec,secs,second,seconds,초": 1 / 60, "h,hr,hrs,hour,hours,std": 60}
+    {"min,mins,minute,minutes,분,mm:ss": 1, "s,sec,secs,second,seconds,초": 1 / 60, "h,hr,hrs,hour,hours,std,hh:mm": 60}
 )
-_DAYS = {"d,day,days,calendar days": 24, "working days,work days,workdays,business days,wd": 33.6, "week,weeks": 168}
+_DAYS = {
+    "d,day,days,calendar days": 24,
+    "working days,work days,workdays,business days,wd": 33.6,
+    "week,weeks,wks": 168,
+}
 _KILOGRAMS = {"kg,kgs,kilogram,kilograms": 1, "g,gram,grams": 0.001, "t,tonne,tonnes": 1000}
 FACTORS: dict[str, dict[str, float]] = {
     "min": _MINUTES,

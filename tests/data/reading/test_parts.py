@@ -60,6 +60,11 @@ def test_a_line_is_read_without_a_word_and_again_from_a_runs_inputs(read, tmp_pa
         assert cells(plant.shifts, "resources") == [[""], ["CNC1; CNC2"]]
 
 
+def test_a_list_of_stations_needs_no_table_of_them(read):
+    steps = STEPS + 'LEFT,10,mill,"Mill1, Mill2",3,,,,,\nRIGHT,10,mill,Mill1,3,,,,,\n'
+    assert read(steps=steps, stations="station\n")[0].plant.station_names == ["Mill1", "Mill2"]
+
+
 def test_rows_of_logs_and_pins_find_their_step(read, tmp_path):
     pd.DataFrame({"shift": ["S2"], "machine": "cnc2", "product": "left", "shots": 7}).to_parquet(tmp_path / "n.parquet")
     found, given = read(

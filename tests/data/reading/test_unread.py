@@ -64,6 +64,8 @@ UNDERSTOOD = {
     "a batch": (steps("Cycle Time (min),Batch Size", "20,100"), [[1, 0.2, 0, 0, 0]]),
     "a time per 100": (steps("Run time (min/100),Setup (h)", "50,1.5"), [[1, 0.5, 90, 0, 0]]),
     "hours per 1000": (steps("Run time per 1000 pcs (h)", "5"), [[1, 0.3, 0, 0, 0]]),
+    "times by the clock": (steps("Cycle (mm:ss),Setup (hh:mm),Lead time (wks)", "1:30,01:30,1"), [[1, 1.5, 90, 168, 0]]),
+    "a unit before each time": (steps("Unit,Setup,Unit,Machine time", "H,1,S,30"), [[1, 0.5, 60, 0, 0]]),
     "a rate": (steps("Parts per hour", "120"), [[1, 0.5, 0, 0, 0]]),
     "a batch beside a time for one": (steps("Cycle (min/pc),Batch size", "2,100"), [[1, 2, 0, 0, 0]]),
     "working days": (steps("Lead time (working days)", "5"), [[1, 0, 0, 168, 0]]),
@@ -86,7 +88,11 @@ UNDERSTOOD = {
     "rework under any header": (defects("Qty,Action", "30,Rework", "10,Scrap"), 10),
     "a reason for rejection": (orders("Qty,Reason for Rejection", "30,Too expensive", "10,"), 10),
     "quotes and freight": (orders("Qty,Document Type,Type", "30,Quote,Item", "1,Order,G/L Account", "10,Order,Item"), 10),
+    "a failed inspection": (stock("Qty,Inspection result", "100,Passed", "50,Failed"), 100),
+    "a status in a code and in words": (orders("Qty,Overall Status,Overall Status Description", "2,C,Completely processed", "3,A,Not yet processed"), 3),
+    "a cancelled shift": (("shifts", "shift,start,end,minutes,Status\nA,2027-01-04 06:00,2027-01-04 14:00,400,Cancelled\nB,2027-01-05 06:00,2027-01-05 14:00,450,Planned"), [450]),
     # Rows that replace others
+    "an item's quantity on each schedule line": (orders("Item,Order Quantity (Item)", "10,480", "10,480", "20,480"), 960),
     "a ledger": (stock("Date,In Qty,Out Qty,Closing Stock", "2026-12-29,300,0,300", "2026-12-30,0,50,250", "2026-12-31,0,150,100"), 100),
     "a ledger, newest first": (stock("Voucher,Change,Balance", "V3,-150,100", "V2,-50,250", "V1,300,300"), 100),
     "a ledger by warehouse": (stock("Warehouse,Move,Balance", "A,5,5", "B,7,7", "A,1,6", "B,-3,4"), 10),
@@ -101,7 +107,11 @@ UNDERSTOOD = {
     "a date, a time and minutes": (("downtime", "Date,Machine,Start Time,Minutes\n2027-01-05,M1,07:30,45"), [45]),
     "whole days": (("downtime", "Machine,From,Days\nM1,2027-01-05,2"), [2880]),
     "an end or a duration": (("downtime", "Machine,Start,End,Duration (min)\nM1,2027-01-05 07:00,2027-01-05 07:50,48\nM1,2027-01-05 09:00,,15"), [50, 15]),
+    "durations as people write them": (("downtime", "Date,Time,Machine,Duration\n2027-01-05,07:00,M1,1:30\n2027-01-06,07:00,M1,2h 15m"), [90, 135]),
+    "a duration beside the end": (("downtime", "Workstation / Machine,From Time,To Time,Downtime\nM1,2027-01-05 07:00,2027-01-05 08:00,60"), [60]),
     # Forms
+    "headings with a label": (("stock", "Item,Qty\nWarehouse: Main,\nLID,100\nWarehouse: Quarantine,\nLID,40"), 100),
+    "groups by customer": (("orders", "Order,Item,Qty,Due\nCustomer: Acme,,,\nA1,LID,300,2027-01-08\nSubtotal,,300,\nCustomer: Bolt,,,\nA2,LID,50,2027-01-09"), 350),
     "a counter beside a flag": (("defects", "time,product,count,passorfail\n" + SHOTS.format(bad=1, good=0)), None),
     "groups": (("orders", ",Ship Date,Order No,Qty\nLID,,,\n,2027-01-08,A1,300\n,2027-01-15,A2,120\nTotal LID,,,420\nHUB,,,\n,2027-01-12,A3,80\nTotal HUB,,,80\nTOTAL,,,500"), 500),
     "headings in another column": (("orders", "Order No,Due,Qty\nItem: LID - Lid,,\nA1,2027-01-08,300\nItem: HUB,,\nA3,2027-01-12,80"), 380),
@@ -141,6 +151,12 @@ ASKED = {
     "'Release no' was not read": (orders("Qty,Release no", "100,7", "120,8"), [120, 220]),
     "'Cum qty received' was not read": (orders("Qty,Cum qty received", "100,4000"), [100]),
     "'Remark' was not read": (orders("Qty,Remark", "100,cancelled", "120,call first"), [120, 220]),
+    "it has 'RE' and 'OR'": (orders("Qty,Sales Document Type", "100,RE", "50,OR"), [50, 100, 150]),
+    "'Credit hold' was not read": (orders("Qty,Credit hold", "100,Y", "50,N"), [50, 150]),
+    "'Unit' was not read": (orders("Qty,Unit", "2,TH"), [2]),
+    "'Owner' was not read": (stock("Qty,Owner", "100,", "50,Acme"), [100, 150]),
+    "'D/C' was not read": (stock("D/C,Qty", "S,100", "H,40"), [40, 100, 140]),
+    "'Reworked OK' was not read": (defects("Rejected,Reworked OK", "30,20", "10,0"), [40]),
     "'Status' was not read": (defects("Qty,Status", "3,1", "4,2"), [4, 3, 7]),
 }  # fmt: skip
 
@@ -154,6 +170,25 @@ def test_what_it_leaves_open_is_asked_once_and_each_answer_gives_what_it_promise
     save(tmp_path / "plant.toml", f"[tables.{table}]\n{answers[0][0]}")
     reading = read_alone(tmp_path, table)
     assert (amount(reading, table), reading.warnings) == (outcomes[0], ())
+
+
+DOUBTED = {
+    "delivered in part": orders("Qty,Status", "100,Partially delivered"),
+    "'Time basis' was not read": steps("Run time (min),Time basis", "50,per 100", "2,per piece"),
+    "'Fixed Time' was not read": steps("Operation time (min),Fixed Time", "50,1", "2,0"),
+    "'Valid to' was not read": steps("Cycle (min),Valid to", "2,9999-12-31", "3,2020-01-01"),
+    "'Alt BOM' was not read": ("bom", "product,component,Alt BOM\nP,A,1\nP,B,2"),
+    "'Hours' was not read": ("downtime", "Machine,Start,End,Hours\nM1,2027-01-05,2027-01-05,3"),
+    "as it names no unit": ("downtime", "Machine,Start,Duration\nM1,2027-01-05 07:00,45"),
+    "taken to start at midnight": ("downtime", "Date,Machine,Hours\n2027-01-05,M1,3"),
+}
+
+
+@pytest.mark.parametrize("words", DOUBTED)
+def test_what_may_change_a_time_or_a_count_draws_one_warning(tmp_path, words):
+    table, text = DOUBTED[words]
+    (warning,) = read_alone(tmp_path, table, text + "\n").warnings
+    assert words in warning
 
 
 HARMLESS = {

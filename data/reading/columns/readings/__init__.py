@@ -9,19 +9,19 @@ from meltplan.data.reading.columns.readings import defects, demand, logs, master
 def _status_of_stock(choice: Choice) -> None:
     """One with words that are not ours is left over, and looked into with the other columns that are."""
     if choice.is_guessed("status") and None in choice.meanings("status", choice.fields["status"].places[0]):
-        del choice.fields["status"]
+        choice.release("status")
 
 
 def _end_or_duration(choice: Choice) -> None:
     """Where each stop has an end, a duration is left over."""
     end = choice.place("end")
     if choice.is_guessed("duration") and end is not None and (choice.sample.whole(end) != "").all():
-        del choice.fields["duration"]
+        choice.release("duration")
 
 
 READINGS: dict[str, tuple[Callable[[Choice], None], ...]] = {
     "products": (master_data.metal_yield,),
-    "steps": (master_data.operations, master_data.batches),
+    "steps": (master_data.operations, master_data.standard_values, master_data.batches),
     "bom": (master_data.batches,),
     "routings": (master_data.matrix,),
     "orders": demand.ORDERS,

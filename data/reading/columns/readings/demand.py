@@ -26,6 +26,7 @@ from meltplan.data.reading.vocabulary import MARKS, plain, words
 from meltplan.models.columns import Column
 
 MANY_RISES = 8
+STATES = {"open", "delivered", "cancelled"}
 
 
 def _grid(choice: Choice) -> None:
@@ -128,6 +129,25 @@ def _kind_in(title: str) -> str:
     return next((word for word in words(title) if word in ("firm", "fixed", "forecast", "planned")), "")
 
 
+def _status_by_its_words(choice: Choice) -> None:
+    for place, title in () if "status" in {*choice.fields, *choice.mapping.columns} else choice.spare.items():
+        if (
+            says(title, "own orders")
+            and says(title, "status")
+            and {"delivered"} <= choice.meanings("status", place) <= STATES
+        ):
+            choice.take("status", place)
+
+
+def _items_once(choice: Choice) -> None:
+    """SAP's list of orders has a row for each schedule line, and gives each the quantity of the whole item."""
+    items = [place for place, title in choice.header.enumerated if says(title, "document line")]
+    key = [place for place in (*map(choice.place, ("order", "product", "quantity")), *items[:1]) if place is not None]
+    if items and choice.is_guessed("quantity") and choice.fields["quantity"].title.casefold().endswith("(item)"):
+        why = f"as {quote(choice.fields['quantity'].title)} is that of the whole item, which its first row has"
+        choice.left_out[why] = choice.sample.repeated(key)
+
+
 def _delivered_and_open(choice: Choice) -> None:
     """Two columns that add up to a third are what was delivered and what is open."""
     sample = choice.sample
@@ -217,6 +237,6 @@ def _cumulative(choice: Choice) -> None:
         choice.leave("cumulative")
 
 
-ORDERS = (_grid, _cumulative, _delivered_and_open)
+ORDERS = (_grid, _status_by_its_words, _items_once, _cumulative, _delivered_and_open)
 RELEASES = (_grid, _marks, _cumulative, _firm_or_forecast, _labels_above, _day_of_issue, _running_totals)
 FORECASTS = (_grid,)

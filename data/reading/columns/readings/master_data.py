@@ -1,14 +1,17 @@
 """Operations, batches, yields and matrices, as ERPs and planners write them."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from meltplan.data.reading.columns.choice import Choice, Field
-from meltplan.data.reading.columns.headers import CHILD_TABLE, says
+from meltplan.data.reading.columns.choice import OUTPUT, Choice, Field
+from meltplan.data.reading.columns.headers import CHILD_TABLE, says, unnamed
 from meltplan.data.reading.config import line
 from meltplan.data.reading.findings import quote
 from meltplan.data.reading.values import units
 from meltplan.data.reading.vocabulary import MARKS, plain
 from meltplan.models.columns import Column
+from meltplan.models.tables.shared import BATCH_SIZE
 
 LEAST_CYCLE_MIN = 0.01
 
@@ -24,7 +27,8 @@ def operations(choice: Choice) -> None:
     for n, title in choice.spare.items() if "cycle_min" not in {*choice.fields, *stated} else ():
         if plain(title) == "machine" and choice.place("station") != n and sample.holds_numbers(n):
             choice.take("cycle_min", n)
-    if place is None and numbers and "step" not in choice.fields:
+    if numbers and "step" not in stated and (place is None or all_alike):
+        choice.leave("step")
         choice.take("step", numbers[0])
         names = [match.place for match in choice.header.candidates.get("name", ()) if match.place != numbers[0]]
         choice.leave("name")
@@ -36,13 +40,30 @@ def operations(choice: Choice) -> None:
         choice.fields["step"] = Field(choice.table.readable["step"], "step", ())
 
 
+def standard_values(choice: Choice) -> None:
+    """SAP gives an operation up to six times under one header. Its usual key has set-up first, and then machine."""
+    places = [place for place, title in choice.spare.items() if says(title, "standard value")]
+    if len(places) > 1 and not {"setup_min", "cycle_min"} & {*choice.fields, *choice.mapping.columns}:
+        choice.take("setup_min", places[0])
+        choice.take("cycle_min", places[1])
+        choice.explained |= {*places}
+        both = f'columns = {{ setup_min = "{unnamed(places[0])}", cycle_min = "{unnamed(places[1])}" }}'
+        choice.warn("the first standard value was taken for the set-up, and the second for the machine's time", both)
+
+
 def batches(choice: Choice) -> None:
     """The quantity of a bill of materials is what its lines are for. A time that is for one piece has no batch."""
     fields, sample, titles = choice.fields, choice.sample, choice.header.titles
     own = [place for place, title in choice.spare.items() if plain(title) == "quantity"]
+    if (
+        choice.table.name == "bom"
+        and choice.is_guessed("batch_size")
+        and CHILD_TABLE.search(fields["batch_size"].title)
+    ):
+        choice.leave("batch_size")  # of an operation
     if own and any(map(CHILD_TABLE.search, titles)) and "batch_size" not in choice.mapping.columns:
-        if (place := choice.place("batch_size")) is None or sample.amounts(place).max(initial=0) <= 1:
-            choice.take("batch_size", own[0])
+        if "cycle_min" not in fields or not says(fields["cycle_min"].title, "per cycle"):
+            fields[OUTPUT] = Field(replace(BATCH_SIZE, name=OUTPUT), titles[own[0]], (own[0],))
     elif choice.is_guessed("batch_size") and (place := choice.place("cycle_min")) is not None:
         cycle, batch = fields["cycle_min"], np.maximum(sample.amounts(fields["batch_size"].places[0]), 1)
         each = sample.amounts(place) * (units.factor(cycle.column, cycle.unit) or 1) / batch
