@@ -1,6 +1,7 @@
 """Defects, counts of shots and stops entered by hand. They are kept in the store, never in the plant's files."""
 
 from dataclasses import asdict
+from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal
 
@@ -10,12 +11,15 @@ from meltplan.data.store import Run, Store, disk
 from meltplan.data.store.encoding import as_parquet
 from meltplan.data.store.run import read_table
 from meltplan.models.board.draft import Stop
+from meltplan.models.ledger.memory import TIME
+from meltplan.models.ledger.shifts import STARTS, starts_of
 from meltplan.models.quality.records import Defect
 from meltplan.models.tables import ENTERED
 
 Outcome = Literal["recorded", "corrected", "unchanged"]
 Kind = Literal["defects", "counts", "stops"]
 NUMBER = {"defects": "defect", "counts": "entry", "stops": "entry"}  # the column that tells one entry from another
+TIMES = {"defects": [*STARTS.values(), "entered"], "counts": [STARTS["shift"]], "stops": []}
 
 
 def recorded(store: Store, plant_path: str | Path) -> dict[str, Path]:
@@ -30,9 +34,16 @@ def entries(store: Store, plant_path: str | Path, kind: Kind) -> pd.DataFrame:
     return _complete(kind, read_table(file) if file else None)
 
 
-def record(store: Store, plant_path: str | Path, defect: Defect) -> Outcome:
-    """Keep a checked defect under its number, in place of any record that had that number."""
-    return keep(store, plant_path, "defects", asdict(defect))
+def record(
+    store: Store,
+    plant_path: str | Path,
+    defect: Defect,
+    shifts: pd.DataFrame | None = None,
+    now: datetime | None = None,
+) -> Outcome:
+    """Keep a checked defect under its number, in place of any record that had that number, with its `shifts`' times."""
+    times = {"entered": now, **({} if shifts is None else starts_of(asdict(defect), shifts))}
+    return keep(store, plant_path, "defects", asdict(defect) | times)
 
 
 def keep(store: Store, plant_path: str | Path, kind: Kind, entry: dict[str, Any], correct: bool = True) -> Outcome:
@@ -41,7 +52,10 @@ def keep(store: Store, plant_path: str | Path, kind: Kind, entry: dict[str, Any]
     with disk.locked(file.with_name(f".{kind}.lock")), disk.writing_to(file.parent):
         kept = _complete(kind, read_table(file) if file.exists() else None)
         same_number = kept[NUMBER[kind]] == entry[NUMBER[kind]]
-        if same_number.any() and (not correct or kept[same_number].reset_index(drop=True).equals(row)):
+        facts = row.columns.drop("entered", errors="ignore")
+        if same_number.any() and (
+            not correct or kept.loc[same_number, facts].reset_index(drop=True).equals(row[facts])
+        ):
             return "unchanged"
         disk.replace_file(file, as_parquet(pd.concat([kept[~same_number], row])))
     return "corrected" if same_number.any() else "recorded"
@@ -57,6 +71,21 @@ def keep_stops_of(plan: Run, store: Store, plant_path: str | Path) -> None:
             keep(store, plant_path, "stops", stop.model_dump(), correct=False)
 
 
+def add_times(store: Store, plant_path: str | Path, shifts: pd.DataFrame) -> None:
+    """An earlier release kept an entry with its shift's name alone. That meant one of the released plan's `shifts`."""
+    starts = shifts.set_index("shift")["start"]
+    for kind, file in recorded(store, plant_path).items():
+        if TIMES[kind] and STARTS["shift"] not in read_table(file):
+            with disk.locked(file.with_name(f".{kind}.lock")), disk.writing_to(file.parent):
+                kept = _complete(kind, read_table(file))
+                times = {
+                    title: kept[title].fillna(pd.Series(starts.reindex(kept[name]).to_numpy()))
+                    for name, title in STARTS.items()
+                    if title in kept
+                }
+                disk.replace_file(file, as_parquet(_complete(kind, kept.assign(**times))))
+
+
 def drop_counts(store: Store, plant_path: str | Path, numbers: list[str]) -> None:
     """A count of 0 shots says something, so counts are withdrawn by deleting them."""
     file = _file(store.claim(plant_path).folder, "counts")
@@ -69,6 +98,6 @@ def _file(directory: Path, kind: str) -> Path:
     return directory / f"recorded-{kind}.parquet"
 
 
-def _complete(kind: Kind, rows: Any) -> pd.DataFrame:
-    rows, number = pd.DataFrame(rows).reset_index(drop=True), NUMBER[kind]
-    return ENTERED[kind].complete(rows).assign(**{number: rows.reindex(columns=[number])[number].astype("str")})
+def _complete(kind: str, rows: Any) -> pd.DataFrame:
+    rows, types = pd.DataFrame(rows).reset_index(drop=True), {NUMBER[kind]: "str"} | dict.fromkeys(TIMES[kind], TIME)
+    return ENTERED[kind].complete(rows).assign(**rows.reindex(columns=list(types)).astype(types))

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from meltplan.data.store import Run
-from meltplan.models.ledger.memory import Memory, as_step_runs, table_name
+from meltplan.models.ledger.memory import Memory, as_step_runs, records, table_name
 
 
 def memory_of(run: Run | None) -> Memory:
@@ -19,3 +19,9 @@ def memory_of(run: Run | None) -> Memory:
     if len(memory.piece_counts) and table_name("step_runs") not in run.manifest["tables"]:
         return replace(memory, step_runs=as_step_runs(run.table("step_plan")))  # it kept only the published list
     return memory
+
+
+def with_lots_of(run: Run | None) -> Memory:
+    """For a night that starts afresh. It knows only which lot ids have been given, since none is given twice."""
+    memory = memory_of(run)
+    return replace(Memory.blank(), lots=records("lots", zip(memory.lot_ids)))

@@ -17,14 +17,12 @@ def check_defect(inputs: Inputs, form: Defect, another: bool) -> Defect:
     shifts = inputs.plant.shifts
     if defect.shift in shifts["shift"][shifts["start"] >= inputs.as_of].tolist():
         log().warning("Shift %s has not begun: no plan will count this defect until it has.", defect.shift)
-    if inputs.plant.settings.stock_basis == "current":
-        log().warning('With stock_basis = "current", scrap of a finished shift is made up for once the stock shows it.')
     return defect
 
 
 @step("record defect")
 def keep_defect(inputs: Inputs, defect: Defect) -> dict[str, Any]:
-    outcome = inbox.record(inputs.store, inputs.path, defect)
+    outcome = inbox.record(inputs.store, inputs.path, defect, inputs.plant.shifts, inputs.as_of)
     title = f"Defect {defect.defect} {outcome}"
     log().info(title)
     post_summary(

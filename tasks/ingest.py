@@ -1,26 +1,30 @@
 """Reading a plant, and what the store remembers of it."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from meltplan.data.drafts import SUFFIX, read_draft
 from meltplan.data.handback import read_edits, with_pins
-from meltplan.data.inbox import keep_stops_of, recorded
-from meltplan.data.memory import memory_of
+from meltplan.data.inbox import add_times, keep_stops_of, recorded
+from meltplan.data.memory import memory_of, with_lots_of
 from meltplan.data.reading import Reading, plant_time, read_plant
 from meltplan.data.store import Run, Store
 from meltplan.models.board.draft import Draft, with_stops
 from meltplan.models.errors import Fault, InputError
-from meltplan.models.ledger.memory import Memory
+from meltplan.models.ledger.memory import RUN, Memory, among
+from meltplan.models.ledger.shifts import ShiftNames
 from meltplan.models.plant import Plant
+from meltplan.models.rows import column, rows
 from meltplan.models.tables import PINS
+from meltplan.models.wording import listed
 from meltplan.reports.wording import counted
 from meltplan.tasks import clock
 from meltplan.tasks.policy import log, step
@@ -129,6 +133,10 @@ def _read(
     memory = memory_of(released)
     if released:
         keep_stops_of(released, runs, path)
+        add_times(runs, path, memory.shifts)
+    elif fresh:
+        with suppress(InputError):  # --fresh is the way out of a damaged plan
+            memory = with_lots_of(runs.released(path))
     reading = read_plant(path, settings or {}, as_of, recorded(runs, path), memory.since, memory.shifts)
     from meltplan.models.casting.lp.solver import choose_solver  # PuLP, which a fault in the files need not wait for
 
@@ -194,8 +202,28 @@ def take_edits(inputs: Inputs, workbook: str | None) -> Pinned:
     if workbook:
         edits = read_edits(Path(workbook).expanduser(), inputs.plant, inputs.as_of)
         return Pinned(with_pins(inputs.plant, edits.pins), edits.pins, edits.notes)
-    held = PINS.complete(inputs.released.table("edits") if inputs.released else None)
-    return Pinned(with_pins(inputs.plant, held), held[held["shift"].isin(inputs.plant.shifts["shift"])])
+    return _held_edits(inputs, PINS.complete(inputs.released.table("edits") if inputs.released else None))
+
+
+def _held_edits(inputs: Inputs, held: pd.DataFrame) -> Pinned:
+    """A pin stays with its shift's time. One that lies past tonight's horizon waits there, and none goes unsaid."""
+    if held.empty:
+        return Pinned(inputs.plant, held)
+    plant, known, notes = inputs.plant, inputs.memory.shifts, []
+    names, starts = ShiftNames(plant.calendar).renamed(known), dict(rows(known, "shift start"))
+    today = held.assign(shift=column([names.get(shift, shift) for shift in held["shift"]], "str"))
+    pinned, is_kept = with_pins(plant, today), today["shift"].isin(plant.calendar["shift"])
+    is_later = today["shift"].isin(plant.later_shifts["shift"])
+    is_to_come = [starts.get(shift, inputs.as_of) >= inputs.as_of for shift in held["shift"]]
+    is_lost = ~is_later & ~among(today, pinned.pins, RUN) & np.array(is_to_come)
+    for which, words in (
+        (is_later, "lie past this run's horizon, and are kept for later"),
+        (is_lost, "were removed, as their shift or routing has gone"),
+    ):
+        if which.any():
+            runs = (held["product"] + " on " + held["machine"] + " in " + held["shift"])[which]
+            notes.append(f"The planner's pins {words}: {listed(runs)}.")
+    return Pinned(pinned, today[is_kept & ~is_lost], tuple(notes))
 
 
 def _take_draft(inputs: Inputs, draft: Draft) -> Pinned:

@@ -12,6 +12,7 @@ from meltplan.models.board.draft import Doubt, Refused, Stop
 from meltplan.models.board.edits import Name, Words
 from meltplan.models.casting.toolings import output_table
 from meltplan.models.errors import InputError, TransientError
+from meltplan.models.ledger.shifts import ShiftNames, starts_of
 from meltplan.models.plant import Plant
 from meltplan.models.quality.records import BY_HAND, Defect, checked
 from meltplan.tasks.ingest import Inputs
@@ -92,7 +93,7 @@ def withdraw(source: Source, number: str) -> Literal["scrap", "shots", "stop"] |
 def kept(source: Source, kind: inbox.Kind) -> pd.DataFrame:
     """A damaged file is no fault of an entry, which is worth sending again once the file is restored."""
     try:
-        return inbox.entries(source.store, source.plant, kind)
+        return ShiftNames(source.last.plant.shifts).of_entries(inbox.entries(source.store, source.plant, kind))
     except InputError as error:
         raise TransientError(str(error)) from error
 
@@ -133,7 +134,7 @@ def _keep_scrap(source: Source, number: str, entry: Scrap, shift: str) -> inbox.
             "That makes {scrap} bad pieces of about {pieces} in the shift. Is that right?", scrap=scrap, pieces=pieces
         )
         raise Doubt(question)
-    return inbox.record(source.store, source.plant, defect)
+    return inbox.record(source.store, source.plant, defect, inputs.plant.shifts, source.now)
 
 
 def _keep_count(source: Source, number: str, entry: Shots, shift: str) -> inbox.Outcome:
@@ -154,7 +155,9 @@ def _keep_count(source: Source, number: str, entry: Shots, shift: str) -> inbox.
     if earlier and any(earlier[column] != row[column] for column in RUN):  # what it had replaced stays replaced
         replaced = counts.merge(pd.DataFrame([earlier])[RUN])["entry"].tolist()
         stale += replaced[: replaced.index(number)]
-    outcome = inbox.keep(source.store, source.plant, "counts", row | {"shots": entry.quantity})
+    outcome = inbox.keep(
+        source.store, source.plant, "counts", row | {"shots": entry.quantity} | starts_of(row, source.last.plant.shifts)
+    )
     if stale := [other for other in stale if other != number]:
         inbox.drop_counts(source.store, source.plant, stale)
     return outcome

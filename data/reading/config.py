@@ -29,6 +29,12 @@ def _known_encoding(name: str) -> str:
     return codecs.lookup(name).name
 
 
+def _a_time(text: str) -> str:
+    if not re.fullmatch(r"([0-9]{4}-[0-9]{2}-[0-9]{2}[ T])?([01]?[0-9]|2[0-3]):[0-5][0-9](:[0-9]{2})?", text):
+        raise ValueError("should be a time of day, such as 22:00, or a date and a time")
+    return text
+
+
 def _as_list(value: object) -> object:
     return value if isinstance(value, list | tuple) else [value]
 
@@ -87,6 +93,11 @@ class TableMap(Dialect):
     unread: Texts = Field(default=(), description="Headers to leave unread, with no warning")
     exports: Literal["replace", "add"] | None = Field(
         default=None, description="Whether the newest of several exports replaces the older; found if blank"
+    )
+    exported: Annotated[str, BeforeValidator(lambda value: value and str(value)), AfterValidator(_a_time)] | None = (
+        Field(
+            default=None, description='When it is exported, as "22:00" or "2027-01-04 22:00"; its file\'s time if blank'
+        )
     )
     counter: bool | None = Field(
         default=None,

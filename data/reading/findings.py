@@ -30,6 +30,7 @@ Doubt = Literal[
     "hidden rows",
     "long shift",
     "negative stock",
+    "old exports",
     "old rows",
     "other customers",
     "output",

@@ -361,7 +361,8 @@ HINTS = {
     "closed": _CLOSED,
     "flag": f"{_ACTIVE}|{_CLOSED}",
     "lot date": r"expir|recei|manufact|produc|best before|\blast\b|creat|incoming|modif|updat|\b(gr|mfg|cast)\b",
-    "snapshot": r"\bas (of|at|on)\b|snapshot|(stock|report|export|extract|key|balance) date|stichtag",
+    "snapshot": r"\bas (of|at|on)\b|snapshot|(stock|report|export|extract|key|balance) date|stichtag"
+    r"|^(exported|extracted)( at| on)?$|(export|extract) time",
     "edition orders": r"^(release|version|schedule|call ?off)( no| number| date| id)?$|^issue date|^issued",
     "edition releases": r"^(release|version|revision|call ?off)( no| number| id)?$",
     "issued": r"^(?!.*\b(last|previous|until|horizon|valid|from|due|period)\b).*\b(issue|release|schedule|call ?off"

@@ -138,7 +138,7 @@ class Costed:
     @cached_property
     def _lots(self) -> tuple[dict[str, Lot], list[str]]:
         old = self.state.memory
-        ids = lot_ids(self.plant, self._times, self.plan.lots, old.runs, old.lots["lot"])
+        ids = lot_ids(self.plant, self._times, self.plan.lots, old.runs, old.lot_ids)
         return lots_of(self.plan, ids.tolist())
 
     @property

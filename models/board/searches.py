@@ -13,7 +13,7 @@ from meltplan.models.board.draft import Doubt, Draft, Refused, Rush
 from meltplan.models.board.editing import Edited, margins
 from meltplan.models.casting.build import build_problem
 from meltplan.models.casting.evaluation import evaluate, to_runs
-from meltplan.models.casting.pins import without_buffers_before_pins
+from meltplan.models.casting.pins import waiting_for_pins, without_buffers_before_pins
 from meltplan.models.casting.problem import number_of
 from meltplan.models.casting.surplus import cast_twice
 from meltplan.models.planning.draws import casting_problem
@@ -133,6 +133,7 @@ def _with_gains_locked(draft: Costed, found: Costed, product: str) -> tuple[Cost
 def _solved(draft: Costed, seconds: float, change_share: float = 1.0) -> Costed:
     plant, frozen = draft.plant_to_search.with_settings(time_limit=seconds), draft.state.frozen
     problem = without_buffers_before_pins(build_problem(plant, draft.demand))
+    problem = waiting_for_pins(problem, evaluate(problem, to_runs(problem, draft.plan.schedule)))
     start = starting_plan(problem, draft.plan.schedule, frozen, change_share * plant.settings.change_cost)
     # A draft holds the presses alone, so its stations keep their order.
     found = (

@@ -8,7 +8,7 @@ import pandas as pd
 
 from meltplan.models.casting.evaluation import EvaluatedPlan, as_runs, evaluate
 from meltplan.models.casting.parameters import Parameters
-from meltplan.models.casting.problem import Problem, Records
+from meltplan.models.casting.problem import DEMAND, NEGLIGIBLE_PIECES, Problem, Records, filled
 from meltplan.models.casting.search.annealer import Annealer
 from meltplan.models.errors import Fault, InputError
 from meltplan.models.plant import Plant
@@ -68,6 +68,31 @@ def without_buffers_before_pins(problem: Problem) -> Problem:
     whole = (buffers == problem.buffers).all(axis=1)  # for the others, the planner has chosen to finish late
     risks = {name: problem.products[name] * whole for name in ("risk_cost", "piece_risk_cost")}
     return replace(problem.with_fields("products", **risks), buffers=buffers)
+
+
+def waiting_for_pins(problem: Problem, plan: EvaluatedPlan) -> Problem:
+    """Where `plan` leaves an order to a pinned run that is too late for it, the planner has chosen that.
+
+    So those pieces fall due with that run, and are not cast a second time.
+    """
+    if not (pinned := problem.cells["least"]).any():
+        return problem
+    good, due = problem.good_from(pinned), problem.due_so_far
+    to_come = good.sum(axis=1, keepdims=True) - good.cumsum(axis=1)
+    wanted = (due + problem.buffers).max(axis=1) + problem.products["build_ahead"]
+    waiting = np.minimum(plan.backlog, due - wanted[:, None] + to_come).clip(0)
+    if not len(products := np.flatnonzero(waiting.max(axis=1) >= NEGLIGIBLE_PIECES)):
+        return problem
+    lines, moved = problem.demands, [problem.demands[~np.isin(problem.demands["product"], products)]]
+    for product in products.tolist():
+        own, by_shift = lines[lines["product"] == product], np.maximum.accumulate(due[product] - waiting[product])
+        ends = np.union1d(own["pieces"].cumsum().round(6), by_shift[by_shift > 0].round(6))
+        line = np.searchsorted(own["pieces"].cumsum().round(6), ends).clip(max=len(own) - 1)
+        shift = np.searchsorted(by_shift.round(6), ends).clip(max=len(by_shift) - 1)
+        pieces = np.diff(ends, prepend=0)
+        moved.append(filled(DEMAND, product=product, shift=shift, pieces=pieces, weight=own["weight"][line]))
+    demands = np.concatenate(moved).astype(DEMAND)
+    return replace(problem, demands=demands[np.lexsort((-demands["weight"], demands["shift"], demands["product"]))])
 
 
 def _attempts(plan: EvaluatedPlan, params: Parameters) -> Iterator[EvaluatedPlan]:

@@ -23,7 +23,7 @@ from meltplan.models.wording import listed
 def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> PlanningState:
     """Add the books up, and learn from them the rates to plan with."""
     last_night = memory or Memory.blank()
-    books = add_up(plant, pd.Timestamp(as_of).to_pydatetime(), last_night)
+    books = add_up(plant, pd.Timestamp(as_of).to_pydatetime(warn=False), last_night)
     horizon, memory, seen = books.horizon, books.memory, learning.Evidence.of(books)
 
     by_station, station_speeds, step_scrap = pd.DataFrame(), pd.Series(dtype=float), pd.DataFrame()

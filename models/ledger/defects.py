@@ -1,9 +1,10 @@
 """The defects of past shifts, each counted once, and the good pieces that they leave."""
 
 from bisect import bisect_right
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import date, datetime
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -72,7 +73,7 @@ def logged_defects(plant: Plant, memory: Memory, past: Past) -> list[Defect]:
 def defect_ledger(logged: list[Defect], memory: Memory, past: Past) -> list[Defect]:
     """Each defect once, oldest first, under a name that lasts from night to night."""
     found: dict[object, Defect] = {}
-    for defect in counted_once([replace(defect) for defect in logged], lambda shift: past.shifts[shift].start.date()):
+    for defect in counted_once([replace(defect) for defect in logged], past):
         key = defect.defect or tuple(getattr(defect, name) for name in DEFECT_DETAILS)
         if found.setdefault(key, defect) is not defect:
             found[key].quantity += defect.quantity
@@ -94,25 +95,31 @@ def _name(defect: Defect) -> str:
     return "/".join(detail for detail in details if detail is not None)
 
 
-def counted_once(defects: list[Defect], day_of: Callable[[str], object]) -> list[Defect]:
+def counted_once(defects: list[Defect], past: Past) -> list[Defect]:
     """Without the log's rows that repeat records made by hand. The record stays, and takes the log's figure.
 
     They are the same if shift, product and kind agree, the other details do where both give them, and the figures are
-    near each other, one by one or in total. A log that goes by the day may have them in another of its shifts.
+    near each other, one by one or in total. A log that goes by the day has them in that day's last shift.
     """
     records = [defect for defect in defects if defect.by_hand]
     if not records:
         return defects
     for record in records:
         record.logged, record.entered = False, record.quantity
-    log = grouped((row for row in defects if not row.by_hand), lambda row: (row.product, row.kind))
-    repeats: set[Defect] = set()
-    entered = grouped(records, lambda record: (record.product, record.kind, record.shift))
+    listed = [row for row in defects if not row.by_hand]
+    log, cast_in = (grouped(listed, attrgetter("product", "kind", name)) for name in ("shift", "cast_shift"))
+    repeats, last_of = set[Defect](), {shift.start.date(): name for name, shift in past.shifts.items()}
+    logged_on = defaultdict[date, set[str]](set)
+    for row in listed:
+        logged_on[past.shifts[row.shift].start.date()].add(row.shift)
+    entered = grouped(records, attrgetter("product", "kind", "shift"))
     for (product, kind, shift), own in entered.items():
-        free = [row for row in log[product, kind] if row not in repeats]
-        elsewhere = (row for row in free if row.cast_shift == shift or day_of(row.shift) == day_of(shift))
-        fitting = [row for row in free if row.shift == shift]
-        fitting = fitting or [row for row in elsewhere if (product, kind, row.shift) not in entered]
+        day = past.shifts[shift].start.date()
+        by_day = log[product, kind, last_of[day]] if logged_on[day] == {last_of[day]} else []
+        elsewhere = (
+            row for row in (*cast_in[product, kind, shift], *by_day) if (product, kind, row.shift) not in entered
+        )
+        fitting = [row for row in log[product, kind, shift] or dict.fromkeys(elsewhere) if row not in repeats]
         for same, theirs in _matches(own, fitting):
             repeats.update(theirs)
             _confirm(same, theirs)

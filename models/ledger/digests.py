@@ -1,16 +1,25 @@
-"""Fingerprints, by which a night knows that it has been asked the same question before."""
+"""Fingerprints, by which a night knows that it has been asked the same question before.
 
+They take in every table and column of the plant, so a new one needs no thought here. Only what moves on by itself as
+the shifts go by is named, and the plan's own stock stands in for that.
+"""
+
+from dataclasses import fields, replace
 from zlib import crc32
 
 import numpy as np
 import pandas as pd
 
-from meltplan.models.calendar import Calendar
 from meltplan.models.casting.problem import Floats, Ints
 from meltplan.models.planning.plan import Plan
+from meltplan.models.plant import Plant
+from meltplan.models.rows import rows
 from meltplan.models.steps.plan import StepPlan
 
 SEARCH_SETTINGS = {"time_limit", "iterations", "seed", "solver", "stale_hours", "notify", "dask_address"}
+OF_THE_PAST = {"production", "step_log", "counts", "defects", "entered_stops", "shipments", "plan"}
+OF_THE_STOCK = {"orders", "line_terms", "releases", "forecasts", "work_in_progress", "on_hold", "recent_stock"}
+WORN = ["shots_since_service", "idle_since"]
 
 
 def digest(table: pd.DataFrame) -> int:
@@ -18,8 +27,8 @@ def digest(table: pd.DataFrame) -> int:
     return int(pd.util.hash_pandas_object(table, index=False).to_numpy().view(np.int64).sum()) if len(table) else 0
 
 
-def shift_digests(whole: Plan, forgiven: Floats | None) -> Ints:
-    """[shift]: of all that the solver would be told about it, and of where the plan leaves the stock at its end.
+def shift_digests(stated: Plant, horizon: Plant, whole: Plan, forgiven: Floats | None) -> Ints:
+    """[shift]: of the plant as it is `stated` and as it is planned with, and of where the plan leaves the stock.
 
     While shifts go as planned, the later ones keep their digests. With `forgiven` [product] pieces of scrap, so they
     do in spite of that scrap.
@@ -28,19 +37,50 @@ def shift_digests(whole: Plan, forgiven: Floats | None) -> Ints:
     stock = [plan.net, problem.buffers] if forgiven is None else [plan.net + forgiven[:, None]]
     if whole.steps:
         stock = _of_the_steps(whole.steps, None if forgiven is None else plan.net[:, -1] + forgiven)
-    limits = [problem.minutes, problem.overtime_min, problem.budgets, problem.copies, problem.cells["most"], plan.shots]
-    values = np.vstack([*stock, *limits]).round(3) + 0.0
+    market = whole.steps.line.market if whole.steps else problem
+    urgency = np.zeros(market.due_pieces.shape)
+    lines = market.demands
+    np.add.at(urgency, (lines["product"], lines["shift"]), lines["pieces"] * (lines["weight"] - 1))
+    ahead = np.broadcast_to(market.products["build_ahead"][:, None], urgency.shape)
+    values = np.vstack([*stock, urgency, ahead, plan.shots]).round(3) + 0.0
     weights = pd.util.hash_array(np.arange(len(values))) | np.uint64(1)
     hashes = (pd.util.hash_array(values.ravel()).reshape(values.shape) * weights[:, None]).sum(axis=0)
-    market = whole.steps.line.market if whole.steps else problem
-    facts = [
-        *(getattr(problem, name).tolist() for name in ("modes", "outputs", "changeovers")),
-        market.products[["holding_cost", "late_cost", "safety_cost", "build_ahead"]].tolist(),
-        problem.dies[["service_shots", "service_hours"]].tolist(),
-        market.demands[["product", "pieces", "weight"]][market.demands["weight"] != 1].tolist(),
-        problem.settings.model_dump_json(exclude=SEARCH_SETTINGS),
-    ]
-    return np.asarray((hashes + np.uint64(crc32(repr(facts).encode()))).view(np.int64))
+    return np.asarray((hashes + _of_the_tables(stated, horizon)).view(np.int64))
+
+
+def _of_the_tables(stated: Plant, horizon: Plant) -> np.ndarray:
+    """[shift]. A row counts in the shifts that it names or touches, or else in all.
+
+    What is mounted and worn moves on with the plan, so it counts as the plant states it.
+    """
+    plant = replace(
+        horizon,
+        products=horizon.products.drop(columns="stock"),
+        dies=horizon.dies.assign(**{name: stated.dies[name] for name in WORN}),
+        machines=stated.machines,
+        stations=stated.stations,
+        later_shifts=horizon.later_shifts[:0],
+    )
+    names, starts = pd.Index(plant.shifts["shift"]), plant.shifts["start"].to_numpy()
+    found = np.full(len(names), crc32(plant.settings.model_dump_json(exclude=SEARCH_SETTINGS).encode()), np.uint64)
+    for name in {field.name for field in fields(plant)} - OF_THE_PAST - OF_THE_STOCK:
+        table = getattr(plant, name)
+        if not isinstance(table, pd.DataFrame) or table.empty:
+            continue
+        texts = (
+            repr([name, *(round(cell, 9) if isinstance(cell, float) else cell for cell in row)]).encode()
+            for row in rows(table, table.columns)
+        )
+        hashes = pd.util.hash_array(np.fromiter(map(crc32, texts), np.uint64))
+        if "shift" in table:
+            shift = names.get_indexer(pd.Index(table["shift"]))
+            np.add.at(found, shift[shift >= 0], hashes[shift >= 0])
+        elif {"start", "end"} <= {*table}:
+            before_next = table["start"].to_numpy()[:, None] < np.append(starts[1:], np.datetime64("9999-01-01"))
+            found += hashes @ (before_next & (table["end"].to_numpy()[:, None] > starts))
+        else:
+            found += hashes.sum()
+    return found
 
 
 def _of_the_steps(plan: StepPlan, castings_left: Floats | None) -> list[Floats]:
@@ -48,14 +88,7 @@ def _of_the_steps(plan: StepPlan, castings_left: Floats | None) -> list[Floats]:
 
     Where scrap is forgiven, the orders and the [product] castings that are left at the end stand in for that.
     """
-    plant, market, stations = plan.line.plant, plan.line.market, pd.Index(plan.line.plant.station_names)
-    stock = [plan.supply - market.due_so_far, market.buffers]
-    if castings_left is not None:
-        stock = [market.due_pieces, np.broadcast_to(castings_left.round()[:, None], market.due_pieces.shape)]
-    calendar, tables = (
-        Calendar.of(plant),
-        (plant.steps, plant.bom, plant.stations[["station", "overtime_min"]], plant.step_pins),
-    )
-    minutes = calendar.available_min(stations)
-    overtime_min = calendar.stated(stations, "overtime_min", plant.shifts["overtime_min"])
-    return [*stock, minutes, overtime_min, np.full(len(plant.shifts), sum(map(digest, tables)) % 2**32)]
+    market = plan.line.market
+    if castings_left is None:
+        return [plan.supply - market.due_so_far, market.buffers]
+    return [market.due_pieces, np.broadcast_to(castings_left.round()[:, None], market.due_pieces.shape)]

@@ -176,6 +176,11 @@ class Memory:
     def digests(self) -> Mapping[str, int]:
         return dict(rows(self.inputs, "topic digest"))
 
+    @property
+    def lot_ids(self) -> list[str]:
+        """Those of the known runs, and the last that has been given of each day."""
+        return [lot for table in (self.lots, self.runs, self.step_runs) for lot in cells(table, "lot") if lot]
+
     def within(self, shifts: pd.DataFrame) -> Self:
         """With each shift under the name that the plant now has for it, and without those that it no longer has.
 

@@ -1,5 +1,6 @@
 """The shifts that the ledger covers tonight, and the moment among them at which each export was taken."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cached_property
@@ -7,9 +8,12 @@ from typing import Self
 
 from meltplan.models.ledger.shifts import Shift, shifts_of
 from meltplan.models.plant import Plant
+from meltplan.models.rows import rows
+from meltplan.models.wording import count
 
 LONG_AGO = datetime(1900, 1, 1)
 SAME_MOMENT = timedelta(minutes=15)  # one job takes its exports one after the other
+STALE = timedelta(hours=23)  # a nightly export has been missed, though it may run a little early
 WRAPPING_UP = timedelta(minutes=30)  # a report from so near its shift's end is the final one
 
 
@@ -48,7 +52,7 @@ class Past:
 
     def taken(self, table: str) -> datetime:
         """An export whose time is not known is taken to be of this moment."""
-        return self.exported.get(table, self.as_of)
+        return self.exported.get(table, self.taken("production") if table == "defects" else self.as_of)
 
     @cached_property
     def turn(self) -> dict[str, int]:
@@ -77,3 +81,29 @@ class Past:
         first = min((self.shifts[name].start for name in logged if name in self.shifts), default=self.as_of)
         ended = (shift for shift in self.shifts.values() if shift.end <= self.as_of and shift.name not in logged)
         return {shift.name for shift in ended if shift.start < first or shift.name not in self.over}
+
+
+def stale_exports(plant: Plant, now: datetime) -> Iterator[str]:
+    """Exports that shifts have been worked since. The books allow for that as far as the other exports let them."""
+    taken, shifts = plant.exported, shifts_of(plant.shifts) if plant.exported else []
+
+    def age(table: str, until: datetime, least: timedelta = STALE) -> str:
+        since = taken.get(table, until)
+        worked = any(since < shift.start + (shift.end - shift.start) / 2 < until for shift in shifts)
+        if until - since < least or not (worked or until - since > timedelta(hours=plant.settings.stale_hours)):
+            return ""
+        hours = (until - since) / timedelta(hours=1)
+        return count(round(hours / 24), "day") if hours >= 48 else count(round(hours), "hour")
+
+    if old := age("stock", now):
+        yield f"the stock export is {old} old. What is known to have been made and delivered since was allowed for"
+    elif taken.get("stock", now) > now + SAME_MOMENT:
+        yield f"the stock export is of {taken['stock']:%Y-%m-%d %H:%M}, and so has pieces that this run plans to make"
+    if len(plant.production) + len(plant.step_log) and (old := age("production", now)):
+        yield f"the production log is {old} old, so the later shifts are taken as planned"
+    counted_at = min(taken.get("stock", now), now)
+    if plant.settings.stock_basis == "current" and "orders" in taken and plant.shipments.empty:
+        lines = rows(plant.orders, "due status quantity delivered")
+        is_due = any(due <= counted_at + STALE and said == "open" and sent < all_ for due, said, all_, sent in lines)
+        if old := age("orders", counted_at, SAME_MOMENT if is_due else STALE):
+            yield f"the orders are {old} older than the stock, so what has been delivered since is planned again"

@@ -1,8 +1,9 @@
 """A shift is known by its time. Its name may change, and may come round again next week."""
 
 from bisect import bisect_right
+from collections.abc import Mapping
 from datetime import datetime, timedelta
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -22,6 +23,18 @@ class Shift(NamedTuple):
 
 def shifts_of(table: pd.DataFrame) -> list[Shift]:
     return [Shift(*row) for row in rows(table, "shift start end minutes")]
+
+
+def starts_of(entry: Mapping[str, Any], shifts: pd.DataFrame) -> dict[str, datetime | None]:
+    """The columns that tie an entry to the shifts that it names."""
+    starts = dict(rows(shifts, "shift start"))
+    return {title: starts.get(entry[name]) for name, title in STARTS.items() if name in entry}
+
+
+def times_entered(defects: pd.DataFrame | None) -> dict[str, datetime]:
+    """Of recorded defects, by number. Earlier releases did not keep them."""
+    known = rows(defects, "defect entered") if defects is not None and "entered" in defects else ()
+    return {number: moment for number, moment in known if moment}
 
 
 class ShiftNames:

@@ -83,6 +83,16 @@ class PlanningState:
         return np.maximum(uncast + self._in_order(scrap), 0)
 
     @property
+    def is_surprised(self) -> bool:
+        """Whether any run has cast other than last night thought. Even at the same stock, the dies are then not."""
+        return any(abs(run.pieces - run.pieces_before) > 1e-6 for run in self.books.cast)
+
+    @property
+    def uncounted_scrap(self) -> Floats:
+        """What the ledger has taken off the stock, since that was counted without it."""
+        return self._in_order((lot.product, max(-lot.uncounted, 0)) for lot in self.books.good)
+
+    @property
     def unplanned_scrap(self) -> Floats:
         """All the ledger's scrap beyond what the plans reckoned with; negative if there was less."""
         reckoned = self._in_order((run.product, run.pieces * (1 - run.scrap_rate)) for run in self.books.cast)

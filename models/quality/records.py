@@ -59,6 +59,8 @@ def checked(form: Defect, plant: Plant, now: datetime, salt: str = "") -> Defect
     defect = Defect(**given)
     if faults := faults + _contradictions(defect, plant):
         raise InputError(faults)
+    day = f"{plant.shifts['start'][plant.shifts['shift'] == defect.shift].iloc[0]:%Y-%m-%d}"
+    salt += day * (day not in str(defect.shift))  # next week may have a shift of the same name
     digest = hashlib.sha256(json.dumps([given, salt]).encode()).hexdigest()
     return replace(defect, defect=defect.defect or BY_HAND + digest[:8])
 

@@ -28,14 +28,14 @@ from meltplan.models.quality.alarms import control_chart, pareto
 from meltplan.models.recovery import pegging
 from meltplan.models.recovery.replan import Planned, changed_steps, tonights_digests
 from meltplan.models.recovery.shortages import shortage_table
-from meltplan.models.rows import cells, rows
+from meltplan.models.rows import rows
 
 
 def night_tables(state: PlanningState, planned: Planned) -> dict[str, pd.DataFrame]:
     """Every table of a night's run. `changes` is absent if there was no released plan to differ from."""
     variation = dict(zip(state.output_rates["die"], state.output_rates["variation"], strict=True))
     old = state.memory
-    tables = outcome_tables(planned.plant, planned.whole, old.runs, variation, old.step_runs, old.lots["lot"].tolist())
+    tables = outcome_tables(planned.plant, planned.whole, old.runs, variation, old.step_runs, old.lot_ids)
     make_ups = standing_make_ups(state, planned, tables["schedule"])
     defects = pegging.with_open(state.defects, make_ups).assign(new=state.defects["added"] != 0)
     memory = remember(state, planned, tables["schedule"], make_ups, tables.get("step_plan"))
@@ -118,10 +118,9 @@ def remember(
     memory = carried_forward(state.books, runs, step_runs, digests)
     pins = whole.pins[is_in(whole.pins["shift"], state.plant.shifts["shift"])]
     later_pins = old.pins[is_in(old.pins["shift"], whole.later_shifts["shift"])]
-    ids = [lot for table in (old.lots, old.runs, old.step_runs, runs, step_runs) for lot in cells(table, "lot") if lot]
     return replace(
         memory,
         pins=pd.concat([pins, later_pins], ignore_index=True),
-        lots=records("lots", zip(last_ids(ids, memory.closed_until))),
+        lots=records("lots", zip(last_ids([*old.lot_ids, *memory.lot_ids], memory.closed_until))),
         recovery=typed("recovery", make_ups),
     )

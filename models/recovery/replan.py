@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import dataclass, replace
+from datetime import timedelta
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,8 @@ from meltplan.models.casting.baseline import evaluate_schedule, unmet_pins
 from meltplan.models.casting.bound import lower_bound
 from meltplan.models.casting.evaluation import EvaluatedPlan, as_runs, evaluate, to_runs
 from meltplan.models.casting.incumbent import Listener, within_proof
-from meltplan.models.casting.pins import UnmetPins, without_buffers_before_pins, without_pins
+from meltplan.models.casting.pins import UnmetPins, waiting_for_pins, without_buffers_before_pins, without_pins
+from meltplan.models.casting.problem import NEGLIGIBLE_PIECES, NO_LIMIT
 from meltplan.models.casting.surplus import cast_twice, trim
 from meltplan.models.changes import step_changes
 from meltplan.models.ledger.digests import shift_digests
@@ -23,13 +25,15 @@ from meltplan.models.planning.plan import Plan
 from meltplan.models.planning.solve import improve
 from meltplan.models.planning.stages import with_steps
 from meltplan.models.plant import Plant
-from meltplan.models.recovery import pegging, repair
+from meltplan.models.recovery import pegging, repair, thaw
 from meltplan.models.recovery.residue import residue_recovery
 from meltplan.models.recovery.step_make_ups import step_make_ups
 from meltplan.models.steps.plan import StepPlan
 from meltplan.models.tables import PLAN
 from meltplan.models.wording import listed
 
+POSTING_LAG = timedelta(days=3)
+THAW_SHARE = 0.2  # of the search's time, for a second one that may use idle time in the frozen shifts
 QUICK_BOUND_STEPS, QUICK_BOUND_S = 300, 4.0
 
 
@@ -71,6 +75,7 @@ def replan(
     released = PLAN.complete() if state.released is None else state.released
     repaired = evaluate_schedule(state.problem, released, state.frozen)
     if policy in ("residue", "replan"):
+        make_ups = _without_false_surplus(state, repaired, make_ups)
         make_ups = _adding(make_ups, _from_surplus(state, repaired, make_ups))
 
     if state.released is not None and (standing := _standing(state, repaired)):
@@ -90,7 +95,8 @@ def replan(
     if state.released is not None and same and changed_steps(state, planned.whole.step_plan).empty:
         planned = replace(planned, notes=(*planned.notes, "No change is needed, so the plan stays as it was."))
     twice = cast_twice(planned.plan, state.problem.cells["least"])
-    return replace(planned, notes=(*planned.notes, *twice), seconds=time.monotonic() - began)
+    idle = thaw.idle_now(state, planned.whole)
+    return replace(planned, notes=(*planned.notes, *twice, *idle), seconds=time.monotonic() - began)
 
 
 def with_bound(planned: Planned) -> Planned:
@@ -105,7 +111,8 @@ def with_bound(planned: Planned) -> Planned:
 
 def tonights_digests(state: PlanningState, plan: Plan) -> np.ndarray:
     """Under the policies that do not plan again for scrap, scrap makes no difference to them."""
-    return shift_digests(plan, None if state.plant.settings.recovery == "replan" else state.unplanned_scrap)
+    forgiven = None if state.plant.settings.recovery == "replan" else state.unplanned_scrap
+    return shift_digests(state.whole, state.plant, plan, forgiven)
 
 
 def changed_steps(state: PlanningState, step_plan: pd.DataFrame | None) -> pd.DataFrame:
@@ -121,7 +128,7 @@ def _standing(state: PlanningState, plan: EvaluatedPlan) -> Plan | None:
         return None
     if not state.books.adopted:
         known = state.memory.shifts.set_index("shift")["digest"].reindex(state.problem.shift_names, fill_value=0)
-        if not known.all():
+        if not known.all() or state.is_surprised:
             return None
         whole = with_steps(state.plant, plan, state.released_steps, state.frozen)
         return whole if (known.to_numpy() == tonights_digests(state, whole)).all() else None
@@ -173,10 +180,21 @@ def _solve(
             for name in problem.shift_names[frozen : state.frozen][:1]
         ]
         repaired = trim(repaired, frozen)
+        searched = waiting_for_pins(searched, repaired)
         lost = np.maximum(state.lost, state.by_product(pegging.with_open(state.casting_defects, make_ups), "open"))
         step_plan = state.released_steps
         start = evaluate(repair.from_released(state, searched, repaired, frozen, lost), repaired.runs)
-    found = improve(state.plant, start, frozen, progress, seconds=deadline - time.monotonic(), step_plan=step_plan)
+    seconds = deadline - time.monotonic()
+    first_s = seconds * (1 - THAW_SHARE * thaw.is_likely(start, frozen))
+    found = improve(state.plant, start, frozen, progress, seconds=first_s, step_plan=step_plan)
+    if opened := thaw.opened(found.plan, frozen, problem.cells["most"] < NO_LIMIT):
+        seconds = max(deadline - time.monotonic(), THAW_SHARE * seconds)
+        second = improve(state.plant, opened, frozen, progress, seconds=seconds, step_plan=found.plan.step_plan)
+        if thaw.is_better(second.plan, found.plan):
+            notes += thaw.notes(second.plan, found.plan, frozen)
+            found = second._replace(kept_steps=found.kept_steps)
+    if searched.demands is not problem.demands:  # its bound is for other due dates
+        found = found._replace(bound=None, proven=False)
     plan = evaluate_schedule(problem, found.plan.schedule, frozen)
     proven = found.proven and np.array_equal(searched.buffers, problem.buffers)
     proven |= found.bound is not None and within_proof(plan.cost, found.bound)
@@ -184,11 +202,26 @@ def _solve(
     return replace(planned, notes=(*notes, *found.notes), steps=found.plan.steps, kept_steps=found.kept_steps)
 
 
+def _without_false_surplus(state: PlanningState, plan: EvaluatedPlan, make_ups: pd.DataFrame) -> pd.DataFrame:
+    """A current stock may show scrap a night or two after its log does. What then turns out to lack was no surplus."""
+    if state.plant.settings.stock_basis != "current" or make_ups.empty:
+        return make_ups
+    past = state.books.past
+    recent = [
+        *(name for name, shift in past.shifts.items() if shift.start >= past.start - POSTING_LAG),
+        *state.problem.shift_names,
+    ]
+    lacking = state.problem.product_names[plan.backlog[:, -1] >= NEGLIGIBLE_PIECES]
+    return make_ups[
+        ~((make_ups["method"] == "surplus") & make_ups["shift"].isin(recent) & make_ups["product"].isin(lacking))
+    ]
+
+
 def _from_surplus(state: PlanningState, plan: EvaluatedPlan, make_ups: pd.DataFrame) -> pd.DataFrame:
     """Scrap needs no make-up where the plan meets the orders in spite of it."""
     defects, lacking = pegging.with_open(state.casting_defects, make_ups), plan.backlog[:, -1]
     if state.released is None and state.plant.settings.stock_basis == "current":
-        lacking = 0 * lacking  # the export has allowed for all that went before
+        lacking = np.minimum(lacking, state.uncounted_scrap)  # the export has allowed for all that went before
     covered = pd.Series(np.maximum(state.by_product(defects, "open") - lacking, 0), state.problem.product_names)
     return pegging.from_surplus(defects, covered, state.problem.shift_names[0])
 

@@ -35,12 +35,19 @@ PRODUCTION = Table(
         Column(
             "shots",
             "whole",
-            "Shots cast, without warm-up shots",
+            "Shots cast, without warm-up shots; a negative row reverses an earlier one",
             required=True,
+            at_least=None,
             unless=("pieces", "good_pieces", *PER_SHOT),
         ),
-        Column("warmup_shots", "whole", "Warm-up shots", default=0),
-        Column("pieces", "whole", "Good and bad; blank shots are pieces ÷ cavities, rounded up", unit="pieces"),
+        Column("warmup_shots", "whole", "Warm-up shots", default=0, at_least=None),
+        Column(
+            "pieces",
+            "whole",
+            "Good and bad; blank shots are pieces ÷ cavities, rounded up",
+            unit="pieces",
+            at_least=None,
+        ),
         Column("cavities", "whole", "The cavities that worked; the product's if blank"),
         Column("die", "text", "The die that was on"),
         STEP,
@@ -49,8 +56,16 @@ PRODUCTION = Table(
         *WHEN,
         *RESULT,
         PACK_SIZE,
-        Column("good_pieces", "whole", "In place of pieces; the bad ones are added to them", unit="pieces"),
-        Column("bad_pieces", "whole", "Beside good_pieces; those in defects if there is no such column", unit="pieces"),
+        Column(
+            "good_pieces", "whole", "In place of pieces; the bad ones are added to them", unit="pieces", at_least=None
+        ),
+        Column(
+            "bad_pieces",
+            "whole",
+            "Beside good_pieces; those in defects if there is no such column",
+            unit="pieces",
+            at_least=None,
+        ),
     ),
 )
 
@@ -67,7 +82,15 @@ DEFECTS = Table(
             unless=SHIFT.unless,
         ),
         PRODUCT,
-        Column("quantity", "whole", "Bad pieces", required=True, unit="pieces", unless=PER_SHOT),
+        Column(
+            "quantity",
+            "whole",
+            "Bad pieces; a negative row reverses an earlier one",
+            required=True,
+            at_least=None,
+            unit="pieces",
+            unless=PER_SHOT,
+        ),
         Column("machine", "text", "The machine that cast them, or the station that found them", refers_to="machines"),
         Column("reason", "text", "What was wrong"),
         Column("cast_shift", "text", "The shift that cast them, if it was an earlier one", refers_to="shifts"),

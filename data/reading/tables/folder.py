@@ -17,6 +17,7 @@ from meltplan.data.reading.formats import edi
 from meltplan.data.reading.formats.files import File
 from meltplan.data.reading.formats.sheet import Sheet
 from meltplan.data.reading.tables.exports import SNAPSHOTS, current_exports
+from meltplan.data.reading.tables.moments import Clues, clues_in
 from meltplan.data.reading.tables.part import FileReport, Part, no_rows, read_part
 from meltplan.data.reading.tables.sources import ALIAS, BESIDE_ORDERS, LOOSE, SHARED, Source, find_sources
 from meltplan.data.reading.vocabulary import FILLERS, FOR_PEOPLE, NO_LONGER_OPEN, PUT_ASIDE, plain, words
@@ -43,6 +44,7 @@ class Folder:
         self.findings = Findings()
         self.hashes: dict[str, str] = {}
         self.modified: dict[str, datetime] = {}
+        self.clues: dict[str, list[Clues]] = {}  # to when each table was exported
         self.reports: list[FileReport] = []
         self.opened: set[str] = set()  # sheets that were read, or gave way to a newer export
         self.unsound: set[str] = set()  # tables with a file or column missing, against which nothing can be checked
@@ -100,6 +102,7 @@ class Folder:
             self._recognise(table)
         sheets = current_exports(table.name, list(self._sheets(table)), mapping, self.findings)
         opened = len(self.findings.faults) == faults_before
+        self.clues[table.name] = list(clues_in(table.name, sheets))
         parts = [read_part(sheet, header, table, _applying(mapping, sheet), self.findings) for sheet, header in sheets]
         if not opened or not all(part and part.whole for part in parts) or (mapping.files and not parts):
             self.unsound.add(table.name)

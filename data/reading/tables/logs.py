@@ -15,6 +15,7 @@ from meltplan.data.reading.tables.steps import steps_named
 from meltplan.data.reading.tables.study import Frames
 from meltplan.data.reading.tables.tooling import cavities_in
 from meltplan.data.reading.values.codes import fold, resolve, respell
+from meltplan.models.ledger.shifts import ShiftNames
 from meltplan.models.tables import ENTERED, PLANT_TABLES, PRODUCTION
 
 AT_STATIONS = ("production", "defects", "pins")  # their `machine` may be a station
@@ -139,7 +140,7 @@ def entered_by_hand(
 ) -> pd.DataFrame:
     """The user cannot edit these rows, so what the plant no longer has is no fault in them."""
     table = ENTERED[name]
-    rows = table.complete(rows)
+    rows = table.complete(None if rows is None else ShiftNames(frames["shifts"]).of_entries(rows))
     if path is None:
         return rows
     file = File(path, f"recorded {name}")

@@ -11,7 +11,7 @@ import pandas as pd
 from meltplan.data.reading.columns.headers import hints_at, is_reason
 from meltplan.data.reading.config import line, under
 from meltplan.data.reading.findings import FILE, quote
-from meltplan.data.reading.tables import demand, logs, rules, steps, tooling
+from meltplan.data.reading.tables import corrections, demand, logs, rules, steps, tooling
 from meltplan.data.reading.tables.calendar import (
     BY_SHIFT,
     by_weekday,
@@ -22,6 +22,7 @@ from meltplan.data.reading.tables.calendar import (
     window,
 )
 from meltplan.data.reading.tables.folder import Folder
+from meltplan.data.reading.tables.moments import export_times
 from meltplan.data.reading.tables.rules.calendar import shifts_are_left
 from meltplan.data.reading.tables.set_aside import set_rows_aside
 from meltplan.data.reading.tables.stock import other_stock, stock_waits_for_steps, with_stock
@@ -39,6 +40,8 @@ from meltplan.data.reading.values.dates import plant_time, plant_zone, to_plant_
 from meltplan.data.reading.vocabulary import plain
 from meltplan.data.store.run import read_table
 from meltplan.models.columns import Table
+from meltplan.models.ledger.past import stale_exports
+from meltplan.models.ledger.shifts import times_entered
 from meltplan.models.plant import Plant
 from meltplan.models.settings import Settings
 from meltplan.models.tables import DOWNTIME, ENTERED, MACHINES, PLANT_TABLES, PRODUCTION, PRODUCTS, ROUTINGS, SHIFTS
@@ -95,6 +98,9 @@ def read_folder(
     _complete_calendar(frames, folder, settings, now, _earliest(since, extras), SHIFTS.complete(worked), zone)
     rules.check(frames, folder)
     shifts_are_left(frames["shifts"], now, as_of is not None, findings)
+    for name in corrections.SUBJECT if "shifts" not in folder.unsound else ():
+        frames[name] = corrections.without_replaced(name, frames, folder.config.map_for(name), findings)
+        frames[name] = corrections.without_reversed(name, frames, findings)
     _count_once((*BY_SHIFT, "downtime", "stock"), frames, folder)
     _warn_of_gaps(frames, folder)
     set_aside = set_rows_aside(frames, folder)
@@ -115,6 +121,10 @@ def read_folder(
     counts = by_hand["counts"].drop_duplicates(["shift", "machine", "product", "step"], keep="last")
     plant = Plant.from_tables(frames, settings)
     plant = replace(plant, counts=PRODUCTION.complete(counts), entered_stops=DOWNTIME.complete(stops))
+    exported = export_times(folder.clues, plant, now, folder.config, findings)
+    plant = replace(plant, exported=exported, entered_at=times_entered(extras.get("defects")))
+    for problem in stale_exports(plant, now if as_of else max(exported.values(), default=now)):
+        findings.warn(folder.name, problem, "Check that the export still runs", kind="old exports")
     return Reading(plant=plant, set_aside=set_aside, tables=plant.tables, settings=settings, **account(folder, frames))
 
 
@@ -259,6 +269,8 @@ def _complete_calendar(
 
 def _earliest(since: datetime | None, extras: Frames) -> datetime | None:
     """Rows that were added name a pattern's shifts by their dates."""
-    names = [name for rows in extras.values() for column in rows.filter(like="shift") for name in rows[column].dropna()]
+    names = [
+        name for rows in extras.values() for column in rows.filter(regex="shift$") for name in rows[column].dropna()
+    ]
     days = pd.to_datetime([name[:10] for name in names], format="%Y-%m-%d", errors="coerce").dropna()
     return min([*days, *filter(None, [since])], default=None)

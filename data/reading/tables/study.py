@@ -6,6 +6,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
+import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
@@ -26,7 +27,6 @@ Frames = dict[str, pd.DataFrame]
 Chosen = TypeVar("Chosen", bound=BaseModel)
 # A later file's rows replace all earlier ones that agree with them in these columns.
 CORRECTED_BY = {
-    "production": ["shift", "machine", "product", "step", "time"],
     "orders": ["order", "product", "due"],
     "releases": ["product", "customer", "issued", "ship_to", "covers"],
     "forecasts": ["product", "start", "end"],
@@ -166,31 +166,34 @@ def count_once(table: Table, frame: pd.DataFrame, mapping: TableMap, findings: F
     return frame
 
 
-def _repeats(table: Table, frame: pd.DataFrame) -> pd.Series:
-    """Rows that an earlier file has too, and at least as often."""
+def repeat_numbers(table: Table, frame: pd.DataFrame) -> np.ndarray:
+    """The same for a row and its repeats in other files. Equal rows inside one file are told apart by their turn."""
     blanks = {column.name: column.default for column in table.columns if column.default is not None}
     facts = [*(column.name for column in table.columns), *["time"] * ("time" in frame)]
-    same = _groups(frame.fillna(blanks), facts)
-    occurrence = same.groupby([frame[FILE], same]).cumcount()
-    return pd.DataFrame({"same": same, "occurrence": occurrence}).duplicated()
+    same = pd.Series(groups_of(frame.fillna(blanks), facts), frame.index)
+    return np.asarray(same * len(frame) + same.groupby([frame[FILE], same]).cumcount())
+
+
+def _repeats(table: Table, frame: pd.DataFrame) -> pd.Series:
+    return pd.Series(repeat_numbers(table, frame), frame.index).duplicated()
 
 
 def _unrepeated(table: Table, frame: pd.DataFrame, findings: Findings) -> pd.DataFrame:
     repeats = _repeats(table, frame)
-    _tell(frame[repeats], *REPEATED, findings)
+    tell(frame[repeats], *REPEATED, findings)
     return frame[~repeats]
 
 
 def _corrected(table: Table, frame: pd.DataFrame, findings: Findings) -> pd.DataFrame:
-    subject = _groups(
+    subject = groups_of(
         frame.assign(covers=frame["covers"].isna()) if "covers" in frame else frame, CORRECTED_BY[table.name]
     )
     turn = pd.Series(frame[FILE].factorize()[0], frame.index)
     latest = turn == turn.groupby(subject).transform("max")
     again = latest & (turn > turn.groupby(subject).transform("min"))
     repeats = _repeats(table, frame)
-    _tell(frame[again & repeats], *REPEATED, findings)
-    _tell(frame[again & ~repeats], "it corrects the row of an earlier file", "corrections", findings)
+    tell(frame[again & repeats], *REPEATED, findings)
+    tell(frame[again & ~repeats], "it corrects the row of an earlier file", "corrections", findings)
     if table.name == "orders":
         kept = frame[latest]
         moved = kept[kept[FILE] != kept.groupby(["order", "product"], dropna=False)[FILE].transform("first")]
@@ -242,10 +245,10 @@ def _refuse_duplicates(table: Table, frame: pd.DataFrame, findings: Findings) ->
     findings.refuse(again, needed[-1] if needed else key[-1], problem, "Keep one of the two")
 
 
-def _groups(frame: pd.DataFrame, columns: list[str]) -> pd.Series:
-    return frame.groupby(columns, dropna=False, sort=False).ngroup()
+def groups_of(frame: pd.DataFrame, columns: list[str]) -> np.ndarray:
+    return frame.groupby(columns, dropna=False, sort=False).ngroup().to_numpy()
 
 
-def _tell(rows: pd.DataFrame, problem: str, kind: Doubt, findings: Findings) -> None:
+def tell(rows: pd.DataFrame, problem: str, kind: Doubt, findings: Findings) -> None:
     for _, of_one_file in rows.groupby(FILE, sort=False):
         findings.doubt(of_one_file, None, problem, "Keep only the rows that should count", kind)

@@ -83,7 +83,7 @@ def test_a_later_file_corrects_production(tmp_path):
     header = "shift,machine,product,shots\n"
     save(tmp_path / "production_9.csv", header + "0104-A,7,NA,50\n0104-A,7,NA,50\n0104-N,7,NA,10\n0104-N,7,NA,10\n")
     save(tmp_path / "production_10.csv", header + "0104-A,7,NA,90\n")
-    study = read_alone(tmp_path, "production")
+    study = read_plant(save_plant(tmp_path))
     assert study.tables["production"].groupby("shift")["shots"].sum().to_dict() == {"0104-A": 90, "0104-N": 20}
     assert "corrects" in study.warnings[0]
 

@@ -4,7 +4,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from meltplan.models.errors import InputError
+from meltplan.models.ledger.books import add_up
 from meltplan.models.ledger.capture import capture
+from meltplan.models.ledger.memory import Memory
+from tests.models.ledger.books import Night, moment
 from tests.nights import changed, defect, night, order, planned_plant, run
 from tests.plants import day
 
@@ -13,7 +16,7 @@ SCRAPPY = [{"product": "A", "cycle_min": 1, "setup_min": 10, "scrap_rate": 0.1, 
 
 
 def stock(plant, days, last=None):
-    return capture(plant, day(days), last and last.memory).plant.products["stock"].tolist()
+    return add_up(plant, moment(days), last.memory if last else Memory.blank()).horizon.products["stock"].tolist()
 
 
 def test_a_shift_with_no_report_is_taken_as_planned_and_said_to_be():
@@ -141,7 +144,7 @@ def test_old_shift_names_on_new_dates_have_no_plan():
 )
 def test_what_could_be_a_broken_export_is_pointed_out(basis, tables, days, note):
     plant = planned_plant({"stock_basis": basis, "recovery": "none"}, days=4, defects=[defect("S1", "A", 1)])
-    tonight = capture(changed(plant, **tables), day(days), night(plant, 1).memory)
+    tonight = capture(changed(plant, **tables), day(days), Night(plant, 1).memory)
     assert note in " ".join([*tonight.notes, *tonight.warnings])
 
 
@@ -163,3 +166,14 @@ def test_stock_is_what_was_cast_less_each_defect_once(shots, records):
     last_word = {number: quantity for number, _, quantity in records if number}
     scrap = sum(last_word.values()) + sum(quantity for number, _, quantity in records if not number)
     assert stock(plant, 2) == [shots.get("S1", 50) + shots.get("S2", 50) - scrap]
+
+
+@pytest.mark.parametrize("under_way", [[], [run("S7", "A", 100)]])
+def test_scrap_in_a_shift_with_no_report_is_not_charged_to_the_pieces_logged_before_it(under_way):
+    log = [run(f"S{n}", "A", 100) for n in range(1, 7)]
+    found = [defect(f"S{n}", "A", 2) for n in range(1, 7)]
+    plant = planned_plant(days=8, plan=under_way, production=log, defects=found)
+    rates = [
+        capture(changed(plant, defects=own), day(6.5)).scrap_rates for own in (found, [*found, defect("S7", "A", 40)])
+    ]
+    assert rates[0]["rate"].item() == rates[1]["rate"].item() == pytest.approx(0.02, abs=0.002)

@@ -1,5 +1,7 @@
 """The steps of recovery, cheapest first."""
 
+from dataclasses import replace
+
 import pytest
 
 from meltplan.models.park_yang.recovery import choose_residue
@@ -123,3 +125,14 @@ def test_a_frozen_shift_that_goes_back_to_a_die_may_join_its_two_runs():
         plan=plan,
     )
     assert night(plant, 0).schedule["product"].tolist()[:2] == ["B", "A"]
+
+
+def test_scrap_that_a_current_stock_has_yet_to_show_is_made_up_and_is_no_surplus():
+    def plant(stock, **record):
+        tables = {"production": [run("S1", "A", 50)], "defects": [defect("S1", "A", 8, **record)]}
+        return planned_plant({"stock_basis": "current"}, products=[A | {"stock": stock}], **tables)
+
+    by_hand = night(replace(plant(50, defect="added-1"), entered_at={"added-1": day(1)}), 1)
+    assert (by_hand.totals, by_hand.make_ups) == ({"A": 108}, {"residue": 8})
+    logged_first = night(plant(50), 1)
+    assert (logged_first.make_ups, night(plant(42), 1, logged_first).make_ups) == ({"surplus": 8}, {"residue": 8})

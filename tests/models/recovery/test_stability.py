@@ -1,8 +1,14 @@
 """A plan changes only for a reason, and its frozen shifts only when they must."""
 
+from dataclasses import replace
+
 import pandas as pd
 import pytest
 
+from meltplan.models.casting.evaluation import as_runs, evaluate
+from meltplan.models.ledger.capture import capture
+from meltplan.models.ledger.digests import shift_digests
+from meltplan.models.planning.plan import Plan
 from meltplan.models.recovery import replan
 from meltplan.models.recovery.simulate import FloorSimulator
 from tests.nights import changed, defect, night, order, planned_plant, run
@@ -25,12 +31,74 @@ def test_with_no_news_the_plan_stands_and_no_solver_runs(monkeypatch):
         pd.testing.assert_frame_equal(last.schedule, rest.reset_index(drop=True))
 
 
-@pytest.mark.parametrize("recovery", ["none", "replan"])
-def test_a_rush_order_is_news_but_waits_for_the_frozen_shift(recovery):
+@pytest.mark.parametrize(("recovery", "due", "shift"), [("none", 3, "S3"), ("replan", 3, "S3"), ("replan", 2, "S2")])
+def test_a_new_order_waits_for_the_frozen_shift_unless_it_would_be_late_while_the_machine_is_idle(recovery, due, shift):
     plant = planned_plant({"recovery": recovery}, products=TWO)
-    monday = night(changed(plant, orders=[order("A", 150), order("B", 30, due=2)]), 1, night(plant, 0))
-    assert monday.shots == {("S2", "A"): 50, ("S3", "A"): 50, ("S3", "B"): 30}
+    monday = night(changed(plant, orders=[order("A", 150), order("B", 30, due=due)]), 1, night(plant, 0))
+    assert monday.shots == {("S2", "A"): 50, ("S3", "A"): 50, (shift, "B"): 30}
     assert monday.tables["changes"]["change"].tolist() == ["added"]
+    assert ("Idle time in a frozen shift now has work" in monday.notes) == (shift == "S2")
+
+
+def test_a_stop_that_ends_early_does_not_leave_its_machine_idle_in_the_frozen_shift():
+    # The stop was to last through S2 and S3. It ends as S2 has begun, so S3 and S4 can cast the 200 that are left.
+    plan = [run("S1", "A", 90, 10), run("S2", "A", 100), run("S3", "A", 100)]
+    plant = planned_plant(days=5, plan=plan, orders=[order("A", 290, due=4)])
+    stop = {"resource": "M1", "start": day(1), "end": day(3)}
+    stopped = night(changed(plant, downtime=[stop]), 0.75, night(plant, 0))
+    mended = night(changed(plant, downtime=[stop | {"end": day(1.01)}]), 1.01, stopped)
+    assert (stopped.shots, mended.shots) == ({("S4", "A"): 100, ("S5", "A"): 100}, {("S3", "A"): 100, ("S4", "A"): 100})
+
+
+def test_a_machine_whose_stop_has_ended_is_told_what_to_start_in_the_shift_under_way():
+    plant = planned_plant(plan=[], orders=[order("A", 190, due=2)])
+    stop = {"resource": "M1", "start": day(0), "end": day(1)}
+    stopped = night(changed(plant, downtime=[stop]), 0)
+    assert "can start now: A on M1" in night(changed(plant, downtime=[stop | {"end": day(0.1)}]), 0.1, stopped).notes
+
+
+def test_a_frozen_run_that_was_cut_for_a_slow_die_is_restored_when_the_log_is_corrected():
+    def plant(shots):
+        log = [run(f"S{n}", "A", shots) for n in range(1, 9)]
+        tables = {"production": log, "orders": [order("A", 8 * shots + 100, due=9)], "plan": [run("S9", "A", 100)]}
+        return planned_plant(days=10, **tables)
+
+    cut = night(plant(80), 8)
+    assert cut.shots["S9", "A"] < 90
+    assert night(plant(100), 8, cut).shots == {("S9", "A"): 100}
+
+
+def test_a_worn_dies_count_that_is_reset_is_news():
+    # The die has 10 shots left, and its service would outlast the horizon.
+    die = {"die": "D", "service_shots": 100, "service_hours": 500, "shots_since_service": 90}
+    plant = planned_plant(products=[TWO[0] | {"die": "D"}], dies=[die], plan=[], orders=[order("A", 80)])
+    worn = night(plant, 0)
+    assert (worn.short, night(changed(plant, dies=[die | {"shots_since_service": 0}]), 0, worn).short) == (70, 0)
+
+
+def test_every_cell_of_the_master_data_is_part_of_the_question():
+    plant = busy_plant(4, iterations=100)
+    state = capture(plant, day(0))
+    plan = Plan(evaluate(state.problem, as_runs()))
+    before, tried = shift_digests(plant, state.plant, plan, None), 0
+    for name in ("products", "machines", "routings", "furnaces", "shifts", "dies", "cavities", "changeovers"):
+        for title in getattr(plant, name).select_dtypes("number").columns.drop("stock", errors="ignore"):
+            if len(getattr(plant, name)):
+                pair = [replace(own, **{name: nudged(getattr(own, name), title)}) for own in (plant, state.plant)]
+                assert (shift_digests(*pair, plan, None) != before).any(), (name, title)
+                tried += 1
+    assert tried > 20
+
+
+def nudged(table, title):
+    return table.assign(**{title: table[title].fillna(0) + (table.index == 0)})
+
+
+def test_a_lot_that_has_been_moved_past_its_due_date_is_not_cast_a_second_time():
+    moved, orders = [run("S3", "A", 50, 10)], [order("A", 50, due=1), order("A", 20, due=3, name="new")]
+    done = night(planned_plant({"frozen_shifts": 0}, plan=moved, pins=moved, orders=orders), 0)
+    assert done.totals == {"A": 70}
+    assert "twice" not in done.notes
 
 
 def test_a_breakdown_cuts_a_frozen_run_no_more_than_it_must():
