@@ -173,7 +173,9 @@ def _by_table(found: Folder) -> dict[str, list[Source]]:
         )
         # One shift report often gives both.
         both = {"production", "defects"} if min(scores["production"][0], scores["defects"][0]) >= 1 else set()
-        placed = [name for name in sorted(both or {best}) if scores[name][0] >= 1 and name not in named_for]
+        placed = [
+            name for name in sorted(both or {best}) if scores[name][0] >= 1 and name not in named_for - {"releases"}
+        ]
         for name in placed:
             sources[name].append(source)
         unplaced += [] if placed else [source]

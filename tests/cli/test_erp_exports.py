@@ -8,6 +8,7 @@ after a set-up of 30. 100 HUB are in stock and 40 on hold, and orders want 480 a
 import pytest
 
 from meltplan import solve, verify
+from meltplan.data.onboarding import map_exports
 from meltplan.data.reading import read_plant
 from tests.exports import save, totals
 
@@ -144,3 +145,20 @@ def test_standard_exports_give_the_right_plan_after_at_most_three_questions(melt
     assert (runs["shots"].sum(), runs["setup_min"].sum(), {*runs["machine"]}) == (630 - 100, 90 * setups, {"DC1"})
     assert (milled["pieces"].sum(), milled["setup_min"].sum(), {*milled["station"]}) == (530, 30 * setups, {"CNC1"})
     assert milled["end"].max() <= plant.orders["due"].max()
+
+
+def test_a_suppliers_exports_need_no_orders_and_next_weeks_files_are_found(tmp_path):
+    files = {
+        "Items.csv": "product,cycle_min,setup_min\nHUB,1,60",
+        "Bolt 2027-01-04.csv": "Part,Cum received,CW 02,CW 03\nHUB,0,60,50",
+        "ACME_0417.edi": "UNH+1+DELFOR'DTM+137:20270104:102'NAD+ST+ULM'LIN+1++HUB'UNT+5+1'",
+        "Delivery Note.csv": "Date,Item Code,Qty,Customer\n2027-01-04,HUB,5,ULM",
+    }
+    for name, text in files.items():
+        save(tmp_path / "erp" / name, text + "\n")
+    found = map_exports(tmp_path / "plant", tmp_path / "erp")
+    assert ([*found.tables], found.unused) == (["products", "releases", "shipments"], [])
+    assert "orders.csv" not in found.files
+    assert 'files = ["../erp/ACME_*.edi", "../erp/Bolt *.csv"]' in (tmp_path / "plant" / "plant.toml").read_text(
+        "utf-8"
+    )

@@ -17,7 +17,7 @@ from meltplan.data.reading.values import dates, units
 from meltplan.data.reading.values.codes import fold
 from meltplan.data.reading.values.numbers import LARGEST, Number, marks_shown, read_number, settle_mark
 from meltplan.data.reading.values.periods import days_in
-from meltplan.data.reading.vocabulary import NO_VALUE
+from meltplan.data.reading.vocabulary import NO_VALUE, words
 from meltplan.models.columns import Column
 
 FAILURES = ("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!")
@@ -141,7 +141,8 @@ class Converter:
         elif column.at_least is not None:
             rules.append((values < column.at_least, f"should be {column.at_least:g} or more"))
         if column.below is not None:
-            rules.append((values >= column.below, f"should be under {column.below:g}; write 3% or 0.03, not 3"))
+            as_a_share = "; write 3% or 0.03, not 3" if column.below == 1 else ""
+            rules.append((values >= column.below, f"should be under {column.below:g}{as_a_share}"))
         rules.append((values.abs() > LARGEST, "is too large"))
         if column.kind == "whole":
             rules.append(((values - values.round()).abs() > 1e-6, "should be a whole number"))
@@ -250,7 +251,8 @@ class Converter:
         self._refuse(name, unread & (self.texts[name] != ""), "is not a date", f"Write it as {example}, in a real year")
         minutes = times["minutes"].fillna(dates.DAY_MIN * (self.fields[name].column.kind == "due"))
         moments = day + pd.to_timedelta((minutes * 60).round().astype("int64"), "s")
-        return moments.where(times["sound"]).astype("datetime64[us]"), times["offset"]
+        in_utc = times["minutes"].notna() & bool({"utc", "gmt"} & {*words(self.fields[name].title)})
+        return moments.where(times["sound"]).astype("datetime64[us]"), times["offset"].fillna(0 * minutes[in_utc])
 
     @cached_property
     def _orders(self) -> dict[str, str | None]:

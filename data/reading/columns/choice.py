@@ -114,8 +114,8 @@ class Choice:
 
     def meanings(self, name: str, place: int) -> set[str | None]:
         """The choices of our column that the cells in that place mean, with None if some mean no choice."""
-        said = [word for word in self.sample.whole(place).unique().tolist() if word.lower() not in ("", *NO_VALUE)]
-        return {choose(self.table.readable[name], word) for word in said[:MOST_STATES]}
+        said = self.sample.whole(place).unique()[:MOST_STATES].tolist()
+        return {choose(self.table.readable[name], word) for word in said if word.lower() not in ("", *NO_VALUE)}
 
     def named(self, place: int) -> str:
         return quote(self.header.titles[place])

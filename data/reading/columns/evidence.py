@@ -36,29 +36,24 @@ class Sample:
             named = tidy(self._cells[product.place])
             totals = [name for name in named.unique() if TOTALS.fullmatch(name)]
             self._cells = self._cells[~named.isin(["", header.titles[product.place], *totals])]
-        self.whole = cache(self._whole)
-        self._texts: dict[int, pd.Series] = {}
-        self._amounts: dict[int, np.ndarray] = {}
-        self._numbers: dict[int, tuple[pd.Series, set[str]]] = {}
+        self.rows = len(self._cells)
+        self.text, self.whole, self.filled = cache(self._text), cache(self._whole), cache(self._filled)
+        self.amounts, self._read = cache(self._amounts), cache(self._numbers)
 
-    def text(self, place: int) -> pd.Series:
-        if place not in self._texts:
-            self._texts[place] = tidy(self._cells[place])
-        return self._texts[place]
+    def _text(self, place: int) -> pd.Series:
+        return tidy(self._cells[place])
 
     def _whole(self, place: int) -> pd.Series:
         """With the rows beyond the sample."""
         return tidy(self._sheet.cells[place].loc[(self._header.row or 0) + 1 :])
 
-    def filled(self, place: int) -> pd.Series:
+    def _filled(self, place: int) -> pd.Series:
         text = self.text(place)
         return text[~text.str.lower().isin(["", *NO_VALUE])]
 
-    def amounts(self, place: int) -> np.ndarray:
+    def _amounts(self, place: int) -> np.ndarray:
         """0 where a cell holds no number."""
-        if place not in self._amounts:
-            self._amounts[place] = self._read(place)[0].reindex(self._cells.index).fillna(0).to_numpy()
-        return self._amounts[place]
+        return self._read(place)[0].reindex(self._cells.index).fillna(0).to_numpy()
 
     def units(self, place: int) -> set[str]:
         """Those that are written in the cells."""
@@ -215,12 +210,9 @@ class Sample:
             same = np.diff(owners[turn]) == 0
             yield np.diff(amounts.to_numpy()[turn])[same], owners[turn][1:][same]
 
-    def _read(self, place: int) -> tuple[pd.Series, set[str]]:
-        if place not in self._numbers:
-            filled, numeric = self.filled(place), self._sheet.numeric
-            typed = pd.Series(False, filled.index) if numeric is None else numeric[place][filled.index]
-            self._numbers[place] = rough_numbers(filled, typed)
-        return self._numbers[place]
+    def _numbers(self, place: int) -> tuple[pd.Series, set[str]]:
+        filled, numeric = self.filled(place), self._sheet.numeric
+        return rough_numbers(filled, False if numeric is None else numeric[place][filled.index])
 
 
 def _in_turn(text: str) -> float:

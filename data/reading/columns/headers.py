@@ -131,7 +131,10 @@ def find_header(sheet: Sheet, table: Table, mapping: TableMap) -> Header:
             best = single
         uppers = [upper]
         for last, lower in enumerate(rows[number - first + 1 : number - first + 3], number + 1):
-            if any(FIGURES.fullmatch(text) for text in lower):
+            beneath = zip(spread_right(upper), lower, strict=True)
+            if any(FIGURES.fullmatch(text) and not matcher.is_numbered(group) for group, text in beneath):
+                break
+            if single.fit == 1 and any(map(FIGURES.fullmatch, lower)):
                 break
             for above in uppers:
                 deeper = matcher.header(tuple(range(number, last + 1)), list(_joined(above, lower, matcher)))
@@ -168,6 +171,8 @@ def _joined(upper: Sequence[str], lower: Sequence[str], matcher: "_Matcher") -> 
     for above, group, below in zip(upper, spread_right(upper), lower, strict=True):
         if not plain(below) and below not in units.MONEY:
             yield [above]
+        elif matcher.is_numbered(group) and FIGURES.fullmatch(below):
+            yield [f"{'M' if group.casefold() == 'month' else 'CW'} {below}"]
         elif matcher.is_unit_of(above, unit := below.strip("()[] ")):
             yield [f"{above} ({unit})"]
         else:
@@ -235,6 +240,10 @@ class _Matcher:
         dates = tuple(n for n in free if is_period(without_mark(titles[n])[0]))
         is_label = len(dates) == 1 and (says(titles[dates[0] - 1], "issued") or "period" in given)
         return () if is_label else dates
+
+    def is_numbered(self, heading: str) -> bool:
+        """Whether it stands over the numbers of weeks or months."""
+        return self.table.name in ("releases", "forecasts") and says(heading, "periods")
 
     def is_unit_of(self, title: str, unit: str) -> bool:
         match = self._match(title)

@@ -27,6 +27,7 @@ HINTED = {
 }
 NOTHING = {"", "0", "n", "no", "false", *NO_VALUE}  # a flag that is not set
 FLAGS = {*NOTHING, "1", "x", "y", "yes", "true"}
+FLAGGED = ("orders", "releases", "shipments", "stock", "steps", "bom", "routings", "holidays")  # by any yes or no
 VALUES_SHOWN = 6
 
 
@@ -198,7 +199,7 @@ def _states(choice: Choice) -> None:
         seen = sample.whole(place).unique().tolist()
         verdicts = _by_flag(choice, title, seen) if {*map(str.lower, seen)} <= FLAGS or says(title, "refusal") else {}
         verdicts = verdicts or _by_word(choice, title, seen)
-        if says(title, "valid until") and table in ("bom", "steps", "routings"):
+        if says(title, "valid until") and table in ("bom", "steps", "routings", "pattern"):
             verdicts |= dict.fromkeys(sample.past_dates(place), "odd")
         if table in ("machines", "furnaces", "dies"):  # other tables name them, so they do not just go
             verdicts = dict.fromkeys(verdicts, "odd")
@@ -210,7 +211,12 @@ def _unknown_codes(choice: Choice, place: int, seen: list[str], verdicts: dict[s
     title, status = choice.header.titles[place], choice.place("status")
     stated = [value for value in seen if value.lower() not in NO_VALUE]
     unknown = [value for value in stated if value and value not in verdicts and not _is_usual(choice, value)]
-    coded = says(title, "status") or says(title, f"coded {choice.table.name}")
+    table, said = choice.table.name, {value.lower() for value in stated}
+    is_flag = said <= FLAGS - {"0", "1"} and bool(said & NOTHING and said - NOTHING)
+    coded = says(title, "status") or (
+        is_flag and not verdicts and table in FLAGGED and not says(title, "harmless flag")
+    )
+    coded |= says(title, f"coded {table}") and (table != "orders" or any(map(str.isupper, unknown)))
     coded |= says(title, "site") and len(unknown) > 1
     coded |= says(title, "movement") and not _has_signs(choice) and "out" not in verdicts.values()
     if not coded or len(stated) < 2 or (status is not None and choice.sample.follows(place, status)):
@@ -334,15 +340,26 @@ def _figures(choice: Choice) -> None:
         if name_found := found.get(place):
             names = ("delivered", "open_quantity") if name_found == "part" else (name_found,)
             _ask(choice, place, f"but may be {' or '.join(names)}", *(choice.reading(name, place) for name in names))
+        elif _closes_some_orders(choice, place):
+            _ask(choice, place, "but may mark the lines that are done", line(f'keep."{title}"', [""]))
         elif (_scales(choice, title) and _is_telling(choice, place, True)) or _is_other_basis(choice, place):
             _ask(choice, place, "but may change the row's figures")
 
 
 def _scales(choice: Choice, title: str) -> bool:
     """A break or a duration says nothing more where the minutes, or the times of a stop, are given."""
-    kind, start = f"scales {choice.table.name}", choice.fields.get("start") if choice.table.name == "downtime" else None
+    start = choice.fields.get("start") if choice.table.name == "downtime" and not says(title, "share") else None
     timed = start and any(choice.sample.text(place).str.contains(":").any() for place in start.places)
-    return says(title, kind) and not (says(title, "money") or timed or "minutes" in choice.fields)
+    is_money = says(title, "money") or "cost" in words(title)
+    return says(title, f"scales {choice.table.name}") and not (is_money or timed or "minutes" in choice.fields)
+
+
+def _closes_some_orders(choice: Choice, place: int) -> bool:
+    """A date of closing or shipment that only some lines have."""
+    untold = choice.table.name == "orders" and not {"status", "delivered", "open_quantity"} & {*choice.fields}
+    if not untold or not says(choice.header.titles[place], "done on"):
+        return False
+    return choice.sample.holds_dates(place) and len(choice.sample.filled(place)) < choice.sample.rows
 
 
 def _is_other_basis(choice: Choice, place: int) -> bool:

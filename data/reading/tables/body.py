@@ -50,11 +50,11 @@ def unfolded(sheet: Sheet, header: Header, table: Table, findings: Findings) -> 
     has_gaps = (
         product and table.name in ("orders", "releases", "stock") and top[:, product.place].sum() < 0.7 * len(top)
     )
+    if len(top) > 1 and (has_headings or top[0].sum() == 1) and len(labelled := _labelled(cells.apply(tidy))):
+        return unfolded(*_labels_as_columns(sheet, header, table, labelled), table, findings)
     if not has_headings and not has_gaps:
         return sheet, header
     cells = cells.apply(tidy)
-    if has_headings and len(labelled := _labelled(cells)):
-        return unfolded(*_labels_as_columns(sheet, header, table, labelled), table, findings)
     totals = _is_total(cells)
     lines = (cells[figures] != "").any(axis=1) & ~totals
     headings = ~lines & ~totals & (cells != "").any(axis=1)

@@ -16,9 +16,8 @@ from meltplan.data.reading.formats.sheet import each
 from meltplan.data.reading.tables.forms import CLOCK_ONLY
 from meltplan.data.reading.tables.study import Frames
 from meltplan.data.reading.values.codes import fold, resolve, respell
-from meltplan.data.reading.values.dates import DAY_MIN, clock_change_min
+from meltplan.data.reading.values.dates import DAY, DAY_MIN, clock_change_min
 
-DAY = pd.Timedelta(days=1)
 SPARE_DAYS = 35  # laid out past the look-ahead, for the safety days and ready dates of its last orders
 HISTORY = ("production", "defects", "plan")
 BY_SHIFT = (*HISTORY, "availability", "pins")

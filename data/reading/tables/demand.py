@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from meltplan.data.reading.findings import FILE, ROW, Findings
-from meltplan.data.reading.tables.schedules import DAY, LAST_DAY
+from meltplan.data.reading.findings import FILE, ROW, Findings, quote
+from meltplan.data.reading.tables.schedules import LAST_DAY
 from meltplan.data.reading.tables.study import Frames
 from meltplan.data.reading.values.codes import respell, unify
+from meltplan.data.reading.values.dates import DAY
 from meltplan.data.reading.values.periods import read_period
 
 SCHEDULE = ["product", "customer"]
@@ -63,6 +64,16 @@ def complete_short_releases(frames: Frames, findings: Findings) -> None:
     if unread.any() or releases[["product", "issued", "due"]].isna().any(axis=None):
         return
     releases = releases.assign(is_short=releases["covers"].notna())
+    is_alone = releases.groupby(SCHEDULE, dropna=False)["is_short"].transform("all")
+    findings.doubt(
+        releases[is_alone & releases["product"].isin(releases["product"][~releases["is_short"]])],
+        "customer",
+        lambda row: (
+            f"{quote(str(row['customer']))} has only short releases, which add to another customer's whole ones"
+        ),
+        "If the two are one, translate one name with replace",
+        "other customers",
+    )
     whole = []
     for _, schedule in releases.groupby(SCHEDULE, dropna=False, sort=False):
         by_issue: dict[object, list[dict[Any, Any]]] = {}

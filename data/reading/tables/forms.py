@@ -13,7 +13,6 @@ from meltplan.data.reading.values import dates, units
 from meltplan.data.reading.vocabulary import MARKS, NO_VALUE, TICKS
 from meltplan.models.columns import Table
 
-DAY = pd.Timedelta(days=1)
 CLOCK_ONLY = "_clock_only"  # marks a time that took its day from the row's date
 FOREIGN_UNIT = "_unit"  # of a row whose counts are not pieces, until its product is known
 PER_PIECE = "_per_piece"  # marks a cycle that is for one piece, until the cavities are known
@@ -72,7 +71,7 @@ def _overnight(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
     if not {"start", "end"} <= set(frame):
         return frame
     overnight = converter.is_time_of_day("end") & (frame["end"] <= frame["start"])
-    return frame.assign(end=frame["end"].mask(overnight, frame["end"] + DAY))
+    return frame.assign(end=frame["end"].mask(overnight, frame["end"] + dates.DAY))
 
 
 def _downtime(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:

@@ -26,6 +26,7 @@ from meltplan.models.columns import DTYPES, Column, Kind, Table
 
 TOTALLED = ("quantity", "delivered", "shots", "pieces", "stock")
 ROWS_TRIED = 20_000
+BEFORE_TYPING = {"orders": carry_orders_down, "releases": spell_out_releases}
 
 
 @dataclass(frozen=True)
@@ -71,10 +72,8 @@ def read_part(
     fields = choice.fields
     findings.headers |= {(sheet.name, name): field.title for name, field in fields.items()}
     texts, totals, notes = find_body(sheet, choice)
-    if table.name == "orders":
-        carry_orders_down(texts, sheet.name, findings)
-    elif table.name == "releases":
-        spell_out_releases(texts, choice)
+    if table.name in BEFORE_TYPING:
+        BEFORE_TYPING[table.name](texts, choice)
     converter = Converter(sheet, texts, choice)
     frame = converter.convert()
     if not choice.left_out and not any(field.unit_at is not None for field in fields.values()):

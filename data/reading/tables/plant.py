@@ -11,16 +11,8 @@ import pandas as pd
 from meltplan.data.reading.columns.headers import hints_at, is_reason
 from meltplan.data.reading.config import line, under
 from meltplan.data.reading.findings import FILE, quote
-from meltplan.data.reading.tables import corrections, demand, logs, rules, steps, tooling
-from meltplan.data.reading.tables.calendar import (
-    BY_SHIFT,
-    by_weekday,
-    dated_shifts,
-    find_shifts,
-    later_shifts,
-    roll_pattern,
-    window,
-)
+from meltplan.data.reading.tables import calendar, corrections, demand, logs, rules, steps, tooling
+from meltplan.data.reading.tables.calendar import BY_SHIFT
 from meltplan.data.reading.tables.folder import Folder
 from meltplan.data.reading.tables.moments import export_times
 from meltplan.data.reading.tables.rules.calendar import shifts_are_left
@@ -133,10 +125,10 @@ def _read(table: Table, folder: Folder) -> pd.DataFrame:
         return folder.read_routings()
     if table.name == "defects":
         return folder.read_defects()
-    by_operations = folder.has("steps") and not folder.has("routings")
-    if table is PRODUCTS and (
-        folder.has("cavities") or folder.has("bom") or by_operations
-    ):  # which may give the cycles
+    times_elsewhere = (
+        folder.has("cavities") or folder.has("bom") or (folder.has("steps") and not folder.has("routings"))
+    )
+    if table is PRODUCTS and times_elsewhere:
         columns = (replace(column, required=False) if "die" in column.unless else column for column in table.columns)
         table = replace(table, columns=tuple(columns))
     return folder.read(table)
@@ -243,16 +235,16 @@ def _complete_calendar(
     worked: pd.DataFrame,
     zone: tzinfo | None,
 ) -> None:
-    frames["shifts"] = dated_shifts(frames["shifts"], zone)
+    frames["shifts"] = calendar.dated_shifts(frames["shifts"], zone)
     faults_before = len(folder.findings.faults)
     if len(frames["pattern"]):
         stated = folder.config.reader.since
         since = datetime.combine(stated, time.min) if stated else since
         opening = bool(stated) and settings.stock_basis == "opening"
-        within = window(frames, now, settings.horizon_days, since, opening)
-        frames["week"] = by_weekday(frames["pattern"], folder.findings)
-        frames["later_shifts"] = later_shifts(frames, within, settings.look_ahead_days, zone)
-        roll_pattern(frames, within, worked[worked["start"] < now], zone, folder.findings)
+        within = calendar.window(frames, now, settings.horizon_days, since, opening)
+        frames["week"] = calendar.by_weekday(frames["pattern"], folder.findings)
+        frames["later_shifts"] = calendar.later_shifts(frames, within, settings.look_ahead_days, zone)
+        calendar.roll_pattern(frames, within, worked[worked["start"] < now], zone, folder.findings)
     if len(folder.findings.faults) > faults_before or "pattern" in folder.unsound:
         folder.unsound.add("shifts")
     if frames["shifts"].empty and len(frames["pattern"]) and not folder.findings.faults:
@@ -262,7 +254,7 @@ def _complete_calendar(
         refuse_empty(SHIFTS, frames["shifts"], folder, "pattern")
     if "shifts" not in folder.unsound:
         for name in BY_SHIFT:
-            frames[name] = find_shifts(
+            frames[name] = calendar.find_shifts(
                 name, frames[name], frames["shifts"], folder.config.map_for(name).night_date, folder.findings
             )
 

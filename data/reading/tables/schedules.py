@@ -12,31 +12,35 @@ from meltplan.data.reading.columns.cells import Converter
 from meltplan.data.reading.columns.choice import Choice
 from meltplan.data.reading.columns.headers import choose, without_mark
 from meltplan.data.reading.config import CONFIG, line, under
-from meltplan.data.reading.findings import FILE, ROW, Findings, quote
+from meltplan.data.reading.findings import FILE, ROW, quote
 from meltplan.data.reading.formats.sheet import each
 from meltplan.data.reading.tables.body import one_below_another
 from meltplan.data.reading.values import dates
 from meltplan.data.reading.values.codes import fold, unify
+from meltplan.data.reading.values.dates import DAY
 from meltplan.data.reading.values.periods import Period, days_in, is_period, read_period
 from meltplan.data.reading.vocabulary import MARKS, NOT_FIRM, TICKS, plain, words
 from meltplan.models.tables import RELEASES
 
-DAY = pd.Timedelta(days=1)
 LAST_DAY = "_last_day"  # of the week or month that a line is for
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 KIND = RELEASES.readable["kind"]
 
 
-def carry_orders_down(texts: pd.DataFrame, file: str, findings: Findings) -> None:
+def carry_orders_down(texts: pd.DataFrame, choice: Choice) -> None:
     """A report may write an order's own cells on its first line only."""
-    if not {"order", "product", "due"} <= set(texts):
-        return
-    further = (texts["order"] == "") & (texts["product"] != "") & (texts["due"] == "")
-    for name in {"order", "due", "status", "priority"} & set(texts) if further.any() else ():
-        above = texts[name].mask(further).ffill().fillna("")
-        texts[name] = texts[name].mask(further & (texts[name] == ""), above)
-    rows = pd.DataFrame({FILE: file, ROW: texts.index[further & (texts["order"] != "")]})
-    findings.doubt(rows, "order", "it was read as a further line of the order above", "Fill it in", "further lines")
+    if {"order", "product", "due"} <= set(texts):
+        further = (texts["order"] == "") & (texts["product"] != "") & (texts["due"] == "")
+        if further.any():
+            _carry_down(texts, further, "order", "due", "status", "priority", "customer", "placed")
+            rows = pd.DataFrame({FILE: choice.file, ROW: texts.index[further & (texts["order"] != "")]})
+            problem = "it was read as a further line of the order above"
+            choice.findings.doubt(rows, "order", problem, "Fill it in", "further lines")
+
+
+def _carry_down(texts: pd.DataFrame, further: pd.Series, *names: str) -> None:
+    for name in {*names} & {*texts} if further.any() else ():
+        texts[name] = texts[name].mask(further & (texts[name] == ""), texts[name].mask(further).ffill().fillna(""))
 
 
 def orders(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
@@ -92,8 +96,7 @@ def spell_out_releases(texts: pd.DataFrame, choice: Choice) -> None:
     """Before the cells are read, each is left with one fact, and each row is given what it takes from those above."""
     if {"product", "issued"} <= {*texts}:
         further = (texts["product"] == texts["product"].shift()) & (texts["issued"] == "")
-        for name in {"issued", "customer"} & {*texts} if further.any() else ():
-            texts[name] = texts[name].mask(further & (texts[name] == "")).ffill()
+        _carry_down(texts, further, "issued", "customer")
     if "due" in texts and (periods := [t for t in texts["due"].unique().tolist() if _is_no_date(t)]):
         choice.fields.setdefault("period", replace(choice.fields["due"], column=RELEASES.readable["period"]))
         texts["period"] = texts["due"].where(texts["due"].isin(periods), texts.get("period", ""))

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fnmatch import fnmatch
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -114,6 +115,8 @@ def tables_named(name: str, tables: Mapping[str, Table]) -> tuple[list[str], int
     while parts and _is_filler(parts[0]) and not _longest(parts, known):
         parts = parts[1:]
     length = _longest(parts, known)
+    if not length and any(known.get("".join(run)) == ["releases"] for run in (*zip(parts), *pairwise(parts))):
+        return ([], LOOSE) if is_put_aside("releases", parts) else (["releases"], LOOSE)  # after a customer's name
     key, rest = "".join(parts[:length]), [part for part in parts[length:] if not _is_filler(part)]
     others = {table for part in rest for table in known.get(part, ())} - {*known[key], *BESIDE_ORDERS}
     if not length or others or any(is_put_aside(table, rest) for table in known[key]):

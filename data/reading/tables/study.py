@@ -185,15 +185,17 @@ def _unrepeated(table: Table, frame: pd.DataFrame, findings: Findings) -> pd.Dat
 
 
 def _corrected(table: Table, frame: pd.DataFrame, findings: Findings) -> pd.DataFrame:
-    subject = groups_of(
-        frame.assign(covers=frame["covers"].isna()) if "covers" in frame else frame, CORRECTED_BY[table.name]
-    )
+    subject = groups_of(_as_releases(frame) if table.name == "releases" else frame, CORRECTED_BY[table.name])
     turn = pd.Series(frame[FILE].factorize()[0], frame.index)
     latest = turn == turn.groupby(subject).transform("max")
     again = latest & (turn > turn.groupby(subject).transform("min"))
     repeats = _repeats(table, frame)
     tell(frame[again & repeats], *REPEATED, findings)
-    tell(frame[again & ~repeats], "it corrects the row of an earlier file", "corrections", findings)
+    changed = frame[again & ~repeats]
+    nameless = changed["customer"].isna() if table.name == "releases" else pd.Series(False, changed.index)
+    tell(changed[~nameless], "it corrects the row of an earlier file", "corrections", findings)
+    problem = "it replaces the release that an earlier file has for this product and day"
+    findings.doubt(changed[nameless], None, problem, "If they are two customers', name each", "other customers")
     if table.name == "orders":
         kept = frame[latest]
         moved = kept[kept[FILE] != kept.groupby(["order", "product"], dropna=False)[FILE].transform("first")]
@@ -202,6 +204,13 @@ def _corrected(table: Table, frame: pd.DataFrame, findings: Findings) -> pd.Data
             moved, "due", problem, "If the date has moved, take the earlier file or row away", "repeated rows"
         )
     return frame[latest]
+
+
+def _as_releases(frame: pd.DataFrame) -> pd.DataFrame:
+    """Two of one day are two releases only if each has its time, or if one is for some days only."""
+    day = frame["issued"].dt.normalize()
+    untimed = (frame["issued"] == day).groupby(groups_of(frame.assign(issued=day), ["product", "customer", "issued"]))
+    return frame.assign(issued=frame["issued"].mask(untimed.transform("any"), day), covers=frame["covers"].isna())
 
 
 def _latest_records(defects: pd.DataFrame, mapping: TableMap, findings: Findings) -> pd.DataFrame:

@@ -20,6 +20,7 @@ Days = dict[str, date]  # one text's date under each order of day, month and yea
 
 YEARS = range(1970, 2200)
 EXCEL_EPOCH = pd.Timestamp("1899-12-30")
+DAY = timedelta(days=1)
 DAY_MIN = 24 * 60
 ANY_ORDER = ("dmy", "mdy", "ymd")
 # What databases have in place of no date.

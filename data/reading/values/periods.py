@@ -4,13 +4,12 @@ import re
 import unicodedata
 from calendar import monthrange
 from collections.abc import Callable
-from datetime import date, timedelta
+from datetime import date
 from functools import lru_cache
 from typing import NamedTuple
 
-from meltplan.data.reading.values.dates import Days, month_named, read_day
+from meltplan.data.reading.values.dates import DAY, Days, month_named, read_day
 
-DAY = timedelta(days=1)
 LONGEST_ARREARS = 90 * DAY  # a period with no year is the first that is not older than this
 YEAR = r"(?P<year>20[0-9]{2})"
 WEEK = r"(?:cw|kw|wk|w|week|woche|calendar week)"

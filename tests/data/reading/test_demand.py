@@ -1,8 +1,14 @@
 """Releases, shipments, agreements, forecasts and alloys, and what must hold between them."""
 
+import os
+import time
+from datetime import datetime
+
 import pandas as pd
 import pytest
 
+from meltplan.data.reading import read_plant
+from meltplan.tasks.ingest import Inputs
 from tests.exports import faults_of, read_alone, read_weekly
 
 RELEASES = "product,customer,issued,received,due,quantity\n"
@@ -79,6 +85,15 @@ def test_a_faulty_line_of_a_release_can_be_set_aside(tmp_path):
     reading = read(tmp_path, "set_aside_rows = 1", releases=FIRST + "NUT,Acme,2027-01-04,,2027-01-08,5\n")
     assert len(reading.plant.releases) == 2
     assert "'NUT' is not in products" in reading.set_aside[0]
+
+
+@pytest.mark.parametrize(("days", "stale"), [(6, ["shipments"]), (11, ["releases", "shipments"])])
+def test_weekly_releases_grow_stale_a_week_later_than_the_nightly_exports(tmp_path, days, stale):
+    read(tmp_path, releases=FIRST, shipments=SHIPMENTS, orders="order,product,quantity,due\n")
+    for file in tmp_path.iterdir():
+        os.utime(file, (0, time.time() - days * 24 * 3600))
+    inputs = Inputs(tmp_path, None, read_plant(tmp_path), datetime.now(), None, None)
+    assert [warning.split()[1] for warning in inputs.warnings] == stale
 
 
 @pytest.mark.parametrize(

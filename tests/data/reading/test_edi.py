@@ -78,6 +78,13 @@ def test_a_shipping_schedule_replaces_only_its_own_days(tmp_path):
     assert reading.plant.releases["received"].fillna(-1).tolist() == [-1] * 4 + [240] * 5
 
 
+def test_a_shipping_schedule_under_another_name_does_not_add_to_the_plan_in_silence(tmp_path):
+    item = "LIN**BP*HUB FST*5*C*D*20270105"
+    messages = planning(item).replace("N1*ST*Ulm*92*ULM", "N1*BY*Acme"), shipping("04", "04", "08", item)
+    (warning,) = read_weekly(tmp_path, {"in.x12": x12(*messages)}).warnings
+    assert "'ULM' has only short releases" in warning
+
+
 @pytest.mark.parametrize(
     ("text", "row", "words"),
     [

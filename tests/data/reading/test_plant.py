@@ -1,5 +1,6 @@
 """Whole plants: which files are read, how tables join, and the validator."""
 
+import re
 import sqlite3
 from datetime import datetime
 
@@ -266,7 +267,7 @@ def test_an_order_whose_date_differs_between_files_draws_a_warning(tmp_path):
 
 def test_the_manuals_mapping_reads_the_plant_that_it_describes(tmp_path):
     manual = (EXAMPLES.parents[1] / "docs/operator/files.md").read_text(encoding="utf-8")
-    pattern, mapping = (manual.split(f"```{language}\n")[1].partition("```")[0] for language in ("csv", "toml"))
+    release, pattern, mapping, _ = (block.partition("```")[0] for block in re.split("```(?:csv|toml)\n", manual)[1:])
     lines = [
         ["Doc", "Material", "Amount", "Wanted", "Site"],
         ["1", "A", 90, "06/01/2027", "North"],
@@ -275,6 +276,7 @@ def test_the_manuals_mapping_reads_the_plant_that_it_describes(tmp_path):
     files = {
         "plant.toml": mapping,
         "pattern.csv": pattern,
+        "releases Acme 2027-01-04.csv": release.replace("HOUSING", "A"),
         "products.csv": "item,mould\nA,M1\n",
         "machines.csv": "machine,tonnage\nDC-400,400\nDC-250,250\n",
         "tool room.csv": "Mould,Set cycle,Tonnage\nM1,30,300\n",
@@ -288,4 +290,5 @@ def test_the_manuals_mapping_reads_the_plant_that_it_describes(tmp_path):
     assert plant.products[["cycle_min", "setup_min"]].to_numpy().tolist() == [[0.5, 60]]
     assert (plant.routings["machine"].tolist(), plant.orders["due"].tolist()) == (["DC-400"], [datetime(2027, 1, 7)])
     assert plant.production.iloc[0, :5].tolist() == ["2027-01-04 night", "DC-400", "A", 80, 0]
+    assert plant.releases.iloc[-1, 2:].tolist() == [datetime(2027, 3, 2), 4000, "Acme", 41400, "forecast"]
     assert (plant.defects["quantity"].tolist(), reading.warnings) == ([2, 1], ())

@@ -25,6 +25,9 @@ FORMS = {
     "marks in the cells": "Part,w/c 11/01/2027,w/c 18/01/2027\nLID,400 F,600 P",
     "a row for each kind": "Part,Kind,CW02,CW03\nLID,firm,400,\nLID,forecast,,600",
     "dates under the weeks": "Part,Firm until,CW02,CW03\n,,2027-01-11,2027-01-18\nLID,2027-01-15,400,600",
+    "a heading over the numbers": ",Week,\nPart,2,3\n,firm,forecast\nLID,400,600",
+    "a year beside the week": "Part,Year,Week,Qty,F/P\nLID,2027,2,400,F\nLID,2027,3,600,P",
+    "a heading for the part": "Due,Qty,Kind\nPart: LID,,\n2027-01-11,400,firm\n2027-01-18,600,forecast",
     "boxes": "Part,UoM,Pack size,W02 firm,W03 forecast\nLID,Box,100,4,6",
 }
 
@@ -111,12 +114,20 @@ def test_what_a_schedule_leaves_open_is_refused(tmp_path, text, words):
         ({"releases.csv": "Part,Issued,Due,Qty,Release no\nHUB,2027-01-04,2027-01-11,5,7\nHUB,2027-01-04,2027-01-12,5,8"}, "'Release no' was not read"),
         ({"releases.csv": "Part,Issued,Due,Qty,Ship to\nHUB,2027-01-04,2027-01-11,5,Ulm\nHUB,2027-01-05,2027-01-12,5,Linz"}, "with no line for 'Ulm'"),
         ({"releases Acme 2027-01-04.csv": "Part,W02\nHUB,5", "releases Bolt 2027-01-05.csv": "Part,W02\nHUB,5"}, "in a file of another name"),
+        ({"Acme releases 2027-01-04.csv": "Part,W02\nHUB,5", "Bolt releases 2027-01-04.csv": "Part,W02\nHUB,6"}, "If they are two customers'"),
         ({"orders week 1.csv": "order,product,quantity,due\nR1,HUB,5,2027-01-11\nR1,HUB,5,2027-01-18", "orders week 2.csv": "order,product,quantity,due\nR2,HUB,5,2027-01-12\nR2,HUB,5,2027-01-19"}, "name them releases"),
     ],
 )  # fmt: skip
 def test_schedules_neither_add_up_nor_replace_each_other_in_silence(tmp_path, files, words):
     (warning,) = read_weekly(tmp_path, {name: text + "\n" for name, text in files.items()}).warnings
     assert words in warning
+
+
+@pytest.mark.parametrize(("second", "kept"), [("2027-01-04", [6]), ("2027-01-04 07:00", [5, 6])])
+def test_two_releases_of_a_day_both_count_only_if_each_has_its_time(tmp_path, second, kept):
+    save(tmp_path / "releases_1.csv", "Part,Issued,Due,Qty\nHUB,2027-01-04 08:00,2027-01-11,5\n")
+    study = read_alone(tmp_path, "releases", f"Part,Issued,Due,Qty\nHUB,{second},2027-01-11,6\n", "releases_2.csv")
+    assert study.tables["releases"]["quantity"].tolist() == kept
 
 
 @pytest.mark.parametrize(

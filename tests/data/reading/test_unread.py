@@ -154,6 +154,8 @@ ASKED = {
     "it has 'RE' and 'OR'": (orders("Qty,Sales Document Type", "100,RE", "50,OR"), [50, 100, 150]),
     "'Credit hold' was not read": (orders("Qty,Credit hold", "100,Y", "50,N"), [50, 150]),
     "'Unit' was not read": (orders("Qty,Unit", "2,TH"), [2]),
+    "'QA approved' was not read": (stock("Qty,QA approved", "100,Yes", "50,No"), [50, 100, 150]),
+    "'Closed date' was not read": (orders("Qty,Closed date", "100,2026-12-20", "50,"), [50, 150]),
     "'Owner' was not read": (stock("Qty,Owner", "100,", "50,Acme"), [100, 150]),
     "'D/C' was not read": (stock("D/C,Qty", "S,100", "H,40"), [40, 100, 140]),
     "'Reworked OK' was not read": (defects("Rejected,Reworked OK", "30,20", "10,0"), [40]),
@@ -177,6 +179,8 @@ DOUBTED = {
     "'Time basis' was not read": steps("Run time (min),Time basis", "50,per 100", "2,per piece"),
     "'Fixed Time' was not read": steps("Operation time (min),Fixed Time", "50,1", "2,0"),
     "'Valid to' was not read": steps("Cycle (min),Valid to", "2,9999-12-31", "3,2020-01-01"),
+    "'OEE %' was not read": steps("Cycle (min),OEE %", "2,70"),
+    "'Repeat' was not read": ("downtime", "Machine,Start,End,Repeat\nM1,2027-01-05,2027-01-05,weekly"),
     "'Alt BOM' was not read": ("bom", "product,component,Alt BOM\nP,A,1\nP,B,2"),
     "'Hours' was not read": ("downtime", "Machine,Start,End,Hours\nM1,2027-01-05,2027-01-05,3"),
     "as it names no unit": ("downtime", "Machine,Start,Duration\nM1,2027-01-05 07:00,45"),
@@ -201,6 +205,8 @@ HARMLESS = {
     "Created by": ["JO", "AL"],
     "Last changed": ["2026-12-01", "2026-12-09"],
     "Net weight": ["0.4", "12"],
+    "Urgent": ["Y", "N"],
+    "Order type": ["Series", "Spare parts"],
 }
 
 
@@ -300,6 +306,12 @@ def test_faults_are_grouped_by_cause(tmp_path):
     faults = faults_of(read_weekly, tmp_path, {"orders.csv": f"{ORDER}\n{rows}"})
     assert sorted(fault.column for fault in faults) == ["Qty", "due", "product"]
     assert all("(and 29 more: row 3, row 4" in fault.problem for fault in faults)
+
+
+def test_a_header_may_name_the_zone_of_its_times(tmp_path):
+    stops = "Machine,Start (UTC),End (UTC)\nDC1,2027-01-06 09:00,2027-01-06 10:00\n"
+    reading = read_weekly(tmp_path, {"downtime.csv": stops}, 'timezone = "Europe/Berlin"')
+    assert reading.plant.downtime["start"].tolist() == [pd.Timestamp("2027-01-06 10:00")]
 
 
 def test_a_databases_dates_for_never_are_blanks(tmp_path):

@@ -7,6 +7,7 @@ from itertools import combinations, pairwise
 import numpy as np
 
 from meltplan.data.reading.columns.choice import Choice, Field
+from meltplan.data.reading.columns.evidence import MOST_STATES
 from meltplan.data.reading.columns.headers import (
     choose,
     hints_at,
@@ -44,7 +45,11 @@ def _grid(choice: Choice) -> None:
                 )
                 unread = under(table, line("unread", [title]))
                 mend = f"If it holds pieces to deliver, head it with {heads}. If not: {unread}"
-                report = choice.findings.warn if table == "orders" or place > dates[-1] else choice.findings.fault
+                report = (
+                    choice.findings.warn
+                    if table == "orders" or (place > dates[-1] and not re.search("[0-9]", title))
+                    else choice.findings.fault
+                )
                 report(choice.file, f"{quote(title)} is no date, and was not read", mend, choice.header.row)
             choice.explained.add(place)
 
@@ -105,7 +110,8 @@ def _day_of_issue(choice: Choice) -> None:
         problem = (
             f"nothing tells when it was issued, so that was taken to be {saved:%Y-%m-%d}, when the file last changed"
         )
-        choice.findings.warn(choice.file, problem, "Put the date in the file's name, or in a column issued")
+        if choice.sample.rows:
+            choice.findings.warn(choice.file, problem, "Put the date in the file's name, or in a column issued")
 
 
 def _firm_or_forecast(choice: Choice) -> None:
@@ -117,12 +123,27 @@ def _firm_or_forecast(choice: Choice) -> None:
         for key, field in choice.fields.items():
             choice.fields[key] = replace(field, mark=_kind_in(field.title)) if field.across else field
     for place, title in () if "kind" in {*choice.fields, *choice.mapping.columns} else choice.spare.items():
-        said = sample.whole(place).unique().tolist()
+        said = sample.whole(place).unique()[:MOST_STATES].tolist()
         is_flag = is_mark(title) and {*map(str.casefold, said)} <= {"", *MARKS}
-        worded = all(is_mark(word) for word in said if word) and (says(title, "state") or len(max(said, key=len)) > 1)
-        if is_flag or (any(said) and worded):
+        marks = [word for word in said if is_mark(word)]
+        only_marks = len(marks) == len([*filter(None, said)]) and (says(title, "state") or len("".join(marks)) > 1)
+        if (
+            is_flag
+            or (marks and only_marks)
+            or ({"firm", "forecast"} <= choice.meanings("kind", place) and len(said) <= 5)
+        ):
             choice.take("kind", place)
             return
+
+
+def _year_beside(choice: Choice) -> None:
+    years = [place for place, title in choice.spare.items() if plain(title) in ("year", "jahr")]
+    if (
+        years
+        and (place := choice.place("period")) is not None
+        and not choice.sample.text(place).str.contains("20[0-9]{2}").any()
+    ):
+        choice.fields["period"] = replace(choice.fields["period"], places=(place, years[0]))
 
 
 def _kind_in(title: str) -> str:
@@ -238,5 +259,5 @@ def _cumulative(choice: Choice) -> None:
 
 
 ORDERS = (_grid, _status_by_its_words, _items_once, _cumulative, _delivered_and_open)
-RELEASES = (_grid, _marks, _cumulative, _firm_or_forecast, _labels_above, _day_of_issue, _running_totals)
-FORECASTS = (_grid,)
+RELEASES = (_grid, _year_beside, _marks, _cumulative, _firm_or_forecast, _labels_above, _day_of_issue, _running_totals)
+FORECASTS = (_grid, _year_beside)

@@ -123,8 +123,7 @@ def _has_good_shots(choice: Choice) -> bool:
 
 def _holds_results(choice: Choice, name: str) -> bool:
     field = choice.fields[name]
-    said = [word for place in field.places for word in choice.sample.text(place).unique().tolist() if word]
-    return field.title == "result" or all(choose(field.column, word) for word in said)
+    return field.title == "result" or all(None not in choice.meanings(name, place) for place in field.places)
 
 
 def count_or_counter(choice: Choice) -> None:
