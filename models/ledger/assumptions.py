@@ -113,10 +113,10 @@ def _on_the_stock(books: Books) -> Iterator[str]:
 
 
 def _on_the_export(books: Books) -> Iterator[str]:
-    past, new = books.past, _last_horizon(books)
+    past, before = books.past, dict(rows(books.memory.exports, "table taken")).get("stock", books.past.as_of)
     worked = {run.shift for run in books.cast if run.shots} | {row.shift for row in books.step_log if row.pieces}
-    is_the_same = books.memory.digests.get("stock") == books.digests["stock"] and "stock" not in past.exported
-    if is_the_same and worked & new & {*list(past.shifts)[:-1]}:
+    between = {name for name, shift in past.shifts.items() if before <= shift.start and shift.end <= past.counted_at}
+    if books.memory.digests.get("stock") == books.digests["stock"] and worked & between:
         yield "The stock is the same as last night's, though shifts have been worked. Check that the export still runs."
     shift, log = past.shift_at(past.counted_at), past.taken("production")
     keeps_a_log = any(run.posted_shots is not None for run in books.cast) or books.step_log

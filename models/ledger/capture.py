@@ -40,6 +40,8 @@ def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> Plan
     notes = [
         *assumptions.notes(books, last_night),
         *learning.notes(horizon, blocked, speeds, station_speeds),
+        *learning.on_idle_shifts(output, "die"),
+        *learning.on_idle_shifts(by_station, "family"),
         *on_quick_changes,
         *_on_far_orders(horizon),
     ]

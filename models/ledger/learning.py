@@ -149,6 +149,15 @@ def notes(horizon: Plant, blocked: list[str], dies: "pd.Series[float]", families
         yield f"In case there is more scrap than expected, the plan tries to cast {count(spare, 'spare piece')} in all."
 
 
+def on_idle_shifts(rates: pd.DataFrame, tool: str) -> Iterator[str]:
+    """Of the dies or families that nothing else has been learnt of."""
+    if names := [name for name, used, idle in rows(rates, [tool, "shifts", "idle_shifts"]) if idle and not used]:
+        yield (
+            f"The log shows so little output of {listed(names)} that its shifts are taken to have had idle time, and "
+            "the stated cycle stands. If the work really is that slow, correct its cycle_min."
+        )
+
+
 def _notable(speeds: "pd.Series[float]") -> str:
     far = sorted((speed, name) for name, speed in speeds.items() if abs(speed - 1) > NOTABLE_SPEED)
     return listed(f"{name} ({abs(speed - 1):.0%} {'slower' if speed < 1 else 'faster'})" for speed, name in far)

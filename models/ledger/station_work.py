@@ -99,9 +99,9 @@ def worked_rows(plant: Plant, routes: Routes, past: Past, planned: list[Work], l
     """
     shifts = list(past.shifts.values())
     planned = [
-        replace(row, shift=shifts[max(bisect_right(shifts, row.start, key=attrgetter("start")) - 1, 0)].name)
+        replace(row, shift=shifts[bisect_right(shifts, row.start, key=attrgetter("start")) - 1].name)
         for row in planned
-        if shifts and (row.product, row.step) in routes.steps
+        if shifts and row.start >= shifts[0].start and (row.product, row.step) in routes.steps
     ]
     logged = {row[:4]: row.pieces for row in log if row[2:4] in routes.steps}
     in_cell = totals((row.cell, row.pieces) for row in planned)

@@ -53,7 +53,8 @@ class Stoppages:
         self.no_die: set[tuple[str, str]] = set()
         if spans and touched:
             shifts = plant.shifts[is_in(plant.shifts["shift"], pd.Series([shift.name for shift in spans]))]
-            stopped = replace(plant, shifts=shifts, later_shifts=shifts[:0])
+            stops = plant.downtime[plant.downtime["end"] > first]
+            stopped = replace(plant, shifts=shifts, later_shifts=shifts[:0], downtime=stops)
             minutes, overtime = capacity.machine_minutes(stopped)
             self.minutes = _where(minutes + overtime, minutes.to_numpy() < shifts["minutes"].to_numpy())
             melt, copies = capacity.alloy_melt_kg(stopped), capacity.die_copies(stopped)

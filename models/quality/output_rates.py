@@ -14,9 +14,10 @@ from meltplan.models.rows import rows
 
 SLOT = ["shift", "machine"]
 HALF_LIFE = pd.Timedelta(days=30)
-USUAL_ERROR = 0.15  # of a stated rate
+USUAL_ERROR = 0.08  # of a stated rate
 FULL = 0.9  # of a shift's minutes: a plan that asked for less was a short run
-STOPPED = 0.5  # of the die's median: a shift under it had a stop that nobody logged, and counts as this much
+# A shift is low under these shares of the stated rate, or of the die's good shifts. If many are, it waited for work.
+LOW_FOR_ANY, LOW_FOR_THE_DIE, MANY = 0.6, 0.7, 0.25
 DIES_FOR_A_TREND = 5  # with so many learnt, the plant's own slowness is expected of the other dies too
 
 
@@ -31,10 +32,14 @@ def output_rates(plant: Plant, cast: pd.DataFrame, planned: pd.DataFrame) -> pd.
 
 
 def learnt_cycles(stated: "pd.Series[float]", shifts: pd.DataFrame) -> pd.DataFrame:
-    """From each die's `stated` cycle, and the `die`, `end` and `speed` of full shifts."""
-    shifts = shifts.assign(
-        speed=shifts["speed"].clip(lower=STOPPED * shifts.groupby("die")["speed"].transform("median"))
-    )
+    """From each die's `stated` cycle, and the `die`, `end` and `speed` of full shifts, and whether they `had_work`.
+
+    A die's speed is its mean, shrunk toward the stated one by as much as the plant's shifts vary.
+    """
+    good = shifts.groupby("die")["speed"].transform("quantile", 0.9).clip(upper=1) if len(shifts) else 1.0
+    low = (shifts["speed"] < np.maximum(LOW_FOR_ANY, LOW_FOR_THE_DIE * good)) & ~shifts["had_work"]
+    waited = low & (low.groupby(shifts["die"]).transform("mean") > MANY)
+    idle, shifts = shifts["die"][waited].value_counts().reindex(stated.index, fill_value=0), shifts[~waited]
     weight = 0.5 ** ((shifts["end"].max() - shifts["end"]) / HALF_LIFE)
     dies = shifts["speed"].groupby(shifts["die"])
     count = dies.size().reindex(stated.index, fill_value=0)
@@ -53,16 +58,16 @@ def learnt_cycles(stated: "pd.Series[float]", shifts: pd.DataFrame) -> pd.DataFr
     learnt = int(mean.notna().sum())
     # Hoping for speed makes orders late, and fearing slowness only makes them early.
     prior = 1 + min(mean.median() - 1, 0) * learnt / (learnt + DIES_FOR_A_TREND) if learnt >= DIES_FOR_A_TREND else 1.0
-    # The first few shifts come from one lot, and say less than as many from several.
-    doubt = variance / USUAL_ERROR**2 + 2 / count.clip(lower=1)
+    doubt = pooled / USUAL_ERROR**2
     speed = (doubt * prior + count * mean.fillna(prior)) / (doubt + count)
     table = {
         "stated_cycle_min": stated,
         "learnt_cycle_min": stated / speed,
         "shifts": count,
         "variation": variance**0.5,
+        "idle_shifts": idle,
     }
-    return pd.DataFrame(table).astype({"shifts": "int64"}).rename_axis("die").reset_index()
+    return pd.DataFrame(table).astype({"shifts": "int64", "idle_shifts": "int64"}).rename_axis("die").reset_index()
 
 
 def full_shifts(plant: Plant, cast: pd.DataFrame, planned: pd.DataFrame, modes: pd.DataFrame) -> pd.DataFrame:
@@ -71,10 +76,19 @@ def full_shifts(plant: Plant, cast: pd.DataFrame, planned: pd.DataFrame, modes: 
     Known stops are taken off its minutes. One with a set-up, or for which the plan had too little work, is left out.
     """
     if not cast["reported"].any():
-        return pd.DataFrame({"die": pd.array([], "str"), "end": pd.array([], "datetime64[us]"), "speed": np.zeros(0)})
+        return pd.DataFrame(
+            {
+                "die": pd.array([], "str"),
+                "end": pd.array([], "datetime64[us]"),
+                "speed": np.zeros(0),
+                "had_work": np.zeros(0, bool),
+            }
+        )
     numbers = pd.Index(plant.shifts["shift"])
     key = ["product", "die", "machine"]
-    runs = cast[[*SLOT, "product", "die", "shots", "reported"]].merge(modes[[*key, "mode", "cycle_min"]], on=key)
+    runs = cast[[*SLOT, "product", "die", "shots", "planned_shots", "reported"]].merge(
+        modes[[*key, "mode", "cycle_min"]], on=key
+    )
     runs["number"] = numbers.get_indexer(pd.Index(runs["shift"]))
     machines = pd.Index(plant.machines["machine"])
     turns = Calendar.of(plant).works(machines).cumsum(axis=1)  # a shift that is not the machine's is no gap
@@ -93,7 +107,12 @@ def full_shifts(plant: Plant, cast: pd.DataFrame, planned: pd.DataFrame, modes: 
     runs = runs[(runs["minutes"] > 0) & ~(runs["run_min"] < FULL * runs["minutes"]) & ~(runs["setup_min"] > 0)]
     overtime_min = (runs["run_min"] - plant.shifts["minutes"].to_numpy()[runs["number"]]).clip(lower=0).fillna(0)
     speed = runs["shots"] * runs["cycle_min"] / (runs["minutes"] + overtime_min)
-    return pd.DataFrame({"die": runs["die"], "end": plant.shifts["end"].to_numpy()[runs["number"]], "speed": speed})
+    # A machine that stopped at its planned shots could have cast more. Otherwise a slow plan would confirm itself.
+    speed = speed.mask(
+        runs["shots"] == runs["planned_shots"], speed.clip(lower=(speed * (1 + USUAL_VARIATION)).clip(upper=1))
+    )
+    ends = plant.shifts["end"].to_numpy()[runs["number"]]
+    return pd.DataFrame({"die": runs["die"], "end": ends, "speed": speed, "had_work": runs["run_min"].notna()})
 
 
 def with_reported_cavities(plant: Plant, cast: pd.DataFrame) -> tuple[Plant, list[str]]:

@@ -46,9 +46,9 @@ def station_rates(plant: Plant, log: pd.DataFrame, planned: pd.DataFrame) -> pd.
     unusual = (slots["planned_minutes"] < FULL * slots["minutes"]) | (slots[[*asked][1:]] > 0).any(axis=1)
     slots = slots[(slots["families"] == 1) & (slots["minutes"] > 0) & before & after & ~unusual]
     stated = steps.groupby("family", sort=False)["cycle_min"].min()
-    return learnt_cycles(stated, slots.assign(speed=slots["work_min"] / slots["minutes"])).rename(
-        columns={"die": "family"}
-    )
+    return learnt_cycles(
+        stated, slots.assign(speed=slots["work_min"] / slots["minutes"], had_work=slots["planned_minutes"].notna())
+    ).rename(columns={"die": "family"})
 
 
 def step_scrap_rates(plant: Plant, log: pd.DataFrame, defects: pd.DataFrame) -> pd.DataFrame:

@@ -37,11 +37,13 @@ def night_tables(state: PlanningState, planned: Planned) -> dict[str, pd.DataFra
     old = state.memory
     tables = outcome_tables(planned.plant, planned.whole, old.runs, variation, old.step_runs, old.lot_ids)
     make_ups = standing_make_ups(state, planned, tables["schedule"])
-    defects = pegging.with_open(state.defects, make_ups).assign(new=state.defects["added"] != 0)
+    defects = pegging.with_open(state.defects, make_ups)
     memory = remember(state, planned, tables["schedule"], make_ups, tables.get("step_plan"))
+    # A first night may find years of defects. Those that it closes at once are no news.
+    still_open = memory.shifts["shift"][memory.shifts["start"] >= memory.closed_until]
     tables |= {
-        "defects": defects,
-        "recovery": make_ups,
+        "defects": defects.assign(new=(defects["added"] != 0) & is_in(defects["shift"], still_open)),
+        "recovery": make_ups.assign(new=make_ups["new"] & is_in(make_ups["defect_shift"], still_open)),
         "shortages": shortage_table(state, planned, tables["orders"], defects),
         "scrap_rates": state.scrap_rates,
         "rates": state.output_rates,

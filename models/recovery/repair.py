@@ -1,5 +1,7 @@
 """Bring the released plan up to date, and say what the next plan must keep of it."""
 
+from datetime import datetime
+
 import numpy as np
 import pandas as pd
 
@@ -9,6 +11,7 @@ from meltplan.models.casting.evaluator.state import LIMITS
 from meltplan.models.casting.problem import NO_LIMIT, NONE, Floats, Problem
 from meltplan.models.changes import changes
 from meltplan.models.ledger.state import PlanningState
+from meltplan.models.rows import rows, totals
 from meltplan.models.wording import listed
 
 FIRM_DAYS = 2.0  # in which a change has its full price
@@ -40,6 +43,22 @@ def repair_notes(state: PlanningState, repaired: EvaluatedPlan) -> list[str]:
         for cut in cuts[cuts["shift"].isin(state.problem.shift_names[: state.frozen])].to_dict("records")
     ]
     return notes + [f"Frozen runs were cut to what is still possible: {listed(frozen)}."] * bool(frozen)
+
+
+def released_steps_left(state: PlanningState) -> pd.DataFrame | None:
+    """The released step plan. Pieces that a step has done ahead of it come off that step's last rows."""
+    table, progress = state.released_steps, state.books.progress
+    if table is None or progress is None:
+        return table
+    since = min((start for start, is_new in rows(state.memory.shifts, "start ahead") if is_new), default=datetime.max)
+    done, planned = ([row for row in own if row.start >= since] for own in (progress.worked, progress.step_runs))
+    ahead = totals(
+        ((row.product, row.step), sign * row.pieces) for sign, own in ((1, done), (-1, planned)) for row in own
+    )
+    backward = table.sort_values("start", ascending=False)
+    spare = np.floor([max(ahead[work], 0) + 1e-6 for work in rows(backward, "product step")])
+    left = backward.groupby(["product", "step"])["pieces"].cumsum() - spare
+    return table.assign(pieces=left.clip(0, backward["pieces"]))
 
 
 def from_released(

@@ -182,7 +182,7 @@ def _solve(
         repaired = trim(repaired, frozen)
         searched = waiting_for_pins(searched, repaired)
         lost = np.maximum(state.lost, state.by_product(pegging.with_open(state.casting_defects, make_ups), "open"))
-        step_plan = state.released_steps
+        step_plan = repair.released_steps_left(state)
         start = evaluate(repair.from_released(state, searched, repaired, frozen, lost), repaired.runs)
     seconds = deadline - time.monotonic()
     first_s = seconds * (1 - THAW_SHARE * thaw.is_likely(start, frozen))

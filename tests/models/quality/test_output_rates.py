@@ -1,6 +1,7 @@
 import pytest
 
 from meltplan.models.ledger.capture import capture
+from tests.nights import run
 from tests.plants import day, tiny_plant
 
 DAYS = 30
@@ -26,4 +27,13 @@ def test_the_first_and_last_shift_of_a_lot_teach_nothing():
 def test_a_known_stop_is_not_a_slow_die():
     stop = {"resource": "M1", "start": day(3), "end": day(3.4)}
     assert learnt_cycle([100, 100, 100, 60, 100, 100], downtime=[stop]) == pytest.approx(1)
-    assert learnt_cycle([100, 100, 100, 60, 100, 100]) > 1.05
+    assert 1.04 < learnt_cycle([100, 100, 100, 60, 100, 100]) < 1 / 0.9  # the mean of four, shrunk
+
+
+@pytest.mark.parametrize("shots", [[40] * 12, [100, 100, 50, 65, 100, 30, 62, 100, 45, 100]])
+def test_shifts_in_which_a_machine_mostly_waited_for_work_are_not_a_slow_die(shots):
+    assert learnt_cycle(shots) == pytest.approx(1)
+
+
+def test_a_die_that_falls_far_short_of_a_full_plan_is_slow():
+    assert learnt_cycle([50] * 12, plan=[run(f"S{n}", "A", 100) for n in range(1, 13)]) == pytest.approx(2, rel=0.03)

@@ -144,3 +144,12 @@ def test_scrap_of_a_part_that_is_entered_by_hand_has_to_tell_its_step():
     assert checked(Defect(product="B", quantity=5, machine="wash"), plant, day(1)).machine == "WASH"
     with pytest.raises(InputError, match="B has several steps"):
         checked(Defect(product="B", quantity=5), plant, day(1))
+
+
+def test_a_frozen_shift_does_not_repeat_what_its_station_has_done_ahead_of_the_plan():
+    # TRIM was to do 120 in S1 and 80 in S2, and did 150.
+    tables = {"steps": [trim(4)], "orders": [order("A", 200, 2)], "days": 3, "stock": [waiting(200, 1)]}
+    first = night(line(**tables), 0)
+    logged = [{"shift": "S1", "machine": "TRIM", "product": "A", "step": "1", "shots": 0, "pieces": 150}]
+    done = night(line(**tables, production=logged), 1, first)
+    assert (done.tables["step_plan"]["pieces"].sum(), done.totals) == (50, {})
