@@ -2,8 +2,8 @@
 
 The example works three shifts from Monday to Friday, and has done so for so many months. Its exports hold all of that
 time: a run and its scrap for each machine and shift, each week's orders and their shipments, and four stops a day.
-The floor has entered six more stops a day. Each age is measured in a process of its own, for a first night with an empty
-store and for the night after. A night takes the steps of the nightly flow, without Prefect and the imports, whose
+The floor has entered six more stops a day. Each age is measured in a process of its own, for a first night and
+for the night after. A night takes the steps of the nightly flow, without Prefect and the imports, whose
 fixed cost would flatter the ratio. Its CPU time leaves out the search, and its memory is the process's peak.
 """
 

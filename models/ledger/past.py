@@ -8,7 +8,7 @@ from typing import Self
 
 from meltplan.models.ledger.shifts import Shift, shifts_of
 from meltplan.models.plant import Plant
-from meltplan.models.rows import rows
+from meltplan.models.rows import cells
 from meltplan.models.wording import count
 
 LONG_AGO = datetime(1900, 1, 1)
@@ -89,11 +89,11 @@ def stale_exports(plant: Plant, now: datetime) -> Iterator[str]:
 
     def age(table: str, until: datetime, least: timedelta = STALE) -> str:
         since = taken.get(table, until)
-        worked = any(since < shift.start + (shift.end - shift.start) / 2 < until for shift in shifts)
+        worked = any(min(until, shift.end) - max(since, shift.start) > SAME_MOMENT for shift in shifts)
         if until - since < least or not (worked or until - since > timedelta(hours=plant.settings.stale_hours)):
             return ""
         hours = (until - since) / timedelta(hours=1)
-        return count(round(hours / 24), "day") if hours >= 48 else count(round(hours), "hour")
+        return count(round(hours / 24), "day") if hours >= 48 else count(max(round(hours), 1), "hour")
 
     if old := age("stock", now):
         yield f"the stock export is {old} old. What is known to have been made and delivered since was allowed for"
@@ -101,9 +101,6 @@ def stale_exports(plant: Plant, now: datetime) -> Iterator[str]:
         yield f"the stock export is of {taken['stock']:%Y-%m-%d %H:%M}, and so has pieces that this run plans to make"
     if len(plant.production) + len(plant.step_log) and (old := age("production", now)):
         yield f"the production log is {old} old, so the later shifts are taken as planned"
-    counted_at = min(taken.get("stock", now), now)
-    if plant.settings.stock_basis == "current" and "orders" in taken and plant.shipments.empty:
-        lines = rows(plant.orders, "due status quantity delivered")
-        is_due = any(due <= counted_at + STALE and said == "open" and sent < all_ for due, said, all_, sent in lines)
-        if old := age("orders", counted_at, SAME_MOMENT if is_due else STALE):
-            yield f"the orders are {old} older than the stock, so what has been delivered since is planned again"
+    is_open = plant.settings.stock_basis == "current" and "open" in cells(plant.orders, "status")
+    if is_open and plant.shipments.empty and (old := age("orders", min(taken.get("stock", now), now), SAME_MOMENT)):
+        yield f"the orders are {old} older than the stock, so anything that was delivered in between is planned again"

@@ -228,7 +228,9 @@ class Shop:
         if done := [one for one in done if one.row["shift"] not in entered and not one.first_told]:
             one = self.random.choice(done)
             amount = next(name for name in ("quantity", "shots", "pieces") if name in one.row)
-            changes = [{amount: one.row[amount] + 3}, {amount: one.row[amount] // 2}]
+            changes = [{amount: one.row[amount] + 3}]
+            if not self.exports_dies:  # a die's figure that comes back to its last value looks as if nobody kept it
+                changes.append({amount: one.row[amount] // 2})
             if "shots" in one.row:
                 changes.append({"machine": "M1" if one.row["machine"] == "M2" else "M2"})
                 changes += [{"product": "Y"}] * (one.row["product"] == "X")
