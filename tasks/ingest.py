@@ -57,17 +57,18 @@ class Inputs:
     def _stale(self) -> Iterator[str]:
         """An export that has stopped arriving leaves a plan that looks right and is not."""
         today, hours, plant = datetime.now(), self.plant.settings.stale_hours, self.plant
-        if abs(plant_time(None, plant.settings.timezone) - self.as_of) >= timedelta(days=1):
-            return
+        is_for_now = abs(plant_time(None, plant.settings.timezone) - self.as_of) < timedelta(days=1)
+        ages = {table: today - saved for table, saved in self.reading.modified.items() if is_for_now}
+        ages |= {table: self.as_of - taken for table, taken in plant.exported.items()}
         # Releases come weekly, and beside them a list of orders may well stay empty.
         allowed = {"releases": hours + 7 * 24, "shipments": hours} if len(plant.releases) else {}
         if len(plant.orders) or not (allowed or len(plant.forecasts)):
             allowed["orders"] = hours
         for table, most in allowed.items():
-            age = (today - self.reading.modified.get(table, today)) / timedelta(hours=1)
+            age = ages.get(table, timedelta()) / timedelta(hours=1)
             if age > most:
                 yield (
-                    f"The {table} are stale: their file last changed {counted(age, 'hour')} ago, "
+                    f"The {table} are stale: they were exported {counted(age, 'hour')} ago, "
                     f"and stale_hours is {hours:g}. Check that the export still runs."
                 )
 

@@ -13,22 +13,29 @@ from meltplan.models.tables import PLANT_TABLES
 SUBJECT = {
     "production": ["shift", "machine", "product", "step", "time"],
     "defects": ["shift", "machine", "product", "step", "time", "reason", "kind", "cast_shift", "defect"],
+    "shipments": ["date", "product", "customer", "order", "quantity"],
 }
-AMOUNTS = {"production": ["shots", "pieces", "good_pieces", "warmup_shots"], "defects": ["quantity"]}
+AMOUNTS = {
+    "production": ["shots", "pieces", "good_pieces", "warmup_shots"],
+    "defects": ["quantity"],
+    "shipments": ["quantity"],
+}
 
 
 class _Exports:
     """A log from several files. Arrays are [row], and a set of rows is an array of their numbers."""
 
     def __init__(self, table: str, frames: Frames) -> None:
-        log, self.starts = frames[table], frames["shifts"].drop_duplicates("shift").set_index("shift")["start"]
+        log, self.shifts, self.needs_repeats = frames[table], frames["shifts"], table == "shipments"
         names = pd.Index(log[FILE].unique())
         self.file = names.get_indexer(pd.Index(log[FILE]))
         self.shift, self.at = self._times(log)
         self.by_time = np.argsort(self.at, kind="stable")
         self.repeat, self.subject = repeat_numbers(PLANT_TABLES[table], log), groups_of(log, SUBJECT[table])
         self.amount = log[AMOUNTS[table]].sum(axis=1).to_numpy()
-        self.twin = groups_of(log.assign(size=abs(self.amount)), ["machine", "product", "size"])
+        self.twin = groups_of(
+            log.assign(size=abs(self.amount)), [*log.columns.intersection(["machine", "product"]), "size"]
+        )
         self.stamps = [stamp_of(name) for name in names]
         self.series = pd.factorize(pd.Series([s.series if s else n for s, n in zip(self.stamps, names, strict=True)]))[
             0
@@ -40,7 +47,10 @@ class _Exports:
         self.also = {names.get_loc(name): self._times(own) for name, own in reports if name in names}
 
     def _times(self, log: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-        start = pd.Series(self.starts.reindex(log["shift"]).to_numpy(), log.index)
+        if "shift" not in log:
+            return (log["date"].to_numpy(),) * 2
+        starts = self.shifts.drop_duplicates("shift").set_index("shift")["start"]
+        start = pd.Series(starts.reindex(log["shift"]).to_numpy(), log.index)
         return start.to_numpy(), log["time"].fillna(start).to_numpy()
 
     def replaced_by(self, own: np.ndarray, gone: np.ndarray, adds: bool) -> np.ndarray:
@@ -54,7 +64,8 @@ class _Exports:
         earlier = since[(self.file[since] < file) & (self.kind[self.file[since]] == self.kind[file]) & ~gone[since]]
         repeated = earlier[np.isin(self.repeat[earlier], self.repeat[own])]
         is_negative = self.amount[own] < 0
-        if not len(repeated) and not np.isin(self.twin[own][is_negative], self.twin[own][~is_negative]).all():
+        has_what_it_reverses = np.isin(self.twin[own][is_negative], self.twin[own][~is_negative]).all()
+        if not len(repeated) and (self.needs_repeats or not has_what_it_reverses):
             return own[:0]
         same = earlier[
             (self.series[self.file[earlier]] == self.series[file]) | np.isin(self.file[earlier], self.file[repeated])
@@ -69,10 +80,11 @@ def without_replaced(table: str, frames: Frames, mapping: TableMap, findings: Fi
     """A later export of the same report speaks for all the time that it covers, whichever cell has changed.
 
     It is the same report if its name differs only in the date, or if it repeats a row. It is no export but a list of
-    new postings if it repeats nothing, and skips most of that time or reverses a row that it does not have.
+    new postings if it repeats nothing, and skips most of that time or reverses a row that it does not have. A day's
+    shipments may well be in two files, so those replace nothing unless they repeat a row.
     """
     log, adds = frames[table], mapping.exports == "add"
-    if len(log) < 2 or log[FILE].nunique() < 2 or (adds and table == "defects"):
+    if len(log) < 2 or log[FILE].nunique() < 2 or (adds and table != "production"):
         return log
     exports, (gone, repeats, corrects, dropped) = _Exports(table, frames), np.zeros((4, len(log)), bool)
     for own in log.groupby(exports.file).indices.values():
@@ -83,7 +95,7 @@ def without_replaced(table: str, frames: Frames, mapping: TableMap, findings: Fi
         dropped[changed] = ~np.isin(exports.subject[changed], exports.subject[own])
     tell(log[repeats], *REPEATED, findings)
     tell(log[corrects], "it corrects the row of an earlier file", "corrections", findings)
-    problem = "it was left out, as a later export has its shift without it"
+    problem = "it was left out, as a later export covers its time without it"
     mend = f"If each file has only the new postings: {under(table, line('exports', 'add'))}"
     findings.doubt(log[dropped], None, problem, mend, "corrections")
     return log[~gone]

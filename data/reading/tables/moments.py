@@ -12,7 +12,7 @@ from meltplan.data.reading.findings import Findings
 from meltplan.data.reading.formats.sheet import tidy
 from meltplan.data.reading.tables.exports import Opened
 from meltplan.data.reading.values import dates
-from meltplan.data.reading.values.stamps import day_in
+from meltplan.data.reading.values.stamps import day_in, kind_of_file
 from meltplan.models.ledger.past import SAME_MOMENT
 from meltplan.models.plant import Plant
 
@@ -53,8 +53,11 @@ def export_times(
             days, clocks = zip(*(_read(texts, mapping.date_order, now, plant) for texts in said), strict=True)
             times.append((*_moment(days, clocks, _saved(clue, now, plant) if has_clock else None, now), clue.file))
         moment, is_exact, file = max(times, key=lambda one: one[0] or now, default=(None, False, ""))
-        # A log's bare date may be the day that it is about.
-        if not moment or (name in LOGS and not is_exact) or (name in ("production", "defects") and moment <= begun):
+        if moment and name in LOGS and not is_exact:  # it may be about that day, whose night shift ends on the next
+            moment = min(moment + DAY, now)
+        # Files of orders that add up do not say when their lines were last brought up to date.
+        adds_up = name == "orders" and len({kind_of_file(file) for *_, file in times}) < len(times)
+        if not moment or adds_up or (name in ("production", "defects") and moment <= begun):
             continue
         found[name] = moment
         if name == "stock" and not is_exact and moment <= now:

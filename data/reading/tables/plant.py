@@ -83,6 +83,9 @@ def read_folder(
 
     to_plant_clock(frames, zone, findings)
     _match_codes(frames, folder)
+    frames["shipments"] = corrections.without_replaced(
+        "shipments", frames, folder.config.map_for("shipments"), findings
+    )
     _count_once((name for name in PLANT_TABLES if name not in (*COUNTED_LATER, "holidays")), frames, folder)
     demand.complete_short_releases(frames, findings)
     _complete_tooling(frames, folder)
@@ -90,7 +93,7 @@ def read_folder(
     _complete_calendar(frames, folder, settings, now, _earliest(since, extras), SHIFTS.complete(worked), zone)
     rules.check(frames, folder)
     shifts_are_left(frames["shifts"], now, as_of is not None, findings)
-    for name in corrections.SUBJECT if "shifts" not in folder.unsound else ():
+    for name in ("production", "defects") if "shifts" not in folder.unsound else ():
         frames[name] = corrections.without_replaced(name, frames, folder.config.map_for(name), findings)
         frames[name] = corrections.without_reversed(name, frames, findings)
     _count_once((*BY_SHIFT, "downtime", "stock"), frames, folder)

@@ -74,6 +74,18 @@ def test_a_negative_row_that_reverses_nothing_is_a_fault(tmp_path):
     )
 
 
+@pytest.mark.parametrize(("later", "shipped"), [("04,HUB,10\n2027-01-05,HUB,25", 35), ("05,HUB,25", 55)])
+def test_shipments_are_replaced_only_by_an_export_that_repeats_some(tmp_path, later, shipped):
+    texts = {"2027-01-05": "04,HUB,10\n2027-01-05,HUB,20", "2027-01-06": later}
+    files = {f"shipments {day}.csv": f"date,product,quantity\n2027-01-{text}\n" for day, text in texts.items()}
+    assert read_weekly(tmp_path, files).plant.shipments["quantity"].sum() == shipped
+
+
+def test_a_log_whose_name_is_days_old_draws_a_warning(tmp_path):
+    log = "date,shift,machine,product,shots\n2027-01-01,night,DC2,HUB,5\n"
+    assert "the production log is 3 days old" in read_weekly(tmp_path, {"production 2027-01-01.csv": log}).warnings[0]
+
+
 STOCK, CURRENT = "product,quantity\nHUB,5\n", 'stock_basis = "current"\n'
 AT_TEN = CURRENT + '[tables.stock]\nexported = "22:00"'
 

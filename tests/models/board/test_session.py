@@ -227,10 +227,11 @@ def test_improve_does_not_cast_a_lot_that_is_locked_late_a_second_time_for_its_b
     assert improve(session.steps[0], session.draft, 1).shown.plan.shots.sum() == 100
 
 
-def test_improve_says_when_it_casts_a_lot_again_that_was_moved_past_its_order():
+def test_improve_does_not_cast_a_lot_again_that_was_moved_past_its_order():
     dearer = session_of(foundry(products=[{"product": name, **FACTS, "late_cost": 5} for name in "AB"]))
     dearer.edit(Move(lot=lot(dearer, "B"), machine="M1", shift="S4"))
-    assert "60 pieces of B will be cast twice" in improve(dearer.steps[-1], dearer.draft, 1).edited.notes[0]
+    with pytest.raises(Refused, match="no better plan"):  # though casting it twice would be cheaper
+        improve(dearer.steps[-1], dearer.draft, 1)
 
 
 def test_a_rush_order_is_shown_with_its_lots_and_only_the_lots_are_kept(session):
