@@ -188,6 +188,35 @@ class Calendar:
         return stops
 
 
+@dataclass(frozen=True, eq=False)
+class WorkingDays:
+    """The days on which a shift starts. Before the first shift and after the last, the usual days of the week."""
+
+    days: np.busdaycalendar
+
+    @classmethod
+    def of(cls, plant: Plant) -> Self:
+        worked = pd.DatetimeIndex(plant.calendar["start"].dt.normalize().unique())
+        known = pd.date_range(worked[0], worked[-1])
+        week = [day in worked.day_of_week or (day < 5 and day not in known.day_of_week) for day in range(7)]
+        return cls(np.busdaycalendar(week, known.difference(worked).to_numpy("datetime64[D]")))
+
+    def between(self, first: pd.Timestamp, last: pd.Timestamp) -> list[pd.Timestamp]:
+        days = pd.date_range(first, last)
+        return list(days[np.is_busday(days.to_numpy("datetime64[D]"), busdaycal=self.days)])
+
+    def before(self, due: "pd.Series[pd.Timestamp]", days: "pd.Series[int]") -> "pd.Series[pd.Timestamp]":
+        """The same time of day, so many working days earlier."""
+        day = due_day(due).to_numpy("datetime64[D]")
+        earlier = np.busday_offset(day, -days.to_numpy(), "forward", busdaycal=self.days)
+        return due.mask(days > 0, due - (day - earlier))
+
+
+def due_day(due: "pd.Series[pd.Timestamp]") -> "pd.Series[pd.Timestamp]":
+    """A due time of midnight belongs to the day that it ends."""
+    return due.dt.ceil("D") - DAY
+
+
 def _repeated(shifts: pd.DataFrame, end: pd.Timestamp) -> pd.DataFrame:
     """By the week if they span most of one, and otherwise by the day."""
     first = shifts["start"].iloc[0]

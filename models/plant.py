@@ -82,7 +82,7 @@ class Plant:
     # The `quantity` of each `product` that waits for a `step`. Pieces on their way there have a `ready` time, and
     # those that will then be finished have the step FINISHED.
     work_in_progress: pd.DataFrame = field(default_factory=_pieces)
-    # Pieces on hold with no date, in the same columns. They do not count.
+    # Pieces on hold, in the same columns. Only those with a `ready` time count, and are in `work_in_progress` too.
     on_hold: pd.DataFrame = field(default_factory=_pieces)
     # When the newest of the stock became `ready`, in the same columns. An order may have been due before that.
     recent_stock: pd.DataFrame = field(default_factory=_pieces)
@@ -93,6 +93,10 @@ class Plant:
     agreements: pd.DataFrame = field(default_factory=AGREEMENTS.complete)
     forecasts: pd.DataFrame = field(default_factory=FORECASTS.complete)
     alloys: pd.DataFrame = field(default_factory=ALLOYS.complete)
+    # Days by the clock that a lot of the most economic size lasts; 0 if the plant's costs do not say.
+    lot_days: int = 0
+    # By row of `orders`, once that has the lines of the releases and forecasts too: see `order_lines`.
+    line_terms: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @classmethod
     def from_tables(cls, tables: Mapping[str, Any], settings: Settings | None = None) -> Self:
@@ -102,8 +106,9 @@ class Plant:
         frames["shifts"], later = _in_order(frames["shifts"]), _in_order(SHIFTS.complete(tables.get("later_shifts")))
         stock, log = STOCK.complete(tables.get("stock")), frames["production"]
         stock = stock[stock["step"].notna() | stock["ready"].notna() | (stock["status"] == "hold")]
-        held, stock = (stock["status"] == "hold") & stock["ready"].isna(), stock.fillna({"step": str(FINISHED)})
-        frames["work_in_progress"], frames["on_hold"] = _pieces(stock[~held]), _pieces(stock[held])
+        held, stock = stock["status"] == "hold", stock.fillna({"step": str(FINISHED)})
+        frames["work_in_progress"] = _pieces(stock[~held | stock["ready"].notna()])
+        frames["on_hold"] = _pieces(stock[held])
         at_steps = log["step"].notna()
         frames["production"], frames["step_log"] = (log[rows].reset_index(drop=True) for rows in (~at_steps, at_steps))
         return cls(**frames, settings=settings or Settings(), later_shifts=later)  # type: ignore[arg-type]
@@ -114,11 +119,21 @@ class Plant:
         tables = {name: getattr(self, name) for name in CASTING_TABLES}
         if len(self.step_log):
             tables["production"] = pd.concat([self.production, self.step_log], ignore_index=True)
-        if len(others := pd.concat([self.work_in_progress, self.on_hold.assign(status="hold")])):
+        others = pd.concat([self.work_in_progress, self.on_hold.assign(status="hold")], ignore_index=True)
+        is_held_too = others["ready"].notna() & others.duplicated(list(self.on_hold), keep="last")
+        if len(others := others[~(is_held_too & others["status"].isna())]):
             finished = self.products[["product"]].assign(quantity=self.products["stock"])
             others["step"] = others["step"].astype("str").mask(others["step"] == FINISHED)
             tables["stock"] = STOCK.complete(pd.concat([finished, others]))
         return tables
+
+    @property
+    def order_lines(self) -> pd.DataFrame:
+        """`orders`, each with its `kind`, the table that is its `source`, its `due_at_customer` and its `pack`."""
+        usual = {"kind": "firm", "source": "orders", "due_at_customer": self.orders["due"], "pack": 1}
+        if self.line_terms.empty:
+            return self.orders.assign(**usual)
+        return self.orders.join(self.line_terms).fillna(usual)
 
     @property
     def has_steps(self) -> bool:
@@ -154,7 +169,7 @@ class Plant:
         """It always leaves room for the safety days."""
         if (stated := self.settings.cover_days) is not None:
             return max(stated, self.safety_days)
-        return self.safety_days + USUAL_BATCH_DAYS if self.has_pattern else math.inf
+        return self.safety_days + max(USUAL_BATCH_DAYS, self.lot_days * 5 / 7) if self.has_pattern else math.inf
 
     @property
     def safety_costs(self) -> "pd.Series[float]":

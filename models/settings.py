@@ -23,7 +23,7 @@ class Settings(BaseModel):
     cover_days: float | None = Field(
         default=None,
         ge=0,
-        description="Working days of orders to hold stock for, at most; safety_days + 6 under a weekly pattern",
+        description="Working days of orders to hold stock for, at most; under a weekly pattern, safety_days + 6, or as long as an economic lot lasts",
     )
     restart_cost: float | None = Field(
         default=None,
@@ -61,7 +61,11 @@ class Settings(BaseModel):
     solver: str = Field(default="HiGHS", description="The PuLP solver for the MILP, such as PULP_CBC_CMD")
 
     timezone: str | None = Field(default=None, description="The plant's time zone; this computer's if blank")
-    horizon_days: int = Field(default=14, gt=0, description="Days planned ahead under a weekly shift pattern")
+    horizon_days: int = Field(
+        default=14,
+        gt=0,
+        description="Days planned ahead under a weekly shift pattern; if blank, more where an economic lot lasts longer",
+    )
     look_ahead_days: int = Field(
         default=365, ge=0, le=365, description="Most days past the horizon that are planned in coarse periods"
     )

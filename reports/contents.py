@@ -6,7 +6,9 @@ import pandas as pd
 from meltplan.reports.actions import explained_orders
 from meltplan.reports.listing import (
     ALLOY,
+    CUSTOMER,
     FURNACE,
+    KIND,
     MACHINE,
     ORDER,
     PRODUCT,
@@ -28,15 +30,26 @@ RUN_FIELDS = (
     *(Field("shots", "Shots", "count"), Field("good", "Good pieces", "count")),
 )
 ORDER_FIELDS = (
-    *(ORDER, PRODUCT, Field("quantity", "Quantity", "count"), Field("still_owed", "Still to deliver", "count")),
+    *(
+        ORDER,
+        CUSTOMER,
+        PRODUCT,
+        Field("quantity", "Quantity", "count"),
+        Field("still_owed", "Still to deliver", "count"),
+    ),
     *(Field("due", "Due", "due"), Field("ready", "Ready", "time"), Field("status", "Status", "status")),
-    *(Field("days_late", "Days late", "tenths"), SHORT_PIECES),
+    *(Field("days_late", "Days late", "tenths"), SHORT_PIECES, KIND),
 )
 
 
 def if_any(values: pd.Series) -> pd.Series:
     """A column of nothing but zeros is made blank, so that its listing leaves it out."""
     return values if values.any() else values * np.nan
+
+
+def kinds(lines: pd.DataFrame) -> "pd.Series[str] | None":
+    """Blank unless some of the lines are forecasts. A run of an earlier release has no kinds."""
+    return lines["kind"].str.capitalize() if "kind" in lines and (lines["kind"] != "firm").any() else None
 
 
 def schedule_rows(view: RunView) -> pd.DataFrame:
@@ -53,6 +66,7 @@ def order_rows(view: RunView) -> pd.DataFrame:
     rows = explained_orders(view)
     rows = rows.assign(
         status=view.statuses,
+        kind=kinds(rows),
         still_owed=rows["owed"] if (rows["owed"] != rows["quantity"]).any() else np.nan,
         days_late=rows["days_late"].mask(rows["status"] == "short"),
         short=rows["short"].where(rows["status"] == "short", 0),
@@ -177,5 +191,6 @@ def output_rates(view: RunView) -> Listing:
 
 def metal(view: RunView) -> Listing:
     parts = {"charge": "Charged", "castings": "Castings", "returns": "Returns", "residue": "Residue", "loss": "Loss"}
+    parts |= {"remelted": "Melted again"}
     fields = (ALLOY, *(Field(f"{part}_kg", f"{heading}, kg", "count") for part, heading in parts.items()))
     return Listing.of("metal", view.table("metal"), fields)

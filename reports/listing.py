@@ -65,5 +65,5 @@ def _kind(column: pd.Series) -> Kind:
 
 ORDER, PRODUCT, ALLOY = Field("order", "Order"), Field("product", "Product"), Field("alloy", "Alloy")
 SHIFT, MACHINE, FURNACE = Field("shift", "Shift"), Field("machine", "Machine"), Field("furnace", "Furnace")
-STATION = Field("station", "Station")
+STATION, CUSTOMER, KIND = Field("station", "Station"), Field("customer", "Customer"), Field("kind", "Kind", "text")
 LATE_PIECES, SHORT_PIECES = Field("late_pieces", "Pieces late", "count"), Field("short", "Pieces short", "count")

@@ -7,7 +7,7 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from meltplan.data.store import Run
-from meltplan.reports import actions, contents, dispatch, gantt, machining, scrap, wording
+from meltplan.reports import actions, contents, deliveries, dispatch, gantt, machining, scrap, wording
 from meltplan.reports.cells import html_rows
 from meltplan.reports.listing import Listing
 from meltplan.reports.view import RunView
@@ -39,6 +39,12 @@ def write_page(run: Run) -> Path:
         services=dispatch.services(view),
         metal=contents.metal(view),
         orders=contents.orders(view),
+        shipping=deliveries.shipping(view),
+        purchases=deliveries.purchases(view),
+        release_changes=deliveries.release_changes(view),
+        schedules=deliveries.schedules(view),
+        forecast_errors=deliveries.forecast_errors(view),
+        buffers=deliveries.buffers(view),
         defects=scrap.defects(view),
         recovery=recovery,
         by_method=scrap.by_method(recovery) if recovery else "",

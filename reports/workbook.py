@@ -8,7 +8,7 @@ import xlsxwriter
 
 from meltplan.data.handback import DISPATCH_SHEET, IDENTITY_SHEET, ISSUED_SHEET
 from meltplan.data.store import Run
-from meltplan.reports import actions, contents, dispatch, scrap
+from meltplan.reports import actions, contents, deliveries, dispatch, scrap
 from meltplan.reports.listing import Field, Listing
 from meltplan.reports.sheets import SOFT, STATUS_COLOURS, Sheets
 from meltplan.reports.view import Figure, RunView
@@ -41,6 +41,10 @@ def write_workbook(run: Run) -> Path:
             sheets.add("After casting", steps, page_by="station" if steps.rows["station"].notna().any() else None)
         sheets.add("Orders", Listing.of("orders", contents.order_rows(view), contents.ORDER_FIELDS))
         extras = {
+            "Shipping": deliveries.shipping(view),
+            "Purchases": deliveries.purchases(view),
+            "Release changes": deliveries.release_changes(view),
+            "Schedules": deliveries.schedules(view),
             "Late and short": actions.orders_behind(view),
             "At risk": actions.orders_at_risk(view),
             "Tool room": dispatch.services(view),

@@ -11,6 +11,7 @@ from meltplan.data import inbox
 from meltplan.data.store import Run
 from meltplan.models.errors import InputError, TransientError
 from meltplan.models.ledger.state import PlanningState
+from meltplan.models.outcome.schedules import delivery_notes
 from meltplan.models.outcome.tables import outcome_figures
 from meltplan.models.recovery.night import night_figures
 from meltplan.models.recovery.replan import Planned
@@ -98,7 +99,9 @@ def _manifest(night: Night, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
             **night_figures(tables),
             **({"machining": night.machined.figures} if night.machined.figures else {}),
         },
-        "notes": list(dict.fromkeys(note for part in told for note in part.notes)),
+        "notes": list(
+            dict.fromkeys([*delivery_notes(planned.plant, tables), *(note for part in told for note in part.notes)])
+        ),
         **({"draft": draft.id, "note": draft.note} if (draft := night.pinned.draft) else {}),
         **({"stops": [stop.model_dump(mode="json") for stop in draft.stops]} if draft else {}),
         "set_aside": list(inputs.reading.set_aside),

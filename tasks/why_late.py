@@ -14,9 +14,11 @@ from meltplan.tasks.ingest import Inputs
 from meltplan.tasks.policy import log, step
 
 
-def check_order(inputs: Inputs, order: str | None) -> None:
-    if order is not None and order not in set(inputs.plant.orders["order"]):
-        raise InputError([Fault("ORDER", f"there is no order {order!r}", "Give a number from the orders table")])
+def check_order(state: PlanningState, order: str | None) -> None:
+    if order is not None and order not in set(state.plant.orders["order"]):
+        raise InputError(
+            [Fault("ORDER", f"there is no order {order!r}", "Give a number from the report's list of orders")]
+        )
 
 
 @step("confirm the causes")

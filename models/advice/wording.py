@@ -228,7 +228,7 @@ def _pins(plan: EvaluatedPlan, line: Line, expedited: EvaluatedPlan) -> tuple[st
 
 def _missed_dates_saved(plan: EvaluatedPlan, other: EvaluatedPlan) -> float:
     """The late_order_cost that the other plan saves. It steers the search, but is no part of a plan's cost."""
-    price = plan.problem.products["late_order_cost"][:, None] * (plan.problem.due_pieces > 0)
+    price = plan.problem.miss_prices
     before, after = (float(price[one.backlog >= NEGLIGIBLE_PIECES].sum()) for one in (plan, other))
     return before - after
 

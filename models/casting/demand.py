@@ -1,5 +1,6 @@
 """What the orders ask of each product: pieces by the shift in which they fall due, and a buffer ahead of them."""
 
+from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -30,12 +31,15 @@ class Demand(NamedTuple):
         return cls(open_orders(plant), products)
 
 
+@lru_cache(maxsize=2)  # a night asks dozens of times
 def open_orders(plant: Plant) -> pd.DataFrame:
     """Open order lines `in_due_shifts`, under their index in `plant.orders`.
 
     Adds the `pieces` still owed, the `spare` pieces to hold against scrap, and the `weight` of their lateness.
+    A forecast takes no piece from a firm line: it falls due after the horizon's firm lines of its product, and until
+    then only the buffer asks for it.
     """
-    orders = plant.orders
+    orders = plant.order_lines
     orders = orders[(orders["status"] == "open") & (orders["quantity"] > orders["delivered"])]
     orders = orders.assign(
         pieces=orders["quantity"] - orders["delivered"],
@@ -43,7 +47,14 @@ def open_orders(plant: Plant) -> pd.DataFrame:
         is_early=False,
         weight=USUAL_PRIORITY / orders["priority"],
     )
-    return in_due_shifts(plant, orders)
+    lines = in_due_shifts(plant, orders)
+    if not (is_forecast := lines["kind"] == "forecast").any():
+        return lines
+    last_firm = lines["due_shift"].mask(is_forecast, NONE).groupby(lines["product"]).transform("max")
+    is_inside = lines["due_shift"] != NONE
+    lines = lines.assign(due_shift=lines["due_shift"].mask(is_forecast & is_inside, lines["due_shift"].clip(last_firm)))
+    inside = lines[is_inside].sort_values(["due_shift", "weight"], ascending=[True, False], kind="stable")
+    return pd.concat([inside, lines[~is_inside]])
 
 
 def in_due_shifts(plant: Plant, lines: pd.DataFrame) -> pd.DataFrame:
@@ -62,8 +73,9 @@ def in_due_shifts(plant: Plant, lines: pd.DataFrame) -> pd.DataFrame:
 def demand_records(plant: Plant, orders: pd.DataFrame) -> Records:
     """`open_orders` in the horizon, added up by product, shift and weight."""
     inside = orders[orders["due_shift"] != NONE]
-    lines = inside.assign(product=_numbers(plant, inside), shift=inside["due_shift"])
-    merged = lines.groupby(["product", "shift", "weight"], as_index=False)[["pieces"]].sum()
+    is_forecast = inside["kind"] == "forecast" if "kind" in inside else False
+    lines = inside.assign(product=_numbers(plant, inside), shift=inside["due_shift"], is_forecast=is_forecast)
+    merged = lines.groupby(["product", "shift", "weight", "is_forecast"], as_index=False)[["pieces"]].sum()
     merged = merged.sort_values(["product", "shift", "weight"], ascending=[True, True, False])
     return filled(DEMAND, **{name: merged[name] for name in DEMAND.names or ()})
 
@@ -77,7 +89,8 @@ def stock_levels(plant: Plant, demand: Demand, days: float) -> Floats:
     wanted_from = np.where(is_early, later, sooner)
     steps = np.zeros((len(plant.products), shifts + 1))
     np.add.at(steps, (product, wanted_from.clip(max=shifts)), orders["pieces"].to_numpy() + spare)
-    np.add.at(steps, (product, due.clip(max=shifts)), -orders["pieces"].to_numpy())
+    leaves = np.maximum(due, orders["due_shift"].to_numpy())
+    np.add.at(steps, (product, leaves.clip(max=shifts)), -orders["pieces"].to_numpy())
     return np.asarray(demand.products[["safety_stock"]].to_numpy() + steps.cumsum(axis=1)[:, :-1].round(6))
 
 

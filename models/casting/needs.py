@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from meltplan.models.casting.problem import DEMAND, EPS_PIECES, Floats, Ints, Problem
+from meltplan.models.casting.problem import DEMAND, EPS_PIECES, Floats, Ints, Problem, filled
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,8 @@ def net_needs(problem: Problem) -> Needs:
     stock_cost += products["holding_cost"] @ unclaimed * elapsed[-1]
 
     demands["pieces"] = unmet
-    arrears = np.array([(p, 0, -pieces, 0.0) for p, pieces in enumerate(products["stock"]) if pieces < 0], DEMAND)
+    owing = np.flatnonzero(products["stock"] < 0)
+    arrears = filled(DEMAND, product=owing, pieces=-products["stock"][owing])
     needs = np.concatenate([arrears, demands[unmet > EPS_PIECES / 1000]])
     needs = needs[np.argsort(needs["product"], kind="stable")]
     early_days = np.maximum(elapsed[needs["shift"], None] - elapsed, 0)

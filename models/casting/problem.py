@@ -90,7 +90,7 @@ SHIFT = record(
     late_days=float,  # the same, with shortage_days on the last
     change_cost=float,  # the price of each run that departs from the baseline
 )
-DEMAND = record(product=int, shift=int, pieces=float, weight=float)
+DEMAND = record(product=int, shift=int, pieces=float, weight=float, is_forecast=bool)
 # What is asked of one mode in one shift. Pins, frozen shifts and "lower no quantity" are all said in this way.
 CELL = record(
     least=np.int32,  # shots
@@ -133,6 +133,13 @@ class Problem:
         due = np.zeros(self.buffers.shape)
         np.add.at(due, (self.demands["product"], self.demands["shift"]), self.demands["pieces"])
         return due
+
+    @cached_property
+    def miss_prices(self) -> Floats:
+        """[product, shift]: of any backlog, where a firm line falls due."""
+        firm, prices = self.demands[(self.demands["pieces"] > 0) & ~self.demands["is_forecast"]], self.due_pieces * 0
+        prices[firm["product"], firm["shift"]] = self.products["late_order_cost"][firm["product"]]
+        return prices
 
     @cached_property
     def due_so_far(self) -> Floats:

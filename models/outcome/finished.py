@@ -15,14 +15,14 @@ def goes_through_steps(plant: Plant, products: "pd.Series[str]") -> "pd.Series[b
     return products.isin([*plant.steps["product"], *plant.bom["component"], *plant.work_in_progress["product"]])
 
 
-def finished_lines(plan: StepPlan) -> pd.DataFrame:
+def finished_lines(plan: StepPlan, lines: pd.DataFrame | None = None) -> pd.DataFrame:
     """Those `open_orders`, each with `ready`, `status`, `days_late`, `late_pieces`, `short` and `in_stock`.
 
     A line is short of what the horizon's work does not give it. Its `ready` time is then an estimate, from the work
-    that the plan has after the horizon.
+    that the plan has after the horizon. `lines` are the open orders, if they are served in another order.
     """
     line, plant, moves = plan.line, plan.line.plant, plan.moves
-    lines = open_orders(plant)
+    lines = open_orders(plant) if lines is None else lines
     lines = lines[goes_through_steps(plant, lines["product"])]
     moves = moves[moves["step"] == FINISHED].assign(published=lambda own: np.append(plan.in_horizon, True)[own["row"]])
     moves = moves.sort_values(["time", "pieces"], ascending=[True, False])

@@ -8,6 +8,7 @@ from meltplan.models.casting.evaluation import EvaluatedPlan
 from meltplan.models.casting.problem import CREW, Floats
 from meltplan.models.outcome.charges import least_charges
 from meltplan.models.plant import Plant
+from meltplan.models.tables import ALLOYS
 
 
 def melt_table(plant: Plant, plan: EvaluatedPlan) -> pd.DataFrame:
@@ -47,8 +48,8 @@ def molten_kg(plant: Plant, plan: EvaluatedPlan) -> Floats:
     return molten.reindex(index=problem.alloy_names, columns=problem.shift_names, fill_value=0.0).to_numpy()
 
 
-def metal_table(plant: Plant, plan: EvaluatedPlan, output: pd.DataFrame, melt: pd.DataFrame) -> pd.DataFrame:
-    """Per alloy, charge = castings + returns + residue + loss. With no furnaces, the charge is what is poured.
+def metal_by_shift(plant: Plant, plan: EvaluatedPlan, output: pd.DataFrame, melt: pd.DataFrame) -> pd.DataFrame:
+    """Per shift and alloy, charge = castings + returns + residue + loss. With no furnaces, it is what is poured.
 
     Returns are all that is poured and is not a good casting: runners, scrap and warm-up shots.
     """
@@ -57,13 +58,42 @@ def metal_table(plant: Plant, plan: EvaluatedPlan, output: pd.DataFrame, melt: p
     piece_kg = output["product"].map(plant.products.set_index("product")["piece_kg"]).astype(float)
     castings_kg = (output["good"] * piece_kg.fillna(share_of_shot_kg)).groupby(output["run"]).sum()
     most_kg = (output["good"] * share_of_shot_kg).groupby(output["run"]).sum()
-    cast = (
-        runs[["alloy", "poured_kg"]].first().assign(castings_kg=castings_kg.clip(upper=most_kg)).query("poured_kg > 0")
-    )
-    metal = pd.concat([cast[["alloy", "poured_kg", "castings_kg"]], melt[["alloy", "charge_kg", "loss_kg"]]])
-    metal = metal.groupby("alloy", as_index=False).sum()
+    key = ["shift", "alloy"]
+    cast = runs[[*key, "poured_kg"]].first().assign(castings_kg=castings_kg.clip(upper=most_kg)).query("poured_kg > 0")
+    metal = pd.concat([cast, melt[[*key, "charge_kg", "loss_kg"]]]).groupby(key, as_index=False).sum()
+    metal = plant.shifts[["shift"]].merge(metal, on="shift")
     if melt.empty:
         metal["charge_kg"] = metal["poured_kg"]
     metal["returns_kg"] = metal["poured_kg"] - metal["castings_kg"]
     metal["residue_kg"] = metal["charge_kg"] - metal["loss_kg"] - metal["poured_kg"]
-    return metal[["alloy", "charge_kg", "poured_kg", "castings_kg", "returns_kg", "residue_kg", "loss_kg"]].round(6)
+    return with_returns_charged(plant, metal)
+
+
+def metal_table(metal: pd.DataFrame) -> pd.DataFrame:
+    """The same for the whole horizon."""
+    parts = ["charge_kg", "poured_kg", "castings_kg", "returns_kg", "residue_kg", "loss_kg", "remelted_kg"]
+    return metal.groupby("alloy", as_index=False)[parts].sum().round(6)
+
+
+def with_remelted(melt: pd.DataFrame, metal: pd.DataFrame) -> pd.DataFrame:
+    """The melt table with the part of each charge that is returns, and the `new_ingots` that make up the rest."""
+    share = (metal["remelted_kg"] / metal["charge_kg"]).set_axis(pd.MultiIndex.from_frame(metal[["shift", "alloy"]]))
+    share = melt.join(share.rename("share"), on=["shift", "alloy"])["share"].fillna(0.0)
+    return melt.assign(
+        remelted_kg=(melt["charge_kg"] * share).round(6), new_ingots=(melt["ingots"] * (1 - share)).round(6)
+    )
+
+
+def with_returns_charged(plant: Plant, metal: pd.DataFrame) -> pd.DataFrame:
+    """Rows of metal in order of time, each with the `remelted_kg` of its charge.
+
+    A shift's own returns and residue stand in for those that the shift before it left. What is over waits for the next.
+    """
+    most_kg = metal["charge_kg"] * alloy_facts(plant, metal["alloy"])["returns_share"].to_numpy()
+    surplus_kg = (metal["returns_kg"] + metal["residue_kg"] - most_kg).groupby(metal["alloy"]).cumsum()
+    lacking_kg = (-surplus_kg).clip(lower=0).groupby(metal["alloy"]).cummax()
+    return metal.assign(remelted_kg=most_kg - lacking_kg + lacking_kg.groupby(metal["alloy"]).shift(fill_value=0.0))
+
+
+def alloy_facts(plant: Plant, names: "pd.Series[str]") -> pd.DataFrame:
+    return ALLOYS.complete(plant.alloys.set_index("alloy").reindex(names).reset_index(drop=True))

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from meltplan.models.calendar import DAY
-from meltplan.models.casting.demand import Demand, serve
-from meltplan.models.casting.problem import NEGLIGIBLE_PIECES, NONE, Floats
+from meltplan.models.casting.demand import Demand, in_due_shifts, serve
+from meltplan.models.casting.problem import EPS_PIECES, NEGLIGIBLE_PIECES, NONE, Floats
 from meltplan.models.outcome.finished import finished_lines
 from meltplan.models.plant import Plant
 from meltplan.models.steps.plan import StepPlan
@@ -20,18 +20,34 @@ def order_table(plant: Plant, supply: Floats, steps: StepPlan | None = None) -> 
         .assign(ready=served["ready"], status=served["status"].fillna(closed_as).astype("str"))
         .join(amounts)
         .assign(overdue=served["due"] < plant.shifts["start"].iloc[0])
+        .join(plant.order_lines[["customer", "kind", "due_at_customer"]])
         .reset_index(drop=True)
     )
 
 
 def ready_lines(plant: Plant, supply: Floats, steps: StepPlan | None = None) -> pd.DataFrame:
-    """The `open_orders` as their customers see them: finished, after any steps."""
-    lines = serve(plant, Demand.of_orders(plant), supply)
-    lines = lines.assign(in_stock=lines["ready_shift"] == NONE)
-    if steps:
-        finished = finished_lines(steps)
-        lines = pd.concat([lines.drop(index=finished.index), finished])[finished.columns]
+    """The `open_orders` as their customers see them: finished, after any steps.
+
+    A product's forecasts get their pieces in order of date, unless a firm line would be the later for it.
+    """
+    demand = Demand.of_orders(plant)
+    lines = _served(plant, demand, supply, steps)
+    if (demand.lines["due_shift"] > demand.lines["calendar_shift"]).any():
+        by_date = _served(plant, demand._replace(lines=in_due_shifts(plant, demand.lines)), supply, steps)
+        lateness = ["days_late", "late_pieces", "short"]
+        is_later = (by_date[lateness] - lines[lateness] > EPS_PIECES).any(axis=1) & (lines["kind"] == "firm")
+        scarce = lines["product"][is_later]
+        lines = pd.concat([lines[lines["product"].isin(scarce)], by_date[~by_date["product"].isin(scarce)]])
     return _with_past_lateness(plant, lines)
+
+
+def _served(plant: Plant, demand: Demand, supply: Floats, steps: StepPlan | None) -> pd.DataFrame:
+    lines = serve(plant, demand, supply)
+    lines = lines.assign(in_stock=lines["ready_shift"] == NONE)
+    if steps is None:
+        return lines
+    finished = finished_lines(steps, demand.lines)
+    return pd.concat([lines.drop(index=finished.index), finished])[finished.columns]
 
 
 def _with_past_lateness(plant: Plant, lines: pd.DataFrame) -> pd.DataFrame:

@@ -8,10 +8,12 @@ from meltplan.models.casting.demand import open_orders
 from meltplan.models.casting.problem import NONE
 from meltplan.models.outcome.finished import finished_lines, goes_through_steps
 from meltplan.models.outcome.lots import lot_ids, lot_table
-from meltplan.models.outcome.melt import melt_table, metal_table
+from meltplan.models.outcome.melt import melt_table, metal_by_shift, metal_table, with_remelted
 from meltplan.models.outcome.orders import order_table
+from meltplan.models.outcome.purchases import purchase_table
 from meltplan.models.outcome.risk import slack_table, step_slack_table
 from meltplan.models.outcome.runs import load_table, output_rows, run_table
+from meltplan.models.outcome.shipping import shipping_table
 from meltplan.models.outcome.stations import step_tables
 from meltplan.models.planning.draws import required_castings
 from meltplan.models.planning.look_ahead import far_lines, outlook, with_outlook
@@ -35,13 +37,16 @@ def outcome_tables(
     schedule["lot"] = lot_ids(plant, schedule, plan.lots, released, issued)
     output, melt = output_rows(plan, schedule), melt_table(plant, plan)
     orders, far = orders_with_slack(plant, whole, output, variation), outlook(plant, plan.supply[:, -1])
+    orders, metal = _with_far_lines_in_work(plant, with_outlook(orders, far)), metal_by_shift(plant, plan, output, melt)
     return {
         "schedule": schedule,
         "output": output[["shift", "machine", "position", "product", "good"]],
         "lots": lot_table(output),
-        "melt": melt,
-        "metal": metal_table(plant, plan, output, melt),
-        "orders": _with_far_lines_in_work(plant, with_outlook(orders, far)),
+        "melt": with_remelted(melt, metal),
+        "metal": metal_table(metal),
+        "purchases": purchase_table(plant, plan, metal),
+        "orders": orders,
+        "shipping": shipping_table(plant, orders),
         "look_ahead": far.load,
         "load": load_table(plan),
         **(step_tables(whole.steps, released_steps, issued) if whole.steps else {}),

@@ -1,5 +1,7 @@
 """What the steps ask of the foundry: roughly, from the orders alone, or exactly, from a plan for the stations."""
 
+from functools import lru_cache
+
 import numpy as np
 import pandas as pd
 
@@ -18,6 +20,7 @@ def casting_problem(plant: Plant) -> Problem:
     return build_problem(plant, required_castings(plant))
 
 
+@lru_cache(maxsize=2)
 def required_castings(plant: Plant) -> Demand:
     """By when the orders need their castings, if no station has other work. `line` is the row of the order."""
     ordered = Demand.of_orders(plant)

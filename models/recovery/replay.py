@@ -10,6 +10,8 @@ import pandas as pd
 from meltplan.models.casting.baseline import evaluate_schedule
 from meltplan.models.casting.evaluation import EvaluatedPlan, stock_costs
 from meltplan.models.casting.problem import Floats
+from meltplan.models.demand.lines import with_open_demand
+from meltplan.models.demand.schedules import Schedules
 from meltplan.models.errors import VerificationError
 from meltplan.models.ledger import runs as ledger
 from meltplan.models.ledger.capture import capture
@@ -129,7 +131,7 @@ def _live(
 ) -> SimulationResult:
     ahead = plant.shifts[plant.shifts["start"] >= as_of]
     found, floor = plant.defects, None if seed is None else FloorSimulator(plant, seed)
-    plant = _without(plant, ahead["shift"])
+    plant = with_open_demand(Schedules.of(_without(plant, ahead["shift"]), pd.Timestamp(as_of)))
     opening = replace(capture(plant, as_of, memory).plant, routings=plant.routings, scrap_buffer=plant.scrap_buffer)
     # The replay's own logs move the stock, whatever the basis of the one that it starts from.
     if plant.settings.stock_basis == "current":

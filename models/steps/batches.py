@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from meltplan.models.calendar import DAY_MIN
 from meltplan.models.casting.problem import EPS_PIECES, NONE
 from meltplan.models.plant import FINISHED
 from meltplan.models.steps.problem import NEVER, Line, Operation, Want
@@ -17,6 +18,7 @@ from meltplan.models.steps.routes import Place
 
 ROUNDING_PIECES = 2  # a lot of the guide grows or shrinks by so many, rather than leave a batch of them
 MOST_BATCHES = 60  # for one taker
+FAR_MIN = 6 * DAY_MIN  # past the horizon, what is needed within this time is made as one batch
 
 
 class Released(NamedTuple):
@@ -153,7 +155,7 @@ class _Netting:
         needs, waiting = sorted(self.needs[place], key=lambda need: need.time), deque(sorted(supplies, key=_ready))
         to_come, pinned = sum(need.pieces for need in needs), sum(s.left for s in supplies if s.batch)
         supply: Supply | None = None
-        for need in needs:
+        for need, along in zip(needs, self._made_along(needs), strict=True):
             taker, owed = need.taker, need.pieces
             by = taker.deadline if isinstance(taker, Want) else need.time
             while owed > EPS_PIECES:
@@ -163,13 +165,27 @@ class _Netting:
                         supply = waiting.popleft()
                         pinned -= supply.left * (supply.batch is not None)
                     else:
-                        supply = maker.next_batch(need, min(owed, to_come - pinned)) if maker else None
+                        supply = maker.next_batch(need, min(owed + along, to_come - pinned)) if maker else None
                 if supply is None:
                     self._note_lack(place, taker, owed)
                     break
                 pieces = min(owed, supply.left)
                 owed, supply.left, to_come = owed - pieces, supply.left - pieces, to_come - pieces
                 self._give(Source(place, pieces, supply.batch, supply.ready), taker)
+
+    def _made_along(self, needs: list[Need]) -> list[float]:
+        """For each need, the pieces of the following ones that are not worth a batch of their own.
+
+        Those are the few by which a buffer runs ahead of an order, and all that follow closely past the horizon.
+        """
+        groups: list[list[Need]] = []
+        for need in needs:
+            first = groups[-1][0] if groups else None
+            if first and (self.line.horizon_min < first.time > need.time - FAR_MIN or _is_spare(need, first)):
+                groups[-1].append(need)
+            else:
+                groups.append([need])
+        return [sum(need.pieces for need in group[place + 1 :]) for group in groups for place in range(len(group))]
 
     def _give(self, source: Source, taker: Batch | Want) -> None:
         (taker.sources if isinstance(taker, Batch) else self.sources[taker]).append(source)
@@ -212,7 +228,8 @@ class _Maker:
             pieces = min(pieces, left) if isinstance(need.taker, Want) else left
         else:
             left = old.pieces - self.used if old else pieces
-            pieces = self._first_of(pieces if abs(pieces - left) <= ROUNDING_PIECES else min(pieces, left))
+            pieces = pieces if abs(pieces - left) <= ROUNDING_PIECES else min(pieces, left)
+            pieces = pieces if need.time > netting.line.horizon_min + FAR_MIN else self._first_of(pieces)
         pieces = int(min(pieces, self.most))
         if old:
             batch, self.used = old.part(self.used, pieces), self.used + pieces
@@ -241,6 +258,12 @@ class _Maker:
         return self.batches
 
 
+def _is_spare(need: Need, first: Need) -> bool:
+    if not (isinstance(need.taker, Want) and isinstance(first.taker, Want)):
+        return False
+    return need.time == first.time and need.taker.deadline > first.taker.deadline and need.pieces < first.pieces
+
+
 def _ready(supply: Supply) -> float:
     return supply.ready
 
@@ -253,17 +276,21 @@ def _at_most(batches: list[Batch], pieces: int) -> Iterator[Batch]:
 
 
 def _as_lots(batches: list[Batch]) -> list[Batch]:
-    """With the batches of each lot joined. Those that the released plan has a place for stay apart."""
+    """With the batches of each lot joined. Those that the released plan has a place for stay apart at its breaks."""
     lots: list[Batch] = []
     for batch in batches:
         last = lots[-1] if lots else None
-        if (
-            last
-            and (last.lot, last.way) == (batch.lot, batch.way)
-            and NONE not in (last.lot, last.way)
-            and not (last.released or batch.released)
-        ):
-            lots[-1] = replace(last, pieces=last.pieces + batch.pieces, end=batch.end)
+        if not last or (last.lot, last.way) != (batch.lot, batch.way) or NONE in (last.lot, last.way):
+            lots.append(batch)
+        elif not (last.released or batch.released) or _follows(last.released, batch.released):
+            released = last.released and batch.released and last.released._replace(end=batch.released.end)
+            lots[-1] = replace(last, pieces=last.pieces + batch.pieces, end=batch.end, released=released)
         else:
             lots.append(batch)
     return lots
+
+
+def _follows(first: Released | None, second: Released | None) -> bool:
+    if first is None or second is None:
+        return False
+    return (first.station, first.moved) == (second.station, second.moved) and abs(second.start - first.end) < 1

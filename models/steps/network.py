@@ -13,6 +13,8 @@ from meltplan.models.steps.evaluator.rules import SHIFT_MIN
 from meltplan.models.steps.evaluator.state import ARC, BATCH, MARK, SLOT, TOTALS, State
 from meltplan.models.steps.problem import BUCKET_MIN, NEVER, OPERATION, Line, Want
 
+RISK = 0.5  # the chance that an order is late, if the plan uses up all its safety days
+HASTE = 2.0  # set-ups: the price of a lot that is made as many days too soon as a good lot lasts
 MOST_VISITS = 24  # to one batch in one trial
 TIE_SHARE = 0.01  # of a day's lateness: of two plans that cost the same, the one with fewer late orders wins
 NO_WANT = Want(NEVER, 0.0, NONE)
@@ -41,7 +43,7 @@ class Network:
         takers, facts["first_taker"], facts["last_taker"] = _lists(feeder, taker, overlap_min, len(batches))
         state = _empty_state(line, facts, feeders, takers)._replace(ways=_rough_ways(line) if rough else line.ways)
         slots = state.slots[: len(batches)]
-        slots["way"], slots["pieces"] = ways, pieces
+        slots["way"], slots["pieces"] = ways, pieces - rough * facts["fixed"]  # see `_rough_ways`
         slots["moved"] = [not batch.released or batch.released.moved for batch in batches]
         slots["start"] = np.maximum([batch.start for batch in batches], facts["release"])
         network = cls(line, pegging, state)
@@ -95,13 +97,14 @@ class Network:
         found, rows = [], slots[["way", "pieces", "start", "end", "moved"]].tolist()
         for old, row, time, lot in zip(self.pegging.batches, rows, ready.tolist(), lots.tolist(), strict=True):
             way, pieces, start, end, moved = row
+            pieces = pieces if old.shift == NONE else old.pieces
             released = old.released and old.released._replace(moved=moved)
             found.append(Batch(old.operation, way, pieces, start, end, time, lot, old.shift, released))
         return found
 
 
 def _facts(line: Line, batches: list[Batch], kept: Floats) -> Records:
-    operations, plant = line.operations, line.plant
+    operations = line.operations
     operation = np.array([batch.operation for batch in batches], np.int64)
     products = line.market.products[np.array([own.product for own in operations], np.int64)[operation]]
     casts = np.array([own.step is None for own in operations], bool)[operation]
@@ -114,7 +117,7 @@ def _facts(line: Line, batches: list[Batch], kept: Floats) -> Records:
     good = np.array([batch.good for batch in batches])
     stocked = np.array([max((own.time for own in batch.sources if not own.batch), default=0.0) for batch in batches])
     late = products["late_cost"] * weight * good
-    cover_min = DAY_MIN * 7 / 5 * (plant.cover_days - plant.safety_days)
+    risk = RISK * share * products["late_order_cost"] / (deadline - aim).clip(SHIFT_MIN)
     return filled(
         BATCH,
         good=good,
@@ -122,13 +125,13 @@ def _facts(line: Line, batches: list[Batch], kept: Floats) -> Records:
         aim=np.minimum(aim, due),
         end_by=np.where(shift != NONE, _latest_ends(line)[shift], NEVER),
         holding=holding * good,
-        safety=products["safety_cost"] * good / DAY_MIN * (aim < NEVER),
+        safety=(products["safety_cost"] * good / DAY_MIN + risk) * (aim < NEVER),
         late=(late + products["holding_cost"] * good) / DAY_MIN,
         excess=products["excess_cost"] * good / DAY_MIN * (casts | (holding > 0)),
         deadline=deadline,
         due=due,
         miss_price=share * (products["late_order_cost"] + TIE_SHARE * late),
-        too_early=np.array([batch.needed for batch in batches]) - min(cover_min, NEVER),
+        needed=np.array([batch.needed * (batch.needed < NEVER) for batch in batches]),
         released_station=released[:, 0],
         released_start=released[:, 1],
         released_end=released[:, 2],
@@ -139,7 +142,10 @@ def _facts(line: Line, batches: list[Batch], kept: Floats) -> Records:
 
 
 def _rough_ways(line: Line) -> Records:
-    """Work flows over the end of a shift, which is far quicker to time. It still loses half a piece there."""
+    """Work flows over the end of a shift, which is far quicker to time. It still loses half a piece there.
+
+    A full shift would then no longer fit, so a pinned or frozen batch is timed with one piece less.
+    """
     ways = line.ways.copy()
     ways["cycle_min"] *= 1 + ways["whole"] * ways["cycle_min"] / (2 * SHIFT_MIN) * (len(line.plant.shifts) > 1)
     ways["timetable"] += len(line.first_segments) // 2
@@ -204,6 +210,8 @@ def _empty_state(line: Line, batches: Records, feeders: Records, takers: Records
         totals=filled(
             TOTALS,
             horizon_min=[line.horizon_min],
+            cover_min=min(DAY_MIN * 7 / 5 * (line.plant.cover_days - line.plant.safety_days), NEVER),
+            haste=HASTE / (line.plant.lot_days * DAY_MIN) if line.plant.lot_days else 0.0,
             shortage_min=settings.shortage_days * DAY_MIN,
             ramp_min=SHIFT_MIN * line.pace,
             overtime_cost=settings.overtime_cost,

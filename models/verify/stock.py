@@ -63,14 +63,19 @@ def _queues(plant: Plant) -> dict[str, list[Line]]:
     shifts_on = Counter(dates)
     shifts_on[dates[0]] = max(list(shifts_on.values())[:2])  # the first day may have begun
     worked_days = list(accumulate(1 / shifts_on[date] for date in dates))
-    orders = plant.orders.assign(spare=plant.scrap_buffer.reindex(plant.orders.index, fill_value=0.0))
+    orders = plant.order_lines.assign(spare=plant.scrap_buffer.reindex(plant.orders.index, fill_value=0.0))
     orders = orders[
         (orders["status"] == "open") & (orders["quantity"] > orders["delivered"]) & (orders["due"] <= ends[-1] + DAY)
     ]
     queues = defaultdict(list)
-    for order in orders.to_dict("records"):
+    last_firm = defaultdict[str, int](int)  # in the horizon. A forecast falls due no sooner
+    for order in orders.sort_values("kind").to_dict("records"):
         due = max(bisect_right(ends, order["due"]) - 1, 0)
         aim = max(bisect_right(worked_days, worked_days[due] - plant.safety_days + 1e-9) - 1, 0)
+        if order["kind"] == "forecast":
+            due = max(due, last_firm[order["product"]])
+        elif due < len(plant.shifts):
+            last_firm[order["product"]] = max(due, last_firm[order["product"]])
         queues[order["product"]].append(
             Line(due, order["priority"], aim, order["quantity"] - order["delivered"], order["spare"])
         )

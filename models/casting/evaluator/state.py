@@ -172,7 +172,7 @@ def empty_state(problem: Problem, rows: int, runs_in_row: int) -> State:
             buffer=problem.buffers,
             ceiling=problem.ceilings,
             due_next=np.pad(problem.due_pieces[:, 1:], ((0, 0), (0, 1))),
-            miss_price=problem.products["late_order_cost"][:, None] * (problem.due_pieces > 0),
+            miss_price=problem.miss_prices,
         ),
         changed_products=np.zeros(products, np.int64),
     )

@@ -55,7 +55,7 @@ def balance_stock(
     ):
         held = programme.variable(facts["holding_cost"] * held_days)
         tiers: dict[float, float] = defaultdict(float, {0.0: -facts["stock"]} if facts["stock"] < 0 else {})
-        for _, _, pieces, weight in demands[demands["shift"] < stop].tolist():
+        for pieces, weight in demands[["pieces", "weight"]][demands["shift"] < stop].tolist():
             tiers[weight] += pieces
         net: Sum = {held: 1.0}
         for weight, pieces in tiers.items():

@@ -18,8 +18,8 @@ def shift_at(state: State, time: float) -> int:
 
 @inlined
 def _segment_at(state: State, timetable: int, time: float) -> int:
-    """The first that ends after that time, which is 0 or later."""
-    place = state.first_segments[timetable, int(min(time / BUCKET_MIN, state.first_segments.shape[1] - 1))]
+    """The first that ends after that time, and after 0."""
+    place = state.first_segments[timetable, int(min(max(time, 0.0) / BUCKET_MIN, state.first_segments.shape[1] - 1))]
     while state.segments[place].end <= time:
         place += 1
     return int(place)

@@ -71,7 +71,7 @@ def earliest_times(state: State, index: int) -> tuple[float, float]:
         if feeder.delayed:
             arrival = max(arrival, feeder.ready - state.feeders[place].overlap_min)
     if slot.before != NONE and state.slots[slot.before].delayed:
-        free = state.slots[slot.before].end
+        free = max(state.slots[slot.before].end, free)  # one that has just been moved may have any time
     if _fixture_moves(state, slot, slot.fixture_before) and state.slots[slot.fixture_before].delayed:
         free = max(free, _start_of_next_shift(state, state.slots[slot.fixture_before].end))
     return free, arrival
@@ -99,7 +99,8 @@ def batch_cost(state: State, index: int) -> float:
     batch, slot, totals = state.batches[index], state.slots[index], state.totals[0]
     cost = slot.pieces * state.ways[slot.way].piece_cost + slot.overtime_min * totals.overtime_cost
     cost += batch.holding * (totals.horizon_min - (slot.start + slot.end) / 2)
-    cost += batch.excess * max(batch.too_early - slot.end, 0.0)
+    early_min = max(batch.needed - slot.end, 0.0)
+    cost += batch.excess * max(early_min - totals.cover_min, 0.0) + totals.haste * slot.setup_cost * early_min
     if slot.delayed:
         cost += lateness(state, batch, slot)
     else:
