@@ -19,7 +19,7 @@ WORKBOOK = "plant.xlsx"
 SETTINGS = """# Every setting has a default; docs/reference/tables.md lists them all. Remove the # to use one.
 
 # Days to plan ahead, and seconds to search for the best plan.
-horizon_days = 14
+# horizon_days = 14
 time_limit = 20
 
 # "opening": stock and orders are as they were on the first night, and production and defects are netted off.

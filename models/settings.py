@@ -23,7 +23,7 @@ class Settings(BaseModel):
     cover_days: float | None = Field(
         default=None,
         ge=0,
-        description="Working days of orders to hold stock for, at most; under a weekly pattern, safety_days + 6, or as long as an economic lot lasts",
+        description="Most working days of orders to hold; under a pattern, safety_days and 6 or an economic lot",
     )
     restart_cost: float | None = Field(
         default=None,
@@ -64,7 +64,7 @@ class Settings(BaseModel):
     horizon_days: int = Field(
         default=14,
         gt=0,
-        description="Days planned ahead under a weekly shift pattern; if blank, more where an economic lot lasts longer",
+        description="Days planned ahead under a weekly pattern; if blank, more where lots last longer",
     )
     look_ahead_days: int = Field(
         default=365, ge=0, le=365, description="Most days past the horizon that are planned in coarse periods"

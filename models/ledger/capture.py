@@ -6,6 +6,10 @@ from datetime import datetime
 import pandas as pd
 
 from meltplan.models.casting.problem import NONE
+from meltplan.models.demand import revisions
+from meltplan.models.demand.cycle import with_lot_days
+from meltplan.models.demand.lines import with_open_demand
+from meltplan.models.demand.schedules import Schedules
 from meltplan.models.ledger import assumptions, defects, learning, runs
 from meltplan.models.ledger.books import add_up
 from meltplan.models.ledger.memory import Memory
@@ -24,7 +28,9 @@ def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> Plan
     """Add the books up, and learn from them the rates to plan with."""
     last_night = memory or Memory.blank()
     books = add_up(plant, pd.Timestamp(as_of).to_pydatetime(warn=False), last_night)
-    horizon, memory, seen = books.horizon, books.memory, learning.Evidence.of(books)
+    memory, seen = books.memory, learning.Evidence.of(books)
+    schedules = Schedules.of(books.horizon, pd.Timestamp(as_of), memory.releases)
+    horizon = with_lot_days(with_open_demand(schedules))
 
     by_station, station_speeds, step_scrap = pd.DataFrame(), pd.Series(dtype=float), pd.DataFrame()
     if books.progress:
@@ -47,6 +53,7 @@ def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> Plan
     ]
     return PlanningState(
         books=books,
+        schedules=schedules,
         plant=horizon,
         cast=runs.as_table(books.cast),
         defects=defects.as_table(books.defects),
@@ -58,7 +65,7 @@ def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> Plan
         output_rates=output,
         speeds=dict(zip(speeds.index, speeds, strict=True)),
         notes=tuple(notes),
-        warnings=tuple(assumptions.warnings(books, last_night)),
+        warnings=(*assumptions.warnings(books, last_night), *revisions.warnings(schedules, memory.releases)),
     )
 
 

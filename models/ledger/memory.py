@@ -12,7 +12,7 @@ import pandas as pd
 from meltplan.models.ledger.past import LONG_AGO
 from meltplan.models.ledger.shifts import ShiftNames
 from meltplan.models.rows import cells, column, rows, table_of
-from meltplan.models.tables import PINS, PLAN
+from meltplan.models.tables import PINS, PLAN, RELEASES
 
 TIME = "datetime64[us]"
 RUN = ["shift", "machine", "product"]
@@ -75,6 +75,7 @@ TYPES: dict[str, dict[str, str]] = {
     "exports": {"table": "str", "taken": TIME},
     "lots": {"lot": "str"},  # the last id that has been given of each day
     "defect_log": DEFECT,  # the rows as they were logged; `defects` has each defect once
+    "releases": {column.name: column.dtype for column in RELEASES.columns},  # the recent ones, to learn from
     "inputs": {"topic": "str", "digest": "int64"},
     "defects": DEFECT,
     "recovery": _columns("str", "defect defect_shift shift machine product") | {"quantity": "int64", "method": "str"},
@@ -149,6 +150,7 @@ class Memory:
     exports: pd.DataFrame
     lots: pd.DataFrame
     defect_log: pd.DataFrame
+    releases: pd.DataFrame
     inputs: pd.DataFrame
     defects: pd.DataFrame
     recovery: pd.DataFrame

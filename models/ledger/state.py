@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from meltplan.models.casting.problem import Floats, Problem
+from meltplan.models.demand.schedules import Schedules
 from meltplan.models.ledger.books import Books
 from meltplan.models.ledger.memory import Memory
 from meltplan.models.planning.draws import casting_problem
@@ -20,7 +21,8 @@ class PlanningState:
     """Arrays are [product], in the order of the plant's table."""
 
     books: Books
-    plant: Plant  # the books' horizon, with the rates and buffers that it is planned with
+    schedules: Schedules
+    plant: Plant  # the books' horizon, with all its order lines, and the rates and buffers that it is planned with
     cast: pd.DataFrame  # the books' runs and defects, as tables
     defects: pd.DataFrame  # with how much each has grown since last night: `added`
     station_rates: pd.DataFrame

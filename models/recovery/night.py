@@ -23,6 +23,7 @@ from meltplan.models.ledger.memory import (
 from meltplan.models.ledger.state import PlanningState
 from meltplan.models.outcome.lots import last_ids
 from meltplan.models.outcome.runs import output_rows
+from meltplan.models.outcome.schedules import schedule_tables
 from meltplan.models.outcome.tables import outcome_tables
 from meltplan.models.quality.alarms import control_chart, pareto
 from meltplan.models.recovery import pegging
@@ -52,6 +53,8 @@ def night_tables(state: PlanningState, planned: Planned) -> dict[str, pd.DataFra
         **{table_name(name): getattr(memory, name) for name in TYPES if name not in FOR_PEOPLE_TOO},
     }
     tables |= {"station_rates": state.station_rates} if state.books.progress else {}
+    if len(state.schedules.releases):
+        tables |= schedule_tables(planned.plant, planned.whole, tables["orders"], state.schedules, old.releases)
     if state.released is not None:
         tables["changes"] = changed_runs(state, tables["schedule"])
         tables |= {"step_changes": changed_steps(state, tables["step_plan"])} if planned.steps else {}
@@ -123,6 +126,7 @@ def remember(
     return replace(
         memory,
         pins=pd.concat([pins, later_pins], ignore_index=True),
+        releases=typed("releases", state.schedules.to_remember),
         lots=records("lots", zip(last_ids([*old.lot_ids, *memory.lot_ids], memory.closed_until))),
         recovery=typed("recovery", make_ups),
     )

@@ -19,8 +19,8 @@ from meltplan.models.steps.routes import Place
 def lines_in_reach(plant: Plant) -> pd.DataFrame:
     """The `open_orders` for which the horizon may have work.
 
-    Under a weekly pattern that reaches as far again past the horizon, or as far as a lot lasts, so that its last lots are of
-    a sensible size.
+    Under a weekly pattern that reaches as far again past the horizon, or as far as a lot lasts, so that its
+    last lots are of a sensible size.
     """
     orders, end = open_orders(plant), plant.shifts["end"].iloc[-1]
     days = max(plant.settings.horizon_days, plant.lot_days - plant.settings.horizon_days)

@@ -32,6 +32,7 @@ from meltplan.data.reading.values.dates import plant_time, plant_zone, to_plant_
 from meltplan.data.reading.vocabulary import plain
 from meltplan.data.store.run import read_table
 from meltplan.models.columns import Table
+from meltplan.models.demand.cycle import with_horizon_for_a_lot
 from meltplan.models.ledger.past import stale_exports
 from meltplan.models.ledger.shifts import times_entered
 from meltplan.models.plant import Plant
@@ -114,13 +115,13 @@ def read_folder(
         frames[name] = pd.concat([frames[name], rows], ignore_index=True) if len(rows) else frames[name]
     del frames["casts"], frames["routes"]
     counts = by_hand["counts"].drop_duplicates(["shift", "machine", "product", "step"], keep="last")
-    plant = Plant.from_tables(frames, settings)
+    plant = with_horizon_for_a_lot(Plant.from_tables(frames, settings), pd.Timestamp(now))
     plant = replace(plant, counts=PRODUCTION.complete(counts), entered_stops=DOWNTIME.complete(stops))
     exported = export_times(folder.clues, plant, now, folder.config, findings)
     plant = replace(plant, exported=exported, entered_at=times_entered(extras.get("defects")))
     for problem in stale_exports(plant, now if as_of else max(exported.values(), default=now)):
         findings.warn(folder.name, problem, "Check that the export still runs", kind="old exports")
-    return Reading(plant=plant, set_aside=set_aside, tables=plant.tables, settings=settings, **account(folder, frames))
+    return Reading(plant=plant, set_aside=set_aside, tables=plant.tables, settings=plant.settings, **account(folder, frames))
 
 
 def _read(table: Table, folder: Folder) -> pd.DataFrame:
