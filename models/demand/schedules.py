@@ -67,7 +67,7 @@ class Schedules:
     def shipped(self, since: Any = pd.Timestamp.min, before: Any = pd.Timestamp.max) -> "pd.Series[float]":
         """By schedule. Each limit is one time for all, or a time for each schedule."""
         limits = pd.DataFrame({"since": since, "before": before}, self.in_force.index)
-        rows = self.shipments.join(limits, on=SCHEDULE, how="inner")
+        rows = self.shipments.join(limits, on=SCHEDULE)
         rows = rows[(rows["date"] >= rows["since"]) & (rows["date"] < rows["before"])]
         return rows.groupby(SCHEDULE)["quantity"].sum().reindex(limits.index, fill_value=0.0)
 

@@ -1,0 +1,90 @@
+from statistics import NormalDist
+
+import pytest
+
+from meltplan.models.demand.buffers import forecast_errors
+from meltplan.models.demand.cycle import lot_days, with_horizon_for_a_lot
+from meltplan.models.demand.lines import with_open_demand
+from tests.models.demand.customers import A, date, forecast, release, schedules, supplier, weekdays
+from tests.nights import night
+
+Z = NormalDist().inv_cdf(0.95)
+
+
+def history(weeks, error, product="A", **facts):
+    """Each Wednesday takes 1,000 in the end. Every release is right about its own week, and out by `error` later."""
+    mondays = range(1 - 7 * (weeks - 1), 2, 7)
+    lines = {monday: {monday + 2 + 7 * n: 1000 + error(monday) * (n > 0) for n in range(4)} for monday in mondays}
+    lines[1] = dict.fromkeys(lines[1], 1000)
+    return [row for monday in mondays for row in release(monday, lines[monday], product, **facts)]
+
+
+def either_way(monday):
+    return 200 if monday % 2 else -200
+
+
+def safety_stocks(plant):
+    return with_open_demand(schedules(plant)).products.set_index("product")["safety_stock"].to_dict()
+
+
+def test_each_customers_overstatement_and_spread_are_learnt():
+    rows = [*history(7, lambda _: 100, customer="High"), *history(7, either_way, customer="Unsure")]
+    errors = forecast_errors(schedules(supplier(releases=rows))).set_index(["customer", "weeks"])
+    # Through two weeks the error is 100 or ±200 in 2,000; through three, High's is 200 in 3,000.
+    assert errors.loc[[("High", 2), ("High", 3)], "overstated"].tolist() == pytest.approx([0.05, 2 / 30])
+    assert errors.loc[("High", 2), "spread"] == pytest.approx(0, abs=1e-6)
+    assert errors.loc[("Unsure", 2)].tolist() == pytest.approx([6, 0, 0.1])
+
+
+def test_a_buffer_covers_the_errors_until_more_can_be_cast():
+    # A week to the next release and three days to cast: 10/7 weeks, whose spread is 3/7 of the way from 0 to 10%.
+    done = night(supplier(releases=history(7, either_way), days=5), 0)
+    spare = round(Z * 1000 * 10 / 7 * 0.1 * 3 / 7)
+    assert (done.totals, done.tables["buffers"].to_numpy().tolist()) == ({"A": 1000 + spare}, [["A", spare]])
+
+
+@pytest.mark.parametrize("rows", [history(4, either_way), history(7, lambda _: 100)], ids=["young", "overstated"])
+def test_no_buffer_is_held_for_a_short_history_or_a_customer_who_only_overstates(rows):
+    assert safety_stocks(supplier(releases=rows)) == {"A": 0}
+
+
+def test_variants_share_a_buffer_of_castings():
+    plant = supplier(
+        products=[A, {"product": "L"}, {"product": "R"}],
+        routings=[{"product": "A", "machine": "M1"}],
+        bom=[{"product": part, "component": "A"} for part in "LR"],
+        steps=[{"product": part, "step": 1, "station": "CNC", "cycle_min": 1} for part in "LR"],
+        releases=[*history(7, either_way, "L"), *history(7, either_way, "R")],
+    )
+    # A part is open for 8 days and its casting for 11. The two parts' errors add up as squares.
+    part, casting = (Z * 1000 * days / 7 * 0.1 * (days - 7) / 7 for days in (8, 11))
+    assert safety_stocks(plant) == {"L": round(part), "R": round(part), "A": round(2**0.5 * casting - 2 * round(part))}
+
+
+def steady(holding_cost, **tables):
+    """700 a week, and a die change of 400."""
+    products = [A | {"setup_cost": 400, "holding_cost": holding_cost}]
+    usual = {"products": products, "later_shifts": weekdays(13, 120), "forecasts": [forecast(1, 70, 7000)]}
+    return supplier(**usual | tables)
+
+
+@pytest.mark.parametrize(("holding_cost", "days"), [(0.01, 28), (0.04, 14), (0.001, 0), (0.0011, 70)])
+def test_a_lot_lasts_the_economic_order_interval_if_the_plant_states_its_holding_cost(holding_cost, days):
+    # √(2 × 400 ÷ (100 a day × 0.01)) = 28.3
+    assert lot_days(with_open_demand(schedules(steady(holding_cost)))) == days
+
+
+def test_the_horizon_and_the_cover_follow_from_the_costs():
+    plant = with_horizon_for_a_lot(steady(0.01), date(1))
+    done = night(plant.with_settings(iterations=5000), 0)
+    assert (len(plant.shifts), done.state.plant.cover_days) == (20, 22)
+    assert len(with_horizon_for_a_lot(steady(0.01, settings={"horizon_days": 14}), date(1)).shifts) == 10
+
+
+def test_a_plant_with_steps_casts_a_lot_for_more_weeks_than_it_plans_in_detail():
+    # With no room for another die, the one lot of a 49-day interval covers well over the four weeks of two horizons.
+    products = [A | {"setup_cost": 1200, "holding_cost": 0.01, "cycle_min": 0.1}]
+    stop = {"resource": "M1", "start": date(8), "end": date(120)}
+    steps = [{"product": "A", "step": 1, "station": "CNC", "cycle_min": 0.1}]
+    plant = steady(0.01, products=products, steps=steps, downtime=[stop], settings={"look_ahead_days": 0})
+    assert 4500 <= night(plant, 0).totals["A"] <= 5500
