@@ -78,7 +78,7 @@ def with_buffers(plant: Plant, schedules: Schedules) -> Plant:
 
 
 def buffers(plant: Plant, schedules: Schedules, errors: pd.DataFrame) -> dict[str, float]:
-    """By product: pieces for the rises that come with too little notice to make it.
+    """By product: pieces for the rises that come with too little notice to make it and keep the safety days.
 
     A part holds only what its own steps could not answer in time. The rest is held as its casting, which costs less,
     and where the errors of the variants partly cancel.
@@ -91,10 +91,11 @@ def buffers(plant: Plant, schedules: Schedules, errors: pd.DataFrame) -> dict[st
     for (customer, product), transit_days in schedules.in_force["transit_days"].items():  # type: ignore[misc]
         if (own := by_customer.get(customer)) is None:
             continue
-        for item, each, days in _stages(routes, product, 1.0, interval_days[customer] + transit_days):
-            pieces = each * weekly.get((customer, product), 0.0) * days / 7
-            mean[item] -= pieces * np.interp(days / 7, own["weeks"], own["overstated"])
-            variance[item] += (pieces * np.interp(days / 7, own["weeks"], own["spread"])) ** 2
+        notice_days = interval_days[customer] + transit_days + plant.safety_days * 7 / 5
+        for item, each, days in _stages(routes, product, 1.0, notice_days):
+            pieces = each * weekly.get((customer, product), 0.0)
+            mean[item] -= pieces * np.interp(days / 7, own["weeks"], own["weeks"] * own["overstated"])
+            variance[item] += pieces**2 * np.interp(days / 7, own["weeks"], (own["weeks"] * own["spread"]) ** 2)
     found, downstream = dict[str, float](), defaultdict[str, float](float)
     for product in dict.fromkeys(place.product for place in reversed(routes.places)):
         wanted = mean[product] + NormalDist().inv_cdf(level) * variance[product] ** 0.5

@@ -62,6 +62,10 @@ TYPES: dict[str, dict[str, str]] = {
     | {"step": "int64", "faster": "bool"}
     | _columns(TIME, "start end ready")
     | _columns("float64", "pieces minutes setup_min overtime_min scrap_rate speed"),
+    # What the search had in mind for the presses and stations after the horizon.
+    "later_work": _columns("str", "station product")
+    | {"step": "int64", "pieces": "float64"}
+    | _columns(TIME, "start end ready"),
     # What the stations reported. A count from the floor speaks for its own work, and not for the `whole_shift`.
     "step_log": _columns("str", "shift station product")
     | {"step": "int64", "pieces": "float64", "whole_shift": "bool"},
@@ -141,6 +145,7 @@ class Memory:
     checkpoint: pd.DataFrame
     checkpoint_counts: pd.DataFrame
     step_runs: pd.DataFrame
+    later_work: pd.DataFrame
     step_log: pd.DataFrame
     stations: pd.DataFrame
     machines: pd.DataFrame

@@ -7,7 +7,9 @@ come. Those two take turns for as long as the whole cost falls.
 
 import math
 import time
-from dataclasses import replace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import NamedTuple
 
@@ -63,8 +65,7 @@ def with_steps(
     line = build_line(plant, casting.problem)
     line = _settled(line, casting) if good is None else line.with_castings(good)
     if step_plan is None:
-        searcher = Searcher(np.random.default_rng(plant.settings.seed), STEP_DEFAULTS, QUICK_MOVES)
-        guide = searcher.search(line, guides.with_pins(line, []), math.inf).guide()
+        guide = _quick_searcher(plant).search(line, guides.with_pins(line, []), math.inf).guide()
     else:
         guide = guides.with_pins(line, guides.from_table(line, step_plan, frozen, exactly=True))
     return Plan(casting, StepPlan(follow(line, guide)))
@@ -75,9 +76,12 @@ def rearranged(plant: Plant, casting: EvaluatedPlan, step_plan: pd.DataFrame, fr
     line = build_line(plant, casting.problem)
     network = follow(_settled(line, casting), guides.with_pins(line, guides.from_table(line, step_plan, frozen)))
     if lateness(network)[1]:
-        searcher = Searcher(np.random.default_rng(plant.settings.seed), STEP_DEFAULTS, QUICK_MOVES)
-        network = follow(network.line, searcher.polish(network, math.inf).guide())
+        network = follow(network.line, _quick_searcher(plant).polish(network, math.inf).guide())
     return StepPlan(network)
+
+
+def _quick_searcher(plant: Plant) -> Searcher:
+    return Searcher(np.random.default_rng(plant.settings.seed), STEP_DEFAULTS, QUICK_MOVES)
 
 
 def with_castings_at_once(plan: StepPlan) -> StepPlan:
@@ -100,55 +104,76 @@ def plan_stages(
 ) -> Staged:
     """From the casting plan `start` and the `released` step plan, of which the first `frozen` shifts stay."""
     compile_kernels()  # no part of the search's time
-    began, settings, line = time.monotonic(), plant.settings, build_line(plant, start.problem)
-    deadline = math.inf if settings.iterations else began + seconds
+    clock, line = _Clock(math.inf if plant.settings.iterations else seconds), build_line(plant, start.problem)
     start, best, guide, baseline = keep_pins(start, params), None, list[Batch](), {}
     if released is not None:
-        repaired = StepPlan(
-            follow(_settled(line, start), guides.with_pins(line, guides.from_table(line, released, frozen)))
-        )
+        guide = guides.with_pins(line, guides.from_table(line, released, frozen))
+        repaired = StepPlan(follow(_settled(line, start), guide))
         best, guide, baseline = Plan(start, repaired), guides.thawed(line, repaired.guide()), repaired.cells
+    kept, (joint_share, casting_shares) = _frozen_work(line, guide), _time_shares(start.problem, line, step_params)
 
     def report(stage: str) -> None:
         if listener:
-            listener(Progress(time.monotonic() - began, best.cost if best else math.inf, None, stage))
+            listener(Progress(clock.spent, best.cost if best else math.inf, None, stage))
 
-    def left(share: float) -> float:
-        return share * max(deadline - time.monotonic() - overhead, 0.0)
-
-    kept, overhead = _frozen_work(line, guide), 0.0
-    searcher = Searcher(
-        np.random.default_rng(settings.seed), step_params, settings.iterations, lambda: report("all stages")
-    )
-    is_plain = _is_plain(start.problem, line)
-    joint_share = step_params.joint_share if is_plain else step_params.joint_share_with_rules
-    if not (is_plain or line.ways["setup_min"][line.ways["mode"] == NONE].any()):
-        joint_share = step_params.joint_share_without_setups
-    first = guides.with_pins(line, [*guides.from_runs(line, start), *guide])
-    joint = StepPlan(searcher.search(line, first, left(joint_share)), early=False)
-    asked, runs, guide = joint, [casting_runs(joint), start.runs], joint.guide()
-    # In a large and plain plant the runs are first tried as they are, since there may be time for no more.
-    for turn in range(-1 if is_plain and len(guide) >= step_params.batches_to_share else 0, MOST_ROUNDS):
+    rng, moves = np.random.default_rng(plant.settings.seed), plant.settings.iterations
+    searcher = Searcher(rng, step_params, moves, lambda: report("all stages"))
+    guide = guides.with_pins(line, [*guides.from_runs(line, start), *guide])
+    asked = StepPlan(searcher.search(line, guide, clock.left(joint_share)), early=False)
+    runs, guide = [casting_runs(asked), start.runs], asked.guide()
+    # Where the joint search has all the rules, its runs are first tried as they are: there may be time for no more.
+    is_exact = joint_share == step_params.joint_share and len(guide) >= step_params.batches_to_share
+    shares = [None] * is_exact + casting_shares
+    for turn, share in enumerate(shares, -is_exact):
         report("casting")
-        round_began = time.monotonic()
-        share = 0.5 if is_plain or turn else 0.85
-        casting = _cast(plant, start, asked, runs, frozen, left(share) if turn >= 0 else None, params)
-        cast_at = time.monotonic()
+        began = clock.spent
+        casting = _cast(plant, start, asked, runs, frozen, None if share is None else clock.left(share), params)
         report("stations")
-        network = after_casting(line, casting, guide)
-        overhead = 3 * (time.monotonic() - cast_at)
-        network = searcher.polish(network, left(0.5)) if lateness(network)[1] or turn <= 0 else network
-        plan = Plan(casting, StepPlan(network))
+        with clock.keeping_time_for_more():
+            network = after_casting(line, casting, guide)
+        if turn <= 0 or lateness(network)[1]:
+            network = searcher.polish(network, clock.left(step_params.round_share))
+        steps = StepPlan(network)
+        plan = Plan(casting, steps)
         gain = (best.objective(baseline) if best else math.inf) - plan.objective(baseline)
         best = plan if best is None or gain > 0 else best
-        is_over = time.monotonic() + (time.monotonic() - round_began) / 2 > deadline
-        if is_over or (turn > 0 and gain <= 1e-4 * plan.cost):
+        if clock.spent + (clock.spent - began) / 2 > clock.seconds or (turn > 0 and gain <= 1e-4 * plan.cost):
             break
-        guide, runs = StepPlan(network, early=False).guide(), [casting.runs]
-        asked = with_castings_at_once(StepPlan(network))
+        guide, runs, asked = StepPlan(network, early=False).guide(), [casting.runs], with_castings_at_once(steps)
     assert best is not None and best.steps is not None
     require_pins(best.steps)
     return Staged(best, kept)
+
+
+@dataclass
+class _Clock:
+    seconds: float
+    began: float = field(default_factory=time.monotonic)
+    reserve: float = 0.0  # for turning a search's result into a plan
+
+    @property
+    def spent(self) -> float:
+        return time.monotonic() - self.began
+
+    def left(self, share: float) -> float:
+        return share * max(self.seconds - self.spent - self.reserve, 0.0)
+
+    @contextmanager
+    def keeping_time_for_more(self) -> Iterator[None]:
+        """A round has about three tasks as long as this one, that no time limit cuts short."""
+        began = self.spent
+        yield
+        self.reserve = 3 * (self.spent - began)
+
+
+def _time_shares(problem: Problem, line: Line, params: StepParameters) -> tuple[float, list[float]]:
+    """Of the time that is left: for the joint search, and for the casting search of each round."""
+    rounds = [params.round_share] * MOST_ROUNDS
+    if _is_plain(problem, line):
+        return params.joint_share_with_restarts if problem.modes["restart_cost"].any() else params.joint_share, rounds
+    has_setups = line.ways["setup_min"][line.ways["mode"] == NONE].any()
+    joint_share = params.joint_share_with_rules if has_setups else params.joint_share_without_setups
+    return joint_share, [params.first_round_share_with_rules, *rounds[1:]]
 
 
 @cache

@@ -17,6 +17,7 @@ from meltplan.models.steps.problem import NEVER, Line, Operation, Want
 from meltplan.models.steps.routes import Place
 
 ROUNDING_PIECES = 2  # a lot of the guide grows or shrinks by so many, rather than leave a batch of them
+ROUNDING_SHARE = 0.3  # or, at its end, by so much of a need: quantities move a little every night
 MOST_BATCHES = 60  # for one taker
 FAR_MIN = 6 * DAY_MIN  # past the horizon, what is needed within this time is made as one batch
 
@@ -223,17 +224,18 @@ class _Maker:
         netting, old = self.netting, self.guide[0] if self.guide else None
         way = old.way if old and old.way != NONE else self.usual
         pieces = all_pieces = max(math.ceil(good / netting.kept[way] - EPS_PIECES), 1)
+        rounding = self._rounding(pieces)
         if old and netting.size_min is None:
             left = old.pieces - self.used
             pieces = min(pieces, left) if isinstance(need.taker, Want) else left
         else:
             left = old.pieces - self.used if old else pieces
-            pieces = pieces if abs(pieces - left) <= ROUNDING_PIECES else min(pieces, left)
+            pieces = pieces if abs(pieces - left) <= rounding else min(pieces, left)
             pieces = pieces if need.time > netting.line.horizon_min + FAR_MIN else self._first_of(pieces)
         pieces = int(min(pieces, self.most))
         if old:
             batch, self.used = old.part(self.used, pieces), self.used + pieces
-            if old.pieces - self.used <= (0 if netting.size_min is None or pieces < all_pieces else ROUNDING_PIECES):
+            if old.pieces - self.used <= (0 if netting.size_min is None or pieces < all_pieces else rounding):
                 self.used, _ = 0, self.guide.popleft()
         else:
             each_min, ready = netting.pace * netting.cycle_min[way], max(need.time, self.soonest())
@@ -242,6 +244,14 @@ class _Maker:
         self.most -= pieces
         self.batches.append(batch)
         return Supply(batch.ready, pieces * netting.kept[way], batch)
+
+    def _rounding(self, pieces: int) -> float:
+        goes_on = len(self.guide) > 1 and self.guide[0].lot == self.guide[1].lot
+        return (
+            ROUNDING_PIECES
+            if goes_on or not self.netting.line.plant.has_pattern
+            else max(ROUNDING_PIECES, ROUNDING_SHARE * pieces)
+        )
 
     def _first_of(self, pieces: int) -> int:
         """The size of the first of the equal batches into which so many pieces are cut."""

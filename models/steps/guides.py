@@ -23,15 +23,16 @@ class _Ways:
         self.at, self.used = line.fixtures.tolist(), [-1.0] * len(line.fixtures)
 
     def find(self, operation: int, station: int, variant: int, time: float, mode: int = NONE) -> int:
-        def fit(number: int) -> tuple[bool, bool, float]:
-            _, own, fixture, _ = self.rows[number]
+        def fit(number: int) -> tuple[bool, bool, bool, float]:
+            _, own, fixture, own_mode = self.rows[number]
             return (
+                own_mode != mode,
                 own != variant,
                 fixture != NONE and self.at[fixture] != station,
                 self.used[fixture] if fixture != NONE else 0,
             )
 
-        ways = [way for way in self.line.operations[operation].ways if self.rows[way][::3] == (station, mode)]
+        ways = [way for way in self.line.operations[operation].ways if self.rows[way][0] == station]
         way = min(ways, key=fit, default=NONE)
         if way != NONE and (fixture := self.rows[way][2]) != NONE:
             self.at[fixture], self.used[fixture] = station, time
@@ -40,7 +41,7 @@ class _Ways:
 
 def from_table(line: Line, step_plan: pd.DataFrame, frozen: int = 0, exactly: bool = False) -> list[Batch]:
     """The rows that are still to come. They hold their places where a change has a price, or all do if `exactly`."""
-    numbers = {(own.step.product, own.step.number): n for n, own in enumerate(line.operations) if own.step}
+    numbers = {(own.output.product, own.step.number if own.step else 0): n for n, own in enumerate(line.operations)}
     table = step_plan.reindex(
         columns=["product", "step", "station", "shift", "pieces", "setup_min", "faster", "overtime_min"]
     )

@@ -110,14 +110,16 @@ def _facts(line: Line, batches: list[Batch], kept: Floats) -> Records:
     casts = np.array([own.step is None for own in operations], bool)[operation]
     holding = np.array([own.holding for own in operations])[operation]
     wants = np.array([batch.want or NO_WANT for batch in batches], float).reshape(-1, len(Want._fields))
-    aim, _, _, deadline, due, weight, share = wants.T
+    aim, wanted, _, deadline, due, weight, share = wants.T
     nowhere = Released(NONE, NEVER, NEVER)
     released = np.array([(batch.released or nowhere)[:3] for batch in batches], float).reshape(-1, 3)
     shift = np.array([batch.shift for batch in batches], np.int64)
     good = np.array([batch.good for batch in batches])
     stocked = np.array([max((own.time for own in batch.sources if not own.batch), default=0.0) for batch in batches])
     late = products["late_cost"] * weight * good
-    risk = RISK * share * products["late_order_cost"] / (deadline - aim).clip(SHIFT_MIN)
+    # A few pieces can make an order late as well as many can, but they are more easily caught up.
+    risk = RISK * share * products["late_order_cost"] * np.sqrt(good / np.maximum(wanted, good).clip(1))
+    risk /= (deadline - aim).clip(SHIFT_MIN)
     return filled(
         BATCH,
         good=good,

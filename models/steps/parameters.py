@@ -21,10 +21,13 @@ class StepParameters:
 
     # Shares of the time: for the search of all stages, and of that for rough batches.
     joint_share: float = 0.85
+    joint_share_with_restarts: float = 0.7  # it pauses a die's lot for nothing, and the casting search closes the gaps
     joint_share_with_rules: float = 0.35  # which it leaves to the casting search, such as melt
     joint_share_without_setups: float = 0.1  # if the stations have none either, the presses decide the cost
     rough_share: float = 0.85
     overdraft_share: float = 0.75  # of the rough batches' time, in a first plan
+    round_share: float = 0.5  # of the time that is left, for each turn of the presses or the stations
+    first_round_share_with_rules: float = 0.85
 
     # Temperatures and the slack are shares of the usual set-up cost.
     hot: float = 0.25

@@ -149,10 +149,25 @@ class StepPlan:
 
     @property
     def later_cost(self) -> float:
-        """About what the plan leaves to be paid after the horizon, in set-ups and lateness."""
+        """About what the plan leaves to be paid after the horizon, but for a constant."""
         slots, batches, horizon_min = self.network.slots, self.network.state.batches, self.line.horizon_min
         late_min = (slots["ready"] - np.maximum(batches["deadline"], horizon_min)).clip(0) * slots["delayed"]
-        return float(slots["setup_cost"] @ (slots["start"] >= horizon_min) + batches["late"] @ late_min)
+        held_min = np.minimum(horizon_min - (slots["start"] + slots["end"]) / 2, 0) * self.line.plant.has_pattern
+        setups = slots["setup_cost"] @ (slots["start"] >= horizon_min)
+        return float(setups + batches["late"] @ late_min + batches["holding"] @ held_min)
+
+    @property
+    def later_work(self) -> pd.DataFrame:
+        """The batches at stations and presses after the horizon, for the next night's search. Casting is step 0."""
+        line, slots = self.line, self.network.slots
+        slots = slots[(slots["start"] >= line.horizon_min) & (slots["end"] < NEVER) & (slots["station"] != NONE)]
+        operations = [line.operations[number] for number in line.ways["operation"][slots["way"]].tolist()]
+        times = {edge: line.calendar.times_at(slots[edge]) for edge in ("start", "end", "ready")}
+        work = {
+            "product": [one.output.product for one in operations],
+            "step": [one.step.number if one.step else 0 for one in operations],
+        }
+        return pd.DataFrame(work | times | {"station": line.station_names[slots["station"]], "pieces": slots["pieces"]})
 
     def guide(self) -> list[Batch]:
         """A batch for each row that has pieces."""

@@ -37,9 +37,9 @@ def test_each_customers_overstatement_and_spread_are_learnt():
 
 
 def test_a_buffer_covers_the_errors_until_more_can_be_cast():
-    # A week to the next release and three days to cast: 10/7 weeks, whose spread is 3/7 of the way from 0 to 10%.
+    # A week to the next release and three days to cast: 3/7 of the second week's variance of 200².
     done = night(supplier(releases=history(7, either_way), days=5), 0)
-    spare = round(Z * 1000 * 10 / 7 * 0.1 * 3 / 7)
+    spare = round(Z * 200 * (3 / 7) ** 0.5)
     assert (done.totals, done.tables["buffers"].to_numpy().tolist()) == ({"A": 1000 + spare}, [["A", spare]])
 
 
@@ -57,7 +57,7 @@ def test_variants_share_a_buffer_of_castings():
         releases=[*history(7, either_way, "L"), *history(7, either_way, "R")],
     )
     # A part is open for 8 days and its casting for 11. The two parts' errors add up as squares.
-    part, casting = (Z * 1000 * days / 7 * 0.1 * (days - 7) / 7 for days in (8, 11))
+    part, casting = (Z * 200 * ((days - 7) / 7) ** 0.5 for days in (8, 11))
     assert safety_stocks(plant) == {"L": round(part), "R": round(part), "A": round(2**0.5 * casting - 2 * round(part))}
 
 
