@@ -5,11 +5,14 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from meltplan.cli import terminal
 from meltplan.cli.options import DEFAULTS, AsOf, Options
-from meltplan.data.reading import FileReport, Study
+from meltplan.data.reading import FileReport, Reading, Study, plant_time
 from meltplan.data.reading.findings import count
 from meltplan.data.reading.tables.survey import CASTING, survey
+from meltplan.models.demand.schedules import Schedules
 from meltplan.models.errors import Fault, InputError, TransientError
 
 
@@ -30,6 +33,7 @@ def check(plant: Path, *, as_of: AsOf = None, options: Options = DEFAULTS) -> No
         "plant": next(iter(found.values())).name,
         "rows": _rows(found),
         **_quantities(found.get(CASTING)),
+        **_released(found.get(CASTING), as_of),
         "studies": [name for name in found if name != CASTING],
         "files": [asdict(report) for report in files],
         "warnings": list(dict.fromkeys(warning for study in found.values() for warning in study.warnings)),
@@ -59,6 +63,13 @@ def _quantities(casting: Study[Any] | None) -> dict[str, float]:
     }
 
 
+def _released(casting: Study[Any] | None, as_of: AsOf) -> dict[str, int]:
+    if not isinstance(casting, Reading) or casting.plant.releases.empty:
+        return {}
+    schedules = Schedules.of(casting.plant, pd.Timestamp(plant_time(as_of, casting.settings.timezone)))
+    return {"release_quantity": int(schedules.open_lines["quantity"].sum())}
+
+
 def _describe(report: FileReport, files: list[FileReport]) -> Iterator[str]:
     facts = [report.form]
     if report.header_rows:
@@ -79,6 +90,8 @@ def _summary(result: Mapping[str, Any], casting: Study[Any] | None) -> Iterator[
         shifts = casting.tables["shifts"]
         facts["shifts"] = f"{len(shifts):,}, from {shifts['start'].min():%Y-%m-%d} to {shifts['end'].max():%Y-%m-%d}"
         facts |= {"pieces to deliver": result["order_quantity"], "defective pieces": result["defect_quantity"]}
+    if "release_quantity" in result:
+        facts["pieces open in releases"] = result["release_quantity"]
     yield from ("", result["plant"], *terminal.facts(facts), "")
     yield from (f"Warning: {warning}" for warning in result["warnings"])
     yield f"No faults, {count(len(result['warnings']), 'warning')}."

@@ -30,6 +30,6 @@ def why_late(
         settings: Overrides of plant.toml. Remedies are confirmed for as long as time_limit lasts.
     """
     inputs = ingest(plant, as_of, store, settings)
+    check_order(inputs, order)
     state = plant_tonight(inputs)
-    check_order(state, order)
     return report_causes(inputs, confirm_causes(state, current_plan(state, settings), order))

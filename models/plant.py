@@ -130,7 +130,7 @@ class Plant:
     @property
     def order_lines(self) -> pd.DataFrame:
         """`orders`, each with its `kind`, the table that is its `source`, its `due_at_customer` and its `pack`."""
-        usual = {"kind": "firm", "source": "orders", "due_at_customer": self.orders["due"], "pack": 1}
+        usual: dict[str, Any] = {"kind": "firm", "source": "orders", "due_at_customer": self.orders["due"], "pack": 1}
         if self.line_terms.empty:
             return self.orders.assign(**usual)
         return self.orders.join(self.line_terms).fillna(usual)

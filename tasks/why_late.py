@@ -5,6 +5,8 @@ from typing import Any
 import pandas as pd
 
 from meltplan.models.advice.why_late import why_late
+from meltplan.models.demand.lines import with_open_demand
+from meltplan.models.demand.schedules import Schedules
 from meltplan.models.errors import Fault, InputError
 from meltplan.models.ledger.state import PlanningState
 from meltplan.models.recovery.replan import Planned
@@ -14,8 +16,10 @@ from meltplan.tasks.ingest import Inputs
 from meltplan.tasks.policy import log, step
 
 
-def check_order(state: PlanningState, order: str | None) -> None:
-    if order is not None and order not in set(state.plant.orders["order"]):
+def check_order(inputs: Inputs, order: str | None) -> None:
+    if order is None:
+        return
+    if order not in set(with_open_demand(Schedules.of(inputs.plant, pd.Timestamp(inputs.as_of))).orders["order"]):
         raise InputError(
             [Fault("ORDER", f"there is no order {order!r}", "Give a number from the report's list of orders")]
         )

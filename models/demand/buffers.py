@@ -43,9 +43,9 @@ def forecast_errors(schedules: Schedules) -> pd.DataFrame:
 def weekly_pieces(schedules: Schedules) -> "pd.Series[float]":
     """By schedule: what it usually calls for in a week, from its first release to some weeks after its last."""
     lines = schedules.called_off
-    lines = lines[lines["due"].between(lines["issued"], lines["issued"] + len(WEEKS) * WEEK)].groupby(SCHEDULE)
-    weeks = np.ceil((lines["due"].max() - lines["issued"].min()) / WEEK).clip(lower=1)
-    return pd.Series(lines["quantity"].sum() / weeks)
+    near = lines[lines["due"].between(lines["issued"], lines["issued"] + len(WEEKS) * WEEK)].groupby(SCHEDULE)
+    weeks = np.ceil((near["due"].max() - near["issued"].min()) / WEEK).clip(lower=1)
+    return pd.Series(near["quantity"].sum() / weeks)
 
 
 def _shown_and_called_off(schedules: Schedules) -> pd.DataFrame:
@@ -86,9 +86,11 @@ def buffers(plant: Plant, schedules: Schedules, errors: pd.DataFrame) -> dict[st
     routes, level = Routes(plant), plant.settings.service_level or USUAL_SERVICE_LEVEL
     weekly, by_customer = weekly_pieces(schedules), dict(iter(errors.groupby("customer")))
     issues = schedules.releases.drop_duplicates(RELEASE)
-    interval_days = (issues.groupby(SCHEDULE)["issued"].diff() / DAY).groupby(issues["customer"]).median()
+    interval_days = (
+        pd.to_timedelta(issues.groupby(SCHEDULE)["issued"].diff()).dt.days.groupby(issues["customer"]).median()
+    )
     mean, variance = defaultdict[str, float](float), defaultdict[str, float](float)
-    for (customer, product), transit_days in schedules.in_force["transit_days"].items():  # type: ignore[misc]
+    for customer, product, transit_days in schedules.in_force.reset_index()[[*SCHEDULE, "transit_days"]].to_numpy():
         if (own := by_customer.get(customer)) is None:
             continue
         notice_days = interval_days[customer] + transit_days + plant.safety_days * 7 / 5

@@ -94,7 +94,7 @@ class Schedules:
         lines = self.unshipped().join(self.in_force["pack"], on=SCHEDULE)
         packed = np.ceil(lines["through"] / lines["pack"] - EPS_PIECES) * lines["pack"] + 0.0
         quantity = packed - packed.groupby([lines["customer"], lines["product"]]).shift(fill_value=0.0)
-        return lines.assign(quantity=quantity)[(lines["quantity"] > 0) | (quantity > 0)]
+        return pd.DataFrame(lines.assign(quantity=quantity)[(lines["quantity"] > 0) | (quantity > 0)])
 
     @cached_property
     def called_off(self) -> pd.DataFrame:

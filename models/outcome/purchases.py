@@ -31,7 +31,7 @@ def purchase_table(plant: Plant, plan: EvaluatedPlan, metal: pd.DataFrame) -> pd
     table = weeks.agg({"needed_by": "min", "quantity": "sum", "estimate": "max"})
     lead_days = alloy_facts(plant, table["item"])["lead_days"].to_numpy() * (table["unit"] == "kg")
     table = table.assign(quantity=table["quantity"].round(3), order_by=table["needed_by"] - np.ceil(lead_days) * DAY)
-    return table[list(PURCHASES)].astype(PURCHASES)
+    return pd.DataFrame(table, columns=list(PURCHASES)).astype(PURCHASES)
 
 
 def _ingots(plant: Plant, plan: EvaluatedPlan, metal: pd.DataFrame) -> pd.DataFrame:
@@ -60,7 +60,7 @@ def _later_metal(plant: Plant, plan: EvaluatedPlan) -> pd.DataFrame:
     soonest = plant.later_shifts["start"].min() if plant.has_pattern else plant.shifts["end"].iloc[-1]
     rows = lines[[]].assign(alloy=dies["alloy"], time=(lines["due"] - (1 + plant.safety_days) * DAY).clip(soonest))
     rows = rows.assign(charge_kg=poured_kg / (1 - loss), returns_kg=poured_kg - castings_kg, residue_kg=0.0)
-    return rows[poured_kg > 0]
+    return pd.DataFrame(rows[poured_kg > 0])
 
 
 def _components(plant: Plant) -> pd.DataFrame:

@@ -121,7 +121,9 @@ def read_folder(
     plant = replace(plant, exported=exported, entered_at=times_entered(extras.get("defects")))
     for problem in stale_exports(plant, now if as_of else max(exported.values(), default=now)):
         findings.warn(folder.name, problem, "Check that the export still runs", kind="old exports")
-    return Reading(plant=plant, set_aside=set_aside, tables=plant.tables, settings=plant.settings, **account(folder, frames))
+    return Reading(
+        plant=plant, set_aside=set_aside, tables=plant.tables, settings=plant.settings, **account(folder, frames)
+    )
 
 
 def _read(table: Table, folder: Folder) -> pd.DataFrame:

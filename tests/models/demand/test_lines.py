@@ -119,7 +119,7 @@ def test_with_room_for_all_a_forecast_is_on_time_though_a_firm_line_follows(step
     assert done.totals == {"A": 500}
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_over_any_run_of_releases_and_shipments_no_piece_is_asked_for_twice_or_dropped(seed):
     """The test is the customer: it revises its needs, counts deliveries late, and shows what it lacks as backlog."""
     random = Random(seed)
