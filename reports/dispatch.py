@@ -137,7 +137,7 @@ def charges(view: RunView) -> Listing:
     if len(rows):
         rows = rows.merge(view.shifts[["shift", "start"]], on="shift").assign(loss_kg=lambda m: if_any(m["loss_kg"]))
         if "remelted_kg" in rows:
-            rows = rows.assign(remelted_kg=if_any(rows["remelted_kg"]), ingots=rows["new_ingots"].round(1))
+            rows = rows.assign(remelted_kg=if_any(rows["remelted_kg"]), ingots=rows["new_ingots"])
         rows = rows.iloc[pd.factorize(rows["furnace"])[0].argsort(kind="stable")]
     fields = (
         *(FURNACE, ALLOY, SHIFT, Field("start", "Shift starts", "time"), Field("charge_kg", "Charge, kg", "tenths")),

@@ -135,11 +135,17 @@ class Problem:
         return due
 
     @cached_property
+    def firm_due(self) -> Mask:
+        """[product, shift]: whether a firm line falls due."""
+        firm = self.demands[(self.demands["pieces"] > 0) & ~self.demands["is_forecast"]]
+        due = np.zeros(self.buffers.shape, bool)
+        due[firm["product"], firm["shift"]] = True
+        return due
+
+    @property
     def miss_prices(self) -> Floats:
-        """[product, shift]: of any backlog, where a firm line falls due."""
-        firm, prices = self.demands[(self.demands["pieces"] > 0) & ~self.demands["is_forecast"]], self.due_pieces * 0
-        prices[firm["product"], firm["shift"]] = self.products["late_order_cost"][firm["product"]]
-        return prices
+        """[product, shift]: of any backlog."""
+        return np.asarray(self.products["late_order_cost"][:, None] * self.firm_due)
 
     @cached_property
     def due_so_far(self) -> Floats:

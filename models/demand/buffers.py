@@ -44,7 +44,7 @@ def weekly_pieces(schedules: Schedules) -> "pd.Series[float]":
     """By schedule: what it usually calls for in a week, from its first release to some weeks after its last."""
     lines = schedules.called_off
     near = lines[lines["due"].between(lines["issued"], lines["issued"] + len(WEEKS) * WEEK)].groupby(SCHEDULE)
-    weeks = np.ceil(pd.to_timedelta(near["due"].max() - near["issued"].min()) / WEEK).clip(lower=1)
+    weeks = np.maximum(np.ceil(pd.to_timedelta(near["due"].max() - near["issued"].min()) / WEEK), 1)
     return pd.Series(near["quantity"].sum() / weeks)
 
 

@@ -76,12 +76,12 @@ def metal_table(metal: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_remelted(melt: pd.DataFrame, metal: pd.DataFrame) -> pd.DataFrame:
-    """The melt table with the part of each charge that is returns, and the `new_ingots` that make up the rest."""
+    """The melt table with the part of each charge that is returns, and the whole `new_ingots` that are the rest."""
     share = (metal["remelted_kg"] / metal["charge_kg"]).set_axis(pd.MultiIndex.from_frame(metal[["shift", "alloy"]]))
     share = melt.join(share.rename("share"), on=["shift", "alloy"])["share"].fillna(0.0)
-    return melt.assign(
-        remelted_kg=(melt["charge_kg"] * share).round(6), new_ingots=(melt["ingots"] * (1 - share)).round(6)
-    )
+    new_ingots = np.minimum(np.ceil(melt["ingots"] * (1 - share) - 1e-6), melt["ingots"]) + 0.0
+    share = (1 - new_ingots / melt["ingots"]).fillna(share)
+    return melt.assign(remelted_kg=(melt["charge_kg"] * share).round(6), new_ingots=new_ingots)
 
 
 def with_returns_charged(plant: Plant, metal: pd.DataFrame) -> pd.DataFrame:

@@ -29,6 +29,11 @@ class Plan:
         return None if self.steps is None else self.steps.table
 
     @property
+    def later_work(self) -> pd.DataFrame | None:
+        """Dated shifts alone have none that is worth keeping: the shifts after them are made up."""
+        return self.steps.later_work if self.steps and self.steps.line.plant.has_pattern else None
+
+    @property
     def supply(self) -> Floats:
         """[product, shift]: the finished pieces that there have been for the orders by the shift's end."""
         return self.casting.supply if self.steps is None else self.steps.supply

@@ -126,7 +126,7 @@ def remember(
     return replace(
         memory,
         pins=pd.concat([pins, later_pins], ignore_index=True),
-        later_work=typed("later_work", planned.steps.later_work if planned.steps and whole.has_pattern else None),
+        later_work=typed("later_work", planned.whole.later_work),
         releases=typed("releases", state.schedules.to_remember),
         lots=records("lots", zip(last_ids([*old.lot_ids, *memory.lot_ids], memory.closed_until))),
         recovery=typed("recovery", make_ups),

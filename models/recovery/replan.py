@@ -182,14 +182,15 @@ def _solve(
         repaired = trim(repaired, frozen)
         searched = waiting_for_pins(searched, repaired)
         lost = np.maximum(state.lost, state.by_product(pegging.with_open(state.casting_defects, make_ups), "open"))
-        step_plan = repair.released_steps_left(state)
+        step_plan = _with_later_work(repair.released_steps_left(state), state.memory.later_work)
         start = evaluate(repair.from_released(state, searched, repaired, frozen, lost), repaired.runs)
     seconds = deadline - time.monotonic()
     first_s = seconds * (1 - THAW_SHARE * thaw.is_likely(start, frozen))
     found = improve(state.plant, start, frozen, progress, seconds=first_s, step_plan=step_plan)
     if opened := thaw.opened(found.plan, frozen, problem.cells["most"] < NO_LIMIT):
         seconds = max(deadline - time.monotonic(), THAW_SHARE * seconds)
-        second = improve(state.plant, opened, frozen, progress, seconds=seconds, step_plan=found.plan.step_plan)
+        step_plan = _with_later_work(found.plan.step_plan, found.plan.later_work)
+        second = improve(state.plant, opened, frozen, progress, seconds=seconds, step_plan=step_plan)
         if thaw.is_better(second.plan, found.plan):
             notes += thaw.notes(second.plan, found.plan, frozen)
             found = second._replace(kept_steps=found.kept_steps)
@@ -200,6 +201,10 @@ def _solve(
     proven |= found.bound is not None and within_proof(plan.cost, found.bound)
     planned = Planned(state.plant, plan, frozen, repair.kept_runs(start, frozen), make_ups, found.bound, proven)
     return replace(planned, notes=(*notes, *found.notes), steps=found.plan.steps, kept_steps=found.kept_steps)
+
+
+def _with_later_work(step_plan: pd.DataFrame | None, later_work: pd.DataFrame | None) -> pd.DataFrame | None:
+    return None if step_plan is None else pd.concat([step_plan, later_work], ignore_index=True)
 
 
 def _without_false_surplus(state: PlanningState, plan: EvaluatedPlan, make_ups: pd.DataFrame) -> pd.DataFrame:

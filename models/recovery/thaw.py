@@ -96,8 +96,9 @@ def _backlog(plan: Plan) -> Floats:
 
 
 def _late_castings(plan: Plan) -> Mask:
-    """[product]: those that are late, or that go into a part that is."""
-    late, names = _backlog(plan).max(axis=1) >= NEGLIGIBLE_PIECES, plan.casting.problem.product_names
+    """[product]: those that are late for a firm line, or that go into a part that is."""
+    market = plan.steps.line.market if plan.steps else plan.casting.problem
+    late, names = (_backlog(plan) * market.firm_due).max(axis=1) >= NEGLIGIBLE_PIECES, market.product_names
     if not plan.steps:
         return np.asarray(late)
     steps = (step for name in names[late] for step in plan.steps.line.routes.upstream(Place(name, FINISHED)))

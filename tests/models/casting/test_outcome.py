@@ -92,7 +92,9 @@ def test_the_metal_balance_counts_warm_up_scrap_runners_and_loss():
     tables = outcome(plant, plan(("S1", "A", 10, 50)).assign(warmup_shots=5))
     # 55 shots pour 110 kg. Six ingots melt to 108, so seven go in. 90 good pieces weigh 67.5 kg.
     assert tables["melt"]["ingots"].tolist() == [7, 0, 0]
-    assert tables["metal"].iloc[0].tolist() == ["Al", 140, 110, 67.5, 42.5, 16, 14]
+    assert tables["metal"].iloc[0].tolist() == ["Al", 140, 110, 67.5, 42.5, 16, 14, 58.5]
+    # The returns and the residue are 58.5 kg, which stand in for two whole ingots.
+    assert tables["melt"][["new_ingots", "remelted_kg"]].iloc[0].tolist() == [5, 40]
     assert outcome_figures(tables)["melt_efficiency"] == pytest.approx(110 / 140)
 
 
