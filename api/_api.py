@@ -90,6 +90,7 @@ def evaluate(plant: Plant, schedule: pd.DataFrame, *, step_plan: pd.DataFrame | 
         schedule: A row for each run, with shift, machine, product and shots. Without `position`, rows run in order.
         step_plan: The work after casting that goes with it. If None, a short search plans it.
     """
+    plant = plant.anew()
     plan = _in_force(plant, schedule, step_plan)
     tables = outcome_tables(plant, plan)
     shown = {
@@ -117,6 +118,7 @@ def promise(
         frozen: The number of its first shifts that must stay.
         step_plan: The work after casting that goes with `schedule`. If None, a short search plans it.
     """
+    plant = plant.anew()
     promising.check_enquiry(plant, product, quantity)
     plan = _in_force(plant, schedule, step_plan, frozen)
     return promising.promise(plant, plan.schedule, frozen, product, quantity, plan.steps)
@@ -141,7 +143,7 @@ def why_late(
         time_limit: Seconds in which to look for remedies; the plant's setting if None.
         step_plan: The work after casting that goes with `schedule`. If None, a short search plans it.
     """
-    seconds = plant.settings.time_limit if time_limit is None else time_limit
+    plant, seconds = plant.anew(), plant.settings.time_limit if time_limit is None else time_limit
     plan = _in_force(plant, schedule, step_plan, frozen)
     return explaining.why_late(plant, plan.schedule, frozen, seconds, order, steps=plan.steps)
 

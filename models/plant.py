@@ -178,6 +178,10 @@ class Plant:
         usual = ((holding * late) ** 0.5).clip(late / 1000, late / 5)
         return self.products["safety_cost"].fillna(usual)
 
+    def anew(self) -> Self:
+        """What is worked out from a plant is remembered by its identity, and a caller may have edited its tables."""
+        return replace(self)
+
     def with_settings(self, **changes: Any) -> Self:
         return replace(self, settings=Settings(**self.settings.model_dump() | changes))
 

@@ -6,6 +6,7 @@ import pytest
 
 import meltplan
 from tests.foundry import on_day, write_foundry
+from tests.plants import day, tiny_plant
 
 
 @pytest.fixture
@@ -55,3 +56,11 @@ def test_the_questions_are_answered(plant, tmp_path):
     assert meltplan.why_late(plant).empty
     costs = meltplan.what_if(plant, {"stop": f"down M1 {on_day(1)}"})["cost"].tolist()
     assert costs[0] == 100 < costs[1]
+
+
+def test_a_table_that_is_edited_in_place_is_planned_as_it_now_is():
+    plant = tiny_plant(orders=[{"order": "O", "product": "A", "quantity": 50, "due": day(1)}])
+    schedule = runs(("S1", "M1", "A", 50))
+    assert meltplan.evaluate(plant, schedule).orders["short"].item() == 0
+    plant.orders.loc[0, "quantity"] = 70
+    assert meltplan.evaluate(plant, schedule).orders["short"].item() == 20

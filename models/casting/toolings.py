@@ -1,5 +1,7 @@
 """From the tables of products, dies, cavities, routings and changeovers to modes."""
 
+from functools import lru_cache
+
 import numpy as np
 import pandas as pd
 
@@ -9,6 +11,7 @@ from meltplan.models.plant import Plant
 FROM_THE_DIE = ("cycle_min", "setup_min", "setup_cost", "alloy", "shot_kg", "dies", "group")
 
 
+@lru_cache(maxsize=4)  # a night asks several times
 def tooling_table(plant: Plant) -> pd.DataFrame:
     """A row for each product and die that casts it. Rows with the same `tooling` come out of one shot together."""
     products, dies = plant.products, plant.dies.set_index("die")
@@ -27,6 +30,7 @@ def tooling_table(plant: Plant) -> pd.DataFrame:
     return table.fillna({"alloy": "", "shot_kg": 0.0})
 
 
+@lru_cache(maxsize=4)
 def output_table(plant: Plant) -> pd.DataFrame:
     """`tooling_table` on each machine that it is routed to, with the routing's overrides, in order of `mode`."""
     routings = plant.routings.rename(columns={"die": "routed_die"})

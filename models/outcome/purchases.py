@@ -23,7 +23,12 @@ def purchase_table(plant: Plant, plan: EvaluatedPlan, metal: pd.DataFrame) -> pd
 
     `metal` is by alloy and shift. A week that reaches past the horizon is an `estimate`, from the orders alone.
     """
-    needs = pd.concat([_ingots(plant, plan, metal).assign(unit="kg"), _components(plant).assign(unit="pieces")])
+    bought = set(plant.bom["component"]) - {*plant.routings["product"], *plant.bom["product"]}
+    kinds = [_ingots(plant, plan, metal).assign(unit="kg")] if plan.problem.modes["shot_kg"].any() else []
+    kinds += [_components(plant, bought).assign(unit="pieces")] if bought else []
+    if not kinds:
+        return pd.DataFrame(columns=list(PURCHASES)).astype(PURCHASES)
+    needs = pd.concat(kinds)
     needs = needs[(needs["quantity"] > EPS_PIECES) & (needs["time"] <= plant.calendar["end"].iloc[-1])]
     time = needs["time"].astype("datetime64[us]").clip(lower=plant.shifts["start"].iloc[0])
     needs = needs.assign(needed_by=time.dt.normalize(), estimate=time > plant.shifts["end"].iloc[-1])
@@ -36,7 +41,9 @@ def purchase_table(plant: Plant, plan: EvaluatedPlan, metal: pd.DataFrame) -> pd
 
 def _ingots(plant: Plant, plan: EvaluatedPlan, metal: pd.DataFrame) -> pd.DataFrame:
     planned = metal.join(plant.shifts.set_index("shift")["start"].rename("time"), on="shift")
-    rows = pd.concat([planned, _later_metal(plant, plan)]).sort_values("time", kind="stable", ignore_index=True)
+    rows = pd.concat([planned, _later_metal(plant, plan) if plant.has_pattern else None]).sort_values(
+        "time", kind="stable", ignore_index=True
+    )
     rows = with_returns_charged(plant, rows[rows["alloy"].fillna("") != ""])
     ingot_kg = rows["charge_kg"] - rows["remelted_kg"]
     lacking_kg = (
@@ -49,25 +56,22 @@ def _later_metal(plant: Plant, plan: EvaluatedPlan) -> pd.DataFrame:
     """For the castings that the horizon leaves to later shifts, each by its first die and when it is due."""
     lines = required_castings(plant).lines
     supply = plan.supply[plan.problem.product_names.get_indexer(pd.Index(lines["product"])), -1]
-    pieces = (lines.groupby("product")["pieces"].cumsum() - supply).clip(0, lines["pieces"]) * plant.has_pattern
+    pieces = (lines.groupby("product")["pieces"].cumsum() - supply).clip(0, lines["pieces"])
     dies = output_table(plant)
-    dies["poured_kg"] = dies["shot_kg"] * dies["cavities"] / dies.groupby("mode")["cavities"].transform("sum")
+    dies = dies.assign(poured_kg=dies["shot_kg"] * dies["cavities"] / dies.groupby("mode")["cavities"].transform("sum"))
     dies = lines[["product"]].join(dies.drop_duplicates("product").set_index("product"), on="product")
     poured_kg = pieces * dies["poured_kg"] / dies["good_per_shot"]
     piece_kg = lines["product"].map(plant.products.set_index("product")["piece_kg"]).astype(float)
     castings_kg = pieces * np.fmin(piece_kg, dies["poured_kg"] / dies["cavities"])
     loss = dies["alloy"].map(plant.furnaces.groupby("alloy")["melt_loss"].mean()).astype(float).fillna(0.0)
-    soonest = plant.later_shifts["start"].min() if plant.has_pattern else plant.shifts["end"].iloc[-1]
+    soonest = plant.later_shifts["start"].iloc[0]
     rows = lines[[]].assign(alloy=dies["alloy"], time=(lines["due"] - (1 + plant.safety_days) * DAY).clip(soonest))
     rows = rows.assign(charge_kg=poured_kg / (1 - loss), returns_kg=poured_kg - castings_kg, residue_kg=0.0)
     return pd.DataFrame(rows[poured_kg > 0])
 
 
-def _components(plant: Plant) -> pd.DataFrame:
-    """What the orders require of the items that are neither cast nor made, the safety days before they must have it."""
-    bought = set(plant.bom["component"]) - {*plant.routings["product"], *plant.bom["product"]}
-    if not bought:
-        return pd.DataFrame(columns=["item", "time", "quantity"])
+def _components(plant: Plant, bought: set[str]) -> pd.DataFrame:
+    """What the orders require of those items, the safety days before they must have it."""
     needs = requirements(plant)
     needs = needs[needs["product"].isin(bought) & (needs["step"] == FINISHED)]
     so_far = np.ceil(needs.groupby("product")["lacking"].cumsum() - EPS_PIECES)

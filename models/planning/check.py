@@ -34,8 +34,6 @@ def verify(
         orders: With `step_plan`, the ready times that follow from it, as in orders.parquet.
     """
     if plant.has_steps and step_plan is None:
-        step_plan, orders = (
-            with_steps(plant, evaluate_schedule(casting_problem(plant), schedule, frozen)).step_plan,
-            None,
-        )
+        plant, orders = plant.anew(), None
+        step_plan = with_steps(plant, evaluate_schedule(casting_problem(plant), schedule, frozen)).step_plan
     return verifier.verify(plant, schedule, frozen, kept=kept, charges=charges, step_plan=step_plan, orders=orders)

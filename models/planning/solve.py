@@ -65,7 +65,7 @@ def solve(
     `start` is priced at `change_cost`, which steers the search but is no part of the cost reported. `step_plan` is
     the work after casting that goes with `start`.
     """
-    began = time.monotonic()
+    plant, began = plant.anew(), time.monotonic()
     first = starting_plan(casting_problem(plant), start, frozen, change_cost)
     if start is not None and step_plan is None:
         step_plan = with_steps(plant, first).step_plan
@@ -126,5 +126,5 @@ def improve_casting(
 
 def export_model(plant: Plant) -> pulp.LpProblem:
     """The whole MILP, to write out or to solve by other means."""
-    problem = casting_problem(plant)
+    problem = casting_problem(plant := plant.anew())
     return efficiency_model(plant, problem) if plant.settings.objective == "melt_efficiency" else Model(problem).lp
