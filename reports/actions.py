@@ -2,7 +2,18 @@
 
 import pandas as pd
 
-from meltplan.reports.listing import LATE_PIECES, MACHINE, ORDER, PRODUCT, SHIFT, SHORT_PIECES, Field, Listing
+from meltplan.reports.listing import (
+    KIND,
+    LATE_PIECES,
+    MACHINE,
+    ORDER,
+    PRODUCT,
+    SHIFT,
+    SHORT_PIECES,
+    Field,
+    Listing,
+    kinds,
+)
 from meltplan.reports.view import BEHIND, RunView
 from meltplan.reports.wording import counted
 
@@ -53,9 +64,10 @@ def orders_behind(view: RunView) -> Listing:
         late_pieces=orders["late_pieces"].mask(short),
         short=orders["short"].where(short),
         days_late=orders["days_late"].mask(short),
+        kind=kinds(orders),
     )
     fields = (
-        *(ORDER, PRODUCT, Field("due", "Due", "due"), Field("status", "Status", "status")),
+        *(ORDER, PRODUCT, Field("due", "Due", "due"), Field("status", "Status", "status"), KIND),
         *(LATE_PIECES, Field("days_late", "Days late", "tenths"), SHORT_PIECES),
         *(Field("cause", "Why", "sentence"), Field("remedy", "What would help", "sentence")),
     )

@@ -17,6 +17,7 @@ from meltplan.reports.listing import (
     STATION,
     Field,
     Listing,
+    kinds,
 )
 from meltplan.reports.view import RunView
 
@@ -45,11 +46,6 @@ ORDER_FIELDS = (
 def if_any(values: pd.Series) -> pd.Series:
     """A column of nothing but zeros is made blank, so that its listing leaves it out."""
     return values if values.any() else values * np.nan
-
-
-def kinds(lines: pd.DataFrame) -> "pd.Series[str] | None":
-    """Blank unless some of the lines are forecasts. A run of an earlier release has no kinds."""
-    return lines["kind"].str.capitalize() if "kind" in lines and (lines["kind"] != "firm").any() else None
 
 
 def schedule_rows(view: RunView) -> pd.DataFrame:

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from meltplan.reports.contents import if_any, kinds
-from meltplan.reports.listing import CUSTOMER, KIND, ORDER, PRODUCT, SHORT_PIECES, Field, Listing
+from meltplan.reports.contents import if_any
+from meltplan.reports.listing import CUSTOMER, KIND, ORDER, PRODUCT, SHORT_PIECES, Field, Listing, kinds
 from meltplan.reports.view import RunView
 
 DAY = pd.Timedelta(days=1)  # a listing holds a day as the midnight that ends it
@@ -55,7 +55,7 @@ def release_changes(view: RunView) -> Listing:
     rows = rows.sort_values(["firm", "due"], ascending=[False, True], kind="stable")
     rows = rows.assign(kind=rows["firm"].map({True: "Firm", False: "Forecast"}))
     fields = (
-        *(CUSTOMER, PRODUCT, Field("due", "Due", "due"), KIND),
+        *(CUSTOMER, PRODUCT, Field("due", "Due", "due"), Field("kind", "It was", "text")),
         *(Field("before", "Open before", "count"), Field("after", "Open now", "count")),
         *(Field("late", "Pieces late", "count"), ISSUED),
     )

@@ -58,6 +58,11 @@ class Listing:
         return [value if known else None for value, known in zip(column.tolist(), column.notna(), strict=True)]
 
 
+def kinds(lines: pd.DataFrame) -> "pd.Series[str] | None":
+    """Blank unless some of the lines are forecasts. A run of an earlier release has no kinds."""
+    return lines["kind"].str.capitalize() if "kind" in lines and (lines["kind"] != "firm").any() else None
+
+
 def _kind(column: pd.Series) -> Kind:
     kinds: dict[str, Kind] = {"i": "count", "u": "count", "f": "measure", "M": "time"}
     return kinds.get(column.dtype.kind, "text")

@@ -90,6 +90,8 @@ def _orders(result: Mapping[str, Any]) -> str:
     text = f"{result['orders_on_time']:,} on time, {result['orders_late']:,} late, {result['orders_short']:,} short"
     if result["orders_short"]:
         text += f" (by {counted(result['short'], 'piece')})"
+    if result.get("forecasts_behind"):
+        text += f"; {result['forecasts_behind']:,} of those behind are only forecast"
     if result["orders_at_risk"]:
         text += f"; {result['orders_at_risk']:,} on time but at risk"
     if result["orders_outside"]:

@@ -97,8 +97,9 @@ def ingest(
     began, waiting = clock.began(), _waiting.get([])
     inputs = replace(waiting.pop() if waiting else _read(plant, as_of, store, settings, fresh), began=began)
     found = inputs.plant
+    releases = f"{counted(len(found.releases), 'release line')}, " if len(found.releases) else ""
     log().info(
-        f"Read {inputs.name}: {counted(len(found.orders), 'order line')}, "
+        f"Read {inputs.name}: {counted(len(found.orders), 'order line')}, {releases}"
         f"{counted(len(found.products), 'product')}, {counted(len(found.machines), 'machine')}"
     )
     return inputs

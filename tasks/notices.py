@@ -53,9 +53,9 @@ def announce(run: Run, inputs: Inputs) -> dict[str, Any]:
 
 
 def new_shortages(run: Run, before: Run | None) -> pd.DataFrame:
-    """Order lines that are short, unless the plan before left them as short, to the piece."""
+    """Firm order lines that are short, unless the plan before left them as short, to the piece."""
     orders = run.table("orders")
-    short = orders[orders["status"] == "short"]
+    short = orders[(orders["status"] == "short") & (orders["kind"] == "firm")]
     if before is None or short.empty:
         return short
     line = ["order", "product", "due"]

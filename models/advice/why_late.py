@@ -211,7 +211,7 @@ def _far_lines(plant: Plant, plan: EvaluatedPlan, served: pd.DataFrame) -> list[
         (found.orders["status"] == "late") & (served["status"].reindex(found.orders.index) == "outside")
     ]
     orders = plant.orders.loc[late.index, ["order", "product", "due"]].join(late)
-    castings = required_castings(plant).lines.groupby("line")["product"].first()
+    castings = required_castings(plant).lines.groupby("line")["product"].first().reindex(late.index)
     orders = orders.assign(
         line=plant.orders.index.get_indexer(late.index), short=0.0, check="not tried", casting=castings
     )

@@ -85,6 +85,7 @@ def outcome_figures(tables: Mapping[str, pd.DataFrame]) -> dict[str, float | Non
     status, efficiency, metal = tables["orders"]["status"], tables["melt"]["efficiency"].dropna(), tables["metal"]
     return {
         **{f"orders_{name}": int((status == name).sum()) for name in ("on_time", "late", "short", "outside")},
+        "forecasts_behind": int((status.isin(["late", "short"]) & (tables["orders"]["kind"] == "forecast")).sum()),
         "orders_at_risk": int(tables["orders"]["at_risk"].sum()),
         "melt_efficiency": float(efficiency.mean()) if len(efficiency) else None,
         "poured_kg": round(float(metal["poured_kg"].sum()), 3),

@@ -6,7 +6,7 @@ from meltplan.models.demand.buffers import forecast_errors
 from meltplan.models.demand.cycle import lot_days, with_horizon_for_a_lot
 from meltplan.models.demand.lines import with_open_demand
 from tests.models.demand.customers import A, date, forecast, release, schedules, supplier, weekdays
-from tests.nights import night
+from tests.nights import night, run
 
 Z = NormalDist().inv_cdf(0.95)
 
@@ -88,3 +88,35 @@ def test_a_plant_with_steps_casts_a_lot_for_more_weeks_than_it_plans_in_detail()
     steps = [{"product": "A", "step": 1, "station": "CNC", "cycle_min": 0.1}]
     plant = steady(0.01, products=products, steps=steps, downtime=[stop], settings={"look_ahead_days": 0})
     assert 4500 <= night(plant, 0).totals["A"] <= 5500
+
+
+def test_a_small_lot_for_a_far_line_waits_and_the_next_night_starts_from_the_later_lots():
+    # Casting B's 10 pieces today, as planned, would hold them for 3.50 in all, and leave the press to A for good. Waiting costs
+    # more in A's stock, but by then B's lot will have grown.
+    products = [A | {"product": name, "setup_cost": 600, "holding_cost": 0.01} for name in "AB"]
+    steps = [{"product": name, "step": 1, "station": name, "cycle_min": 0.1} for name in "AB"]
+    rows = [*release(1, dict.fromkeys(range(5, 70, 7), 400)), *release(1, {36: 10}, "B")]
+    settings, plan = {"look_ahead_days": 0, "frozen_shifts": 0, "change_cost": 0}, [run("S1", "B", 10)]
+    done = night(
+        steady(0.01, products=products, steps=steps, releases=rows, forecasts=[], plan=plan, settings=settings), 0
+    )
+    assert list(done.totals) == ["A"]
+    assert done.memory.later_work.query("product == 'B'").groupby("station")["pieces"].sum().to_dict() == {
+        "B": 10,
+        "M1": 10,
+    }
+
+
+@pytest.mark.parametrize(("late_order_cost", "first"), [(0, "A"), (200, "B")])
+def test_a_station_pays_a_set_up_to_keep_the_safety_days(late_order_cost, first):
+    # Milling A first saves a set-up of 20, and takes one of B's two safety days: a quarter of late_order_cost.
+    facts = {"step": 1, "station": "CNC", "cycle_min": 1, "setup_cost": 20}
+    plant = supplier(
+        products=[A | {"product": name, "safety_cost": 0.001} for name in "AB"],
+        steps=[facts | {"product": name, "family": name} for name in "AB"],
+        stations=[{"station": "CNC", "family": "A"}],
+        stock=[{"product": name, "quantity": 480, "step": "1"} for name in "AB"],
+        releases=[*release(1, {5: 480}), *release(1, {3: 480}, "B")],
+        settings={"safety_days": 2, "late_order_cost": late_order_cost},
+    )
+    assert night(plant, 0).tables["step_plan"]["product"].iloc[0] == first

@@ -3,7 +3,8 @@ from random import Random
 
 import pytest
 
-from tests.models.demand.customers import A, date, forecast, open_lines, release, shipment, supplier
+from meltplan.models.advice.why_late import why_late
+from tests.models.demand.customers import A, date, forecast, open_lines, release, shipment, supplier, weekdays
 from tests.nights import night, order
 
 
@@ -87,6 +88,11 @@ def test_an_order_is_not_planned_before_it_is_placed():
     done = night(supplier(orders=[order("A", 10, name="known"), order("A", 20, name="new", placed=date(2))]), 0)
     assert done.totals == {"A": 10}
     assert "placed after the time of this plan: new" in done.notes
+
+
+def test_a_late_line_is_explained_while_those_past_the_horizon_are_on_time():
+    done = night(supplier(days=5, later_shifts=weekdays(6, 40), releases=release(1, {1: 500, 30: 10})), 0)
+    assert list(why_late(done.state.plant, done.schedule, 0, 0)["order"]) == ["release/A/2027-01-04"]
 
 
 MILLED = [{"product": name, "step": 1, "station": "CNC", "cycle_min": 0.01} for name in "AB"]
