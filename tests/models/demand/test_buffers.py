@@ -91,7 +91,7 @@ def test_a_plant_with_steps_casts_a_lot_for_more_weeks_than_it_plans_in_detail()
 
 
 def test_a_small_lot_for_a_far_line_waits_and_the_next_night_starts_from_the_later_lots():
-    # Casting B's 10 pieces today, as planned, would hold them for 3.50 in all, and leave the press to A for good. Waiting costs
+    # Casting B's 10 pieces early would hold them for under 4 in all, and leave the press to A for good. Waiting costs
     # more in A's stock, but by then B's lot will have grown.
     products = [A | {"product": name, "setup_cost": 600, "holding_cost": 0.01} for name in "AB"]
     steps = [{"product": name, "step": 1, "station": name, "cycle_min": 0.1} for name in "AB"]
@@ -100,11 +100,9 @@ def test_a_small_lot_for_a_far_line_waits_and_the_next_night_starts_from_the_lat
     done = night(
         steady(0.01, products=products, steps=steps, releases=rows, forecasts=[], plan=plan, settings=settings), 0
     )
-    assert list(done.totals) == ["A"]
-    assert done.memory.later_work.query("product == 'B'").groupby("station")["pieces"].sum().to_dict() == {
-        "B": 10,
-        "M1": 10,
-    }
+    later = done.memory.later_work.query("product == 'B'")
+    assert (list(done.totals), list(later["station"]), list(later["pieces"])) == (["A"], ["M1", "B"], [10, 10])
+    assert later["start"].min() > date(28)
 
 
 @pytest.mark.parametrize(("late_order_cost", "first"), [(0, "A"), (200, "B")])
