@@ -136,7 +136,8 @@ def _live(
     # The replay's own logs move the stock, whatever the basis of the one that it starts from.
     if plant.settings.stock_basis == "current":
         plant = _without(opening, plant.shifts["shift"]).with_settings(stock_basis="opening")
-    plant = replace(plant, exported={})  # from here on, the replay writes the logs
+    # From here on, the replay writes the logs.
+    plant = replace(plant, exported={}, shipments=plant.shipments[plant.shipments["date"] <= as_of])
     seconds_left, nights, executed, step_rows = plant.settings.time_limit, [], [], []
     for number, (shift, start) in enumerate(zip(ahead["shift"], ahead["start"], strict=True)):
         seconds = max(seconds_left * (3 / (len(ahead) - number + 2) if number else FIRST_SHARE), LEAST_SECONDS)
