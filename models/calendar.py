@@ -22,6 +22,7 @@ Span = tuple[float, float]
 DAY = pd.Timedelta(days=1)
 MINUTE = pd.Timedelta(minutes=1)
 DAY_MIN = 24 * 60.0
+EVENING_HOUR = 18
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,13 +191,18 @@ class Calendar:
 
 @dataclass(frozen=True, eq=False)
 class WorkingDays:
-    """The days on which a shift starts. Before the first shift and after the last, the usual days of the week."""
+    """The days on which a shift starts. Before the first shift and after the last, the usual days of the week.
+
+    A week that begins on Sunday night does not make Sunday one of them.
+    """
 
     days: np.busdaycalendar
 
     @classmethod
     def of(cls, plant: Plant) -> Self:
-        worked = pd.DatetimeIndex(plant.calendar["start"].dt.normalize().unique())
+        starts = plant.calendar["start"]
+        by_day = starts[starts.dt.hour < EVENING_HOUR]
+        worked = pd.DatetimeIndex((by_day if len(by_day) else starts).dt.normalize().unique())
         known = pd.date_range(worked[0], worked[-1])
         week = [day in worked.day_of_week or (day < 5 and day not in known.day_of_week) for day in range(7)]
         return cls(np.busdaycalendar(week, known.difference(worked).to_numpy("datetime64[D]")))
@@ -204,6 +210,10 @@ class WorkingDays:
     def between(self, first: pd.Timestamp, last: pd.Timestamp) -> list[pd.Timestamp]:
         days = pd.date_range(first, last)
         return list(days[np.is_busday(days.to_numpy("datetime64[D]"), busdaycal=self.days)])
+
+    def on_or_before(self, days: "pd.Series[pd.Timestamp]") -> "pd.Series[pd.Timestamp]":
+        found = np.busday_offset(days.to_numpy("datetime64[D]"), 0, "backward", busdaycal=self.days)
+        return pd.Series(found, days.index).astype("datetime64[us]")
 
     def before(self, due: "pd.Series[pd.Timestamp]", days: "pd.Series[int]") -> "pd.Series[pd.Timestamp]":
         """The same time of day, so many working days earlier."""

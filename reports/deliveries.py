@@ -53,7 +53,7 @@ def release_changes(view: RunView) -> Listing:
     if rows.empty:
         return Listing.empty("release-changes")
     rows = rows.sort_values(["firm", "due"], ascending=[False, True], kind="stable")
-    rows = rows.assign(kind=rows["firm"].map({True: "Firm", False: "Forecast"}))
+    rows = rows.assign(kind=rows["firm"].map({True: "Firm", False: "Forecast"}).mask(rows["added"], "Not shown"))
     fields = (
         *(CUSTOMER, PRODUCT, Field("due", "Due", "due"), Field("kind", "It was", "text")),
         *(Field("before", "Open before", "count"), Field("after", "Open now", "count")),

@@ -101,7 +101,9 @@ def _orders(result: Mapping[str, Any]) -> str:
 
 def _melt(result: Mapping[str, Any]) -> str:
     poured, charged = weight(result["poured_kg"]), weight(result["charge_kg"])
-    return f"{poured} poured of {charged} charged; mean efficiency {result['melt_efficiency'] or 0:.1%}"
+    if result["melt_efficiency"] is None:  # there are no furnaces
+        return f"{poured} poured"
+    return f"{poured} poured of {charged} charged; mean efficiency {result['melt_efficiency']:.1%}"
 
 
 def _defects(result: Mapping[str, Any]) -> str:

@@ -8,14 +8,15 @@ from meltplan.models.calendar import DAY, WorkingDays, due_day
 from meltplan.models.demand.schedules import RELEASE, SCHEDULE, Schedules, with_blank_customer
 from meltplan.models.wording import count, listed
 
+OVERDUE = 7 * DAY  # for which a line may still have been open
 DAYS_TO_BOOK = 3  # working days that a customer may take to count what has arrived
 
 
-def release_changes(schedules: Schedules, remembered: pd.DataFrame) -> pd.DataFrame:
+def release_changes(schedules: Schedules) -> pd.DataFrame:
     """For each due date at which the release in force differs from the one before it: the pieces open under each.
 
-    Both are netted against the same shipments, so a delivery is no change. Nor is the week that a release adds at its
-    end. A change is `firm` if the old release was firm up to that date, and `new` if last night had not seen it.
+    Both are netted against the same shipments, so a delivery is no change. A change is `firm` if the old release was
+    firm up to that date, `added` if that ended sooner, and `new` if last night had not seen it.
     """
     old, new = schedules.unshipped(age=1), schedules.unshipped()
     heads = schedules.in_force[["issued", "received"]].assign(
@@ -32,12 +33,14 @@ def release_changes(schedules: Schedules, remembered: pd.DataFrame) -> pd.DataFr
         lines = lines.assign(due=lines["due"].clip(lower=issued_on))[
             (lines["due"] > issued_on) | lines["is_cumulative"]
         ]
-        sides[side] = lines[lines["due"] <= lines["last_due"]].groupby([*SCHEDULE, "due"])["pieces"].sum()
+        sides[side] = lines[lines["last_due"].notna()].groupby([*SCHEDULE, "due"])["pieces"].sum()
     rows = pd.DataFrame(sides).fillna(0.0).reset_index().join(heads, on=SCHEDULE)
     rows = rows[(rows["after"] - rows["before"]).abs() >= 0.5].reset_index(drop=True)
-    seen = pd.MultiIndex.from_frame(with_blank_customer(remembered)[RELEASE])
+    seen = pd.MultiIndex.from_frame(with_blank_customer(schedules.history.releases)[RELEASE])
     return rows[[*RELEASE, "due", "before", "after"]].assign(
-        firm=rows["due"] <= rows["firm_until"], new=~pd.MultiIndex.from_frame(rows[RELEASE]).isin(seen)
+        firm=rows["due"] <= rows["firm_until"],
+        added=rows["due"] > rows["last_due"],
+        new=~pd.MultiIndex.from_frame(rows[RELEASE]).isin(seen),
     )
 
 
@@ -47,15 +50,17 @@ def reconciled(schedules: Schedules) -> pd.DataFrame:
     issued_on = heads["issued"].dt.normalize()
     arrived_by = WorkingDays.of(schedules.plant).before(issued_on + DAY, heads["transit_days"] + DAYS_TO_BOOK) - DAY
     least, shipped, most = (
-        heads["shipped_before"] + schedules.shipped(before=day) for day in (arrived_by, issued_on, issued_on + DAY)
+        schedules.shipped_before["pieces"] + schedules.shipped(before=day)
+        for day in (arrived_by, issued_on, issued_on + DAY)
     )
     disagrees = (heads["received"] < least.clip(upper=shipped) - 0.5) | (heads["received"] > most.clip(shipped) + 0.5)
     return heads[["issued", "received"]].assign(shipped=shipped, agrees=~disagrees).reset_index()
 
 
-def warnings(schedules: Schedules, remembered: pd.DataFrame) -> Iterator[str]:
+def warnings(schedules: Schedules) -> Iterator[str]:
+    remembered = schedules.history.releases
     if len(schedules.releases):
-        yield from _on_firm_changes(release_changes(schedules, remembered))
+        yield from _on_firm_changes(release_changes(schedules))
         yield from _on_cumulative_figures(reconciled(schedules))
     orders = schedules.plant.orders
     if len(unknown := orders["order"][orders["placed"] > schedules.as_of]):
@@ -63,7 +68,7 @@ def warnings(schedules: Schedules, remembered: pd.DataFrame) -> Iterator[str]:
     if remembered.empty:
         return
     last_night = pd.MultiIndex.from_frame(with_blank_customer(remembered)[SCHEDULE])
-    gone = remembered[~last_night.isin(schedules.in_force.index) & (remembered["due"] > schedules.as_of)]
+    gone = remembered[~last_night.isin(schedules.in_force.index) & (remembered["due"] > schedules.as_of - OVERDUE)]
     if len(gone := gone[(gone["quantity"] > 0) & (gone["issued"] <= schedules.as_of)]):
         yield (
             f"Nothing is planned for {listed(_names(with_blank_customer(gone)))}: last night's schedule is in no file. "

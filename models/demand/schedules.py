@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -17,27 +17,43 @@ RELEASE = [*SCHEDULE, "issued"]
 REMEMBERED = 120 * DAY  # of releases, for a plant that keeps only the newest file
 
 
+class History(NamedTuple):
+    """What the store knows, and tonight's files may no longer say."""
+
+    releases: pd.DataFrame
+    shipments: pd.DataFrame  # tonight's rows, and those that the export has dropped
+    shipped_before: pd.DataFrame  # by schedule: as `stated` last night, and the `pieces` before all those rows
+    orders: pd.DataFrame  # the `order` and `product` of lines that have been listed
+
+    @classmethod
+    def of_the_files(cls, plant: Plant) -> Self:
+        stated = pd.DataFrame(columns=[*SCHEDULE, "stated", "pieces"]).astype({"stated": float, "pieces": float})
+        return cls(plant.releases[:0], plant.shipments, stated, plant.orders)
+
+
 @dataclass(frozen=True, eq=False)
 class Schedules:
     plant: Plant
     as_of: pd.Timestamp
     releases: pd.DataFrame  # all that were issued by then, in order, each with its `age`: 0 for the one in force
+    history: History
 
     @classmethod
-    def of(cls, plant: Plant, as_of: pd.Timestamp, remembered: pd.DataFrame | None = None) -> Self:
-        """`remembered` releases are history alone: none comes back into force once it has left the plant's files."""
+    def of(cls, plant: Plant, as_of: pd.Timestamp, history: History | None = None) -> Self:
+        """A remembered release never comes back into force once it has left the plant's files."""
+        history = history or History.of_the_files(plant)
         rows = with_blank_customer(plant.releases[plant.releases["issued"] <= as_of])
         if rows.empty:
-            return cls(plant, as_of, rows.assign(age=0))
-        if remembered is not None and len(remembered):
-            old = with_blank_customer(remembered)
+            return cls(plant, as_of, rows.assign(age=0), history)
+        if len(history.releases):
+            old = with_blank_customer(history.releases)
             newest = old.join(rows.groupby(SCHEDULE)["issued"].max().rename("newest"), on=SCHEDULE)["newest"]
             is_known = pd.MultiIndex.from_frame(old[RELEASE]).isin(pd.MultiIndex.from_frame(rows[RELEASE]))
             rows = pd.concat([rows, old[(old["issued"] < newest) & ~is_known]])
         rows = rows.sort_values([*RELEASE, "due", "kind"], kind="stable", ignore_index=True)
         age = rows.groupby(SCHEDULE)["issued"].rank(method="dense", ascending=False) - 1
         received = rows.groupby(RELEASE)["received"].transform("max")
-        return cls(plant, as_of, rows.assign(age=age.astype("int64"), received=received))
+        return cls(plant, as_of, rows.assign(age=age.astype("int64"), received=received), history)
 
     @property
     def to_remember(self) -> pd.DataFrame:
@@ -52,9 +68,12 @@ class Schedules:
 
     @cached_property
     def shipments(self) -> pd.DataFrame:
-        """Those so far that are for no listed order. Each has the `customer` of its schedule, or is not `scheduled`."""
-        rows = with_blank_customer(self.plant.shipments[self.plant.shipments["date"] <= self.as_of])
-        orders = pd.MultiIndex.from_frame(self.plant.orders[["order", "product"]])
+        """Those so far that are for no known order. Each has the `customer` of its schedule, or is not `scheduled`.
+
+        Some systems give a schedule an order number. Any other number is that of an order which has left its table.
+        """
+        rows = with_blank_customer(self.history.shipments[self.history.shipments["date"] <= self.as_of])
+        orders = pd.MultiIndex.from_frame(self.history.orders[["order", "product"]])
         rows = rows[~pd.MultiIndex.from_frame(rows[["order", "product"]]).isin(orders)]
         schedules = self.in_force.index
         only = schedules.to_frame(index=False).drop_duplicates("product", keep=False).set_index("product")["customer"]
@@ -62,21 +81,36 @@ class Schedules:
         rows = rows.assign(
             customer=rows["customer"].mask((only == "") | (only.notna() & rows["customer"].eq("")), only)
         )
-        return rows.assign(scheduled=pd.MultiIndex.from_frame(rows[SCHEDULE]).isin(schedules))
+        is_bare = rows["order"].isna()
+        is_like = is_bare | ~is_bare.groupby([rows["customer"], rows["product"]]).transform("any")
+        return rows.assign(scheduled=is_like & pd.MultiIndex.from_frame(rows[SCHEDULE]).isin(schedules))
 
     def shipped(self, since: Any = pd.Timestamp.min, before: Any = pd.Timestamp.max) -> "pd.Series[float]":
         """By schedule. Each limit is one time for all, or a time for each schedule."""
         limits = pd.DataFrame({"since": since, "before": before}, self.in_force.index)
-        rows = self.shipments.join(limits, on=SCHEDULE)
+        rows = self.shipments[self.shipments["scheduled"]].join(limits, on=SCHEDULE)
         rows = rows[(rows["date"] >= rows["since"]) & (rows["date"] < rows["before"])]
         return rows.groupby(SCHEDULE)["quantity"].sum().reindex(limits.index, fill_value=0.0)
+
+    @cached_property
+    def shipped_before(self) -> pd.DataFrame:
+        """By schedule: the figure as `stated`, and the `pieces` that left before all the shipments that are known.
+
+        A new figure speaks for the time before the export's first row. One that stays was not moved on with the export.
+        """
+        stated, dates = self.in_force["shipped_before"], self.plant.shipments["date"]
+        was = self.history.shipped_before.set_index(SCHEDULE).reindex(stated.index)
+        dropped = self.shipped(before=dates.min() if len(dates) else pd.Timestamp.max) * was["stated"].notna()
+        return pd.DataFrame(
+            {"stated": stated, "pieces": was["pieces"].where(was["stated"] == stated, stated - dropped)}
+        )
 
     @cached_property
     def shipped_in_all(self) -> "pd.Series[float]":
         """Our cumulative figure. It is never under what the customer has received, even if our books say so."""
         heads = self.in_force
         day_after = heads["issued"].dt.normalize() + DAY
-        by_then = np.fmax(heads["shipped_before"] + self.shipped(before=day_after), heads["received"])
+        by_then = np.fmax(self.shipped_before["pieces"] + self.shipped(before=day_after), heads["received"])
         return pd.Series(by_then + self.shipped(since=day_after))
 
     def unshipped(self, age: int = 0) -> pd.DataFrame:

@@ -9,10 +9,10 @@ from meltplan.models.casting.problem import NONE
 from meltplan.models.demand import revisions
 from meltplan.models.demand.cycle import with_lot_days
 from meltplan.models.demand.lines import with_open_demand
-from meltplan.models.demand.schedules import Schedules
+from meltplan.models.demand.schedules import History, Schedules
 from meltplan.models.ledger import assumptions, defects, learning, runs
-from meltplan.models.ledger.books import add_up
-from meltplan.models.ledger.memory import Memory
+from meltplan.models.ledger.books import Books, add_up
+from meltplan.models.ledger.memory import Memory, records
 from meltplan.models.ledger.quick_changes import with_quick_changes
 from meltplan.models.ledger.state import PlanningState
 from meltplan.models.planning.draws import required_castings
@@ -29,7 +29,7 @@ def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> Plan
     last_night = memory or Memory.blank()
     books = add_up(plant, pd.Timestamp(as_of).to_pydatetime(warn=False), last_night)
     memory, seen = books.memory, learning.Evidence.of(books)
-    schedules = Schedules.of(books.horizon, pd.Timestamp(as_of), memory.releases)
+    schedules = Schedules.of(books.horizon, pd.Timestamp(as_of), _history(books))
     horizon = with_lot_days(with_open_demand(schedules))
 
     by_station, station_speeds, step_scrap = pd.DataFrame(), pd.Series(dtype=float), pd.DataFrame()
@@ -65,8 +65,16 @@ def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> Plan
         output_rates=output,
         speeds=dict(zip(speeds.index, speeds, strict=True)),
         notes=tuple(notes),
-        warnings=(*assumptions.warnings(books, last_night), *revisions.warnings(schedules, memory.releases)),
+        warnings=(*assumptions.warnings(books, last_night), *revisions.warnings(schedules)),
     )
+
+
+def _history(books: Books) -> History | None:
+    memory, lines = books.memory, [*books.deliveries.lines, *books.deliveries.gone]
+    if books.whole.releases.empty and books.whole.forecasts.empty and memory.releases.empty:
+        return None
+    orders = pd.DataFrame([(line.order, line.product) for line in lines], columns=["order", "product"])
+    return History(memory.releases, records("shipments", books.shipments), memory.shipped_before, orders)
 
 
 def _on_far_orders(plant: Plant) -> Iterator[str]:

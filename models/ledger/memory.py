@@ -80,6 +80,7 @@ TYPES: dict[str, dict[str, str]] = {
     "lots": {"lot": "str"},  # the last id that has been given of each day
     "defect_log": DEFECT,  # the rows as they were logged; `defects` has each defect once
     "releases": {column.name: column.dtype for column in RELEASES.columns},  # the recent ones, to learn from
+    "shipped_before": _columns("str", "customer product") | _columns("float64", "stated pieces"),
     "inputs": {"topic": "str", "digest": "int64"},
     "defects": DEFECT,
     "recovery": _columns("str", "defect defect_shift shift machine product") | {"quantity": "int64", "method": "str"},
@@ -156,6 +157,7 @@ class Memory:
     lots: pd.DataFrame
     defect_log: pd.DataFrame
     releases: pd.DataFrame
+    shipped_before: pd.DataFrame
     inputs: pd.DataFrame
     defects: pd.DataFrame
     recovery: pd.DataFrame

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from meltplan.models.calendar import DAY
+from meltplan.models.calendar import DAY, WorkingDays
 from meltplan.models.casting.evaluation import EvaluatedPlan
 from meltplan.models.casting.problem import EPS_PIECES
 from meltplan.models.casting.toolings import output_table
@@ -31,8 +31,9 @@ def purchase_table(plant: Plant, plan: EvaluatedPlan, metal: pd.DataFrame) -> pd
     needs = pd.concat(kinds)
     needs = needs[(needs["quantity"] > EPS_PIECES) & (needs["time"] <= plant.calendar["end"].iloc[-1])]
     time = needs["time"].astype("datetime64[us]").clip(lower=plant.shifts["start"].iloc[0])
-    needs = needs.assign(needed_by=time.dt.normalize(), estimate=time > plant.shifts["end"].iloc[-1])
-    weeks = needs.assign(week=time.dt.to_period("W")).groupby(["week", "unit", "item"], as_index=False)
+    day = WorkingDays.of(plant).on_or_before(time).clip(lower=plant.shifts["start"].iloc[0].normalize())
+    needs = needs.assign(needed_by=day, estimate=time > plant.shifts["end"].iloc[-1])
+    weeks = needs.assign(week=day.dt.to_period("W")).groupby(["week", "unit", "item"], as_index=False)
     table = weeks.agg({"needed_by": "min", "quantity": "sum", "estimate": "max"})
     lead_days = alloy_facts(plant, table["item"])["lead_days"].to_numpy() * (table["unit"] == "kg")
     table = table.assign(quantity=table["quantity"].round(3), order_by=table["needed_by"] - np.ceil(lead_days) * DAY)

@@ -14,9 +14,7 @@ from meltplan.models.plant import Plant
 from meltplan.models.wording import count, listed
 
 
-def schedule_tables(
-    plant: Plant, plan: Plan, orders: pd.DataFrame, schedules: Schedules, remembered: pd.DataFrame
-) -> dict[str, pd.DataFrame]:
+def schedule_tables(plant: Plant, plan: Plan, orders: pd.DataFrame, schedules: Schedules) -> dict[str, pd.DataFrame]:
     """`orders` is the plan's order table. Each changed line has the pieces that it is `late` by in the plan."""
     lines = with_blank_customer(orders[(plant.order_lines["source"] == "releases").to_numpy()])
     issued_on = lines.join(schedules.in_force["issued"], on=SCHEDULE)["issued"].dt.normalize()
@@ -24,7 +22,7 @@ def schedule_tables(
     late = lines[lines["status"] != "on_time"].groupby([*SCHEDULE, "due"])["late_pieces"].sum().rename("late")
     errors = forecast_errors(schedules)
     spare = pd.Series(buffers(plant, schedules, errors), name="pieces", dtype=float).rename_axis("product")
-    changes = release_changes(schedules, remembered).join(late, on=[*SCHEDULE, "due"]).fillna({"late": 0.0})
+    changes = release_changes(schedules).join(late, on=[*SCHEDULE, "due"]).fillna({"late": 0.0})
     tables = {"release_changes": changes, "schedules": reconciled(schedules), "forecast_errors": errors}
     return {name: rows.assign(customer=rows["customer"].replace("", None)) for name, rows in tables.items()} | {
         "buffers": spare[spare > 0].sort_index().reset_index(),
@@ -68,11 +66,12 @@ def delivery_notes(plant: Plant, tables: Mapping[str, pd.DataFrame]) -> Iterator
 
 
 def _on_the_changes(changes: pd.DataFrame) -> str:
-    difference = changes["after"] - changes["before"]
-    more, fewer = difference.clip(lower=0).sum(), (-difference).clip(lower=0).sum()
+    difference, added = changes["after"] - changes["before"], changes["added"]
+    more, fewer = difference[~added].clip(lower=0).sum(), (-difference).clip(lower=0).sum()
+    later = f", and add {difference[added].sum():,.0f} after the old ones' last dates" if added.any() else ""
     return (
-        f"New releases change {count(len(changes), 'line')} of {listed(changes['product'])}: "
-        f"{count(more, 'piece')} more, and {fewer:,.0f} fewer."
+        f"New releases change {count(len(changes), 'line')} of {listed(changes['product'])}. "
+        f"They ask for {count(more, 'piece')} more and {fewer:,.0f} fewer{later}."
     )
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from meltplan.models.calendar import due_day
+from meltplan.models.calendar import DAY, due_day
 from meltplan.models.casting.problem import NEGLIGIBLE_PIECES
 from meltplan.models.demand.schedules import SCHEDULE
 from meltplan.models.plant import Plant
@@ -27,8 +27,8 @@ def shipping_table(plant: Plant, orders: pd.DataFrame) -> pd.DataFrame:
         packs=np.ceil(orders["owed"] / terms["pack"]).astype("int64"),
         on_hold=_waiting_for_holds(plant, orders.set_axis(plant.orders.index)).to_numpy(),
     )
-    # An overdue line that the stock covers is late, but leaves whole.
-    lines["short"] = lines["short"].mask(lines["ready"] <= plant.shifts["start"].iloc[0], 0.0)
+    # An overdue line is late in any case, but may leave whole.
+    lines["short"] = lines["short"].mask(lines["overdue"] & (lines["ready"] <= lines["date"] + DAY), 0.0) + 0.0
     lines = lines[lines["status"].isin(["on_time", "late", "short"]) & (terms["source"] != "forecasts")]
     return lines.sort_values(["date", *SCHEDULE, "due"], kind="stable", ignore_index=True)[SHIPPING]
 
@@ -39,7 +39,8 @@ def _waiting_for_holds(plant: Plant, orders: pd.DataFrame) -> "pd.Series[float]"
     if plant.on_hold.empty:
         return found
     routes, needs = Routes(plant), requirements(plant)
-    stock, needs = stock_by_place(plant, routes), needs.join(orders[["late_pieces"]], on="line")
+    stock, needs = stock_by_place(plant, routes), needs.join(orders[["late_pieces", "ready"]], on="line")
+    needs = needs.sort_values("ready", kind="stable")  # the order in which the plan serves them
     holds = plant.on_hold[plant.on_hold["product"].isin(plant.products["product"])]
     places = [routes.place(*place) for place in holds[["product", "step"]].to_numpy().tolist()]
     for place in dict.fromkeys(places):
@@ -47,12 +48,12 @@ def _waiting_for_holds(plant: Plant, orders: pd.DataFrame) -> "pd.Series[float]"
         own = needs[(needs["product"] == place.product) & (needs["step"] == place.step)]
         dated = held[held["ready"] > plant.shifts["start"].iloc[0]]
         lacking = _beyond(own["pieces"], stock[place] - dated["quantity"].sum())
-        in_time = (own["due"] >= dated["ready"].min()) | (own["late_pieces"] > 0)
+        is_after = ~(own["ready"] < dated["ready"].min())
         late = np.minimum(own["lacking"].sum(), own["late_pieces"] * own["per_piece"])
-        pieces = _first(lacking * in_time, dated["quantity"].sum())
+        pieces = _first(lacking * is_after, dated["quantity"].sum())
         pieces += _first(late, held["quantity"][held["ready"].isna()].sum())
-        found = found.add((pieces / own["per_piece"]).groupby(own["line"]).sum(), fill_value=0.0)
-    return found.reindex(orders.index).clip(upper=orders["owed"]).round()
+        found = found.clip(lower=(pieces / own["per_piece"]).groupby(own["line"]).sum().reindex(found.index))
+    return found.clip(upper=orders["owed"]).round()
 
 
 def _beyond(pieces: "pd.Series[float]", stock: float) -> "pd.Series[float]":

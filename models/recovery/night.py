@@ -54,7 +54,7 @@ def night_tables(state: PlanningState, planned: Planned) -> dict[str, pd.DataFra
     }
     tables |= {"station_rates": state.station_rates} if state.books.progress else {}
     if len(state.schedules.releases):
-        tables |= schedule_tables(planned.plant, planned.whole, tables["orders"], state.schedules, old.releases)
+        tables |= schedule_tables(planned.plant, planned.whole, tables["orders"], state.schedules)
     if state.released is not None:
         tables["changes"] = changed_runs(state, tables["schedule"])
         tables |= {"step_changes": changed_steps(state, tables["step_plan"])} if planned.steps else {}
@@ -108,7 +108,7 @@ def remember(
     step_plan: pd.DataFrame | None,
 ) -> Memory:
     """`schedule` and `step_plan` are the plan's own tables, with their times and lots."""
-    old, plan, whole = state.memory, planned.plan, state.whole
+    old, plan, whole, schedules = state.memory, planned.plan, state.whole, state.schedules
     answered = tonights_digests(state, planned.whole) * planned.searched
     runs = output_rows(plan, schedule)
     runs = runs.assign(
@@ -127,7 +127,10 @@ def remember(
         memory,
         pins=pd.concat([pins, later_pins], ignore_index=True),
         later_work=typed("later_work", planned.whole.later_work),
-        releases=typed("releases", state.schedules.to_remember),
+        releases=typed("releases", schedules.to_remember),
+        shipped_before=typed("shipped_before", schedules.shipped_before.reset_index())
+        if len(schedules.releases)
+        else old.shipped_before,
         lots=records("lots", zip(last_ids([*old.lot_ids, *memory.lot_ids], memory.closed_until))),
         recovery=typed("recovery", make_ups),
     )

@@ -4,8 +4,9 @@ from random import Random
 import pytest
 
 from meltplan.models.advice.why_late import why_late
-from tests.models.demand.customers import A, date, forecast, open_lines, release, shipment, supplier, weekdays
-from tests.nights import night, order
+from meltplan.models.ledger.capture import capture
+from tests.models.demand.customers import HOUR, A, date, forecast, open_lines, release, shipment, supplier, weekdays
+from tests.nights import changed, night, order
 
 
 def test_the_newest_release_issued_by_tonight_replaces_the_older_ones():
@@ -59,6 +60,30 @@ def test_a_shipment_counts_against_its_own_customer_and_not_if_it_is_for_an_orde
 def test_a_products_only_schedule_needs_no_customer(in_release, in_shipment):
     rows = release(-2, {3: 100}, customer=in_release)
     assert open_lines(supplier(releases=rows, shipments=[shipment(1, 30, customer=in_shipment)])) == [(3, 70)]
+
+
+@pytest.mark.parametrize("shipped_before", [1000, 1300], ids=["as it was", "moved on"])
+def test_an_export_of_the_last_few_days_loses_no_shipment_and_no_order_that_has_gone(shipped_before):
+    def agreed(pieces):
+        return [{"product": "A", "shipped_before": pieces}]
+
+    recent = [shipment(2, 100, order="agreement"), shipment(2, 70, order="SO-A")]
+    plant = supplier(
+        releases=release(-3, {9: 1000}, received=1000),
+        orders=[order("A", 70)],
+        shipments=[shipment(-2, 300, order="agreement")],
+        agreements=agreed(1000),
+    )
+    later = changed(plant, orders=[], shipments=recent, agreements=agreed(shipped_before))
+    second = night(later, 2, night(plant, 0))
+    third = capture(later, date(4), second.memory)
+    assert [list(state.plant.orders["quantity"]) for state in (second.state, third)] == [[600], [600]]
+
+
+def test_a_week_that_begins_on_sunday_night_has_no_sunday_on_the_road():
+    shifts = [*weekdays(1, 12), {"shift": "night", "start": date(7) + 22 * HOUR, "end": date(8) + 6 * HOUR}]
+    plant = supplier(shifts=shifts, releases=release(1, {8: 10}), agreements=[{"product": "A", "transit_days": 1}])
+    assert open_lines(plant) == [(5, 10)]
 
 
 def test_a_line_is_ready_the_transit_days_before_it_is_due():

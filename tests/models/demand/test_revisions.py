@@ -18,13 +18,16 @@ def test_a_new_release_says_what_it_changes_though_the_old_file_has_gone():
     plant, done = second_night(SECOND)
     changes = done.tables["release_changes"]
     rows = zip((changes["due"] - MONDAY).dt.days, changes["before"], changes["after"], changes["firm"], strict=True)
-    assert list(rows) == [(9, 300, 350, True), (11, 200, 120, False)]
+    assert list(rows) == [(9, 300, 350, True), (11, 200, 120, False), (17, 0, 90, False)]
     assert "changes 1 line inside the firm weeks: A for Acme due 2027-01-12 from 300 to 350." in done.notes
     assert "disagrees" not in done.notes
     said = " ".join(delivery_notes(plant, done.tables))
-    assert "change 2 lines of A: 50 pieces more, and 80 fewer. None of those lines will be late, and" in said
+    assert (
+        "50 pieces more and 80 fewer, and add 90 after the old ones' last dates. None of those lines will be late"
+        in said
+    )
     again = night(plant, 8, done)
-    assert len(again.tables["release_changes"]) == 2
+    assert len(again.tables["release_changes"]) == 3
     assert "firm weeks" not in again.notes
     assert not list(delivery_notes(plant, again.tables))
 
