@@ -62,6 +62,7 @@ def warnings(schedules: Schedules) -> Iterator[str]:
     if len(schedules.releases):
         yield from _on_firm_changes(release_changes(schedules))
         yield from _on_cumulative_figures(reconciled(schedules))
+        yield from _on_shipments_in_doubt(schedules)
     orders = schedules.plant.orders
     if len(unknown := orders["order"][orders["placed"] > schedules.as_of]):
         yield f"Not planned, because they were placed after the time of this plan: {listed(unknown)}."
@@ -101,6 +102,21 @@ def _on_cumulative_figures(figures: pd.DataFrame) -> Iterator[str]:
             else "The rest was taken to be on the road. If it was lost or rejected, add a negative row to shipments"
         )
         yield f"The cumulative quantity received disagrees with our shipments for {listed(lines)}. {mend}."
+
+
+def _on_shipments_in_doubt(schedules: Schedules) -> Iterator[str]:
+    """An order shows pieces as delivered, no shipment names it, and one for a schedule is of just that size."""
+    orders, shipments = schedules.plant.orders, schedules.shipments
+    orders = orders[(orders["delivered"] > 0) & ~orders["order"].isin(schedules.history.shipments["order"])]
+    pairs = with_blank_customer(orders).merge(shipments[shipments["scheduled"]], on="product", suffixes=("", "_sent"))
+    is_like = (pairs["quantity_sent"] == pairs["delivered"]) & ((pairs["due"] - pairs["date"]).abs() <= 2 * OVERDUE)
+    if len(
+        names := pairs["order"][is_like & ((pairs["customer"] == "") | (pairs["customer"] == pairs["customer_sent"]))]
+    ):
+        yield (
+            f"A shipment that names no order was counted against a schedule, but may be for {listed(names)}. "
+            "If it is, give it that order in shipments."
+        )
 
 
 def _names(rows: pd.DataFrame) -> "pd.Series[str]":

@@ -7,7 +7,7 @@ from meltplan.models.ledger.defects import agrees
 from meltplan.models.ledger.memory import Memory
 from meltplan.models.ledger.runs import Run, remembered_runs
 from meltplan.models.ledger.shifts import ShiftNames
-from meltplan.models.rows import cells, grouped, rows
+from meltplan.models.rows import cells, grouped, rows, totals
 from meltplan.models.wording import count, listed
 
 
@@ -166,7 +166,16 @@ def _on_the_defects(books: Books) -> Iterator[str]:
             "If they still stand, export the defects for as many days as the production."
         )
     log = grouped((one for one in books.defects if not one.by_hand), lambda one: (one.shift, one.product, one.kind))
+    was_logged = totals(
+        ((*key,), pieces) for *key, pieces in rows(books.memory.defect_log, "shift product kind quantity")
+    )
+    logged = totals(((one.shift, one.product, one.kind), one.quantity) for one in books.defect_log if not one.by_hand)
     for record in (defect for defect in books.defects if not defect.logged):
+        if was_logged[key := (record.shift, record.product, record.kind)] > 0 >= logged[key]:
+            yield (
+                f"The log has taken back its bad pieces of {record.product} in {record.shift}, but the "
+                f"{record.quantity:,} entered by hand still count. If they were good, withdraw the record {record.defect}."
+            )
         alike = [row for row in log[record.shift, record.product, record.kind] if agrees(record, row)]
         if (pieces := sum(row.quantity for row in alike)) and any(one.added for one in (record, *alike)):
             yield (

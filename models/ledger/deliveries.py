@@ -123,7 +123,7 @@ def _doubts(old_news: list[Line], guessed: list[str], unclaimed: list[str]) -> I
     if guessed:
         yield (
             f"Deliveries of {listed(guessed)} may have left before or after the stock was exported, so their due dates "
-            "decided. Export the stock and the orders together, or add a shipments table."
+            "decided. Export the stock and the orders together, or list them in shipments with their orders."
         )
     if unclaimed:
         yield (

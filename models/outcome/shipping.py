@@ -1,5 +1,7 @@
 """What leaves each day, and which of it waits for a hold to end."""
 
+from datetime import datetime
+
 import numpy as np
 import pandas as pd
 
@@ -13,14 +15,14 @@ from meltplan.models.steps.routes import Routes
 SHIPPING = ["date", "customer", "product", "due", "quantity", "short", "packs", "on_hold", "ready", "order", "kind"]
 
 
-def shipping_table(plant: Plant, orders: pd.DataFrame) -> pd.DataFrame:
+def shipping_table(plant: Plant, orders: pd.DataFrame, first_day: datetime) -> pd.DataFrame:
     """A row for each open line of the order table that has been planned. Nothing leaves for the plant's own forecasts.
 
-    What is overdue leaves on the first day. `short` are the pieces that are not ready then; all are by `ready`.
+    What is overdue leaves on the `first_day`. `short` are the pieces that are not ready then; all are by `ready`.
     """
     terms = plant.order_lines.set_axis(orders.index)
     lines = orders.assign(
-        date=due_day(orders["due"]).clip(lower=plant.shifts["start"].iloc[0].normalize()),
+        date=due_day(orders["due"]).clip(lower=pd.Timestamp(first_day).normalize()),
         due=orders["due_at_customer"],
         quantity=orders["owed"],
         short=np.ceil(orders["late_pieces"].where(orders["status"] != "on_time", 0) - NEGLIGIBLE_PIECES).clip(0),

@@ -1,6 +1,7 @@
 """What a plan comes to, as the tables of a run: times, lots, charges, metal, orders and load."""
 
 from collections.abc import Mapping, Sequence
+from datetime import datetime
 
 import pandas as pd
 
@@ -28,10 +29,11 @@ def outcome_tables(
     variation: Mapping[str, float] = {},
     released_steps: pd.DataFrame | None = None,
     issued: Sequence[str] = (),
+    today: datetime | None = None,
 ) -> dict[str, pd.DataFrame]:
     """Lots keep the ids that they have in the `released` schedule and steps, and new ones get none that was `issued`.
 
-    `variation` is each die's, if known.
+    `variation` is each die's, if known. Deliveries can leave from `today`, or else from the first shift's day.
     """
     plan, schedule = whole.casting, run_table(plant, whole.casting)
     schedule["lot"] = lot_ids(plant, schedule, plan.lots, released, issued)
@@ -46,7 +48,7 @@ def outcome_tables(
         "metal": metal_table(metal),
         "purchases": purchase_table(plant, plan, metal),
         "orders": orders,
-        "shipping": shipping_table(plant, orders),
+        "shipping": shipping_table(plant, orders, today or plant.shifts["start"].iloc[0]),
         "look_ahead": far.load,
         "load": load_table(plan),
         **(step_tables(whole.steps, released_steps, issued) if whole.steps else {}),

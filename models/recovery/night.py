@@ -35,8 +35,9 @@ from meltplan.models.rows import rows
 def night_tables(state: PlanningState, planned: Planned) -> dict[str, pd.DataFrame]:
     """Every table of a night's run. `changes` is absent if there was no released plan to differ from."""
     variation = dict(zip(state.output_rates["die"], state.output_rates["variation"], strict=True))
-    old = state.memory
-    tables = outcome_tables(planned.plant, planned.whole, old.runs, variation, old.step_runs, old.lot_ids)
+    old, past = state.memory, state.books.past
+    today = past.as_of if past.shift_at(past.as_of) else None
+    tables = outcome_tables(planned.plant, planned.whole, old.runs, variation, old.step_runs, old.lot_ids, today)
     make_ups = standing_make_ups(state, planned, tables["schedule"])
     defects = pegging.with_open(state.defects, make_ups)
     memory = remember(state, planned, tables["schedule"], make_ups, tables.get("step_plan"))

@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.models.demand.customers import A, date, forecast, release, supplier, weekdays
-from tests.nights import night, order
+from tests.models.demand.customers import HOUR, A, date, forecast, release, supplier, weekdays
+from tests.nights import night, night_at, order
 from tests.plants import day
 
 STOPPED = [{"resource": "M1", "start": date(1), "end": date(30)}]
@@ -19,6 +19,11 @@ def test_the_shipping_list_has_the_day_the_packs_and_what_is_short():
     )
     rows = night(plant, 0).tables["shipping"][["date", "customer", "due", "quantity", "packs", "short"]]
     assert rows.to_numpy().tolist() == [[date(2), "Acme", day(4), 1000, 4, 40], [date(9), "Spot", day(9), 30, 30, 0]]
+
+
+def test_during_a_shift_todays_deliveries_still_leave_today():
+    done = night_at(supplier(products=[A | {"stock": 50}], releases=release(1, {1: 50})), date(1) + 11 * HOUR, None)
+    assert done.tables["shipping"][["date", "short"]].to_numpy().tolist() == [[date(1), 0]]
 
 
 @pytest.mark.parametrize(("ready", "short"), [(date(3), [0, 0, 10]), (None, [0, 40, 50])])

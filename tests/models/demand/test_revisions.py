@@ -1,6 +1,7 @@
+from meltplan.models.ledger.capture import capture
 from meltplan.models.outcome.schedules import delivery_notes
-from tests.models.demand.customers import A, release, shipment, supplier
-from tests.nights import changed, night
+from tests.models.demand.customers import A, date, release, shipment, supplier
+from tests.nights import changed, night, order
 from tests.plants import MONDAY
 
 FIRST = release(1, {3: 400, 9: 300, 11: 200, 12: 100}, firm_until=9, received=0, customer="Acme")
@@ -67,3 +68,9 @@ def test_stock_beyond_the_authorised_days_is_flagged():
     done = night(plant, 0)
     assert done.tables["authorised"].to_numpy().tolist() == [["A", 300, 20, 300]]
     assert "authorised: A (20 now, 300 when the plan ends)" in " ".join(delivery_notes(plant, done.tables))
+
+
+def test_a_shipment_that_may_be_an_orders_is_asked_about():
+    orders, shipments = [order("A", 70, delivered=70)], [shipment(1, 70)]
+    plant = supplier(releases=release(1, {3: 500}), orders=orders, shipments=shipments)
+    assert "may be for SO-A" in " ".join(capture(plant, date(2)).warnings)

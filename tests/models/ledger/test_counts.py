@@ -42,6 +42,12 @@ def test_a_floor_entry_and_the_logs_figure_for_the_same_pieces_count_once(plant,
     assert (tonight.stock, "Both count" in tonight.warnings) == (100 - scrap, in_doubt)
 
 
+def test_a_floor_entry_that_the_log_confirmed_and_then_took_back_is_asked_about(plant):
+    first = Night(changed(plant, defects=[defect("S1", "A", 36), by_hand(30)]), 1)
+    second = Night(changed(plant, defects=[by_hand(30)]), 2, first)
+    assert "the 30 entered by hand still count" in second.warnings
+
+
 def test_the_logs_figure_stays_when_its_export_has_moved_on(plant):
     first = Night(changed(plant, defects=[defect("S1", "A", 36), by_hand(30)]), 1)
     later = Night(changed(plant, production=[run("S2", "A", 10)], defects=[by_hand(30)]), 2, first)
