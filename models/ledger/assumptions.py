@@ -174,7 +174,7 @@ def _on_the_defects(books: Books) -> Iterator[str]:
         if was_logged[key := (record.shift, record.product, record.kind)] > 0 >= logged[key]:
             yield (
                 f"The log has taken back its bad pieces of {record.product} in {record.shift}, but the "
-                f"{record.quantity:,} entered by hand still count. If they were good, withdraw the record {record.defect}."
+                f"{record.quantity:,} entered by hand still count. If they were good, withdraw {record.defect}."
             )
         alike = [row for row in log[record.shift, record.product, record.kind] if agrees(record, row)]
         if (pieces := sum(row.quantity for row in alike)) and any(one.added for one in (record, *alike)):
