@@ -20,9 +20,9 @@ def shipping_table(plant: Plant, orders: pd.DataFrame, first_day: datetime) -> p
 
     What is overdue leaves on the `first_day`. `short` are the pieces that are not ready then; all are by `ready`.
     """
-    terms = plant.order_lines.set_axis(orders.index)
+    terms, day = plant.order_lines.set_axis(orders.index), due_day(orders["due"])
     lines = orders.assign(
-        date=due_day(orders["due"]).clip(lower=pd.Timestamp(first_day).normalize()),
+        date=day.mask(day < first_day, pd.Timestamp(first_day).normalize()),
         due=orders["due_at_customer"],
         quantity=orders["owed"],
         short=np.ceil(orders["late_pieces"].where(orders["status"] != "on_time", 0) - NEGLIGIBLE_PIECES).clip(0),
