@@ -1,4 +1,4 @@
-"""How long a good lot lasts, going by the plant's own costs. The plan has to look at least that far."""
+"""What follows from a plant's own costs: how long a good lot lasts, how far to plan, and the price of change."""
 
 import math
 from collections import defaultdict
@@ -16,6 +16,7 @@ from meltplan.models.steps.routes import Routes, with_families
 from meltplan.models.tables import PRODUCTS
 
 MOST_DAYS = 70
+CHANGE_SHARE = 0.3  # of the usual set-up's cost
 LEAST_DAYS_SEEN = 14  # over which the orders give a rate
 
 
@@ -58,13 +59,29 @@ def _daily_pieces(plant: Plant, routes: Routes) -> tuple["pd.Series[float]", "pd
     return sold, pd.Series({product: pieces for product, pieces in made.items() if pieces}, dtype=float)
 
 
-def with_horizon_for_a_lot(plant: Plant, as_of: pd.Timestamp) -> Plant:
-    """A foundry with schedules or forecasts plans as many days as a lot lasts, unless it has set `horizon_days`.
+def with_settings_from_costs(plant: Plant, as_of: pd.Timestamp) -> Plant:
+    """The plant with values of its own for those settings that its user has left blank."""
+    stated = plant.settings.model_fields_set
+    if plant.has_steps:
+        return plant if "change_cost" in stated else _with_change_cost(plant)
+    return plant if "horizon_days" in stated else _with_horizon_for_a_lot(plant, as_of)
+
+
+def _with_change_cost(plant: Plant) -> Plant:
+    """Where set-ups are dear, the search of all stages would rearrange tomorrow for a small share of one."""
+    families = with_families(plant.steps.dropna(subset="station")).groupby("family")["setup_cost"].min()
+    dies = tooling_table(plant)
+    dies = dies[dies["product"].isin(plant.routings["product"])].drop_duplicates("tooling")
+    price = CHANGE_SHARE * pd.concat([dies["setup_cost"], families[families > 0]]).mean()
+    return plant.with_settings(change_cost=round(price)) if price > plant.settings.change_cost else plant
+
+
+def _with_horizon_for_a_lot(plant: Plant, as_of: pd.Timestamp) -> Plant:
+    """A foundry with schedules or forecasts plans as many days as a lot lasts.
 
     An order book thins out too soon for that to pay. A plant with steps plans its later lots in any case.
     """
-    knows_far_demand = len(plant.releases) or len(plant.forecasts)
-    if plant.has_steps or not knows_far_demand or "horizon_days" in plant.settings.model_fields_set:
+    if plant.releases.empty and plant.forecasts.empty:
         return plant
     ahead = plant.shifts[plant.shifts["start"] >= as_of]
     days = lot_days(with_open_demand(Schedules.of(replace(plant, shifts=ahead), as_of))) if len(ahead) else 0

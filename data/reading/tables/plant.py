@@ -32,7 +32,7 @@ from meltplan.data.reading.values.dates import plant_time, plant_zone, to_plant_
 from meltplan.data.reading.vocabulary import plain
 from meltplan.data.store.run import read_table
 from meltplan.models.columns import Table
-from meltplan.models.demand.cycle import with_horizon_for_a_lot
+from meltplan.models.demand.cycle import with_settings_from_costs
 from meltplan.models.ledger.past import stale_exports
 from meltplan.models.ledger.shifts import times_entered
 from meltplan.models.plant import Plant
@@ -115,7 +115,7 @@ def read_folder(
         frames[name] = pd.concat([frames[name], rows], ignore_index=True) if len(rows) else frames[name]
     del frames["casts"], frames["routes"]
     counts = by_hand["counts"].drop_duplicates(["shift", "machine", "product", "step"], keep="last")
-    plant = with_horizon_for_a_lot(Plant.from_tables(frames, settings), pd.Timestamp(now))
+    plant = with_settings_from_costs(Plant.from_tables(frames, settings), pd.Timestamp(now))
     plant = replace(plant, counts=PRODUCTION.complete(counts), entered_stops=DOWNTIME.complete(stops))
     exported = export_times(folder.clues, plant, now, folder.config, findings)
     plant = replace(plant, exported=exported, entered_at=times_entered(extras.get("defects")))

@@ -3,7 +3,7 @@ from statistics import NormalDist
 import pytest
 
 from meltplan.models.demand.buffers import forecast_errors
-from meltplan.models.demand.cycle import lot_days, with_horizon_for_a_lot
+from meltplan.models.demand.cycle import lot_days, with_settings_from_costs
 from meltplan.models.demand.lines import with_open_demand
 from tests.models.demand.customers import A, date, forecast, release, schedules, supplier, weekdays
 from tests.nights import night, run
@@ -75,10 +75,18 @@ def test_a_lot_lasts_the_economic_order_interval_if_the_plant_states_its_holding
 
 
 def test_the_horizon_and_the_cover_follow_from_the_costs():
-    plant = with_horizon_for_a_lot(steady(0.01), date(1))
+    plant = with_settings_from_costs(steady(0.01), date(1))
     done = night(plant.with_settings(iterations=5000), 0)
     assert (len(plant.shifts), done.state.plant.cover_days) == (20, 22)
-    assert len(with_horizon_for_a_lot(steady(0.01, settings={"horizon_days": 14}), date(1)).shifts) == 10
+    assert len(with_settings_from_costs(steady(0.01, settings={"horizon_days": 14}), date(1)).shifts) == 10
+
+
+@pytest.mark.parametrize(
+    ("setup_cost", "settings", "price"), [(200, {}, 90), (200, {"change_cost": 40}, 40), (0, {}, 120)]
+)
+def test_with_steps_a_blank_change_cost_follows_the_set_ups(setup_cost, settings, price):
+    steps = [{"product": "A", "step": 1, "station": "CNC", "setup_cost": setup_cost}]
+    assert with_settings_from_costs(steady(0.01, steps=steps, settings=settings), date(1)).settings.change_cost == price
 
 
 def test_a_plant_with_steps_casts_a_lot_for_more_weeks_than_it_plans_in_detail():
