@@ -15,7 +15,7 @@ demo: $(VENV)/.installed compile
 test: $(VENV)/.installed-dev compile
 	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
 
-# The tests that need a server or a browser, or that live through many nights. Some of them mostly wait.
+# The tests that need a server or a browser, or that go through many nights or files. Some of them mostly wait.
 test-slow: $(VENV)/.installed-dev compile
 	$(BIN)/pytest -n 3 --dist worksteal -m slow
 

@@ -5,6 +5,7 @@ import shlex
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from meltplan.cli import command_line, reference
@@ -97,7 +98,10 @@ def test_the_tutorial_prints_what_it_shows(prefect_server, run, tmp_path):
             printed = "".join(run(command) for command in commands(text) if command[0] not in SERVERS)
         elif language == "text":
             assert set(text.splitlines()) <= set(printed.splitlines())
-    assert len(python_examples(ROOT / "docs/operator/store.md")["late"]) == 2
+    assert len(python_examples(ROOT / "docs/operator/store.md")["late"]) == 3
+    shipping = pd.read_parquet(max(tmp_path.rglob("shipping.parquet")))
+    packs = shipping[shipping["order"].str.startswith("Pump works/")]
+    assert list(zip(packs["date"].dt.day, packs["packs"], strict=True)) == [(11, 1), (13, 3), (18, 4)]
 
 
 def python_examples(page):

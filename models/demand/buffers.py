@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 from statistics import NormalDist
 
 import numpy as np
@@ -22,6 +23,7 @@ DAYS_TO_CAST, DAYS_AT_A_STATION = 3.0, 1.0  # from learning of more pieces to ha
 ERRORS = {"customer": "str", "weeks": "int64", "releases": "int64", "overstated": "float64", "spread": "float64"}
 
 
+@lru_cache(maxsize=1)
 def forecast_errors(schedules: Schedules) -> pd.DataFrame:
     """By customer, for the first so many `weeks` of its releases: how they compare with what was called off in the end.
 
@@ -40,6 +42,7 @@ def forecast_errors(schedules: Schedules) -> pd.DataFrame:
     return errors[errors["releases"] >= LEAST_RELEASES].reset_index()[list(ERRORS)].astype(ERRORS)
 
 
+@lru_cache(maxsize=1)
 def weekly_pieces(schedules: Schedules) -> "pd.Series[float]":
     """By schedule: what it usually calls for in a week, from its first release to some weeks after its last."""
     lines = schedules.called_off

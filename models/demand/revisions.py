@@ -1,6 +1,7 @@
 """What a new release changes, and where a customer's figures and ours disagree."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import pandas as pd
 
@@ -12,6 +13,7 @@ OVERDUE = 7 * DAY  # for which a line may still have been open
 DAYS_TO_BOOK = 3  # working days that a customer may take to count what has arrived
 
 
+@lru_cache(maxsize=1)
 def release_changes(schedules: Schedules) -> pd.DataFrame:
     """For each due date at which the release in force differs from the one before it: the pieces open under each.
 
@@ -44,6 +46,7 @@ def release_changes(schedules: Schedules) -> pd.DataFrame:
     )
 
 
+@lru_cache(maxsize=1)
 def reconciled(schedules: Schedules) -> pd.DataFrame:
     """For each schedule: what was `shipped` before its issue, and whether that `agrees` with what it has `received`."""
     heads = schedules.in_force

@@ -21,7 +21,9 @@ def schedule_tables(plant: Plant, plan: Plan, orders: pd.DataFrame, schedules: S
     lines = lines.assign(due=lines["due_at_customer"].clip(lower=issued_on))
     late = lines[lines["status"] != "on_time"].groupby([*SCHEDULE, "due"])["late_pieces"].sum().rename("late")
     errors = forecast_errors(schedules)
-    spare = pd.Series(buffers(plant, schedules, errors), name="pieces", dtype=float).rename_axis("product")
+    spare = pd.Series(buffers(plant, schedules, errors) if len(errors) else {}, name="pieces", dtype=float).rename_axis(
+        "product"
+    )
     changes = release_changes(schedules).join(late, on=[*SCHEDULE, "due"]).fillna({"late": 0.0})
     tables = {"release_changes": changes, "schedules": reconciled(schedules), "forecast_errors": errors}
     return {name: rows.assign(customer=rows["customer"].replace("", None)) for name, rows in tables.items()} | {

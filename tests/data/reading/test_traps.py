@@ -180,6 +180,7 @@ def outcome(folder, seed):
     return "named"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", range(4), ids=["orders", "production", "defects", "shots"])
 def test_a_trap_is_never_misread_in_silence(tmp_path, kind):
     outcomes = [outcome(tmp_path / str(seed), seed) for seed in range(kind, 80, 4)]
