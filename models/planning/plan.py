@@ -54,6 +54,14 @@ class Plan:
     def cost(self) -> float:
         return sum(self.costs.values())
 
+    def keeps(self, frozen_work: pd.DataFrame | None) -> bool:
+        """Whether each station has at least those `pieces` of each product and step in each shift."""
+        if self.steps is None or frozen_work is None or frozen_work.empty:
+            return True
+        cell = ["shift", "station", "product", "step"]
+        least, done = (rows.groupby(cell)["pieces"].sum() for rows in (frozen_work, self.steps.table))
+        return bool((done.reindex(least.index, fill_value=0) >= least).all())
+
     def objective(self, released: Cells) -> float:
         """The cost with its prices, and with what it leaves to later shifts. Infinite if a pin is not kept."""
         casting, steps = self.casting, self.steps

@@ -136,7 +136,8 @@ def plan_stages(
         steps = StepPlan(network)
         plan = Plan(casting, steps)
         gain = (best.objective(baseline) if best else math.inf) - plan.objective(baseline)
-        best = plan if best is None or gain > 0 else best
+        # The search only prices frozen work that leaves its shift, and may have run out of time to put it back.
+        best = plan if best is None or (gain > 0 and plan.keeps(kept)) else best
         if clock.spent + (clock.spent - began) / 2 > clock.seconds or (turn > 0 and gain <= 1e-4 * plan.cost):
             break
         guide, runs, asked = StepPlan(network, early=False).guide(), [casting.runs], with_castings_at_once(steps)

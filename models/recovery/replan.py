@@ -191,7 +191,7 @@ def _solve(
         seconds = max(deadline - time.monotonic(), THAW_SHARE * seconds)
         step_plan = _with_later_work(found.plan.step_plan, found.plan.later_work)
         second = improve(state.plant, opened, frozen, progress, seconds=seconds, step_plan=step_plan)
-        if thaw.is_better(second.plan, found.plan):
+        if thaw.is_better(second.plan, found.plan) and second.plan.keeps(found.kept_steps):
             notes += thaw.notes(second.plan, found.plan, frozen)
             found = second._replace(kept_steps=found.kept_steps)
     if searched.demands is not problem.demands:  # its bound is for other due dates

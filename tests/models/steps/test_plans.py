@@ -5,10 +5,12 @@ from random import Random
 import pandas as pd
 import pytest
 
+from meltplan.models.planning import stages
+from meltplan.models.steps.solve import follow
 from meltplan.models.tables import SHIFTS
 from meltplan.models.verify import verify
 from tests.models.steps.lines import A, B, at, line, planned, step, trim, waiting
-from tests.nights import night, order
+from tests.nights import changed, night, order
 from tests.plants import day
 
 pytestmark = pytest.mark.slow
@@ -112,6 +114,18 @@ def test_the_verifier_finds_a_list_or_a_date_that_cannot_be_kept(published, word
     work, orders = FAULTS[words](published.tables["step_plan"], published.tables["orders"])
     found = verify(published.plant, published.schedule, step_plan=work, orders=orders).violations
     assert any(words in violation.message for violation in found)
+
+
+def test_a_search_that_loses_frozen_work_is_not_taken(monkeypatch):
+    # The frozen S1 mills A, for which there is time later. Milling B there would have its order on time.
+    steps, stock = [trim(), trim(product="B")], [waiting(480, 1), waiting(480, 1, "B")]
+    plant = line(steps, [order("A", 480, 1)], products=[A, B], stock=stock, settings={"frozen_shifts": 1})
+    first = night(plant, 0)
+    monkeypatch.setattr(
+        stages, "after_casting", lambda line, casting, guide: follow(stages._settled(line, casting), [])
+    )
+    second = night(changed(plant, orders=[order("A", 480, 5), order("B", 480, 1)]), 0, first)
+    assert second.tables["step_plan"].query("shift == 'S1'")["product"].tolist() == ["A"]
 
 
 def random_step(random, product, number):
