@@ -12,13 +12,13 @@ import pandas as pd
 from meltplan.models.calendar import DAY, DAY_MIN
 from meltplan.models.demand.schedules import RELEASE, SCHEDULE, Schedules
 from meltplan.models.plant import Plant
+from meltplan.models.settings import USUAL_SERVICE_LEVEL
 from meltplan.models.steps.requirements import passage_min
 from meltplan.models.steps.routes import Routes
 
 WEEK = 7 * DAY
 WEEKS = np.arange(1, 9)  # ahead, through which a release is compared with what came of it
 LEAST_RELEASES = 4  # of a customer, whose outcome is known. With fewer, its forecast is believed
-USUAL_SERVICE_LEVEL = 0.95
 DAYS_TO_CAST, DAYS_AT_A_STATION = 3.0, 1.0  # from learning of more pieces to having them
 ERRORS = {"customer": "str", "weeks": "int64", "releases": "int64", "overstated": "float64", "spread": "float64"}
 

@@ -37,13 +37,18 @@ def lot_days(plant: Plant) -> int:
     sold, made = _daily_pieces(plant, routes)
     if not len(made) or is_stated[made.index].mean() <= 0.5:
         return 0
-    dies, steps = tooling_table(plant), with_families(plant.steps.dropna(subset="station"))
-    die_changes = dies[dies["product"].isin(made.index)].drop_duplicates("product").drop_duplicates("tooling")
-    setups = steps[steps["product"].isin(made.index)].groupby("family")["setup_cost"].min()
-    cast = made[made.index.isin(routes.cast)]
-    stages = [(die_changes["setup_cost"].sum(), cast), (die_changes["setup_cost"].sum() + setups.sum(), sold)]
+    die_changes, setups = (costs.sum() for costs in _setup_costs(plant, made.index))
+    stages = [(die_changes, made[made.index.isin(routes.cast)]), (die_changes + setups, sold)]
     days = max(math.sqrt(2 * cost / max(pieces @ holding[pieces.index], 1e-9)) for cost, pieces in stages)
     return 7 * round(min(days, MOST_DAYS) / 7)
+
+
+def _setup_costs(plant: Plant, products: pd.Index) -> tuple["pd.Series[float]", "pd.Series[float]"]:
+    """Of each tooling and of each family at the stations that these products need."""
+    dies, steps = tooling_table(plant), with_families(plant.steps.dropna(subset="station"))
+    dies = dies[dies["product"].isin(products) & dies["product"].isin(plant.routings["product"])]
+    setups = steps[steps["product"].isin(products)].groupby("family")["setup_cost"].min()
+    return dies.drop_duplicates("product").drop_duplicates("tooling")["setup_cost"], setups[setups > 0]
 
 
 def _daily_pieces(plant: Plant, routes: Routes) -> tuple["pd.Series[float]", "pd.Series[float]"]:
@@ -69,10 +74,7 @@ def with_settings_from_costs(plant: Plant, as_of: pd.Timestamp) -> Plant:
 
 def _with_change_cost(plant: Plant) -> Plant:
     """Where set-ups are dear, the search of all stages would rearrange tomorrow for a small share of one."""
-    families = with_families(plant.steps.dropna(subset="station")).groupby("family")["setup_cost"].min()
-    dies = tooling_table(plant)
-    dies = dies[dies["product"].isin(plant.routings["product"])].drop_duplicates("tooling")
-    price = CHANGE_SHARE * pd.concat([dies["setup_cost"], families[families > 0]]).mean()
+    price = CHANGE_SHARE * pd.concat(_setup_costs(plant, pd.Index(plant.products["product"]))).mean()
     return plant.with_settings(change_cost=round(price)) if price > plant.settings.change_cost else plant
 
 

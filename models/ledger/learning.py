@@ -18,6 +18,7 @@ from meltplan.models.plant import Plant
 from meltplan.models.quality.samples import MEMORY
 from meltplan.models.quality.scrap_buffer import scrap_buffers, unfound_scrap
 from meltplan.models.rows import rows
+from meltplan.models.settings import USUAL_SERVICE_LEVEL
 from meltplan.models.steps.routes import with_families
 from meltplan.models.wording import count, listed
 
@@ -25,7 +26,6 @@ SCRAP_DEAD_BAND = 0.1  # shares of the rate that the released plan has
 SPEED_DEAD_BAND = 0.03
 FINDS_FOR_A_RATE = 5  # of scrap, each in its own shift or product. Fewer are mishaps, to be made up and no more
 NEARLY_FULL = 0.9  # of a machine's minutes
-USUAL_SERVICE_LEVEL = 0.95  # once the logs have taught the scrap rates, unless the user sets another
 NOTABLE_SPEED = 0.1
 
 

@@ -7,8 +7,6 @@ come. Those two take turns for as long as the whole cost falls.
 
 import math
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import NamedTuple
@@ -41,6 +39,7 @@ from meltplan.models.steps.solve import Searcher, follow
 STEP_DEFAULTS = StepParameters()
 QUICK_MOVES = 150_000  # for the stations alone, where no time limit is given
 MOST_ROUNDS = 4
+UNTIMED_TASKS = 3  # in a round, each about as long as following the castings, that no time limit cuts short
 HELD_UP = 2.0  # die changes: the price of castings that come after a station wants them
 
 
@@ -110,7 +109,7 @@ def plan_stages(
         guide = guides.with_pins(line, guides.from_table(line, released, frozen))
         repaired = StepPlan(follow(_settled(line, start), guide))
         best, guide, baseline = Plan(start, repaired), guides.thawed(line, repaired.guide()), repaired.cells
-    kept, (joint_share, casting_shares) = _frozen_work(line, guide), _time_shares(start.problem, line, step_params)
+    kept, shares = _frozen_work(line, guide), _time_shares(start.problem, line, step_params)
 
     def report(stage: str) -> None:
         if listener:
@@ -119,26 +118,27 @@ def plan_stages(
     rng, moves = np.random.default_rng(plant.settings.seed), plant.settings.iterations
     searcher = Searcher(rng, step_params, moves, lambda: report("all stages"))
     guide = guides.with_pins(line, [*guides.from_runs(line, start), *guide])
-    asked = StepPlan(searcher.search(line, guide, clock.left(joint_share)), early=False)
+    asked = StepPlan(searcher.search(line, guide, clock.left(shares.joint)), early=False)
     runs, guide = [casting_runs(asked), start.runs], asked.guide()
     # Where the joint search has all the rules, its runs are first tried as they are: there may be time for no more.
-    is_exact = joint_share == step_params.joint_share and len(guide) >= step_params.batches_to_share
-    shares = [None] * is_exact + casting_shares
-    for turn, share in enumerate(shares, -is_exact):
+    as_they_are = [None] if shares.joint_is_exact and len(guide) >= step_params.batches_to_share else []
+    for turn, share in enumerate([*as_they_are, *shares.casting]):
+        is_repeat = turn > len(as_they_are)
         report("casting")
         began = clock.spent
         casting = _cast(plant, start, asked, runs, frozen, None if share is None else clock.left(share), params)
         report("stations")
-        with clock.keeping_time_for_more():
-            network = after_casting(line, casting, guide)
-        if turn <= 0 or lateness(network)[1]:
+        cast_at = clock.spent
+        network = after_casting(line, casting, guide)
+        clock.reserve = UNTIMED_TASKS * (clock.spent - cast_at)
+        if not is_repeat or lateness(network)[1]:
             network = searcher.polish(network, clock.left(step_params.round_share))
         steps = StepPlan(network)
         plan = Plan(casting, steps)
         gain = (best.objective(baseline) if best else math.inf) - plan.objective(baseline)
-        # The search only prices frozen work that leaves its shift, and may have run out of time to put it back.
+        # Rough batches only come near the real times, and time may have run out to put frozen work back in its shift.
         best = plan if best is None or (gain > 0 and plan.keeps(kept)) else best
-        if clock.spent + (clock.spent - began) / 2 > clock.seconds or (turn > 0 and gain <= 1e-4 * plan.cost):
+        if clock.spent + (clock.spent - began) / 2 > clock.seconds or (is_repeat and gain <= 1e-4 * plan.cost):
             break
         guide, runs, asked = StepPlan(network, early=False).guide(), [casting.runs], with_castings_at_once(steps)
     assert best is not None and best.steps is not None
@@ -159,22 +159,24 @@ class _Clock:
     def left(self, share: float) -> float:
         return share * max(self.seconds - self.spent - self.reserve, 0.0)
 
-    @contextmanager
-    def keeping_time_for_more(self) -> Iterator[None]:
-        """A round has about three tasks as long as this one, that no time limit cuts short."""
-        began = self.spent
-        yield
-        self.reserve = 3 * (self.spent - began)
+
+class _Shares(NamedTuple):
+    """Of the time that is left."""
+
+    joint: float
+    casting: list[float]  # for each round
+    joint_is_exact: bool = False  # it has all the presses' rules and prices
 
 
-def _time_shares(problem: Problem, line: Line, params: StepParameters) -> tuple[float, list[float]]:
-    """Of the time that is left: for the joint search, and for the casting search of each round."""
+def _time_shares(problem: Problem, line: Line, params: StepParameters) -> _Shares:
     rounds = [params.round_share] * MOST_ROUNDS
-    if _is_plain(problem, line):
-        return params.joint_share_with_restarts if problem.modes["restart_cost"].any() else params.joint_share, rounds
-    has_setups = line.ways["setup_min"][line.ways["mode"] == NONE].any()
-    joint_share = params.joint_share_with_rules if has_setups else params.joint_share_without_setups
-    return joint_share, [params.first_round_share_with_rules, *rounds[1:]]
+    if not _is_plain(problem, line):
+        has_setups = line.ways["setup_min"][line.ways["mode"] == NONE].any()
+        joint = params.joint_share_with_rules if has_setups else params.joint_share_without_setups
+        return _Shares(joint, [params.first_round_share_with_rules, *rounds[1:]])
+    if problem.modes["restart_cost"].any():
+        return _Shares(params.joint_share_with_restarts, rounds)
+    return _Shares(params.joint_share, rounds, joint_is_exact=True)
 
 
 @cache

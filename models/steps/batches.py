@@ -8,6 +8,7 @@ import math
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from itertools import accumulate
 from typing import NamedTuple
 
 from meltplan.models.calendar import DAY_MIN
@@ -186,7 +187,8 @@ class _Netting:
                 groups[-1].append(need)
             else:
                 groups.append([need])
-        return [sum(need.pieces for need in group[place + 1 :]) for group in groups for place in range(len(group))]
+        tails = (accumulate((need.pieces for need in reversed(group[1:])), initial=0.0) for group in groups)
+        return [pieces for tail in tails for pieces in reversed(list(tail))]
 
     def _give(self, source: Source, taker: Batch | Want) -> None:
         (taker.sources if isinstance(taker, Batch) else self.sources[taker]).append(source)

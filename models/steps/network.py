@@ -43,7 +43,7 @@ class Network:
         takers, facts["first_taker"], facts["last_taker"] = _lists(feeder, taker, overlap_min, len(batches))
         state = _empty_state(line, facts, feeders, takers)._replace(ways=_rough_ways(line) if rough else line.ways)
         slots = state.slots[: len(batches)]
-        slots["way"], slots["pieces"] = ways, pieces - rough * facts["fixed"]  # see `_rough_ways`
+        slots["way"], slots["pieces"] = ways, pieces - (_largest_fixed(line, batches) if rough else 0)
         slots["moved"] = [not batch.released or batch.released.moved for batch in batches]
         slots["start"] = np.maximum([batch.start for batch in batches], facts["release"])
         network = cls(line, pegging, state)
@@ -146,13 +146,20 @@ def _facts(line: Line, batches: list[Batch], kept: Floats) -> Records:
 def _rough_ways(line: Line) -> Records:
     """Work flows over the end of a shift, which is far quicker to time. It still loses half a piece there.
 
-    A full shift would then no longer fit, so a pinned or frozen batch is timed with one piece less.
+    A full shift would then no longer fit, so the `_largest_fixed` batch in it is timed with one piece less.
     """
     ways = line.ways.copy()
     ways["cycle_min"] *= 1 + ways["whole"] * ways["cycle_min"] / (2 * SHIFT_MIN) * (len(line.plant.shifts) > 1)
     ways["timetable"] += len(line.first_segments) // 2
     ways["whole"] = False
     return ways
+
+
+def _largest_fixed(line: Line, batches: list[Batch]) -> Mask:
+    """Of the pinned or frozen ones at each station in each shift."""
+    fixed = sorted((batch.pieces, number) for number, batch in enumerate(batches) if batch.shift != NONE)
+    largest = {(line.ways["station"][batches[number].way], batches[number].shift): number for _, number in fixed}
+    return np.isin(np.arange(len(batches)), list(largest.values()))
 
 
 def _latest_ends(line: Line) -> Floats:

@@ -5,7 +5,11 @@ from random import Random
 import pandas as pd
 import pytest
 
+from meltplan.models.casting.build import build_problem
 from meltplan.models.planning import stages
+from meltplan.models.steps.batches import Batch, peg
+from meltplan.models.steps.build import build_line
+from meltplan.models.steps.network import Network
 from meltplan.models.steps.solve import follow
 from meltplan.models.tables import SHIFTS
 from meltplan.models.verify import verify
@@ -126,6 +130,15 @@ def test_a_search_that_loses_frozen_work_is_not_taken(monkeypatch):
     )
     second = night(changed(plant, orders=[order("A", 480, 5), order("B", 480, 1)]), 0, first)
     assert second.tables["step_plan"].query("shift == 'S1'")["product"].tolist() == ["A"]
+
+
+def test_frozen_work_in_many_small_rows_leaves_the_rough_search_no_more_room_than_it_has():
+    plant = line([trim(8)], [order("A", 60, 2)], stock=[waiting(60, 1)])
+    shop = build_line(plant, build_problem(plant))
+    trimming = next(number for number, one in enumerate(shop.operations) if one.step)
+    way = shop.operations[trimming].ways[0]
+    rows = [Batch(trimming, way, 3, 24.0 * n, 24.0 * n + 24, 24.0 * n + 24, shift=0) for n in range(20)]
+    assert Network.of(shop, peg(shop, rows, 2400.0), rough=True).slots["pieces"].sum() == 59
 
 
 def random_step(random, product, number):
