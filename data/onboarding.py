@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 
-from meltplan.data.reading.columns.headers import says
-from meltplan.data.reading.columns.unread import likely_header
+from meltplan.data.reading.columns.hints import says
+from meltplan.data.reading.columns.missing import likely_header
 from meltplan.data.reading.config import CONFIG, line
 from meltplan.data.reading.findings import by_cause, listed
 from meltplan.data.reading.tables.folder import Folder

@@ -12,7 +12,7 @@ import pandas as pd
 from meltplan.data.reading.columns.evidence import MOST_STATES, Sample
 from meltplan.data.reading.columns.headers import CHILD_TABLE, Header, Match, choose
 from meltplan.data.reading.config import TableMap, line, under
-from meltplan.data.reading.findings import Findings, quote
+from meltplan.data.reading.findings import Findings, listed, quote
 from meltplan.data.reading.formats.sheet import Sheet, spell
 from meltplan.data.reading.values import units
 from meltplan.data.reading.vocabulary import NO_VALUE, plain, words
@@ -28,6 +28,7 @@ STANDS_FOR = {"reason": ("quantity",), "due": ("quantity", "order", "start", "en
 INCIDENTAL = {"orders": ("customer", "placed")}
 
 OUTPUT = "output"  # the field of a bill of materials' own quantity, which its lines are for
+VALUES_SHOWN = 6
 
 Trial = Callable[[str], str | None]
 
@@ -78,6 +79,12 @@ class Choice:
         """The headers that are neither read nor listed under unread, by their places."""
         used, unread = self.used, {*map(plain, self.mapping.unread)}
         return {n: title for n, title in self.header.enumerated if n not in used and plain(title) not in unread}
+
+    @property
+    def left_over(self) -> dict[int, str]:
+        """The spare headers, without those that plant.toml filters by and those of which the user has been told."""
+        filters = {*map(plain, (*self.mapping.keep, *self.mapping.skip, self.mapping.latest or ""))}
+        return {n: title for n, title in self.spare.items() if n not in self.explained and plain(title) not in filters}
 
     @property
     def above(self) -> pd.DataFrame:
@@ -152,6 +159,16 @@ class Choice:
 
     def warn(self, problem: str, *lines: str) -> None:
         self.findings.warn(self.file, problem, self.offer(*lines), self.header.row)
+
+    def ask(self, place: int, doubt: str, *lines: str) -> None:
+        """About a column that is left over: once for all of the table's files, and with the values seen."""
+        title = self.header.titles[place]
+        self.explained.add(place)
+        if self.findings.is_news(self.table.name, title):
+            seen = self.sample.whole(place).loc[lambda text: text != ""].unique().tolist()
+            shown = listed(seen[:VALUES_SHOWN]) + (f", of {len(seen):,} values" if len(seen) > VALUES_SHOWN else "")
+            unread = line("unread", [*self.mapping.unread, title])
+            self.warn(f"{quote(title)} was not read, {doubt}: it has {shown}", *lines, unread)
 
     def stop(self, problem: str, *lines: str) -> None:
         self.findings.fault(self.file, problem, self.offer(*lines), self.header.row)

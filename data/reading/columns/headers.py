@@ -1,4 +1,4 @@
-"""Finding the header, which of our columns each of its cells names, and what the other cells hint at."""
+"""Finding the header, and which of our columns each of its cells names."""
 
 import re
 import unicodedata
@@ -11,7 +11,9 @@ from typing import NamedTuple
 from xlsxwriter.utility import xl_col_to_name
 
 from meltplan.data.reading import vocabulary
-from meltplan.data.reading.config import TableMap
+from meltplan.data.reading.columns.hints import is_reason, says
+from meltplan.data.reading.config import CONFIG, TableMap
+from meltplan.data.reading.findings import Findings, suggest
 from meltplan.data.reading.formats.sheet import Sheet, rows_of, tidy_text
 from meltplan.data.reading.values import units
 from meltplan.data.reading.values.dates import read_day
@@ -112,6 +114,19 @@ def names_for(column: Column, table: Table) -> list[str]:
 def unnamed(place: int) -> str:
     """What messages and plant.toml call a column that has no header."""
     return f"column {xl_col_to_name(place)}"
+
+
+def check_map(table: Table, mapping: TableMap, findings: Findings) -> None:
+    """Faults in a [tables.NAME] section that show without opening a file."""
+    section = f"{CONFIG} [tables.{table.name}]"
+    for name in {**mapping.columns, **mapping.units, **mapping.values, **mapping.replace}:
+        if name not in table.readable:
+            mend = suggest(name, table.readable, "Put meltplan's name on the left and the file's on the right")
+            findings.fault(section, f"{table.name} has no column {name!r}", mend)
+        elif units.factor(table.readable[name], mapping.units.get(name, "")) is None:
+            known = ", ".join(units.factors(table.readable[name]))
+            mend = f"Use one of {known}" if known else "Remove it"
+            findings.fault(section, f"{name} cannot be given in {mapping.units[name]!r}", mend)
 
 
 def find_header(sheet: Sheet, table: Table, mapping: TableMap) -> Header:
@@ -282,60 +297,3 @@ def _name_and_unit(title: str) -> Iterator[tuple[str, str]]:
     yield plain(title), ""
     if not bracketed and (parts := words(title)):
         yield "".join(parts[:-2] if parts[-2:-1] == ["in"] else parts[:-1]), parts[-1]
-
-
-def says(text: str, hint: str) -> bool:
-    """A hint that is for some tables only says nothing in the others."""
-    return hint in vocabulary.HINTS and bool(re.search(vocabulary.HINTS[hint], " ".join(words(text))))
-
-
-def hints_at(title: str, name: str) -> bool:
-    """Whether the header may stand for our column of that name."""
-    return says(title, name) and not set(words(title)) & vocabulary.OTHER_FACTS
-
-
-def side_of(title: str) -> str | None:
-    """Open comes first, for "still to deliver" also speaks of delivery."""
-    return next((name for name in ("open_quantity", "delivered") if hints_at(title, name)), None)
-
-
-def counts_scrap(title: str) -> bool:
-    """NG, Rejection Qty, No. of defects: a word for scrap, and otherwise only words of counting."""
-    return _counts(title, vocabulary.HINTS["scrap"])
-
-
-def is_scrap_rate(title: str) -> bool:
-    return hints_at(title, "scrap_rate") and bool({"%", "rate", "percent", "pct", "ppm", "yield"} & {*words(title)})
-
-
-def counts_good(title: str) -> bool:
-    return _counts(title, vocabulary.HINTS["good"])
-
-
-def is_total(title: str) -> bool:
-    return bool(vocabulary.TOTALS.fullmatch(title))
-
-
-def is_measure(title: str) -> bool:
-    """Downtime, Flash (mm), Leak pressure; but Pressure leak is a defect."""
-    said = [word for word in words(title) if not word.isdigit()]
-    return bool(said) and (said[-1] in vocabulary.MEASURES or said[0] in ("minutes", "hours"))
-
-
-def never_a_reason(title: str) -> bool:
-    return bool(set(words(title)) & vocabulary.NOT_REASONS)
-
-
-def is_reason(title: str) -> bool:
-    return any(reason in plain(title) for reason in vocabulary.REASONS) and not never_a_reason(title)
-
-
-def may_be_reason(title: str) -> bool:
-    """Weld line and Die damage may be; Line and Shots cast are not."""
-    said = {word for word in words(title) if not word.isdigit()} - vocabulary.COUNTING
-    return not never_a_reason(title) and not said <= vocabulary.SHOP_WORDS and not counts_scrap(title)
-
-
-def _counts(title: str, pattern: str) -> bool:
-    said = [word for word in words(re.sub(r"(?i)\b(no|number)\.? of\b", "", title)) if word not in vocabulary.COUNTING]
-    return bool(said) and all(re.match(pattern, word) for word in said)

@@ -9,8 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from meltplan.data.reading import limits
-from meltplan.data.reading.columns.headers import Header, find_header
-from meltplan.data.reading.columns.unread import check_map
+from meltplan.data.reading.columns.headers import Header, check_map, find_header
 from meltplan.data.reading.config import CONFIG, Dialect, TableMap, line, load_config, under
 from meltplan.data.reading.findings import ROWS_NAMED, Findings, listed, suggest
 from meltplan.data.reading.formats import edi

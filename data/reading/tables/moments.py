@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from meltplan.data.reading.columns.headers import says
+from meltplan.data.reading.columns.hints import says
 from meltplan.data.reading.config import Config, line, under
 from meltplan.data.reading.findings import Findings
 from meltplan.data.reading.formats.sheet import tidy

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from meltplan.data.reading.columns.headers import hints_at, is_reason
+from meltplan.data.reading.columns.hints import hints_at, is_reason
 from meltplan.data.reading.config import line, under
 from meltplan.data.reading.findings import FILE, quote
 from meltplan.data.reading.tables import calendar, corrections, demand, logs, rules, steps, tooling

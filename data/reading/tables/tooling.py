@@ -117,7 +117,7 @@ def in_shots_and_pieces(frames: Frames, findings: Findings) -> None:
             )
             rows["cycle_min"] *= cavities.where(rows[PER_PIECE].notna()).fillna(1)
     products = frames["products"].dropna(subset="product").drop_duplicates("product").set_index("product")
-    for name in (name for name, rows in frames.items() if FOREIGN_UNIT in rows):
+    for name in (name for name, rows in frames.items() if FOREIGN_UNIT in rows and len(rows)):
         rows = frames[name]
         product, unit = respell(rows["component" if name == "bom" else "product"], products.index), rows[FOREIGN_UNIT]
         size = unit.str.casefold().map(units.FACTORS["kg"]) / product.map(products["piece_kg"].where(lambda kg: kg > 0))

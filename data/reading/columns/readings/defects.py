@@ -6,7 +6,7 @@ import numpy as np
 
 from meltplan.data.reading.columns.choice import Choice, Field
 from meltplan.data.reading.columns.evidence import Sample
-from meltplan.data.reading.columns.headers import (
+from meltplan.data.reading.columns.hints import (
     counts_good,
     counts_scrap,
     is_measure,

@@ -8,17 +8,8 @@ import numpy as np
 
 from meltplan.data.reading.columns.choice import Choice, Field
 from meltplan.data.reading.columns.evidence import MOST_STATES
-from meltplan.data.reading.columns.headers import (
-    choose,
-    hints_at,
-    is_mark,
-    is_total,
-    names_for,
-    says,
-    side_of,
-    spread_right,
-    without_mark,
-)
+from meltplan.data.reading.columns.headers import choose, is_mark, names_for, spread_right, without_mark
+from meltplan.data.reading.columns.hints import hints_at, is_total, says, side_of
 from meltplan.data.reading.config import line, under
 from meltplan.data.reading.findings import quote
 from meltplan.data.reading.formats.sheet import rows_of, tidy_text

@@ -1,7 +1,8 @@
 """What a log counts: shots or pieces, good ones or all, each row's own or a counter's."""
 
 from meltplan.data.reading.columns.choice import Choice
-from meltplan.data.reading.columns.headers import choose, counts_good, counts_scrap, is_reason, says
+from meltplan.data.reading.columns.headers import choose
+from meltplan.data.reading.columns.hints import counts_good, counts_scrap, is_reason, says
 from meltplan.data.reading.config import line
 from meltplan.data.reading.findings import quote
 from meltplan.data.reading.values import units

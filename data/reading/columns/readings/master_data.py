@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from meltplan.data.reading.columns.choice import OUTPUT, Choice, Field
-from meltplan.data.reading.columns.headers import CHILD_TABLE, says, unnamed
+from meltplan.data.reading.columns.headers import CHILD_TABLE, unnamed
+from meltplan.data.reading.columns.hints import says
 from meltplan.data.reading.config import line
 from meltplan.data.reading.findings import quote
 from meltplan.data.reading.values import units
