@@ -99,7 +99,8 @@ def map_exports(folder: Path, exports: Path) -> Onboarding:
             f"machines.csv: {listed(machines)} taken from the operations to cast. Correct the list if need be."
         )
     told = " ".join(doubts)
-    doubts += [f"{name}: it fits no table, and is not read." for name in unused if name not in told]
+    untold = [name for name in unused if name not in told and not (machines and says(name, "work centres"))]
+    doubts += [f"{name}: it fits no table, and is not read." for name in untold]
     comments = _comments(read, sections, faults, doubts)
     (folder / CONFIG).write_text(_text(sections, comments, _stock_basis(read)), encoding="utf-8")
     tables = {name: [source.name for source in own] for name, own in sources.items()}
@@ -159,7 +160,8 @@ def _by_table(found: Folder) -> dict[str, list[Source]]:
     for name, table in PLANT_TABLES.items():
         for source in found.sources.of[name]:
             if _likeness(found, table, source)[0] > 0:
-                sources["steps" if name == "routings" and _has_operations(found, source) else name].append(source)
+                misnamed = name == "routings" or (name == "bom" and not _fits(found, name, source))
+                sources["steps" if misnamed and _has_operations(found, source) else name].append(source)
     taken, named_for = {source.name for own in sources.values() for source in own}, set(sources)
     unplaced: list[Source] = []
     for source in dict.fromkeys(found.sources.strays):
@@ -179,16 +181,24 @@ def _by_table(found: Folder) -> dict[str, list[Source]]:
         for name in placed:
             sources[name].append(source)
         unplaced += [] if placed else [source]
-    for name, other in (("steps", "bom"), ("bom", "steps")):  # Odoo and ERPNext export them together
-        sources[name] = sources[name] or [s for s in sources[other] if _likeness(found, PLANT_TABLES[name], s)[0] >= 1]
-    for name, table in PLANT_TABLES.items():  # for a table that is needed, a sheet with its columns will do
-        if name in ("products", "machines", "orders") and not sources[name]:
-            fitting = [s for s in unplaced if (header := found.peek(table, s)) and header.fit == 1]
-            fitting = [
-                s for s in fitting if name != "machines" or not sources["steps"]
-            ]  # work centres are stations too
+    # Odoo and ERPNext export them together.
+    sources["steps"] = sources["steps"] or [source for source in sources["bom"] if _fits(found, "steps", source)]
+    sources["bom"] = sources["bom"] or [source for source in sources["steps"] if _fits(found, "bom", source)]
+    if sources["steps"] and not sources["routings"]:  # a list of work centres has machines and stations alike
+        centres = [s for s in (*unplaced, *sources["machines"], *sources["stations"]) if says(s.name, "work centres")]
+        timed = [s for s in centres if (h := found.peek(PLANT_TABLES["stations"], s)) and "setup_min" in h.matches]
+        sources["machines"] = [source for source in sources["machines"] if source not in centres]
+        sources["stations"] = sources["stations"] or timed
+    for name in ("products", "machines", "orders"):  # for a table that is needed, a sheet with its columns will do
+        if not sources[name] and (name != "machines" or not sources["steps"]):  # work centres are stations too
+            fitting = [s for s in unplaced if _fits(found, name, s)]
             sources[name], unplaced = fitting[:1], [source for source in unplaced if source not in fitting[:1]]
     return {name: sources[name] for name in PLANT_TABLES if sources.get(name)}
+
+
+def _fits(found: Folder, table: str, source: Source) -> bool:
+    header = found.peek(PLANT_TABLES[table], source)
+    return header is not None and header.fit == 1
 
 
 def _has_operations(found: Folder, source: Source) -> bool:
@@ -220,10 +230,11 @@ def _likeness(found: Folder, table: Table, source: Source) -> tuple[float, int]:
     if table.name == "defects" and "reason" not in header.matches and "quantity" in header.matches:
         telling = telling and not header.matches["quantity"].general
     if table.name == "releases":  # an order book has its required columns too
-        orders = found.peek(PLANT_TABLES["orders"], source)
-        unlike_orders = (header.dates or "issued" in header.matches) and not (orders and orders.fit == 1)
+        unlike_orders = (header.dates or "issued" in header.matches) and not _fits(found, "orders", source)
         is_cumulative = "received" in header.matches and "issued" in header.matches
         return (fit + 0.2 if unlike_orders or is_cumulative else 0.1), len(header.matches)
+    if table.name == "shipments":
+        telling = any(says(title, "goods issue") for title in header.titles) and not _fits(found, "orders", source)
     if table.name == "steps":
         telling = telling and bool({"step", "station"} & {*header.matches})
     few_columns = len(required) <= 2 and len(header.matches) < len([*filter(None, header.titles)]) / 2
@@ -255,7 +266,7 @@ def _comments(read: Folder, tables: Iterable[str], faults: list[str], doubts: li
         )
         unread = report.unread(read.reports)
         told = [f"Read: {columns}", *[f"Not read: {'; '.join(unread)}"] * bool(unread)]
-        comments[report.table] += [*told, *read.findings.notes[report.table, report.file]]
+        comments[report.table] += [*told, *read.findings.notes[report.table, report.file], *report.notes]
     for label, texts in (("FAULT", faults), ("DOUBT", doubts)):
         for text in texts:
             about = [report.table for report in reports if text.startswith(report.file)]

@@ -35,6 +35,7 @@ Doubt = Literal[
     "other customers",
     "output",
     "repeated rows",
+    "returns",
     "scrap",
     "stock not listed",
     "swapped dates",

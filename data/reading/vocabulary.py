@@ -87,7 +87,7 @@ HEADERS = _lists(
         need date, requested delivery date, item delivery date, deliv date, edatu, shipment date,
         planned shipment date, planned delivery date, ship date, deadline, due time, eta, liefertermin, 납기, 납기일""",
     delivered="""delivered qty, qty delivered, delivered quantity, quantity delivered, shipped, shipped qty,
-        qty shipped, quantity shipped, delivery quantity""",
+        qty shipped, quantity shipped, delivery quantity, dispatched qty, despatched qty, gelieferte menge""",
     open_quantity="""outstanding qty (base), open delivery quantity, qty to deliver, quantity to deliver, open qty,
         qty open, open, outstanding qty, outstanding, outstanding quantity, remaining qty, remaining quantity,
         remaining, pending qty, balance qty, balance, 잔량""",
@@ -109,8 +109,8 @@ HEADERS = _lists(
         quantity on hand""",
     pack_size="""conversion factor, uom conversion factor, qty per unit of measure, qty per uom, pieces per box,
         pcs per box, qty per box, pieces per pack, pack size, pack qty, pieces per unit, pcs per unit, box size""",
-    batch_size="""base quantity, base qty, bmsch, bmeng, pieces per cycle, parts per cycle, pieces per batch,
-        parts per batch, pieces per load, parts per load, load size, batch qty, batch quantity""",
+    batch_size="""base quantity, base qty, bmsch, bmeng, basismenge, pieces per cycle, parts per cycle,
+        pieces per batch, parts per batch, pieces per load, parts per load, load size, batch qty, batch quantity""",
     good_pieces="""good qty, good quantity, good parts, ok qty, yield, yield qty, confirmed yield, output quantity,
         total completed qty, completed qty""",
     routing="routing no",
@@ -118,8 +118,8 @@ HEADERS = _lists(
     min_lot="minimum lot, min lot size, minimum lot size",
     mounted="mounted product, mounted die, current product, current die",
     tonnage="machine tonnage, min tonnage, required tonnage, tons, tonnes, locking force, clamping force",
-    start="start time, start date, shift start, starts, from, begin, beginn, 시작",
-    end="end time, end date, shift end, ends, to, until, finish, ende, 종료",
+    start="start time, start date, shift start, starts, from, begin, beginn, von, 시작",
+    end="end time, end date, shift end, ends, to, until, finish, ende, bis, 종료",
     days="day, weekday, weekdays, day of week",
     until="to, end, end date, last day",
     date="production date, shift date, record date, work date, posting date, day, datum, 일자, 날짜",
@@ -162,9 +162,10 @@ HEADERS_IN = {
     ),
     "shipments": _lists(
         date="ship date, shipment date, shipping date, date shipped, shipped on, dispatch date, goods issue date, "
-        "actual goods issue date, actual gi date, delivery date",
+        "actual goods issue date, actual gi date, actual goods movement date, act gds mvmnt date, delivery date",
         quantity="shipped qty, qty shipped, quantity shipped, shipped, delivered qty, delivery quantity, delivered",
-        order="against sales order",
+        order="against sales order, reference document",
+        product="material",
     ),
     "agreements": _lists(
         pack="pack size, pack qty, pieces per pack, pieces per box, pcs per box, container qty, standard pack",
@@ -178,9 +179,9 @@ HEADERS_IN = {
         period="month, week, calendar week, cw, kw",
     ),
     "downtime": _lists(
-        resource="workstation, workstation / machine, work center, work centre, press, station",
-        start="from time, malfunction start",
-        end="to time, malfunction end",
+        resource="workstation, workstation / machine, work center, work centre, press, station, maschine",
+        start="from time, malfunction start, malfunct start, start malfn",
+        end="to time, malfunction end, malfunct end",
         duration="downtime, down time, breakdown duration, lost time, minutes, hours, days, dauer",
     ),
     "routings": _lists(machine="machines, presses", product="products"),
@@ -194,7 +195,7 @@ HEADERS_IN = {
         name="step name, operation, operation name, operation short text, ltxa1, process, description",
         station="work center, work centre, workstation, work station, resource, machine, work center no, arbpl",
         cycle_min="""run time, run, vgw02, machine time, operation time, time in mins, processing time,
-            manual duration""",
+            manual duration, operations/duration""",
         lead_hours="lead time, wait time",
         setup_min="vgw01",
         family="setup family, setup group, fixture",
@@ -211,7 +212,7 @@ HEADERS_IN = {
         quantity="""stock, on hand, qty on hand, on hand qty, stock qty, in stock, current stock, closing stock,
             inventory, actual qty, qty available, available, unrestricted, unrestricted use, unrestricted stock,
             labst, balance qty, closing qty, closing balance, qty after transaction, quantity on hand,
-            on hand quantity, inventoried quantity, remaining quantity, balance, bestand, 재고""",
+            on hand quantity, inventoried quantity, remaining quantity, bal qty, balance, bestand, 재고""",
         step="next step, operation, next operation, stage",
         status="stock type, stock status, quality status, inventory status",
         ready="ready at, ready date, available from, release date",
@@ -235,7 +236,7 @@ HEADERS_IN = {
 LAST_RESORTS_IN = {
     "releases": (("date", "due", ""), ("date", "issued", "")),
     "downtime": (("time", "start", ""), ("date", "start", "")),
-    "steps": (("lotsize", "batch_size", "routingno"),),
+    "steps": (("lotsize", "batch_size", "routingno"), ("duration", "cycle_min", "durationcomputation")),
 }
 LAST_RESORTS = (
     ("material", "product", ""),
@@ -255,9 +256,12 @@ NOT_FIRM = ("draft", "inquiry", "sent", "quotation", "quotation sent", "on hold"
 CHOICES = _lists(
     open="""to deliver, to deliver and bill, overdue, partly delivered, partially delivered, partial, sale,
         sales order, locked, confirmed, released, quote, new, active, in progress, pending, submitted, to pay,
-        being processed, not yet processed, partially processed, not delivered""",
-    delivered="closed, completed, complete, to bill, shipped, fulfilled, done, fully delivered, completely processed",
-    cancelled="canceled, cancel, void, " + ", ".join(NOT_FIRM),
+        being processed, not yet processed, partially processed, not delivered, offen, in bearbeitung, teilgeliefert,
+        ouvert, ouverte, en cours, abierto, pendiente, aperto, aberto""",
+    delivered="""closed, completed, complete, to bill, shipped, fulfilled, done, fully delivered, completely processed,
+        erledigt, abgeschlossen, geliefert, livré, livrée, soldée, clôturée, cerrado, entregado, chiuso, evaso""",
+    cancelled="canceled, cancel, void, storniert, annulé, annulée, anulado, cancelado, annullato, "
+    + ", ".join(NOT_FIRM),
     fail="failed, f, ng, nok, not ok, nio, n.i.o., bad, scrap, reject, rejected, defect, defective, 불량, 불합격",
     good="""unrestricted, unrestricted use, available, ok, free, released, approved, accepted, usable, active,
         in stock, on hand, finished, frei, frei verwendbar""",
@@ -276,6 +280,7 @@ MARKS = TICKS | word_set("n no 0 false")
 NO_VALUE = {"-", "--", "n/a", "na", "n.a.", "nan", "nat", "null", "none", "<na>", "\\n"}
 NOTHING = {"", "0", "n", "no", "false", *NO_VALUE}  # a flag that is not set
 TOTALS = re.compile(
-    r"(?i)((grand |sub ?-?)?totals?|sum|(zwischen)?summe|gesamt(summe)?|합 ?계|총계|소계|合计|合計)( .*|:)?|.* total:?"
+    r"(?i)((grand |sub ?-?)?totals?|sum|all (warehouses|locations|plants|sites)|(zwischen)?summe|gesamt(summe)?"
+    r"|합 ?계|총계|소계|合计|合計)( .*|:)?|.* total:?"
 )
 REMARKS = re.compile(r"(?i)(#|printed|exported|generated|page|source|note|end of)[ :].*|```.*|-{3,}|\(?[0-9,]+ rows.*")

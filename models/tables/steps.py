@@ -67,4 +67,5 @@ STATIONS = Table(
         ),
     ),
     key=("station",),
+    also=(Column("setup_min", "number", "The set-up time of those of its steps that give none", unit="min"),),
 )

@@ -10,7 +10,7 @@ import pytest
 from meltplan import solve, verify
 from meltplan.data.onboarding import map_exports
 from meltplan.data.reading import read_plant
-from tests.exports import save, totals
+from tests.exports import read_weekly, save, totals
 
 SAP = {
     "MM60.csv": """Material;Plant;Material description;Material type;Material Group;Base Unit of Measure;Price;Currency
@@ -29,6 +29,7 @@ HUB;0020;BUSH;Bush;200;PC;L;100""",
 HUB;1000;0001;;PC;100;EUR;900,00;0;0;0,00;0;40;360,00;0
 BUSH;1000;0002;;PC;5.000;EUR;1.000,00;0;0;0,00;0;0;0,00;0
 ALSI9;1000;0002;;KG;800;EUR;2.000,00;0;0;0,00;0;0;0,00;0""",
+    "VL06O.csv": "Delivery;Item;Material;Delivery Quantity;Act. Gds Mvmnt Date;Reference Document\n80;10;HUB;80;17.12.2026;4700",
     "VA05.csv": """Customer Reference (Header);Document Date;Sales Document Type;Sales Document;Sales Document Item;Sold-to Party;Sold-To Party Name;Material;Order Quantity (Item);Sales Unit;Confirmed Quantity (Item);Schedule line number;Delivery Date;Goods Issue Date;Reason for Rejection;Overall Status;Overall Status Description;Created On;Net Value (Item);Document Currency
 P7;14.12.2026;OR;4711;10;10001;Ace;HUB;480;PC;480;1;15.01.2027;14.01.2027;;A;Not yet processed;14.12.2026;4.320,00;EUR
 P7;14.12.2026;OR;4711;10;10001;Ace;HUB;480;PC;480;2;20.01.2027;19.01.2027;;A;Not yet processed;14.12.2026;4.320,00;EUR
@@ -49,6 +50,7 @@ R-20,10,Machine Center,CNC1,,Mill,30,MINUTES,30,MINUTES,0,0,0,0,1,0,0.8,10""",
 B-10,Item,ALSI9,Ingot,1.4,KG,0
 B-20,Item,RAW,Hub casting,1,PCS,0
 B-20,Item,BUSH,Bush,2,PCS,0""",
+    "Machine Centers.csv": "No.,Name,Work Center No.,Capacity\nDC1,Press,100,1\nCNC1,Mill,200,1",
     "Item Ledger Entries.csv": """Posting Date,Entry Type,Document No.,Item No.,Location Code,Quantity,Remaining Quantity,Entry No.
 2026-12-01,Output,P1,HUB,MAIN,300,100,1
 2026-12-09,Sale,S1,HUB,MAIN,-200,0,2
@@ -95,6 +97,7 @@ ALSI9,Ingot,Goods,All,0,2.5,kg""",
 0,[RAW] Hub casting,,10,Manufacture this product,Acme,Units,[ALSI9] Ingot,14,kg,Casting,100,DC1,Set duration manually,1.2
 0,[HUB] Hub,,1,Manufacture this product,Acme,Units,[RAW] Hub casting,1,Units,Milling,100,CNC1,Set duration manually,3
 ,,,,,,,[BUSH] Bush,2,Units,,,,,""",
+    "Work Center (mrp.workcenter).csv": "Work Center,Capacity,Time Efficiency,OEE Target,Setup Time\nDC1,1,100,90,90\nCNC1,1,100,90,30",
     "Quants (stock.quant).csv": """Location,Product,Lot/Serial Number,Inventoried Quantity,Reserved Quantity,Unit of Measure,Company
 WH/Stock,[HUB] Hub,,100,60,Units,Acme
 WH/Quality Hold,[HUB] Hub,,40,0,Units,Acme
@@ -107,7 +110,7 @@ S00002,2026-12-15 10:01:02,Bee,2027-01-18 12:00:00,,Nothing to Invoice,2026-12-1
 ,,,,,,,,,[HUB] Hub,Hub,100,0,0,Units,12""",
 }
 # With each, whether it has set-up times.
-ERPS = {"SAP": (SAP, 1), "Business Central": (BUSINESS_CENTRAL, 1), "ERPNext": (ERPNEXT, 0), "Odoo": (ODOO, 0)}
+ERPS = {"SAP": (SAP, 1), "Business Central": (BUSINESS_CENTRAL, 1), "ERPNext": (ERPNEXT, 0), "Odoo": (ODOO, 1)}
 
 
 @pytest.mark.slow
@@ -118,8 +121,9 @@ def test_standard_exports_give_the_right_plan_after_at_most_three_questions(melt
         save(tmp_path / "erp" / name, text + "\n")
     save(tmp_path / "erp" / "manual.pdf", "%PDF")
     found = meltplan("init", "plant", "--from", "erp", "--json").json
-    assert (found["files"], found["unused"]) == (["plant.toml", "machines.csv", "pattern.csv"], ["manual.pdf"]), found
-    assert len(found["faults"]) + len(found["doubts"]) - len(found["unused"]) <= 3, found
+    assert found["files"] == ["plant.toml", "machines.csv", "pattern.csv"], found
+    assert {*found["unused"]} == {"manual.pdf", *{"Machine Centers.csv"} & {*files}}
+    assert len([text for text in found["faults"] + found["doubts"] if "manual.pdf" not in text]) <= 3, found
 
     save(tmp_path / "plant" / "pattern.csv", "days,shift,start,end\nMon-Fri,day,06:00,14:00\n")
     toml = (tmp_path / "plant" / "plant.toml").read_text(encoding="utf-8")
@@ -145,6 +149,18 @@ def test_standard_exports_give_the_right_plan_after_at_most_three_questions(melt
     assert (runs["shots"].sum(), runs["setup_min"].sum(), {*runs["machine"]}) == (630 - 100, 90 * setups, {"DC1"})
     assert (milled["pieces"].sum(), milled["setup_min"].sum(), {*milled["station"]}) == (530, 30 * setups, {"CNC1"})
     assert milled["end"].max() <= plant.orders["due"].max()
+
+
+def test_a_bill_of_only_ingot_is_no_bill_and_a_mill_among_the_machines_is_doubted(tmp_path):
+    files = {
+        "machines.csv": "machine\nDC1\nDC2\nCNC1\n",
+        "routings.csv": "product,machine\nCOVER,DC1\n",
+        "steps.csv": "product,step,station,cycle_min\nHUB,10,DC2,1\nHUB,20,CNC1,3\n",
+        "bom.csv": "product,component,Qty,UoM\nHUB,ALSI9,1.4,kg\n",
+    }
+    reading = read_weekly(tmp_path, files)
+    (warning,) = reading.warnings
+    assert reading.plant.bom.empty and "'CNC1' is in machines" in warning
 
 
 def test_a_suppliers_exports_need_no_orders_and_next_weeks_files_are_found(tmp_path):

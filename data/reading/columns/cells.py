@@ -21,6 +21,7 @@ from meltplan.data.reading.vocabulary import NO_VALUE, words
 from meltplan.models.columns import Column
 
 FAILURES = ("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!")
+BARE_CLOCK = r"^([01]?[0-9]|2[0-4])([0-5][0-9])$"  # 0730, beside a date
 BENEFIT_OF_A_UNIT = 4  # a value whose unit is written down may be this many times outside what is usual
 
 
@@ -30,7 +31,7 @@ class Converter:
     def __init__(self, sheet: Sheet, texts: pd.DataFrame, choice: Choice) -> None:
         self.sheet, self.texts, self.table = sheet, texts, choice.table
         self.fields, self.mapping, self.findings = choice.fields, choice.mapping, choice.findings
-        self.running_totals = choice.running_totals
+        self.running_totals, self.converts_counts = choice.running_totals, choice.converts_counts
         self.incidental = {*filter(choice.is_incidental, choice.fields)}
         self.notes: list[str] = []
         self.foreign: pd.Series | None = None  # a row's unit, if its counts are not yet pieces
@@ -85,17 +86,24 @@ class Converter:
         if field.unit_at is not None or (
             units.factor(field.column, field.unit) is None and name not in self.mapping.units
         ):
-            values = (values * self._unit_sizes(name)).round(9)
+            values = values * self._unit_sizes(name)
+            if name == "cycle_min" and field.unit_at is not None:
+                values = values.mask(self._units(name).str.fullmatch(units.RATE), 1 / values.where(values != 0))
+            values = values.round(9)
         for batch in (
             {"batch_size", OUTPUT} & {*self.fields} if name in ("cycle_min", "fastest_min", "quantity") else ()
         ):
             values = values / self._figures(batch).where(lambda size: size > 0).fillna(1)
         return self._within_limits(name, values)
 
+    def _units(self, name: str) -> pd.Series:
+        if (place := self.fields[name].unit_at) is None:
+            return pd.Series(self.fields[name].unit, self.texts.index, "str")
+        return tidy(self.sheet.cells[place][self.texts.index])
+
     def _unit_sizes(self, name: str) -> pd.Series:
         field, stated = self.fields[name], {fold(unit): size for unit, size in self.mapping.pack_sizes.items()}
-        said = pd.Series(field.unit, self.texts.index, "str")
-        said = said if field.unit_at is None else tidy(self.sheet.cells[field.unit_at][self.texts.index])
+        said = self._units(name)
 
         def size(unit: str) -> float | None:
             if units.ONE_PIECE.fullmatch(unit.casefold().strip(" .")):
@@ -104,7 +112,7 @@ class Converter:
             return stated.get(fold(unit)) or units.factor(field.column, unit) or (float(own[1]) if own else None)
 
         sizes = each(said, size, "float64")
-        if not field.adds_up or "pack_size" not in self.table.readable:
+        if not field.adds_up or not self.converts_counts:
             rows = self._rows(name, sizes.isna() & (self.texts[name] != "")).join(said.rename("unit"))
             mend = f"Give it in {field.column.unit or 'pieces'}"
             self.findings.refuse(rows, name, lambda row: f"{quote(row['unit'])} cannot be converted", mend)
@@ -178,7 +186,7 @@ class Converter:
         for name, field in self.fields.items():
             if field.column.kind in ("number", "whole"):
                 cells = ["", *self.texts[name][~self._is_typed(name)].unique().tolist()]
-                numbers[name] = {cell: read_number(_with_seconds(cell, field)) for cell in cells}
+                numbers[name] = {cell: read_number(_spelt_out(cell, field)) for cell in cells}
                 if field.is_stated and (given := read_number(field.value)).values.get(".") is not None:
                     numbers[name][field.value] = Number(dict.fromkeys(".,", given.values["."]), given.unit)
         return numbers
@@ -228,7 +236,10 @@ class Converter:
     @cached_property
     def _times(self) -> dict[str, pd.DataFrame]:
         timed = [name for name, field in self.fields.items() if field.column.kind in ("time", "due")]
-        return {name: dates.split_times(self.texts[name], self.sheet.from_1904) for name in timed}
+        texts = {name: self.texts[name] for name in timed}
+        for name in {"start", "end", "time"} & {*texts} if "date" in texts else ():
+            texts[name] = texts[name].str.replace(BARE_CLOCK, r"\1:\2", regex=True)
+        return {name: dates.split_times(text, self.sheet.from_1904) for name, text in texts.items()}
 
     @cached_property
     def _days(self) -> dict[str, dict[str, dates.Days]]:
@@ -307,8 +318,10 @@ class Converter:
             self.findings.doubt(self._rows(name, which), name, lambda row: f"{quote(row['text'])} {problem}", mend)
 
 
-def _with_seconds(cell: str, field: Field) -> str:
-    """1:30 is an hour and a half for a stop, but for a cycle only its header can tell."""
+def _spelt_out(cell: str, field: Field) -> str:
+    """OP10 is step 10. 1:30 is an hour and a half for a stop, but for a cycle only its header can tell."""
+    if field.column.name == "step":
+        return re.sub(r"(?i)^op\W*", "", cell)
     unit = field.unit.casefold() or "hh:mm" * (field.column.name == "duration")
     return {"hh:mm": f"{cell}:00", "mm:ss": f"0:{cell.zfill(5)}"}.get(unit, cell) if cell.count(":") == 1 else cell
 

@@ -4,6 +4,7 @@ The headers propose and `evidence` tests. What the data settles is told in a not
 gives the line of plant.toml for each, and what it comes to. What plant.toml says is never questioned.
 """
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -15,7 +16,7 @@ from meltplan.data.reading.config import TableMap, line, under
 from meltplan.data.reading.findings import Findings, listed, quote
 from meltplan.data.reading.formats.sheet import Sheet, spell
 from meltplan.data.reading.values import units
-from meltplan.data.reading.vocabulary import NO_VALUE, plain, words
+from meltplan.data.reading.vocabulary import NO_VALUE, plain
 from meltplan.models.columns import Column, Table
 
 SUMMED = ("quantity", "delivered", "open_quantity", "shots", "pieces", "stock", "good_pieces", "bad_pieces", "held")
@@ -28,6 +29,7 @@ STANDS_FOR = {"reason": ("quantity",), "due": ("quantity", "order", "start", "en
 INCIDENTAL = {"orders": ("customer", "placed")}
 
 OUTPUT = "output"  # the field of a bill of materials' own quantity, which its lines are for
+FIRST_READING = "first reading"  # the field of a counter as it stood before the row's work
 VALUES_SHOWN = 6
 
 Trial = Callable[[str], str | None]
@@ -65,7 +67,7 @@ class Choice:
         self.running_totals = bool(mapping.counter)  # in the cells of a schedule
         self.explained: set[int] = set()  # unread columns of which the user has been told
         self.left_out: dict[str, list[int]] = {}  # rows, by why
-        self.marked: dict[str, list[int]] = {"hold": [], "out": []}  # rows of stock
+        self.marked: dict[str, list[int]] = defaultdict(list)  # rows, by what a column that is left over says
         self.fields = {name: self._best(table.readable[name], found) for name, found in header.candidates.items()}
         for name, value in mapping.values.items():
             if name in table.readable:
@@ -90,6 +92,11 @@ class Choice:
     def above(self) -> pd.DataFrame:
         """The cells over the header."""
         return self.sheet.cells.loc[: min(self.header.rows, default=1) - 1]
+
+    @property
+    def converts_counts(self) -> bool:
+        """Whether boxes and kilograms can be made pieces."""
+        return "pack_size" in self.table.readable or self.table.name == "products"
 
     @property
     def written(self) -> list[Field]:
@@ -153,6 +160,7 @@ class Choice:
         """The advice to write one of the lines that work, or else to name the header of a column."""
         outcomes = {text: self._trial(text) if self._trial else "" for text in lines}
         tried = [f"{text}  # {gives}" if gives else text for text, gives in outcomes.items() if gives is not None]
+        tried = [text.replace("\n", " and on the next line ") for text in tried]
         return under(
             self.table.name, *(tried or ([line(f"columns.{otherwise}", "its header")] if otherwise else lines))
         )
@@ -168,7 +176,9 @@ class Choice:
             seen = self.sample.whole(place).loc[lambda text: text != ""].unique().tolist()
             shown = listed(seen[:VALUES_SHOWN]) + (f", of {len(seen):,} values" if len(seen) > VALUES_SHOWN else "")
             unread = line("unread", [*self.mapping.unread, title])
-            self.warn(f"{quote(title)} was not read, {doubt}: it has {shown}", *lines, unread)
+            problem = f"{quote(title)} was not read, {doubt}: it has {shown}"
+            advice = "" if lines else "If it matters, work it into the figures that are read. If not: "
+            self.findings.warn(self.file, problem, advice + self.offer(*lines, unread), self.header.row)
 
     def stop(self, problem: str, *lines: str) -> None:
         self.findings.fault(self.file, problem, self.offer(*lines), self.header.row)
@@ -183,7 +193,7 @@ class Choice:
         """A header that suits its cells beats one that does not, and a specific header beats a general one."""
         sample, titles = self.sample, self.header.titles
         if len(matches) > 1 and column.kind in ("time", "due"):
-            day, clock = sorted(matches[:2], key=lambda match: "time" in words(titles[match.place]))
+            day, clock = sorted(matches[:2], key=lambda match: sample.holds_clocks(match.place))
             if sample.holds_clocks(clock.place) and not sample.holds_clocks(day.place):
                 return Field(column, titles[day.place], (day.place, clock.place))
         self.explained |= {match.place for match in matches if column.name != "status" or self.table.name == "orders"}

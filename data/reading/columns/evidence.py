@@ -13,6 +13,7 @@ import pandas as pd
 from meltplan.data.reading.columns.headers import Header
 from meltplan.data.reading.formats.sheet import Sheet, each, tidy
 from meltplan.data.reading.values import units
+from meltplan.data.reading.values.codes import fold
 from meltplan.data.reading.values.dates import Days, read_day, settle_order, split_times
 from meltplan.data.reading.values.numbers import marks_shown, read_number
 from meltplan.data.reading.vocabulary import NO_VALUE, TOTALS
@@ -22,8 +23,12 @@ MOST = 0.8  # of the rows; real exports have a few that were closed short or cor
 SMALLEST_TELLING_SUM = 10  # 1, 1 and 2 are common counts
 SURE_LEAD = 3
 MOST_STATES = 200
+MOST_KINDS = 8
+# What may have a counter of its own.
+COUNTED_BY = ((), ("machine",), ("product",), ("machine", "product"), ("machine", "product", "date", "shift", "time"))
 SUBSETS_TRIED = 8  # columns, of which every subset is added up
-PLAIN_NUMBER = r"-?[0-9]+(?:[.,](?:[0-9]{1,2}|[0-9]{4,}))?|-?0[.,][0-9]+"
+PLAIN_NUMBER = re.compile(r"-?[0-9]+(?:[.,](?:[0-9]{1,2}|[0-9]{4,}))?|-?0[.,][0-9]+")
+STARTS_AS_A_NUMBER = re.compile(r"\W{0,2}[0-9]")
 
 
 class Sample:
@@ -34,11 +39,14 @@ class Sample:
         self._cells = sheet.cells.loc[(header.row or 0) + 1 :].head(ROWS_SAMPLED)
         if product := header.matches.get("product"):
             named = tidy(self._cells[product.place])
-            totals = [name for name in named.unique() if TOTALS.fullmatch(name)]
-            self._cells = self._cells[~named.isin(["", header.titles[product.place], *totals])]
+            names = named.unique().tolist()
+            totals = [name for name in names if TOTALS.fullmatch(name)]
+            if others := {"", header.titles[product.place], *totals} & {*names}:
+                self._cells = self._cells[~named.isin(others)]
         self.rows = len(self._cells)
         self.text, self.whole, self.filled = cache(self._text), cache(self._whole), cache(self._filled)
         self.amounts, self._read = cache(self._amounts), cache(self._numbers)
+        self.holds_numbers = cache(self._holds_numbers)
 
     def _text(self, place: int) -> pd.Series:
         return tidy(self._cells[place])
@@ -47,22 +55,26 @@ class Sample:
         """With the rows beyond the sample."""
         return tidy(self._sheet.cells[place].loc[(self._header.row or 0) + 1 :])
 
+    def _code(self, place: int) -> pd.Series:
+        return each(self.whole(place), fold)
+
     def _filled(self, place: int) -> pd.Series:
         text = self.text(place)
-        return text[~text.str.lower().isin(["", *NO_VALUE])]
+        blanks = [cell for cell in text.unique().tolist() if not cell or cell.lower() in NO_VALUE]
+        return text[~text.isin(blanks)] if blanks else text
 
     def _amounts(self, place: int) -> np.ndarray:
         """0 where a cell holds no number."""
-        return self._read(place)[0].reindex(self._cells.index).fillna(0).to_numpy()
+        return np.nan_to_num(self._read(place)[0].reindex(self._cells.index).to_numpy())
 
     def units(self, place: int) -> set[str]:
         """Those that are written in the cells."""
         return self._read(place)[1]
 
-    def holds_numbers(self, place: int) -> bool:
+    def _holds_numbers(self, place: int) -> bool:
         """A failed formula counts as one, so that it is reported where it stands."""
-        filled = self.filled(place)
-        return len(filled) > 0 and bool((self._read(place)[0].notna() | filled.str.startswith("#")).mean() >= MOST)
+        cells, figures = self.filled(place).tolist(), self._read(place)[0].count()
+        return bool(cells) and figures + sum(cell[0] == "#" for cell in cells) >= MOST * len(cells)
 
     def holds_words(self, place: int) -> bool:
         """A few that come again and again, and no names or numbers of single things."""
@@ -76,7 +88,7 @@ class Sample:
         return self.holds_numbers(place) and not self.share_of_fractions(place) and self.units(place) <= {*units.PIECES}
 
     def holds_clocks(self, place: int) -> bool:
-        return bool(self.text(place).str.match(r"[0-9]{1,2}:[0-9]{2}").any())
+        return any(map(re.compile(r"[0-9]{1,2}:[0-9]{2}").match, self.text(place).unique().tolist()))
 
     def holds_dates(self, place: int) -> bool:
         first = self.filled(place).head(20)
@@ -91,16 +103,16 @@ class Sample:
         """The rows whose date or number in that place is not the highest of those that agree with them in the key."""
         text = self.whole(place)
         when = _moments(text) if self.holds_dates(place) else each(text, _in_turn, "float64")
-        return list(text.index[when < when.groupby([text.isna(), *map(self.whole, key)]).transform("max")])
+        return list(text.index[when < when.groupby([text.isna(), *map(self._code, key)]).transform("max")])
 
     def repeated(self, key: list[int], keep: Literal["first", "last"] = "first") -> list[int]:
         """The rows that agree in the key with one that is kept."""
-        rows = pd.concat([self.whole(place) for place in key], axis=1)
+        rows = pd.concat([*map(self._code, key)], axis=1)
         return list(rows.index[rows.duplicated(keep=keep) & (rows.iloc[:, 0] != "")])
 
     def running_balance(self, key: list[int], amount: int, others: list[int], least: int) -> list[int] | None:
         """All rows but each key's last, if other columns give its steps from row to row, and there are `least`."""
-        owners = [self.text(place) for place in key]
+        owners = [self._code(place)[self._cells.index] for place in key]
         if not pd.concat(owners, axis=1).duplicated().any():
             return None
         figures = [self.amounts(place) for place in others if self.holds_numbers(place)][: 2 * SUBSETS_TRIED]
@@ -130,6 +142,21 @@ class Sample:
         owners = self.text(self._header.matches["product"].place) if "product" in self._header.matches else None
         difference = pd.Series(self.amounts(one) - self.amounts(other), self._cells.index)
         return owners is not None and bool(np.allclose(difference.groupby(owners).sum(), 0))
+
+    def splits(self, part: int, whole: int, key: list[int]) -> bool:
+        """Whether rows that agree in the key each repeat the whole, and their parts add up to it."""
+        owners = [self.text(place) for place in (*key, whole)]
+        parts = pd.Series(self.amounts(part), self._cells.index).groupby(owners).transform("sum")
+        return bool(np.allclose(parts, self.amounts(whole))) and not self.agree(part, whole)
+
+    def holds_kinds(self, place: int) -> bool:
+        """A few words, with no digit in them as the code of a bin or a lot has."""
+        seen = self.text(place).unique().tolist()
+        return 1 < len(seen) <= MOST_KINDS and not any(re.search("[0-9]", cell) for cell in seen)
+
+    def tells_apart(self, place: int, key: list[int]) -> bool:
+        """Whether rows that agree in the key differ in that place."""
+        return bool((self.text(place).groupby([*map(self.text, key)]).nunique() > 1).any()) if key else False
 
     def follows(self, one: int, other: int) -> bool:
         """Whether each value of the other column goes with only one of this, as a description does with its code."""
@@ -200,23 +227,28 @@ class Sample:
         return rises, np.nan_to_num(highest[:, -1])
 
     def _steps(self, place: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """From row to row, and whose each row is: through the file, and for each machine, product or both."""
+        """From row to row, and whose each row is: through the file, for each machine, product or both, and by shift."""
         amounts, matches = self._read(place)[0].dropna(), self._header.matches
-        named = [self.text(matches[name].place)[amounts.index] for name in ("machine", "product") if name in matches]
-        codes = [text.factorize()[0] for text in named]
-        both = [codes[0] * len(amounts) + codes[1]] if codes[1:] else []
-        for owners in (np.zeros(len(amounts), int), *codes, *both):
+        said = {n: self.text(matches[n].place)[amounts.index] for n in COUNTED_BY[-1] if n in matches}
+        if "time" in said:  # its day
+            said["time"] = said["time"].str.replace("[ T]?[0-9]{1,2}:.*", "", regex=True)
+        codes = {name: text.factorize()[0] for name, text in said.items()}
+        for names in dict.fromkeys(tuple(name for name in names if name in codes) for names in COUNTED_BY):
+            keys = np.array([np.zeros(len(amounts), int), *(codes[name] for name in names)])
+            owners = np.unique(keys, axis=1, return_inverse=True)[1].ravel()
             turn = np.argsort(owners, kind="stable")
             same = np.diff(owners[turn]) == 0
             yield np.diff(amounts.to_numpy()[turn])[same], owners[turn][1:][same]
 
     def _numbers(self, place: int) -> tuple[pd.Series, set[str]]:
         filled, numeric = self.filled(place), self._sheet.numeric
-        return rough_numbers(filled, False if numeric is None else numeric[place][filled.index])
+        return rough_numbers(filled, None if numeric is None else numeric[place][filled.index])
 
 
 def _in_turn(text: str) -> float:
-    """A number that puts release 7 before release 12, and 2026-12 before 01/2027."""
+    """A number that puts release 7 before release 12, revision A before B, and 2026-12 before 01/2027."""
+    if re.fullmatch("[A-Z]", text):
+        return ord(text)
     numbers = sorted(re.findall("[0-9]{1,8}", text)[:2], key=lambda digits: len(digits) != len("yyyy"))
     return float("".join(digits.zfill(4) for digits in numbers) or "nan")
 
@@ -229,19 +261,20 @@ def _moments(text: pd.Series) -> pd.Series:
     return pd.Series(day + pd.to_timedelta(times["minutes"].fillna(0), "min"))
 
 
-def rough_numbers(text: pd.Series, typed: pd.Series | bool = False) -> tuple[pd.Series, set[str]]:
+def rough_numbers(text: pd.Series, typed: pd.Series | None = None) -> tuple[pd.Series, set[str]]:
     """Numbers that are good enough as evidence, and their units. 1.234 is a count unless its column shows otherwise."""
-    plain = text.str.fullmatch(PLAIN_NUMBER) | typed
-    values = text.where(plain).str.replace(",", ".").astype("float64")
-    others = text[~plain & text.str.match(r"\W{0,2}[0-9]")]
-    numbers = {cell: read_number(cell) for cell in others.unique().tolist()}
-    marks = marks_shown([*numbers.values(), *map(read_number, text[plain].head(50).tolist())])
+    cells, exact = text.unique().tolist(), set() if typed is None else {*text[typed].tolist()}
+    exact |= {*filter(PLAIN_NUMBER.fullmatch, cells)}
+    numbers = {cell: read_number(cell) for cell in cells if cell not in exact and STARTS_AS_A_NUMBER.match(cell)}
+    marks = marks_shown([*numbers.values(), *map(read_number, cells[:50])]) if numbers else set()
 
     def value(cell: str) -> float:
-        readings = numbers[cell].values
+        if cell in exact:
+            return float(cell.replace(",", "."))
+        readings = numbers[cell].values if cell in numbers else {}
         return max([readings[mark] for mark in marks if mark in readings] or readings.values(), key=abs, default=np.nan)
 
-    return values.fillna(each(others, value, "float64")), {number.unit for number in numbers.values()} - {""}
+    return each(text, value, "float64"), {number.unit for number in numbers.values()} - {""}
 
 
 def sums_of_their_group(keys: pd.DataFrame, amounts: pd.DataFrame, suspects: pd.Series, anywhere: bool) -> pd.DataFrame:

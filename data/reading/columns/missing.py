@@ -30,7 +30,16 @@ def how_to_add(choice: Choice, column: Column) -> str:
     table, sample = choice.table, choice.sample
     spare = {n: t for n, t in choice.spare.items() if column.name not in SUMMED or not says(t, "other amount")}
     near = likely_header(column, table, [*spare.values()])
-    counts = [place for place in spare if sample.holds_counts(place)] if column.name == "shots" else []
+    totals = [n for n, title in choice.spare.items() if says(title, "cumulative") or says(title, "counter")]
+    if (
+        column.name in SUMMED
+        and (totals := [*filter(sample.holds_counts, totals)])
+        and near in (None, spare.get(totals[0]))
+    ):
+        told = f"Add it: {choice.named(totals[0])} is a running total"
+        counter = f"{choice.reading(column.name, totals[0])}\n{line('counter', True)}"
+        return f"{told}. Or: {choice.offer(counter)}" if "time" in table.readable else told
+    counts = [n for n in spare if n not in totals and sample.holds_counts(n)] if column.name == "shots" else []
     if counts:
         place = next((place for place in counts if spare[place] == near), counts[0])
         both = choice.offer(choice.reading("shots", place), choice.reading("pieces", place))

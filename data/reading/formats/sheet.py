@@ -68,7 +68,8 @@ def spell(value: object) -> str:
 
 
 def rows_of(cells: pd.DataFrame) -> list[list[str]]:
-    return [[*row] for row in zip(*(text.tolist() for _, text in cells.items()), strict=True)]
+    rows: list[list[str]] = cells.to_numpy(object).tolist() if len(cells) else []
+    return rows
 
 
 def is_number(value: object) -> bool:

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from meltplan.data.reading.columns.choice import Choice, Field
 from meltplan.data.reading.columns.evidence import ROWS_SAMPLED, always_the_sum, rough_numbers, sums_of_their_group
@@ -24,11 +26,14 @@ from meltplan.models.columns import Table
 GROUPED = ("orders", "releases", "shipments", "stock", "production", "defects", "steps", "bom")  # under headings
 LABELLED = r"^([^\W\d][^:]{0,30}): *(.+)$"  # Item: LID
 HEADING = r"^(.+?)(?: +[-–] .*| +\(.*\))?$"  # LID - Lid, painted
+NO_ROWS = pd.DataFrame()
+COUNTED_GROUP = re.compile(r".+ \([0-9]+\)")  # LID (2), over its two rows
 
 
 class Body(NamedTuple):
     texts: pd.DataFrame  # a column for each field, by row number
     totals: pd.DataFrame
+    withdrawn: pd.DataFrame  # the texts of the rows that are cancelled, or that plant.toml leaves out
     notes: list[str]
 
 
@@ -126,7 +131,8 @@ def _under_headings(sheet: Sheet, header: Header, headings: pd.DataFrame, lines:
 
 
 def _filled_cells(cells: pd.DataFrame) -> np.ndarray:
-    return np.array([text.array != "" for _, text in cells.items()], bool).reshape(cells.shape[::-1]).T
+    lengths = [np.asarray(pc.binary_length(pa.array(text.array))) for _, text in cells.items()]
+    return np.array(lengths, bool).reshape(cells.shape[::-1]).T
 
 
 def _filled(sheet: Sheet, texts: Mapping[Any, pd.Series]) -> Sheet:
@@ -156,6 +162,7 @@ def find_body(sheet: Sheet, choice: Choice) -> Body:
         "for repeating the header": list(_repeated_headers(sheet, header, cells)),
         "by keep or skip": texts.index[filled & _filtered(cells, header, mapping)].tolist(),
         "for being lines of another table": _other_lines(lines, written),
+        "for having no product and a quantity of 0": _comments(lines) if suspects else [],
     }
     left_out |= {why: lines.index.intersection(rows).tolist() for why, rows in choice.left_out.items()}
     dropped = [row for rows in left_out.values() for row in rows]
@@ -176,7 +183,9 @@ def find_body(sheet: Sheet, choice: Choice) -> Body:
         begins = (data[["name"]].join(data.filter(["product"]))).pipe(lambda rows: rows != rows.shift()).any(axis=1)
         data["step"] = begins.groupby(data.get("product", data["name"].isna())).cumsum().astype("str")
     notes = [f"{count(len(rows), 'row')} left out {why}" for why, rows in left_out.items() if rows]
-    return Body(data, texts.loc[left_out["as totals"]], notes)
+    withdrawn = sorted({*left_out["by keep or skip"], *choice.marked["void"]})
+    totals, void = (texts.loc[rows] if rows else NO_ROWS for rows in (left_out["as totals"], withdrawn))
+    return Body(data, totals, void, notes)
 
 
 def _at(file: str, rows: pd.Index) -> pd.DataFrame:
@@ -199,16 +208,26 @@ def _as_mapped(text: pd.Series, value: str, replacements: Mapping[str, str]) -> 
 
 
 def _totals(suspects: Mapping[int, list[str]], texts: pd.DataFrame, fields: Mapping[str, Field]) -> Iterator[int]:
-    """Rows that name nothing, and either say "Total" or come last with a column's sum."""
+    """Rows that name nothing, and say "Total", head a group as Odoo's do, or come last with a column's sum."""
     amounts = [name for name, field in fields.items() if field.column.kind in ("number", "whole")]
     naming = [field.places[0] for name, field in fields.items() if name not in amounts]
     for row, said in suspects.items():
         names = [said[place].strip() for place in naming]
+        if COUNTED_GROUP.fullmatch(said[0]) and names[1:] and "".join(names) in ("", said[0].strip()):
+            yield row
+            continue
         if not all(not name or TOTALS.fullmatch(name) for name in names):
             continue
         labelled = any(TOTALS.fullmatch(text.strip()) for text in said)
         if labelled or (row == texts.index[-1] and len(texts) > 2 and any(_ends_in_sum(texts[n]) for n in amounts)):
             yield row
+
+
+def _comments(texts: pd.DataFrame) -> list[int]:
+    """An ERP's order has lines that are only text."""
+    if not {"order", "product", "quantity"} <= {*texts}:
+        return []
+    return list(texts.index[(texts["product"] == "") & (texts["quantity"] == "0")])
 
 
 def _other_lines(texts: pd.DataFrame, fields: Mapping[str, Field]) -> list[int]:
@@ -293,9 +312,7 @@ def _amounts(texts: pd.DataFrame) -> pd.DataFrame:
 
 
 def _total_labels(text: pd.Series) -> list[str]:
-    distinct = pd.Series(text.unique(), dtype="str")
-    likely = distinct[distinct.str.contains("total|sum|gesamt|계|计|計", case=False)]
-    return [label for label in likely.tolist() if TOTALS.fullmatch(label.strip())]
+    return [label for label in text.unique().tolist() if TOTALS.fullmatch(label.strip())]
 
 
 def _ends_in_sum(text: pd.Series) -> bool:

@@ -17,7 +17,7 @@ from meltplan.data.reading.formats.files import File
 from meltplan.data.reading.formats.sheet import Sheet
 from meltplan.data.reading.tables.exports import SNAPSHOTS, current_exports
 from meltplan.data.reading.tables.moments import Clues, clues_in
-from meltplan.data.reading.tables.part import FileReport, Part, no_rows, read_part
+from meltplan.data.reading.tables.part import FileReport, Part, no_rows, read_part, without_withdrawn
 from meltplan.data.reading.tables.sources import ALIAS, BESIDE_ORDERS, LOOSE, SHARED, Source, find_sources
 from meltplan.data.reading.vocabulary import FILLERS, FOR_PEOPLE, NO_LONGER_OPEN, PUT_ASIDE, plain, words
 from meltplan.models.columns import Table
@@ -26,6 +26,7 @@ from meltplan.models.machining.tables import MACHINING_TABLES
 from meltplan.models.tables import DEFECTS, ORDERS, PLANT_TABLES, PRODUCTS, ROUTINGS
 
 LOGS = ("production", "defects")
+POSTED = (*LOGS, "shipments", "downtime", "orders")  # a row of these may be cancelled after it was exported
 
 
 class Folder:
@@ -107,7 +108,8 @@ class Folder:
             self.unsound.add(table.name)
         elif not parts and self._needs(table):
             self.refuse_missing(table)
-        return self._joined(table, [part for part in parts if part])
+        found = [part for part in parts if part]
+        return self._joined(table, without_withdrawn(found, self.findings) if table.name in POSTED else found)
 
     def refuse_missing(self, table: Table) -> None:
         for error in self.sources.unreadable.values():  # it may be in there

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from meltplan.data.reading.columns.cells import Converter
+from meltplan.data.reading.columns.choice import FIRST_READING
 from meltplan.data.reading.findings import count, quote
 from meltplan.data.reading.tables import schedules
 from meltplan.data.reading.tables.body import one_below_another
@@ -135,6 +136,13 @@ def _stock(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
     )
 
 
+def _shipments(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
+    if "quantity" in frame and len(frame) > 1 and (frame["quantity"] < 0).all():
+        problem, mend = "every row is below 0, and was read as pieces that came back", "Export what left as above 0"
+        converter.findings.doubt(frame.head(1), "quantity", problem, mend, "returns")
+    return frame
+
+
 def _bom(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
     """Metal is planned from the shots, so a casting's ingot is no component."""
     if FOREIGN_UNIT not in frame or not (bulk := frame[FOREIGN_UNIT].str.casefold().isin(units.BULK)).any():
@@ -144,6 +152,12 @@ def _bom(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
 
 
 def _production(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
+    if FIRST_READING in frame:
+        frame["shots"] -= frame.pop(FIRST_READING)
+        unsound = ~(frame["shots"] >= 0) & (converter.texts["shots"] != "")
+        problem = "the counter's first reading is missing, or more than its last"
+        converter.findings.refuse(frame[unsound], "shots", problem, "If it was set back, write a row for each part")
+        frame["shots"] = frame["shots"].mask(unsound)
     if "good_pieces" in frame and not {"shots", "pieces"} & set(frame):
         frame["pieces"] = frame.filter(["good_pieces", "bad_pieces"]).sum(axis=1, min_count=1)
         frame["good_pieces"] = np.nan if "bad_pieces" in frame else frame["good_pieces"]  # if they lack the bad ones
@@ -194,6 +208,7 @@ FORMS: dict[str, Callable[[pd.DataFrame, Converter], pd.DataFrame]] = {
     "pattern": _pattern,
     "downtime": _downtime,
     "stock": _stock,
+    "shipments": _shipments,
     "bom": _bom,
     "production": _production,
     "defects": _defects,

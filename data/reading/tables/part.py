@@ -16,11 +16,12 @@ from meltplan.data.reading.columns.unread import account_for_columns
 from meltplan.data.reading.config import TableMap
 from meltplan.data.reading.findings import FILE, ROW, Findings, count
 from meltplan.data.reading.formats.sheet import Sheet
-from meltplan.data.reading.tables.body import find_body, unfolded
+from meltplan.data.reading.tables.body import Body, find_body, unfolded
 from meltplan.data.reading.tables.forms import COUNTERS, FOREIGN_UNIT, PER_PIECE, reshape, rises
 from meltplan.data.reading.tables.schedules import carry_orders_down, spell_out_releases
 from meltplan.data.reading.values import units
 from meltplan.data.reading.values.numbers import read_number
+from meltplan.data.reading.values.stamps import kind_of_file
 from meltplan.data.reading.vocabulary import NO_VALUE
 from meltplan.models.columns import DTYPES, Column, Kind, Table
 
@@ -54,6 +55,7 @@ class Part:
     frame: pd.DataFrame  # every readable column, blank where the sheet has none
     report: FileReport
     whole: bool  # no required column is missing
+    body: Body
 
 
 def read_part(
@@ -69,47 +71,74 @@ def read_part(
     for settle in () if sheet.ours else READINGS.get(table.name, ()):
         settle(choice)
     account_for_columns(choice)
-    fields = choice.fields
-    findings.headers |= {(sheet.name, name): field.title for name, field in fields.items()}
-    texts, totals, notes = find_body(sheet, choice)
+    findings.headers |= {(sheet.name, name): field.title for name, field in choice.fields.items()}
+    body = find_body(sheet, choice)
     if table.name in BEFORE_TYPING:
-        BEFORE_TYPING[table.name](texts, choice)
-    converter = Converter(sheet, texts, choice)
+        BEFORE_TYPING[table.name](body.texts, choice)
+    converter = Converter(sheet, body.texts, choice)
     frame = converter.convert()
-    if not choice.left_out and not any(field.unit_at is not None for field in fields.values()):
-        _compare_totals(sheet, frame, totals, fields, findings)
-    if choice.marked["out"] and "quantity" in frame:
-        frame["quantity"] *= 1 - 2 * frame.index.isin(choice.marked["out"])
-    if choice.marked["hold"]:
-        frame["status"] = (
-            frame.reindex(columns=["status"])["status"]
-            .astype("str")
-            .mask(frame.index.isin(choice.marked["hold"]), "hold")
-        )
-    if converter.foreign is not None and converter.foreign.count():
-        frame[FOREIGN_UNIT] = converter.foreign
-    if "cycle_min" in fields and re.search(r"p(ie)?c|part|unit", fields["cycle_min"].unit.lower()):
-        frame[PER_PIECE] = True
+    if not choice.left_out and not any(field.unit_at is not None for field in choice.written):
+        _compare_totals(sheet, frame, body.totals, choice.fields, findings)
+    _mark(frame, choice, converter)
     frame = reshape(table, frame, converter)
-    _refuse_blanks(sheet, frame, texts, choice)
-    read = {header.titles[place]: f"the time of {f.column.name}" for f in choice.written for place in f.places[1:]}
-    read |= {header.titles[field.unit_at]: "a unit" for field in fields.values() if field.unit_at is not None}
+    _refuse_blanks(sheet, frame, body.texts, choice)
     report = FileReport(
         file=sheet.name,
         table=table.name,
         form=sheet.form,
         header_rows=header.rows,
-        columns={field.title: _read_as(field) for field in fields.values()} | read,
+        columns=_columns_read(choice),
         ignored=tuple(title for place, title in header.enumerated if place not in choice.used),
-        rows=len(texts),
+        rows=len(body.texts),
         totals=_totals(table, frame),
-        notes=(*notes, *converter.notes),
+        notes=(*body.notes, *converter.notes),
     )
-    return Part(with_every_column(frame, table), report, not choice.missing)
+    return Part(with_every_column(frame, table), report, not choice.missing, body)
+
+
+def _mark(frame: pd.DataFrame, choice: Choice, converter: Converter) -> None:
+    """Give the rows what the other columns said of them, and the units that only their products can settle."""
+    if choice.marked["out"] and "quantity" in frame:
+        frame["quantity"] *= 1 - 2 * frame.index.isin(choice.marked["out"])
+    for status in filter(choice.marked.get, ("hold", "delivered")):
+        stated = frame.get("status", pd.Series(index=frame.index, dtype="str"))
+        frame["status"] = stated.mask(frame.index.isin(choice.marked[status]) & (stated != "cancelled"), status)
+    if converter.foreign is not None and converter.foreign.count():
+        frame[FOREIGN_UNIT] = converter.foreign
+    if (cycle := choice.fields.get("cycle_min")) and re.search(r"p(ie)?c|part|unit", cycle.unit.lower()):
+        frame[PER_PIECE] = True
+
+
+def _columns_read(choice: Choice) -> dict[str, str]:
+    titles, fields = choice.header.titles, choice.fields.values()
+    read = {field.title: _read_as(field) for field in fields}
+    read |= {titles[place]: f"the time of {field.column.name}" for field in fields for place in field.places[1:]}
+    return read | {titles[field.unit_at]: "a unit" for field in fields if field.unit_at is not None}
+
+
+def without_withdrawn(parts: list[Part], findings: Findings) -> list[Part]:
+    """A row that a later export of the same report has as cancelled no longer counts in an earlier one."""
+    parts = [*parts]
+    for turn, later in enumerate(parts):
+        gone, kind = later.body.withdrawn, kind_of_file(later.report.file)
+        for n, part in enumerate(parts[:turn] if len(gone) else ()):
+            if kind_of_file(part.report.file) == kind and {*gone} <= {*part.body.texts}:
+                texts = part.body.texts[gone.columns]
+                rows = part.frame[ROW].isin(texts.index[_in_turn(texts).isin(_in_turn(gone))])
+                if rows.any():
+                    told = f"{count(int(rows.sum()), 'row')} left out, as {later.report.file} does not count the same"
+                    findings.note(part.report.table, part.report.file, told)
+                    parts[n] = replace(part, frame=part.frame[~rows])
+    return parts
+
+
+def _in_turn(texts: pd.DataFrame) -> pd.MultiIndex:
+    """Equal rows are told apart, so that one takes back only one."""
+    return pd.MultiIndex.from_frame(texts.assign(turn=texts.groupby([*texts]).cumcount()))
 
 
 def _outcome(sheet: Sheet, table: Table, mapping: TableMap, lines: str) -> str | None:
-    """What the sheet comes to with these lines of plant.toml; None if they name a column that cannot be read."""
+    """What the sheet comes to with these lines of plant.toml; None if no row is left, or they name no such column."""
     try:
         mapping, findings = mapping.with_lines(lines), Findings()
     except ValueError:
@@ -117,7 +146,7 @@ def _outcome(sheet: Sheet, table: Table, mapping: TableMap, lines: str) -> str |
     first = replace(sheet, cells=sheet.cells.head(ROWS_TRIED))
     part = read_part(first, find_header(first, table, mapping), table, mapping, findings, on_trial=True)
     name = lines.partition(" ")[0].partition(".")[2]
-    if part is None or len(findings.refused.get((sheet.name, name), ())) > part.report.rows / 2:
+    if part is None or not part.report.rows or len(findings.refused.get((sheet.name, name), ())) > part.report.rows / 2:
         return None
     frame = rises(table.name, part.frame) if mapping.counter and table.name in COUNTERS else part.frame
     facts = [f"{key} {total:,.0f}" for key, total in _totals(table, frame.dropna(axis=1, how="all")).items()]
@@ -133,7 +162,9 @@ def _outcome(sheet: Sheet, table: Table, mapping: TableMap, lines: str) -> str |
 
 def _totals(table: Table, frame: pd.DataFrame) -> dict[str, float]:
     """Of the pieces that count."""
-    frame = frame[frame[FOREIGN_UNIT].isna()] if FOREIGN_UNIT in frame else frame
+    if FOREIGN_UNIT in frame and table.name != "bom" and (counts := [name for name in TOTALLED if name in frame]):
+        weighed = {f"in {unit}": float(rows.sum()) for unit, rows in frame.groupby(FOREIGN_UNIT)[counts[0]]}
+        return _totals(table, frame[frame[FOREIGN_UNIT].isna()].drop(columns=FOREIGN_UNIT)) | weighed
     totals = {name: float(frame[name].sum()) for name in TOTALLED if name in frame and table.name != "bom"}
     if table.name == "stock" and {"quantity", "status"} <= {*frame} and (held := frame["status"] == "hold").any():
         return {"quantity": float(frame["quantity"][~held].sum()), "on hold": float(frame["quantity"][held].sum())}

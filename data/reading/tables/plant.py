@@ -151,6 +151,7 @@ def _match_codes(frames: Frames, folder: Folder) -> None:
     steps.name_their_products(frames)
     steps.add_bought_products(frames)
     steps.one_station_to_a_row(frames)
+    steps.take_setups_of_stations(frames)
     steps.take_out_casting(frames, folder.findings)
     tables = [_without("machine", t) if t.name in logs.AT_STATIONS else t for t in PLANT_TABLES.values()]
     match_codes(tables, frames, folder, later=["shifts"])

@@ -51,7 +51,7 @@ def orders(frame: pd.DataFrame, converter: Converter) -> pd.DataFrame:
         converter.findings.doubt(
             frame.head(1), "due", problem, "Export bare dates if the end of the day is meant", "due at midnight"
         )
-    if "status" in frame:
+    if "status" in converter.texts:
         written = converter.texts["status"].reindex(frame.index)
         said = each(written, plain)
         converter.findings.doubt(

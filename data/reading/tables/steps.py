@@ -32,6 +32,15 @@ def name_their_products(frames: Frames) -> None:
             frames[table] = one_name_to_a_row(frames[table].assign(product=numbers), "product", lists)
 
 
+def take_setups_of_stations(frames: Frames) -> None:
+    """Odoo keeps the set-up time with the work centre, and lists casting machines among those."""
+    steps, stations = frames["steps"], frames["stations"]
+    if stations["setup_min"].count():
+        minutes = stations.drop_duplicates("station").set_index("station")["setup_min"]
+        steps["setup_min"] = steps["setup_min"].fillna(steps["station"].map(minutes))
+        frames["stations"] = stations[respell(stations["station"], frames["machines"]["machine"].dropna()).isna()]
+
+
 def take_out_casting(frames: Frames, findings: Findings) -> None:
     """An ERP's routing has casting among its operations. For a product that is not routed, that is its routing."""
     steps, products = frames["steps"], frames["products"]
@@ -48,7 +57,14 @@ def take_out_casting(frames: Frames, findings: Findings) -> None:
     rows = steps.assign(product=product, machine=machine, cycle_min=steps["cycle_min"].replace(0, np.nan))[casting]
     rows = rows[[FILE, ROW, "product", "machine", "cycle_min", "setup_min", "scrap_rate"]].assign(**{PER_PIECE: True})
     frames["routings"] = pd.concat([frames["routings"], rows], ignore_index=True)
-    earlier = ~casting & (steps["step"] < steps["step"].where(casting).groupby(product).transform("min"))
+    cast_in = steps["step"].where(casting).groupby(product).transform("min")
+    findings.doubt(
+        steps[casting & (steps["step"] > cast_in)],
+        "station",
+        lambda row: f"{quote(row['station'])} is in machines, so it was taken to cast, though an earlier step does",
+        "If it works on the castings, take it out of machines",
+    )
+    earlier = ~casting & (steps["step"] < cast_in)
     findings.doubt(steps[earlier], "step", "it comes before casting, and is not planned", "Leave it out with skip")
     findings.doubt(
         steps[casting & (steps["lead_hours"] > 0)], "lead_hours", "it has no effect on casting", "Give the wait a step"

@@ -117,7 +117,7 @@ def in_shots_and_pieces(frames: Frames, findings: Findings) -> None:
             )
             rows["cycle_min"] *= cavities.where(rows[PER_PIECE].notna()).fillna(1)
     products = frames["products"].dropna(subset="product").drop_duplicates("product").set_index("product")
-    for name in (name for name, rows in frames.items() if FOREIGN_UNIT in rows and len(rows)):
+    for name in (name for name, rows in frames.items() if FOREIGN_UNIT in rows and len(rows) and name != "casts"):
         rows = frames[name]
         product, unit = respell(rows["component" if name == "bom" else "product"], products.index), rows[FOREIGN_UNIT]
         size = unit.str.casefold().map(units.FACTORS["kg"]) / product.map(products["piece_kg"].where(lambda kg: kg > 0))
@@ -130,7 +130,10 @@ def in_shots_and_pieces(frames: Frames, findings: Findings) -> None:
             size = f"pack_sizes.{json.dumps(row[FOREIGN_UNIT], ensure_ascii=False)} = N"
             return f"Export it in pieces. Or: {under(table, size)}, where N is the pieces in one"
 
-        unknown = rows[unit.notna() & size.isna() & product.notna()]
+        is_bulk = (
+            (name == "products") & unit.str.casefold().isin(units.BULK) & ~product.isin(frames["casts"]["product"])
+        )
+        unknown = rows[unit.notna() & size.isna() & product.notna() & ~is_bulk]
         findings.refuse(unknown, None, lambda row: f"nothing tells the pieces in one {quote(row[FOREIGN_UNIT])}", mend)
 
 

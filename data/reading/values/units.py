@@ -28,6 +28,7 @@ _DAYS = {
     "week,weeks,wks": 168,
 }
 _KILOGRAMS = {"kg,kgs,kilogram,kilograms": 1, "g,gram,grams": 0.001, "t,tonne,tonnes": 1000}
+THOUSANDS = "thousand,thousands,k,kpcs,k pcs,000,000s,000 pcs,1000,1000s,1000 pcs,thousand pcs,tsd"
 FACTORS: dict[str, dict[str, float]] = {
     "min": _MINUTES,
     "h": {name: size / 60 for name, size in _MINUTES.items()} | _sizes(_DAYS),
@@ -36,17 +37,23 @@ FACTORS: dict[str, dict[str, float]] = {
     "µm": {name: 1000 * size for name, size in MILLIMETRES.items()},
     "m/min": {"m/min": 1.0, "ft/min": 0.3048, "sfm": 0.3048},
     "share": _sizes({"%,pct,percent": 0.01, "share,fraction,yield": 1, "ppm": 1e-6}),
-    "pieces": PIECES | _sizes({"dozen,dozens,doz,dz": 12, "thousand,thousands,k,kpcs,000,000s,1000,1000 pcs": 1000}),
+    "pieces": PIECES | _sizes({"dozen,dozens,doz,dz": 12, THOUSANDS: 1000}),
     "tonnage": _sizes({"t,ton,tons,tonne,tonnes": 1}),
     "cost": MONEY,
 }
-PACK = re.compile(r"(box|bx|carton|ctn|case|pallet|pal|pack|pk|crate|bag|tray|container|klt|set|pair)(e?s)?( of \d+)?")
+PACK = re.compile(
+    r"(box|bx|carton|ctn|case|pallet|pal|pack|pk|pkg|crate|bag|tray|container|klt|set|pair|kar|karton|kiste|gitterbox"
+    r"|palette|caisse|caja|caixa|scatola|doos|박스|箱)(e?s)?( of \d+)?"
+)
 BULK = {*FACTORS["kg"], "to", "ton", "tons", "m", "l", "litre", "liter", "ml"}
-ONE_PIECE = re.compile(r"st|stck|stück|pce|unit|unit\(s\)|no|nr|part|parts|shot|cycle|")  # in a header, other words
+ONE_PIECE = re.compile(  # in a header, these are other words
+    r"st|stck|stück|pce|unit|unit\(s\)|no|nr|part|parts|shot|cycle|pi[eè]ces?|unités?|u|un|und|uds?|unidad(es)?|pz[as]?"
+    r"|piezas?|pezz[io]|pç|peças?|szt|ks|db|buc|stuks?|adet|шт|个|件|個|本|"
+)
 EACH = r"(?:pieces?|pcs?|parts?|units?|ea|shots?|cycles?)\b"
 PER_SOME = re.compile(rf"(?i) ?(?:/|\bper\b|_per_) ?(?:(?P<many>[0-9][0-9,.]*)[ _]?(?:{EACH})?|{EACH})")
 RATE = re.compile(rf"(?i){EACH}[ _]?(?:/|per)[ _]?(?P<time>[a-z]+)")
-YIELD = re.compile(r"(?i)yield|\bfpy\b|\b(good|ok|pass) ?\(?(%|rate)")
+YIELD = re.compile(r"(?i)yield|ausbeute|% ?(good|ok)|\bfpy\b|\b(good|ok|pass) ?\(?(%|rate)")
 
 
 def factors(column: Column) -> dict[str, float]:
@@ -96,5 +103,7 @@ def named_in(title: str, column: Column, found: str = "") -> str:
     phrases = [*map(" ".join, pairwise(said)), *(word for word in reversed(said) if word != "std")]
     known = [phrase for phrase in phrases if phrase in factors(column) and (" " in phrase or not found)]
     unit = next(iter([*known, *filter(None, [found]), *(word for word in phrases if is_foreign(column, word))]), "")
-    per = PER_SOME.search(title) if column.unit in ("min", "kg") and "/" not in unit else None
+    per = PER_SOME.search(title) if column.unit in ("min", "kg", "pieces") and "/" not in unit else None
+    if per and column.unit == "pieces" and not re.fullmatch("1[0,.]+", per["many"] or ""):
+        return unit  # only a bill of materials counts per 100, and Qty/2027 is of a year
     return f"{unit or column.unit} {per[0].strip(' _').replace('_', ' ')}" if per and (unit or per["many"]) else unit

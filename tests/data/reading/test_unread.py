@@ -74,7 +74,18 @@ UNDERSTOOD = {
     "one unit for all times": (steps("Setup time,Run time,Time unit", "1,0.01,hours", "9,3,min"), [[1, 0.6, 60, 0, 0], [2, 3, 9, 0, 0]]),
     "units under any header": (orders("Qty,Pack,Pack size", "2,Box,40", "5,Each,1"), 85),
     "a count of boxes": (orders("Boxes,Pcs per box", "2,40"), 80),
+    "a unit in French": (orders("Qty,Unité,Pack size", "2,Carton,40", "5,Pièce,1"), 85),
+    "pieces in Italian": (orders("Qty,U.M.", "2,PZ", "5,NR"), 7),
+    "a unit in the title": (("stock", "Stock (all quantities in thousands),\nItem,Qty\nLID,1.5"), 1500),
+    "a basis for each time": (steps("Setup (min),Run time,Std basis", "9,120,Pieces/Hour", "9,50,min/100"), [[1, 0.5, 9, 0, 0], [2, 0.5, 9, 0, 0]]),
     # States
+    "cancelled in Czech": (orders("Qty,Stav", "100,Open", "300,Zrušeno"), 100),
+    "closed in German": (orders("Qty,Bearbeitungsstand", "100,offen", "300,erledigt", "7,storniert"), 100),
+    "a closed line of an open order": (orders("Qty,Status,Line status", "100,Open,Open", "300,Open,Closed"), 100),
+    "a day of cancelling": (orders("Qty,Cancelled on", "100,1900-01-01", "20,", "300,2027-01-02"), 120),
+    "shipped or not": (orders("Qty,Shipped", "100,No", "300,Yes"), 100),
+    "scrap in French": (stock("Emplacement,Qty", "Stock PF,100", "Rebut,300"), 100),
+    "a flag for passed": (stock("Qty,QC passed", "100,Y", "250,N"), 100),
     "a flag for closed": (orders("Qty,Closed", "2,Yes", "3,No"), 3),
     "a flag for usable": (stock("Qty,Usable", "100,Y", "40,N"), 100),
     "receipts and issues": (stock("Date,Type,Qty", "2026-12-01,Receipt,100", "2026-12-02,Issue,40"), 60),
@@ -96,6 +107,9 @@ UNDERSTOOD = {
     "a ledger": (stock("Date,In Qty,Out Qty,Closing Stock", "2026-12-29,300,0,300", "2026-12-30,0,50,250", "2026-12-31,0,150,100"), 100),
     "a ledger, newest first": (stock("Voucher,Change,Balance", "V3,-150,100", "V2,-50,250", "V1,300,300"), 100),
     "a ledger by warehouse": (stock("Warehouse,Move,Balance", "A,5,5", "B,7,7", "A,1,6", "B,-3,4"), 10),
+    "a ledger that spells a code in two ways": (("stock", "Item,Change,Balance\nLID,300,300\nlid,-50,250"), 250),
+    "what remains of each entry": (stock("Quantity,Remaining Quantity,Open", "200,100,Yes", "-100,0,No"), 100),
+    "an order's quantity beside its lines'": (orders("Order qty,Scheduled qty", "400,100", "400,300"), 400),
     "snapshots": (stock("As of,Qty", "30.12.2026,250", "31.12.2026,100"), 100),
     "cumulative figures": (orders("Qty,Cum qty required,Cum qty received", "1000,41000,41400", "1000,42000,41400", "1000,43000,41400"), 1600),
     "cumulative, in arrears": (orders("Cumulative qty,Cum. received", "41000,39500", "42000,39500"), 2500),
@@ -109,7 +123,13 @@ UNDERSTOOD = {
     "an end or a duration": (("downtime", "Machine,Start,End,Duration (min)\nM1,2027-01-05 07:00,2027-01-05 07:50,48\nM1,2027-01-05 09:00,,15"), [50, 15]),
     "durations as people write them": (("downtime", "Date,Time,Machine,Duration\n2027-01-05,07:00,M1,1:30\n2027-01-06,07:00,M1,2h 15m"), [90, 135]),
     "a duration beside the end": (("downtime", "Workstation / Machine,From Time,To Time,Downtime\nM1,2027-01-05 07:00,2027-01-05 08:00,60"), [60]),
+    "times with no colon": (("downtime", "Maschine,Datum,Von,Bis\nM1,05.01.2027,0730,900"), [90]),
+    "SAP's malfunctions": (("downtime", "Equipment,Malfunct. start,Start Malfn (T),Malfunct.end,Malfunction end (T)\nM1,05.01.2027,13:00:00,06.01.2027,07:00:00"), [1080]),
     # Forms
+    "Odoo's groups": (("orders", "Product,Order,Due,Qty\nLID (2),,,420\nLID,A1,2027-01-08,300\nLID,A2,2027-01-08,120"), 420),
+    "a line of text in an order": (("orders", f"{ORDER}\nA,LID,5,2027-01-08\nA,,0,"), 5),
+    "a row for all warehouses": (stock("Warehouse,Qty", "Main,100", "Depot,30", "All Warehouses,130"), 130),
+    "operations with a prefix": (("steps", "product,step\nLID,OP10\nLID,Op 20"), [[10, 0, 0, 0, 0], [20, 0, 0, 0, 0]]),
     "headings with a label": (("stock", "Item,Qty\nWarehouse: Main,\nLID,100\nWarehouse: Quarantine,\nLID,40"), 100),
     "groups by customer": (("orders", "Order,Item,Qty,Due\nCustomer: Acme,,,\nA1,LID,300,2027-01-08\nSubtotal,,300,\nCustomer: Bolt,,,\nA2,LID,50,2027-01-09"), 350),
     "a counter beside a flag": (("defects", "time,product,count,passorfail\n" + SHOTS.format(bad=1, good=0)), None),
@@ -122,6 +142,9 @@ UNDERSTOOD = {
     "SAP's operations": (("steps", "Material,Operation,Operation short text\nLID,0010,trim\nLID,0020,mill"), [[10, 0, 0, 0, 0], [20, 0, 0, 0, 0]]),
     "a split shift": (("pattern", "days,shift,start,end\nMon,day,06:00,10:00\nMon,day,11:00,15:00\nMon,late,15:00,22:00"), None),
     # Harmless
+    "reasons under an unknown header": (defects("Qty,Fehler", "5,Grat", "7,Kaltlauf"), 12),
+    "words beside a bin": (stock("Bin,Farbe,Qty", "A1,rot,100", "A2,blau,5"), 105),
+    "stock that has passed": (stock("Location,Qty", "QC passed,100", "Not blocked,40"), 140),
     "a date to cancel by": (orders("Qty,Cancel date", "2,2027-03-01"), 2),
     "one blocked piece": (stock("Unrestricted,Blocked", "100,1", "5,0"), 105),
     "plain warehouses": (stock("Warehouse,UOM,Description,Qty,Value", "Main,Nos,Engine block,100,9", "Dispatch,Nos,Scrap tray,5,1"), 105),
@@ -147,14 +170,22 @@ ASKED = {
     "'Date' was not read, so a product's older rows add": (stock("Date,Qty", "2026-12-30,250", "2026-12-31,100"), [100, 350]),
     "'Month' was not read": (stock("Month,Stock", "12/2026,100", "01/2027,40"), [40, 140]),
     "'Measure' was not read, so 'Qty' was taken to be pieces: it has 'kg'": (orders("Qty,Measure", "2,kg"), [2]),
-    "'Location' was not read": (stock("Location,Qty", "QC passed,100", "Main,40"), [40, 140]),
+    "'Location' was not read": (stock("Location,Qty", "QC not passed,100", "Main,40"), [40, 140]),
+    "'Tila' was not read, so rows that differ only in it": (stock("Tila,Qty,Value", "Vapaa,100,9", "Estetty,40,4"), [40, 100, 140]),
+    "'Source' was not read": (defects("Qty,Reason,Source", "5,Flash,Ours", "70,Flash,Field"), [70, 5, 75]),
+    "'INSMK' was not read": (stock("Qty,INSMK", "100,", "300,S", "50,X"), [150, 400, 100, 450]),
+    "it has '1', '2' and '3'": (stock("Plant,Qty", "1,100", "2,50", "3,7"), [100, 50, 7, 157]),
+    "'Notes' was not read": (orders("Qty,Notes", "100,do not cancel", "120,CANCELLED by the buyer on Monday"), [100, 220]),
+    "'Shipped' was not read": (orders("Qty,Shipped", "100,0", "300,1"), [100, 400]),
+    "'% Delivered' was not read": (orders("Qty,% Delivered", "400,50"), [400]),
+    "'Rev' was not read": (("orders", f"{ORDER},Rev\nA,LID,400,2027-01-08,A\nA,LID,300,2027-01-08,B\nB,LID,5,2027-01-08,A"), [305, 705]),
     "'Release no' was not read": (orders("Qty,Release no", "100,7", "120,8"), [120, 220]),
     "'Cum qty received' was not read": (orders("Qty,Cum qty received", "100,4000"), [100]),
     "'Remark' was not read": (orders("Qty,Remark", "100,cancelled", "120,call first"), [120, 220]),
     "it has 'RE' and 'OR'": (orders("Qty,Sales Document Type", "100,RE", "50,OR"), [50, 100, 150]),
     "'Credit hold' was not read": (orders("Qty,Credit hold", "100,Y", "50,N"), [50, 150]),
     "'Unit' was not read": (orders("Qty,Unit", "2,TH"), [2]),
-    "'QA approved' was not read": (stock("Qty,QA approved", "100,Yes", "50,No"), [50, 100, 150]),
+    "'QA' was not read": (stock("Qty,QA", "100,Yes", "50,No"), [50, 100, 150]),
     "'Closed date' was not read": (orders("Qty,Closed date", "100,2026-12-20", "50,"), [50, 150]),
     "'Owner' was not read": (stock("Qty,Owner", "100,", "50,Acme"), [100, 150]),
     "'D/C' was not read": (stock("D/C,Qty", "S,100", "H,40"), [40, 100, 140]),
@@ -184,6 +215,17 @@ DOUBTED = {
     "'Alt BOM' was not read": ("bom", "product,component,Alt BOM\nP,A,1\nP,B,2"),
     "'Hours' was not read": ("downtime", "Machine,Start,End,Hours\nM1,2027-01-05,2027-01-05,3"),
     "as it names no unit": ("downtime", "Machine,Start,Duration\nM1,2027-01-05 07:00,45"),
+    "'Quality' was not read, so rows": ("production", f"{LOG},Pieces,Quality\nS1,M1,LID,100,Good\nS1,M1,LID,7,Scrap"),
+    "'AM/PM' was not read": ("downtime", "Machine,Date,Start,End,AM/PM\nM1,2027-01-05,1:00,3:00,PM"),
+    "'Shift' was not read, so whole days": ("downtime", "Machine,From,To,Shift\nM1,2027-01-05,2027-01-05,Early"),
+    "counts again with each": ("orders", f"{ORDER},Delivery note\nA,LID,9,2027-01-08,DN1\nA,LID,9,2027-01-08,DN2"),
+    "'Revised date' was not read, but may be due": orders("Qty,Revised date", "5,2027-01-07"),
+    "every row is below 0": ("shipments", "date,product,quantity\n2027-01-04,LID,-5\n2027-01-05,LID,-6"),
+    "only rises": (
+        "production",
+        "time,machine,product,Shots\n"
+        + "".join(f"2027-01-0{d} 0{h}:00,M1,LID,{45 * h + d}\n" for d in (4, 5) for h in range(1, 6)),
+    ),
     "taken to start at midnight": ("downtime", "Date,Machine,Hours\n2027-01-05,M1,3"),
 }
 
@@ -218,6 +260,31 @@ def test_harmless_columns_change_nothing_and_draw_no_question(tmp_path_factory, 
     table, text = form(",".join(["Qty", *titles]), *rows)
     reading = read_alone(tmp_path_factory.mktemp("plant"), table, text + "\n")
     assert (amount(reading, table), reading.warnings) == (sum(counts), ())
+
+
+@pytest.mark.parametrize(
+    ("table", "text", "column", "right"),
+    [
+        ("production", f"{LOG},Counter start,Counter end\nS1,M1,LID,1000,1100\nS2,M1,LID,1100,1250", "shots", [100, 150]),
+        ("shipments", "date,Item,Material,Qty,Movement Type\n2027-01-04,10,LID,-9,601\n2027-01-05,10,LID,2,602", "quantity", [9, -2]),
+        ("bom", "Parent,Component,Qty per 100\nKIT,LID,200", "quantity", [2]),
+    ],
+)  # fmt: skip
+def test_a_figure_is_worked_out_from_the_way_it_is_given(tmp_path, table, text, column, right):
+    reading = read_alone(tmp_path, table, text + "\n")
+    assert (reading.tables[table][column].tolist(), reading.warnings) == (right, ())
+
+
+def test_a_running_total_is_offered_only_as_a_counter(tmp_path):
+    (fault,) = faults_of(read_alone, tmp_path, "production", f"{LOG},Shots YTD\nS1,M1,LID,100\nS2,M1,LID,250\n")
+    assert fault.mend.endswith('columns.shots = "Shots YTD" and on the next line counter = true  # gives shots 150')
+
+
+def test_a_row_that_a_later_export_cancels_no_longer_counts(tmp_path):
+    header, row = "date,product,Qty,Status\n", "2027-01-04,LID,300,"
+    save(tmp_path / "shipments 2027-01-04.csv", f"{header}{row}Posted\n{row}Posted\n")
+    save(tmp_path / "shipments 2027-01-05.csv", f"{header}{row}Cancelled\n2027-01-05,LID,100,Posted\n")
+    assert read_alone(tmp_path, "shipments").tables["shipments"]["quantity"].tolist() == [300, 100]
 
 
 def test_a_row_of_many_pieces_is_not_one_shot(tmp_path):
@@ -274,13 +341,14 @@ def test_good_pieces_are_not_all_that_were_cast(tmp_path, files):
 
 def test_kilograms_are_converted_by_the_piece_and_boxes_are_refused_until_their_size_is_given(tmp_path):
     files = {
-        "products.csv": "product,Cycle (s/pc),setup_min,cavities,piece_kg\nCOVER,30,60,2,0.5\nHUB,60,60,1,\n",
+        "products.csv": "product,Cycle (s/pc),setup_min,cavities,piece_kg,On hand,UoM\nCOVER,30,60,2,0.5,10,KG\nHUB,60,60,1,,7,PC\n",
         "orders.csv": f"{ORDER},UoM\nA,COVER,100,2027-01-08,KG\nB,HUB,3,2027-01-08,Box\n",
     }
     (fault,) = faults_of(read_weekly, tmp_path, files)
     assert fault.row == 3 and 'pack_sizes."Box" =' in fault.mend
     reading = read_weekly(tmp_path, files, "[tables.orders]\npack_sizes.Box = 40")
     assert totals(reading)[0] == 200 + 120 and reading.plant.products["cycle_min"].tolist() == [1, 1]
+    assert reading.plant.products["stock"].tolist() == [20, 7]
 
 
 def test_a_mapped_header_keeps_its_unit(tmp_path):

@@ -37,9 +37,9 @@ PRODUCTS = [["product", "Cycle time (min)", "setup_min"], ["COVER", 25, 60], ["H
 WARNINGS = {
     **{f"'{title}' was not read": products(title, 4) for title in ("Cav", "Impressions", "Pcs/Shot", "Current Stock")},
     "'Rejection %' was not read": products("Rejection %", 4),
-    **{f"'{title}' was not": orders(title, 0, 20) for title in ("Dispatched Qty", "Deliver remainder", "Spedito")},
+    **{f"'{title}' was not": orders(title, 0, 20) for title in ("Sent Qty", "Deliver remainder", "Spedito")},
     "'Line status' was not read": orders("Line status", "Open order", "Invoiced"),
-    "'Zustand' was not read": orders("Zustand", "open", "cancelled"),
+    "'Phase' was not read": orders("Phase", "open", "cancelled"),
     "'On hold' was not read": orders("On hold", "N", "Y"),
     "'Order Qty' was read": orders("Order Qty", 120, 70),
     "'Order Qty' and 'Qty' both": {"orders.csv": ",,Order,Stock,\norder,product,Qty,Qty,due\nA,HUB,70,5,2027-01-08\n"},

@@ -151,13 +151,32 @@ def _status_by_its_words(choice: Choice) -> None:
             choice.take("status", place)
 
 
+def _delivered_or_flag(choice: Choice) -> None:
+    """Shipped may be a yes or a no, and is then looked into with the columns that are left over."""
+    if choice.is_guessed("delivered") and says((field := choice.fields["delivered"]).title, "closed"):
+        said = {*map(str.casefold, choice.sample.whole(field.places[0]).unique().tolist())}
+        if said <= {"", *MARKS} and said - {"", "0"}:
+            choice.release("delivered")
+
+
 def _items_once(choice: Choice) -> None:
-    """SAP's list of orders has a row for each schedule line, and gives each the quantity of the whole item."""
+    """A list of orders may have a row for each schedule line, and give each the quantity of the whole item."""
     items = [place for place, title in choice.header.enumerated if says(title, "document line")]
-    key = [place for place in (*map(choice.place, ("order", "product", "quantity")), *items[:1]) if place is not None]
-    if items and choice.is_guessed("quantity") and choice.fields["quantity"].title.casefold().endswith("(item)"):
-        why = f"as {quote(choice.fields['quantity'].title)} is that of the whole item, which its first row has"
-        choice.left_out[why] = choice.sample.repeated(key)
+    key = [place for place in (*map(choice.place, ("order", "product")), *items[:1]) if place is not None]
+    if not choice.is_guessed("quantity") or not key:
+        return
+    sample, whole = choice.sample, choice.fields["quantity"].places[0]
+    amounts = [n for n, title in choice.spare.items() if says(title, "quantity") and not side_of(title)]
+    if parts := [n for n in amounts if not says(choice.spare[n], "other amount") and sample.splits(n, whole, key)]:
+        told = f"{choice.named(parts[0])} was read as quantity: it adds up to {choice.named(whole)}, which lines repeat"
+        if {"delivered", "open_quantity"} & {*choice.fields}:  # which may be of the line, or of the item
+            choice.warn(told, choice.reading("quantity", parts[0]))
+        choice.note(told)
+        choice.leave("quantity")
+        choice.take("quantity", parts[0])
+    elif items and choice.header.titles[whole].casefold().endswith("(item)"):
+        why = f"as {choice.named(whole)} is that of the whole item, which its first row has"
+        choice.left_out[why] = sample.repeated([*key, whole])
 
 
 def _delivered_and_open(choice: Choice) -> None:
@@ -249,6 +268,6 @@ def _cumulative(choice: Choice) -> None:
         choice.leave("cumulative")
 
 
-ORDERS = (_grid, _status_by_its_words, _items_once, _cumulative, _delivered_and_open)
+ORDERS = (_grid, _status_by_its_words, _delivered_or_flag, _items_once, _cumulative, _delivered_and_open)
 RELEASES = (_grid, _year_beside, _marks, _cumulative, _firm_or_forecast, _labels_above, _day_of_issue, _running_totals)
 FORECASTS = (_grid, _year_beside)

@@ -1,6 +1,8 @@
 """What a log counts: shots or pieces, good ones or all, each row's own or a counter's."""
 
-from meltplan.data.reading.columns.choice import Choice
+from dataclasses import replace
+
+from meltplan.data.reading.columns.choice import FIRST_READING, Choice, Field
 from meltplan.data.reading.columns.headers import choose
 from meltplan.data.reading.columns.hints import counts_good, counts_scrap, is_reason, says
 from meltplan.data.reading.config import line
@@ -33,6 +35,19 @@ def _pieces_or_shots(choice: Choice) -> None:
     elif said & units.ONLY_PIECES:
         choice.leave("shots")
         choice.take("pieces", place)
+
+
+def _two_readings(choice: Choice) -> None:
+    """A shift report may have the shot counter at the start and at the end, in place of the shots."""
+    if {"shots", "pieces", "good_pieces", *PER_SHOT} & {*choice.fields, *choice.mapping.columns}:
+        return
+    readings = {n: title for n, title in choice.spare.items() if says(title, "counter") or "shots" in words(title)}
+    first, last = ([n for n in readings if says(readings[n], kind)] for kind in ("first reading", "last reading"))
+    if len(first) == len(last) == 1 and first != last and choice.sample.holds_counts(last[0]):
+        choice.take("shots", last[0])
+        column = replace(choice.table.readable["shots"], name=FIRST_READING)
+        choice.fields[FIRST_READING] = Field(column, readings[first[0]], (first[0],))
+        choice.note(f"the shots are {choice.named(last[0])} less {choice.named(first[0])}")
 
 
 def _counts_beside_shots(choice: Choice) -> None:
@@ -104,7 +119,8 @@ def _count_or_result(choice: Choice) -> None:
             choice.leave(name)
     if {"shots", "pieces"} & set(fields):
         choice.leave(*PER_SHOT)
-    choice.explained -= {place for place, title in choice.spare.items() if says(title, "status")}
+    results = [match.place for match in choice.header.candidates.get("result", ())]
+    choice.explained -= {*results, *(place for place, title in choice.spare.items() if says(title, "status"))}
 
 
 def _many_to_a_row(choice: Choice) -> None:
@@ -129,8 +145,8 @@ def _holds_results(choice: Choice, name: str) -> bool:
 
 def count_or_counter(choice: Choice) -> None:
     """A count that only rises may be the reading of a counter that is never set back."""
-    sample = choice.sample
-    for name in filter(choice.is_guessed, () if choice.mapping.counter else ("shots", "pieces", "quantity")):
+    sample, settled = choice.sample, choice.mapping.counter or FIRST_READING in choice.fields
+    for name in filter(choice.is_guessed, () if settled else ("shots", "pieces", "quantity")):
         place, ours = choice.fields[name].places[0], choice.fields[name].title == name
         odds, amounts = sample.odds_of_rising(place), sample.amounts(place)
         if odds < SUSPICIOUS:
@@ -144,4 +160,12 @@ def count_or_counter(choice: Choice) -> None:
 
 
 OF_A_LOG = (_result_by_its_values, _count_or_result)
-PRODUCTION = (_pieces_or_shots, _counts_beside_shots, _good_and_bad, *OF_A_LOG, _many_to_a_row, count_or_counter)
+PRODUCTION = (
+    _pieces_or_shots,
+    _counts_beside_shots,
+    _good_and_bad,
+    *OF_A_LOG,
+    _many_to_a_row,
+    _two_readings,
+    count_or_counter,
+)

@@ -5,23 +5,14 @@ that a later row replaces it. What its header and its values settle is applied, 
 open is asked about once, with the values seen.
 """
 
-import re
-from dataclasses import replace
-
-from meltplan.data.reading.columns.choice import SUMMED, Choice, Field
-from meltplan.data.reading.columns.evidence import MOST_STATES
-from meltplan.data.reading.columns.headers import CHILD_TABLE, choose, names_for
-from meltplan.data.reading.columns.hints import HINTS, OTHER_FACTS, hints_at, says, side_of
+from meltplan.data.reading.columns.choice import Choice
 from meltplan.data.reading.columns.missing import how_to_add, take_unnamed
 from meltplan.data.reading.columns.unread.editions import replaced_rows
 from meltplan.data.reading.columns.unread.figures import figures
-from meltplan.data.reading.columns.unread.measures import ask_for_units, times_of_day, units_of_amounts
-from meltplan.data.reading.columns.unread.states import states
-from meltplan.data.reading.config import CONFIG, TableMap, line
-from meltplan.data.reading.findings import Findings, count, listed, nearest, quote, suggest
-from meltplan.data.reading.values import units
-from meltplan.data.reading.vocabulary import NO_VALUE, NOTHING, plain, words
-from meltplan.models.columns import Column, Table
+from meltplan.data.reading.columns.unread.measures import ask_for_units, times_of_day, unit_in_title, units_of_amounts
+from meltplan.data.reading.columns.unread.states import states, twins
+from meltplan.data.reading.config import CONFIG
+from meltplan.data.reading.findings import quote, suggest
 
 
 def account_for_columns(choice: Choice) -> None:
@@ -31,7 +22,7 @@ def account_for_columns(choice: Choice) -> None:
         if choice.header.place_of(title) is None:
             mend = suggest(title, choice.spare.values(), f"Correct [tables.{choice.table.name}] in {CONFIG}")
             choice.findings.fault(choice.file, f"there is no header {quote(title)}", mend, row)
-    for look in (take_unnamed, times_of_day, units_of_amounts, states, replaced_rows, figures):
+    for look in (take_unnamed, times_of_day, unit_in_title, units_of_amounts, states, replaced_rows, figures, twins):
         look(choice)
     for column in choice.missing:
         if not mapping.columns.get(column.name):

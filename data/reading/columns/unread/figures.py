@@ -1,7 +1,6 @@
 """Columns that may be one of ours, or that may scale or correct one."""
 
-from meltplan.data.reading.columns.choice import Choice
-from meltplan.data.reading.columns.headers import choose
+from meltplan.data.reading.columns.choice import SUMMED, Choice
 from meltplan.data.reading.columns.hints import OTHER_FACTS, hints_at, says, side_of
 from meltplan.data.reading.columns.missing import near_header
 from meltplan.data.reading.config import line
@@ -35,9 +34,13 @@ def figures(choice: Choice) -> None:
         if name in lacking and not column.required and (near := near_header(column, table, [*spare.values()], 0.82)):
             found |= {place: name for place, title in spare.items() if title == near and name != "pack_size"}
     for place, title in spare.items():
-        if name_found := found.get(place):
+        if found.get(place) in (*SUMMED, "part") and says(title, "share"):
+            choice.ask(place, "but may tell the share of the row that is done")
+        elif name_found := found.get(place):
             names = ("delivered", "open_quantity") if name_found == "part" else (name_found,)
             choice.ask(place, f"but may be {' or '.join(names)}", *(choice.reading(name, place) for name in names))
+        elif _repeats_orders(choice, place):
+            choice.ask(place, "so an order's quantity counts again with each of its deliveries")
         elif _closes_some_orders(choice, place):
             choice.ask(place, "but may mark the lines that are done", line(f'keep."{title}"', [""]))
         elif (_scales(choice, title) and _is_telling(choice, place, True)) or _is_other_basis(choice, place):
@@ -48,18 +51,14 @@ def _in_orders(choice: Choice, spare: dict[int, str]) -> dict[int, str]:
     sample, found, ordered = choice.sample, {}, choice.place("quantity")
     settled = {*choice.fields, *choice.mapping.columns}
     for place, title in spare.items():
-        if sample.holds_numbers(place) and ordered is not None and not {"delivered", "open_quantity"} & settled:
-            side = side_of(title)
+        if ordered is not None and not {"delivered", "open_quantity"} & settled and sample.holds_numbers(place):
+            side = "delivered" if says(title, "void") else side_of(title)  # neither kind is still to be made
             if side == "delivered" or (side and not sample.agree(place, ordered)):
                 found[place] = side
             elif sample.is_part_of(place, ordered) and not OTHER_FACTS & {*words(title)}:
                 found[place] = "part"
-        if place not in found and choice.mapping.columns.get("status") != "" and not says(title, "money"):
-            meant = [choose(choice.table.readable["status"], word) for word in sample.filled(place).unique()[:20]]
-            closes = meant.count(None) <= len(meant) / 2 and bool({"delivered", "cancelled"} & {*meant})
-            named = hints_at(title, "closing") or (hints_at(title, "any status") and "status" not in settled)
-            if closes or (named and {*meant} != {"open"}):
-                found[place] = "status"
+        elif says(title, "moved due") and sample.holds_dates(place):
+            found[place] = "due"
     return found
 
 
@@ -69,6 +68,13 @@ def _scales(choice: Choice, title: str) -> bool:
     timed = start and any(choice.sample.text(place).str.contains(":").any() for place in start.places)
     is_money = says(title, "money") or "cost" in words(title)
     return says(title, f"scales {choice.table.name}") and not (is_money or timed or "minutes" in choice.fields)
+
+
+def _repeats_orders(choice: Choice, place: int) -> bool:
+    if choice.table.name != "orders" or not says(choice.header.titles[place], "delivery note"):
+        return False
+    key = [n for n in map(choice.place, ("order", "product", "quantity", "due")) if n is not None]
+    return choice.sample.tells_apart(place, key)
 
 
 def _closes_some_orders(choice: Choice, place: int) -> bool:

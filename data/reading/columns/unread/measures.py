@@ -1,5 +1,6 @@
 """Columns that complete a figure: the time of a date, and the unit of an amount."""
 
+import re
 from dataclasses import replace
 
 from meltplan.data.reading.columns.choice import Choice, Field
@@ -8,8 +9,11 @@ from meltplan.data.reading.columns.headers import CHILD_TABLE, names_for
 from meltplan.data.reading.columns.hints import says, side_of
 from meltplan.data.reading.config import line
 from meltplan.data.reading.findings import listed, quote
+from meltplan.data.reading.formats.sheet import rows_of
 from meltplan.data.reading.values import units
 from meltplan.data.reading.vocabulary import plain, words
+
+UNIT_OF_ALL = re.compile(r"(?i)\b((quantit\w+|qty|figures|mengen?)( are)? +in|(units?|uom) *:) +'?(?P<unit>\w+)")
 
 
 def times_of_day(choice: Choice) -> None:
@@ -17,7 +21,10 @@ def times_of_day(choice: Choice) -> None:
     fields, sample, is_log = choice.fields, choice.sample, "time" in choice.table.readable
     for place, title in choice.left_over.items():
         dates = {n: f for n, f in fields.items() if f.column.kind in ("time", "due") and len(f.places) == 1}
-        if not dates or not sample.holds_clocks(place) or says(title, "duration"):
+        if dates and {*map(str.lower, sample.filled(place).unique().tolist())} - {"am"} == {"pm"}:
+            choice.ask(place, "so the times were taken as they stand")
+        names_a_shift = choice.table.name == "downtime" and says(title, "shift") and "duration" not in fields
+        if not dates or not (names_a_shift or sample.holds_clocks(place)) or says(title, "duration"):
             continue
         dates = {name: f for name, f in dates.items() if not sample.text(f.places[0]).str.contains(":").any()}
         own = {word for word in words(title) if not says(word, "clock") and len(word) > 1}
@@ -29,10 +36,21 @@ def times_of_day(choice: Choice) -> None:
         if is_log:
             if dates and not {"shift", "time"} & {*fields}:
                 choice.take("time", place)
-        elif owners and owners[0] != "date":
+        elif owners and owners[0] != "date" and not names_a_shift:
             fields[owners[0]] = replace(dates[owners[0]], places=(*dates[owners[0]].places, place))
         elif choice.table.name in ("downtime", "shifts") and {"start", "end"} & {*dates}:
             choice.ask(place, "so whole days were taken")
+
+
+def unit_in_title(choice: Choice) -> None:
+    """A line over the table may say that all its quantities are in kilograms, boxes or thousands."""
+    counted = [field for field in choice.written if field.adds_up and not field.unit and choice.converts_counts]
+    for row in rows_of(choice.above) if counted else ():
+        if found := UNIT_OF_ALL.search(" ".join(row)):
+            column, unit = counted[0].column, found["unit"]
+            if units.is_foreign(column, unit) or units.factor(column, unit) not in (None, 1):
+                choice.fields |= {field.column.name: replace(field, unit=unit) for field in counted}
+                choice.note(f"its title says {quote(found[0])}")
 
 
 def units_of_amounts(choice: Choice) -> None:
@@ -41,6 +59,8 @@ def units_of_amounts(choice: Choice) -> None:
     amounts = {n: f for n, f in fields.items() if f.places and n not in choice.mapping.units and not f.unit}
     kinds = {place: _kind_of_unit(choice, place, spare) for place in spare} if amounts else {}
     for place, kind in kinds.items():
+        if kind == "cycle" and "cycle_min" in amounts:
+            fields["cycle_min"] = replace(fields["cycle_min"], unit_at=place)
         own = {name: field for name, field in amounts.items() if field.column.unit.replace("h", "min") == kind}
         about = {word for word in words(spare[place]) if not says(word, "unit") and not says(word, "filler")}
         alike = [other for other in kinds if kinds[other] == kind]
@@ -52,9 +72,9 @@ def units_of_amounts(choice: Choice) -> None:
         named = [] if [*spare.values()].count(spare[place]) > 1 else named
         for name in named or (own if len(alike) == 1 and not about else beside):
             fields[name] = replace(fields[name], unit_at=place)
-    counted = [field for field in amounts.values() if field.adds_up and not says(field.title, "base")]
+    counted = [field for field in amounts.values() if field.adds_up and not _is_in_pieces(choice, field)]
     sure = [place for place, kind in kinds.items() if kind == "count"]
-    if counted and sure and "pack_size" in choice.table.readable:
+    if counted and sure and choice.converts_counts:
         _count_in(choice, counted, sure)
         return
     for place in (place for place, kind in kinds.items() if counted and kind in ("count", "maybe count")):
@@ -62,6 +82,11 @@ def units_of_amounts(choice: Choice) -> None:
             choice.ask(place, f"so {quote(counted[0].title)} was taken to be pieces")
     if choice.is_guessed("pack_size") and not any(field.unit for field in fields.values() if field.adds_up):
         choice.leave("pack_size")  # the pieces in a box say nothing of a count in pieces
+
+
+def _is_in_pieces(choice: Choice, field: Field) -> bool:
+    """By its header, or as a die's warm-up is."""
+    return says(field.title, "base") or (choice.table.name == "products" and field.column.name != "stock")
 
 
 def _kind_of_unit(choice: Choice, place: int, spare: dict[int, str]) -> str | None:
@@ -73,6 +98,9 @@ def _kind_of_unit(choice: Choice, place: int, spare: dict[int, str]) -> str | No
     others = {unit for unit in seen if unit in units.BULK or units.PACK.fullmatch(unit)}
     if seen <= {*units.FACTORS["h"]} and (says(title, "unit") or not seen & {"d", "day", "h", "s", "std"}):
         return "min"
+    cycle = choice.table.readable.get("cycle_min") if choice.table.name == "steps" else None
+    if cycle and all(units.factor(cycle, unit) for unit in seen) and not seen <= {*units.FACTORS["h"]}:
+        return "cycle"  # for a hundred pieces, or pieces in an hour
     if says(title, "weight") or (says(title, "unit") and says(spare.get(place - 1, ""), "weight")):
         return "kg" if seen <= {*units.FACTORS["kg"]} else None
     if says(title, "uom") or (says(title, "unit") and pieces | others) or (pieces - {"no"} and pieces | others == seen):
@@ -113,7 +141,8 @@ def ask_for_units(choice: Choice) -> None:
 def _lacks_unit(choice: Choice, field: Field) -> bool:
     if field.column.unit not in ("min", "h", "kg") or not field.places or field.unit or field.unit_at is not None:
         return False
-    named = says(field.title, "in minutes") or any(units.factor(field.column, word) for word in words(field.title))
+    named = field.column.unit == "min" and any(says(title, "in minutes") for title in choice.header.titles)
+    named = named or any(units.factor(field.column, word) for word in words(field.title))
     is_ours = plain(field.title) == plain(field.column.name) and field.column.name != "duration"
     named = named or bool(choice.sample.units(field.places[0]))
     return not named and not is_ours and any(choice.sample.amounts(field.places[0]))

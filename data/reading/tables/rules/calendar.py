@@ -16,7 +16,7 @@ YEAR = pd.Timedelta(days=365)
 
 
 def shifts_follow_each_other(frames: Frames, findings: Findings) -> None:
-    shifts = frames["shifts"]
+    shifts = frames["shifts"][[FILE, ROW, "shift", "start", "end", "minutes"]]
     backward = shifts["end"] <= shifts["start"]
     findings.refuse(shifts[backward], "end", "the shift ends before it starts", "A night shift ends on the next day")
     shifts = shifts[~backward].dropna(subset=["shift", "start", "end"])
@@ -123,7 +123,8 @@ def shifts_are_left(shifts: pd.DataFrame, as_of: datetime, asked: bool, findings
     """A fault if the user `asked` for that time; a plant that is only checked may be from any year."""
     if shifts["start"].isna().all():
         return
-    last, ahead = shifts.nlargest(1, "start").to_dict("records")[0], int((shifts["start"] >= as_of).sum())
+    last = {name: shifts[name].iloc[shifts["start"].argmax()] for name in (FILE, ROW, "start")}
+    ahead = int((shifts["start"] >= as_of).sum())
     if asked:
         with findings.gathering():
             limits.SHIFTS_AHEAD.enforce(last[FILE], ahead)
@@ -132,4 +133,6 @@ def shifts_are_left(shifts: pd.DataFrame, as_of: datetime, asked: bool, findings
             f"no shifts are left to plan at {as_of:%Y-%m-%d %H:%M}; the last starts at {last['start']:%Y-%m-%d %H:%M}"
         )
         report = findings.fault if asked else findings.warn
-        report(last[FILE], problem, "Add shifts or a weekly pattern, or give an earlier --as-of", last[ROW], "start")
+        report(
+            last[FILE], problem, "Add shifts or a weekly pattern, or give an earlier --as-of", int(last[ROW]), "start"
+        )
