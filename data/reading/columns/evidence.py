@@ -188,6 +188,11 @@ class Sample:
         telling = first[exact].any() and second[exact].any()
         return bool(telling and exact.mean() >= 0.5 and self.misses_sum(whole, one, other).mean() <= 1 - MOST + 1e-9)
 
+    def multiply_to(self, whole: int, one: int, other: int) -> bool:
+        total = self.amounts(whole)
+        exact = (self.amounts(one) * self.amounts(other) == total)[total > 0]
+        return len(exact) > 0 and bool(exact.mean() >= MOST)
+
     def completing(self, sure: Iterable[int], maybe: Sequence[int], totals: Sequence[int]) -> tuple[int, ...] | None:
         """Those of `maybe` with which `sure` add up to one of `totals`, or to the difference of two; else None."""
         base = sum(map(self.amounts, sure))

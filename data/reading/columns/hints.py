@@ -31,7 +31,7 @@ _HELD = (
     + _SCRAP_ABROAD
 )
 _PLACE = (
-    r"warehouse|\bwhse?\b|location|\b(loc|sloc|bin|store|storage|area|zone|lgort|plant|site)\b|lager|subinv|magaz|magasin"
+    r"warehouse|\bwhse?\b|locat(ion|or)|\b(loc|sloc|bin|store|storage|area|zone|lgort|plant|site)\b|lager|subinv|magaz|magasin"
     r"|emplacement|entrepot|\bdepo(t|sito)?\b|almacen|ubica[cz]|armazem|sklad|창고|仓库|库位|倉庫|склад"
 )
 _STATUS = (
@@ -45,7 +45,7 @@ _CANCELLED = (
 _CANCELLED_ON = r"cancell?ed (on|at|date|by)|date cancell?ed|cancellation date"
 _REFUSED = r"reason for rej|rejection reason|^(abgru|absagegrund)$"
 _ACTIVE = r"^(is )?(active|valid|default|usable|nettable|available)$"
-_CLOSED = r"^(is )?(closed|(fully )?(delivered|shipped)|(delivery )?completed?)$"
+_CLOSED = r"^(is |line |order )?(closed|(fully )?(delivered|shipped)|(delivery )?completed?)$"
 _TENTATIVE = r"\b(draft|proposed|postponed|alternat\w+|(by|co) ?product)\b"
 HINTS = {
     "open_quantity": r"remain|pend|outstand|open|offen|\bbal|back ?(log|order)|\b(rest[eo]?|due|owed|left)\b|미납|잔"
@@ -61,11 +61,11 @@ HINTS = {
     "good": _GOOD,
     "result": r"pass|fail|result|judg|verdict|quality|outcome|" + _SCRAP + r"|\b(ok|good)\b",
     "held": _HELD,
-    "batch_size": r"batch|\blot size|\bbase q|\bper\b|basket|rack|\bload",
+    "batch_size": r"batch|\b(lot|charge) size|\bbase q|\bper\b|basket|rack|\bload",
     "cycle_min": r"^(?!.*(set ?up|move|queue|wait|lead|labou?r)).*\b(min(ute)?s?|sec(ond)?s?|h(ou)?rs|time|duration)\b",
     "lead_hours": r"\b(days|weeks)\b|turnaround",
-    "received": r"receiv|\b(recd|rcvd)\b",
-    "cumulative": r"\bcum|\bytd\b|running total|fortschritt|누계",
+    "received": r"receiv|\b(recd|rcvd)\b|efz ist|eingang",
+    "cumulative": r"\bcum|\bytd\b|running total|fortschritt|\befz\b|누계",
     "counter": r"counter|zahler|meter reading",
     "first reading": r"\b(start|begin|beginning|opening|initial|from|anfang)\b",
     "last reading": r"\b(end|ending|closing|final|finish|to|ende)\b",
@@ -156,7 +156,7 @@ HINTS = {
     r"|^(not |no |un)(blocked|hold|on hold|cancell?ed)$",
     "incoming": r"^(in|receipts?|received|gr|goods receipt|purchase|output|production)$",
     "outgoing": r"^(out|issues?|issued|gi|goods issue|sales?|shipment|delivery|dispatch|consumption)$",
-    "reversal": r"reversal|cancellation|\bstorno\b|correction|superseded|duplicate|obsolete|inactive",
+    "reversal": r"reversal|cancellation|\bstorno|correction|superseded|duplicate|obsolete|inactive",
     "void orders": r"^(quote|quotation|blanket order|return order|credit memo|g l account|charge item|resource|comment"
     r"|fixed asset)$|" + _REFUSED,
     "odd orders": r"\bhold\b|blocked|delivery block|^lifsk$|gesperrt|forecast|rejected|\breturns?\b|\bdraft\b|^lost$",

@@ -172,6 +172,7 @@ ASKED = {
     "'Measure' was not read, so 'Qty' was taken to be pieces: it has 'kg'": (orders("Qty,Measure", "2,kg"), [2]),
     "'Location' was not read": (stock("Location,Qty", "QC not passed,100", "Main,40"), [40, 140]),
     "'Tila' was not read, so rows that differ only in it": (stock("Tila,Qty,Value", "Vapaa,100,9", "Estetty,40,4"), [40, 100, 140]),
+    "'Kz' was not read": (defects("Qty,Kz", "5,", "70,X"), [5, 75]),
     "'Source' was not read": (defects("Qty,Reason,Source", "5,Flash,Ours", "70,Flash,Field"), [70, 5, 75]),
     "'INSMK' was not read": (stock("Qty,INSMK", "100,", "300,S", "50,X"), [150, 400, 100, 450]),
     "it has '1', '2' and '3'": (stock("Plant,Qty", "1,100", "2,50", "3,7"), [100, 50, 7, 157]),
@@ -267,6 +268,7 @@ def test_harmless_columns_change_nothing_and_draw_no_question(tmp_path_factory, 
     [
         ("production", f"{LOG},Counter start,Counter end\nS1,M1,LID,1000,1100\nS2,M1,LID,1100,1250", "shots", [100, 150]),
         ("shipments", "date,Item,Material,Qty,Movement Type\n2027-01-04,10,LID,-9,601\n2027-01-05,10,LID,2,602", "quantity", [9, -2]),
+        ("production", f"{LOG},Shots,moldCav,Temp,Total qty\nS1,M1,LID,100,4,20,400\nS2,M1,LID,50,3,20,150", "cavities", [4, 3]),
         ("bom", "Parent,Component,Qty per 100\nKIT,LID,200", "quantity", [2]),
     ],
 )  # fmt: skip

@@ -57,6 +57,20 @@ def _counts_beside_shots(choice: Choice) -> None:
             choice.leave(name)
 
 
+def _cavities_by_their_product(choice: Choice) -> None:
+    """The column by which the shots give a count of pieces holds the cavities that worked."""
+    sample, shots = choice.sample, choice.place("shots")
+    if shots is None or "cavities" in {*choice.fields, *choice.mapping.columns}:
+        return
+    totals = [n for n, title in choice.header.enumerated if says(title, "quantity") and sample.holds_counts(n)]
+    for place in choice.spare if totals else ():
+        if sample.holds_counts(place) and 1 < sample.amounts(place).max() <= MOST_CAVITIES:
+            if total := next((choice.named(n) for n in totals if sample.multiply_to(n, shots, place)), None):
+                choice.take("cavities", place)
+                choice.note(f"{choice.named(shots)} × {choice.named(place)} is {total}, so those are the cavities")
+                return
+
+
 def _good_and_bad(choice: Choice) -> None:
     """Good pieces are not all that were cast: the bad ones are added to them."""
     fields = choice.fields
@@ -163,6 +177,7 @@ OF_A_LOG = (_result_by_its_values, _count_or_result)
 PRODUCTION = (
     _pieces_or_shots,
     _counts_beside_shots,
+    _cavities_by_their_product,
     _good_and_bad,
     *OF_A_LOG,
     _many_to_a_row,

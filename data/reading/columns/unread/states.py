@@ -187,7 +187,8 @@ def _unknown_codes(choice: Choice, place: int, seen: list[str], verdicts: Verdic
     table, said = choice.table.name, {value.lower() for value in stated}
     is_flag = said <= FLAGS - {"0", "1"} and bool(said & NOTHING and said - NOTHING)
     coded = says(title, "status")
-    coded |= is_flag and not verdicts and table in FLAGGED and not says(title, "harmless flag")
+    is_heeded = table in FLAGGED or said == {"", "x"}  # which is how SAP marks a row
+    coded |= is_flag and is_heeded and not verdicts and not says(title, "harmless flag")
     coded |= says(title, f"coded {table}") and (table != "orders" or any(map(str.isupper, unknown)))
     coded |= says(title, "site") and len(unknown) > 1
     coded |= says(title, "movement") and not has_signs(choice)
