@@ -95,7 +95,7 @@ HINTS = {
     "money": r"amount|bill|invoic|payment|credit|price|value",
     "shift": r"^(shift|schicht)( name| no)?$",
     "status": _STATUS + r"|stock (type|category)",
-    "movement": r"(movement|entry|transaction|posting) type|^mvt|direction|^(in out|d c)$|debit",
+    "movement": r"(movement|entry|transaction|posting) type|^mvt|direction|^(in out|d c)$|debit (credit|ind)",
     "state": _STATUS + r"|\bstate\b|\btype\b|category|disposition|condition|usage|^column",
     "place": _PLACE,
     "site": r"^(plant|site|werks?|factory|company)$",

@@ -108,6 +108,7 @@ UNDERSTOOD = {
     "a ledger, newest first": (stock("Voucher,Change,Balance", "V3,-150,100", "V2,-50,250", "V1,300,300"), 100),
     "a ledger by warehouse": (stock("Warehouse,Move,Balance", "A,5,5", "B,7,7", "A,1,6", "B,-3,4"), 10),
     "a ledger that spells a code in two ways": (("stock", "Item,Change,Balance\nLID,300,300\nlid,-50,250"), 250),
+    "a ledger of debits and credits": (stock("Debit,Credit,Running balance", "120,,120", ",80,40", "30,,70"), 70),
     "what remains of each entry": (stock("Quantity,Remaining Quantity,Open", "200,100,Yes", "-100,0,No"), 100),
     "an order's quantity beside its lines'": (orders("Order qty,Scheduled qty", "400,100", "400,300"), 400),
     "snapshots": (stock("As of,Qty", "30.12.2026,250", "31.12.2026,100"), 100),
@@ -216,13 +217,12 @@ DOUBTED = {
     "'Alt BOM' was not read": ("bom", "product,component,Alt BOM\nP,A,1\nP,B,2"),
     "'Hours' was not read": ("downtime", "Machine,Start,End,Hours\nM1,2027-01-05,2027-01-05,3"),
     "as it names no unit": ("downtime", "Machine,Start,Duration\nM1,2027-01-05 07:00,45"),
-    "'Quality' was not read, so rows": ("production", f"{LOG},Pieces,Quality\nS1,M1,LID,100,Good\nS1,M1,LID,7,Scrap"),
+    "'Quality' was not read, so rows": ("production", f"{LOG},Shots,Quality\nS1,M1,LID,100,Good\nS1,M1,LID,7,Scrap"),
     "'AM/PM' was not read": ("downtime", "Machine,Date,Start,End,AM/PM\nM1,2027-01-05,1:00,3:00,PM"),
     "'Shift' was not read, so whole days": ("downtime", "Machine,From,To,Shift\nM1,2027-01-05,2027-01-05,Early"),
     "counts again with each": ("orders", f"{ORDER},Delivery note\nA,LID,9,2027-01-08,DN1\nA,LID,9,2027-01-08,DN2"),
     "'Revised date' was not read, but may be due": orders("Qty,Revised date", "5,2027-01-07"),
     "every row is below 0": ("shipments", "date,product,quantity\n2027-01-04,LID,-5\n2027-01-05,LID,-6"),
-    "only rises": (
         "production",
         "time,machine,product,Shots\n"
         + "".join(f"2027-01-0{d} 0{h}:00,M1,LID,{45 * h + d}\n" for d in (4, 5) for h in range(1, 6)),
@@ -275,6 +275,12 @@ def test_harmless_columns_change_nothing_and_draw_no_question(tmp_path_factory, 
 def test_a_figure_is_worked_out_from_the_way_it_is_given(tmp_path, table, text, column, right):
     reading = read_alone(tmp_path, table, text + "\n")
     assert (reading.tables[table][column].tolist(), reading.warnings) == (right, ())
+
+
+def test_a_counter_that_starts_again_each_day_is_no_count(tmp_path):
+    rows = "".join(f"2027-01-0{day} 0{hour}:00,M1,LID,{45 * hour}\n" for day in (4, 5) for hour in range(1, 6))
+    (fault,) = faults_of(read_alone, tmp_path, "production", f"time,machine,product,Shots\n{rows}")
+    assert "only rises" in fault.problem and "counter = true" in fault.mend
 
 
 def test_a_running_total_is_offered_only_as_a_counter(tmp_path):

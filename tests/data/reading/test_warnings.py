@@ -5,7 +5,7 @@ from datetime import date
 
 import pytest
 
-from tests.exports import WEEKLY, read_weekly, xlsx
+from tests.exports import WEEKLY, read_alone, read_weekly, save, xlsx
 
 ORDERS = [["order", "product", "quantity", "due"], ["SO1", "COVER", 10, date(2027, 1, 8)]]
 LOG = "date,shift,machine,product,{}\n2027-01-04,day,DC1,COVER,{}\n"
@@ -34,7 +34,8 @@ SWAPPED = [
     ["SO3", "HUB", 1, "13/01/2027"],
 ]
 PRODUCTS = [["product", "Cycle time (min)", "setup_min"], ["COVER", 25, 60], ["HUB", 22, 60]]
-WARNINGS = {
+# These show in one table alone, which is quicker to read than a plant.
+OF_ONE_TABLE = {
     **{f"'{title}' was not read": products(title, 4) for title in ("Cav", "Impressions", "Pcs/Shot", "Current Stock")},
     "'Rejection %' was not read": products("Rejection %", 4),
     **{f"'{title}' was not": orders(title, 0, 20) for title in ("Sent Qty", "Deliver remainder", "Spedito")},
@@ -54,6 +55,25 @@ WARNINGS = {
     },
     "'Offen' and 'Erledigt' were added": {"orders.xlsx": xlsx({"Offen": ORDERS, "Erledigt": ORDERS[:1]})},
     "not in use": {"orders.xlsx": xlsx({"Open": ORDERS, "Closed": ORDERS})},
+    "each row counts one piece": log("defects", "reason", "flash"),
+    "'Weld Line' was taken to count": log("defects", "Flash,Weld Line", "1,0"),
+    "taken for the pieces cast": log("defects", "Qty,Flash,Crack", "400,1,2"),
+    "do not add up to 'Total'": log("defects", "Flash,Crack,Total", "1,4,8"),
+    "may be a measurement": log("defects", "Flash,Leak pressure", "1,5"),
+    "left out as a subtotal": {
+        "defects.csv": "date,product,reason,quantity\n"
+        + "".join(f"2027-01-04,HUB,{row}\n" for row in ("flash,4", "crack,6", ",10"))
+    },
+    "is not the sum of its rows": {
+        "defects.csv": "date,product,reason,quantity\n2027-01-04,HUB,flash,4\n2027-01-04,HUB,Total,9\n"
+    },
+    "may be a subtotal": {
+        "defects.csv": "date,product,reason,quantity\n"
+        + "".join(f"2027-01-04,HUB,{row}\n" for row in ("flash,4", "crack,6", "Yhteensä,10"))
+    },
+    "beside 'Scrap %' it may be all": log("defects", "Qty,Scrap %", "400,3"),
+}
+WARNINGS = OF_ONE_TABLE | {
     "it is hidden, but was read": {
         "products": None,
         "master.xlsx": xlsx({"Notes": [["x"]], "Products": PRODUCTS}, hide_products),
@@ -75,23 +95,6 @@ WARNINGS = {
     "may count shots or pieces": log("production", "Shots (pcs)", 400),
     "has time for 720": log("production", "shots", 10_400),
     "502 bad pieces, but only 6 were cast": log("production", "shots", 3) | log("defects", "quantity", 502),
-    "each row counts one piece": log("defects", "reason", "flash"),
-    "'Weld Line' was taken to count": log("defects", "Flash,Weld Line", "1,0"),
-    "taken for the pieces cast": log("defects", "Qty,Flash,Crack", "400,1,2"),
-    "do not add up to 'Total'": log("defects", "Flash,Crack,Total", "1,4,8"),
-    "may be a measurement": log("defects", "Flash,Leak pressure", "1,5"),
-    "left out as a subtotal": {
-        "defects.csv": "date,product,reason,quantity\n"
-        + "".join(f"2027-01-04,HUB,{row}\n" for row in ("flash,4", "crack,6", ",10"))
-    },
-    "is not the sum of its rows": {
-        "defects.csv": "date,product,reason,quantity\n2027-01-04,HUB,flash,4\n2027-01-04,HUB,Total,9\n"
-    },
-    "may be a subtotal": {
-        "defects.csv": "date,product,reason,quantity\n"
-        + "".join(f"2027-01-04,HUB,{row}\n" for row in ("flash,4", "crack,6", "Yhteensä,10"))
-    },
-    "beside 'Scrap %' it may be all": log("defects", "Qty,Scrap %", "400,3"),
     "it has no orders, and was assumed": {"orders 2027-01-03.csv": ORDERS, "orders 2027-01-04.csv": ORDERS[:1]},
     "inventory.csv: it was not read": {"inventory.csv": "alloy,kg\nA380,500\n"},
     "after midnight": {
@@ -117,9 +120,17 @@ def advice(warning, table):
 @pytest.mark.parametrize("said", WARNINGS)
 def test_each_warning_ends_when_its_advice_is_followed(tmp_path, said):
     files = WARNINGS[said]
-    [warning] = read_weekly(tmp_path, files).warnings
+    name, table = next(iter(files)), next(iter(files)).partition(".")[0]
+
+    def warnings(toml):
+        if said not in OF_ONE_TABLE:
+            return read_weekly(tmp_path, files, toml).warnings
+        save(tmp_path / "plant.toml", toml)
+        return read_alone(tmp_path, table, files[name], name).warnings
+
+    [warning] = warnings("")
     assert said in warning
-    assert read_weekly(tmp_path, files, advice(warning, next(iter(files)).partition(".")[0])).warnings == ()
+    assert warnings(advice(warning, table)) == ()
 
 
 @pytest.mark.parametrize("ignored", ["Costing", "master.xlsx [Costing]", "*Costing*"])

@@ -64,11 +64,11 @@ def _cavities_by_their_product(choice: Choice) -> None:
         return
     totals = [n for n, title in choice.header.enumerated if says(title, "quantity") and sample.holds_counts(n)]
     for place in choice.spare if totals else ():
-        if sample.holds_counts(place) and 1 < sample.amounts(place).max() <= MOST_CAVITIES:
-            if total := next((choice.named(n) for n in totals if sample.multiply_to(n, shots, place)), None):
-                choice.take("cavities", place)
-                choice.note(f"{choice.named(shots)} × {choice.named(place)} is {total}, so those are the cavities")
-                return
+        may_be = sample.holds_counts(place) and 1 < sample.amounts(place).max() <= MOST_CAVITIES
+        if may_be and (proofs := [choice.named(n) for n in totals if sample.multiply_to(n, shots, place)]):
+            choice.take("cavities", place)
+            choice.note(f"{choice.named(shots)} × {choice.named(place)} is {proofs[0]}, so those are the cavities")
+            return
 
 
 def _good_and_bad(choice: Choice) -> None:
