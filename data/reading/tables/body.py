@@ -26,7 +26,6 @@ from meltplan.models.columns import Table
 GROUPED = ("orders", "releases", "shipments", "stock", "production", "defects", "steps", "bom")  # under headings
 LABELLED = r"^([^\W\d][^:]{0,30}): *(.+)$"  # Item: LID
 HEADING = r"^(.+?)(?: +[-–] .*| +\(.*\))?$"  # LID - Lid, painted
-NO_ROWS = pd.DataFrame()
 COUNTED_GROUP = re.compile(r".+ \([0-9]+\)")  # LID (2), over its two rows
 
 
@@ -184,7 +183,7 @@ def find_body(sheet: Sheet, choice: Choice) -> Body:
         data["step"] = begins.groupby(data.get("product", data["name"].isna())).cumsum().astype("str")
     notes = [f"{count(len(rows), 'row')} left out {why}" for why, rows in left_out.items() if rows]
     withdrawn = sorted({*left_out["by keep or skip"], *choice.marked["void"]})
-    totals, void = (texts.loc[rows] if rows else NO_ROWS for rows in (left_out["as totals"], withdrawn))
+    totals, void = (texts.loc[rows] if rows else texts[:0] for rows in (left_out["as totals"], withdrawn))
     return Body(data, totals, void, notes)
 
 

@@ -109,7 +109,9 @@ class Folder:
         elif not parts and self._needs(table):
             self.refuse_missing(table)
         found = [part for part in parts if part]
-        return self._joined(table, without_withdrawn(found, self.findings) if table.name in POSTED else found)
+        if table.name in POSTED and len(found) > 1:
+            found = without_withdrawn(found, self.findings)
+        return self._joined(table, found)
 
     def refuse_missing(self, table: Table) -> None:
         for error in self.sources.unreadable.values():  # it may be in there

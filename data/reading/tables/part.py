@@ -1,7 +1,8 @@
 """One sheet, read as one table or a part of it."""
 
 import re
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
@@ -15,7 +16,7 @@ from meltplan.data.reading.columns.readings import READINGS
 from meltplan.data.reading.columns.unread import account_for_columns
 from meltplan.data.reading.config import TableMap
 from meltplan.data.reading.findings import FILE, ROW, Findings, count
-from meltplan.data.reading.formats.sheet import Sheet
+from meltplan.data.reading.formats.sheet import Sheet, rows_of
 from meltplan.data.reading.tables.body import Body, find_body, unfolded
 from meltplan.data.reading.tables.forms import COUNTERS, FOREIGN_UNIT, PER_PIECE, reshape, rises
 from meltplan.data.reading.tables.schedules import carry_orders_down, spell_out_releases
@@ -118,23 +119,28 @@ def _columns_read(choice: Choice) -> dict[str, str]:
 
 def without_withdrawn(parts: list[Part], findings: Findings) -> list[Part]:
     """A row that a later export of the same report has as cancelled no longer counts in an earlier one."""
-    parts = [*parts]
-    for turn, later in enumerate(parts):
-        gone, kind = later.body.withdrawn, kind_of_file(later.report.file)
-        for n, part in enumerate(parts[:turn] if len(gone) else ()):
-            if kind_of_file(part.report.file) == kind and {*gone} <= {*part.body.texts}:
-                texts = part.body.texts[gone.columns]
-                rows = part.frame[ROW].isin(texts.index[_in_turn(texts).isin(_in_turn(gone))])
-                if rows.any():
-                    told = f"{count(int(rows.sum()), 'row')} left out, as {later.report.file} does not count the same"
-                    findings.note(part.report.table, part.report.file, told)
-                    parts[n] = replace(part, frame=part.frame[~rows])
-    return parts
+    withdrawn: dict[object, set[tuple[object, ...]]] = defaultdict(set)  # by report and columns
+    kept = []
+    for part in reversed(parts):
+        texts, report, gone = part.body.texts, part.report, part.body.withdrawn
+        columns = sorted(gone.columns)
+        later = withdrawn[kind_of_file(report.file), *columns]
+        rows = [row for row, said in _in_turn(texts[columns]) if said in later] if later else []
+        if rows:
+            findings.note(
+                report.table, report.file, f"{count(len(rows), 'row')} left out, as cancelled in a later file"
+            )
+        kept.append(replace(part, frame=part.frame[~part.frame[ROW].isin(rows)]) if rows else part)
+        later.update(said for _, said in _in_turn(gone[columns]))
+    return kept[::-1]
 
 
-def _in_turn(texts: pd.DataFrame) -> pd.MultiIndex:
-    """Equal rows are told apart, so that one takes back only one."""
-    return pd.MultiIndex.from_frame(texts.assign(turn=texts.groupby([*texts]).cumcount()))
+def _in_turn(texts: pd.DataFrame) -> Iterator[tuple[int, tuple[object, ...]]]:
+    """Each row's number and its texts. Equal rows are told apart by their turn, so that one takes back only one."""
+    turns: Counter[tuple[str, ...]] = Counter()
+    for row, said in zip(texts.index, map(tuple, rows_of(texts)), strict=True):
+        turns[said] += 1
+        yield row, (*said, turns[said])
 
 
 def _outcome(sheet: Sheet, table: Table, mapping: TableMap, lines: str) -> str | None:

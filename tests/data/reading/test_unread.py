@@ -223,10 +223,6 @@ DOUBTED = {
     "counts again with each": ("orders", f"{ORDER},Delivery note\nA,LID,9,2027-01-08,DN1\nA,LID,9,2027-01-08,DN2"),
     "'Revised date' was not read, but may be due": orders("Qty,Revised date", "5,2027-01-07"),
     "every row is below 0": ("shipments", "date,product,quantity\n2027-01-04,LID,-5\n2027-01-05,LID,-6"),
-        "production",
-        "time,machine,product,Shots\n"
-        + "".join(f"2027-01-0{d} 0{h}:00,M1,LID,{45 * h + d}\n" for d in (4, 5) for h in range(1, 6)),
-    ),
     "taken to start at midnight": ("downtime", "Date,Machine,Hours\n2027-01-05,M1,3"),
 }
 

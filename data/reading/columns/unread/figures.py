@@ -5,6 +5,7 @@ from meltplan.data.reading.columns.hints import OTHER_FACTS, hints_at, says, sid
 from meltplan.data.reading.columns.missing import near_header
 from meltplan.data.reading.config import line
 from meltplan.data.reading.vocabulary import NOTHING, words
+from meltplan.models.tables import PER_SHOT
 
 HINTED = {
     "products": ("cavities", "stock", "scrap_rate"),
@@ -23,6 +24,7 @@ def figures(choice: Choice) -> None:
     lacking = {*table.readable} - {*choice.fields, *choice.mapping.columns, *(c.name for c in choice.missing)}
     if (amount := choice.place("quantity")) is not None and says(choice.header.titles[amount], "free"):
         lacking -= {"held"}
+    lacking -= {*PER_SHOT} if {"shots", "pieces", "quantity"} & {*choice.fields} else set()
     lacking -= {"duration", *filter(choice.is_incidental, lacking)}
     found = _in_orders(choice, spare) if table.name == "orders" else {}
     for name, column in table.readable.items():
