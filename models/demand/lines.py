@@ -30,7 +30,7 @@ def with_open_demand(schedules: Schedules) -> Plant:
     days = WorkingDays.of(horizon)
     called, estimated = schedules.open_lines, forecast_lines(schedules, days)
     called = called.assign(
-        order=_names(called["customer"].replace("", "release"), called),
+        order=schedule_line_names(called),
         customer=called["customer"].mask(called["customer"] == ""),
     )
     lines = pd.concat(
@@ -48,6 +48,10 @@ def with_open_demand(schedules: Schedules) -> Plant:
     )
     line_terms = lines[["kind", "source"]].assign(due_at_customer=lines["due"], pack=terms["pack"])
     return with_buffers(replace(horizon, orders=ORDERS.complete(orders), line_terms=line_terms), schedules)
+
+
+def schedule_line_names(lines: pd.DataFrame) -> "pd.Series[str]":
+    return _names(lines["customer"].replace("", "release"), lines)
 
 
 def _names(prefix: "pd.Series[str] | str", lines: pd.DataFrame) -> "pd.Series[str]":

@@ -9,7 +9,6 @@ from zlib import crc32
 
 import pandas as pd
 
-from meltplan.models.errors import Fault, InputError
 from meltplan.models.ledger import adopt, equipment
 from meltplan.models.ledger.defects import Defect, Good, defect_ledger, good_pieces, logged_defects, share_counted
 from meltplan.models.ledger.deliveries import Deliveries, deliveries, remembered_lines, renamed_products
@@ -53,9 +52,6 @@ class Books:
 
 def add_up(plant: Plant, as_of: datetime, last_night: Memory) -> Books:
     ahead, current = plant.shifts[plant.shifts["start"] >= as_of].reset_index(drop=True), _is_current(plant)
-    if ahead.empty:
-        problem = f"no shifts left to plan: none starts at {as_of:%Y-%m-%d %H:%M} or later"
-        raise InputError([Fault("shifts", problem, "Add the coming shifts, or give an earlier --as-of")])
     renamed = renamed_products(plant, last_night.deliveries)
     memory = last_night.renaming(renamed, "product", "mounted").within(plant.shifts)
     # Stock and orders are as at the first shift. If that is now a later one, the plant has counted them anew.
@@ -114,7 +110,9 @@ def add_up(plant: Plant, as_of: datetime, last_night: Memory) -> Books:
     pieces = progress.pieces if progress else []
     return Books(
         whole=plant,
-        horizon=replace(with_pieces(horizon, pieces), recent_stock=_recent_stock(plant, past, good, pieces)),
+        horizon=replace(
+            with_pieces(horizon, pieces, past.start), recent_stock=_recent_stock(plant, past, good, pieces)
+        ),
         past=past,
         memory=memory,
         adopted=adopted,

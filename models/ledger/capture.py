@@ -10,6 +10,7 @@ from meltplan.models.demand import revisions
 from meltplan.models.demand.cycle import with_lot_days
 from meltplan.models.demand.lines import with_open_demand
 from meltplan.models.demand.schedules import History, Schedules
+from meltplan.models.errors import Fault, InputError
 from meltplan.models.ledger import assumptions, defects, learning, runs
 from meltplan.models.ledger.books import Books, add_up
 from meltplan.models.ledger.memory import Memory, records
@@ -26,10 +27,13 @@ from meltplan.models.wording import listed
 
 def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> PlanningState:
     """Add the books up, and learn from them the rates to plan with."""
+    if not (plant.shifts["start"] >= as_of).any():
+        problem = f"no shifts left to plan: none starts at {as_of:%Y-%m-%d %H:%M} or later"
+        raise InputError([Fault("shifts", problem, "Add the coming shifts, or give an earlier --as-of")])
     last_night = memory or Memory.blank()
     books = add_up(plant, pd.Timestamp(as_of).to_pydatetime(warn=False), last_night)
     memory, seen = books.memory, learning.Evidence.of(books)
-    schedules = Schedules.of(books.horizon, pd.Timestamp(as_of), _history(books))
+    schedules = schedules_of(books)
     horizon = with_lot_days(with_open_demand(schedules))
 
     by_station, station_speeds, step_scrap = pd.DataFrame(), pd.Series(dtype=float), pd.DataFrame()
@@ -67,6 +71,10 @@ def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> Plan
         notes=tuple(notes),
         warnings=(*assumptions.warnings(books, last_night), *revisions.warnings(schedules)),
     )
+
+
+def schedules_of(books: Books) -> Schedules:
+    return Schedules.of(books.horizon, pd.Timestamp(books.past.as_of), _history(books))
 
 
 def _history(books: Books) -> History | None:

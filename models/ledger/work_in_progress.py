@@ -76,9 +76,9 @@ def pieces_of(table: pd.DataFrame) -> list[Pieces]:
     return [Pieces(*row) for row in rows(table, Pieces._fields)]
 
 
-def with_pieces(plant: Plant, pieces: list[Pieces]) -> Plant:
-    """The plant with this stock and work in progress, for the products that the steps change."""
-    start, names = plant.shifts["start"].iloc[0], tracked(plant)
+def with_pieces(plant: Plant, pieces: list[Pieces], start: datetime) -> Plant:
+    """The plant with this stock and work in progress at its `start`, for the products that the steps change."""
+    names = tracked(plant)
     pieces = [*pieces, *(row for row in pieces_of(plant.work_in_progress) if row.product not in names)]
     if not pieces and not names:
         return plant
@@ -277,9 +277,8 @@ class Floor:
             if line.product in self.names and (line.open or line.since > 0)
         ]
         shifts = plant.shifts[plant.shifts["start"] >= begin].reset_index(drop=True)
-        then = with_pieces(
-            replace(plant, shifts=shifts, orders=ORDERS.complete(orders), pins=plant.pins[:0]), piles.pieces()
-        )
+        then = replace(plant, shifts=shifts, orders=ORDERS.complete(orders), pins=plant.pins[:0])
+        then = with_pieces(then, piles.pieces(), shifts["start"].iloc[0])
         table = with_steps(then, evaluate(casting_problem(then), as_runs())).step_plan
         listed = [] if table is None else rows(as_step_runs(table), TYPES["step_runs"])
         return [row for row in (Work(*row) for row in listed) if row.start < past.start]

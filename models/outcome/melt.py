@@ -16,13 +16,11 @@ def melt_table(plant: Plant, plan: EvaluatedPlan) -> pd.DataFrame:
     furnaces, shifts = plant.furnaces, plant.shifts["shift"]
     largest_kg = capacity.furnace_charge_kg(plant).to_numpy(dtype=float)
     ingot_kg, loss = furnaces["ingot_kg"].to_numpy(), furnaces["melt_loss"].to_numpy()
-    charge_kg, poured_kg = largest_kg.copy(), np.zeros_like(largest_kg)
+    wanted_kg = pd.DataFrame(plan.by_alloy(plan.poured_kg), plan.problem.alloy_names)
+    charge_kg, poured_kg = furnace_charges(plant, wanted_kg), np.zeros_like(largest_kg)
     for alloy, rows in furnaces.groupby("alloy").indices.items():
-        wanted_kg = plan.by_alloy(plan.poured_kg)[plan.problem.alloy_names.get_loc(alloy)]
-        if not plant.settings.melts_capacity:
-            charge_kg[rows] = least_charges(wanted_kg, largest_kg[rows], ingot_kg[rows], loss[rows])
         molten_kg = charge_kg[rows] * (1 - loss[rows, None])
-        poured_kg[rows] = wanted_kg * molten_kg / molten_kg.sum(axis=0).clip(min=1e-12)
+        poured_kg[rows] = wanted_kg.loc[[alloy]].to_numpy() * molten_kg / molten_kg.sum(axis=0).clip(min=1e-12)
 
     loss_kg = charge_kg * loss[:, None]
     amounts = {
@@ -36,6 +34,15 @@ def melt_table(plant: Plant, plan: EvaluatedPlan) -> pd.DataFrame:
     }
     slots = shifts.to_frame().merge(furnaces[["furnace", "alloy"]], how="cross")
     return slots.assign(**{name: values.T.ravel().round(9) + 0.0 for name, values in amounts.items()})
+
+
+def furnace_charges(plant: Plant, poured_kg: pd.DataFrame) -> Floats:
+    """[furnace, shift], for a table of alloy × shift."""
+    furnaces, charge_kg = plant.furnaces, capacity.furnace_charge_kg(plant).to_numpy(dtype=float, copy=True)
+    for alloy, rows in () if plant.settings.melts_capacity else furnaces.groupby("alloy").indices.items():
+        ingot_kg, loss = (furnaces[name].to_numpy()[rows] for name in ("ingot_kg", "melt_loss"))
+        charge_kg[rows] = least_charges(poured_kg.loc[[alloy]].to_numpy()[0], charge_kg[rows], ingot_kg, loss)
+    return charge_kg
 
 
 def molten_kg(plant: Plant, plan: EvaluatedPlan) -> Floats:

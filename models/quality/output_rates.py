@@ -36,9 +36,7 @@ def learnt_cycles(stated: "pd.Series[float]", shifts: pd.DataFrame) -> pd.DataFr
 
     A die's speed is its mean, shrunk toward the stated one by as much as the plant's shifts vary.
     """
-    good = shifts.groupby("die")["speed"].transform("quantile", 0.9).clip(upper=1) if len(shifts) else 1.0
-    low = (shifts["speed"] < np.maximum(LOW_FOR_ANY, LOW_FOR_THE_DIE * good)) & ~shifts["had_work"]
-    waited = low & (low.groupby(shifts["die"]).transform("mean") > MANY)
+    waited = waited_for_work(shifts)
     idle, shifts = shifts["die"][waited].value_counts().reindex(stated.index, fill_value=0), shifts[~waited]
     weight = 0.5 ** ((shifts["end"].max() - shifts["end"]) / HALF_LIFE)
     dies = shifts["speed"].groupby(shifts["die"])
@@ -68,6 +66,13 @@ def learnt_cycles(stated: "pd.Series[float]", shifts: pd.DataFrame) -> pd.DataFr
         "idle_shifts": idle,
     }
     return pd.DataFrame(table).astype({"shifts": "int64", "idle_shifts": "int64"}).rename_axis("die").reset_index()
+
+
+def waited_for_work(shifts: pd.DataFrame) -> "pd.Series[bool]":
+    """Which of those shifts are the low ones of a die that has many."""
+    good = shifts.groupby("die")["speed"].transform("quantile", 0.9).clip(upper=1) if len(shifts) else 1.0
+    low = (shifts["speed"] < np.maximum(LOW_FOR_ANY, LOW_FOR_THE_DIE * good)) & ~shifts["had_work"]
+    return pd.Series(low & (low.groupby(shifts["die"]).transform("mean") > MANY))
 
 
 def full_shifts(plant: Plant, cast: pd.DataFrame, planned: pd.DataFrame, modes: pd.DataFrame) -> pd.DataFrame:

@@ -48,12 +48,12 @@ def samples(plant: Plant, cast: pd.DataFrame, defects: pd.DataFrame) -> pd.DataF
             reported.update([run] if is_reported else ())
     oldest = max(reported)[0] - MEMORY if reported else datetime.max
     pieces = {run: pieces[run] for run in sorted(pieces) if run[0] >= oldest and pieces[run] > 0}
-    scrap = _traced_scrap(pieces, defects, ends)
+    scrap = traced_scrap(pieces, defects, ends)
     _spread_back(pieces, scrap)
     return table_of(COLUMNS, ((run[1], run[0], *run[2:], pieces[run], scrap[run]) for run in pieces if run in reported))
 
 
-def _traced_scrap(pieces: dict[Sample, float], defects: pd.DataFrame, ends: dict[str, datetime]) -> dict[Sample, float]:
+def traced_scrap(pieces: dict[Sample, float], defects: pd.DataFrame, ends: dict[str, datetime]) -> dict[Sample, float]:
     """Scrap belongs to the last shift that cast the product by then; with no machine named, to each by its pieces."""
     sources: dict[tuple[str, str | None], list[Sample]] = defaultdict(list)
     for run in pieces:

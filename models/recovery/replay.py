@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -32,15 +33,16 @@ from meltplan.models.plant import Plant
 from meltplan.models.quality.alarms import control_chart, pareto
 from meltplan.models.quality.learn import scrap_rates
 from meltplan.models.recovery import night, pegging
+from meltplan.models.recovery.floor import Floor, Worked
 from meltplan.models.recovery.replan import Planned, replan
 from meltplan.models.recovery.simulate import FloorSimulator
 from meltplan.models.steps.routes import Routes
-from meltplan.models.tables import PRODUCTION
 from meltplan.models.verify import verify
 
 FIRST_SHARE = 0.5  # of time_limit, for the first plan; the other shifts share what is left
 LEAST_SECONDS = 1.0
 DRAWN = ("minutes", "pin")  # rules that a floor with other cycles and stops cannot be held to
+INSERTS = ["insert_min", "insert_cost"]
 Planner = Callable[[PlanningState], Planned]
 
 
@@ -60,6 +62,35 @@ class SimulationResult:
     executed: pd.DataFrame
     step_plan: pd.DataFrame | None  # the rows that each shift was given
     nights: pd.DataFrame
+
+
+class Night(NamedTuple):
+    planned: Planned
+    runs_changed: int
+    worked: Worked
+
+
+@dataclass
+class Simulation:
+    """A plant that works to its plans. Each night plans from the logs that the floor has written so far."""
+
+    plant: Plant
+    floor: Floor
+    planner: Planner = replan
+    memory: Memory | None = None
+
+    def night(self, known: Plant, shifts: pd.DataFrame, dies: pd.DataFrame | None = None) -> Night:
+        """Plan from what is `known` when the `shifts` begin, and work them. `dies` overrule the learnt set-ups."""
+        state = capture(known, shifts["start"].iloc[0], self.memory)
+        horizon = state.plant if dies is None else replace(state.plant, dies=state.plant.dies.assign(**dies[INSERTS]))
+        state = replace(state, plant=with_build_ahead(horizon))
+        planned = self.planner(state)
+        schedule = run_table(planned.plant, planned.plan).assign(lot=None)
+        make_ups = night.standing_make_ups(state, planned, schedule)
+        self.memory = night.remember(state, planned, schedule, make_ups, planned.whole.step_plan)
+        worked = self.floor.work(self.plant, planned, shifts["shift"].tolist())
+        self.plant = worked.plant
+        return Night(planned, len(night.changed_runs(state, schedule)), worked)
 
 
 def replay(
@@ -130,7 +161,7 @@ def _live(
     planner: Planner,
 ) -> SimulationResult:
     ahead = plant.shifts[plant.shifts["start"] >= as_of]
-    found, floor = plant.defects, None if seed is None else FloorSimulator(plant, seed)
+    floor = Floor(plant.defects) if seed is None else FloorSimulator(plant, seed)
     plant = with_open_demand(Schedules.of(_without(plant, ahead["shift"]), pd.Timestamp(as_of)))
     opening = replace(capture(plant, as_of, memory).plant, routings=plant.routings, scrap_buffer=plant.scrap_buffer)
     # The replay's own logs move the stock, whatever the basis of the one that it starts from.
@@ -139,29 +170,21 @@ def _live(
     # From here on, the replay writes the logs.
     plant = replace(plant, exported={}, shipments=plant.shipments[plant.shipments["date"] <= as_of])
     seconds_left, nights, executed, step_rows = plant.settings.time_limit, [], [], []
-    for number, (shift, start) in enumerate(zip(ahead["shift"], ahead["start"], strict=True)):
+    simulation = Simulation(plant, floor, planner, memory)
+    for number, shift in enumerate(ahead["shift"]):
         seconds = max(seconds_left * (3 / (len(ahead) - number + 2) if number else FIRST_SHARE), LEAST_SECONDS)
-        state = capture(plant.with_settings(time_limit=seconds), start, memory)
         # All the shifts are judged by one set of rules, so the set-ups stay as they were learnt at the start.
-        dies = state.plant.dies.assign(insert_min=opening.dies["insert_min"], insert_cost=opening.dies["insert_cost"])
-        state = replace(state, plant=with_build_ahead(replace(state.plant, dies=dies)))
-        planned = planner(state)
+        known = simulation.plant.with_settings(time_limit=seconds)
+        planned, changed, (worked, defects, _) = simulation.night(known, ahead.iloc[[number]], opening.dies)
         seconds_left -= planned.seconds
-        schedule = run_table(planned.plant, planned.plan).assign(lot=None)
-        step_plan = planned.whole.step_plan
-        memory = night.remember(state, planned, schedule, night.standing_make_ups(state, planned, schedule), step_plan)
-        if step_plan is not None:
+        if (step_plan := planned.whole.step_plan) is not None:
             step_rows.append(step_plan[~(step_plan["start"] >= ahead["start"].iloc[number + 1 :].min())])
-        worked = floor.work(planned.plan) if floor else planned.plan.schedule[planned.plan.runs["shift"] == 0]
-        outputs = ledger.by_output(plant, worked)
-        defects = floor.defects(outputs) if floor else found[found["shift"] == shift]
-        if floor or len(found):  # with no scrap to go by, the shift is left to run as planned
-            plant = _logged(plant, shift, outputs, defects, floor)
         executed.append(worked)
         scrap, runs = int(defects["quantity"][defects["kind"] == "scrap"].sum()), planned.plan.runs
-        changed, overtime_min = len(night.changed_runs(state, schedule)), runs["overtime_min"][runs["shift"] == 0].sum()
+        overtime_min = runs["overtime_min"][runs["shift"] == 0].sum()
         nights.append({"shift": shift, "runs_changed": changed, "defects": scrap, "overtime_min": overtime_min})
         progress(f"{shift}: {changed:,} runs changed, then {scrap:,} pieces scrapped")
+    plant, memory = simulation.plant, simulation.memory
     opening = replace(opening, availability=plant.availability)
     all_rows = pd.concat(step_rows, ignore_index=True) if step_rows else None
     runs_done = pd.concat(executed, ignore_index=True)
@@ -206,17 +229,6 @@ def _without(plant: Plant, shifts: "pd.Series[str]") -> Plant:
     production, defects = (log[~log["shift"].isin(shifts)] for log in (plant.production, plant.defects))
     return replace(
         plant, production=production, defects=defects, step_log=plant.step_log[~plant.step_log["shift"].isin(shifts)]
-    )
-
-
-def _logged(plant: Plant, shift: str, runs: pd.DataFrame, defects: pd.DataFrame, floor: FloorSimulator | None) -> Plant:
-    rows = runs[(runs["shots"] > 0) | (runs["setup_min"] > 0)]
-    stops = pd.concat([plant.availability, floor.breakdowns(shift)]) if floor else plant.availability
-    return replace(
-        plant,
-        production=pd.concat([plant.production, PRODUCTION.complete(rows)], ignore_index=True),
-        defects=pd.concat([plant.defects, defects], ignore_index=True),
-        availability=stops.drop_duplicates(["resource", "shift"], keep="last", ignore_index=True),
     )
 
 

@@ -5,10 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from meltplan.models.casting.evaluation import EvaluatedPlan, evaluate
-from meltplan.models.casting.problem import NONE, Records, number_of
+from meltplan.models.casting.evaluation import EvaluatedPlan
+from meltplan.models.casting.problem import number_of
 from meltplan.models.casting.toolings import output_table
+from meltplan.models.ledger.runs import by_output
 from meltplan.models.plant import Plant
+from meltplan.models.recovery.floor import Floor, Worked, reports, with_rows
+from meltplan.models.recovery.replan import Planned
 from meltplan.models.tables import AVAILABILITY, DEFECTS
 
 UNSTATED_RATE = 0.02  # stands in for a stated scrap rate of 0
@@ -20,12 +23,12 @@ SLOWNESS, DIE_SPREAD, SHIFT_SPREAD = 0.05, 0.08, 0.07  # the logarithm of a true
 BREAKDOWN_CHANCE, LONGEST_BREAKDOWN = 0.01, 3  # for a machine in a shift; and in shifts
 
 
-class FloorSimulator:
+class FloorSimulator(Floor):
     """One seed gives every policy the same draws for each die, machine and shift, so that policies can be compared."""
 
     def __init__(self, plant: Plant, seed: int) -> None:
+        super().__init__()
         self.seed, self.shifts = seed, pd.Index(plant.shifts["shift"])
-        self.mounts: Records | None = None
         outputs, rng = output_table(plant), np.random.default_rng(seed)
         products, dies = pd.factorize(outputs["product"])[0], pd.factorize(outputs["die"])[0]
         error = rng.normal(0, PRODUCT_SPREAD, len(outputs))[products] + rng.normal(0, MACHINE_SPREAD, len(outputs))
@@ -41,6 +44,14 @@ class FloorSimulator:
             rng.random(self.pace.shape) < BREAKDOWN_CHANCE
         )
 
+    def work(self, plant: Plant, planned: Planned, shifts: list[str]) -> Worked:
+        """One shift at a time."""
+        (shift,), runs = shifts, self._first_shift_of(planned.plan)
+        defects = self.defects(by_output(plant, runs))
+        plant = with_rows(plant, production=reports(plant, runs), defects=defects, availability=self.breakdowns(shift))
+        stops = plant.availability.drop_duplicates(["resource", "shift"], keep="last", ignore_index=True)
+        return Worked(runs, defects, replace(plant, availability=stops))
+
     def breakdowns(self, shift: str) -> pd.DataFrame:
         """Those that begin with this shift, as rows of the availability table."""
         first = number_of(self.shifts, shift)
@@ -51,8 +62,8 @@ class FloorSimulator:
         ]
         return AVAILABILITY.complete(lost)
 
-    def work(self, plan: EvaluatedPlan) -> pd.DataFrame:
-        """What the floor gets done of the plan's first shift. It works no overtime beyond what was planned."""
+    def _first_shift_of(self, plan: EvaluatedPlan) -> pd.DataFrame:
+        """What the floor gets done of it. It works no overtime beyond what was planned."""
         problem = plan.problem
         shift = self.shifts.get_indexer(problem.shift_names[:1])[0]
         up = (self.down_for[:, shift] == 0)[:, None]
@@ -60,11 +71,7 @@ class FloorSimulator:
             "modes", cycle_min=self.true_cycle_min * self.pace[problem.modes["machine"], shift], min_shots=0
         )
         true = replace(true, minutes=problem.minutes * up, overtime_min=plan.by_machine(plan.runs["overtime_min"]) * up)
-        if self.mounts is not None:
-            true = replace(true, machines=self.mounts)
-        done = evaluate(true, plan.runs)  # all of it, to keep a set-up begun for the next shift
-        self.mounts = _mounts_after_first_shift(done)
-        return done.schedule.iloc[: int((done.runs["shift"] == 0).sum())]
+        return self.first_shift(self.evaluate(true, plan.runs))  # all of it, to keep a set-up begun for the next shift
 
     def defects(self, outputs: pd.DataFrame) -> pd.DataFrame:
         """The scrap of some runs, given a row for each of their products, as rows of the defect log."""
@@ -77,21 +84,3 @@ class FloorSimulator:
             rate = rng.beta(RUN_STRENGTH * run["true_rate"], RUN_STRENGTH * (1 - run["true_rate"]))
             scrap.append(rng.binomial(run["shots"] * run["cavities"], rate))
         return DEFECTS.complete(runs.assign(quantity=scrap, reason="simulated").query("quantity > 0"))
-
-
-def _mounts_after_first_shift(plan: EvaluatedPlan) -> Records:
-    """The log cannot show how far a set-up got, so the floor keeps its own record of what is on each machine."""
-    mounts, runs, modes = plan.problem.machines.copy(), plan.runs, plan.problem.modes
-    for run in np.flatnonzero((runs["shift"] == 0) & (plan.run_min > 0)):
-        mode, mount = plan.modes[run], mounts[plan.modes["machine"][run]]
-        left_min = runs["setup_min"][(plan.lots == plan.lots[run]) & (runs["shift"] > 0)].sum()
-        cold = (runs["die_change"][run] or mount["needs_warmup"]) and plan.run_min[run] == runs["setup_min"][run]
-        mount["mounted"], mount["setup_left_min"], mount["needs_warmup"] = runs["mode"][run], left_min, cold
-        if not left_min:
-            mount["predecessor"] = mode["predecessor"]
-        holders = (mounts["mounted"] != NONE) & (modes["die"][mounts["mounted"]] == mode["die"])
-        if holders.sum() > plan.problem.copies[mode["die"], 0]:  # it was taken from an idle machine
-            holders[plan.modes["machine"][(runs["shift"] == 0) & (plan.modes["die"] == mode["die"])]] = False
-            for machine in np.flatnonzero(holders)[-1:]:
-                mounts["mounted"][machine], mounts["setup_left_min"][machine] = NONE, 0
-    return mounts

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Iterable
 from datetime import datetime, timedelta, tzinfo
 from typing import NamedTuple
 
@@ -47,6 +48,15 @@ def dated_shifts(shifts: pd.DataFrame, zone: tzinfo | None) -> pd.DataFrame:
 def _clock_changes(start: pd.Series, end: pd.Series, zone: tzinfo | None) -> pd.Series:
     spans = zip(start.dt.to_pydatetime(), end.dt.to_pydatetime(), strict=True)
     return pd.Series([clock_change_min(*span, zone) for span in spans], start.index, "float64")
+
+
+def end_of_logs(frames: Frames, entered: Iterable[pd.Timestamp], now: datetime) -> datetime:
+    """The end of the day after the last that has a report or a shipment. One that is years ahead is a slip."""
+    logs = [_moments(frames[name]) for name in ("production", "defects")]
+    named = frames["shifts"]["start"][frames["shifts"]["shift"].isin(frames["production"]["shift"].dropna())]
+    moments = pd.concat([*logs, named, frames["shipments"]["date"], pd.Series(list(entered))]).astype("M8[us]")
+    last = moments[moments < now + 365 * DAY].max()
+    return (last.normalize() + 2 * DAY).to_pydatetime() if pd.notna(last) else now
 
 
 def window(frames: Frames, as_of: datetime, horizon_days: int, since: datetime | None, opening: bool) -> Window:

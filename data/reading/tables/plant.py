@@ -56,15 +56,16 @@ def read_plant(
     added: Mapping[str, Path] = {},
     since: datetime | None = None,
     worked: pd.DataFrame | None = None,
+    looking_back: bool = False,
 ) -> Reading:
     """Read a plant from its folder or workbook, with all its shifts, past ones too.
 
     A weekly pattern is laid out to the horizon after `as_of` (now if None), and back to `since` or as far as the logs
     need. Shifts that were `worked` stay as they were, whatever the pattern now says. `added` are clean Parquet files
-    of what was entered by hand. Raises InputError with every fault in the input, or
-    TransientError for a file that is locked or still being written.
+    of what was entered by hand. For `looking_back`, the end of the logs stands in for now, and nothing need be left to
+    plan. Raises InputError with every fault in the input, or TransientError for a file that is still being written.
     """
-    return read_folder(Folder(path, overrides), as_of, added, since, worked)
+    return read_folder(Folder(path, overrides), as_of, added, since, worked, looking_back)
 
 
 def read_folder(
@@ -73,6 +74,7 @@ def read_folder(
     added: Mapping[str, Path] = {},
     since: datetime | None = None,
     worked: pd.DataFrame | None = None,
+    looking_back: bool = False,
 ) -> Reading:
     """As `read_plant`. The folder keeps what was found out, even if there are faults."""
     findings = folder.findings
@@ -91,9 +93,13 @@ def read_folder(
     demand.complete_short_releases(frames, findings)
     _complete_tooling(frames, folder)
     _complete_stations(frames, folder)
-    _complete_calendar(frames, folder, settings, now, _earliest(since, extras), SHIFTS.complete(worked), zone)
+    entered = _days_entered(extras)
+    now = calendar.end_of_logs(frames, entered, now) if looking_back else now
+    since = min([*entered, *filter(None, [since])], default=None)
+    _complete_calendar(frames, folder, settings, now, since, SHIFTS.complete(worked), zone)
     rules.check(frames, folder)
-    shifts_are_left(frames["shifts"], now, as_of is not None, findings)
+    if not looking_back:
+        shifts_are_left(frames["shifts"], now, as_of is not None, findings)
     for name in ("production", "defects") if "shifts" not in folder.unsound else ():
         frames[name] = corrections.without_replaced(name, frames, folder.config.map_for(name), findings)
         frames[name] = corrections.without_reversed(name, frames, findings)
@@ -115,11 +121,12 @@ def read_folder(
         frames[name] = pd.concat([frames[name], rows], ignore_index=True) if len(rows) else frames[name]
     del frames["casts"], frames["routes"]
     counts = by_hand["counts"].drop_duplicates(["shift", "machine", "product", "step"], keep="last")
-    plant = with_settings_from_costs(Plant.from_tables(frames, settings), pd.Timestamp(now))
+    plant = Plant.from_tables(frames, settings)
+    plant = plant if looking_back else with_settings_from_costs(plant, pd.Timestamp(now))
     plant = replace(plant, counts=PRODUCTION.complete(counts), entered_stops=DOWNTIME.complete(stops))
     exported = export_times(folder.clues, plant, now, folder.config, findings)
     plant = replace(plant, exported=exported, entered_at=times_entered(extras.get("defects")))
-    for problem in stale_exports(plant, now if as_of else max(exported.values(), default=now)):
+    for problem in () if looking_back else stale_exports(plant, now if as_of else max(exported.values(), default=now)):
         findings.warn(folder.name, problem, "Check that the export still runs", kind="old exports")
     return Reading(
         plant=plant, set_aside=set_aside, tables=plant.tables, settings=plant.settings, **account(folder, frames)
@@ -266,10 +273,9 @@ def _complete_calendar(
             )
 
 
-def _earliest(since: datetime | None, extras: Frames) -> datetime | None:
+def _days_entered(extras: Frames) -> pd.DatetimeIndex:
     """Rows that were added name a pattern's shifts by their dates."""
     names = [
         name for rows in extras.values() for column in rows.filter(regex="shift$") for name in rows[column].dropna()
     ]
-    days = pd.to_datetime([name[:10] for name in names], format="%Y-%m-%d", errors="coerce").dropna()
-    return min([*days, *filter(None, [since])], default=None)
+    return pd.to_datetime([name[:10] for name in names], format="%Y-%m-%d", errors="coerce").dropna()

@@ -1,0 +1,112 @@
+"""What a planner could have known on a past night."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from meltplan.models.calendar import DAY
+from meltplan.models.demand.cycle import with_settings_from_costs
+from meltplan.models.history.conditions import Conditions
+from meltplan.models.history.demand import Business
+from meltplan.models.ledger.memory import among, records
+from meltplan.models.plant import FINISHED, Plant
+from meltplan.models.recovery.floor import with_rows
+from meltplan.models.rows import rows
+from meltplan.models.tables import DEFECTS, ORDERS, PRODUCTION
+
+RECENT = 14 * DAY  # whose manning is expected to go on
+
+
+def taken_over(business: Business, start: pd.Timestamp) -> Plant:
+    """The plant with its logs up to `start`, its stock as at its first shift, and every order open.
+
+    What it has made and delivered since then is to be done again.
+    """
+    record, plant = business.record, business.record.books.whole
+    earlier = record.shifts.index[record.shifts["start"] < start]
+    cast = pd.DataFrame([run for run in record.books.cast if run.reported and run.shift in earlier])
+    stations = records("step_log", (row for row in record.books.step_log if row.shift in earlier))
+    defects = record.defects[record.defects["shift"].isin(earlier)]
+    opening, sent = business.opening.round(6).reset_index(), business.shipments
+    finished = opening[opening["step"] == FINISHED].set_index("product")["pieces"]
+    plant = replace(
+        plant,
+        settings=plant.settings.model_copy(update={"stock_basis": "opening"}),
+        production=PRODUCTION.complete(cast[cast["logged"] | (cast["shots"] > 0)] if len(cast) else None),
+        step_log=PRODUCTION.complete(stations.assign(machine=stations["station"], shots=0).astype({"step": "str"})),
+        defects=DEFECTS.complete(
+            defects.assign(step=defects["step"].astype("str").where(defects["step"] > 0), defect=None)
+        ),
+        orders=ORDERS.complete(
+            business.orders.drop(columns="delivered").rename(columns={"pieces": "quantity", "due_at_customer": "due"})
+        ),
+        shipments=sent.loc[~business.is_for_orders(sent), list(plant.shipments)],
+        releases=business.schedules.releases.reindex(columns=list(plant.releases)).replace({"customer": {"": None}}),
+        plan=plant.plan[:0],
+        pins=plant.pins[:0],
+        counts=plant.counts[:0],
+        entered_stops=plant.entered_stops[:0],
+        exported={},
+    )
+    if record.plant.settings.stock_basis == "opening":
+        finished -= (
+            business.stages.stated(plant).xs(FINISHED, level="step") - plant.products.set_index("product")["stock"]
+        )
+    else:  # its tables say how things stand now
+        plant = replace(
+            plant,
+            work_in_progress=records(
+                "pieces", ((*row, None) for row in rows(opening, "product step pieces") if row[1])
+            ),
+            on_hold=plant.on_hold[:0],
+            machines=plant.machines.assign(mounted=pd.NA, die=pd.NA, setup_left_min=0.0).astype(plant.machines.dtypes),
+            stations=plant.stations.assign(family=pd.NA, setup_left_min=0.0).astype(plant.stations.dtypes),
+            dies=plant.dies.assign(shots_since_service=0),
+        )
+    return replace(plant, products=plant.products.assign(stock=plant.products["product"].map(finished).fillna(0.0)))
+
+
+def known_at(plant: Plant, now: pd.Timestamp, conditions: Conditions) -> Plant:
+    """Without all that became known later. A machine that is down is expected to stay so for as long again."""
+    stops, calendar = plant.downtime[plant.downtime["start"] < now], plant.calendar
+    is_near = (calendar["start"] < (now + plant.settings.horizon_days * DAY).ceil("D")) | (not plant.has_pattern)
+    has_left = (
+        plant.shipments["date"].where(
+            plant.shipments["date"].dt.normalize() != plant.shipments["date"], plant.shipments["date"] + DAY / 2
+        )
+        <= now
+    )
+    known = replace(
+        plant,
+        shifts=calendar[is_near],
+        later_shifts=calendar[~is_near].reset_index(drop=True),
+        orders=plant.orders[~(plant.orders["placed"] > now)].reset_index(drop=True),
+        releases=plant.releases[plant.releases["issued"] <= now],
+        shipments=plant.shipments[has_left],
+        downtime=stops.assign(end=stops["end"].mask(stops["end"] > now, now + (now - stops["start"]))),
+    )
+    return _with_usual_manning(with_settings_from_costs(known, now), now, conditions)
+
+
+def _with_usual_manning(plant: Plant, now: pd.Timestamp, conditions: Conditions) -> Plant:
+    """The machines that the plant has been running, and as many at once as it lately has in shifts of that hour."""
+    shifts, runs = conditions.record.shifts.assign(manned=conditions.manned), conditions.runs
+    recent = shifts[shifts["start"].between(now - RECENT, now, "left") & (shifts["manned"] > 0)]
+    if recent.empty:
+        return plant
+    routings, used = plant.routings, runs["machine"][runs["start"] < now]
+    is_needed = routings["machine"].isin(used) | ~among(routings, routings[routings["machine"].isin(used)], ["product"])
+    idle = plant.machines["machine"][~plant.machines["machine"].isin([*used, *routings["machine"][is_needed]])]
+    ahead = plant.shifts[plant.shifts["start"] >= now]
+    closed = ahead[["shift"]].merge(idle.rename("resource"), how="cross").assign(minutes=0.0, overtime_min=0.0)
+    plant = with_rows(plant, availability=closed)
+    if plant.shifts["operators"].notna().any():
+        return plant
+    usual = np.ceil(recent["manned"].groupby(recent["start"].dt.hour).median())
+    operators = plant.shifts["start"].dt.hour.map(usual).fillna(usual.min()).where(plant.shifts["start"] >= now)
+    return replace(
+        plant,
+        shifts=plant.shifts.assign(operators=operators.where(operators < len(plant.machines) - len(idle))),
+        machines=plant.machines.assign(operators=1.0),
+    )

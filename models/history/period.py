@@ -1,0 +1,45 @@
+"""The days that a look back covers."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Self
+
+import pandas as pd
+
+from meltplan.models.errors import Fault, InputError
+from meltplan.models.history.record import Record, week_of
+
+
+@dataclass(frozen=True)
+class Period:
+    first: pd.Timestamp
+    last: pd.Timestamp
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, record: Record, first: datetime | None, last: datetime | None) -> Self:
+        """An end that is not given is that of the log. Nothing is known of the days before the log."""
+        begins, ends = record.work["day"].min(), record.work["day"].max()
+        shipped = record.plant.shipments["date"].nlargest(1).dt.normalize()
+        start, end = pd.Timestamp(first or begins), pd.Timestamp(last or max([ends, *shipped]))
+        if first and last and first > last:
+            raise InputError([Fault("--from", f"{first:%Y-%m-%d} is after --to", "Give the earlier day first")])
+        if not record.work["day"].between(start, end).any():
+            problem = f"the production log has no row for those days. It runs from {begins:%Y-%m-%d} to {ends:%Y-%m-%d}"
+            raise InputError([Fault("--from and --to", problem, "Give days within the log")])
+        opening = record.shifts["day"].iloc[0]
+        notes = [f"The plant's shifts begin on {opening:%Y-%m-%d}, so earlier days are left out."] * (start < opening)
+        notes += [f"The log ends on {ends:%Y-%m-%d}, so nothing counts as made after that day."] * (end > ends)
+        return cls(max(start, opening) if first else opening, end, tuple(notes))
+
+    @property
+    def days(self) -> pd.DatetimeIndex:
+        return pd.date_range(self.first, self.last, unit="us")
+
+    @property
+    def weeks(self) -> pd.DatetimeIndex:
+        return pd.DatetimeIndex(week_of(self.days.to_series()).unique())
+
+    def within(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The rows whose `day` is one of these."""
+        return table[table["day"].between(self.first, self.last)]
