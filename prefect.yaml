@@ -10,7 +10,7 @@ name: meltplan
 definitions:
   pool: &pool
     name: meltplan
-  # Put your own plant and store here, and your time zone under `nightly`.
+  # Put your own plant and store here, and your time zone under `nightly` and `scorecard`.
   plant: &plant
     plant: data/examples/demo
     store: meltplan-store
@@ -55,6 +55,20 @@ deployments:
 
   - name: replay
     entrypoint: meltplan.flows.replay.replay
+    parameters: *plant
+    work_pool: *pool
+
+  # Looking back, on the plant's logs
+  - name: scorecard
+    entrypoint: meltplan.flows.history.scorecard
+    parameters: *plant
+    schedules:
+      - cron: "0 7 * * 1"
+        timezone: UTC
+    work_pool: *pool
+
+  - name: backtest
+    entrypoint: meltplan.flows.history.backtest
     parameters: *plant
     work_pool: *pool
 

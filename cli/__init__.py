@@ -37,6 +37,10 @@ COMMANDS = {
         ("what-if", "what_if:what_if", "See what a breakdown, a rush order or an extra shift would do."),
         ("replay", "replay:replay", "Simulate the shifts one by one, to try a way of making up scrap."),
     ],
+    "Looking back": [
+        ("scorecard", "look_back:scorecard", "Show how the plant has done, week by week."),
+        ("backtest", "look_back:backtest", "See how past weeks would have gone on meltplan's plans."),
+    ],
     "Many plants": [("fleet", "fleet:fleet", "Plan several plants at once.")],
     "The machining shop": [
         ("speed", "machining:speed", "Sequence one machine's jobs and choose their cutting speeds."),

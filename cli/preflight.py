@@ -21,6 +21,12 @@ def plant(parameters: Parameters) -> "Inputs":
     return read_ahead(parameters)
 
 
+def history(parameters: Parameters) -> None:
+    from meltplan.tasks.ingest import read_ahead
+
+    read_ahead(parameters, looking_back=True)
+
+
 def night(parameters: Parameters) -> None:
     from meltplan.tasks.alerts import blocks_to_notify
     from meltplan.tasks.ingest import now, read_ahead, take_edits

@@ -70,4 +70,5 @@ CELLS: dict[Kind, Callable[[Any], Markup]] = {
     "profile": _profile,
     "time": lambda when: _time(when, wording.moment(when)),
     "due": lambda when: _time(when, wording.due_time(when)),
+    "day": lambda when: _time(when, wording.day(when)),
 }

@@ -19,6 +19,7 @@ Kind = Literal[
     "profile",  # a share for each shift, only drawn
     "time",
     "due",
+    "day",
 ]
 
 
@@ -71,4 +72,5 @@ def _kind(column: pd.Series) -> Kind:
 ORDER, PRODUCT, ALLOY = Field("order", "Order"), Field("product", "Product"), Field("alloy", "Alloy")
 SHIFT, MACHINE, FURNACE = Field("shift", "Shift"), Field("machine", "Machine"), Field("furnace", "Furnace")
 STATION, CUSTOMER, KIND = Field("station", "Station"), Field("customer", "Customer"), Field("kind", "Kind", "text")
+WEEK = Field("week", "Week of", "day")
 LATE_PIECES, SHORT_PIECES = Field("late_pieces", "Pieces late", "count"), Field("short", "Pieces short", "count")

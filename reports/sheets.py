@@ -11,6 +11,7 @@ from meltplan.reports.listing import Field, Listing
 INK, SOFT, RULE, WASH, EDITABLE = "#1D2733", "#5B6775", "#C9D0D8", "#E9EDF1", "#FFFBE6"
 STATUS_COLOURS = {"short": "#B3261E", "late": "#9A5600", "at_risk": "#9A5600"}
 DAY_FORMAT, TIME_FORMAT = "ddd d mmm yyyy", "ddd d mmm hh:mm"
+TIME_FORMATS = {"time": TIME_FORMAT, "due": TIME_FORMAT, "day": DAY_FORMAT}
 NUMBER_FORMATS = {
     "count": "#,##0",
     "tenths": "#,##0.0",
@@ -87,7 +88,7 @@ class Sheets:
                 sheet.write_number(row, column, value, cell_format)
             elif field.kind == "due" and (day := wording.whole_day(value)):
                 sheet.write_datetime(row, column, day, self.format(**plain | {"num_format": DAY_FORMAT}))
-            elif field.kind in ("time", "due"):
+            elif field.kind in TIME_FORMATS:
                 sheet.write_datetime(row, column, value, cell_format)
             elif field.kind == "status":
                 colour = {"font_color": STATUS_COLOURS[value], "bold": True} if value in STATUS_COLOURS else {}
@@ -101,13 +102,13 @@ def _style(field: Field) -> dict[str, Any]:
         return {"num_format": NUMBER_FORMATS[field.kind], "align": "right", "indent": 1}
     if field.kind == "sentence":
         return {"text_wrap": True, "align": "left", "indent": 1}  # Excel shows long text in the @ format as ####
-    return {"num_format": TIME_FORMAT if field.kind in ("time", "due") else "@", "align": "left", "indent": 1}
+    return {"num_format": TIME_FORMATS.get(field.kind, "@"), "align": "left", "indent": 1}
 
 
 def _width(field: Field, values: list[Any]) -> float:
     if field.kind == "sentence":
         return SENTENCE_WIDTH
-    if field.kind in ("time", "due"):
+    if field.kind in TIME_FORMATS:
         return TIME_WIDTH
     known = {wording.STATUSES[value] if field.kind == "status" else value for value in values if value is not None}
     texts = [f"{max(known, default=0):,.1f}"] if field.kind in NUMBER_FORMATS else map(str, known)

@@ -82,7 +82,11 @@ def _summary(sheets: Sheets, view: RunView) -> None:
         sheet.write_number(row, 1, figure.value, sheets.format(bold=True, num_format="#,##0", **colour))
         sheet.write_string(row, 2, figure.detail, sheets.format(font_color=SOFT, align="left", indent=1))
 
-    top = len(figures) + 4
+    last_day = view.run.manifest.get("last_day", [])
+    for row, line in enumerate(last_day, start=len(figures) + 4):
+        sheet.write_string(row, 0, line, soft)
+
+    top = len(figures) + 4 + len(last_day) + bool(last_day)
     sheet.set_row(top, 20)
     sheet.write_string(top, 0, "To change the plan", heading)
     for row, (wish, way) in enumerate(HOW_TO_EDIT.items(), start=top + 1):

@@ -105,10 +105,17 @@ def ingest(
     return inputs
 
 
-def read_ahead(parameters: Mapping[str, Any]) -> Inputs:
+@step("ingest")
+def ingest_history(plant: str | Path, store: str | Path | None, settings: Mapping[str, Any] | None) -> Inputs:
+    """As `ingest`, with all the shifts of the logs, whatever the date."""
+    waiting = _waiting.get([])
+    return waiting.pop() if waiting else _read(plant, None, store, settings, looking_back=True)
+
+
+def read_ahead(parameters: Mapping[str, Any], looking_back: bool = False) -> Inputs:
     """Read the plant for a flow that is about to run with these parameters."""
-    plant, as_of, store, settings = (parameters[name] for name in ("plant", "as_of", "store", "settings"))
-    inputs = _read(plant, as_of, store, settings, parameters.get("fresh", False))
+    plant, as_of, store, settings = (parameters.get(name) for name in ("plant", "as_of", "store", "settings"))
+    inputs = _read(str(plant), as_of, store, settings, parameters.get("fresh", False), looking_back)
     _waiting.get([]).append(inputs)
     return inputs
 
@@ -128,7 +135,8 @@ def _read(
     as_of: str | datetime | None,
     store: str | Path | None,
     settings: Mapping[str, Any] | None,
-    fresh: bool,
+    fresh: bool = False,
+    looking_back: bool = False,
 ) -> Inputs:
     path, runs = Path(plant).expanduser().absolute(), open_store(store)
     released = None if fresh else runs.released(path)
@@ -139,12 +147,12 @@ def _read(
     elif fresh:
         with suppress(InputError):  # --fresh is the way out of a damaged plan
             memory = with_lots_of(runs.released(path))
-    reading = read_plant(path, settings or {}, as_of, recorded(runs, path), memory.since, memory.shifts)
+    reading = read_plant(path, settings or {}, as_of, recorded(runs, path), memory.since, memory.shifts, looking_back)
     from meltplan.models.casting.lp.solver import choose_solver  # PuLP, which a fault in the files need not wait for
 
     choose_solver(reading.plant.settings)  # one that is not installed is bad input
     when = plant_time(as_of, reading.plant.settings.timezone)
-    if released and when < memory.closed_until:
+    if released and not looking_back and when < memory.closed_until:
         raise InputError([_before_the_ledger(when, released, memory)])
     return Inputs(path, runs, reading, when, released, memory)
 

@@ -10,6 +10,7 @@ import pandas as pd
 from meltplan.data import inbox
 from meltplan.data.store import Run
 from meltplan.models.errors import InputError, TransientError
+from meltplan.models.history.last_day import last_day
 from meltplan.models.ledger.state import PlanningState
 from meltplan.models.outcome.schedules import delivery_notes
 from meltplan.models.outcome.tables import outcome_figures
@@ -104,6 +105,7 @@ def _manifest(night: Night, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
         ),
         **({"draft": draft.id, "note": draft.note} if (draft := night.pinned.draft) else {}),
         **({"stops": [stop.model_dump(mode="json") for stop in draft.stops]} if draft else {}),
+        "last_day": last_day(night.state.books),
         "set_aside": list(inputs.reading.set_aside),
         "warnings": [*inputs.warnings, *night.state.warnings, *night.causes.warnings, *night.machined.warnings],
     }

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import date
 from typing import Any
 
 import pandas as pd
@@ -40,8 +40,8 @@ class Backtest:
 
 def backtest(
     plant: Plant,
-    first: datetime | None = None,
-    last: datetime | None = None,
+    first: date | None = None,
+    last: date | None = None,
     memory: Memory | None = None,
     progress: Callable[[str], None] = lambda _: None,
     planner: Planner | None = None,
@@ -84,7 +84,9 @@ def backtest(
         "weeks": pd.concat([own.weeks().assign(side=side) for side, own in sides.items()], ignore_index=True),
         "work": pd.concat([own.work().assign(side=side) for side, own in sides.items()], ignore_index=True),
         "schedule": pd.concat(schedules, ignore_index=True),
-        "shifts": shifts[["shift", "start", "end"]].assign(manned=shifts["shift"].map(conditions.manned).fillna(0)),
+        "shifts": shifts[["shift", "start", "end", "minutes"]].assign(
+            manned=shifts["shift"].map(conditions.manned).fillna(0)
+        ),
     }
     warnings = [*period.notes, *_doubts(business, figures["check"], sides["actual"])]
     return Backtest(period, figures, tables, warnings, list(_unknown(business)))

@@ -1,7 +1,7 @@
 """A floor that works a plan under the conditions of the plant's own past days.
 
-It goes through each machine's lots in order, and finishes one before it starts the next. No lot starts before its
-planned shift. Where fewer machines were manned than have work, those whose products run out last stand still.
+It goes through each machine's lots in order, each until it has its good pieces, and starts none before its planned
+shift. Where fewer machines were manned than have work, those whose products run out last stand still.
 """
 
 from collections.abc import Iterator
@@ -13,8 +13,8 @@ import pandas as pd
 from meltplan.models.calendar import DAY_MIN, Calendar
 from meltplan.models.casting.build import build_problem
 from meltplan.models.casting.evaluation import EvaluatedPlan, as_runs, to_runs
-from meltplan.models.casting.problem import NO_LIMIT, OPERATORS, Floats, Ints, Problem, Records, number_of
-from meltplan.models.casting.toolings import tooling_table
+from meltplan.models.casting.problem import EPS_PIECES, NO_LIMIT, OPERATORS, Floats, Ints, Problem, Records, number_of
+from meltplan.models.casting.toolings import output_table, tooling_table
 from meltplan.models.history.conditions import Conditions
 from meltplan.models.history.record import CASTING, SLOT
 from meltplan.models.ledger.memory import among
@@ -23,6 +23,8 @@ from meltplan.models.plant import Plant
 from meltplan.models.recovery.floor import Floor, Worked, reports, with_rows
 from meltplan.models.recovery.replan import Planned
 from meltplan.models.steps.routes import with_families
+
+LEAST_YIELD = 0.1  # good pieces a shot
 
 
 class LoggedFloor(Floor):
@@ -40,6 +42,7 @@ class LoggedFloor(Floor):
     def work(self, plant: Plant, planned: Planned, shifts: list[str]) -> Worked:
         plan, done = planned.plan, []
         lots, urgency = _unbroken_lots(plan), _shifts_of_cover(plan.problem)
+        lots["shots"] = np.ceil(lots["shots"] * self._more_shots(plan.problem, shifts[0])[lots["mode"]] - EPS_PIECES)
         for turn, shift in enumerate(shifts):
             begun = np.flatnonzero((lots["shift"] <= turn) & ((lots["shots"] > 0) | (lots["shift"] == turn)))
             begun = begun[self._is_manned(lots[begun], shift, urgency)]
@@ -66,6 +69,17 @@ class LoggedFloor(Floor):
             overtime_min = overtime[shift].reindex(self.problem.machine_names, fill_value=0.0).to_numpy()
             done.append(self.first_shift(self._shift(to_runs(self.problem, own), str(shift), overtime_min)))
         return float(self._castings(pd.concat(done))[0]["good"].sum()) if done else 0.0
+
+    def _more_shots(self, planned: Problem, shift: str) -> Floats:
+        """[mode]: the shots that it takes for the good pieces of one that is planned."""
+        true = self._with_yield(output_table(self.opening)[["product", "die"]].assign(shift=shift))
+        good = (true["cavities"] * (1 - true["scrap_rate"])).clip(lower=LEAST_YIELD).to_numpy()
+        return np.asarray(np.maximum.reduceat(planned.outputs["good_per_shot"] / good, planned.modes["first_output"]))
+
+    def _with_yield(self, runs: pd.DataFrame) -> pd.DataFrame:
+        runs = self.conditions.with_yield(runs.assign(step=CASTING))
+        stated = runs[["product", "die"]].merge(tooling_table(self.opening), how="left")["cavities"]
+        return runs.assign(cavities=runs["cavities"].fillna(stated.set_axis(runs.index)))
 
     def _is_manned(self, lots: Records, shift: str, urgency: Floats) -> np.ndarray:
         """[lot]. A die change needs no operator, but a shift in which nobody cast was not worked."""
@@ -105,11 +119,9 @@ class LoggedFloor(Floor):
 
     def _castings(self, runs: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Rows for the production log and the defect log."""
-        rows = self.conditions.with_yield(reports(self.opening, runs).assign(step=CASTING))
-        stated = rows[["product", "die"]].merge(tooling_table(self.opening), how="left")["cavities"].to_numpy()
-        cavities = rows["cavities"].fillna(pd.Series(stated, rows.index))
-        rows = rows.assign(pieces=(rows["shots"] * cavities).round(), cavities=cavities.round(), step=None)
-        return _with_scrap(rows)
+        rows = self._with_yield(reports(self.opening, runs))
+        pieces = (rows["shots"] * rows["cavities"]).round()
+        return _with_scrap(rows.assign(pieces=pieces, cavities=rows["cavities"].round(), step=None))
 
     def _at_stations(
         self, planned: Planned, shifts: list[str], cast: pd.DataFrame

@@ -1,7 +1,7 @@
 """The days that a look back covers."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date
 from typing import Self
 
 import pandas as pd
@@ -17,7 +17,7 @@ class Period:
     notes: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, record: Record, first: datetime | None, last: datetime | None) -> Self:
+    def of(cls, record: Record, first: date | None, last: date | None) -> Self:
         """An end that is not given is that of the log. Nothing is known of the days before the log."""
         begins, ends = record.work["day"].min(), record.work["day"].max()
         shipped = record.plant.shipments["date"].nlargest(1).dt.normalize()

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -70,8 +70,8 @@ class Scorecard:
 
 def scorecard(
     plant: Plant,
-    first: datetime | None = None,
-    last: datetime | None = None,
+    first: date | None = None,
+    last: date | None = None,
     memory: Memory | None = None,
     plans: Sequence[PastPlan] = (),
 ) -> Scorecard:
