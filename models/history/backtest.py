@@ -115,9 +115,11 @@ class _Side:
             work[["day"]].assign(insert_changes=work["insert_change"]),
             self.record.slots[["day", "overtime_min"]],
         ]
-        sums = pd.concat([part.set_index("day").astype(float).groupby(level=0).sum() for part in parts], axis=1)
+        sums = pd.concat(
+            [part.set_index("day").astype(float).groupby(level=0).sum() for part in parts], axis=1, sort=True
+        )
         made = self.moves[self.moves["product"].isin(self.business.stages.logged)]
-        return sums.reindex(days).fillna(0.0).assign(mean_stock=levels(made, days + DAY).sum())
+        return sums.reindex(days).fillna(0.0).assign(mean_stock=levels(made, days + DAY).sum().to_numpy())
 
     def weeks(self) -> pd.DataFrame:
         days = self.days()
@@ -180,7 +182,7 @@ def _doubts(business: Business, check: dict[str, Any], actual: _Side) -> Iterato
 
 def _unknown(business: Business) -> Iterator[str]:
     plant = business.record.plant
-    yield "Who would be at work. meltplan expected the manning of the two weeks before, and got that of the log."
+    yield "Who would be at work. meltplan reckoned with the most presses of the two weeks before, and got those of the log."
     yield "Stops that were planned. meltplan learnt of each row of downtime only once it had begun."
     yield "Orders that were announced, hurried, moved or cancelled. Both sides are judged by them as they now stand."
     yield "Why a die did not run: repairs, trials, missing metal, or a machine that did not suit it."

@@ -79,11 +79,11 @@ class Conditions:
 
     def with_yield(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Rows of a `shift`, `product` and `step`, with that week's `scrap_rate`, and the `cavities` that worked."""
-        rows, key = rows.join(self.record.shifts["week"], on="shift"), ["product", "step"]
-        weekly, overall, stages = self._yields
-        rates = rows.join(weekly, on=[*key, "week"])["scrap_rate"].fillna(rows.join(overall, on=key)["scrap_rate"])
-        cavities = rows.join(weekly, on=[*key, "week"])["cavities"].fillna(rows.join(overall, on=key)["cavities"])
-        return rows.assign(scrap_rate=rates.fillna(rows["step"].map(stages)).fillna(0.0), cavities=cavities)
+        keys, (weekly, overall, stages) = rows[["shift", "product", "step"]], self._yields
+        keys = keys.join(self.record.shifts["week"], on="shift")
+        found = keys.join(weekly, on=["product", "step", "week"]).fillna(keys.join(overall, on=["product", "step"]))
+        rates = found["scrap_rate"].fillna(rows["step"].map(stages)).fillna(0.0)
+        return rows.assign(scrap_rate=rates, cavities=found["cavities"])
 
     @cached_property
     def _yields(self) -> tuple[pd.DataFrame, pd.DataFrame, "pd.Series[float]"]:

@@ -73,7 +73,9 @@ class Business:
         if len(self.schedules.releases):
             scheduled = self.schedules.shipments.query("scheduled")
             account[scheduled.index] = _schedule_accounts(scheduled)
-        return sent.assign(account=account, time=sent["date"], pieces=sent["quantity"]).astype({"in_record": bool})
+        # A bare date is too late for the day before, and in time for any hour of its own.
+        time = sent["date"] + pd.Timedelta(seconds=1) * (sent["date"] == sent["date"].dt.normalize())
+        return sent.assign(account=account, time=time, pieces=sent["quantity"]).astype({"in_record": bool})
 
     def is_for_orders(self, shipments: pd.DataFrame) -> "pd.Series[bool]":
         return shipments["account"].str.startswith("order")

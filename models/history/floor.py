@@ -41,7 +41,8 @@ class LoggedFloor(Floor):
 
     def work(self, plant: Plant, planned: Planned, shifts: list[str]) -> Worked:
         plan, done = planned.plan, []
-        lots, urgency = _unbroken_lots(plan), _shifts_of_cover(plan.problem)
+        frozen = range(len(shifts), len(shifts) + plant.settings.frozen_shifts)
+        lots, urgency = _unbroken_lots(plan, frozen), _shifts_of_cover(plan.problem)
         lots["shots"] = np.ceil(lots["shots"] * self._more_shots(plan.problem, shifts[0])[lots["mode"]] - EPS_PIECES)
         for turn, shift in enumerate(shifts):
             begun = np.flatnonzero((lots["shift"] <= turn) & ((lots["shots"] > 0) | (lots["shift"] == turn)))
@@ -91,10 +92,11 @@ class LoggedFloor(Floor):
 
     def _shift(self, lots: Records, shift: str, overtime_min: Floats) -> EvaluatedPlan:
         """The lots in that shift, and what is left of them in a next one, so that a die change can begin in time."""
-        true, now = self._true(shift, overtime_min), as_runs(mode=lots["mode"], shots=lots["shots"])
-        left = _left(now, self.evaluate(true, now))
-        is_first = ~pd.Series(true.modes["machine"][now["mode"][left > 0]]).duplicated().to_numpy()
-        return self.evaluate(true, np.append(now, as_runs(mode=now["mode"][left > 0][is_first], shots=1, shift=1)))
+        true = self._true(shift, overtime_min)
+        now = as_runs(mode=lots["mode"], shots=lots["shots"], setup_min=lots["setup_min"])
+        unfinished = now["mode"][(_left(now, self.evaluate(true, now)) > 0) | (now["shots"] == 0)]
+        is_first = ~pd.Series(true.modes["machine"][unfinished]).duplicated().to_numpy()
+        return self.evaluate(true, np.append(now, as_runs(mode=unfinished[is_first], shots=1, shift=1)))
 
     def _true(self, shift: str, overtime_min: Floats) -> Problem:
         """That shift, and a long one after it."""
@@ -161,13 +163,18 @@ def _with_scrap(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     return rows.assign(good=rows["pieces"] - bad), rows.assign(quantity=bad)[bad > 0]
 
 
-def _unbroken_lots(plan: EvaluatedPlan) -> Records:
-    """A run for each stretch in which a machine is to cast one thing shift after shift, in order of start."""
+def _unbroken_lots(plan: EvaluatedPlan, frozen: range) -> Records:
+    """A run for each stretch in which a machine is to cast one thing shift after shift, in order of start.
+
+    A machine that is ahead casts on, but leaves the shots of the shifts that will be `frozen`: those come in any case.
+    """
     runs, problem = plan.runs[plan.run_min > 0], plan.problem
     machines = problem.modes["machine"][runs["mode"]]
     order = np.argsort(machines, kind="stable")
     turns = (problem.minutes + problem.overtime_min > 0).cumsum(axis=1)[machines, runs["shift"]]
     begins = (np.diff(runs["mode"][order], prepend=-1) != 0) | (np.diff(turns[order], prepend=0) > 1)
+    begins[1:] |= runs["shots"][order][:-1] == 0
+    runs["shots"][np.isin(runs["shift"], frozen)] = 0
     lots = runs[order][begins]
     lots["shots"] = np.bincount(begins.cumsum() - 1, runs["shots"][order], len(lots))
     return np.asarray(lots[np.argsort(order[begins])])

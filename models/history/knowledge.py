@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from meltplan.models.calendar import DAY
@@ -90,7 +89,7 @@ def known_at(plant: Plant, now: pd.Timestamp, conditions: Conditions) -> Plant:
 
 
 def _with_usual_manning(plant: Plant, now: pd.Timestamp, conditions: Conditions) -> Plant:
-    """The machines that the plant has been running, and as many at once as it lately has in shifts of that hour."""
+    """The machines that the plant has been running, and no more at once than it lately has in shifts of that hour."""
     shifts, runs = conditions.record.shifts.assign(manned=conditions.manned), conditions.runs
     recent = shifts[shifts["start"].between(now - RECENT, now, "left") & (shifts["manned"] > 0)]
     if recent.empty:
@@ -103,7 +102,7 @@ def _with_usual_manning(plant: Plant, now: pd.Timestamp, conditions: Conditions)
     plant = with_rows(plant, availability=closed)
     if plant.shifts["operators"].notna().any():
         return plant
-    usual = np.ceil(recent["manned"].groupby(recent["start"].dt.hour).median())
+    usual = recent["manned"].groupby(recent["start"].dt.hour).max()
     operators = plant.shifts["start"].dt.hour.map(usual).fillna(usual.min()).where(plant.shifts["start"] >= now)
     return replace(
         plant,

@@ -179,7 +179,7 @@ def _with_changes(work: pd.DataFrame, first_tools: "pd.Series[str]") -> pd.DataF
     """A change is work with another tool or insert than that of the machine's work before."""
     done = work[(work["cycles"] > 0) & work["machine"].notna()]
     before = done.groupby("machine")[["tool", "setup"]].shift()
-    tool = before["tool"].fillna(done["machine"].map(first_tools))
+    tool = before["tool"].fillna(first_tools.reindex(done["machine"]).astype("str").set_axis(done.index))
     tool_change = tool.notna() & (tool != done["tool"])
     insert_change = ~tool_change & before["setup"].notna() & (before["setup"] != done["setup"])
     changes = pd.DataFrame({"tool_change": tool_change, "insert_change": insert_change})

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from meltplan.data.store import Run
+from meltplan.models.calendar import due_day
 from meltplan.reports.history import write
 from meltplan.reports.history.trends import Trend, trend
 from meltplan.reports.listing import CUSTOMER, MACHINE, ORDER, PRODUCT, WEEK, Field, Kind, Listing
@@ -131,8 +132,10 @@ def _machines(name: str, rows: pd.DataFrame, *keys: Field) -> Listing:
 def _late_lines(lines: pd.DataFrame) -> Listing:
     late = lines[~lines["on_time"]].iloc[::-1]
     fields = [ORDER, CUSTOMER, PRODUCT, Field("pieces", "Pieces", "count"), Field("due", "Had to leave", "due")]
-    fields += [Field("complete", "Complete", "time"), Field("broken", "Promised", "text")]
-    return Listing.of("late", late.assign(broken=late["promised"].map({True: "yes"})), fields)
+    fields += [Field("complete", "Complete", "day"), Field("broken", "Promised", "text")]
+    return Listing.of(
+        "late", late.assign(complete=due_day(late["complete"]), broken=late["promised"].map({True: "yes"})), fields
+    )
 
 
 def _definitions(run: Run) -> Listing:
