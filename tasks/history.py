@@ -54,7 +54,9 @@ def publish_scorecard(inputs: Inputs, card: Scorecard) -> dict[str, Any]:
 def publish_backtest(inputs: Inputs, found: Backtest) -> dict[str, Any]:
     told = {"notes": found.unknown, "warnings": [*found.warnings, *inputs.reading.warnings]}
     run, answer = _publish(inputs, "backtest", found.period, found.figures, found.tables, told, write_backtest)
-    facts = {row["figure"]: f"{row['planned']:,}, against the plant's {row['actual']:,}" for row in results(answer)}
+    facts = {
+        str(row["figure"]): f"{row['planned']:,}, against the plant's {row['actual']:,}" for row in results(answer)
+    }
     notes = [f"{headline(answer)}.", check_sentence(answer["check"]), *found.warnings]
     post_summary(f"backtest-{inputs.name}", ", ".join(title_of(run)), facts, notes)
     return answer

@@ -65,10 +65,10 @@ def backtest(
         [],
         shifts.groupby("day"),
     )
-    for number, (day, own) in enumerate(days, 1):
-        night = simulation.night(known_at(simulation.plant, own["start"].iloc[0], conditions), own)
+    for number, (day, today) in enumerate(days, 1):
+        night = simulation.night(known_at(simulation.plant, today["start"].iloc[0], conditions), today)
         schedule = night.planned.plan.schedule
-        schedules.append(schedule[schedule["shift"].isin(own["shift"])])
+        schedules.append(schedule[schedule["shift"].isin(today["shift"])])
         progress(f"Night {number} of {len(days)}, {day:%Y-%m-%d}: {count(night.runs_changed, 'run')} changed")
 
     lived = replace(simulation.plant, shifts=plant.calendar[plant.calendar["start"] <= shifts["start"].iloc[-1]])
@@ -100,7 +100,9 @@ class _Side:
         self.end = max(period.last + DAY, period.within(record.shifts)["end"].max())
         lines = business.lines.assign(ready=business.ready(record))
         lines = lines[~lines["product"].isin(business.stages.unseen)]
-        lines["ready"] = lines["ready"].where(lines["ready"] <= self.end).clip(lower=record.books.past.opening)
+        lines["ready"] = (
+            lines["ready"].where(lines["ready"] <= self.end).mask(lines["ready"] < record.opening, record.opening)
+        )
         self.known = lines[~(lines["placed"] >= period.last + DAY)]
         self.lines = period.within(lines.assign(on_time=lines["ready"] <= lines["due"]))
         self.moves = business.stock_moves(record)
@@ -128,9 +130,9 @@ class _Side:
     def figures(self) -> dict[str, float]:
         sums = _summed(days := self.days(), pd.Series(0, days.index)).iloc[0]
         supply = self.business.supply(self.record)
-        supply = supply[(supply["step"] == FINISHED) & (supply["time"] <= self.end)].groupby("product")["pieces"].sum()
+        made = supply[(supply["step"] == FINISHED) & (supply["time"] <= self.end)].groupby("product")["pieces"].sum()
         asked = self.known.groupby("product")["pieces"].sum()
-        sums["pieces_to_make"] = (asked - supply.reindex(asked.index, fill_value=0.0)).clip(lower=0).sum()
+        sums["pieces_to_make"] = (asked - made.reindex(asked.index, fill_value=0.0)).clip(lower=0).sum()
         return {str(name): round(value) for name, value in sums.items()} | {"days_late": round(sums["days_late"], 1)}
 
     def work(self) -> pd.DataFrame:
@@ -182,7 +184,7 @@ def _doubts(business: Business, check: dict[str, Any], actual: _Side) -> Iterato
 
 def _unknown(business: Business) -> Iterator[str]:
     plant = business.record.plant
-    yield "Who would be at work. meltplan reckoned with the most presses of the two weeks before, and got those of the log."
+    yield "Who would be at work. meltplan planned for the most presses of the last two weeks, and got the log's."
     yield "Stops that were planned. meltplan learnt of each row of downtime only once it had begun."
     yield "Orders that were announced, hurried, moved or cancelled. Both sides are judged by them as they now stand."
     yield "Why a die did not run: repairs, trials, missing metal, or a machine that did not suit it."

@@ -74,7 +74,7 @@ class Business:
             scheduled = self.schedules.shipments.query("scheduled")
             account[scheduled.index] = _schedule_accounts(scheduled)
         # A bare date is too late for the day before, and in time for any hour of its own.
-        time = sent["date"] + pd.Timedelta(seconds=1) * (sent["date"] == sent["date"].dt.normalize())
+        time = sent["date"].clip(lower=sent["date"].dt.normalize() + pd.Timedelta(seconds=1))
         return sent.assign(account=account, time=time, pieces=sent["quantity"]).astype({"in_record": bool})
 
     def is_for_orders(self, shipments: pd.DataFrame) -> "pd.Series[bool]":
@@ -83,7 +83,7 @@ class Business:
     @property
     def knows_past_orders(self) -> bool:
         """An export of tonight's open orders leaves out all that went well."""
-        return not self._is_current or self.orders["delivered"].any() or len(self.schedules.releases) > 0
+        return not self._is_current or bool(self.orders["delivered"].any()) or len(self.schedules.releases) > 0
 
     @cached_property
     def opening(self) -> "pd.Series[float]":

@@ -9,10 +9,11 @@ from meltplan.models.demand.cycle import with_settings_from_costs
 from meltplan.models.history.conditions import Conditions
 from meltplan.models.history.demand import Business
 from meltplan.models.ledger.memory import among, records
+from meltplan.models.ledger.shipments import MIDDAY
 from meltplan.models.plant import FINISHED, Plant
 from meltplan.models.recovery.floor import with_rows
 from meltplan.models.rows import rows
-from meltplan.models.tables import DEFECTS, ORDERS, PRODUCTION
+from meltplan.models.tables import DEFECTS, ORDERS, PRODUCTION, RELEASES
 
 RECENT = 14 * DAY  # whose manning is expected to go on
 
@@ -27,7 +28,7 @@ def taken_over(business: Business, start: pd.Timestamp) -> Plant:
     cast = pd.DataFrame([run for run in record.books.cast if run.reported and run.shift in earlier])
     stations = records("step_log", (row for row in record.books.step_log if row.shift in earlier))
     defects = record.defects[record.defects["shift"].isin(earlier)]
-    opening, sent = business.opening.round(6).reset_index(), business.shipments
+    opening, sent, releases = business.opening.round(6).reset_index(), business.shipments, business.schedules.releases
     finished = opening[opening["step"] == FINISHED].set_index("product")["pieces"]
     plant = replace(
         plant,
@@ -41,7 +42,7 @@ def taken_over(business: Business, start: pd.Timestamp) -> Plant:
             business.orders.drop(columns="delivered").rename(columns={"pieces": "quantity", "due_at_customer": "due"})
         ),
         shipments=sent.loc[~business.is_for_orders(sent), list(plant.shipments)],
-        releases=business.schedules.releases.reindex(columns=list(plant.releases)).replace({"customer": {"": None}}),
+        releases=RELEASES.complete(releases.assign(customer=releases["customer"].mask(releases["customer"] == ""))),
         plan=plant.plan[:0],
         pins=plant.pins[:0],
         counts=plant.counts[:0],
@@ -59,8 +60,8 @@ def taken_over(business: Business, start: pd.Timestamp) -> Plant:
                 "pieces", ((*row, None) for row in rows(opening, "product step pieces") if row[1])
             ),
             on_hold=plant.on_hold[:0],
-            machines=plant.machines.assign(mounted=pd.NA, die=pd.NA, setup_left_min=0.0).astype(plant.machines.dtypes),
-            stations=plant.stations.assign(family=pd.NA, setup_left_min=0.0).astype(plant.stations.dtypes),
+            machines=plant.machines.assign(mounted=None, die=None, setup_left_min=0.0).astype(plant.machines.dtypes),
+            stations=plant.stations.assign(family=None, setup_left_min=0.0).astype(plant.stations.dtypes),
             dies=plant.dies.assign(shots_since_service=0),
         )
     return replace(plant, products=plant.products.assign(stock=plant.products["product"].map(finished).fillna(0.0)))
@@ -70,19 +71,15 @@ def known_at(plant: Plant, now: pd.Timestamp, conditions: Conditions) -> Plant:
     """Without all that became known later. A machine that is down is expected to stay so for as long again."""
     stops, calendar = plant.downtime[plant.downtime["start"] < now], plant.calendar
     is_near = (calendar["start"] < (now + plant.settings.horizon_days * DAY).ceil("D")) | (not plant.has_pattern)
-    has_left = (
-        plant.shipments["date"].where(
-            plant.shipments["date"].dt.normalize() != plant.shipments["date"], plant.shipments["date"] + DAY / 2
-        )
-        <= now
-    )
+    sent = plant.shipments
+    has_left = sent["date"].mask(sent["date"] == sent["date"].dt.normalize(), sent["date"] + MIDDAY) <= now
     known = replace(
         plant,
         shifts=calendar[is_near],
         later_shifts=calendar[~is_near].reset_index(drop=True),
         orders=plant.orders[~(plant.orders["placed"] > now)].reset_index(drop=True),
         releases=plant.releases[plant.releases["issued"] <= now],
-        shipments=plant.shipments[has_left],
+        shipments=sent[has_left],
         downtime=stops.assign(end=stops["end"].mask(stops["end"] > now, now + (now - stops["start"]))),
     )
     return _with_usual_manning(with_settings_from_costs(known, now), now, conditions)

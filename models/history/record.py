@@ -58,6 +58,10 @@ class Record:
         end = max([ends.max(), *(plant.shipments["date"].nlargest(1).dt.normalize() + DAY)])
         return cls(add_up(plant, end.to_pydatetime(), memory.without("closed")))
 
+    @property
+    def opening(self) -> pd.Timestamp:
+        return pd.Timestamp(self.books.past.opening)
+
     @cached_property
     def plant(self) -> Plant:
         """With only the shifts that are recorded."""

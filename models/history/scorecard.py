@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -161,8 +161,13 @@ def _deliveries(business: Business, plans: Sequence[PastPlan]) -> pd.DataFrame:
         lines = lines[~lines["product"].isin(business.stages.unseen)]
     lines = lines[: len(lines) * business.knows_past_orders]
     on_time, promised = lines["complete"] <= lines["due"], _promised(lines, plans)
-    complete = lines["complete"].clip(lower=business.record.books.past.opening)
-    sums = {"lines_due": 1, "lines_on_time": on_time, "promises": promised, "promises_on_time": promised & on_time}
+    complete = lines["complete"].mask(lines["complete"] < business.record.opening, business.record.opening)
+    sums: dict[str, Any] = {
+        "lines_due": 1,
+        "lines_on_time": on_time,
+        "promises": promised,
+        "promises_on_time": promised & on_time,
+    }
     return lines.assign(complete=complete, on_time=on_time, promised=promised, **sums).sort_values("due", kind="stable")
 
 

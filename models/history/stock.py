@@ -47,13 +47,13 @@ class Stages:
         found: list[tuple[object, ...]] = []
         for product, step, start, end, pieces in rows(record.work, "product step start end pieces"):
             if step in self.logged.get(product, ()):
-                output, lead = self._output(product, step)
+                output, lead = self._outputs[product, step]
                 found.append((*output, end + lead, pieces, end))
                 found += [(*place, start, -each * pieces, end) for place, each in self._inputs(product, step).items()]
         for product, step, end, pieces in rows(record.defects.query("kind == 'scrap'"), "product step end quantity"):
-            stage = max((own for own in self.logged.get(product, ()) if own <= step), default=None)
-            output, lead = (Place(product, FINISHED), None) if stage is None else self._output(product, stage)
-            found.append((*output, end + lead if lead and stage == step else end, -pieces, end))
+            stage = max((own for own in self.logged.get(product, ()) if own <= step), default=CASTING)
+            output, lead = self._outputs.get((product, stage), (Place(product, FINISHED), pd.Timedelta(0)))
+            found.append((*output, end + lead if stage == step else end, -pieces, end))
         return pd.DataFrame(found, columns=list(MOVE)).astype(MOVE)
 
     def stated(self, plant: Plant) -> "pd.Series[float]":
@@ -62,11 +62,9 @@ class Stages:
         waiting = [(*self.place(*row[:2]), row[2]) for row in rows(plant.work_in_progress, [*PLACE, "quantity"])]
         return pd.DataFrame([*finished, *waiting], columns=[*PLACE, "pieces"]).groupby(PLACE)["pieces"].sum()
 
-    def _output(self, product: str, stage: int) -> tuple[Place, pd.Timedelta]:
-        return self._outputs[product, stage]
-
     @cached_property
     def _outputs(self) -> dict[tuple[str, int], tuple[Place, pd.Timedelta]]:
+        """By product and stage: where its pieces are next seen, and how much later."""
         found = {}
         for product, stage in ((product, stage) for product, own in self.logged.items() for stage in own):
             place = self.place(product, stage + 1)
@@ -100,7 +98,7 @@ def completed(lines: pd.DataFrame, arrivals: pd.DataFrame, account: str) -> "pd.
 def levels(moves: pd.DataFrame, times: pd.DatetimeIndex) -> pd.DataFrame:
     """Place × time: the pieces there. Those on their way count from when they were `logged`."""
     turn = pd.Series(times.searchsorted(moves["logged"].to_numpy()), moves.index)
-    changes = moves["pieces"].groupby([moves["product"], moves["step"], turn]).sum().unstack(fill_value=0.0)
+    changes = moves["pieces"].groupby([moves["product"], moves["step"], turn]).sum().unstack(fill_value=0)
     return (
         changes.reindex(columns=range(len(times)), fill_value=0.0).cumsum(axis=1).clip(lower=0).set_axis(times, axis=1)
     )
