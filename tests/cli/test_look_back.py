@@ -9,8 +9,10 @@ FILES = {
     "machines.csv": "machine\nM1\n",
     "routings.csv": "product,machine\n<b>=A</b>,M1\nB,M1\n",
     "pattern.csv": "days,shift,start,end\nMon-Fri,day,06:00,14:00\n",
-    "orders.csv": "order,product,quantity,due,placed\nO1,<b>=A</b>,400,2019-03-05,2019-03-01\nO2,B,900,2019-03-08,2019-03-01\n",
-    "production.csv": "date,machine,product,shots\n2019-03-04,M1,B,450\n2019-03-05,M1,B,450\n2019-03-06,M1,<b>=A</b>,400\n",
+    "orders.csv": "order,product,quantity,due,placed\nO1,<b>=A</b>,400,2019-03-05,2019-03-01\n"
+    "O2,B,900,2019-03-08,2019-03-01\n",
+    "production.csv": "date,machine,product,shots\n2019-03-04,M1,B,450\n2019-03-05,M1,B,450\n"
+    "2019-03-06,M1,<b>=A</b>,400\n",
 }
 
 
