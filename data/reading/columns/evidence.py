@@ -28,7 +28,7 @@ MOST_KINDS = 8
 COUNTED_BY = ((), ("machine",), ("product",), ("machine", "product"), ("machine", "product", "date", "shift", "time"))
 SUBSETS_TRIED = 8  # columns, of which every subset is added up
 PLAIN_NUMBER = re.compile(r"-?[0-9]+(?:[.,](?:[0-9]{1,2}|[0-9]{4,}))?|-?0[.,][0-9]+")
-STARTS_AS_A_NUMBER = re.compile(r"\W{0,2}[0-9]")
+STARTS_AS_A_NUMBER = re.compile(r"\W{0,2}\d")
 
 
 class Sample:
