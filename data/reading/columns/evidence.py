@@ -152,11 +152,12 @@ class Sample:
     def holds_kinds(self, place: int) -> bool:
         """A few words, with no digit in them as the code of a bin or a lot has."""
         seen = self.text(place).unique().tolist()
-        return 1 < len(seen) <= MOST_KINDS and not any(re.search("[0-9]", cell) for cell in seen)
+        return 1 < len(seen) <= MOST_KINDS and not any(re.search(r"\d", cell) for cell in seen)
 
-    def tells_apart(self, place: int, key: list[int]) -> bool:
+    def tells_apart(self, place: int, key: list[int], left_out: Iterable[list[int]] = ()) -> bool:
         """Whether rows that agree in the key differ in that place."""
-        return bool((self.text(place).groupby([*map(self.text, key)]).nunique() > 1).any()) if key else False
+        text = self.text(place).drop([*chain(*left_out)], errors="ignore")
+        return bool(key) and bool((text.groupby([*map(self.text, key)]).nunique() > 1).any())
 
     def follows(self, one: int, other: int) -> bool:
         """Whether each value of the other column goes with only one of this, as a description does with its code."""

@@ -110,6 +110,7 @@ UNDERSTOOD = {
     "a ledger that spells a code in two ways": (("stock", "Item,Change,Balance\nLID,300,300\nlid,-50,250"), 250),
     "a ledger of debits and credits": (stock("Debit,Credit,Running balance", "120,,120", ",80,40", "30,,70"), 70),
     "a ledger in full-width digits": (stock("Change,Balance", "\uff13,3", "\uff12,5"), 5),
+    "a ledger with a word for each entry": (stock("Voucher,Change,Balance", "Moulding,3,3", "Audit,2,5"), 5),
     "what remains of each entry": (stock("Quantity,Remaining Quantity,Open", "200,100,Yes", "-100,0,No"), 100),
     "an order's quantity beside its lines'": (orders("Order qty,Scheduled qty", "400,100", "400,300"), 400),
     "snapshots": (stock("As of,Qty", "30.12.2026,250", "31.12.2026,100"), 100),

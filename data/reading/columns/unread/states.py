@@ -61,7 +61,7 @@ def twins(choice: Choice) -> None:
     key += [n for n in spare if n not in words_at and (not sample.holds_numbers(n) or sample.counts_rows(n))]
     for place in words_at:
         seen = sample.filled(place).unique().tolist()
-        if not any(map(is_reason, seen)) and sample.tells_apart(place, key):
+        if not any(map(is_reason, seen)) and sample.tells_apart(place, key, choice.left_out.values()):
             skips = (line(f'skip."{spare[place]}"', [value]) for value in seen[:OPTIONS_SHOWN])
             choice.ask(place, "so rows that differ only in it were added up", *skips)
             return
