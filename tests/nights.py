@@ -10,7 +10,7 @@ from meltplan.models.ledger.memory import Memory
 from meltplan.models.ledger.state import PlanningState
 from meltplan.models.planning.look_ahead import with_build_ahead
 from meltplan.models.recovery.night import night_figures, night_tables
-from meltplan.models.recovery.replan import replan
+from meltplan.models.recovery.replan import Planned, replan
 from meltplan.models.tables import CASTING_TABLES
 from meltplan.models.verify import verify
 from tests.plants import day, tiny_plant
@@ -24,6 +24,7 @@ class Night:
     notes: str
     short: float
     cost: float
+    planned: Planned
 
     @property
     def memory(self):
@@ -52,7 +53,7 @@ def night(plant, days, last=None):
 
 
 def night_at(plant, as_of, memory):
-    """Its plan must keep every rule, and cost what the solver says."""
+    """Its plan must keep every rule, cost what the solver says, and not pass under its bound."""
     state = capture(plant, as_of, memory)
     state = replace(state, plant=with_build_ahead(state.plant))
     planned = replan(state)
@@ -63,8 +64,9 @@ def night_at(plant, as_of, memory):
     )
     assert checked.violations == ()
     assert checked.cost == pytest.approx(planned.whole.cost)
+    assert (planned.bound or 0) <= checked.cost + 1e-6
     notes = " ".join([*state.notes, *planned.notes, *state.warnings])
-    return Night(state, planned.plan.schedule, tables, notes, checked.short, checked.cost)
+    return Night(state, planned.plan.schedule, tables, notes, checked.short, checked.cost, planned)
 
 
 def changed(plant, **tables):

@@ -41,7 +41,7 @@ def optimise(incumbent: Incumbent) -> None:
         if params.sequence and can_sequence(problem):
             _cool(incumbent, *_sequence(incumbent, annealer.rng, moves, math.inf), moves // 10, math.inf)
         if params.bound:
-            incumbent.raise_bound(lower_bound(problem, incumbent.best.cost, min(moves // 2000, params.bound_steps)))
+            incumbent.raise_bound(lower_bound(problem, params.steps_of_bound(moves)))
         return
     stalled = threading.Event()
     with ThreadPoolExecutor(1) as second_core:
@@ -80,7 +80,7 @@ def _first_plan(incumbent: Incumbent) -> Annealer:
 def _prove(incumbent: Incumbent, stalled: threading.Event) -> None:
     params, deadline = incumbent.params, time.monotonic() + incumbent.seconds_left / 3
     if params.bound:
-        incumbent.raise_bound(lower_bound(incumbent.problem, incumbent.best.cost, params.bound_steps, deadline))
+        incumbent.raise_bound(lower_bound(incumbent.problem, params.bound_steps, deadline))
     if not _suits_milp(incumbent):
         return
 

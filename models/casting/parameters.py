@@ -69,4 +69,9 @@ class Parameters:
     fruitless_neighbourhoods: int = 200
     proof_in_reach: float = 0.02  # the gap under which the whole MILP keeps its core after the search has stalled
 
-    bound_steps: int = 1_500
+    bound_steps: int = 1_200
+    moves_per_bound_step: int = 2_000  # where `iterations` are set
+    bound_share_with_steps: float = 0.1  # the most of the search's time for which the bound runs beside it
+
+    def steps_of_bound(self, iterations: int | None) -> int:
+        return min(iterations // self.moves_per_bound_step, self.bound_steps) if iterations else self.bound_steps

@@ -1,6 +1,8 @@
 """Plan a plant."""
 
+import math
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -23,6 +25,8 @@ from meltplan.models.planning.draws import casting_problem
 from meltplan.models.planning.plan import Plan
 from meltplan.models.planning.stages import plan_stages, with_steps
 from meltplan.models.plant import Plant
+from meltplan.models.steps.bound import lower_bound
+from meltplan.models.steps.build import build_line
 
 __all__ = ["Found", "Progress", "Solution", "export_model", "improve", "improve_casting", "solve"]
 
@@ -107,8 +111,10 @@ def improve(
                 f"Park and Yang's model does not fit this plant, as {reason}. The plan is for least cost instead.",
             )
     if plant.has_steps:
-        plan, kept = plan_stages(plant, start, step_plan, frozen, seconds, params, progress)
-        return Found(plan, None, False, notes, kept)
+        with ThreadPoolExecutor(1) as second_core:
+            proving = second_core.submit(_bound_with_steps, plant, start.problem, params, seconds)
+            plan, kept = plan_stages(plant, start, step_plan, frozen, seconds, params, progress)
+        return _found(plan, proving.result())._replace(notes=notes, kept_steps=kept)
     return improve_casting(start, frozen, progress, params, seconds)._replace(notes=notes)
 
 
@@ -118,10 +124,21 @@ def improve_casting(
     """Solve the casting problem that `start` is a plan for."""
     incumbent = Incumbent(keep_pins(start, params), params, seconds, progress)
     optimise(incumbent)
-    best = trim(incumbent.best, frozen)
-    cost, bound = best.cost, incumbent.bound
-    proven = within_proof(cost, bound)
-    return Found(Plan(best), cost if proven and within_proof(bound, cost) else bound, proven)  # equal but for rounding
+    return _found(Plan(trim(incumbent.best, frozen)), incumbent.bound)
+
+
+def _bound_with_steps(plant: Plant, problem: Problem, params: Parameters, seconds: float) -> float | None:
+    if not params.bound:
+        return None
+    iterations = plant.settings.iterations
+    deadline = math.inf if iterations else time.monotonic() + params.bound_share_with_steps * seconds
+    return lower_bound(build_line(plant, problem), params.steps_of_bound(iterations), deadline)
+
+
+def _found(plan: Plan, bound: float | None) -> Found:
+    if bound is None or not within_proof(plan.cost, bound):
+        return Found(plan, bound)
+    return Found(plan, plan.cost if within_proof(bound, plan.cost) else bound, True)  # equal but for rounding
 
 
 def export_model(plant: Plant) -> pulp.LpProblem:

@@ -28,6 +28,7 @@ from meltplan.models.plant import Plant
 from meltplan.models.recovery import pegging, repair, thaw
 from meltplan.models.recovery.residue import residue_recovery
 from meltplan.models.recovery.step_make_ups import step_make_ups
+from meltplan.models.steps import bound as steps_bound
 from meltplan.models.steps.plan import StepPlan
 from meltplan.models.tables import PLAN
 from meltplan.models.wording import listed
@@ -102,11 +103,14 @@ def replan(
 def with_bound(planned: Planned) -> Planned:
     """Give a bound to a plan that needed no search, in a second or two."""
     problem, settings = planned.plan.problem, planned.plant.settings
-    if planned.bound is not None or settings.objective != "cost" or not len(problem.modes) or planned.steps:
+    if planned.bound is not None or settings.objective != "cost" or not (len(problem.modes) or planned.steps):
         return planned
     deadline = math.inf if settings.iterations else time.monotonic() + min(settings.time_limit / 10, QUICK_BOUND_S)
-    bound = lower_bound(problem, 1.2 * planned.plan.cost, QUICK_BOUND_STEPS, deadline)
-    return replace(planned, bound=bound, proven=within_proof(planned.plan.cost, bound))
+    if planned.steps:
+        bound = steps_bound.lower_bound(planned.steps.line, QUICK_BOUND_STEPS, deadline)
+    else:
+        bound = lower_bound(problem, QUICK_BOUND_STEPS, deadline)
+    return replace(planned, bound=bound, proven=bound is not None and within_proof(planned.whole.cost, bound))
 
 
 def tonights_digests(state: PlanningState, plan: Plan) -> np.ndarray:
@@ -198,7 +202,7 @@ def _solve(
         found = found._replace(bound=None, proven=False)
     plan = evaluate_schedule(problem, found.plan.schedule, frozen)
     proven = found.proven and np.array_equal(searched.buffers, problem.buffers)
-    proven |= found.bound is not None and within_proof(plan.cost, found.bound)
+    proven |= found.bound is not None and within_proof(Plan(plan, found.plan.steps).cost, found.bound)
     planned = Planned(state.plant, plan, frozen, repair.kept_runs(start, frozen), make_ups, found.bound, proven)
     return replace(planned, notes=(*notes, *found.notes), steps=found.plan.steps, kept_steps=found.kept_steps)
 

@@ -1,4 +1,4 @@
-"""Lot sizing in coarse periods, with no sequence: what each mode casts, and what a minute or a kilogram is worth.
+"""Lot sizing in coarse periods, with no sequence: what each mode casts.
 
 It is a relaxation. Set-ups are spread over the shots of a usual lot, and pins, services and people are left out.
 """
@@ -23,8 +23,6 @@ class AggregatePlan:
     shots: Floats  # [mode, period]
     supply: Floats  # [product, period]: the opening stock and all that is cast by its end
     minutes_per_shot: Floats  # [mode], with its share of set-ups
-    minute_prices: Floats  # [machine, shift]
-    melt_prices: Floats  # [alloy, shift]
 
 
 def period_ends(problem: Problem, wanted: Ints, stretch: float = 1.0) -> Ints:
@@ -35,14 +33,13 @@ def period_ends(problem: Problem, wanted: Ints, stretch: float = 1.0) -> Ints:
     return np.asarray(wanted[np.arange(count) + skipped])
 
 
-def aggregate_lp(problem: Problem, ends: Ints, seconds: float | None, setups: bool = True) -> AggregatePlan | None:
+def aggregate_lp(problem: Problem, ends: Ints, seconds: float | None) -> AggregatePlan | None:
     """The plan for periods that end with the shifts `ends`; None if time runs out."""
     programme, modes, firsts = Programme("lot_sizing"), problem.modes, np.append(0, ends[:-1] + 1)
     rows = programme.rows
     most_needed = (problem.due_so_far + problem.buffers).max(axis=1) + problem.products["build_ahead"]
     lacking = most_needed > problem.products["stock"]
-    setup_share = _setups_per_shot(problem) * setups
-    minutes_per_shot = modes["cycle_min"] + problem.least_setup_min * setup_share
+    minutes_per_shot = modes["cycle_min"] + problem.least_setup_min * _setups_per_shot(problem)
     made: dict[int, dict[int, Sum]] = {product: defaultdict(dict) for product in np.flatnonzero(lacking).tolist()}
     shots = {}
     for index, mode in enumerate(problem.mode_rows):
@@ -64,12 +61,10 @@ def aggregate_lp(problem: Problem, ends: Ints, seconds: float | None, setups: bo
     die_min = np.zeros(problem.copies.shape)
     np.maximum.at(die_min, modes["die"], (problem.minutes + problem.overtime_min)[modes["machine"]])
     limits = {"minutes": problem.minutes, "melt": problem.budgets[:CREW], "die": die_min * problem.copies}
-    constraints = {
-        (name, owner, period): programme.require(rows[name, owner, period], pulp.LpConstraintLE, limit)
-        for name, by_shift in limits.items()
-        for (owner, period), limit in np.ndenumerate(np.add.reduceat(by_shift, firsts, axis=1))
-        if np.isfinite(limit) and (name, owner, period) in rows
-    }
+    for name, by_shift in limits.items():
+        for (owner, period), limit in np.ndenumerate(np.add.reduceat(by_shift, firsts, axis=1)):
+            if np.isfinite(limit) and (name, owner, period) in rows:
+                programme.require(rows[name, owner, period], pulp.LpConstraintLE, limit)
     if shots and not run_solver(programme.model(), problem.settings, seconds).proven:
         return None
 
@@ -79,14 +74,8 @@ def aggregate_lp(problem: Problem, ends: Ints, seconds: float | None, setups: bo
     np.add.at(
         good, problem.outputs["product"], cast[problem.outputs["mode"]] * problem.outputs["good_per_shot"][:, None]
     )
-    prices = {name: np.zeros((len(by_shift), len(ends))) for name, by_shift in limits.items()}
-    for (name, owner, period), constraint in constraints.items():
-        prices[name][owner, period] = max(-(constraint.pi or 0.0), 0.0)
-    period_of = np.searchsorted(ends, np.arange(len(problem.shifts)))
     supply = problem.products["stock"][:, None] + good.cumsum(axis=1)
-    return AggregatePlan(
-        ends, cast, supply, minutes_per_shot, prices["minutes"][:, period_of], prices["melt"][:, period_of]
-    )
+    return AggregatePlan(ends, cast, supply, minutes_per_shot)
 
 
 def _setups_per_shot(problem: Problem) -> Floats:

@@ -94,12 +94,9 @@ class _Highs(pulp.HiGHS):  # type: ignore[misc]
     def findSolutionValues(self, lp: pulp.LpProblem) -> tuple[Any, Any]:
         if not _has_solution(lp.solverModel):
             return pulp.LpStatusNotSolved, pulp.LpSolutionNoSolutionFound
-        solution = lp.solverModel.getSolution()
-        values, duals = solution.col_value, solution.row_dual
+        values = lp.solverModel.getSolution().col_value
         for variable in lp.variables():
             variable.varValue = values[variable.index]
-        for constraint in lp.constraints() if solution.dual_valid else ():
-            constraint.pi = duals[constraint.index]
         return pulp.LpStatusOptimal, pulp.LpSolutionIntegerFeasible
 
 

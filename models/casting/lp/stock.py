@@ -25,10 +25,8 @@ class Programme:
         self.costs[variable] = cost
         return variable
 
-    def require(self, terms: Sum, sense: int, limit: float) -> Any:
-        constraint = pulp.LpConstraint(pulp.LpAffineExpression(terms), sense, rhs=limit)
-        self.lp.addConstraint(constraint)
-        return constraint
+    def require(self, terms: Sum, sense: int, limit: float) -> None:
+        self.lp.addConstraint(pulp.LpConstraint(pulp.LpAffineExpression(terms), sense, rhs=limit))
 
     def model(self) -> pulp.LpProblem:
         self.lp.setObjective(pulp.LpAffineExpression(self.costs))

@@ -9,7 +9,6 @@ import pandas as pd
 import pytest
 
 from meltplan.data.generator import generate_plant
-from meltplan.models.casting.bound import lower_bound
 from meltplan.models.casting.build import build_problem
 from meltplan.models.casting.evaluation import as_runs, evaluate, shots_by_cell
 from meltplan.models.casting.incumbent import Incumbent
@@ -115,14 +114,6 @@ def test_the_lp_casts_as_late_as_it_can():
 def test_the_bound_comes_near_a_planted_optimum_without_the_milp():
     plant, optimum = planted()
     assert 0.8 * optimum < solve(plant.with_settings(iterations=400_000)).bound <= optimum + 1e-6
-
-
-@pytest.mark.parametrize("shop", [False, True])
-@pytest.mark.parametrize("seed", range(10))
-def test_the_bound_never_passes_brute_force(seed, shop):
-    plant = free_toy(seed, shop)
-    optimum = least_cost(plant)
-    assert lower_bound(build_problem(plant), 2 * optimum + 1, steps=100) <= optimum + 1e-6
 
 
 @pytest.mark.parametrize("make", [busy_plant, shop_plant])

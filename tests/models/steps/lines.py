@@ -42,6 +42,7 @@ def planned(plant):
     schedule, tables = solved.schedule, outcome(plant, solved.schedule, step_plan=solved.step_plan)
     checked = verify(plant, schedule, step_plan=tables.get("step_plan"), orders=tables["orders"])
     assert (checked.violations, checked.cost) == ((), pytest.approx(solved.cost))
+    assert (solved.bound or 0) <= checked.cost + 1e-6
     shots = schedule[schedule["shots"] > 0].groupby(["shift", "product"])["shots"].sum().to_dict()
     return SimpleNamespace(
         plant=plant, schedule=schedule, tables=tables, shots=shots, short=checked.short, costs=checked.costs

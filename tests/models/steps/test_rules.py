@@ -149,4 +149,5 @@ def test_one_crew_changes_one_die_at_a_time():
 def test_a_plan_with_steps_is_not_called_optimal_for_its_castings_alone():
     # TRIM does 120 a day from day 2, so half of the order is a day late.
     solved = solve(line([trim(4)], [order("A", 240, 2)], products=[A | {"late_cost": 5}]))
-    assert (solved.status, solved.bound, solved.cost > 120 * 5) == ("feasible", None, True)
+    assert solved.status == "feasible"
+    assert 120 * 5 <= solved.bound < solved.cost
