@@ -39,7 +39,8 @@ def lower_bound(line: Line, steps: int, deadline: float = math.inf) -> float | N
 
 class _Echelons:
     def __init__(self, line: Line) -> None:
-        market, self.places, self.days = line.market, line.routes.places, line.market.shifts["days"]
+        market, self.routes = line.market, line.routes
+        self.places, self.days = line.routes.places, market.shifts["days"]
         finished = [Place(name, FINISHED) for name in market.product_names]
         self.sold = {place: own for place, own in zip(finished, sales(market), strict=True) if len(own.points) > 1}
         self.transit, self.contents = Transit(line, self.sold), _contents(line.routes)
@@ -60,7 +61,7 @@ class _Echelons:
         for mode in shop.modes:
             weights |= {self.places[n]: max(weights[self.places[n]], mode.setup[1]) for n in mode.yields}
         arrivals = {place: self.transit.arrivals(place) for place in self.ends_in}
-        most = self._most_sold(dict(zip(self.places, shop.reach(len(self.places)), strict=True)), arrivals)
+        most = self._most_sold(self._most_made(shop), arrivals)
         (own_stock, shared_stock), fixed, curves = self._past(), self._holding_of_stock(), defaultdict(list)
         for product, sold in self.sold.items():
             content = self.contents[product]
@@ -102,18 +103,35 @@ class _Echelons:
                     shared[earlier] += each * pieces
         return own, shared
 
-    def _most_sold(self, reach: dict[Place, Floats], arrivals: dict[Place, Ints]) -> dict[Place, Floats]:
+    def _most_made(self, shop: Shop) -> dict[Place, Floats]:
+        """[shift]: by its end, if its machines worked for it alone, on all the pieces that could be there."""
+        transit, most = self.transit, dict(zip(self.places, shop.reach(len(self.places)), strict=True))
+        for place in (place for place in self.places if place in self.routes.maker):
+            step, supplies = self.routes.maker[place], []
+            for source, each in step.inputs.items():
+                times, pieces = self.stock.get(source, np.zeros((2, 0)))
+                made = _moved(most[source], transit.worked_in(place, transit.ready(source)))
+                supplies.append((made + self._so_far(pieces.clip(0), transit.worked_in(place, times))) / each)
+            good = np.min(supplies, axis=0) * max(1 - option["scrap_rate"] for option in step.options)
+            if np.isfinite(flat_out := most[place]).all():
+                good = flat_out + np.minimum.accumulate(good - flat_out).clip(max=0)
+            most[place] = good
+        return most
+
+    def _most_sold(self, made: dict[Place, Floats], arrivals: dict[Place, Ints]) -> dict[Place, Floats]:
         """[shift]: the most of each place's pieces, stock and new, that can be in sold products by its end."""
-        shifts = np.arange(len(self.days))
-        most = {
-            place: np.append(0, reach[place])[np.searchsorted(own, shifts, "right")] for place, own in arrivals.items()
-        }
+        most = {place: _moved(made[place], own) for place, own in arrivals.items()}
         for place in (place for place in self.stock if place in self.ends_in):
             times, pieces = self.stock[place]
             in_time = self._so_far(pieces.clip(0), self.transit.sold_in(place, times))
             for earlier, each in self.contents[place].items():
                 most[earlier] += each * in_time
         return most
+
+
+def _moved(so_far: Floats, shifts: Ints) -> Floats:
+    """[shift]: a running total, if the pieces of each shift count only from the one that `shifts` gives for it."""
+    return np.append(0, so_far)[np.searchsorted(shifts, np.arange(len(shifts)), "right")]
 
 
 def _values(routes: Routes, holding: dict[str, float]) -> tuple[dict[Place, float], dict[Place, float]]:

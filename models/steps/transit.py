@@ -32,10 +32,13 @@ class Transit:
         self.ways = {own.output: line.ways[own.ways.start : own.ways.stop] for own in line.operations if own.step}
         self._takers: dict[Place, list[Place]] = defaultdict(list)
         self._least_min: dict[Place, dict[int, float]] = {}  # that its step takes, by lorry
+        self._piece_min: dict[Place, float] = {}  # that a piece takes at a station
         for place, ways in self.ways.items():
             for source in line.routes.maker[place].inputs:
                 self._takers[source].append(place)
-            minutes = ways["lead_min"] + ways["whole"] * ways["cycle_min"] * paces[ways["station"]] - SLACK_MIN
+            piece_min = ways["whole"] * ways["cycle_min"] * paces[ways["station"]]
+            minutes = ways["lead_min"] + piece_min - SLACK_MIN
+            self._piece_min[place] = (piece_min * (ways["station"] != NONE)).min()
             lorries = np.where(ways["station"] == NONE, ways["lorries"], NONE)
             self._least_min[place] = {lorry: minutes[lorries == lorry].min() for lorry in set(lorries.tolist())}
 
@@ -56,16 +59,23 @@ class Transit:
         return np.searchsorted(self.closes, times - SLACK_MIN)
 
     def sold_in(self, place: Place, times: Floats) -> Ints:
-        """The first shift in which pieces that are at the place by those times can be part of a product that is sold."""
+        """The first shift in which pieces that are at the place by then can be part of a product that is sold."""
         return self.usable_in(self._sold_from(place, times))
 
+    def worked_in(self, place: Place, times: Floats) -> Ints:
+        """The first shift in which the step that leads to the place can take pieces that are there by those times."""
+        return self.usable_in(times + self._piece_min[place])
+
+    def ready(self, place: Place) -> Floats:
+        """[shift]: the first time at which what is cast or made for the place in that shift is there."""
+        if place not in self.ways:
+            return self.calendar.ends
+        at_stations = (self.ways[place]["station"] != NONE).all()
+        return self._through(place, self.calendar.starts if at_stations else np.append(0, self.calendar.ends[:-1]))
+
     def arrivals(self, place: Place) -> Ints:
-        """[shift]: `sold_in`, for what is cast or made for the place in that shift."""
-        starts, ready = self.calendar.starts, self.calendar.ends
-        if place in self.ways:
-            at_stations = (self.ways[place]["station"] != NONE).all()
-            ready = self._through(place, starts if at_stations else np.append(0, ready[:-1]))
-        return np.maximum(self.sold_in(place, ready), np.arange(len(starts)))
+        """[shift]: `sold_in`, for those pieces."""
+        return np.maximum(self.sold_in(place, self.ready(place)), np.arange(len(self.closes)))
 
     def _sold_from(self, place: Place, times: Floats) -> Floats:
         if place in self.sold:

@@ -1,4 +1,4 @@
-"""A lower bound at any size, by Lagrangian relaxation. docs/developer/algorithm.md says what it keeps and leaves out."""
+"""A lower bound at any size, by Lagrangian relaxation. docs/developer/algorithm.md says what it leaves out."""
 
 import math
 

@@ -132,9 +132,8 @@ def plan_zones(first_zone: Ints, cost: Floats, activity: Floats) -> float:
             held = came_from[shift, last]
             for zone in range(zones):
                 pays = cost[CHANGE, first + zone, shift] + cost[WORK, first + zone, shift] < 0
-                if zone == held or zone == last or pays:
-                    activity[WORK, first + zone, shift] = activity[
-                        HOLD if zone == held else CHANGE, first + zone, shift
-                    ] = 1
+                if zone in (held, last) or pays:
+                    activity[WORK, first + zone, shift] = 1
+                    activity[HOLD if zone == held else CHANGE, first + zone, shift] = 1
             last = held
     return total
