@@ -95,6 +95,8 @@ class Plant:
     alloys: pd.DataFrame = field(default_factory=ALLOYS.complete)
     # Days by the clock that a lot of the most economic size lasts; 0 if the plant's costs do not say.
     lot_days: int = 0
+    # Working days that are added to the usual safety days, while the presses are nearly full.
+    reserve_days: int = 0
     # By row of `orders`, once that has the lines of the releases and forecasts too: see `order_lines`.
     line_terms: pd.DataFrame = field(default_factory=pd.DataFrame)
 
@@ -162,7 +164,7 @@ class Plant:
     @property
     def safety_days(self) -> float:
         stated = self.settings.safety_days
-        return USUAL_SAFETY_DAYS * self.has_pattern if stated is None else stated
+        return USUAL_SAFETY_DAYS * self.has_pattern + self.reserve_days if stated is None else stated
 
     @property
     def cover_days(self) -> float:

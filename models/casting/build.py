@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from meltplan.models.calendar import Calendar
+from meltplan.models.calendar import DAY_MIN, Calendar
 from meltplan.models.casting import capacity
 from meltplan.models.casting.demand import Demand, demand_records, stock_levels
 from meltplan.models.casting.problem import (
@@ -26,9 +26,9 @@ from meltplan.models.casting.problem import (
     filled,
     number_of,
 )
-from meltplan.models.casting.toolings import changeover_matrix, mounted_toolings, output_table
+from meltplan.models.casting.toolings import changeover_matrix, mounted_toolings, output_table, tooling_table
 from meltplan.models.plant import Plant
-from meltplan.models.tables import PINS
+from meltplan.models.tables import PINS, PRODUCTS
 
 HOUR = pd.Timedelta(hours=1)
 
@@ -131,7 +131,11 @@ def _late_order_costs(plant: Plant, outputs: pd.DataFrame) -> "pd.Series[float] 
     die_change = outputs.groupby("product")["setup_cost"].min()
     of_a_part = plant.bom["component"].map(die_change).groupby(plant.bom["product"]).max()
     setup_cost = plant.products["product"].map(pd.concat([die_change, of_a_part])).astype(float).fillna(0.0)
-    return LATE_ORDER_SHARE * setup_cost * plant.has_pattern
+    # A plant that has not priced its pieces must not lose many small orders to save a few pieces of a large one.
+    late_cost = plant.products["late_cost"]
+    is_unpriced = (late_cost == PRODUCTS.readable["late_cost"].default) & (not plant.has_steps)
+    daily_pieces = (DAY_MIN / tooling_table(plant)["cycle_min"] * tooling_table(plant)["cavities"]).median()
+    return np.fmax(LATE_ORDER_SHARE * setup_cost, is_unpriced * late_cost * daily_pieces) * plant.has_pattern
 
 
 def _restart_costs(plant: Plant, modes: pd.DataFrame, ordered: pd.DataFrame) -> "pd.Series[float] | float":

@@ -39,7 +39,7 @@ def optimise(incumbent: Incumbent) -> None:
     if moves := problem.settings.iterations:
         _cool(incumbent, annealer, _initial_temperatures(incumbent, annealer)[0], moves, math.inf)
         if params.sequence and can_sequence(problem):
-            _cool(incumbent, *_sequence(incumbent, annealer.rng, moves, math.inf), moves // 10, math.inf)
+            _cool(incumbent, *_sequence(incumbent, annealer, moves, math.inf), moves // 10, math.inf)
         if params.bound:
             incumbent.raise_bound(lower_bound(problem, params.steps_of_bound(moves)))
         return
@@ -133,12 +133,7 @@ def _coolings(incumbent: Incumbent, annealer: Annealer, restarts: bool) -> Itera
         seconds = min(incumbent.seconds_left / 4 + 0.05, 4) if small else incumbent.seconds_left
         cores = 1 if _suits_milp(incumbent) else 2  # the whole MILP has the other core
         if sequenced:
-            share = (
-                params.sequence_share_with_services
-                if (problem.dies["service_shots"] < NO_LIMIT).any()
-                else params.sequence_share
-            )
-            annealer, warm = _sequence(incumbent, annealer.rng, None, share * seconds, cores)
+            annealer, warm = _sequence(incumbent, annealer, None, seconds, cores)
             hot, seconds = min(hot, warm), min(seconds, incumbent.seconds_left)
             coolest = params.polish_temperatures[0] * problem.usual_setup_cost
             moves_per_lot = min(moves_per_lot, int(params.polish_moves_per_lot * warm / coolest))
@@ -147,19 +142,24 @@ def _coolings(incumbent: Incumbent, annealer: Annealer, restarts: bool) -> Itera
 
 
 def _sequence(
-    incumbent: Incumbent, rng: np.random.Generator, moves: int | None, seconds: float, cores: int = 2
+    incumbent: Incumbent, first: Annealer, moves: int | None, seconds: float, cores: int = 2
 ) -> tuple[Annealer, float]:
     """Search the relaxation. Returns annealing's start, and its temperature: the more was left out, the higher."""
-    problem, params = incumbent.problem, incumbent.params
+    problem, params, rng = incumbent.problem, incumbent.params, first.rng
+    lateness = incumbent.best.objective - incumbent.best.cost + incumbent.best.costs["late"]
+    scale = max(problem.usual_setup_cost, params.late_scale_share * lateness / first.lots)
+    share = params.sequence_share if scale == problem.usual_setup_cost else params.sequence_share_when_late
+    if (problem.dies["service_shots"] < NO_LIMIT).any():
+        share = params.sequence_share_with_services
     sequencer = Sequencer(problem, rng, params)
-    for _ in sequencer.cool(moves or sequencer.needs * params.sequence_moves_per_need, seconds, cores):
+    for _ in sequencer.cool(scale, moves or sequencer.needs * params.sequence_moves_per_need, share * seconds, cores):
         incumbent.report("sequencing")
         if incumbent.finished:
             break
     annealer = Annealer(sequencer.plan(), rng, params)
     left_out = (annealer.objective() - sequencer.cost()) / annealer.lots
-    least, most = (share * problem.usual_setup_cost for share in params.polish_temperatures)
-    return annealer, min(max(left_out, least), most)
+    least, most = params.polish_temperatures
+    return annealer, min(max(left_out, least * problem.usual_setup_cost), most * scale)
 
 
 def _initial_temperatures(incumbent: Incumbent, annealer: Annealer) -> list[float]:

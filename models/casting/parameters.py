@@ -31,6 +31,8 @@ class Parameters:
     # The search for sequences. Its temperatures and prices are shares of the usual set-up cost, first and last.
     sequence_share: float = 0.9  # of a cooling's time
     sequence_share_with_services: float = 0.2  # it knows nothing of them, so annealing has more to do
+    sequence_share_when_late: float = 0.4  # where lateness sets the scale: it cannot share a need between dies
+    late_scale_share: float = 0.2  # of the first plan's lateness per lot, which stands in for that cost if it is more
     sequence_moves_per_need: int = 60_000
     sequence_temperatures: tuple[float, float] = (0.6, 0.03)
     wait_costs: tuple[float, float] = (0.07, 4.0)  # for a shift's wait

@@ -184,7 +184,7 @@ def _doubts(business: Business, check: dict[str, Any], actual: _Side) -> Iterato
 
 def _unknown(business: Business) -> Iterator[str]:
     plant = business.record.plant
-    yield "Who would be at work. meltplan planned for the most presses of the last two weeks, and got the log's."
+    yield "Who would be at work. meltplan planned for the most presses of the last few days, and got the log's."
     yield "Stops that were planned. meltplan learnt of each row of downtime only once it had begun."
     yield "Orders that were announced, hurried, moved or cancelled. Both sides are judged by them as they now stand."
     yield "Why a die did not run: repairs, trials, missing metal, or a machine that did not suit it."

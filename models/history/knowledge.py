@@ -15,7 +15,7 @@ from meltplan.models.recovery.floor import with_rows
 from meltplan.models.rows import rows
 from meltplan.models.tables import DEFECTS, ORDERS, PRODUCTION, RELEASES
 
-RECENT = 14 * DAY  # whose manning is expected to go on
+RECENT_DAYS = 3  # of work, whose manning is expected to go on
 
 
 def taken_over(business: Business, start: pd.Timestamp) -> Plant:
@@ -88,7 +88,8 @@ def known_at(plant: Plant, now: pd.Timestamp, conditions: Conditions) -> Plant:
 def _with_usual_manning(plant: Plant, now: pd.Timestamp, conditions: Conditions) -> Plant:
     """The machines that the plant has been running, and no more at once than it lately has in shifts of that hour."""
     shifts, runs = conditions.record.shifts.assign(manned=conditions.manned), conditions.runs
-    recent = shifts[shifts["start"].between(now - RECENT, now, "left") & (shifts["manned"] > 0)]
+    worked = shifts[(shifts["start"] < now) & (shifts["manned"] > 0)]
+    recent = worked[worked["day"].isin(worked["day"].unique()[-RECENT_DAYS:])]
     if recent.empty:
         return plant
     routings, used = plant.routings, runs["machine"][runs["start"] < now]

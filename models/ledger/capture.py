@@ -9,6 +9,7 @@ from meltplan.models.casting.problem import NONE
 from meltplan.models.demand import revisions
 from meltplan.models.demand.cycle import with_lot_days
 from meltplan.models.demand.lines import with_open_demand
+from meltplan.models.demand.reserve import with_reserve_days
 from meltplan.models.demand.schedules import History, Schedules
 from meltplan.models.errors import Fault, InputError
 from meltplan.models.ledger import assumptions, defects, learning, runs
@@ -47,6 +48,7 @@ def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> Plan
     scrap, output = scrap_rates(seen.plant, seen.cast, seen.defects), output_rates(seen.plant, seen.cast, memory.runs)
     speeds = learning.speeds_to_plan_at(plant, output, memory.runs)
     horizon = learning.with_scrap_to_come(learning.with_speeds(horizon, speeds), seen, scrap, memory.runs)
+    horizon = with_reserve_days(horizon)
     notes = [
         *assumptions.notes(books, last_night),
         *learning.notes(horizon, blocked, speeds, station_speeds),
@@ -54,6 +56,7 @@ def capture(plant: Plant, as_of: datetime, memory: Memory | None = None) -> Plan
         *learning.on_idle_shifts(by_station, "family"),
         *on_quick_changes,
         *_on_far_orders(horizon),
+        *_on_reserve(horizon),
     ]
     return PlanningState(
         books=books,
@@ -83,6 +86,11 @@ def _history(books: Books) -> History | None:
         return None
     orders = pd.DataFrame([(line.order, line.product) for line in lines], columns=["order", "product"])
     return History(memory.releases, records("shipments", books.shipments), memory.shipped_before, orders)
+
+
+def _on_reserve(plant: Plant) -> Iterator[str]:
+    if plant.reserve_days:
+        yield f"The orders nearly fill the presses, so the plan aims to be {plant.safety_days:g} working days early."
 
 
 def _on_far_orders(plant: Plant) -> Iterator[str]:

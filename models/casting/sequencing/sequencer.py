@@ -34,14 +34,17 @@ class Sequencer:
         """What the relaxation makes of the lots, with the opening stock's holding cost."""
         return float(self.sequences.tracks["cost"].sum() + net_needs(self.problem).stock_cost)
 
-    def cool(self, moves: int, seconds: float = math.inf, cores: int = 2) -> Iterator[None]:
-        """Anneal for so many moves on each core, or so many seconds. Overdrawing a resource gets ever dearer."""
-        params, scale = self.params, self.problem.usual_setup_cost
+    def cool(self, scale: float, moves: int, seconds: float = math.inf, cores: int = 2) -> Iterator[None]:
+        """Anneal for so many moves on each core, or so many seconds. Overdrawing a resource gets ever dearer.
+
+        `scale` is what a lot in the wrong place costs. The last temperature goes by a set-up's cost in any case.
+        """
+        params, (hot, cold) = self.params, self.params.sequence_temperatures
         stage = max(min(moves // params.stages, params.longest_stage, int(min(seconds, 60) * 3000)), 1)
         shared = cores > 1 and stage >= params.shortest_shared_stage and len(self.ring) >= params.machines_to_share
         with ThreadPoolExecutor(1) as second_core:
             for spent in stages(max(moves // stage, 1), seconds):
-                temperature = scale * between(*params.sequence_temperatures, spent)
+                temperature = between(hot * scale, cold * self.problem.usual_setup_cost, spent)
                 temperature /= 1 if spent < 1 - params.quench_share else 10
                 wait_cost = scale * between(*params.wait_costs, spent) / self.problem.minutes.max()
                 self._anneal(second_core if shared else None, stage, temperature, wait_cost)

@@ -20,7 +20,7 @@ from tests.random_plants import busy_plant
 
 def cooled(plant, moves, cores=1):
     sequencer = Sequencer(build_problem(plant), np.random.default_rng(0), Parameters())
-    for _ in sequencer.cool(moves, cores=cores):
+    for _ in sequencer.cool(sequencer.problem.usual_setup_cost, moves, cores=cores):
         pass
     return sequencer
 
