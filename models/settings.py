@@ -20,7 +20,9 @@ class Settings(BaseModel):
     )
     overtime_cost: float = Field(default=2, ge=0, description="Cost of one machine minute of overtime")
     safety_days: float | None = Field(
-        default=None, ge=0, description="Working days by which to aim to be early; 2 under a weekly pattern, else 0"
+        default=None,
+        ge=0,
+        description="Working days by which to aim to be early; under a pattern 2, or more if full; else 0",
     )
     cover_days: float | None = Field(
         default=None,
@@ -35,7 +37,7 @@ class Settings(BaseModel):
     late_order_cost: float | None = Field(
         default=None,
         ge=0,
-        description="Price of missing a due date at all; if blank, 1.2 × setup_cost under a weekly pattern, else 0",
+        description="Price of missing a due date at all; if blank, at least 1.2 × setup_cost under a pattern, else 0",
     )
     learn_rates: bool = Field(default=True, description="Plan at the output rates that the production log shows")
 

@@ -26,6 +26,7 @@ from meltplan.models.wording import count, listed
 
 NIGHT_SHARE = 0.1  # of time_limit, for each night's search
 TOLERANCE = 0.05  # of the plant's output, within which the floor must give it back
+NOTABLE = 0.25  # of the stated set-up time
 SIDES = ("actual", "planned")
 
 
@@ -88,7 +89,7 @@ def backtest(
             manned=shifts["shift"].map(conditions.manned).fillna(0)
         ),
     }
-    warnings = [*period.notes, *_doubts(business, figures["check"], sides["actual"])]
+    warnings = [*period.notes, *_doubts(business, figures["check"], sides["actual"]), *_on_die_changes(conditions)]
     return Backtest(period, figures, tables, warnings, list(_unknown(business)))
 
 
@@ -180,6 +181,14 @@ def _doubts(business: Business, check: dict[str, Any], actual: _Side) -> Iterato
     wanted = {*business.lines["product"], *business.record.plant.bom["component"]}
     if unasked := sorted(set(cast["product"]) - wanted - set(business.record.plant.forecasts["product"])):
         yield f"The plant cast {listed(unasked)} for no order in its files. meltplan had that time for other work."
+
+
+def _on_die_changes(conditions: Conditions) -> Iterator[str]:
+    if abs((factor := conditions.setup_factor("tool_change")) - 1) > NOTABLE:
+        yield (
+            f"By the log, a die change takes {factor:.1f} times its setup_min. The floor took that long, but meltplan "
+            "planned with the stated time. Correct setup_min."
+        )
 
 
 def _unknown(business: Business) -> Iterator[str]:
