@@ -37,7 +37,7 @@ def plan_past_nights(inputs: Inputs, shop: Shop, first: date | None, last: date 
 
 @step("publish")
 def publish_scorecard(inputs: Inputs, card: Scorecard) -> dict[str, Any]:
-    told = {"left_out": card.left_out, "notes": card.notes, "warnings": list(inputs.reading.warnings)}
+    told = {"left_out": card.left_out, "notes": card.notes, "warnings": [*card.warnings, *inputs.reading.warnings]}
     run, answer = _publish(inputs, "scorecard", card.period, card.figures, card.tables, told, write_scorecard)
     title, days = title_of(run)
     facts = {one.label: one.shown(answer[name]) for name, one in MEASURES.items() if answer[name] is not None}

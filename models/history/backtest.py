@@ -27,7 +27,6 @@ from meltplan.models.wording import count, listed
 NIGHT_SHARE = 0.1  # of time_limit, for each night's search
 TOLERANCE = 0.05  # of the plant's output, within which the floor must give it back
 NOTABLE = 0.25  # of the stated set-up time
-SIDES = ("actual", "planned")
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +60,9 @@ def backtest(
 
     seconds = max(NIGHT_SHARE * plant.settings.time_limit, LEAST_SECONDS)
     planner = planner or (lambda state: replan(state, seconds=seconds))
+    floor = LoggedFloor(conditions, opening)
     simulation, schedules, days = (
-        Simulation(plant, LoggedFloor(conditions, opening), planner),
+        Simulation(plant, floor, planner),
         [],
         shifts.groupby("day"),
     )
@@ -74,7 +74,11 @@ def backtest(
 
     lived = replace(simulation.plant, shifts=plant.calendar[plant.calendar["start"] <= shifts["start"].iloc[-1]])
     planned = Record(add_up(lived, shifts["end"].iloc[-1].to_pydatetime(), Memory.blank()))
-    sides = {side: _Side(business, record, period) for side, record in zip(SIDES, (actual, planned), strict=True)}
+    overtime = actual.slots.groupby("shift")["overtime_min"].sum(), pd.Series(floor.overtime_min, dtype=float)
+    sides = {
+        "actual": _Side(business, period, actual, overtime[0]),
+        "planned": _Side(business, period, planned, overtime[1]),
+    }
     figures: dict[str, Any] = {side: own.figures() for side, own in sides.items()}
     figures["check"] = _check(LoggedFloor(conditions, opening), figures["actual"]["good_pieces"])
     orders = sides["actual"].lines[["order", "product", "customer", "pieces", "due"]]
@@ -96,8 +100,8 @@ def backtest(
 class _Side:
     """One record's results. Lines are judged by the stock, since a simulated plant ships nothing."""
 
-    def __init__(self, business: Business, record: Record, period: Period) -> None:
-        self.business, self.record, self.period = business, record, period
+    def __init__(self, business: Business, period: Period, record: Record, overtime_min: "pd.Series[float]") -> None:
+        self.business, self.record, self.period, self.overtime_min = business, record, period, overtime_min
         self.end = max(period.last + DAY, period.within(record.shifts)["end"].max())
         lines = business.lines.assign(ready=business.ready(record))
         lines = lines[~lines["product"].isin(business.stages.unseen)]
@@ -116,7 +120,7 @@ class _Side:
             lines[["day"]].assign(orders_on_time=lines["on_time"], orders_late=~lines["on_time"], days_late=days_late),
             floor_sums(self.record)[["day", "die_changes", "station_setups", "good_pieces"]],
             work[["day"]].assign(insert_changes=work["insert_change"]),
-            self.record.slots[["day", "overtime_min"]],
+            self.record.shifts[["day"]].assign(overtime_min=self.overtime_min),
         ]
         sums = pd.concat(
             [part.set_index("day").astype(float).groupby(level=0).sum() for part in parts], axis=1, sort=True
@@ -167,7 +171,7 @@ def _doubts(business: Business, check: dict[str, Any], actual: _Side) -> Iterato
     if not check["passed"]:
         yield (
             f"Do not trust this result: the plant's own runs give {check['error']:+.0%} of their real output on the "
-            "simulated floor. Check the routings, shifts, furnaces and set-up times against the log."
+            "simulated floor. Check the routings, shifts, furnaces, stops and set-up times against the log."
         )
     orders, work = business.orders, business.record.work
     if undated := int((orders["placed"].isna() & (orders["due_at_customer"] > actual.period.first)).sum()):
@@ -198,7 +202,11 @@ def _unknown(business: Business) -> Iterator[str]:
     yield "Orders that were announced, hurried, moved or cancelled. Both sides are judged by them as they now stand."
     yield "Why a die did not run: repairs, trials, missing metal, or a machine that did not suit it."
     if not business.opening.any():
-        yield "The opening stock. Both sides start from none, so more orders were probably on time than either shows."
+        yield "The stock before the log's first shift. It is taken as none, so both sides may look too late."
+    if not plant.bom["component"].isin(business.stages.routes.cast | business.stages.routes.components).all():
+        yield "When bought components arrived. meltplan never lacked them."
+    if plant.shifts["overtime_min"].any():
+        yield "Its own overtime, which is taken to be the work that did not fit at the stated cycles."
     if len(plant.forecasts):
         yield "When each forecast was made. meltplan had them all from the first night."
     steps = {(product, step) for product, own in business.stages.logged.items() for step in own}

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from meltplan.models.history.record import CASTING, SLOT, Record
@@ -10,6 +11,7 @@ from meltplan.models.ledger.memory import records
 from meltplan.models.quality.output_rates import waited_for_work
 from meltplan.models.quality.station_rates import station_rates
 
+WORK = ["product", "step"]
 LEAST_CHANGES = 5  # that the log has timed. With fewer, the stated set-ups stand
 USUAL_RUNS = 2.0  # the weight of a product's overall scrap rate, against one week's runs
 
@@ -78,28 +80,29 @@ class Conditions:
         return self.runs.groupby("shift")["machine"].nunique().reindex(self.record.shifts.index, fill_value=0)
 
     def with_yield(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """Rows of a `shift`, `product` and `step`, with that week's `scrap_rate`, and the `cavities` that worked."""
-        keys, (weekly, overall, stages) = rows[["shift", "product", "step"]], self._yields
-        keys = keys.join(self.record.shifts["week"], on="shift")
-        found = keys.join(weekly, on=["product", "step", "week"]).fillna(keys.join(overall, on=["product", "step"]))
-        rates = found["scrap_rate"].fillna(rows["step"].map(stages)).fillna(0.0)
-        return rows.assign(scrap_rate=rates, cavities=found["cavities"])
+        """Rows of a `shift`, `product` and `step`, with their `scrap_rate` and the `cavities` that worked.
+
+        They are those of the plant's own work in that shift; or else in that week, or in the whole log.
+        """
+        keys = rows[["shift", *WORK]].join(self.record.shifts["week"], on="shift")
+        found = pd.DataFrame(np.nan, keys.index, ["scrap_rate", "cavities"])
+        for yields in self._yields:
+            found = found.fillna(keys.join(yields, on=list(yields.index.names)))
+        return rows.assign(scrap_rate=found["scrap_rate"].fillna(0.0), cavities=found["cavities"])
 
     @cached_property
-    def _yields(self) -> tuple[pd.DataFrame, pd.DataFrame, "pd.Series[float]"]:
-        """By product, step and week; by product and step; and the scrap of each step."""
-        work, key = self.record.work.query("cycles > 0 and pieces > 0"), ["product", "step"]
+    def _yields(self) -> list[pd.DataFrame]:
+        work = self.record.work.query("cycles > 0 and pieces > 0")
         work = work.assign(cavities=work["pieces"] / work["cycles"], runs=1)
-        weekly, overall = (
+        by_shift, weekly, overall, by_step = tables = [
             work.groupby(by).agg({"scrap": "sum", "pieces": "sum", "runs": "sum", "cavities": "median"})
-            for by in ([*key, "week"], key)
-        )
-        overall["scrap_rate"] = (overall["scrap"] / overall["pieces"]).clip(upper=1)
-        usual, trust = weekly.join(overall["scrap_rate"])["scrap_rate"], weekly["runs"] / (weekly["runs"] + USUAL_RUNS)
-        weekly["scrap_rate"] = usual + trust * ((weekly["scrap"] / weekly["pieces"]).clip(upper=1) - usual)
-        stages = work.groupby("step")[["scrap", "pieces"]].sum()
-        columns = ["scrap_rate", "cavities"]
-        return weekly[columns], overall[columns], stages["scrap"] / stages["pieces"]
+            for by in ([*WORK, "shift"], [*WORK, "week"], WORK, ["step"])
+        ]
+        for table in tables:
+            table["scrap_rate"] = (table["scrap"] / table["pieces"]).clip(upper=1)
+        usual = weekly[[]].join(overall["scrap_rate"])["scrap_rate"]
+        weekly["scrap_rate"] = usual + (weekly["scrap_rate"] - usual) * weekly["runs"] / (weekly["runs"] + USUAL_RUNS)
+        return [by_shift, weekly, overall, by_step.drop(columns="cavities")]
 
     @cached_property
     def station_speeds(self) -> "pd.Series[float]":

@@ -32,23 +32,32 @@ class LoggedFloor(Floor):
         """`opening` is the plant as it stood when its shifts began, with the stops that they really had."""
         super().__init__()
         self.conditions, self.opening = conditions, opening
+        self.overtime_min: dict[str, float] = {}  # by shift, as worked
         problem = build_problem(replace(opening, orders=opening.orders[:0], pins=opening.pins[:0]))
         speeds = conditions.speeds(problem.die_names.to_series()).to_numpy()[problem.modes["die"]]
         problem = problem.with_fields("modes", cycle_min=problem.modes["cycle_min"] / speeds, min_shots=0)
         times = {"minutes": "tool_change", "insert_min": "insert_change"}
         times = {name: problem.changeovers[name] * conditions.setup_factor(change) for name, change in times.items()}
+        # A stop takes a die out of each shift that it touches, but not out of one in which it did cast.
+        ran = pd.crosstab(conditions.runs["tool"], conditions.runs["shift"]).clip(upper=1)
+        ran = ran.reindex(index=problem.die_names, columns=problem.shift_names, fill_value=0)
+        problem = replace(problem, copies=np.maximum(problem.copies, ran.to_numpy(np.int64)))
         self.problem = problem.with_fields("changeovers", **times).with_fields("dies", service_shots=NO_LIMIT)
 
     def work(self, plant: Plant, planned: Planned, shifts: list[str]) -> Worked:
         plan, done = planned.plan, []
         frozen = range(len(shifts), len(shifts) + plant.settings.frozen_shifts)
         lots, urgency = _unbroken_lots(plan, frozen), _shifts_of_cover(plan.problem)
-        lots["shots"] = np.ceil(lots["shots"] * self._more_shots(plan.problem, shifts[0])[lots["mode"]] - EPS_PIECES)
+        planned_left = lots["shots"].astype(float)
         for turn, shift in enumerate(shifts):
+            more = self._more_shots(plan.problem, shift)[lots["mode"]]
+            lots["shots"] = np.ceil(planned_left * more - EPS_PIECES)
             begun = np.flatnonzero((lots["shift"] <= turn) & ((lots["shots"] > 0) | (lots["shift"] == turn)))
             begun = begun[self._is_manned(lots[begun], shift, urgency)]
             worked = self._shift(lots[begun], shift, plan.by_machine(plan.runs["overtime_min"])[:, turn])
-            lots["shots"][begun] = _left(lots[begun], worked)
+            left = _left(lots[begun], worked)
+            planned_left[begun] = (planned_left[begun] - (lots["shots"][begun] - left) / more[begun]).clip(0)
+            self.overtime_min[shift] = worked.runs["overtime_min"][worked.runs["shift"] == 0].sum()
             done.append(self.first_shift(worked))
         runs = pd.concat(done, ignore_index=True)
         production, scrap = self._castings(runs)
@@ -150,6 +159,8 @@ class LoggedFloor(Floor):
         true = with_rows(replace(plant, steps=steps, downtime=self.opening.downtime), availability=closed)
         done = with_steps(true, planned.plan, planned.whole.step_plan, good=good).step_plan
         assert done is not None
+        for shift in shifts:
+            self.overtime_min[shift] += done["overtime_min"][done["shift"] == shift].sum()
         rows = pd.concat([done, planned.steps.table.assign(pieces=0.0)]).rename(columns={"station": "machine"})
         turn = plant.shifts["start"].searchsorted(rows["start"], "right") - 1
         rows = rows.assign(shift=plant.shifts["shift"].to_numpy()[turn])

@@ -8,6 +8,7 @@ from meltplan.models.calendar import DAY
 from meltplan.models.demand.cycle import with_settings_from_costs
 from meltplan.models.history.conditions import Conditions
 from meltplan.models.history.demand import Business
+from meltplan.models.history.record import Record
 from meltplan.models.ledger.memory import among, records
 from meltplan.models.ledger.shipments import MIDDAY
 from meltplan.models.plant import FINISHED, Plant
@@ -26,7 +27,7 @@ def taken_over(business: Business, start: pd.Timestamp) -> Plant:
     record, plant = business.record, business.record.books.whole
     earlier = record.shifts.index[record.shifts["start"] < start]
     cast = pd.DataFrame([run for run in record.books.cast if run.reported and run.shift in earlier])
-    stations = records("step_log", (row for row in record.books.step_log if row.shift in earlier))
+    stations = _station_log(record, earlier)
     defects = record.defects[record.defects["shift"].isin(earlier)]
     opening, sent, releases = business.opening.round(6).reset_index(), business.shipments, business.schedules.releases
     finished = opening[opening["step"] == FINISHED].set_index("product")["pieces"]
@@ -43,6 +44,7 @@ def taken_over(business: Business, start: pd.Timestamp) -> Plant:
         ),
         shipments=sent.loc[~business.is_for_orders(sent), list(plant.shipments)],
         releases=RELEASES.complete(releases.assign(customer=releases["customer"].mask(releases["customer"] == ""))),
+        bom=_without_bought_items(plant),
         plan=plant.plan[:0],
         pins=plant.pins[:0],
         counts=plant.counts[:0],
@@ -65,6 +67,22 @@ def taken_over(business: Business, start: pd.Timestamp) -> Plant:
             dies=plant.dies.assign(shots_since_service=0),
         )
     return replace(plant, products=plant.products.assign(stock=plant.products["product"].map(finished).fillna(0.0)))
+
+
+def _station_log(record: Record, shifts: pd.Index) -> pd.DataFrame:
+    """With a row of 0 in each shift and for each logged step, or the books would assume work where there is none."""
+    log = records("step_log", record.books.step_log)
+    kinds = log.drop_duplicates(["station", "product", "step"]).assign(pieces=0.0).drop(columns="shift")
+    names = pd.DataFrame({"shift": shifts})
+    zeros = [names.merge(kinds[:1], how="cross"), names[:1].merge(kinds, how="cross")]
+    return pd.concat([log[log["shift"].isin(shifts)], *zeros], ignore_index=True)
+
+
+def _without_bought_items(plant: Plant) -> pd.DataFrame:
+    """The bom. No table says when they arrived, so they hold nothing up, unless a part is made of them alone."""
+    bom = plant.bom
+    is_own = bom["component"].isin([*plant.routings["product"], *bom["product"]])
+    return bom[is_own | ~bom["product"].isin(bom["product"][is_own])].reset_index(drop=True)
 
 
 def known_at(plant: Plant, now: pd.Timestamp, conditions: Conditions) -> Plant:

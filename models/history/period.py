@@ -6,8 +6,11 @@ from typing import Self
 
 import pandas as pd
 
+from meltplan.models.calendar import DAY
 from meltplan.models.errors import Fault, InputError
 from meltplan.models.history.record import Record, week_of
+
+IDLE_DAYS = 7  # that may follow the log's last row. Of later days nothing is known yet
 
 
 @dataclass(frozen=True)
@@ -21,7 +24,8 @@ class Period:
         """An end that is not given is that of the log. Nothing is known of the days before the log."""
         begins, ends = record.work["day"].min(), record.work["day"].max()
         shipped = record.plant.shipments["date"].nlargest(1).dt.normalize()
-        start, end = pd.Timestamp(first or begins), pd.Timestamp(last or max([ends, *shipped]))
+        known = max([ends, *shipped])
+        start, end = pd.Timestamp(first or begins), pd.Timestamp(last or known)
         if first and last and first > last:
             raise InputError([Fault("--from", f"{first:%Y-%m-%d} is after --to", "Give the earlier day first")])
         if not record.work["day"].between(start, end).any():
@@ -29,7 +33,10 @@ class Period:
             raise InputError([Fault("--from and --to", problem, "Give days within the log")])
         opening = record.shifts["day"].iloc[0]
         notes = [f"The plant's shifts begin on {opening:%Y-%m-%d}, so earlier days are left out."] * (start < opening)
-        notes += [f"The log ends on {ends:%Y-%m-%d}, so nothing counts as made after that day."] * (end > ends)
+        if end > known + IDLE_DAYS * DAY:
+            end, notes = known, [*notes, f"The log ends on {known:%Y-%m-%d}, so later days are left out."]
+        elif end > ends and last:
+            notes += [f"The log ends on {ends:%Y-%m-%d}, so nothing counts as made after that day."]
         return cls(max(start, opening) if first else opening, end, tuple(notes))
 
     @property

@@ -66,6 +66,7 @@ class Scorecard:
     tables: dict[str, pd.DataFrame]
     left_out: dict[str, str]  # figures, each with what would give it
     notes: list[str]
+    warnings: list[str]
 
 
 def scorecard(
@@ -99,7 +100,9 @@ def scorecard(
         "deliveries": lines[["order", "product", "customer", "pieces", "due", "complete", "on_time", "promised"]],
     }
     left_out = {name: need for name, need in NEEDS.items() if figures[name] is None}
-    return Scorecard(period, figures, tables, left_out, [*period.notes, *_notes(business, lines)])
+    return Scorecard(
+        period, figures, tables, left_out, list(_notes(business, lines)), list(_warnings(business, period))
+    )
 
 
 def ratios(sums: pd.DataFrame) -> pd.DataFrame:
@@ -155,7 +158,7 @@ def _deliveries(business: Business, plans: Sequence[PastPlan]) -> pd.DataFrame:
     lines, sent = business.lines, business.shipments
     if len(sent):
         lines = lines.assign(complete=business.shipped())
-        lines = lines[(lines["day"] >= sent["date"].min().normalize()) | ~(lines["complete"] < sent["date"].min())]
+        lines = lines[~(lines["day"] < _shipments_begin(business))]
     else:
         lines = lines.assign(complete=business.ready(business.record))
         lines = lines[~lines["product"].isin(business.stages.unseen)]
@@ -169,6 +172,13 @@ def _deliveries(business: Business, plans: Sequence[PastPlan]) -> pd.DataFrame:
         "promises_on_time": promised & on_time,
     }
     return lines.assign(complete=complete, on_time=on_time, promised=promised, **sums).sort_values("due", kind="stable")
+
+
+def _shipments_begin(business: Business) -> pd.Timestamp:
+    """The first day of which the shipments tell all: their own first, if orders were delivered before it."""
+    first = business.shipments["date"].min().normalize()
+    was_sent = (business.shipped() < first) & (business.lines["day"] >= business.record.opening.normalize())
+    return pd.Timestamp(first if was_sent.any() else business.record.opening.normalize())
 
 
 def _promised(lines: pd.DataFrame, plans: Sequence[PastPlan]) -> "pd.Series[bool]":
@@ -237,6 +247,12 @@ def _machines(work: pd.DataFrame, slots: pd.DataFrame, by: list[str]) -> pd.Data
     kinds: Mapping[bool, str] = {True: "press", False: "station"}
     table = table.join(slots.groupby(by)["is_press"].first().map(kinds).rename("kind"))
     return table.reset_index().sort_values("kind", kind="stable", ignore_index=True)
+
+
+def _warnings(business: Business, period: Period) -> Iterator[str]:
+    yield from period.notes
+    if len(business.shipments) and (first := _shipments_begin(business)) > period.first:
+        yield f"The shipments begin on {first:%Y-%m-%d}, so lines that were due earlier are left out."
 
 
 def _notes(business: Business, lines: pd.DataFrame) -> Iterator[str]:

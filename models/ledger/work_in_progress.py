@@ -250,7 +250,10 @@ class Floor:
                 yield defect.shift, self.routes.steps[key].output, pieces
 
     def _assumed(self, pieces: list[Pieces], planned: list[Work], since: datetime) -> list[Work]:
-        """Rows for the past shifts that no plan has covered: the stations are taken to have worked for the orders."""
+        """Rows for the past shifts that no plan has covered: the stations are taken to have worked for the orders.
+
+        A step that is logged did nothing in a shift between two reports.
+        """
         plant, past, found = self.plant, self.past, self.found
         ends = [end for end, is_planned in rows(self.memory.shifts, "end planned") if is_planned]
         since_then = max([since, *ends]) if len(self.memory.piece_counts) else since
@@ -281,7 +284,11 @@ class Floor:
         then = with_pieces(then, piles.pieces(), shifts["start"].iloc[0])
         table = with_steps(then, evaluate(casting_problem(then), as_runs())).step_plan
         listed = [] if table is None else rows(as_step_runs(table), TYPES["step_runs"])
-        return [row for row in (Work(*row) for row in listed) if row.start < past.start]
+        logged = {(row.product, row.step) for row in found.step_log if row.whole_shift}
+        starts = [past.shifts[row.shift].start for row in found.step_log if row.whole_shift]
+        first, last = min(starts, default=past.start), max(starts, default=past.start)
+        work = (row for row in (Work(*row) for row in listed) if row.start < past.start)
+        return [row for row in work if not ((row.product, row.step) in logged and first <= row.start < last)]
 
 
 def _unfinished(piles: Piles) -> list[Place]:

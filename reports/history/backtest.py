@@ -31,7 +31,7 @@ CHARTED = ("orders_late", "die_changes", "mean_stock", "good_pieces")
 
 def write_backtest(run: Run) -> None:
     summary, weeks, orders = run.manifest["summary"], run.table("weeks"), run.table("orders")
-    sides = [Field(side, label, "count") for side, label in SIDES.items()]
+    sides = [Field(side, label, "measure") for side, label in SIDES.items()]
     names = [Field(name, label, "count") for name, label in RESULTS.items()]
     ready = [Field(f"{side}_ready", f"Ready: {label}", "time") for side, label in SIDES.items()]
     ready = [ORDER, CUSTOMER, PRODUCT, Field("pieces", "Pieces", "count"), Field("due", "Due", "due"), *ready]

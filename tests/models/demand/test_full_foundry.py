@@ -26,7 +26,7 @@ def test_a_stretch_that_is_four_fifths_full_adds_a_share_of_its_work_to_the_safe
 
 def test_a_nearly_full_foundry_does_not_idle_first():
     plant = foundry([order("A", 2500, 30)])
-    assert ("S2", "A") in night(plant, 0).shots.keys() - night(plant.with_settings(safety_days=2), 0).shots.keys()
+    assert ("S3", "A") in night(plant, 0).shots.keys() - night(plant.with_settings(safety_days=2), 0).shots.keys()
 
 
 def test_where_pieces_have_no_price_one_large_order_is_late_and_not_two_small_ones():

@@ -1,7 +1,5 @@
 """The backtest must not flatter meltplan."""
 
-from dataclasses import replace
-
 import pandas as pd
 import pytest
 
@@ -9,10 +7,12 @@ from meltplan.models.errors import InputError
 from meltplan.models.history.backtest import backtest
 from meltplan.models.history.conditions import Conditions
 from meltplan.models.history.record import Record
+from meltplan.models.ledger.books import add_up
+from meltplan.models.ledger.memory import Memory
 from meltplan.models.recovery.replan import replan
 from tests.models.history.plants import A, B, cast, past, worked
 from tests.nights import changed, defect, order
-from tests.plants import day
+from tests.plants import day, tiny_plant
 
 TWO = [{"machine": "M1"}, {"machine": "M2"}]
 
@@ -65,6 +65,21 @@ def test_a_stop_takes_its_minutes_and_is_not_foreseen():
     assert (seen, work_of(found)["cycles"].tolist()) == ([100, 100, 50], [90, 50, 75])
 
 
+def test_the_same_run_has_the_same_scrap_and_overtime_counts_as_it_was_worked():
+    log, shifts = [cast(n, "A", 80) for n in range(1, 7)], tiny_plant(10).shifts.assign(overtime_min=25)
+    tables = {"products": [A], "machines": [{"machine": "M1", "mounted": "A"}], "shifts": shifts}
+    plant = past(log, defects=[defect("S4", "A", 40)], orders=[order("A", 2000, 5)], **tables)
+    found = backtest(plant, day(3), day(3))
+    assert work_of(found)[["cycles", "scrap"]].to_numpy().tolist() == [pytest.approx([100, 50], abs=1)]
+    assert [found.figures[side]["overtime_min"] for side in ("actual", "planned")] == [0, pytest.approx(25, abs=1)]
+
+
+def test_a_die_that_stopped_late_in_a_shift_still_cast_in_it():
+    stop = {"resource": "A", "start": day(0.95), "end": day(1)}
+    found = backtest(past([cast(1, "A", 90)], products=[A], orders=[order("A", 90, 1)], downtime=[stop]))
+    assert (found.figures["check"]["error"], found.figures["planned"]["orders_on_time"]) == (0, 1)
+
+
 def test_the_check_fails_where_the_tables_do_not_allow_what_the_plant_did():
     routings = [{"product": name, "machine": "M1"} for name in "AB"]
     plant = past([cast(1, "A", 90), cast(1, "B", 30, "M2")], machines=TWO, routings=routings, orders=[order("A", 9)])
@@ -112,11 +127,17 @@ def test_deleting_the_future_changes_nothing_in_a_nights_plan():
 
 
 @pytest.mark.slow
-def test_stations_work_at_their_logged_speed_and_only_on_pieces_that_are_there():
-    steps = [{"product": "A", "step": 1, "station": "CNC", "cycle_min": 1}]
-    log = [cast(1, "A", 90), cast(2, "A", 100), cast(3, "A", 100), cast(4, "A", 100)]
-    log += [worked(n, "A", 1, 80) for n in range(2, 6)]
-    plant = past(log, products=[A], steps=steps, orders=[order("A", 900, 5, placed=day(0))])
-    found = backtest(replace(plant, settings=plant.settings.model_copy(update={"iterations": 500})))
-    milled = work_of(found).query("step == 1").set_index("shift")["pieces"]
-    assert milled.index.tolist() == ["S2", "S3", "S4", "S5"] and milled.between(78, 86).all()
+def test_stations_take_over_what_the_log_left_and_work_at_its_speed():
+    # S5 and S6 have no rows, and K's receipts are in no table. Neither may keep the station idle.
+    tables = {
+        "products": [A | {"stock": 900}, {"product": "P"}, {"product": "K", "stock": 240}],
+        "routings": [{"product": "A", "machine": "M1"}],
+        "bom": [{"product": "P", "component": name} for name in "AK"],
+        "steps": [{"product": "P", "step": 1, "station": "CNC", "cycle_min": 1}],
+    }
+    log = [cast(1, "A", 90), *(worked(n, "P", 1, 80) for n in (1, 2, 3, 4, 7, 8, 9))]
+    plant = past(log, orders=[order("P", 600, 8, placed=day(0))], settings={"iterations": 500}, **tables)
+    milled = work_of(backtest(plant, day(6), day(7))).query("step == 1").set_index("shift")["pieces"]
+    assert milled.index.tolist() == ["S7", "S8"] and milled.between(78, 86).all()
+    books = add_up(plant, day(9), Memory.blank())
+    assert books.horizon.products["stock"].tolist()[1] == 7 * 80

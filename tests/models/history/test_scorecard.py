@@ -72,6 +72,14 @@ def test_shipments_decide_where_there_are_any_and_the_road_counts():
     assert customers[["customer", "lines_due", "lines_on_time"]].to_numpy().tolist() == [["X", 2, 1], ["Y", 1, 0]]
 
 
+def test_days_before_a_rolling_export_of_shipments_and_long_after_the_log_are_left_out():
+    orders = [order("A", 10, 1, "old", delivered=10), order("A", 10, 2, "late", delivered=10), order("A", 10, 5, "new")]
+    shipments = [{"date": day(3), "order": name, "product": "A", "quantity": 10} for name in ("late", "new")]
+    card = scorecard(past(LOG, orders=[*orders, order("B", 5, 40)], shipments=shipments), last=day(90_000 // 7))
+    assert card.tables["deliveries"]["order"].tolist() == ["new"]
+    assert [warning[:20] for warning in card.warnings] == ["The log ends on 2027", "The shipments begin "]
+
+
 def release(issued, received, *lines):
     head = {"product": "A", "customer": "X", "issued": day(issued), "received": received}
     return [head | {"due": day(due), "quantity": quantity} for due, quantity in lines]
