@@ -16,7 +16,7 @@ from benchmarks.recovery import by_rule
 from benchmarks.rule_of_thumb import Rule
 from meltplan.data.reading import read_plant
 from meltplan.models.calendar import DAY
-from meltplan.models.history.demand import Business
+from meltplan.models.history.order_book import OrderBook
 from meltplan.models.history.record import Record
 from meltplan.models.ledger.memory import Memory
 from meltplan.models.plant import Plant
@@ -60,8 +60,8 @@ def live(plant: Plant, rule: Rule) -> tuple[Plant, pd.DataFrame]:
 def shipments(plant: Plant) -> pd.DataFrame:
     """An order leaves whole: on the day that it is due, or else when it is ready."""
     record = Record.of(plant)
-    business = Business(record, Memory.blank().closed)
-    lines = business.lines.assign(ready=business.ready(record)).dropna(subset="ready")
+    book = OrderBook(record, Memory.blank().closed)
+    lines = book.lines.assign(ready=book.ready(record)).dropna(subset="ready")
     lines = lines.assign(date=lines["ready"].dt.normalize().clip(lower=lines["day"]), quantity=lines["pieces"])
     return lines[lines["date"] < END].sort_values("date")
 

@@ -67,11 +67,12 @@ def main() -> None:
     parser.add_argument("cases", type=Path)
     parser.add_argument("name")
     parser.add_argument("--seconds", type=float, nargs="+", default=[3, 10, 30, 60])
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
     parser.add_argument("--plot", type=Path)
     options = parser.parse_args()
     plant, points = load(options.cases, options.name), []
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        for method in METHODS:
+        for method in options.methods:
             for seconds in options.seconds[: 1 if method == "batching rule" else None]:
                 points.append(pool.submit(run, plant, method, seconds).result())
     print(pd.DataFrame(points).round(1).to_string(index=False))

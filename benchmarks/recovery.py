@@ -140,6 +140,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--methods", nargs="+", type=method_name, default=METHODS)
     parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--first-seed", type=int, default=101, help="0 to 3 were used for tuning")
     parser.add_argument("--size", nargs=3, type=int, default=[6, 24, 15], metavar=("MACHINES", "PRODUCTS", "DAYS"))
     parser.add_argument("--load", type=float, default=0.6, help="share of the minutes, at stated rates without set-ups")
     parser.add_argument("--iterations", type=int, default=200_000, help="moves of each search")
@@ -147,14 +148,12 @@ def main() -> None:
     options = parser.parse_args()
 
     began = time.perf_counter()
-    plants = [
-        foundry(options.size, options.load, seed).with_settings(iterations=options.iterations)
-        for seed in range(options.seeds)
-    ]
+    seeds = range(options.first_seed, options.first_seed + options.seeds)
+    plants = {
+        seed: foundry(options.size, options.load, seed).with_settings(iterations=options.iterations) for seed in seeds
+    }
     with ProcessPoolExecutor(options.processes, get_context("spawn")) as pool:
-        lives = [
-            pool.submit(live, plant, method, seed) for method in options.methods for seed, plant in enumerate(plants)
-        ]
+        lives = [pool.submit(live, plant, method, seed) for method in options.methods for seed, plant in plants.items()]
         means = pd.DataFrame([life.result() for life in lives]).groupby("method", sort=False).mean()
     print(f"{means.round(1).to_string()}\nMeans of {options.seeds} seeds, in {time.perf_counter() - began:.0f} s")
 

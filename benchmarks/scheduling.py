@@ -1,7 +1,8 @@
 """How good a plan is found in the time?   python -m benchmarks.scheduling CASES [NAME ...] [--seconds 60] [--ablation]
 
 CASES is a folder of plants, such as data/examples. A name such as 12x80x12 asks the generator for that many machines,
-products and days, and 12x80x12-shop for the shop rules too. Each run has a process to itself.
+products and days, 12x80x12-shop for the shop rules too, and 12x80x12-7 for the plant of seed 7. Each run has a process
+to itself.
 """
 
 import argparse
@@ -69,8 +70,10 @@ COLUMNS = {
 
 
 def load(cases: Path, name: str) -> Plant:
-    if size := re.fullmatch(r"(\d+)x(\d+)x(\d+)(-shop)?", name):
-        return generate_plant(int(size[1]), int(size[2]), int(size[3]), seed=0, shop_rules=bool(size[4]))
+    if size := re.fullmatch(r"(\d+)x(\d+)x(\d+)(-shop)?(?:-(\d+))?", name):
+        return generate_plant(
+            int(size[1]), int(size[2]), int(size[3]), seed=int(size[5] or 0), shop_rules=bool(size[4])
+        )
     return read_horizon(cases / name, None, {})
 
 

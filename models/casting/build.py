@@ -135,7 +135,7 @@ def _late_order_costs(plant: Plant, outputs: pd.DataFrame) -> "pd.Series[float] 
     late_cost = plant.products["late_cost"]
     is_unpriced = (late_cost == PRODUCTS.readable["late_cost"].default) & (not plant.has_steps)
     daily_pieces = (DAY_MIN / tooling_table(plant)["cycle_min"] * tooling_table(plant)["cavities"]).median()
-    return np.fmax(LATE_ORDER_SHARE * setup_cost, is_unpriced * late_cost * daily_pieces) * plant.has_pattern
+    return (LATE_ORDER_SHARE * setup_cost).clip(lower=is_unpriced * late_cost * daily_pieces) * plant.has_pattern
 
 
 def _restart_costs(plant: Plant, modes: pd.DataFrame, ordered: pd.DataFrame) -> "pd.Series[float] | float":

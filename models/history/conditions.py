@@ -87,7 +87,7 @@ class Conditions:
         keys = rows[["shift", *WORK]].join(self.record.shifts["week"], on="shift")
         found = pd.DataFrame(np.nan, keys.index, ["scrap_rate", "cavities"])
         for yields in self._yields:
-            found = found.fillna(keys.join(yields, on=list(yields.index.names)))
+            found = found.fillna(keys.join(yields, on=[str(name) for name in yields.index.names]))
         return rows.assign(scrap_rate=found["scrap_rate"].fillna(0.0), cavities=found["cavities"])
 
     @cached_property
@@ -103,6 +103,10 @@ class Conditions:
         usual = weekly[[]].join(overall["scrap_rate"])["scrap_rate"]
         weekly["scrap_rate"] = usual + (weekly["scrap_rate"] - usual) * weekly["runs"] / (weekly["runs"] + USUAL_RUNS)
         return [by_shift, weekly, overall, by_step.drop(columns="cavities")]
+
+    @cached_property
+    def step_work(self) -> pd.DataFrame:
+        return self.record.work[self.record.work["step"] != CASTING]
 
     @cached_property
     def station_speeds(self) -> "pd.Series[float]":

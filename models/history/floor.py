@@ -4,7 +4,6 @@ It goes through each machine's lots in order, each until it has its good pieces,
 shift. Where fewer machines were manned than have work, those whose products run out last stand still.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -15,11 +14,12 @@ from meltplan.models.casting.build import build_problem
 from meltplan.models.casting.evaluation import EvaluatedPlan, as_runs, to_runs
 from meltplan.models.casting.problem import EPS_PIECES, NO_LIMIT, OPERATORS, Floats, Ints, Problem, Records, number_of
 from meltplan.models.casting.toolings import output_table, tooling_table
-from meltplan.models.history.conditions import Conditions
+from meltplan.models.history.conditions import WORK, Conditions
 from meltplan.models.history.record import CASTING, SLOT
 from meltplan.models.ledger.memory import among
 from meltplan.models.planning.stages import with_steps
 from meltplan.models.plant import Plant
+from meltplan.models.quality.learn import HIGHEST_RATE
 from meltplan.models.recovery.floor import Floor, Worked, reports, with_rows
 from meltplan.models.recovery.replan import Planned
 from meltplan.models.steps.routes import with_families
@@ -65,7 +65,8 @@ class LoggedFloor(Floor):
         idle = plan.schedule[plan.schedule["shift"].isin(set(shifts) - set(production["shift"]))]
         production = pd.concat([production, reports(plant, idle).assign(shots=0, warmup_shots=0)])
         plant = with_rows(plant, production=production, defects=scrap)
-        for work, bad in self._at_stations(planned, shifts, production):
+        if len(self.conditions.step_work) and planned.steps:
+            work, bad = _with_scrap(self._at_stations(planned, shifts, production))
             plant = with_rows(plant, step_log=work, defects=bad)
         return Worked(runs, scrap, plant)
 
@@ -111,13 +112,12 @@ class LoggedFloor(Floor):
         """That shift, and a long one after it."""
         problem, number = self.problem, number_of(self.problem.shift_names, shift)
         twice, pace = [number, number], self.conditions.pace.get(shift, pd.Series(1.0, problem.machine_names))
+        cycle_min = problem.modes["cycle_min"] / pace.to_numpy()[problem.modes["machine"]]
         budgets, shifts = problem.budgets[:, twice], self.opening.shifts.iloc[twice].reset_index(drop=True)
         budgets[OPERATORS], budgets[:, 1] = np.inf, np.inf
         shifts.loc[1, ["start", "end"]] = shifts["end"][0], shifts["end"][0] + pd.Timedelta(minutes=DAY_MIN)
         return replace(
-            problem.with_fields(
-                "modes", cycle_min=problem.modes["cycle_min"] / pace.to_numpy()[problem.modes["machine"]]
-            ),
+            problem.with_fields("modes", cycle_min=cycle_min),
             shift_names=pd.Index([shift, ""]),
             minutes=np.column_stack([problem.minutes[:, number], np.full(len(pace), DAY_MIN)]),
             overtime_min=np.column_stack([np.minimum(overtime_min, problem.overtime_min[:, number]), 0 * pace]),
@@ -134,39 +134,35 @@ class LoggedFloor(Floor):
         pieces = (rows["shots"] * rows["cavities"]).round()
         return _with_scrap(rows.assign(pieces=pieces, cavities=rows["cavities"].round(), step=None))
 
-    def _at_stations(
-        self, planned: Planned, shifts: list[str], cast: pd.DataFrame
-    ) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
-        """The step plan as far as the true castings, speeds and stops allow, for the steps that the plant logs."""
-        record, plant, problem = self.conditions.record, planned.plant, planned.plan.problem
-        logged = record.work[record.work["step"] != CASTING]
-        if logged.empty or planned.steps is None:
-            return
-        good = problem.good_from(planned.plan.shots)
-        by_shift = cast.pivot_table("good", "product", "shift", "sum")
+    def _at_stations(self, planned: Planned, shifts: list[str], cast: pd.DataFrame) -> pd.DataFrame:
+        """Rows for the stations' log: the step plan as far as the true castings, speeds and stops allow."""
+        plant, problem, step_plan = planned.plant, planned.plan.problem, planned.whole.step_plan
+        good, by_shift = problem.good_from(planned.plan.shots), cast.pivot_table("good", "product", "shift", "sum")
         good[:, : len(shifts)] = by_shift.reindex(index=problem.product_names, columns=shifts).fillna(0.0)
-        steps = self.conditions.with_yield(self.opening.steps.assign(shift=shifts[0]))
+        done = with_steps(self._true_stations(plant, shifts), planned.plan, step_plan, good=good).step_plan
+        assert done is not None and step_plan is not None
+        for shift in shifts:
+            self.overtime_min[shift] += done["overtime_min"][done["shift"] == shift].sum()
+        rows = pd.concat([done, step_plan.assign(pieces=0.0)]).rename(columns={"station": "machine"})
+        turn = plant.shifts["start"].searchsorted(rows["start"], "right") - 1
+        rows = rows.assign(shift=plant.shifts["shift"].to_numpy()[turn])
+        rows = rows[(turn < len(shifts)) & among(rows, self.conditions.step_work, WORK)]
+        rows = rows.groupby([*SLOT, *WORK], as_index=False, sort=False, dropna=False)[["pieces"]].sum()
+        return self.conditions.with_yield(rows).assign(shots=0, cavities=None).astype({"step": "str"})
+
+    def _true_stations(self, plant: Plant, shifts: list[str]) -> Plant:
+        """They stand still in a shift in which none of them logged anything."""
+        steps, logged = self.opening.steps, self.conditions.step_work
         speed = with_families(steps)["family"].map(self.conditions.station_speeds).astype(float).fillna(1.0)
-        steps = self.opening.steps.assign(
+        scrap_rate = self.conditions.with_yield(steps.assign(shift=shifts[0]))["scrap_rate"].clip(upper=HIGHEST_RATE)
+        steps = steps.assign(
             cycle_min=steps["cycle_min"] / speed,
             fastest_min=steps["fastest_min"] / speed,
-            scrap_rate=steps["scrap_rate"]
-            .clip(upper=0.99)
-            .where(among(steps, logged, ["product", "step"]), plant.steps["scrap_rate"]),
+            scrap_rate=scrap_rate.where(among(steps, logged, WORK), plant.steps["scrap_rate"]),
         )
         unworked = pd.DataFrame({"shift": pd.array(sorted(set(shifts) - set(logged["shift"])), "str"), "minutes": 0.0})
         closed = unworked.merge(logged["machine"].dropna().drop_duplicates().rename("resource"), how="cross")
-        true = with_rows(replace(plant, steps=steps, downtime=self.opening.downtime), availability=closed)
-        done = with_steps(true, planned.plan, planned.whole.step_plan, good=good).step_plan
-        assert done is not None
-        for shift in shifts:
-            self.overtime_min[shift] += done["overtime_min"][done["shift"] == shift].sum()
-        rows = pd.concat([done, planned.steps.table.assign(pieces=0.0)]).rename(columns={"station": "machine"})
-        turn = plant.shifts["start"].searchsorted(rows["start"], "right") - 1
-        rows = rows.assign(shift=plant.shifts["shift"].to_numpy()[turn])
-        rows = rows[(turn < len(shifts)) & among(rows, logged, ["product", "step"])]
-        rows = rows.groupby([*SLOT, "product", "step"], as_index=False, sort=False, dropna=False)[["pieces"]].sum()
-        yield _with_scrap(self.conditions.with_yield(rows).assign(shots=0, cavities=None).astype({"step": "str"}))
+        return with_rows(replace(plant, steps=steps, downtime=self.opening.downtime), availability=closed)
 
 
 def _with_scrap(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:

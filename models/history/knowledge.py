@@ -7,8 +7,10 @@ import pandas as pd
 from meltplan.models.calendar import DAY
 from meltplan.models.demand.cycle import with_settings_from_costs
 from meltplan.models.history.conditions import Conditions
-from meltplan.models.history.demand import Business
+from meltplan.models.history.order_book import OrderBook
 from meltplan.models.history.record import Record
+from meltplan.models.ledger import defects as defect_log
+from meltplan.models.ledger import runs
 from meltplan.models.ledger.memory import among, records
 from meltplan.models.ledger.shipments import MIDDAY
 from meltplan.models.plant import FINISHED, Plant
@@ -19,54 +21,58 @@ from meltplan.models.tables import DEFECTS, ORDERS, PRODUCTION, RELEASES
 RECENT_DAYS = 3  # of work, whose manning is expected to go on
 
 
-def taken_over(business: Business, start: pd.Timestamp) -> Plant:
+def taken_over(book: OrderBook, start: pd.Timestamp) -> Plant:
     """The plant with its logs up to `start`, its stock as at its first shift, and every order open.
 
     What it has made and delivered since then is to be done again.
     """
-    record, plant = business.record, business.record.books.whole
-    earlier = record.shifts.index[record.shifts["start"] < start]
-    cast = pd.DataFrame([run for run in record.books.cast if run.reported and run.shift in earlier])
-    stations = _station_log(record, earlier)
-    defects = record.defects[record.defects["shift"].isin(earlier)]
-    opening, sent, releases = business.opening.round(6).reset_index(), business.shipments, business.schedules.releases
-    finished = opening[opening["step"] == FINISHED].set_index("product")["pieces"]
-    plant = replace(
-        plant,
+    plant, sent, releases = book.record.books.whole, book.shipments, book.schedules.releases
+    orders = book.orders.drop(columns="delivered").rename(columns={"pieces": "quantity", "due_at_customer": "due"})
+    return replace(
+        _with_logs(_at_the_opening(plant, book), book.record, start),
         settings=plant.settings.model_copy(update={"stock_basis": "opening"}),
-        production=PRODUCTION.complete(cast[cast["logged"] | (cast["shots"] > 0)] if len(cast) else None),
-        step_log=PRODUCTION.complete(stations.assign(machine=stations["station"], shots=0).astype({"step": "str"})),
-        defects=DEFECTS.complete(
-            defects.assign(step=defects["step"].astype("str").where(defects["step"] > 0), defect=None)
-        ),
-        orders=ORDERS.complete(
-            business.orders.drop(columns="delivered").rename(columns={"pieces": "quantity", "due_at_customer": "due"})
-        ),
-        shipments=sent.loc[~business.is_for_orders(sent), list(plant.shipments)],
+        orders=ORDERS.complete(orders),
+        shipments=sent.loc[~book.is_for_orders(sent), list(plant.shipments)],
         releases=RELEASES.complete(releases.assign(customer=releases["customer"].mask(releases["customer"] == ""))),
         bom=_without_bought_items(plant),
         plan=plant.plan[:0],
         pins=plant.pins[:0],
-        counts=plant.counts[:0],
-        entered_stops=plant.entered_stops[:0],
         exported={},
     )
-    if record.plant.settings.stock_basis == "opening":
-        finished -= (
-            business.stages.stated(plant).xs(FINISHED, level="step") - plant.products.set_index("product")["stock"]
-        )
+
+
+def _at_the_opening(plant: Plant, book: OrderBook) -> Plant:
+    products, opening = plant.products.set_index("product"), book.opening.round(6)
+    stock = opening.xs(FINISHED, level="step")
+    if plant.settings.stock_basis == "opening":  # its pieces at the steps stay as they are stated
+        stock += products["stock"] - book.stages.stated(plant).xs(FINISHED, level="step")
     else:  # its tables say how things stand now
+        waiting = [(*row, None) for row in rows(opening.reset_index(), "product step pieces") if row[1] != FINISHED]
         plant = replace(
             plant,
-            work_in_progress=records(
-                "pieces", ((*row, None) for row in rows(opening, "product step pieces") if row[1])
-            ),
+            work_in_progress=records("pieces", waiting),
             on_hold=plant.on_hold[:0],
             machines=plant.machines.assign(mounted=None, die=None, setup_left_min=0.0).astype(plant.machines.dtypes),
             stations=plant.stations.assign(family=None, setup_left_min=0.0).astype(plant.stations.dtypes),
             dies=plant.dies.assign(shots_since_service=0),
         )
-    return replace(plant, products=plant.products.assign(stock=plant.products["product"].map(finished).fillna(0.0)))
+    return replace(plant, products=products.assign(stock=stock).reset_index())
+
+
+def _with_logs(plant: Plant, record: Record, until: pd.Timestamp) -> Plant:
+    """The record's earlier shifts as its logs, with what was entered by hand or has left the exports."""
+    earlier = record.shifts.index[record.shifts["start"] < until]
+    cast = [run for run in record.books.cast if run.reported and run.shift in earlier and (run.logged or run.shots)]
+    stations = _station_log(record, earlier)
+    defects = defect_log.as_table(one for one in record.books.defects if one.shift in earlier)
+    return replace(
+        plant,
+        production=PRODUCTION.complete(runs.as_table(cast)),
+        step_log=PRODUCTION.complete(stations.assign(machine=stations["station"], shots=0).astype({"step": "str"})),
+        defects=DEFECTS.complete(defects.drop(columns="defect")),
+        counts=plant.counts[:0],
+        entered_stops=plant.entered_stops[:0],
+    )
 
 
 def _station_log(record: Record, shifts: pd.Index) -> pd.DataFrame:
@@ -105,12 +111,12 @@ def known_at(plant: Plant, now: pd.Timestamp, conditions: Conditions) -> Plant:
 
 def _with_usual_manning(plant: Plant, now: pd.Timestamp, conditions: Conditions) -> Plant:
     """The machines that the plant has been running, and no more at once than it lately has in shifts of that hour."""
-    shifts, runs = conditions.record.shifts.assign(manned=conditions.manned), conditions.runs
+    shifts, cast = conditions.record.shifts.assign(manned=conditions.manned), conditions.runs
     worked = shifts[(shifts["start"] < now) & (shifts["manned"] > 0)]
     recent = worked[worked["day"].isin(worked["day"].unique()[-RECENT_DAYS:])]
     if recent.empty:
         return plant
-    routings, used = plant.routings, runs["machine"][runs["start"] < now]
+    routings, used = plant.routings, cast["machine"][cast["start"] < now]
     is_needed = routings["machine"].isin(used) | ~among(routings, routings[routings["machine"].isin(used)], ["product"])
     idle = plant.machines["machine"][~plant.machines["machine"].isin([*used, *routings["machine"][is_needed]])]
     ahead = plant.shifts[plant.shifts["start"] >= now]

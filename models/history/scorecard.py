@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from meltplan.models.calendar import DAY
-from meltplan.models.history.demand import Business
 from meltplan.models.history.forecasts import forecast_outcomes
+from meltplan.models.history.order_book import OrderBook
 from meltplan.models.history.period import Period
 from meltplan.models.history.record import CASTING, SLOT, Record, week_of
 from meltplan.models.history.stock import levels
@@ -78,10 +78,10 @@ def scorecard(
 ) -> Scorecard:
     """For the days from `first` to `last`, or else all those of the log."""
     record = Record.of(plant, memory)
-    business, period = Business(record, (memory or Memory.blank()).closed), Period.of(record, first, last)
-    lines, slots = period.within(_deliveries(business, plans)), period.within(record.slots)
+    book, period = OrderBook(record, (memory or Memory.blank()).closed), Period.of(record, first, last)
+    lines, slots = period.within(_deliveries(book, plans)), period.within(record.slots)
     parts = [lines, floor_sums(record), *_station_adherence(record, plans), *_melt(record)]
-    parts += [_stock(business, period), forecast_outcomes(business)]
+    parts += [_stock(book, period), forecast_outcomes(book)]
     sums = [name for ratio in RATIOS.values() for name in ratio if name]
     days = period.within(pd.concat([part.reindex(columns=["day", *sums]) for part in parts]).astype({"day": "M8[us]"}))
     days = days.astype(dict.fromkeys(sums, float))
@@ -100,9 +100,7 @@ def scorecard(
         "deliveries": lines[["order", "product", "customer", "pieces", "due", "complete", "on_time", "promised"]],
     }
     left_out = {name: need for name, need in NEEDS.items() if figures[name] is None}
-    return Scorecard(
-        period, figures, tables, left_out, list(_notes(business, lines)), list(_warnings(business, period))
-    )
+    return Scorecard(period, figures, tables, left_out, list(_notes(book, lines)), list(_warnings(book, period)))
 
 
 def ratios(sums: pd.DataFrame) -> pd.DataFrame:
@@ -153,18 +151,18 @@ def scrap_reasons(defects: pd.DataFrame) -> pd.DataFrame:
     return table.assign(share=table["pieces"] / table["pieces"].sum())
 
 
-def _deliveries(business: Business, plans: Sequence[PastPlan]) -> pd.DataFrame:
+def _deliveries(book: OrderBook, plans: Sequence[PastPlan]) -> pd.DataFrame:
     """The lines that can be judged: by their shipments if the plant has any, and else by when they were in stock."""
-    lines, sent = business.lines, business.shipments
+    lines, sent = book.lines, book.shipments
     if len(sent):
-        lines = lines.assign(complete=business.shipped())
-        lines = lines[~(lines["day"] < _shipments_begin(business))]
+        lines = lines.assign(complete=book.shipped())
+        lines = lines[~(lines["day"] < _shipments_begin(book))]
     else:
-        lines = lines.assign(complete=business.ready(business.record))
-        lines = lines[~lines["product"].isin(business.stages.unseen)]
-    lines = lines[: len(lines) * business.knows_past_orders]
+        lines = lines.assign(complete=book.ready(book.record))
+        lines = lines[~lines["product"].isin(book.stages.unseen)]
+    lines = lines[: len(lines) * book.knows_past_orders]
     on_time, promised = lines["complete"] <= lines["due"], _promised(lines, plans)
-    complete = lines["complete"].mask(lines["complete"] < business.record.opening, business.record.opening)
+    complete = lines["complete"].mask(lines["complete"] < book.record.opening, book.record.opening)
     sums: dict[str, Any] = {
         "lines_due": 1,
         "lines_on_time": on_time,
@@ -174,11 +172,11 @@ def _deliveries(business: Business, plans: Sequence[PastPlan]) -> pd.DataFrame:
     return lines.assign(complete=complete, on_time=on_time, promised=promised, **sums).sort_values("due", kind="stable")
 
 
-def _shipments_begin(business: Business) -> pd.Timestamp:
+def _shipments_begin(book: OrderBook) -> pd.Timestamp:
     """The first day of which the shipments tell all: their own first, if orders were delivered before it."""
-    first = business.shipments["date"].min().normalize()
-    was_sent = (business.shipped() < first) & (business.lines["day"] >= business.record.opening.normalize())
-    return pd.Timestamp(first if was_sent.any() else business.record.opening.normalize())
+    first = book.shipments["date"].min().normalize()
+    was_sent = (book.shipped() < first) & (book.lines["day"] >= book.record.opening.normalize())
+    return pd.Timestamp(first if was_sent.any() else book.record.opening.normalize())
 
 
 def _promised(lines: pd.DataFrame, plans: Sequence[PastPlan]) -> "pd.Series[bool]":
@@ -224,12 +222,12 @@ def _melt(record: Record) -> Iterator[pd.DataFrame]:
     yield record.shifts.assign(poured_kg=poured_kg.sum(), charge_kg=charge_kg)[is_known]
 
 
-def _stock(business: Business, period: Period) -> pd.DataFrame:
+def _stock(book: OrderBook, period: Period) -> pd.DataFrame:
     """The finished stock at the end of each day, beside the period's mean daily demand."""
-    moves = business.stock_moves(business.record, as_shipped=len(business.shipments) > 0)
-    sold = business.lines["product"][~business.lines["product"].isin(business.stages.unseen)]
-    moves, lines = moves[moves["product"].isin(sold) & (moves["step"] == FINISHED)], period.within(business.lines)
-    daily = lines["pieces"][lines["product"].isin(sold)].sum() / len(period.days) * business.knows_past_orders
+    moves = book.stock_moves(book.record, as_shipped=len(book.shipments) > 0)
+    sold = book.lines["product"][~book.lines["product"].isin(book.stages.unseen)]
+    moves, lines = moves[moves["product"].isin(sold) & (moves["step"] == FINISHED)], period.within(book.lines)
+    daily = lines["pieces"][lines["product"].isin(sold)].sum() / len(period.days) * book.knows_past_orders
     stock = levels(moves, period.days + DAY).sum().to_numpy()
     return pd.DataFrame({"day": period.days, "stock_pieces": stock, "daily_pieces": daily})
 
@@ -249,22 +247,22 @@ def _machines(work: pd.DataFrame, slots: pd.DataFrame, by: list[str]) -> pd.Data
     return table.reset_index().sort_values("kind", kind="stable", ignore_index=True)
 
 
-def _warnings(business: Business, period: Period) -> Iterator[str]:
+def _warnings(book: OrderBook, period: Period) -> Iterator[str]:
     yield from period.notes
-    if len(business.shipments) and (first := _shipments_begin(business)) > period.first:
+    if len(book.shipments) and (first := _shipments_begin(book)) > period.first:
         yield f"The shipments begin on {first:%Y-%m-%d}, so lines that were due earlier are left out."
 
 
-def _notes(business: Business, lines: pd.DataFrame) -> Iterator[str]:
-    if business.shipments.empty and business.knows_past_orders:
+def _notes(book: OrderBook, lines: pd.DataFrame) -> Iterator[str]:
+    if book.shipments.empty and book.knows_past_orders:
         yield "With no shipments table, a line counts as on time if its pieces were in stock when it was due."
-        began = business.record.shifts.set_index("end")["start"].reindex(lines["complete"]).set_axis(lines.index)
+        began = book.record.shifts.set_index("end")["start"].reindex(lines["complete"]).set_axis(lines.index)
         if nearly := int((~lines["on_time"] & (began < lines["due"])).sum()):
             yield (
                 f"Pieces count at the end of their shift. {count(nearly, 'late line')} would be on time "
                 "if the shift that was under way at the due time counted."
             )
-        if unseen := [name for name in business.stages.unseen if name in set(business.lines["product"])]:
+        if unseen := [name for name in book.stages.unseen if name in set(book.lines["product"])]:
             yield f"The log has no step of {listed(unseen)}, so their orders are left out."
-    if business.record.plant.downtime.empty:
+    if book.record.plant.downtime.empty:
         yield "With no downtime table, stops within a shift count against performance, and not against availability."

@@ -28,7 +28,7 @@ UNLISTED = ""  # as the account of a shipment that was for no known line
 
 
 @dataclass(frozen=True, eq=False)
-class Business:
+class OrderBook:
     record: Record
     closed: pd.DataFrame  # memory's table, of shifts that the logs may no longer have
 
