@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 from pydantic import BaseModel, Field
 
-from meltplan.models.board.costed import Costed, modes_like, names
+from meltplan.models.board.evaluated import EvaluatedDraft, modes_like, names
 from meltplan.models.board.lots import Lot
 from meltplan.models.outcome.runs import load_table
 from meltplan.reports import gantt
@@ -34,13 +34,13 @@ class Lane(BaseModel):
 
 
 class Chart:
-    def __init__(self, released: Costed) -> None:
+    def __init__(self, released: EvaluatedDraft) -> None:
         shifts, machines = released.plant.shifts, released.problem.machine_names
         self.frame = str(_parts().chart(gantt.page(shifts, {machine: [] for machine in machines})))
         self.legend = str(_parts().legend(MARKS, pinned="Locked"))
         self._drawn: dict[str, tuple[object, Lane]] = {}
 
-    def lanes(self, draft: Costed) -> list[Lane]:
+    def lanes(self, draft: EvaluatedDraft) -> list[Lane]:
         machines = draft.problem.machine_names
         runs = gantt.marked_runs(draft.schedule, draft.orders, draft.state.memory.recovery)
         digests = pd.util.hash_pandas_object(runs[DRAWN], index=False).groupby(runs["machine"]).sum().to_dict()
@@ -54,7 +54,7 @@ class Chart:
         return [self._drawn[name][1] for name in machines]
 
 
-def _lot_bars(draft: Costed, bars: list[gantt.Bar]) -> list[LotBar]:
+def _lot_bars(draft: EvaluatedDraft, bars: list[gantt.Bar]) -> list[LotBar]:
     spans: dict[str, tuple[float, float]] = {}
     for bar in bars:
         if bar.lot:
@@ -62,7 +62,7 @@ def _lot_bars(draft: Costed, bars: list[gantt.Bar]) -> list[LotBar]:
     return [_lot_bar(draft, draft.lots[name], *span) for name, span in spans.items()]
 
 
-def _lot_bar(draft: Costed, lot: Lot, left: float, right: float) -> LotBar:
+def _lot_bar(draft: EvaluatedDraft, lot: Lot, left: float, right: float) -> LotBar:
     problem = draft.problem
     return LotBar(
         lot=lot.name,

@@ -12,9 +12,9 @@ from pathlib import Path
 from meltplan.data import drafts
 from meltplan.models.advice.promise import promise
 from meltplan.models.board import searches
-from meltplan.models.board.costed import Costed
 from meltplan.models.board.draft import Change, Draft, History, Refused, new_id
 from meltplan.models.board.editing import Edited
+from meltplan.models.board.evaluated import EvaluatedDraft
 from meltplan.models.board.searches import Proposal
 from meltplan.models.board.session import Session
 from meltplan.models.errors import InputError, TransientError
@@ -144,7 +144,7 @@ class Editor:
             self.nights.start(Night("release", edits=file))
             return views.Status(stamp=self._stamp, activity=self.nights.activity, problem=self._problem)
 
-    def _propose(self, revision: str, search: Callable[[Draft, Costed], Proposal]) -> views.Board:
+    def _propose(self, revision: str, search: Callable[[Draft, EvaluatedDraft], Proposal]) -> views.Board:
         with self._at(revision) as session:
             step, draft, loaded = session.step, session.draft, self._now
         with self._search():
@@ -154,7 +154,7 @@ class Editor:
             view = self._view(proposal.shown, views.outcome(draft, proposal.shown, proposal.edited), loaded)
             return view.model_copy(update={"proposal": name, "revision": revision})
 
-    def _shown(self, proposal: str | None) -> Costed:
+    def _shown(self, proposal: str | None) -> EvaluatedDraft:
         return self._proposal(proposal).shown if proposal else self._now.session.draft
 
     def _proposal(self, name: str) -> Proposal:
@@ -241,7 +241,9 @@ class Editor:
         next_plan = next((run for run in plans if run.folder.name > (draft.based_on or "")), None)
         return next_plan.id if next_plan and next_plan.manifest.get("draft") == draft.id else None
 
-    def _view(self, draft: Costed, outcome: views.Outcome | None = None, loaded: Loaded | None = None) -> views.Board:
+    def _view(
+        self, draft: EvaluatedDraft, outcome: views.Outcome | None = None, loaded: Loaded | None = None
+    ) -> views.Board:
         loaded = loaded or self._now
         session = loaded.session
         return views.Board(

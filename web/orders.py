@@ -9,9 +9,9 @@ from pydantic import BaseModel, Field
 from meltplan.data.store import Run
 from meltplan.models.advice.why_late import why_late
 from meltplan.models.board import purpose
-from meltplan.models.board.costed import Costed
 from meltplan.models.board.draft import Refused
 from meltplan.models.board.effect import BEHIND
+from meltplan.models.board.evaluated import EvaluatedDraft
 from meltplan.models.casting.problem import number_of
 from meltplan.reports.wording import STATUSES, amount, counted, due_time, moment
 
@@ -66,20 +66,20 @@ class OrderDetail(BaseModel):
     why: Explanation | None = None
 
 
-def in_trouble(draft: Costed) -> list[Order]:
+def in_trouble(draft: EvaluatedDraft) -> list[Order]:
     orders = draft.orders
     wanted = orders["status"].isin(BEHIND) | orders["at_risk"]
     return listing(draft, orders[wanted].sort_values(["at_risk", "due"], kind="stable"))
 
 
-def named_like(draft: Costed, text: str) -> list[Order]:
+def named_like(draft: EvaluatedDraft, text: str) -> list[Order]:
     """The open lines whose order or product has the text in its name."""
     orders = draft.orders[draft.orders["owed"] > 0]
     named = [orders[column].str.contains(text, case=False, regex=False) for column in ("order", "product")]
     return listing(draft, orders[named[0] | named[1]].sort_values("due", kind="stable").head(MOST_FOUND))
 
 
-def line_of(draft: Costed, name: str, line: int | None) -> int:
+def line_of(draft: EvaluatedDraft, name: str, line: int | None) -> int:
     """A line of the order of this name: the one asked for, unless a newer export has numbered them otherwise."""
     lines: list[int] = np.flatnonzero(draft.orders["order"] == name).tolist()
     if not lines:
@@ -87,7 +87,7 @@ def line_of(draft: Costed, name: str, line: int | None) -> int:
     return line if line is not None and line in lines else lines[0]
 
 
-def detail(draft: Costed, line: int) -> OrderDetail:
+def detail(draft: EvaluatedDraft, line: int) -> OrderDetail:
     row = draft.orders.iloc[line]
     shares = [
         Share(lot=lot, machine=machine, pieces=pieces, until=moment(end), late=end > row["due"])
@@ -103,7 +103,7 @@ def detail(draft: Costed, line: int) -> OrderDetail:
     )
 
 
-def explanation(draft: Costed, line: int, released: Run | None) -> Explanation | None:
+def explanation(draft: EvaluatedDraft, line: int, released: Run | None) -> Explanation | None:
     """The night's, if the line is as late as it was then. Otherwise an estimate for the draft."""
     row = draft.orders.iloc[line]
     if row["status"] not in BEHIND:
@@ -120,7 +120,7 @@ def explanation(draft: Costed, line: int, released: Run | None) -> Explanation |
     return None
 
 
-def stock(draft: Costed, product: int) -> Stock:
+def stock(draft: EvaluatedDraft, product: int) -> Stock:
     problem = draft.problem
     return Stock(
         product=problem.product_names[product],
@@ -131,7 +131,7 @@ def stock(draft: Costed, product: int) -> Stock:
     )
 
 
-def listing(draft: Costed, lines: pd.DataFrame) -> list[Order]:
+def listing(draft: EvaluatedDraft, lines: pd.DataFrame) -> list[Order]:
     """`lines` are rows of `draft.orders`."""
     ends = draft.plant.shifts["end"].to_numpy()
     lines = lines.assign(

@@ -7,10 +7,10 @@ from pydantic import BaseModel, Field
 
 from meltplan.data.store import Run
 from meltplan.models.board import purpose
-from meltplan.models.board.costed import Costed, names
 from meltplan.models.board.draft import Change, Rush
 from meltplan.models.board.editing import Edited
 from meltplan.models.board.effect import effect
+from meltplan.models.board.evaluated import EvaluatedDraft, names
 from meltplan.models.board.session import Session
 from meltplan.reports.wording import counted, day, due_time, moment
 from meltplan.web import orders
@@ -135,7 +135,7 @@ class PastRun(BaseModel):
     files: list[str]
 
 
-def figures(draft: Costed) -> Figures:
+def figures(draft: EvaluatedDraft) -> Figures:
     status = draft.orders["status"].value_counts()
     return Figures(
         **{name: int(status.get(name, 0)) for name in ("on_time", "late", "short")},
@@ -145,7 +145,7 @@ def figures(draft: Costed) -> Figures:
     )
 
 
-def outcome(before: Costed, after: Costed, edited: Edited) -> Outcome:
+def outcome(before: EvaluatedDraft, after: EvaluatedDraft, edited: Edited) -> Outcome:
     found = effect(before, after)
     return Outcome(
         label=edited.label,
@@ -170,7 +170,7 @@ def log(session: Session) -> list[Logged]:
     ]
 
 
-def stops(draft: Costed) -> list[str]:
+def stops(draft: EvaluatedDraft) -> list[str]:
     return [
         f"{stop.resource} is down from {_dated(stop.start)} to {_dated(stop.end)}"
         + f": {stop.reason}" * bool(stop.reason)
@@ -186,12 +186,12 @@ def _dated(time: datetime) -> str:
     return f"{day(time)} {time:%Y %H:%M}"
 
 
-def shifts(draft: Costed) -> list[Shift]:
+def shifts(draft: EvaluatedDraft) -> list[Shift]:
     rows = draft.plant.shifts[["shift", "start", "end"]].itertuples(index=False)
     return [Shift(name=name, label=moment(start), start=start, end=end) for name, start, end in rows]
 
 
-def bans(draft: Costed) -> list[Ban]:
+def bans(draft: EvaluatedDraft) -> list[Ban]:
     found: dict[tuple[str, str], int] = defaultdict(int)
     for (mode, _), shots in draft.locks.items():
         if not shots:
@@ -199,7 +199,7 @@ def bans(draft: Costed) -> list[Ban]:
     return [Ban(product=product, machine=machine, shifts=count) for (product, machine), count in found.items()]
 
 
-def lot_detail(draft: Costed, name: str) -> LotDetail:
+def lot_detail(draft: EvaluatedDraft, name: str) -> LotDetail:
     problem, lot = draft.problem, draft.lot(name)
     runs, served = draft.output[draft.output["lot"] == name], purpose.orders_served(draft, lot)
     return LotDetail(

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from meltplan.models.board.costed import Costed, Pins, by_name, met, names
+from meltplan.models.board.evaluated import EvaluatedDraft, Pins, by_name, met, names
 from meltplan.models.board.lots import Cell, Lot
 from meltplan.models.board.placing import Request, lay_out_around
 from meltplan.models.casting.evaluation import EvaluatedPlan, as_runs, evaluate, shots_by_cell
@@ -16,7 +16,9 @@ from meltplan.models.casting.problem import Ints, Mask, Problem, Records
 from meltplan.models.wording import count, listed
 
 
-def carry_over(older: Costed, draft: Costed, newer: Costed, was: Pins, now: Pins) -> tuple[Costed, list[str]]:
+def carry_over(
+    older: EvaluatedDraft, draft: EvaluatedDraft, newer: EvaluatedDraft, was: Pins, now: Pins
+) -> tuple[EvaluatedDraft, list[str]]:
     """The `newer` plan with the edits that made `draft` of `older`, and notes on what could not be kept.
 
     `was` and `now` are the locks of `older` and of `draft` as they were made, whether or not they can still be met.
@@ -40,9 +42,9 @@ def carry_over(older: Costed, draft: Costed, newer: Costed, was: Pins, now: Pins
 class Merge:
     """One attempt at it. The three plans are all costed on today's data."""
 
-    older: Costed
-    draft: Costed
-    newer: Costed
+    older: EvaluatedDraft
+    draft: EvaluatedDraft
+    newer: EvaluatedDraft
     mine: Pins  # that the draft has made or changed
     theirs: Pins  # of the newer plan, and of the plant's pins table
     given_up: frozenset[Cell] = frozenset()
@@ -203,7 +205,7 @@ def _runs(queue: list[Request]) -> Records:
     return np.concatenate([as_runs(), *(request.runs for request in queue if request.runs is not None)])
 
 
-def _successors(older: Costed, newer: Costed, products: set[int]) -> dict[Lot, Lot]:
+def _successors(older: EvaluatedDraft, newer: EvaluatedDraft, products: set[int]) -> dict[Lot, Lot]:
     """What each lot of these products has become in the newer plan: the nearest lot that no other is nearer to."""
     product, found = older.problem.first_products, dict[Lot, Lot]()
     olds, news = ([lot for lot in plan.lots.values() if product[lot.mode] in products] for plan in (older, newer))

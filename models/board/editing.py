@@ -7,9 +7,9 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from meltplan.models.board.costed import Costed, met, modes_like, names, pins_for
 from meltplan.models.board.draft import Doubt, Refused, Rush, Stop, new_id
 from meltplan.models.board.edits import Allow, Down, Edit, Lock, Move, Remove, Resize, Split
+from meltplan.models.board.evaluated import EvaluatedDraft, met, modes_like, names, pins_for
 from meltplan.models.board.lots import Cell, Lot
 from meltplan.models.board.placing import Placed, Request, lay_out
 from meltplan.models.casting.evaluation import EvaluatedPlan, evaluate, shots_by_cell
@@ -24,14 +24,14 @@ LONGEST_LIKELY_STOP = timedelta(days=31)
 
 @dataclass(frozen=True, eq=False)
 class Edited:
-    draft: Costed
+    draft: EvaluatedDraft
     label: str
     notes: tuple[str, ...] = ()
     cell: Cell | None = None  # the first of the edited lot, as it is now
     rush: Rush | None = None  # that it was made for
 
 
-def apply(draft: Costed, edit: Edit) -> Edited:
+def apply(draft: EvaluatedDraft, edit: Edit) -> Edited:
     """Raises Refused if it cannot be done."""
     match edit:
         case Move():
@@ -50,7 +50,7 @@ def apply(draft: Costed, edit: Edit) -> Edited:
             return _down(draft, edit)
 
 
-def _move(draft: Costed, edit: Move) -> Edited:
+def _move(draft: EvaluatedDraft, edit: Move) -> Edited:
     problem, lot = draft.problem, _casting_lot(draft, edit.lot)
     machine = _number(problem.machine_names, edit.machine, "machine")
     shift, modes = _number(problem.shift_names, edit.shift, "coming shift"), modes_like(problem, lot.mode)
@@ -76,7 +76,7 @@ def _move(draft: Costed, edit: Move) -> Edited:
     )
 
 
-def _back_to_back(draft: Costed, lot: Lot, following: list[Lot]) -> Iterator[Lot]:
+def _back_to_back(draft: EvaluatedDraft, lot: Lot, following: list[Lot]) -> Iterator[Lot]:
     """Of the lots that `lot` is moved past, those that close the gap: they followed it with no idle shift."""
     for other in following:
         idle = draft.problem.minutes[lot.machine, lot.last_shift + 1 : other.first_shift].any()
@@ -85,7 +85,7 @@ def _back_to_back(draft: Costed, lot: Lot, following: list[Lot]) -> Iterator[Lot
         yield (lot := other)
 
 
-def _resize(draft: Costed, edit: Resize) -> Edited:
+def _resize(draft: EvaluatedDraft, edit: Resize) -> Edited:
     lot = _casting_lot(draft, edit.lot)
     resized, label = _resized(lot, edit.shots), f"Resized {_title(draft, lot)} to {count(edit.shots, 'shot')}"
     edited = _rearrange(draft, lot, {lot.machine: _queue(draft, lot, resized)}, [resized], label)
@@ -113,7 +113,7 @@ def _resized(lot: Lot, shots: int) -> Request:
     return Request(lot.mode, shots, int(run["shift"]), head=lot.runs[:last], serviced=bool(run["serviced"]))
 
 
-def _split(draft: Costed, edit: Split) -> Edited:
+def _split(draft: EvaluatedDraft, edit: Split) -> Edited:
     lot = _casting_lot(draft, edit.lot)
     if edit.shots >= lot.shots:
         raise Refused(f"{_title(draft, lot)} has only {count(lot.shots, 'shot')}. Split off fewer.")
@@ -130,12 +130,12 @@ def _split(draft: Costed, edit: Split) -> Edited:
     return _rearrange(draft, lot, {lot.machine: queue}, [first, second], label)
 
 
-def _remove(draft: Costed, edit: Remove) -> Edited:
+def _remove(draft: EvaluatedDraft, edit: Remove) -> Edited:
     lot = draft.lot(edit.lot)
     return _rearrange(draft, lot, {lot.machine: _queue(draft, lot)}, [], f"Removed {_title(draft, lot)}")
 
 
-def _lock(draft: Costed, edit: Lock) -> Edited:
+def _lock(draft: EvaluatedDraft, edit: Lock) -> Edited:
     lot = _casting_lot(draft, edit.lot)
     if any(cell in draft.fixed for cell in lot.cells):
         raise Refused(f"{_title(draft, lot)} is pinned in the plant's pins table. Change it there.")
@@ -146,7 +146,7 @@ def _lock(draft: Costed, edit: Lock) -> Edited:
     return Edited(replace(draft, locks=_without(draft, lot.cells) | pins), label, cell=lot.cells[0])
 
 
-def _allow(draft: Costed, edit: Allow) -> Edited:
+def _allow(draft: EvaluatedDraft, edit: Allow) -> Edited:
     wanted = (edit.product, edit.machine)
     bans = [cell for cell, shots in draft.locks.items() if not shots and names(draft.problem, cell[0]) == wanted]
     if not bans:
@@ -154,7 +154,7 @@ def _allow(draft: Costed, edit: Allow) -> Edited:
     return Edited(replace(draft, locks=_without(draft, bans)), f"Allowed {edit.product} on {edit.machine} again")
 
 
-def _down(draft: Costed, edit: Down) -> Edited:
+def _down(draft: EvaluatedDraft, edit: Down) -> Edited:
     """A breakdown is a fact, so it is not refused for a lock: the lock gives way."""
     machine = _number(draft.problem.machine_names, edit.machine, "machine")
     opening = draft.plant.shifts["start"].iloc[0].to_pydatetime()
@@ -178,7 +178,7 @@ def _down(draft: Costed, edit: Down) -> Edited:
     return Edited(after, f"Marked {edit.machine} down", (*_pushed(draft, after, moved, {}), *notes))
 
 
-def _question_times(draft: Costed, edit: Down) -> None:
+def _question_times(draft: EvaluatedDraft, edit: Down) -> None:
     times = f"from {edit.start:%Y-%m-%d %H:%M} to {edit.end:%Y-%m-%d %H:%M}"
     if edit.end - edit.start > LONGEST_LIKELY_STOP:
         raise Doubt(f"That is {count((edit.end - edit.start).days, 'day')}, {times}. Are the dates right?")
@@ -186,7 +186,9 @@ def _question_times(draft: Costed, edit: Down) -> None:
         raise Doubt(f"That stop, {times}, begins after this plan ends. Are the dates right?")
 
 
-def _rearrange(draft: Costed, lot: Lot, queues: dict[int, list[Request]], own: list[Request], label: str) -> Edited:
+def _rearrange(
+    draft: EvaluatedDraft, lot: Lot, queues: dict[int, list[Request]], own: list[Request], label: str
+) -> Edited:
     """Lay the machines out with these queues, in which the `own` requests stand for `lot`."""
     problem, plan, moved = draft.problem, draft.plan, dict[Request, Placed]()
     for machine, queue in queues.items():
@@ -251,14 +253,16 @@ def _obstacles(cuts: Records, otherwise: str = "the lot would be under its minim
     )
 
 
-def _keep_fixed(draft: Costed) -> None:
+def _keep_fixed(draft: EvaluatedDraft) -> None:
     for mode, shift in draft.fixed.keys() - met(draft.plan, draft.fixed).keys():
         product, machine = names(draft.problem, mode)
         pin = f"{product} on {machine} in {draft.problem.shift_names[shift]}"
         raise Refused(f"The plant's pins table holds {pin} at {count(draft.fixed[mode, shift], 'shot')}.")
 
 
-def _pushed(before: Costed, after: Costed, moved: dict[Request, Placed], meant: dict[int, int]) -> Iterator[str]:
+def _pushed(
+    before: EvaluatedDraft, after: EvaluatedDraft, moved: dict[Request, Placed], meant: dict[int, int]
+) -> Iterator[str]:
     """What happened to the other lots. `meant` is the change in each mode's shots that was asked for."""
     if moved:
         yield f"{count(len(moved), 'other lot')} moved."
@@ -272,24 +276,24 @@ def _pushed(before: Costed, after: Costed, moved: dict[Request, Placed], meant: 
         yield f"No longer in the plan, because there is no room: {listed(lots)}."
 
 
-def _queue(draft: Costed, lot: Lot, *instead: Request) -> list[Request]:
+def _queue(draft: EvaluatedDraft, lot: Lot, *instead: Request) -> list[Request]:
     """The lots of its machine as they are, with something else or nothing in its place."""
     lots = draft.lots_on(lot.machine)
     return [request for other in lots for request in (instead if other is lot else [Request.staying(other)])]
 
 
-def _without(draft: Costed, cells: Iterable[Cell]) -> dict[Cell, int]:
+def _without(draft: EvaluatedDraft, cells: Iterable[Cell]) -> dict[Cell, int]:
     gone = set(cells)
     return {cell: shots for cell, shots in draft.locks.items() if cell not in gone}
 
 
-def _casting_lot(draft: Costed, name: str) -> Lot:
+def _casting_lot(draft: EvaluatedDraft, name: str) -> Lot:
     if not (lot := draft.lot(name)).shots:
         raise Refused(f"{_title(draft, lot)} is only a die change. It can be removed, and nothing else.")
     return lot
 
 
-def _title(draft: Costed, lot: Lot) -> str:
+def _title(draft: EvaluatedDraft, lot: Lot) -> str:
     return f"{names(draft.problem, lot.mode)[0]} (lot {lot.name})"
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from meltplan.models.board.costed import Costed
+from meltplan.models.board.evaluated import EvaluatedDraft
 
 BEHIND = ("late", "short")
 
@@ -18,7 +18,7 @@ class Effect:
     orders: pd.DataFrame  # the later draft's lines that have changed, each with its `change`
 
 
-def effect(before: Costed, after: Costed) -> Effect:
+def effect(before: EvaluatedDraft, after: EvaluatedDraft) -> Effect:
     """A line has become "late", "worse", "at_risk", "better" or "on_time". One that is new counts as on time before."""
     new = after.orders
     old = before.orders.reindex(new.index)

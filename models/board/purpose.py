@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from meltplan.models.board.costed import Costed
+from meltplan.models.board.evaluated import EvaluatedDraft
 from meltplan.models.board.lots import Lot
 from meltplan.models.casting.demand import serve
 from meltplan.models.casting.evaluation import evaluate
@@ -15,7 +15,7 @@ from meltplan.models.outcome.orders import order_table
 from meltplan.models.wording import count, listed
 
 
-def orders_served(draft: Costed, lot: Lot) -> pd.DataFrame:
+def orders_served(draft: EvaluatedDraft, lot: Lot) -> pd.DataFrame:
     """The rows of `draft.orders` that get pieces `from_lot`."""
     pegs = _pegging(draft, draft.problem.product_names[list(draft.problem.yields[lot.mode])])
     pieces = pegs[pegs["lot"] == lot.name].groupby("line", sort=False)["pieces"].sum()
@@ -23,7 +23,7 @@ def orders_served(draft: Costed, lot: Lot) -> pd.DataFrame:
     return draft.orders.iloc[pieces.index].assign(from_lot=pieces.to_numpy())
 
 
-def lots_serving(draft: Costed, line: int) -> pd.DataFrame:
+def lots_serving(draft: EvaluatedDraft, line: int) -> pd.DataFrame:
     """The lots that cast for a row of `draft.orders`: the `pieces` of each, and the `end` of their last shift."""
     lines = draft.demand.lines
     cast = lines["product"][lines["line"] == draft.plant.orders.index[line]]
@@ -33,7 +33,7 @@ def lots_serving(draft: Costed, line: int) -> pd.DataFrame:
     return lots[lots["pieces"] >= NEGLIGIBLE_PIECES].sort_values("end", kind="stable")
 
 
-def _pegging(draft: Costed, products: Iterable[str]) -> pd.DataFrame:
+def _pegging(draft: EvaluatedDraft, products: Iterable[str]) -> pd.DataFrame:
     """The `pieces` that each order `line` gets from each run. Orders take pieces as they are cast."""
     lines, output, found = serve(draft.plant, draft.demand, draft.against_demand.supply), draft.output, []
     for name in products:
@@ -51,7 +51,7 @@ def _pegging(draft: Costed, products: Iterable[str]) -> pd.DataFrame:
     return pd.concat(found)
 
 
-def reasons(draft: Costed, lot: Lot, served: pd.DataFrame) -> Iterator[str]:
+def reasons(draft: EvaluatedDraft, lot: Lot, served: pd.DataFrame) -> Iterator[str]:
     problem, plan, runs = draft.problem, draft.plan, draft.output[draft.output["lot"] == lot.name]
     if not lot.shots:
         yield "It only puts the die on, for shifts that follow."
@@ -78,7 +78,7 @@ def reasons(draft: Costed, lot: Lot, served: pd.DataFrame) -> Iterator[str]:
     yield f"Without it, {orders}, and the plan would cost {abs(change):,.0f} {'less' if change < 0 else 'more'}."
 
 
-def _why_spare(draft: Costed, lot: Lot) -> str:
+def _why_spare(draft: EvaluatedDraft, lot: Lot) -> str:
     problem, products = draft.problem, list(draft.problem.yields[lot.mode])
     causes = {
         "the buffer": problem.buffers[products, lot.first_shift :].any(),

@@ -8,9 +8,9 @@ import pandas as pd
 from meltplan.models.advice.expedite import expedite
 from meltplan.models.advice.promise import check_enquiry
 from meltplan.models.advice.remedy import Need, late_castings
-from meltplan.models.board.costed import Costed, names, pins_for
 from meltplan.models.board.draft import Doubt, Draft, Refused, Rush
 from meltplan.models.board.editing import Edited, margins
+from meltplan.models.board.evaluated import EvaluatedDraft, names, pins_for
 from meltplan.models.casting.build import build_problem
 from meltplan.models.casting.evaluation import evaluate, to_runs
 from meltplan.models.casting.pins import waiting_for_pins, without_buffers_before_pins
@@ -34,10 +34,10 @@ FURTHEST_RUSH = timedelta(days=183)  # after the horizon: beyond that, the year 
 class Proposal:
     follows: Draft
     edited: Edited
-    shown: Costed  # with the rush order, if one was tried
+    shown: EvaluatedDraft  # with the rush order, if one was tried
 
 
-def improve(step: Draft, draft: Costed, seconds: float) -> Proposal:
+def improve(step: Draft, draft: EvaluatedDraft, seconds: float) -> Proposal:
     """Search from the draft, around its locks and frozen shifts. A locked lot may not grow at either end."""
     locked = (cell for cell, shots in draft.locks.items() if shots)
     better = _solved(replace(draft, locks={**margins(draft.plan, locked), **draft.locks}), seconds, CHANGE_SHARE)
@@ -47,7 +47,7 @@ def improve(step: Draft, draft: Costed, seconds: float) -> Proposal:
     return Proposal(step, Edited(better, "Improved", tuple(cast_twice(better.plan, better.pinned_shots))), better)
 
 
-def bring_forward(step: Draft, draft: Costed, line: int) -> Proposal:
+def bring_forward(step: Draft, draft: EvaluatedDraft, line: int) -> Proposal:
     """Cast a late order line in time, or else sooner, with no other order later. Frozen shifts give way last."""
     order, problem = draft.orders.iloc[line], build_problem(draft.plant_to_search, draft.demand)
     plan = evaluate(problem.with_fields("cells", rank=draft.problem.cells["rank"]), draft.plan.runs)
@@ -83,7 +83,7 @@ def check_rush_date(plant: Plant, due: datetime) -> None:
 
 def try_rush_order(
     step: Draft,
-    draft: Costed,
+    draft: EvaluatedDraft,
     product: str,
     quantity: float,
     due: datetime,
@@ -118,7 +118,7 @@ def with_rush_orders(plant: Plant, rushes: tuple[Rush, ...], name: str = HELD_OR
     return replace(plant, orders=pd.concat([plant.orders, lines]))
 
 
-def _with_gains_locked(draft: Costed, found: Costed, product: str) -> tuple[Costed, list[str]]:
+def _with_gains_locked(draft: EvaluatedDraft, found: EvaluatedDraft, product: str) -> tuple[EvaluatedDraft, list[str]]:
     """Lock the lots that have gained pieces of the product, so that the next night keeps them."""
     problem, gained = found.problem, found.plan.shots > draft.plan.shots
     routes = Routes(draft.plant)
@@ -130,7 +130,7 @@ def _with_gains_locked(draft: Costed, found: Costed, product: str) -> tuple[Cost
     return replace(found, locks={**found.locks, **pins}), notes
 
 
-def _solved(draft: Costed, seconds: float, change_share: float = 1.0) -> Costed:
+def _solved(draft: EvaluatedDraft, seconds: float, change_share: float = 1.0) -> EvaluatedDraft:
     plant, frozen = draft.plant_to_search.with_settings(time_limit=seconds), draft.state.frozen
     problem = without_buffers_before_pins(build_problem(plant, draft.demand))
     problem = waiting_for_pins(problem, evaluate(problem, to_runs(problem, draft.plan.schedule)))

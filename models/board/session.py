@@ -5,10 +5,10 @@ from dataclasses import replace
 import pandas as pd
 
 from meltplan.models.board.carrying import carry_over
-from meltplan.models.board.costed import Costed, by_cell
 from meltplan.models.board.draft import Action, Change, Draft, History, Refused, Rush, new_id
 from meltplan.models.board.editing import Edited, apply
 from meltplan.models.board.edits import Edit
+from meltplan.models.board.evaluated import EvaluatedDraft, by_cell
 from meltplan.models.board.searches import Proposal
 from meltplan.models.ledger.memory import among
 from meltplan.models.ledger.state import PlanningState
@@ -28,9 +28,9 @@ class Session:
         schedule = PLAN.complete() if state.released is None else state.released
         first = Draft("", released, state.plant.shifts["shift"].iloc[0], schedule, pins[~is_own])
         self.state, self._own_pins = state, pins[is_own]
-        self.released = Costed.of(state, self._own_pins, first)
+        self.released = EvaluatedDraft.of(state, self._own_pins, first)
         self._first = replace(self.released.as_draft("", released), id=f"released-{released}")
-        self._costed = {self._first: self.released}
+        self._evaluated = {self._first: self.released}
         self.history = History([self._first], 0)
 
     @property
@@ -46,10 +46,10 @@ class Session:
         return self.steps[self.at]
 
     @property
-    def draft(self) -> Costed:
-        if self.step not in self._costed:
-            self._costed[self.step] = Costed.of(self.state, self._own_pins, self.step)
-        return self._costed[self.step]
+    def draft(self) -> EvaluatedDraft:
+        if self.step not in self._evaluated:
+            self._evaluated[self.step] = EvaluatedDraft.of(self.state, self._own_pins, self.step)
+        return self._evaluated[self.step]
 
     @property
     def is_behind(self) -> bool:
@@ -124,7 +124,7 @@ class Session:
         """Put the draft's edits on the plan that has been released since."""
         if not self.is_behind:
             raise Refused("The draft is based on the released plan already.")
-        older = Costed.of(self.state, self._own_pins, self._base)
+        older = EvaluatedDraft.of(self.state, self._own_pins, self._base)
         was, now = (by_cell(older.problem, step.pins) for step in (self._base, self.step))
         merged, notes = carry_over(older, self.draft, self.released, was, now)
         edited = Edited(merged, "Carried the edits over to the newer plan", (*self.overtaken(), *notes))
@@ -156,14 +156,14 @@ class Session:
         )
         self._push(step)
         if edited.draft.state is self.state:  # a proposal may be older than the data
-            self._costed[step] = edited.draft
+            self._evaluated[step] = edited.draft
         self._log(edited.label, author)
         return edited
 
     def _push(self, step: Draft) -> None:
         steps = [self.steps[0], *[*self.steps[1 : self.at + 1], step][-MOST_STEPS:]]
         self.history = replace(self.history, steps=steps, at=len(steps) - 1)
-        self._costed = {old: costed for old, costed in self._costed.items() if old in steps}
+        self._evaluated = {old: draft for old, draft in self._evaluated.items() if old in steps}
 
     def _log(self, label: str, author: str) -> Edited:
         action = Action(self.history.actions + 1, label, author, self.step)

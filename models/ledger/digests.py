@@ -27,16 +27,16 @@ def digest(table: pd.DataFrame) -> int:
     return int(pd.util.hash_pandas_object(table, index=False).to_numpy().view(np.int64).sum()) if len(table) else 0
 
 
-def shift_digests(stated: Plant, horizon: Plant, whole: Plan, forgiven: Floats | None) -> Ints:
+def shift_digests(stated: Plant, horizon: Plant, whole: Plan, ignored_scrap: Floats | None) -> Ints:
     """[shift]: of the plant as it is `stated` and as it is planned with, and of where the plan leaves the stock.
 
-    While shifts go as planned, the later ones keep their digests. With `forgiven` [product] pieces of scrap, so they
+    While shifts go as planned, the later ones keep their digests. With [product] pieces of `ignored_scrap`, so they
     do in spite of that scrap.
     """
     plan, problem = whole.casting, whole.casting.problem
-    stock = [plan.net, problem.buffers] if forgiven is None else [plan.net + forgiven[:, None]]
+    stock = [plan.net, problem.buffers] if ignored_scrap is None else [plan.net + ignored_scrap[:, None]]
     if whole.steps:
-        stock = _of_the_steps(whole.steps, None if forgiven is None else plan.net[:, -1] + forgiven)
+        stock = _of_the_steps(whole.steps, None if ignored_scrap is None else plan.net[:, -1] + ignored_scrap)
     market = whole.steps.line.market if whole.steps else problem
     urgency = np.zeros(market.due_pieces.shape)
     lines = market.demands
@@ -86,7 +86,7 @@ def _of_the_tables(stated: Plant, horizon: Plant) -> np.ndarray:
 def _of_the_steps(plan: StepPlan, castings_left: Floats | None) -> list[Floats]:
     """Rows by shift. Castings fall due anew as pieces pass the steps, so the finished stock stands in for them.
 
-    Where scrap is forgiven, the orders and the [product] castings that are left at the end stand in for that.
+    Where scrap is ignored, the orders and the [product] castings that are left at the end stand in for that.
     """
     market = plan.line.market
     if castings_left is None:

@@ -115,8 +115,8 @@ def with_bound(planned: Planned) -> Planned:
 
 def tonights_digests(state: PlanningState, plan: Plan) -> np.ndarray:
     """Under the policies that do not plan again for scrap, scrap makes no difference to them."""
-    forgiven = None if state.plant.settings.recovery == "replan" else state.unplanned_scrap
-    return shift_digests(state.whole, state.plant, plan, forgiven)
+    ignored_scrap = None if state.plant.settings.recovery == "replan" else state.unplanned_scrap
+    return shift_digests(state.whole, state.plant, plan, ignored_scrap)
 
 
 def changed_steps(state: PlanningState, step_plan: pd.DataFrame | None) -> pd.DataFrame:

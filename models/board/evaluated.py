@@ -31,7 +31,7 @@ Pins = Mapping[Cell, int]  # exactly so many shots
 
 
 @dataclass(frozen=True, eq=False)
-class Costed:
+class EvaluatedDraft:
     state: PlanningState
     plant: Plant  # with the draft's stops. Neither it nor the plan's problem has any pins of the presses
     plan: EvaluatedPlan
@@ -39,7 +39,7 @@ class Costed:
     fixed: Pins  # from the plant's own pins table
     stops: tuple[Stop, ...] = ()
     # Shared by the drafts that are made from one another: the one that was timed last.
-    _timed: dict[str, tuple["Costed", pd.DataFrame]] = field(default_factory=dict)
+    _timed: dict[str, tuple["EvaluatedDraft", pd.DataFrame]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, state: PlanningState, own_pins: pd.DataFrame, draft: Draft) -> Self:
@@ -121,7 +121,7 @@ class Costed:
         self._timed["last"] = self, table
         return table
 
-    def same_machines(self, other: "Costed") -> Mask:
+    def same_machines(self, other: "EvaluatedDraft") -> Mask:
         """[machine]: whether its runs and stops are those of the other draft."""
         fields = ["mode", "shift", "setup_min", "warmup_shots", "shots", "die_change", "serviced", "flows", "wait_min"]
         mine, theirs = self.plan, other.plan
