@@ -1,18 +1,21 @@
 """When the order lines are ready whose pieces do not come straight from a press."""
 
+from functools import lru_cache
+
 import numpy as np
 import pandas as pd
 
 from meltplan.models.calendar import DAY
 from meltplan.models.casting.demand import open_orders
-from meltplan.models.casting.problem import NEGLIGIBLE_PIECES, NONE, Floats, number_of
+from meltplan.models.casting.problem import NEGLIGIBLE_PIECES, NONE, Floats
 from meltplan.models.plant import FINISHED, Plant
 from meltplan.models.steps.plan import SECOND_MIN, StepPlan
 
 
 def goes_through_steps(plant: Plant, products: "pd.Series[str]") -> "pd.Series[bool]":
     """Whether the stations make it or take it, or some of it is on its way."""
-    return products.isin([*plant.steps["product"], *plant.bom["component"], *plant.work_in_progress["product"]])
+    names = pd.concat([plant.steps["product"], plant.bom["component"], plant.work_in_progress["product"]])
+    return pd.Series(pd.Index(names.unique()).get_indexer(pd.Index(products)) >= 0, products.index)
 
 
 def finished_lines(plan: StepPlan, lines: pd.DataFrame | None = None) -> pd.DataFrame:
@@ -21,8 +24,16 @@ def finished_lines(plan: StepPlan, lines: pd.DataFrame | None = None) -> pd.Data
     A line is short of what the horizon's work does not give it. Its `ready` time is then an estimate, from the work
     that the plan has after the horizon. `lines` are the open orders, if they are served in another order.
     """
+    return _in_usual_order(plan) if lines is None else _finished(plan, lines)
+
+
+@lru_cache(maxsize=1)  # each table of orders asks twice
+def _in_usual_order(plan: StepPlan) -> pd.DataFrame:
+    return _finished(plan, open_orders(plan.line.plant))
+
+
+def _finished(plan: StepPlan, lines: pd.DataFrame) -> pd.DataFrame:
     line, plant, moves = plan.line, plan.line.plant, plan.moves
-    lines = open_orders(plant) if lines is None else lines
     lines = lines[goes_through_steps(plant, lines["product"])]
     moves = moves[moves["step"] == FINISHED].assign(published=lambda own: np.append(plan.in_horizon, True)[own["row"]])
     moves = moves.sort_values(["time", "pieces"], ascending=[True, False])
@@ -30,8 +41,9 @@ def finished_lines(plan: StepPlan, lines: pd.DataFrame | None = None) -> pd.Data
     needed = lines.groupby("product")["pieces"].cumsum().to_numpy()
     by_product, (ready, in_time, made) = moves.groupby("product").indices, np.zeros((3, len(lines)))
     all_times, all_pieces, published = (moves[name].to_numpy() for name in ("time", "pieces", "published"))
-    for product, own in lines.groupby("product").indices.items():
-        number = number_of(line.market.product_names, product)
+    numbers = line.market.product_names.get_indexer(pd.Index(lines["product"]))
+    for own in lines.groupby("product").indices.values():
+        number = numbers[own][0]
         rows, stock = by_product.get(number, np.zeros(0, np.int64)), line.market.products["stock"][number]
         times, supply = np.append(0, all_times[rows]), _lasting(np.append(stock, all_pieces[rows]))
         enough = np.searchsorted(supply, needed[own] - np.minimum(NEGLIGIBLE_PIECES, owed[own]) + 1e-6)

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from meltplan.models.calendar import DAY
-from meltplan.models.casting.demand import Demand, in_due_shifts, serve
+from meltplan.models.casting.demand import Demand, in_due_shifts, open_orders, serve
 from meltplan.models.casting.problem import EPS_PIECES, NEGLIGIBLE_PIECES, NONE, Floats
 from meltplan.models.outcome.finished import finished_lines
 from meltplan.models.plant import Plant
@@ -46,7 +46,7 @@ def _served(plant: Plant, demand: Demand, supply: Floats, steps: StepPlan | None
     lines = lines.assign(in_stock=lines["ready_shift"] == NONE)
     if steps is None:
         return lines
-    finished = finished_lines(steps, demand.lines)
+    finished = finished_lines(steps, None if demand.lines is open_orders(steps.line.plant) else demand.lines)
     return pd.concat([lines.drop(index=finished.index), finished])[finished.columns]
 
 

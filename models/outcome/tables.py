@@ -57,13 +57,13 @@ def outcome_tables(
 
 def orders_with_slack(plant: Plant, whole: Plan, output: pd.DataFrame, variation: Mapping[str, float]) -> pd.DataFrame:
     """The order table, with each on-time line's `slack_min` and whether it is `at_risk`."""
-    orders, slack = (
-        order_table(plant, whole.casting.supply, whole.steps),
-        slack_table(plant, whole.casting, output, variation),
-    )
-    if whole.steps:
-        lines = finished_lines(whole.steps)
-        slack = pd.concat([slack[~slack.index.isin(lines.index)], step_slack_table(whole.steps, lines)])
+    orders = order_table(plant, whole.casting.supply, whole.steps)
+    lines = finished_lines(whole.steps) if whole.steps else orders[:0]
+    parts = [step_slack_table(whole.steps, lines)] if whole.steps else []
+    if not parts or len(lines) < len(open_orders(plant)):
+        as_cast = slack_table(plant, whole.casting, output, variation)
+        parts.append(as_cast[~as_cast.index.isin(lines.index)])
+    slack = pd.concat(parts)
     slack = slack[slack.index.isin(orders.index[orders["status"] == "on_time"])]
     return orders.assign(slack_min=slack["slack_min"], at_risk=orders.index.isin(slack.index[slack["at_risk"]]))
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
+from dataclasses import replace
 from itertools import product as combinations
 from typing import Any
 
@@ -59,6 +60,21 @@ def build_line(plant: Plant, casting: Problem) -> Line:
         pins=pins,
         unbarred=twins,
     )
+
+
+def with_station_hours(line: Line, plant: Plant) -> Line:
+    """A line with no pins, for its plant with other stops at the stations. Far quicker than to build it anew."""
+    calendar, names = replace(line.calendar, plant=plant), pd.Index(plant.station_names, dtype="str")
+    hours = [
+        *timetables.station_timetables(calendar, names),
+        *timetables.press_timetables(calendar, line.market.minutes, line.market.overtime_min),
+        timetables.plant_timetable(calendar),
+    ]
+    numbers, ways = dict[Timetable, int](), line.ways.copy()
+    both = [(_number(numbers, tuple(one for one in own if not one[4])), _number(numbers, own)) for own in hours]
+    ways["timetable"] = np.array(both)[ways["station"], ways["variant"] & OVERTIME]
+    segments, first_segments = timetables.packed(calendar, list(numbers))
+    return replace(line, plant=plant, calendar=calendar, ways=ways, segments=segments, first_segments=first_segments)
 
 
 def _shifts(calendar: Calendar, change_prices: Floats) -> Records:

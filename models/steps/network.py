@@ -1,6 +1,8 @@
 """Pegged batches as the evaluator's state, and back."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Self
 
 import numpy as np
@@ -27,8 +29,8 @@ class Network:
     state: State
 
     @classmethod
-    def of(cls, line: Line, pegging: Pegging, rough: bool = False) -> Self:
-        """Timed, with each batch that has a way on its station's list.
+    def of(cls, line: Line, pegging: Pegging, rough: bool = False, listed: bool = True) -> Self:
+        """Timed, with each batch that has a way on its station's list; unless it is not yet to be `listed`.
 
         In a `rough` network large batches overlap from step to step, as their parts would, and odd pieces are ignored.
         """
@@ -47,7 +49,8 @@ class Network:
         slots["moved"] = [not batch.released or batch.released.moved for batch in batches]
         slots["start"] = np.maximum([batch.start for batch in batches], facts["release"])
         network = cls(line, pegging, state)
-        network.list_by_start(np.array([batch.way != NONE for batch in batches], bool))
+        if listed:
+            network.list_by_start(np.array([batch.way != NONE for batch in batches], bool))
         return network
 
     def list_by_start(self, chosen: Mask) -> None:
@@ -56,7 +59,8 @@ class Network:
         starts, rings = slots["start"].tolist(), np.arange(len(slots), len(state.slots))
         takers = np.repeat(np.arange(len(slots)), state.batches["last_feeder"] - state.batches["first_feeder"])
         for taker, feeder in zip(takers.tolist(), state.feeders["batch"].tolist(), strict=True):
-            starts[taker] = max(starts[taker], starts[feeder])
+            if starts[feeder] > starts[taker]:
+                starts[taker] = starts[feeder]
         slots["start"] = starts
         for name in ("before", "after", "fixture_before", "fixture_after"):
             slots[name], state.slots[name][rings] = NONE, rings
@@ -109,13 +113,14 @@ def _facts(line: Line, batches: list[Batch], kept: Floats) -> Records:
     products = line.market.products[np.array([own.product for own in operations], np.int64)[operation]]
     casts = np.array([own.step is None for own in operations], bool)[operation]
     holding = np.array([own.holding for own in operations])[operation]
-    wants = np.array([batch.want or NO_WANT for batch in batches], float).reshape(-1, len(Want._fields))
+    wants = _matrix((batch.want or NO_WANT for batch in batches), len(Want._fields))
     aim, wanted, _, deadline, due, weight, share = wants.T
     nowhere = Released(NONE, NEVER, NEVER)
-    released = np.array([(batch.released or nowhere)[:3] for batch in batches], float).reshape(-1, 3)
+    released = _matrix((batch.released or nowhere for batch in batches), len(Released._fields))
     shift = np.array([batch.shift for batch in batches], np.int64)
     good = np.array([batch.good for batch in batches])
-    stocked = np.array([max((own.time for own in batch.sources if not own.batch), default=0.0) for batch in batches])
+    stock = _matrix(((n, own.time) for n, batch in enumerate(batches) for own in batch.sources if not own.batch), 2)
+    np.maximum.at(stocked := np.zeros(len(batches)), stock[:, 0].astype(np.int64), stock[:, 1])
     late = products["late_cost"] * weight * good
     # A few pieces can make an order late as well as many can, but they are more easily caught up.
     risk = RISK * share * products["late_order_cost"] * np.sqrt(good / np.maximum(wanted, good).clip(1))
@@ -141,6 +146,11 @@ def _facts(line: Line, batches: list[Batch], kept: Floats) -> Records:
         operation=operation,
         fixed=shift != NONE,
     )
+
+
+def _matrix(rows: Iterable[Iterable[float]], columns: int) -> Floats:
+    """Several times as quick as `np.array`."""
+    return np.fromiter(chain.from_iterable(rows), float).reshape(-1, columns)
 
 
 def _rough_ways(line: Line) -> Records:
@@ -176,7 +186,7 @@ def _arcs(batches: list[Batch], rough: bool) -> tuple[Ints, Ints]:
         for source in batch.sources
         if source.batch and not (rough and source.pieces < min(0.02 * batch.pieces, source.batch.good / 2, 4))
     ]
-    taker, feeder = np.array(arcs, np.int64).reshape(-1, 2).T
+    taker, feeder = _matrix(arcs, 2).astype(np.int64).T
     return taker, feeder
 
 

@@ -24,6 +24,7 @@ class StepPlan:
 
     network: Network
     early: bool = True  # whether work that adds nothing to the cost of the stock starts as soon as it can
+    floors: Floats | None = None  # [batch]: the starts that a planner has chosen, in place of the latest ones
 
     @property
     def line(self) -> Line:
@@ -32,6 +33,8 @@ class StepPlan:
     @cached_property
     def rows(self) -> Records:
         """ROW"""
+        if self.floors is not None:
+            return rows_of(self.network, self.floors)
         line, slots, batches = self.line, self.network.slots, self.network.state.batches
         ways, start = line.ways[slots["way"]], slots["start"]
         waits = (batches["holding"] > 0) | (ways["mode"] != NONE) | (ways["variant"] > 0) | (start > line.horizon_min)
@@ -184,8 +187,10 @@ class StepPlan:
     def table(self) -> pd.DataFrame:
         """The published rows by name, as step_plan.parquet has them but for their `lot`."""
         line, rows, ways = self.line, self.rows[self.in_horizon], self.ways[self.in_horizon]
-        steps = [operation.step for operation in line.operations]
-        own = [step for step in map(steps.__getitem__, ways["operation"].tolist()) if step]
+        steps = [
+            (one.output.product, one.step.number, one.step.name) if one.step else ("", 0, "") for one in line.operations
+        ]
+        own = pd.DataFrame(steps, columns=["product", "step", "name"]).iloc[ways["operation"]].reset_index(drop=True)
         lines = np.array([batch.line for batch in self.network.pegging.batches], np.int64)[rows["batch"]]
         table = pd.DataFrame(
             {
@@ -193,10 +198,8 @@ class StepPlan:
                 "shift": _named(line.market.shift_names, rows["shift"]),
                 "start": line.calendar.times_at(rows["start"]),
                 "end": line.calendar.times_at(rows["end"]),
-                "order": line.plant.orders["order"].reindex(lines).to_numpy(),
-                "product": [step.product for step in own],
-                "step": [step.number for step in own],
-                "name": [step.name for step in own],
+                "order": line.plant.orders["order"].reindex(lines).array,
+                **{name: own[name] for name in own},
                 "pieces": rows["pieces"],
                 "good": self.good[self.in_horizon],
                 "minutes": rows["minutes"].round(6),
@@ -204,7 +207,7 @@ class StepPlan:
                 "batch": rows["batch"],
                 "line": lines,
                 "setup_min": rows["setup_min"].round(6),
-                "family": line.family_names[ways["family"]],
+                "family": _named(line.family_names.map(str), ways["family"]),
                 "faster": ways["variant"] & FASTER > 0,
                 "overtime_min": rows["overtime_min"].round(6),
             }

@@ -112,7 +112,7 @@ class Line:
     unbarred: dict[int, int]  # for a way that keeps out of pinned or frozen shifts, its twin for the work in them
     cast: dict[Place, list[Arrival]] | None = None  # the horizon's castings, once they are settled
 
-    @property
+    @cached_property
     def horizon_min(self) -> float:
         return float(self.shifts["end"][len(self.plant.shifts) - 1])
 
@@ -134,7 +134,8 @@ class Line:
     def with_castings(self, good: Floats) -> Self:
         """With the horizon's casting settled at these [product, shift] good pieces."""
         cast, ends = dict[Place, list[Arrival]](), self.shifts["end"].tolist()
+        names = self.market.product_names.tolist()
         for product, shift in np.argwhere(good > 0).tolist():
-            place = self.routes.cast_to(self.market.product_names[product])
+            place = self.routes.cast_to(names[product])
             cast.setdefault(place, []).append(Arrival(ends[shift], float(good[product, shift])))
         return replace(self, cast=cast)

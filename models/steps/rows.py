@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import groupby
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -57,23 +58,36 @@ def rows_of(network: Network, floors: Floats) -> Records:
     for batch in order.tolist():
         way, pieces, start, setup_min = slots[batch]
         rows += cutter.rows(Row(way, batch, NONE, start, start, start, pieces), ways[way], setup_min)
-    rows.sort(key=lambda row: (row.start, row.end))
+    rows.sort(key=attrgetter("start", "end"))
     rows = list(_with_setups(line, ways, rows))
-    return np.array([tuple(getattr(row, name) for name in Row.__slots__) for row in rows], ROW)
+    return np.fromiter(map(attrgetter(*Row.__slots__), rows), ROW, len(rows))
+
+
+def in_a_row(line: Line, way: int, start: float, sizes: list[int]) -> Iterator[Row]:
+    """Batches of these sizes, one after the other from `start`, with no set-up and nothing in their way."""
+    cutter, facts = _Cutter(line), dict(zip(line.ways.dtype.names or (), line.ways[way].tolist(), strict=True))
+    for batch, pieces in enumerate(sizes):
+        yield from (rows := cutter.rows(Row(way, batch, NONE, start, start, start, pieces), facts, 0.0))
+        start = rows[-1].end
 
 
 class _Cutter:
     def __init__(self, line: Line) -> None:
         self.segments, self.first_segments = line.segments.tolist(), line.first_segments
+        self.last_bucket = line.first_segments.shape[1] - 1
 
     def rows(self, batch: Row, way: dict[str, Any], setup_min: float) -> list[Row]:
         if way["station"] == NONE and not way["cycle_min"]:
             return [batch]
-        place = int(
-            self.first_segments[way["timetable"], min(int(batch.start / BUCKET_MIN), self.first_segments.shape[1] - 1)]
-        )
+        place = self.first_segments.item(way["timetable"], min(int(batch.start / BUCKET_MIN), self.last_bucket))
         while self.segments[place][1] <= batch.start:
             place += 1
+        start, end, pace, shift, overtime = self.segments[place]
+        until = batch.start + batch.pieces * (way["cycle_min"] * pace)
+        if start <= batch.start < until <= end and not setup_min and way["lorries"] == NONE:  # most batches: no cut
+            batch.shift, batch.end, batch.minutes = shift, until, batch.pieces * way["cycle_min"]
+            batch.overtime_min = batch.minutes * overtime
+            return [batch]
         rows = list(self._work(batch, way, place))
         if way["lorries"] != NONE:  # they go together
             rows[0].start, rows[0].taken, rows[0].end = batch.start, batch.start, rows[-1].end

@@ -22,17 +22,19 @@ NOTABLE = 2e-3  # relative: a smaller gain is not worth more and smaller batches
 
 
 def follow(line: Line, guide: list[Batch]) -> Network:
-    """The guide's batches in their order, with what they lack put in, and what nobody wants left out.
+    """The guide's batches in their order, with what they lack put in, and what nobody wants left out."""
+    return _without_needless_waits(with_all_placed(Network.of(line, pegged(line, guide))))
 
-    A batch for which only some pieces come in time is split, so that the others need not wait.
-    """
+
+def pegged(line: Line, guide: list[Batch]) -> Pegging:
+    """A batch for which only some pieces come in time is split, so that the others need not wait."""
     pegging = peg(line, guide, None)
     for _ in range(MOST_SPLITS):
         times = [batch.start for batch in pegging.batches]
         if (split := _split(line, pegging, pegging.batches, times)) is None:
             break
         pegging = peg(line, split, None)
-    return _without_needless_waits(with_all_placed(Network.of(line, pegging)))
+    return pegging
 
 
 def _without_needless_waits(network: Network) -> Network:
