@@ -19,7 +19,7 @@ from meltplan.models.casting.engine import optimise
 from meltplan.models.casting.evaluation import EvaluatedPlan, as_runs, evaluate
 from meltplan.models.casting.incumbent import Incumbent, Listener, Progress
 from meltplan.models.casting.parameters import Parameters
-from meltplan.models.casting.pins import UnmetPins, keep_pins, without_buffers_before_pins
+from meltplan.models.casting.pins import UnmetPins, keep_pins, waiting_for_pins, without_buffers_before_pins
 from meltplan.models.casting.problem import CREW, NEGLIGIBLE_PIECES, NO_LIMIT, NONE, Floats, Problem, Records
 from meltplan.models.casting.surplus import trim
 from meltplan.models.errors import Fault
@@ -251,6 +251,7 @@ def _cast(
     """The best casting plan for what `asked` takes, from the best of these runs. It is a plan for `start`'s problem."""
     demand = drawn_castings(asked)
     exact = without_buffers_before_pins(with_demand(start.problem, plant, demand))
+    exact = waiting_for_pins(exact, evaluate(exact, start.runs))
     problem = _with_no_piece_missing(exact, demand.lines["product"][demand.lines["is_early"]])
     first = keep_pins(min((evaluate(problem, own) for own in runs), key=lambda plan: plan.objective), params)
     if seconds is None:
