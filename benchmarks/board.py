@@ -20,6 +20,7 @@ from pathlib import Path
 from typing import Any
 
 import httpx
+import psutil
 from playwright.sync_api import Browser, sync_playwright
 
 from benchmarks.reports import QUIET, seconds
@@ -31,7 +32,8 @@ SHIFTS_MOVED = 9  # at most
 
 
 @contextmanager
-def board_of(plant: Path, as_of: str | None, time_limit: float) -> Iterator[str]:
+def board_of(plant: Path, as_of: str | None, time_limit: float) -> Iterator[tuple[str, psutil.Process]]:
+    """Its address, and its process."""
     from meltplan.flows.nightly import nightly
 
     with tempfile.TemporaryDirectory() as store:
@@ -39,13 +41,14 @@ def board_of(plant: Path, as_of: str | None, time_limit: float) -> Iterator[str]
         command = [sys.executable, "-m", "meltplan.cli", "board", plant, "--store", store, "--port", str(free_port())]
         with subprocess.Popen([*command, "--json", *["--as-of", as_of] * bool(as_of)], stdout=subprocess.PIPE) as cli:
             try:
-                yield json.loads(b"".join(iter(lambda: cli.stdout.readline() or b"}\n", b"}\n")) + b"}")["board"]
+                answer = json.loads(b"".join(iter(lambda: cli.stdout.readline() or b"}\n", b"}\n")) + b"}")
+                yield answer["board"], psutil.Process(cli.pid)
             finally:
                 cli.terminate()
 
 
 def random_edit(board: dict[str, Any], rng: random.Random) -> dict[str, Any]:
-    """Half are moves."""
+    """Half are moves. Each lot is as likely as any other, at a press or a station."""
     machine, lot = rng.choice([(lane["machine"], lot) for lane in board["lanes"] for lot in lane["lots"]])
     shifts, name = board["layout"]["shifts"], lot["lot"]
     shift = shifts[min(max(int(lot["left"]) + rng.randint(-SHIFTS_MOVED, SHIFTS_MOVED), 0), len(shifts) - 1)]
@@ -60,22 +63,24 @@ def random_edit(board: dict[str, Any], rng: random.Random) -> dict[str, Any]:
     return move if rng.random() < 0.5 else rng.choice(others)
 
 
-def time_edits(url: str) -> tuple[list[float], int]:
-    """The seconds that each edit took, and how many were refused."""
-    rng, times, refused = random.Random(0), [], 0
+def time_edits(url: str, server: psutil.Process, edits: int) -> tuple[list[float], list[float], int]:
+    """The seconds that each edit took, by the clock and of the server's CPU; and how many were refused."""
+    rng, times, cpu_times, refused = random.Random(0), [], [], 0
     with httpx.Client(base_url=f"{url}api", timeout=60) as api:
         board = api.get("/board").json()
-        for number in range(EDITS):
+        for number in range(edits):
             if number % IN_A_ROW == 0:
                 board = api.post("/discard", json={"revision": board["revision"]}).raise_for_status().json()
-            request, started = {"revision": board["revision"], "edit": random_edit(board, rng)}, time.perf_counter()
+            request = {"revision": board["revision"], "edit": random_edit(board, rng)}
+            cpu_before, started = sum(server.cpu_times()[:2]), time.perf_counter()
             response = api.post("/edit", json=request)
             if response.status_code == httpx.codes.UNPROCESSABLE_ENTITY:
                 refused += 1
             else:
                 board = response.raise_for_status().json()
             times.append(time.perf_counter() - started)
-    return times, refused
+            cpu_times.append(sum(server.cpu_times()[:2]) - cpu_before)
+    return times, cpu_times, refused
 
 
 def time_opening(url: str, browser: Browser) -> float:
@@ -87,25 +92,31 @@ def time_opening(url: str, browser: Browser) -> float:
     return seconds(open_page)
 
 
+def most(times: list[float]) -> float:
+    """95% are within it."""
+    return statistics.quantiles(times, n=20)[-1]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("plants", nargs="+", type=Path)
     parser.add_argument("--as-of")
     parser.add_argument("--seconds", type=float, default=10, help="the time limit of the plan that is edited")
+    parser.add_argument("--edits", type=int, default=EDITS)
     arguments = parser.parse_args()
     prepare_environment()
     print(
-        "| Plant | Edits refused | Median | 95% within | Slowest | Page usable | Load average |\n|---"
-        + "|--:" * 6
+        "| Plant | Edits refused | Median | 95% within | Slowest | CPU, 95% within | Page usable | Load average |\n|---"
+        + "|--:" * 7
         + "|"
     )
     for plant in arguments.plants:
-        with board_of(plant, arguments.as_of, arguments.seconds) as url, sync_playwright() as driver:
-            times, refused = time_edits(url)
+        with board_of(plant, arguments.as_of, arguments.seconds) as (url, server), sync_playwright() as driver:
+            times, cpu_times, refused = time_edits(url, server, arguments.edits)
             opening = time_opening(url, driver.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET))
-        figures = (statistics.median(times), statistics.quantiles(times, n=20)[-1], max(times), opening)
+        figures = (statistics.median(times), most(times), max(times), most(cpu_times), opening)
         cells = " | ".join(f"{figure:.2f} s" for figure in figures)
-        print(f"| {plant.name} | {refused} of {EDITS} | {cells} | {os.getloadavg()[0]:.1f} |", flush=True)
+        print(f"| {plant.name} | {refused} of {len(times)} | {cells} | {os.getloadavg()[0]:.1f} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -4,8 +4,9 @@ import json
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from datetime import datetime
 from functools import cache
-from itertools import count
+from itertools import count, starmap
 from pathlib import Path
 
 import pandas as pd
@@ -14,7 +15,7 @@ from filelock import FileLock, Timeout
 from meltplan.data.store import Store, disk
 from meltplan.data.store.encoding import plain
 from meltplan.data.store.run import FORMAT_VERSION, read_record
-from meltplan.models.board.draft import Action, Change, Draft, History, Rush, Stop
+from meltplan.models.board.draft import Action, Change, Draft, History, Rush, Stop, Work
 from meltplan.models.errors import Fault, InputError
 from meltplan.models.tables import PINS, PLAN
 
@@ -32,7 +33,9 @@ def write_draft(path: Path, draft: Draft) -> None:
         "schedule": {name: column.tolist() for name, column in draft.schedule.items()},
         "pins": plain({name: column.tolist() for name, column in draft.pins.items()}),
         "stops": [stop.model_dump(mode="json") for stop in draft.stops],
-        "edits": draft.edits,
+        "edits": plain(draft.edits),
+        "work": [(*step, own) for step, own in draft.work.items()],
+        "first_start": plain(draft.first_start),
         "rushes": [rush.model_dump(mode="json") for rush in draft.rushes],
     }
     _write(path, record)
@@ -47,7 +50,12 @@ def read_draft(path: Path) -> Draft:
             schedule=PLAN.complete(runs).assign(serviced=runs["serviced"].astype(bool)),
             pins=PINS.complete(record["pins"]),
             stops=tuple(map(Stop.model_validate, record["stops"])),
-            edits=tuple(Change(label, author, tuple(notes)) for label, author, notes in record.get("edits", ())),
+            edits=tuple(
+                Change(label, author, tuple(notes), _time(*time))
+                for label, author, notes, *time in record.get("edits", ())
+            ),
+            work={(product, step): tuple(starmap(Work, own)) for product, step, own in record.get("work", ())},
+            first_start=_time(record.get("first_start")),
             rushes=tuple(map(Rush.model_validate, record.get("rushes", ()))),
         )
     except (KeyError, TypeError, ValueError) as error:
@@ -64,7 +72,7 @@ def save_history(folder: Path, history: History) -> None:
     record = {
         "steps": [step.id for step in history.steps],
         "at": history.at,
-        "log": [(number, label, author, draft.id) for number, label, author, draft in history.log],
+        "log": plain([(*action[:3], action.draft.id, action.time) for action in history.log]),
         "rushes": [rush.model_dump(mode="json") for rush in history.rushes],
     }
     _write(folder / STEPS, record)
@@ -87,11 +95,21 @@ def load_history(folder: Path) -> History | None:
         for place, step in enumerate(steps):
             if step.base and not step.edits:  # an earlier release kept only each step's own label
                 steps[place] = replace(step, edits=(*steps[place - 1].edits, Change(step.label)))
-        log = tuple(Action(int(n), label, author, named(name)) for n, label, author, name in record.get("log", ()))
+        log = tuple(
+            Action(int(n), label, author, named(name), _time(*time))
+            for n, label, author, name, *time in record.get("log", ())
+        )
         rushes = tuple(map(Rush.model_validate, record.get("rushes", ())))
         return History(steps, range(len(steps))[record["at"]], log, rushes)
     except (LookupError, TypeError, ValueError) as error:
         raise _damaged(folder / STEPS) from error
+
+
+def accepted_rushes(store: Store, plant_path: Path) -> tuple[Rush, ...]:
+    """On the board, released or not."""
+    directory = store.plant_directory(plant_path)
+    history = directory and load_history(directory.folder / "board")
+    return history.accepted_rushes if history else ()
 
 
 def set_aside(folder: Path) -> Path:
@@ -137,6 +155,10 @@ def _address(folder: Path) -> str | None:
 def _write(path: Path, record: dict[str, object]) -> None:
     with disk.writing_to(path.parent):
         disk.replace_file(path, json.dumps({"format_version": FORMAT_VERSION, **record}).encode())
+
+
+def _time(text: str | None = None) -> datetime | None:
+    return datetime.fromisoformat(text) if text else None
 
 
 def _damaged(path: Path) -> InputError:

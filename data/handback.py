@@ -73,14 +73,15 @@ def read_edits(path: Path | str, plant: Plant, as_of: datetime) -> Edits:
 
 
 def with_pins(plant: Plant, pins: pd.DataFrame) -> Plant:
-    """The plant with these pins beside its own, or in their place. Pins on shifts or routings that have gone lapse."""
+    """The plant with these pins beside its own, or in their place. Those whose shift or routing has gone lapse."""
     both = pd.concat([plant.pins, _possible(PINS.complete(pins), plant)])
-    return replace(plant, pins=both.drop_duplicates(KEY, keep="last", ignore_index=True))
+    return replace(plant, pins=both.drop_duplicates([*KEY, "step"], keep="last", ignore_index=True))
 
 
 def _possible(pins: pd.DataFrame, plant: Plant) -> pd.DataFrame:
-    pins = pins[pins["shift"].isin(plant.shifts["shift"])]
-    return pins.merge(plant.routings[["product", "machine"]].drop_duplicates(), on=["product", "machine"])
+    steps = plant.steps.assign(machine=plant.steps["station"], step=plant.steps["step"].astype("str"))
+    is_routed = among(pins, plant.routings, KEY[1:]) & pins["step"].isna() | among(pins, steps, [*KEY[1:], "step"])
+    return pd.DataFrame(pins[is_routed & pins["shift"].isin(plant.shifts["shift"])]).reset_index(drop=True)
 
 
 def _sheets(path: Path) -> dict[str, list[list[Any]]]:

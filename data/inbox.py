@@ -1,5 +1,6 @@
-"""Defects, counts of shots and stops entered by hand. They are kept in the store, never in the plant's files."""
+"""Defects, counts, stops and holds entered by hand. They are kept in the store, never in the plant's files."""
 
+from collections.abc import Iterable
 from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
@@ -11,26 +12,41 @@ from meltplan.data.store import Run, Store, disk
 from meltplan.data.store.encoding import as_parquet
 from meltplan.data.store.run import read_table
 from meltplan.models.board.draft import Stop
+from meltplan.models.columns import Column, Table
 from meltplan.models.ledger.memory import TIME
 from meltplan.models.ledger.shifts import STARTS, starts_of
 from meltplan.models.quality.records import Defect
 from meltplan.models.tables import ENTERED
 
+HOLDS = Table(
+    "holds",
+    "Pieces put on hold on the floor page",
+    (
+        Column("machine", "text", "Where it was entered"),
+        Column("product", "text", "The product's code"),
+        Column("step", "whole", "For which the pieces wait; 0 if they are finished"),
+        Column("quantity", "whole", "Pieces; 0 once they are released"),
+        Column("reason", "text", "What may be wrong"),
+        Column("ready", "time", "When they count again, if nobody releases them before"),
+        Column("exported", "number", "The product's pieces that the stock export had on hold at the time"),
+    ),
+)
 Outcome = Literal["recorded", "corrected", "unchanged"]
-Kind = Literal["defects", "counts", "stops"]
-NUMBER = {"defects": "defect", "counts": "entry", "stops": "entry"}  # the column that tells one entry from another
-TIMES = {"defects": [*STARTS.values(), "entered"], "counts": [STARTS["shift"]], "stops": []}
+Kind = Literal["defects", "counts", "stops", "holds"]
+TABLES = ENTERED | {"holds": HOLDS}
+NUMBER = {"defects": "defect", "counts": "entry", "stops": "entry", "holds": "entry"}  # tells entries apart
+TIMES = {"defects": [*STARTS.values(), "entered"], "counts": [STARTS["shift"]], "stops": [], "holds": ["entered"]}
 
 
-def recorded(store: Store, plant_path: str | Path) -> dict[str, Path]:
-    """The files whose rows `read_plant` adds to the plant's tables."""
+def recorded(store: Store, plant_path: str | Path, kinds: Iterable[str] = ENTERED) -> dict[str, Path]:
+    """The files of entries. Unless others are asked for, those whose rows `read_plant` adds to the plant's tables."""
     directory = store.plant_directory(plant_path)
-    return {kind: file for kind in ENTERED if directory and (file := _file(directory.folder, kind)).exists()}
+    return {kind: file for kind in kinds if directory and (file := _file(directory.folder, kind)).exists()}
 
 
 def entries(store: Store, plant_path: str | Path, kind: Kind) -> pd.DataFrame:
     """The one entered or corrected last comes last."""
-    file = recorded(store, plant_path).get(kind)
+    file = recorded(store, plant_path, [kind]).get(kind)
     return _complete(kind, read_table(file) if file else None)
 
 
@@ -40,10 +56,11 @@ def record(
     defect: Defect,
     shifts: pd.DataFrame | None = None,
     now: datetime | None = None,
+    step: str | None = None,
 ) -> Outcome:
     """Keep a checked defect under its number, in place of any record that had that number, with its `shifts`' times."""
     times = {"entered": now, **({} if shifts is None else starts_of(asdict(defect), shifts))}
-    return keep(store, plant_path, "defects", asdict(defect) | times)
+    return keep(store, plant_path, "defects", asdict(defect) | times | {"step": step})
 
 
 def keep(store: Store, plant_path: str | Path, kind: Kind, entry: dict[str, Any], correct: bool = True) -> Outcome:
@@ -100,4 +117,4 @@ def _file(directory: Path, kind: str) -> Path:
 
 def _complete(kind: str, rows: Any) -> pd.DataFrame:
     rows, types = pd.DataFrame(rows).reset_index(drop=True), {NUMBER[kind]: "str"} | dict.fromkeys(TIMES[kind], TIME)
-    return ENTERED[kind].complete(rows).assign(**rows.reindex(columns=list(types)).astype(types))
+    return TABLES[kind].complete(rows).assign(**rows.reindex(columns=list(types)).astype(types))

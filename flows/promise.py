@@ -9,7 +9,7 @@ from meltplan.tasks.advice import WHILE_A_CUSTOMER_WAITS_SECONDS, current_plan, 
 from meltplan.tasks.ingest import ingest
 from meltplan.tasks.notices import run_name
 from meltplan.tasks.policy import FLOW_TIMEOUT_SECONDS
-from meltplan.tasks.promise import check_product, earliest_date, report_promise
+from meltplan.tasks.promise import check_product, earliest_date, report_promise, with_held_rushes
 
 
 @flow(name="promise", flow_run_name=run_name, timeout_seconds=FLOW_TIMEOUT_SECONDS)
@@ -33,5 +33,5 @@ def promise(
     """
     inputs = ingest(plant, as_of, store, settings)
     check_product(inputs, product, quantity)
-    planned = current_plan(plant_tonight(inputs), settings, WHILE_A_CUSTOMER_WAITS_SECONDS)
+    planned = current_plan(with_held_rushes(plant_tonight(inputs), inputs), settings, WHILE_A_CUSTOMER_WAITS_SECONDS)
     return report_promise(inputs, planned, product, quantity, earliest_date(planned, product, quantity))

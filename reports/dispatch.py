@@ -19,8 +19,8 @@ BLANKS = {"lot": None, "family": None, "setup_min": 0.0, "overtime_min": 0.0, "f
 def _dispatch_rows(view: RunView) -> pd.DataFrame:
     """The runs, and a row of 0 shots for each run that a pin forbids, so that the planner can see it and lift it."""
     runs = schedule_rows(view)
-    pins = view.run.input("pins").reindex(columns=[*KEY, "shots"])
-    bans = pins[(pins["shots"] == 0) & pins["shift"].isin(view.shifts["shift"])]
+    pins = view.run.input("pins").reindex(columns=[*KEY, "shots", "step"])
+    bans = pins[(pins["shots"] == 0) & pins["step"].isna() & pins["shift"].isin(view.shifts["shift"])]
     bans = bans[~pd.MultiIndex.from_frame(bans[KEY]).isin(pd.MultiIndex.from_frame(runs[KEY]))]
     rows = pd.concat([runs, bans.assign(pinned=True)], ignore_index=True) if len(bans) else runs
     shift = pd.Index(view.shifts["shift"]).get_indexer(pd.Index(rows["shift"]))

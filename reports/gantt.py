@@ -123,17 +123,22 @@ def colour(product: str) -> int:
 
 def marked_runs(runs: pd.DataFrame, orders: pd.DataFrame, recovery: pd.DataFrame) -> pd.DataFrame:
     """The runs, each with its product's colour and what else the chart marks on it."""
-    # A run is behind if it casts for an order that it cannot finish in time.
+    cast, products = pd.factorize(runs["product"])
+    return runs.assign(
+        colour=np.array(list(map(colour, products)), np.int64)[cast],
+        behind=is_behind(runs, orders),
+        make_up=among(runs, recovery, RUN) if len(recovery) else False,
+    )
+
+
+def is_behind(runs: pd.DataFrame, orders: pd.DataFrame) -> np.ndarray:
+    """Which runs work for an order that they cannot finish in time."""
     behind = orders[orders["status"].isin(BEHIND)]
     starts, ends, products = runs["start"].to_numpy(), runs["end"].to_numpy(), pd.Index(runs["product"].unique())
     waiting, cast = (products.get_indexer(pd.Index(rows["product"])) for rows in (behind, runs))
     line, run = np.nonzero(waiting[:, None] == cast)
     late = (ends[run] > behind["due"].to_numpy()[line]) & ~(starts[run] >= behind["ready"].to_numpy()[line])
-    return runs.assign(
-        colour=np.array(list(map(colour, products)), np.int64)[cast],
-        behind=np.isin(np.arange(len(runs)), run[late]),
-        make_up=among(runs, recovery, RUN) if len(recovery) else False,
-    )
+    return np.isin(np.arange(len(runs)), run[late])
 
 
 def stop_times(load: pd.DataFrame, shifts: pd.DataFrame, downtime: pd.DataFrame) -> list[Stop]:

@@ -206,13 +206,21 @@ def ingest_and_lock(
 
 @step("take the planner's edits")
 def take_edits(inputs: Inputs, workbook: str | None) -> Pinned:
-    """A workbook or a draft handed back tonight replaces the last one. Otherwise the last one's pins still hold."""
+    """A workbook or a draft handed back tonight replaces the last one. Otherwise the last one's pins still hold.
+
+    A workbook pins only the presses, so it leaves the board's locks at the stations alone.
+    """
     if workbook and workbook.endswith(SUFFIX):
         return _take_draft(inputs, read_draft(Path(workbook).expanduser()))
-    if workbook:
-        edits = read_edits(Path(workbook).expanduser(), inputs.plant, inputs.as_of)
-        return Pinned(with_pins(inputs.plant, edits.pins), edits.pins, edits.notes)
-    return _held_edits(inputs, PINS.complete(inputs.released.table("edits") if inputs.released else None))
+    held = PINS.complete(inputs.released.table("edits") if inputs.released else None)
+    if not workbook:
+        return _held_edits(inputs, held)
+    edits, kept = (
+        read_edits(Path(workbook).expanduser(), inputs.plant, inputs.as_of),
+        _held_edits(inputs, held.dropna(subset="step")),
+    )
+    pins = pd.concat([edits.pins, kept.edits], ignore_index=True)
+    return Pinned(with_pins(kept.plant, edits.pins), pins, (*edits.notes, *kept.notes))
 
 
 def _held_edits(inputs: Inputs, held: pd.DataFrame) -> Pinned:

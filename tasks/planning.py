@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from meltplan.data import inbox
 from meltplan.models import verify as verifier
 from meltplan.models.advice.why_late import why_late
 from meltplan.models.board.draft import Draft
+from meltplan.models.board.holds import with_holds
 from meltplan.models.board.release import as_planned
 from meltplan.models.errors import VerificationError
 from meltplan.models.ledger.capture import capture
@@ -43,7 +45,7 @@ class Causes:
 @step("capture defects")
 def capture_defects(plant: Plant, inputs: Inputs) -> PlanningState:
     """Work out stock, what is owed, the mounted dies and the true rates, from the last plan and what happened."""
-    state = capture(plant, inputs.as_of, inputs.memory)
+    state = with_holds(capture(plant, inputs.as_of, inputs.memory), inbox.entries(inputs.store, inputs.path, "holds"))
     shifts = state.plant.shifts
     log().info(f"Planning {counted(len(shifts), 'shift')} from {moment(shifts['start'].iloc[0])}")
     return state

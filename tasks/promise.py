@@ -1,22 +1,34 @@
 """Finding and reporting a delivery date."""
 
+from dataclasses import replace
 from typing import Any
 
+from meltplan.data.drafts import accepted_rushes
 from meltplan.models.advice.promise import Promise, check_enquiry, promise
+from meltplan.models.board.searches import with_rush_orders
 from meltplan.models.casting.baseline import evaluate_schedule
+from meltplan.models.ledger.state import PlanningState
 from meltplan.models.outcome.runs import run_table
 from meltplan.models.plant import Plant
 from meltplan.models.recovery.replan import Planned
-from meltplan.reports.wording import moment
+from meltplan.reports.wording import counted, moment
 from meltplan.tasks.advice import keep_study
 from meltplan.tasks.artifacts import post_summary
 from meltplan.tasks.ingest import Inputs
-from meltplan.tasks.policy import step
+from meltplan.tasks.policy import log, step
 
 
 @step("find the earliest date")
 def earliest_date(planned: Planned, product: str, quantity: float) -> Promise:
     return promise(planned.plant, planned.plan.schedule, planned.frozen, product, quantity, planned.steps)
+
+
+def with_held_rushes(state: PlanningState, inputs: Inputs) -> PlanningState:
+    """A rush order that was accepted on the board keeps its pieces, though it is not yet among the orders."""
+    held = tuple(rush for rush in accepted_rushes(inputs.store, inputs.path) if rush.is_awaited(state.plant))
+    for rush in held:
+        log().info(f"Holding {counted(rush.quantity, 'piece')} of {rush.product} for a rush order from the board")
+    return replace(state, plant=with_rush_orders(state.plant, held)) if held else state
 
 
 def check_product(inputs: Inputs, product: str, quantity: float) -> None:

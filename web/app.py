@@ -11,8 +11,9 @@ from pydantic import BaseModel, ConfigDict, Field
 from starlette.types import ASGIApp
 
 from meltplan.models.board.draft import Refused
-from meltplan.models.board.edits import Edit, Name, Time, Words
+from meltplan.models.board.edits import Confirmed, Edit, Name, Time, Words
 from meltplan.web import entries, orders, refusals, views
+from meltplan.web.chart import stations_in_order
 from meltplan.web.editor import Editor
 from meltplan.web.floor import Floor, floor
 from meltplan.web.guard import Access, Guard
@@ -62,6 +63,10 @@ class Helping(OnDraft):
     line: int | None = None
 
 
+class PuttingFirst(Helping, Improving):
+    pass
+
+
 class Releasing(OnDraft):
     note: Words = ""
 
@@ -73,7 +78,7 @@ class Enquiry(BaseModel):
 
 class Rush(Improving, Enquiry):
     due: Time
-    confirmed: bool = Field(default=False, description="The date is right, though it was questioned")
+    confirmed: Confirmed = None
 
 
 class Answer(BaseModel):
@@ -130,9 +135,9 @@ def _board(editor: Editor) -> APIRouter:
         return editor.find_orders(search, proposal)
 
     @routes.get("/order")
-    def order(name: str, line: int | None = None, proposal: str | None = None) -> orders.OrderDetail:
-        """An order line's lots and missing pieces, and why it is late, if it is."""
-        return editor.order(name, line, proposal)
+    def order(name: str, line: int | None = None, proposal: str | None = None, why: bool = True) -> orders.OrderDetail:
+        """An order line's lots and missing pieces. To find `why` it is late can take seconds in a large plant."""
+        return editor.order(name, line, proposal, why)
 
     @routes.post("/edit")
     def edit(asked: Editing) -> views.Board:
@@ -168,8 +173,13 @@ def _board(editor: Editor) -> APIRouter:
 
     @routes.post("/bring-forward")
     def bring_forward(asked: Helping) -> views.Board:
-        """A proposal that casts a late order line sooner, and makes no other later."""
+        """A proposal that has a late order line sooner, and makes no other later."""
         return editor.bring_forward(asked.revision, asked.order, asked.line)
+
+    @routes.post("/put-first")
+    def put_first(asked: PuttingFirst) -> views.Board:
+        """A proposal that has a late order line sooner, though others may then be later."""
+        return editor.put_first(asked.revision, asked.order, asked.line, asked.seconds)
 
     @routes.post("/rush")
     def rush(asked: Rush) -> views.Board:
@@ -235,13 +245,17 @@ def _floor(source: Source, nights: Nights) -> APIRouter:
     def machines() -> list[str]:
         return list(source.inputs().plant.machines["machine"])
 
+    @routes.get("/stations")
+    def stations() -> list[str]:
+        return stations_in_order(source.inputs().plant)
+
     @routes.get("")
     def at_machine(machine: str) -> Floor:
         return floor(source, machine, nights.activity)
 
     @routes.put("/entries/{number}")
     def enter(number: EntryNumber, entry: entries.Entry, sender: Sender = "", turn: Turn = 0) -> Receipt:
-        """Keep an entry, or correct the one of this number. Scrap and stops start recovery."""
+        """Keep an entry, or correct the one of this number. Scrap, stops and holds start recovery."""
         with writing:
             outcome = "unchanged" if is_overtaken(number, sender, turn) else entries.keep(source, number, entry)
         if entry.kind != "shots" and outcome != "unchanged":
@@ -253,7 +267,7 @@ def _floor(source: Source, nights: Nights) -> APIRouter:
         """A `sender` may withdraw an entry that never arrived, since it cannot know whether it did."""
         with writing:
             kind = None if is_overtaken(number, sender, turn) else entries.withdraw(source, number)
-        if kind in ("scrap", "stop"):
+        if kind and kind != "shots":
             recover()
         if kind is None and not sender:
             raise Refused("There is no such entry.")

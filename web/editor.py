@@ -11,13 +11,13 @@ from pathlib import Path
 
 from meltplan.data import drafts
 from meltplan.models.advice.promise import promise
-from meltplan.models.board import searches
+from meltplan.models.board import fixes, searches
 from meltplan.models.board.draft import Change, Draft, History, Refused, new_id
-from meltplan.models.board.editing import Edited
-from meltplan.models.board.evaluated import EvaluatedDraft
+from meltplan.models.board.evaluated import Edited, EvaluatedDraft
 from meltplan.models.board.searches import Proposal
 from meltplan.models.board.session import Session
 from meltplan.models.errors import InputError, TransientError
+from meltplan.models.planning.stages import with_steps
 from meltplan.reports.wording import moment
 from meltplan.tasks.advice import plant_tonight
 from meltplan.tasks.ingest import Inputs
@@ -76,11 +76,11 @@ class Editor:
         with self._turn():
             return orders.named_like(self._shown(proposal), search)
 
-    def order(self, name: str, line: int | None, proposal: str | None) -> orders.OrderDetail:
+    def order(self, name: str, line: int | None, proposal: str | None, why: bool) -> orders.OrderDetail:
         with self._turn():
             draft, released = self._shown(proposal), self._now.inputs.released
             found = orders.detail(draft, orders.line_of(draft, name, line))
-        return found.model_copy(update={"why": orders.explanation(draft, found.order.line, released)})
+        return found.model_copy(update={"why": orders.explanation(draft, found.order.line, released)}) if why else found
 
     def change(self, revision: str, action: Callable[[Session], Edited]) -> views.Board:
         """Act on the session. The draft is on disk before the answer is given."""
@@ -103,15 +103,20 @@ class Editor:
 
     def bring_forward(self, revision: str, name: str, line: int | None) -> views.Board:
         return self._propose(
-            revision, lambda step, draft: searches.bring_forward(step, draft, orders.line_of(draft, name, line))
+            revision, lambda step, draft: fixes.bring_forward(step, draft, orders.line_of(draft, name, line))
+        )
+
+    def put_first(self, revision: str, name: str, line: int | None, seconds: float) -> views.Board:
+        return self._propose(
+            revision, lambda step, draft: fixes.put_first(step, draft, orders.line_of(draft, name, line), seconds)
         )
 
     def rush(
-        self, revision: str, product: str, quantity: int, due: datetime, seconds: float, confirmed: bool
+        self, revision: str, product: str, quantity: int, due: datetime, seconds: float, confirmed: bool | None
     ) -> views.Board:
         with self._at(revision) as session:
             held = session.rushes
-            if not confirmed:
+            if confirmed is False:
                 searches.check_rush_date(session.draft.plant, due)
         return self._propose(
             revision, lambda step, draft: searches.try_rush_order(step, draft, product, quantity, due, seconds, held)
@@ -126,7 +131,8 @@ class Editor:
             draft, held = self._now.session.draft, self._now.session.rushes
         with self._search():
             plant = searches.with_rush_orders(draft.plant_to_search, held)
-            found = promise(plant, draft.plan.schedule, draft.state.frozen, product, quantity)
+            steps = with_steps(plant, draft.plan, draft.whole.step_plan, draft.state.frozen).steps
+            found = promise(plant, draft.plan.schedule, draft.state.frozen, product, quantity, steps)
         return promise_in_words(draft.plant, product, quantity, found)
 
     def release(self, revision: str, note: str, author: str) -> views.Status:
@@ -139,7 +145,8 @@ class Editor:
                 raise Refused("The draft has no edits to release.")
             step, file = session.step, self._folder / "release" / f"board{drafts.SUFFIX}"
             shown = session.draft.as_draft(step.label, step.based_on)
-            drafts.write_draft(file, replace(shown, id=step.id, note=" ".join(note.split())))
+            work = session.draft.steps.work if session.draft.at_stations else {}  # all of it, and not the edits alone
+            drafts.write_draft(file, replace(shown, id=step.id, work=work, note=" ".join(note.split())))
             self._releaser = author
             self.nights.start(Night("release", edits=file))
             return views.Status(stamp=self._stamp, activity=self.nights.activity, problem=self._problem)
@@ -210,7 +217,7 @@ class Editor:
             try:
                 inputs = self.source.inputs()
                 if self._loaded is None or inputs is not self._loaded.inputs:
-                    self._take_over(_load(inputs))
+                    self._take_over(_load(inputs, lambda: self.source.now))
                 self._problem = self.source.problem
             except (InputError, TransientError) as error:
                 if self._loaded is None:
@@ -268,9 +275,9 @@ class Editor:
         )
 
 
-def _load(inputs: Inputs) -> Loaded:
+def _load(inputs: Inputs, clock: Callable[[], datetime]) -> Loaded:
     plan = inputs.released.id if inputs.released else None
-    session = Session(plant_tonight(inputs), inputs.plant.pins, plan)
+    session = Session(plant_tonight(inputs), inputs.plant.pins, plan, clock)
     released, chart = session.released, Chart(session.released)
     chart.lanes(released)  # before any page waits for it
     shifts = views.shifts(released)
@@ -280,7 +287,7 @@ def _load(inputs: Inputs) -> Loaded:
         horizon=f"{moment(shifts[0].start)} to {moment(shifts[-1].end)}",
         shifts=shifts,
         frozen=session.state.frozen,
-        products=sorted({*released.plant.routings["product"]}),
+        products=sorted({*released.plant.routings["product"], *released.plant.steps["product"]}),
         frame=chart.frame,
         legend=chart.legend,
     )

@@ -1,4 +1,4 @@
-"""What the floor page shows for one machine: its work in the released plan, and what became of its entries."""
+"""What the floor page shows for one machine or station: its released work, and what became of its entries."""
 
 from collections.abc import Iterator
 from datetime import datetime, timedelta
@@ -8,44 +8,25 @@ import pandas as pd
 from pydantic import BaseModel, Field
 
 from meltplan.data import inbox
-from meltplan.models.board.draft import Refused
 from meltplan.models.casting.toolings import output_table
 from meltplan.models.errors import TransientError
+from meltplan.models.plant import FINISHED
 from meltplan.models.quality.records import BY_HAND
+from meltplan.models.rows import rows
+from meltplan.models.steps.routes import Place, Routes
 from meltplan.reports.wording import counted, moment
 from meltplan.tasks.ingest import Inputs
-from meltplan.web.entries import MINUTE, kept, shift_at
+from meltplan.web.entries import MINUTE, kept, require_machine, shift_at
+from meltplan.web.jobs import DieChange, Job, jobs_in, next_die_change, runs_of
 from meltplan.web.nights import Activity
 from meltplan.web.phrases import Phrase, say
 from meltplan.web.source import Source
 
 JOBS, REASONS, CHANGES = 3, 7, 4  # shown at most
 USUAL_REASONS = ("porosity", "cold shut", "short fill", "blister", "flash", "crack")
+USUAL_AT_STATIONS = ("porosity", "out of tolerance", "tool mark", "leak", "damage")
 SHIFTS_AHEAD = 9  # for which a tablet with no network can take entries
 HANDOVER = timedelta(minutes=30)  # so early in a shift, an entry is more likely to be for the one before
-
-
-class Job(BaseModel):
-    lot: str
-    products: list[str]
-    die: str
-    begun: bool
-    start: str
-    end: str
-    start_time: datetime
-    end_time: datetime
-    shots: int = Field(description="From this shift on")
-    shots_this_shift: int
-    counted: int | None = Field(description="Entered for this shift")
-
-
-class DieChange(BaseModel):
-    start: str
-    start_time: datetime
-    die_off: str | None
-    die_on: str
-    minutes: float
-    serviced: bool
 
 
 class Choice(BaseModel):
@@ -64,12 +45,28 @@ class Shift(BaseModel):
     planned: list[str] = Field(description="Its products, in their order")
 
 
+class Step(BaseModel):
+    product: str
+    step: int
+    name: str
+
+
+class Stock(BaseModel):
+    """Pieces that can be put on hold."""
+
+    product: str
+    step: int | None = Field(description="For which they wait; null if they are finished")
+    name: str | None = Field(description="Of that step")
+
+
 class Entered(BaseModel):
     entry: str
-    kind: Literal["scrap", "shots", "stop"]
+    kind: Literal["scrap", "shots", "stop", "hold"]
     quantity: int
     product: str | None = None
     shift: str | None = None
+    step: int | None = None
+    days: int | None = Field(default=None, description="Of a hold")
     reason: str = ""
     text: str
     outcome: str
@@ -95,90 +92,65 @@ class Floor(BaseModel):
     toolings: list[list[str]] = Field(description="The products that the machine can cast in one shot")
     change_phrases: list[Phrase] = Field(description="`changes`, for translation")
     problem: str = Field(description="What is wrong with the plant's newest data, or with the stored entries")
+    steps: list[Step] = Field(description="Those that a station can do. A machine has none")
+    stocks: list[Stock]
 
 
 def floor(source: Source, machine: str, activity: Activity) -> Floor:
     inputs, now = source.inputs(), source.now
     plant, shifts = inputs.plant, inputs.plant.shifts.set_index("shift")
-    if machine not in set(plant.machines["machine"]):
-        raise Refused(say("The plant has no machine {machine}.", machine=repr(machine)))
+    require_machine(plant, machine)
     shift = shift_at(plant, now)
     place = int(shifts.index.get_indexer(pd.Index([shift]))[0])
-    recent, runs, problem = list(shifts.index[: place + 1][::-1][:2]), _runs(inputs, machine), source.problem
+    recent, runs, problem = list(shifts.index[: place + 1][::-1][:2]), runs_of(inputs, machine), source.problem
     try:
         counts = _own(source, "counts", machine)
-        counts = counts[counts["shift"].isin(recent)].drop_duplicates(["shift", "product"], keep="last")
-        entered = [*_stops(source, machine), *_scrap(source, machine, recent, activity), *_counts(inputs, counts)]
+        counts = counts[counts["shift"].isin(recent)].drop_duplicates(["shift", "product", "step"], keep="last")
+        entered = [
+            *_stops(source, machine),
+            *_scrap(source, machine, recent, activity),
+            *_counts(inputs, counts),
+            *_holds(source, machine),
+        ]
     except TransientError as error:  # the plan is worth showing without them
         counts, entered, problem = plant.counts[:0], [], str(error)
     offered = list(_shifts(plant.shifts[max(place - 1, 0) : place + 1 + SHIFTS_AHEAD], runs))
     last_first = any(one.name == shift and now < one.offered_from for one in offered)
     changes, outputs = list(_changes(inputs, machine)), output_table(plant)
     working = shift if shifts["end"][shift] > now else None
-    known = pd.concat([plant.defects["reason"].value_counts().index.to_series(), pd.Series(USUAL_REASONS)])
+    routes = Routes(plant)
+    steps = [step for step in routes.steps.values() if any(option["station"] == machine for option in step.options)]
+    reasons = plant.defects["reason"][plant.defects["step"].notna() == bool(steps)].value_counts().index
+    toolings = outputs[outputs["machine"] == machine].groupby("mode")["product"].agg(list).tolist()
+    made = [step.output for step in steps] + [routes.cast_to(name) for names in toolings for name in names]
     return Floor(
         plant=inputs.name,
         machine=machine,
         clock=moment(now),
         shift=shift,
-        jobs=list(_jobs(runs, now, working, counts))[:JOBS],
-        die_change=_die_change(runs, now),
+        jobs=list(jobs_in(runs, now, working, counts))[:JOBS],
+        die_change=next_die_change(runs, now),
         choices=list(_choices(inputs, machine, runs, recent[::-1] if last_first else recent, shift)),
-        reasons=known.drop_duplicates().head(REASONS).tolist(),
+        reasons=list(dict.fromkeys([*reasons, *(USUAL_AT_STATIONS if steps else USUAL_REASONS)]))[:REASONS],
         entries=entered,
         plan=inputs.released.id if inputs.released else None,
         changes=list(map(str, changes)),
         activity=activity,
         time=now,
         shifts=offered,
-        toolings=outputs[outputs["machine"] == machine].groupby("mode")["product"].agg(list).tolist(),
+        toolings=toolings,
         change_phrases=changes,
         problem=problem,
+        steps=[Step(product=step.product, step=step.number, name=step.name) for step in steps],
+        stocks=list(_stocks(routes, made)),
     )
 
 
-def _runs(inputs: Inputs, machine: str) -> pd.DataFrame:
-    """What was released for the machine, past shifts too, with a row for each product. Each `job` is one mounting."""
-    runs = inputs.memory.runs.query("machine == @machine and run_min > 0")
-    runs = runs.merge(inputs.plant.shifts[["shift", "start", "end"]], on="shift", suffixes=("", "_shift"))
-    runs = runs.fillna({"start": runs["start_shift"], "end": runs["end_shift"], "lot": ""})
-    runs = runs.sort_values(["start_shift", "position"], kind="stable")
-    first = ~runs.duplicated(["shift", "position"])
-    leads = runs[first]
-    new = (leads["die_change"] | (leads["product"] != leads["product"].shift())).reindex(runs.index, fill_value=False)
-    return runs.assign(first=first, job=new.cumsum())
-
-
-def _jobs(runs: pd.DataFrame, now: datetime, shift: str | None, counts: pd.DataFrame) -> Iterator[Job]:
-    counted_shots = counts[counts["shift"] == shift].set_index("product")["shots"]
-    for _, job in runs[(runs["end"] > now) | (runs["shift"] == shift)].groupby("job"):
-        if job["end"].max() > now:
-            own, lead = job[job["first"]], job.iloc[0]
-            yield Job(
-                lot=job["lot"].iloc[-1],
-                products=job["product"].unique().tolist(),
-                die=lead["die"],
-                begun=lead["start"] <= now,
-                start=moment(lead["start"]),
-                end=moment(job["end"].max()),
-                start_time=lead["start"],
-                end_time=job["end"].max(),
-                shots=own["shots"].sum(),
-                shots_this_shift=own["shots"][own["shift"] == shift].sum(),
-                counted=next((counted_shots[name] for name in job["product"] if name in counted_shots), None),
-            )
-
-
-def _die_change(runs: pd.DataFrame, now: datetime) -> DieChange | None:
-    """The one under way, or else the next."""
-    die_off = None
-    for _, job in runs[runs["first"]].groupby("job"):
-        lead, setting = job.iloc[0], job[job["setup_min"] > 0]
-        if lead["die_change"] and len(setting) and (setting["start"] + setting["setup_min"] * MINUTE).max() > now:
-            facts = {"die_on": lead["die"], "minutes": setting["setup_min"].sum(), "serviced": lead["serviced"]}
-            return DieChange(start=moment(lead["start"]), start_time=lead["start"], die_off=die_off, **facts)
-        die_off = lead["die"]
-    return None
+def _stocks(routes: Routes, made: list[Place]) -> Iterator[Stock]:
+    """What is made here, and then the same products once they are finished."""
+    for place in dict.fromkeys([*made, *(Place(product, FINISHED) for product, _ in made)]):
+        step = routes.steps.get(place)
+        yield Stock(product=place.product, step=step.number if step else None, name=step.name if step else None)
 
 
 def _shifts(shifts: pd.DataFrame, runs: pd.DataFrame) -> Iterator[Shift]:
@@ -188,6 +160,7 @@ def _shifts(shifts: pd.DataFrame, runs: pd.DataFrame) -> Iterator[Shift]:
 
 def _choices(inputs: Inputs, machine: str, runs: pd.DataFrame, shifts: list[str], this: str) -> Iterator[Choice]:
     routed = inputs.plant.routings.query("machine == @machine")["product"]
+    routed = pd.concat([routed, inputs.plant.steps.query("station == @machine")["product"]])
     for shift in shifts:
         planned = _planned(runs, shift)
         for product in dict.fromkeys([*planned, *sorted(routed)]):
@@ -199,8 +172,8 @@ def _planned(runs: pd.DataFrame, shift: str) -> list[str]:
 
 
 def _own(source: Source, kind: inbox.Kind, machine: str) -> pd.DataFrame:
-    rows = kept(source, kind)
-    return rows[rows["resource" if kind == "stops" else "machine"] == machine].fillna({"reason": ""})
+    found = kept(source, kind)
+    return found[found["resource" if kind == "stops" else "machine"] == machine].fillna({"reason": ""})
 
 
 def _stops(source: Source, machine: str) -> Iterator[Entered]:
@@ -219,15 +192,16 @@ def _stops(source: Source, machine: str) -> Iterator[Entered]:
 
 
 def _scrap(source: Source, machine: str, recent: list[str], activity: Activity) -> Iterator[Entered]:
-    rows = _own(source, "defects", machine)
-    wanted = rows["shift"].isin(recent) & (rows["quantity"] > 0) & (rows["kind"] == "scrap")
-    for scrap in rows[wanted & rows["defect"].str.startswith(BY_HAND)][::-1].to_dict("records"):
+    own = _own(source, "defects", machine)
+    wanted = own["shift"].isin(recent) & (own["quantity"] > 0) & (own["kind"] == "scrap")
+    for scrap in own[wanted & own["defect"].str.startswith(BY_HAND)][::-1].to_dict("records"):
         waiting = say("Planning again…") if activity.running else say("No plan has counted it yet.")
         made_up = _made_up(source.last, scrap)
         yield Entered(
             entry=scrap["defect"].removeprefix(BY_HAND),
             kind="scrap",
             **{name: scrap[name] for name in ("quantity", "product", "shift", "reason")},
+            step=_step(scrap),
             text=", ".join(filter(None, [f"{scrap['quantity']:,} scrap of {scrap['product']}", scrap["reason"]])),
             **(_outcome(made_up, "{}.") if made_up else _outcome([waiting], "Saved. {}")),
         )
@@ -265,17 +239,42 @@ def _counts(inputs: Inputs, counts: pd.DataFrame) -> Iterator[Entered]:
         yield Entered(
             kind="shots",
             **{name: count[name] for name in ("entry", "product", "shift")},
+            step=_step(count),
             quantity=count["shots"],
-            text=f"{counted(count['shots'], 'shot')} of {count['product']}",
+            text=f"{counted(count['shots'], 'piece' if _step(count) else 'shot')} of {count['product']}",
             outcome=f"Saved for {count['shift']}.",
             outcome_phrases=[say("For the shift of {start}", start=_when(inputs, count["shift"]))],
         )
 
 
+def _holds(source: Source, machine: str) -> Iterator[Entered]:
+    holds = _own(source, "holds", machine)
+    holds = holds[(holds["quantity"] > 0) & ~(holds["ready"] <= source.now)][::-1]
+    facts = "entry product step quantity reason ready entered"
+    for entry, product, step, quantity, reason, ready, entered in rows(holds, facts):
+        until = say("Until {end}", end=ready) if ready else say("Until it is released")
+        yield Entered(
+            entry=entry,
+            kind="hold",
+            quantity=quantity,
+            product=product,
+            step=step or None,
+            days=(ready - entered).days if ready else 0,
+            reason=reason,
+            text=", ".join(filter(None, [f"{quantity:,.0f} of {product} on hold", reason])),
+            **_outcome([until], "{}."),
+        )
+
+
+def _step(entry: dict[Any, Any]) -> int | None:
+    return None if pd.isna(entry["step"]) else int(entry["step"])
+
+
 def _changes(inputs: Inputs, machine: str) -> Iterator[Phrase]:
-    if inputs.released is None or not inputs.released.has("changes"):
+    table = "step_changes" if machine in inputs.plant.station_names else "changes"
+    if inputs.released is None or not inputs.released.has(table):
         return
-    changes = inputs.released.table("changes")
+    changes = inputs.released.table(table)
     own = changes[changes["machine"] == machine].head(CHANGES)
     for run in own.to_dict("records"):
         shots = {"before": run["shots_before"], "after": run["shots_after"]}

@@ -12,10 +12,13 @@ from meltplan.models.board import purpose
 from meltplan.models.board.draft import Refused
 from meltplan.models.board.effect import BEHIND
 from meltplan.models.board.evaluated import EvaluatedDraft
+from meltplan.models.board.pegging import CASTING
 from meltplan.models.casting.problem import number_of
+from meltplan.models.rows import rows
 from meltplan.reports.wording import STATUSES, amount, counted, due_time, moment
 
 MOST_FOUND = 100
+SHARE = ["stage", "product", "lot", "machine", "pieces"]
 LATENESS = ["days_late", "late_pieces", "short"]
 
 
@@ -41,12 +44,14 @@ class Stock(BaseModel):
 
 
 class Share(BaseModel):
-    """What one lot casts for an order line."""
+    """What one lot does for an order line. Stock, work outside and work after the horizon have no lot."""
 
-    lot: str
-    machine: str
+    stage: str = Field(description="Casting, stock, or the name of a step")
+    product: str
+    lot: str | None
+    machine: str | None
     pieces: float
-    until: str
+    until: str | None
     late: bool
 
 
@@ -58,10 +63,13 @@ class Explanation(BaseModel):
 
 class OrderDetail(BaseModel):
     order: Order
+    customer: str | None
+    is_forecast: bool
+    due_at_customer: str | None = Field(description="Set if it has days on the road")
     owed: float
     missing: float = Field(description="At its due time")
     ready: str | None
-    lots: list[Share]
+    lots: list[Share] = Field(description="From the casting to the last step")
     stock: Stock
     why: Explanation | None = None
 
@@ -88,46 +96,79 @@ def line_of(draft: EvaluatedDraft, name: str, line: int | None) -> int:
 
 
 def detail(draft: EvaluatedDraft, line: int) -> OrderDetail:
-    row = draft.orders.iloc[line]
+    row, path = draft.orders.iloc[line], purpose.path_of(draft, line)
     shares = [
-        Share(lot=lot, machine=machine, pieces=pieces, until=moment(end), late=end > row["due"])
-        for lot, machine, pieces, end in purpose.lots_serving(draft, line).itertuples(index=False)
+        Share(
+            **dict(zip(SHARE, facts, strict=True)),
+            until=ready and moment(ready),
+            late=bool(ready and ready > row["due"]),
+        )
+        for *facts, ready in rows(path, [*SHARE, "ready"])
     ]
     return OrderDetail(
         order=listing(draft, draft.orders.iloc[[line]])[0],
+        customer=None if pd.isna(row["customer"]) else row["customer"],
+        is_forecast=row["kind"] == "forecast",
+        due_at_customer=due_time(row["due_at_customer"]) if row["due_at_customer"] > row["due"] else None,
         owed=row["owed"],
         missing=max(row["late_pieces"], row["short"]) if row["status"] in BEHIND else 0,
         ready=None if pd.isna(row["ready"]) else moment(row["ready"]),
         lots=shares,
-        stock=stock(draft, number_of(draft.problem.product_names, row["product"])),
+        stock=stock(draft, row["product"]),
     )
 
 
 def explanation(draft: EvaluatedDraft, line: int, released: Run | None) -> Explanation | None:
     """The night's, if the line is as late as it was then. Otherwise an estimate for the draft."""
-    row = draft.orders.iloc[line]
+    row, state = draft.orders.iloc[line], draft.state
     if row["status"] not in BEHIND:
         return None
+    if by_hand := _made_late_by_hand(draft, line):
+        return by_hand
     why = released.table("why_late") if released else pd.DataFrame()
     if len(why):
         same = (why["order"] == row["order"]) & (why["product"] == row["product"]) & (why["due"] == row["due"])
         why = why[same & np.isclose(why[LATENESS], row[LATENESS].astype(float), atol=0.01).all(axis=1)]
     if why.empty:
-        why = why_late(draft.pinned_plant, draft.plan.schedule, draft.state.frozen, 0, row["order"], draft.state.speeds)
+        why = why_late(
+            draft.pinned_plant, draft.plan.schedule, state.frozen, 0, row["order"], state.speeds, draft.whole.steps
+        )
         why = why[why["line"] == line]
     for cause, remedy, check in why[["cause", "remedy", "check"]].fillna("").itertuples(index=False):
         return Explanation(cause=cause, remedy=None if check == "failed" else remedy, confirmed=check == "confirmed")
     return None
 
 
-def stock(draft: EvaluatedDraft, product: int) -> Stock:
-    problem = draft.problem
+def _made_late_by_hand(draft: EvaluatedDraft, line: int) -> Explanation | None:
+    """By a station's lot that is locked too late for the steps after it, or that was taken out."""
+    if not (draft.at_stations and draft.steps.pins):
+        return None
+    path, due, line_of_steps = purpose.path_of(draft, line), draft.orders["due"].iloc[line], draft.steps.line
+    banned = (line_of_steps.operations[cell[0]].step for cell, pieces in draft.steps.locks.items() if not pieces)
+    taken_out = {(step.product, step.name) for step in banned if step}
+    for name, station, product, stage, pieces, ready in rows(path, "lot machine product stage pieces ready"):
+        lot = draft.station_lots.get(name)
+        if lot and draft.is_locked(lot) and ready + purpose.least_time_after(draft, lot) > due:
+            cause = f"Lot {name} is locked on {station}, where its pieces are ready only at {moment(ready)}."
+            return Explanation(cause=cause, remedy="Move it earlier, or unlock it and try a fix.", confirmed=False)
+        if not name and (product, stage) in taken_out:
+            cause = f"An edit has left {counted(pieces, 'piece')} of {product} with no lot for the step {stage}."
+            return Explanation(cause=cause, remedy="Undo it, or try a fix.", confirmed=False)
+        if not name and stage == CASTING:  # after the horizon, so the stations are not to blame
+            break
+    return None
+
+
+def stock(draft: EvaluatedDraft, name: str) -> Stock:
+    """Of finished pieces."""
+    market = draft.steps.line.market if draft.at_stations else draft.problem
+    product = number_of(market.product_names, name)
     return Stock(
-        product=problem.product_names[product],
-        opening=problem.products["stock"][product],
-        net=draft.plan.net[product].round(1).tolist(),
-        buffer=problem.buffers[product].round(1).tolist(),
-        due=np.diff(problem.due_so_far[product], prepend=0).round(1).tolist(),
+        product=name,
+        opening=market.products["stock"][product],
+        net=(draft.whole.supply[product] - market.due_so_far[product]).round(1).tolist(),
+        buffer=market.buffers[product].round(1).tolist(),
+        due=np.diff(market.due_so_far[product], prepend=0).round(1).tolist(),
     )
 
 

@@ -76,7 +76,7 @@ class Source:
         """The data that a plan was made from. Its pins table has the planner's locks too, which are taken out."""
         reading = read_plant(run.folder / "inputs", {}, run.manifest["as_of"])
         pins = reading.plant.pins
-        plant = replace(reading.plant, pins=pins[~among(pins, PINS.complete(run.table("edits")), RUN)])
+        plant = replace(reading.plant, pins=pins[~among(pins, PINS.complete(run.table("edits")), [*RUN, "step"])])
         reading = replace(reading, plant=plant, name=run.manifest["plant"])
         return Inputs(
             self.plant, self.store, reading, plant_time(self.as_of, plant.settings.timezone), run, memory_of(run)
@@ -100,7 +100,7 @@ class Source:
             paths = [path for depth in ("*", "*/*") for path in self.plant.glob(depth)]
         paths = [path for path in paths if not path.is_relative_to(self.store.folder)]
         stamps = set()
-        for path in (*paths, *inbox.recorded(self.store, self.plant).values()):
+        for path in (*paths, *inbox.recorded(self.store, self.plant, inbox.TABLES).values()):
             with suppress(OSError):
                 stamps.add((path, (facts := path.stat()).st_mtime_ns, facts.st_size))
         return frozenset(stamps), self.released

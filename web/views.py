@@ -3,15 +3,16 @@
 from collections import defaultdict
 from datetime import datetime
 
+import pandas as pd
 from pydantic import BaseModel, Field
 
 from meltplan.data.store import Run
 from meltplan.models.board import purpose
 from meltplan.models.board.draft import Change, Rush
-from meltplan.models.board.editing import Edited
 from meltplan.models.board.effect import effect
-from meltplan.models.board.evaluated import EvaluatedDraft, names
+from meltplan.models.board.evaluated import Edited, EvaluatedDraft, names
 from meltplan.models.board.session import Session
+from meltplan.models.board.station_draft import StationLot
 from meltplan.reports.wording import counted, day, due_time, moment
 from meltplan.web import orders
 from meltplan.web.chart import Lane
@@ -19,6 +20,7 @@ from meltplan.web.nights import Activity
 from meltplan.web.orders import Order, Stock
 
 FILES = ("report.html", "plan.xlsx", "lots.csv")  # of a run: all that is ever served from the store
+MOST_PARTS = 3
 
 
 class Figures(BaseModel):
@@ -64,12 +66,14 @@ class Signed(BaseModel):
     label: str
     author: str
     notes: list[str]
+    time: str | None
 
 
 class Logged(BaseModel):
     number: int
     label: str
     author: str
+    time: str | None
     can_restore: bool
 
 
@@ -155,18 +159,26 @@ def outcome(before: EvaluatedDraft, after: EvaluatedDraft, edited: Edited) -> Ou
         die_changes=found.die_changes,
         runs_changed=found.runs_changed,
         orders=orders.listing(after, found.orders),
-        lot=next((lot.name for lot in after.lots.values() if edited.cell and lot.has(edited.cell)), None),
+        lot=edited.lot,
     )
 
 
 def signed(edit: Change) -> Signed:
-    return Signed(label=edit.label, author=edit.author, notes=list(edit.notes))
+    return Signed(
+        label=edit.label, author=edit.author, notes=list(edit.notes), time=moment(edit.time) if edit.time else None
+    )
 
 
 def log(session: Session) -> list[Logged]:
     return [
-        Logged(number=number, label=label, author=author, can_restore=bool(left.edits) and left.id != session.step.id)
-        for number, label, author, left in session.history.log
+        Logged(
+            number=number,
+            label=label,
+            author=author,
+            time=moment(time) if time else None,
+            can_restore=bool(left.edits) and left.id != session.step.id,
+        )
+        for number, label, author, left, time in session.history.log
     ]
 
 
@@ -196,10 +208,15 @@ def bans(draft: EvaluatedDraft) -> list[Ban]:
     for (mode, _), shots in draft.locks.items():
         if not shots:
             found[names(draft.problem, mode)] += 1
+    for (operation, station, _), pieces in draft.steps.locks.items() if draft.at_stations else ():
+        if not pieces:
+            found[draft.steps.stations.steps[operation][0], draft.steps.line.station_names[station]] += 1
     return [Ban(product=product, machine=machine, shifts=count) for (product, machine), count in found.items()]
 
 
 def lot_detail(draft: EvaluatedDraft, name: str) -> LotDetail:
+    if name not in draft.lots and name in draft.station_lots:
+        return _station_lot_detail(draft, draft.station_lots[name])
     problem, lot = draft.problem, draft.lot(name)
     runs, served = draft.output[draft.output["lot"] == name], purpose.orders_served(draft, lot)
     return LotDetail(
@@ -210,8 +227,30 @@ def lot_detail(draft: EvaluatedDraft, name: str) -> LotDetail:
         good=runs["good"].sum(),
         reasons=list(purpose.reasons(draft, lot, served)),
         orders=orders.listing(draft, served),
-        stocks=[orders.stock(draft, product) for product in problem.yields[lot.mode]],
+        stocks=_stocks(draft, served, problem.product_names[list(problem.yields[lot.mode])].tolist()),
     )
+
+
+def _station_lot_detail(draft: EvaluatedDraft, lot: StationLot) -> LotDetail:
+    rows, served = draft.station_rows.iloc[lot.rows], purpose.orders_served(draft, lot)
+    return LotDetail(
+        lot=lot.name,
+        machine=rows["station"].iloc[0],
+        when=f"{moment(rows['start'].min())} to {moment(rows['end'].max())}",
+        setup_min=rows["setup_min"].sum(),
+        good=rows["good"].sum(),
+        reasons=list(purpose.station_reasons(draft, lot, served)),
+        orders=orders.listing(draft, served),
+        stocks=_stocks(draft, served, rows["product"][:1].tolist()),
+    )
+
+
+def _stocks(draft: EvaluatedDraft, served: pd.DataFrame, made: list[str]) -> list[Stock]:
+    """Of what a lot makes; or, if that is a component, of the first parts that it goes into."""
+    components = {*draft.plant.bom["component"]}
+    parts = [name for name in served["product"].unique() if name not in made][:MOST_PARTS]
+    shown = [name for name in made if name not in components or name in {*served["product"]}] + parts
+    return [orders.stock(draft, name) for name in shown]
 
 
 def past_run(run: Run) -> PastRun:

@@ -11,6 +11,8 @@ import pandas as pd
 from meltplan.models.board.evaluated import EvaluatedDraft, Pins, by_name, met, names
 from meltplan.models.board.lots import Cell, Lot
 from meltplan.models.board.placing import Request, lay_out_around
+from meltplan.models.board.station_draft import pins_by_cell, pins_by_name
+from meltplan.models.board.station_placing import with_pinned_work
 from meltplan.models.casting.evaluation import EvaluatedPlan, as_runs, evaluate, shots_by_cell
 from meltplan.models.casting.problem import Ints, Mask, Problem, Records
 from meltplan.models.wording import count, listed
@@ -34,8 +36,30 @@ def carry_over(
 
     plan = evaluate(merge.unpinned, merge.plan.runs)
     locks = {cell: shots for cell, shots in wanted.items() if merge.pins.get(cell) == shots}
-    notes = [*_lost_locks(plan.problem, _without(wanted, set(locks))), *merge.notes()]
+    notes = [*_lost_locks(by_name(plan.problem, _without(wanted, set(locks)))), *merge.notes()]
     return replace(draft, plan=plan, locks=locks, fixed=met(plan, newer.fixed)), notes
+
+
+def carry_station_locks(
+    merged: EvaluatedDraft, newer: EvaluatedDraft, was: pd.DataFrame, now: pd.DataFrame
+) -> tuple[EvaluatedDraft, list[str]]:
+    """The `newer` plan's work at the stations on the `merged` castings, with the locks made since the pins `was`."""
+    stations = newer.steps.stations
+    before, after = (pins_by_cell(stations, pins) for pins in (was, now))
+    mine = {cell: pieces for cell, pieces in after.items() if before.get(cell) != pieces}
+    wanted = {cell: pieces for cell, pieces in newer.steps.locks.items() if cell in after or cell not in before} | mine
+    start = replace(merged, at_stations=replace(newer.steps, line=merged.steps.line, locks=wanted))
+    mine = {cell: pieces for cell, pieces in mine.items() if cell not in newer.steps.fixed}
+    while True:
+        # A step whose locks the newer plan keeps already is left as it is.
+        changed = {cell[0] for cell, pieces in mine.items() if start.timed.plan.cells.get(cell, 0) != pieces}
+        tried = with_pinned_work(start, {cell: pieces for cell, pieces in mine.items() if cell[0] in changed})
+        kept = tried.keeping_station_pins()
+        if not (failed := {cell[0] for cell in mine.keys() - kept.steps.locks.keys()} & changed):
+            break
+        mine = {cell: pieces for cell, pieces in mine.items() if cell[0] not in failed}
+    lost = {cell: pieces for cell, pieces in wanted.items() if cell not in kept.steps.locks}
+    return kept, list(_lost_locks(pins_by_name(stations, lost)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -226,9 +250,11 @@ def _without(pins: Pins, cells: set[Cell]) -> dict[Cell, int]:
     return {cell: shots for cell, shots in pins.items() if cell not in cells}
 
 
-def _lost_locks(problem: Problem, lost: Pins) -> Iterator[str]:
-    rows = by_name(problem, lost)
-    places, casts = rows["product"] + " on " + rows["machine"] + " in " + rows["shift"], rows["shots"] > 0
+def _lost_locks(rows: pd.DataFrame) -> Iterator[str]:
+    places, casts = (
+        rows["product"] + " on " + rows["machine"] + " in " + rows["shift"],
+        rows["pieces"].fillna(rows["shots"]) > 0,
+    )
     if not casts.all():
         yield f"No longer kept out: {listed(places[~casts], len(rows))}."
     if casts.any():

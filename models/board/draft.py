@@ -1,7 +1,7 @@
 """A plan that a planner is editing, by name, so that it can be kept on disk and read against newer data."""
 
 import uuid
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import NamedTuple, Self
@@ -22,7 +22,7 @@ class Doubt(Refused):
 
 
 class Stop(BaseModel):
-    """A machine that is down."""
+    """A machine or a station that is down."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -53,8 +53,29 @@ class Rush(BaseModel):
         new = plant.orders[(plant.orders["product"] == self.product) & ~plant.orders["order"].isin(self.known)]
         days = (new["due"] - pd.Timedelta(seconds=1)).dt.date  # an order for a whole day is due at the next midnight
         arrived = (new["quantity"] == self.quantity) | (days == self.due.date()) | (new["due"] == self.due)
-        castable = self.product in set(plant.routings["product"])
-        return castable and not arrived.any() and self.due > plant.shifts["start"].iloc[0]
+        is_made = self.product in {*plant.routings["product"], *plant.steps["product"]}
+        return is_made and not arrived.any() and self.due > plant.shifts["start"].iloc[0]
+
+
+class Work(NamedTuple):
+    """A batch of one step of one product. Times are minutes from the first shift's start."""
+
+    station: str | None
+    option: int  # which of the step's ways at that station: a copy of its fixture, a speed, and overtime or none
+    pieces: int
+    start: float
+    end: float
+    ready: float
+    turn: float  # its station takes its batches in this order. Those of one lot have the same
+    sooner_min: float = 0.0  # so much earlier it is wanted, and may start
+    kept: bool = False  # it is done even if no order needs its pieces
+
+    def later_by(self, minutes: float) -> Self:
+        start, end, ready, turn = (time + minutes for time in (self.start, self.end, self.ready, self.turn))
+        return self._replace(start=start, end=end, ready=ready, turn=turn)
+
+
+WorkByStep = Mapping[tuple[str, int], tuple[Work, ...]]  # by product and step. Step 0 is casting after the horizon
 
 
 class Change(NamedTuple):
@@ -63,6 +84,7 @@ class Change(NamedTuple):
     label: str
     author: str = ""
     notes: tuple[str, ...] = ()
+    time: datetime | None = None  # on the plant's clock. An earlier release kept none
 
 
 def new_id() -> str:
@@ -82,6 +104,8 @@ class Draft:
     base: "Draft | None" = None  # the plan of `based_on`, as it was then; None for that plan itself
     edits: tuple[Change, ...] = ()  # all that lead from there to here
     rushes: tuple[Rush, ...] = ()  # not yet released
+    work: WorkByStep = field(default_factory=dict)  # of the steps that it has changed
+    first_start: datetime | None = None  # of `first_shift`, from which the times of `work` count
 
 
 class Action(NamedTuple):
@@ -91,6 +115,7 @@ class Action(NamedTuple):
     label: str
     author: str
     draft: Draft  # as it left it
+    time: datetime | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +124,11 @@ class History:
     at: int
     log: tuple[Action, ...] = ()  # the latest
     rushes: tuple[Rush, ...] = ()  # released, and perhaps still awaited
+
+    @property
+    def accepted_rushes(self) -> tuple[Rush, ...]:
+        """Released or not."""
+        return tuple(dict.fromkeys((*self.rushes, *self.steps[self.at].rushes)))
 
     @property
     def actions(self) -> int:

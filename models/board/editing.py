@@ -1,20 +1,20 @@
 """Carrying out an edit, or refusing it with its reason."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
-import pandas as pd
 
-from meltplan.models.board.draft import Doubt, Refused, Rush, Stop, new_id
+from meltplan.models.board import station_editing
+from meltplan.models.board.draft import Doubt, Refused, Stop, new_id
 from meltplan.models.board.edits import Allow, Down, Edit, Lock, Move, Remove, Resize, Split
-from meltplan.models.board.evaluated import EvaluatedDraft, met, modes_like, names, pins_for
+from meltplan.models.board.evaluated import Edited, EvaluatedDraft, met, modes_like, named, names, pins_for
 from meltplan.models.board.lots import Cell, Lot
 from meltplan.models.board.placing import Placed, Request, lay_out
 from meltplan.models.casting.evaluation import EvaluatedPlan, evaluate, shots_by_cell
 from meltplan.models.casting.evaluator.state import LIMITS
-from meltplan.models.casting.problem import NONE, Records, number_of
+from meltplan.models.casting.problem import NONE, Records
 from meltplan.models.recovery.repair import OBSTACLES
 from meltplan.models.wording import count, listed
 
@@ -22,17 +22,16 @@ TWO_DIES = "A shift in which a machine casts one product from two dies cannot be
 LONGEST_LIKELY_STOP = timedelta(days=31)
 
 
-@dataclass(frozen=True, eq=False)
-class Edited:
-    draft: EvaluatedDraft
-    label: str
-    notes: tuple[str, ...] = ()
-    cell: Cell | None = None  # the first of the edited lot, as it is now
-    rush: Rush | None = None  # that it was made for
-
-
 def apply(draft: EvaluatedDraft, edit: Edit) -> Edited:
     """Raises Refused if it cannot be done."""
+    if isinstance(edit, Allow | Down) or edit.lot in draft.lots or edit.lot not in draft.station_lots:
+        edited = _apply(draft, edit)
+    else:
+        edited = station_editing.apply_to_lot(draft, edit)
+    return station_editing.with_locks_checked(draft, edited, give_way=isinstance(edit, Down))
+
+
+def _apply(draft: EvaluatedDraft, edit: Edit) -> Edited:
     match edit:
         case Move():
             return _move(draft, edit)
@@ -52,8 +51,8 @@ def apply(draft: EvaluatedDraft, edit: Edit) -> Edited:
 
 def _move(draft: EvaluatedDraft, edit: Move) -> Edited:
     problem, lot = draft.problem, _casting_lot(draft, edit.lot)
-    machine = _number(problem.machine_names, edit.machine, "machine")
-    shift, modes = _number(problem.shift_names, edit.shift, "coming shift"), modes_like(problem, lot.mode)
+    machine = named(problem.machine_names, edit.machine, "machine")
+    shift, modes = named(problem.shift_names, edit.shift, "coming shift"), modes_like(problem, lot.mode)
     if machine not in modes:
         die, able = problem.die_names[problem.modes["die"][lot.mode]], listed(problem.machine_names[list(modes)])
         raise Refused(f"{edit.machine} cannot take die {die}. It is routed to {able}.")
@@ -147,26 +146,31 @@ def _lock(draft: EvaluatedDraft, edit: Lock) -> Edited:
 
 
 def _allow(draft: EvaluatedDraft, edit: Allow) -> Edited:
-    wanted = (edit.product, edit.machine)
+    wanted, label = (edit.product, edit.machine), f"Allowed {edit.product} on {edit.machine} again"
+    if draft.at_stations and (allowed := station_editing.allow(draft, edit)):
+        return Edited(allowed, label)
     bans = [cell for cell, shots in draft.locks.items() if not shots and names(draft.problem, cell[0]) == wanted]
     if not bans:
         raise Refused(f"{edit.product} is not kept off {edit.machine}.")
-    return Edited(replace(draft, locks=_without(draft, bans)), f"Allowed {edit.product} on {edit.machine} again")
+    return Edited(replace(draft, locks=_without(draft, bans)), label)
 
 
 def _down(draft: EvaluatedDraft, edit: Down) -> Edited:
     """A breakdown is a fact, so it is not refused for a lock: the lock gives way."""
-    machine = _number(draft.problem.machine_names, edit.machine, "machine")
+    is_station = edit.machine in draft.plant.station_names
+    machine = NONE if is_station else named(draft.problem.machine_names, edit.machine, "machine")
     opening = draft.plant.shifts["start"].iloc[0].to_pydatetime()
     if edit.end <= edit.start:
         raise Refused("The stop must end after it starts.")
     if edit.end <= opening:
         raise Refused("That stop ends before the board's first shift. Enter it on the floor page.")
-    if not edit.confirmed:
+    if edit.confirmed is False:
         _question_times(draft, edit)
     start, reason = max(edit.start, opening), edit.reason.strip() or None
     stop = Stop(entry=new_id(), resource=edit.machine, start=start, end=edit.end, reason=reason)
     stopped, lots = draft.with_stops((*draft.stops, stop)), draft.lots_on(machine)
+    if is_station:
+        return Edited(stopped, f"Marked {edit.machine} down")
     runs, moved = lay_out(stopped.plan, machine, list(map(Request.staying, lots)))
     plan = evaluate(stopped.problem, runs)
     broken = draft.locks.keys() - met(plan, draft.locks).keys()
@@ -295,9 +299,3 @@ def _casting_lot(draft: EvaluatedDraft, name: str) -> Lot:
 
 def _title(draft: EvaluatedDraft, lot: Lot) -> str:
     return f"{names(draft.problem, lot.mode)[0]} (lot {lot.name})"
-
-
-def _number(known: pd.Index, name: str, noun: str) -> int:
-    if (number := number_of(known, name)) == NONE:
-        raise Refused(f"The plant has no {noun} {name!r}.")
-    return number

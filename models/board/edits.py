@@ -1,11 +1,18 @@
-"""What a planner can do to a draft. A lot that is moved, resized or split is locked, so that later nights keep it."""
+"""What a planner can do to a draft. A lot that is moved, resized or split is locked, so that later nights keep it.
+
+A `machine` may be a station.
+"""
 
 from datetime import datetime
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, NaiveDatetime
 
-Shots = Annotated[int, Field(ge=1, le=10**7)]
+Shots = Annotated[int, Field(ge=1, le=10**7, description="At a station: pieces")]
+Confirmed = Annotated[
+    bool | None,
+    Field(description="With false, what looks like a slip is answered with a question. With true, or none, it is done"),
+]
 Words = Annotated[str, Field(max_length=200)]
 Name = Annotated[str, Field(max_length=1000)]  # any limit also refuses what is not Unicode
 
@@ -74,7 +81,7 @@ class Down(_Edit):
     start: Time
     end: Time
     reason: Words = ""
-    confirmed: bool = Field(default=False, description="The times are right, though they were questioned")
+    confirmed: Confirmed = None
 
 
 Edit = Annotated[Move | Resize | Split | Lock | Remove | Allow | Down, Field(discriminator="kind")]

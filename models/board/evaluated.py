@@ -1,64 +1,114 @@
 """A draft against today's data: its runs as the rules allow them, its lots, and what becomes of each order."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 
-from meltplan.models.board.draft import Draft, Refused, Stop, with_stops
+from meltplan.models.board import station_draft
+from meltplan.models.board.draft import Draft, Refused, Rush, Stop, with_stops
 from meltplan.models.board.lots import Cell, Lot, lots_of
+from meltplan.models.board.station_draft import StationDraft, StationLot, pins_by_cell, pins_by_name
+from meltplan.models.board.stations import StationCell, Timed
 from meltplan.models.calendar import Calendar
 from meltplan.models.casting.baseline import evaluate_schedule
 from meltplan.models.casting.build import with_demand
 from meltplan.models.casting.capacity import machine_minutes
 from meltplan.models.casting.demand import Demand
 from meltplan.models.casting.evaluation import EvaluatedPlan, evaluate
-from meltplan.models.casting.problem import NONE, Ints, Mask, Problem
+from meltplan.models.casting.problem import NONE, Ints, Mask, Problem, number_of
 from meltplan.models.ledger.state import PlanningState
 from meltplan.models.outcome.lots import lot_ids
 from meltplan.models.outcome.runs import output_rows, run_table
 from meltplan.models.outcome.tables import orders_with_slack
 from meltplan.models.planning.draws import casting_problem, drawn_castings, required_castings
 from meltplan.models.planning.plan import Plan
-from meltplan.models.planning.stages import with_castings_at_once, with_steps
+from meltplan.models.planning.stages import with_castings_at_once
 from meltplan.models.plant import Plant
 from meltplan.models.tables import PINS
 
 Pins = Mapping[Cell, int]  # exactly so many shots
+Found = TypeVar("Found")
 
 
 @dataclass(frozen=True, eq=False)
 class EvaluatedDraft:
     state: PlanningState
-    plant: Plant  # with the draft's stops. Neither it nor the plan's problem has any pins of the presses
+    plant: Plant  # with the draft's stops. Neither it nor the plan's problem has any pins
     plan: EvaluatedPlan
     locks: Pins  # the planner's. One of 0 shots keeps a product out of a shift
     fixed: Pins  # from the plant's own pins table
     stops: tuple[Stop, ...] = ()
-    # Shared by the drafts that are made from one another: the one that was timed last.
-    _timed: dict[str, tuple["EvaluatedDraft", pd.DataFrame]] = field(default_factory=dict)
+    at_stations: StationDraft | None = None  # in a plant that has steps
+    # Shared by the drafts that are made from one another: what was worked out last, and for which.
+    _last: dict[str, tuple["EvaluatedDraft", Any]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, state: PlanningState, own_pins: pd.DataFrame, draft: Draft) -> Self:
-        """Runs are cut to what is still possible. Pins that they then miss are left out."""
-        plant = with_stops(replace(state.plant, pins=state.plant.pins.dropna(subset="step")), draft.stops)
+    def of(cls, state: PlanningState, own_pins: pd.DataFrame, draft: Draft, released: Self | None = None) -> Self:
+        """Runs are cut to what is still possible. Pins that they then miss are left out.
+
+        The stations' work is that of the `released` plan, but for the draft's edits. With none, this is that plan.
+        """
+        plant = with_stops(replace(state.plant, pins=state.plant.pins[:0]), draft.stops)
         plan = evaluate_schedule(casting_problem(plant), draft.schedule, state.frozen)
         # The evaluator lets a ranked run off its minimum lot. One rank for all leaves their order free.
         let_off = plan.problem.with_fields("cells", rank=plan.problem.cells["rank"].clip(max=1))
         locks, fixed = (met(plan, by_cell(plan.problem, pins)) for pins in (draft.pins, own_pins))
-        return cls(state, plant, replace(plan, problem=let_off), locks, fixed, draft.stops)
+        found = cls(state, plant, replace(plan, problem=let_off), locks, fixed, draft.stops)
+        if not plant.has_steps:
+            return found
+        steps = (released.steps if released else StationDraft.of(state, plan)).with_work_of(draft)
+        at_stations, own = (pins_by_cell(steps.stations, pins) for pins in (draft.pins, own_pins))
+        steps = replace(steps.with_stops(plant, draft.stops), locks=at_stations, fixed=own)
+        return replace(found, at_stations=steps).keeping_station_pins()
 
     @property
     def problem(self) -> Problem:
         return self.plan.problem
 
+    @property
+    def steps(self) -> StationDraft:
+        assert self.at_stations
+        return self.at_stations
+
+    @cached_property
+    def timed(self) -> Timed:
+        """The stations' work, on the draft's castings."""
+        return self._as_last("timed", lambda: self.steps.stations.timed(self.steps.line, self.plan, self.steps.work))
+
     @cached_property
     def whole(self) -> Plan:
-        """The stations keep the order of their released work, on the draft's castings."""
-        return with_steps(self.plant, self.plan, self.state.released_steps, self.state.frozen)
+        return Plan(self.plan, self.timed.plan if self.at_stations else None)
+
+    @cached_property
+    def station_rows(self) -> pd.DataFrame:
+        return self._as_last("rows", lambda: station_draft.station_rows(self.timed.plan, self.state))
+
+    @cached_property
+    def station_lots(self) -> dict[str, StationLot]:
+        if not self.at_stations:
+            return {}
+        return self._as_last("lots", lambda: station_draft.station_lots(self.station_rows, self.timed.plan))
+
+    def keeping_station_pins(self) -> Self:
+        """Without those that it misses."""
+        return replace(self, at_stations=self.steps.keeping(self.timed.plan)) if self.at_stations else self
+
+    @property
+    def _basis(self) -> tuple[object, ...]:
+        return (self.plan, self.steps.work, self.steps.line) if self.at_stations else (self.plan, self.plant)
+
+    def _as_last(self, name: str, work_out: Callable[[], Found]) -> Found:
+        """Drafts that differ only in their locks come to the same."""
+        if name in self._last:
+            last, found = self._last[name]
+            if all(mine is theirs for mine, theirs in zip(self._basis, last._basis, strict=True)):
+                return cast(Found, found)
+        self._last[name] = self, (new := work_out())
+        return new
 
     @cached_property
     def demand(self) -> Demand:
@@ -76,7 +126,18 @@ class EvaluatedDraft:
 
     @property
     def pinned_plant(self) -> Plant:
-        return replace(self.plant, pins=by_name(self.problem, {**self.fixed, **self.locks}))
+        return replace(
+            self.plant,
+            pins=self._named({**self.fixed, **self.locks}, self.at_stations.pins if self.at_stations else {}),
+        )
+
+    def _named(self, pins: Pins, at_stations: station_draft.StationPins) -> pd.DataFrame:
+        rows = by_name(self.problem, pins)
+        return (
+            pd.concat([rows, pins_by_name(self.steps.stations, at_stations)], ignore_index=True)
+            if at_stations
+            else rows
+        )
 
     @property
     def plant_to_search(self) -> Plant:
@@ -98,18 +159,20 @@ class EvaluatedDraft:
         plant = with_stops(replace(self.plant, downtime=self.state.plant.downtime), stops)
         minutes, overtime_min = (np.array(table, np.float64, order="C") for table in machine_minutes(plant))
         problem = replace(self.problem, minutes=minutes, overtime_min=overtime_min, calendar=Calendar.of(plant))
-        return replace(self, plant=plant, plan=replace(self.plan, problem=problem), stops=stops)
+        stations = self.at_stations and self.at_stations.with_stops(plant, stops)
+        return replace(self, plant=plant, plan=replace(self.plan, problem=problem), stops=stops, at_stations=stations)
 
     def as_draft(self, label: str, based_on: str | None) -> Draft:
-        pins = by_name(self.problem, self.locks)
-        return Draft(label, based_on, self.problem.shift_names[0], self.plan.schedule, pins, self.stops)
+        locks, work = (self.at_stations.locks, self.at_stations.edited) if self.at_stations else ({}, {})
+        (shift, start), pins = self.plant.shifts[["shift", "start"]].iloc[0], self._named(self.locks, locks)
+        return Draft(label, based_on, shift, self.plan.schedule, pins, self.stops, work=work, first_start=start)
 
     @cached_property
     def _times(self) -> pd.DataFrame:
         """`run_table`. Only the machines that differ from the draft timed last are timed anew."""
         plan = self.plan
-        if "last" in self._timed:
-            last, table = self._timed["last"]
+        if "times" in self._last:
+            last, table = self._last["times"]
             same = self.same_machines(last)
             kept = same[plan.modes["machine"]]
             table = table[same[last.plan.modes["machine"]]].set_axis(np.flatnonzero(kept))
@@ -118,7 +181,8 @@ class EvaluatedDraft:
                 table = pd.concat([table, others.set_axis(np.flatnonzero(~kept))]).sort_index()
         else:
             table = run_table(self.plant, plan)
-        self._timed["last"] = self, table
+        table = cast(pd.DataFrame, table)
+        self._last["times"] = self, table
         return table
 
     def same_machines(self, other: "EvaluatedDraft") -> Mask:
@@ -153,7 +217,9 @@ class EvaluatedDraft:
     def lots_on(self, machine: int) -> list[Lot]:
         return [lot for lot in self.lots.values() if lot.machine == machine]
 
-    def is_locked(self, lot: Lot) -> bool:
+    def is_locked(self, lot: Lot | StationLot) -> bool:
+        if isinstance(lot, StationLot):
+            return any(cell in self.steps.locks or cell in self.steps.fixed for cell in lot.cells)
         return any(cell in self.locks or cell in self.fixed for cell in lot.cells)
 
     @property
@@ -178,8 +244,32 @@ class EvaluatedDraft:
     @cached_property
     def orders(self) -> pd.DataFrame:
         """As orders.parquet. Lines past the horizon are "outside", as judging them takes the look-ahead's LP."""
+        plant = self.steps.line.plant if self.at_stations else self.plant  # which has the same orders, worked out once
         variation = dict(zip(self.state.output_rates["die"], self.state.output_rates["variation"], strict=True))
-        return orders_with_slack(self.plant, self.whole, self.output, variation)
+        return self._as_last("orders", lambda: orders_with_slack(plant, self.whole, self.output, variation))
+
+
+@dataclass(frozen=True, eq=False)
+class Edited:
+    draft: EvaluatedDraft
+    label: str
+    notes: tuple[str, ...] = ()
+    cell: Cell | None = None  # the first of the edited lot, as it is now
+    rush: Rush | None = None  # that it was made for
+    station_cell: StationCell | None = None  # as `cell`
+
+    @property
+    def lot(self) -> str | None:
+        """The edited lot, under the name that it has now."""
+        if self.station_cell:
+            return next((lot.name for lot in self.draft.station_lots.values() if self.station_cell in lot.cells), None)
+        return next((lot.name for lot in self.draft.lots.values() if self.cell and lot.has(self.cell)), None)
+
+
+def named(known: pd.Index, name: str, noun: str) -> int:
+    if (number := number_of(known, name)) == NONE:
+        raise Refused(f"The plant has no {noun} {name!r}.")
+    return number
 
 
 def by_cell(problem: Problem, pins: pd.DataFrame) -> dict[Cell, int]:

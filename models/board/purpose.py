@@ -1,54 +1,59 @@
 """Why a lot is in the plan: the orders that get its pieces, and what would happen without it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from meltplan.models.board.evaluated import EvaluatedDraft
 from meltplan.models.board.lots import Lot
-from meltplan.models.casting.demand import serve
+from meltplan.models.board.pegging import pegs
+from meltplan.models.board.station_draft import StationLot
 from meltplan.models.casting.evaluation import evaluate
-from meltplan.models.casting.problem import NEGLIGIBLE_PIECES, number_of
+from meltplan.models.casting.problem import NEGLIGIBLE_PIECES
 from meltplan.models.outcome.orders import order_table
 from meltplan.models.wording import count, listed
 
 
-def orders_served(draft: EvaluatedDraft, lot: Lot) -> pd.DataFrame:
+def orders_served(draft: EvaluatedDraft, lot: Lot | StationLot) -> pd.DataFrame:
     """The rows of `draft.orders` that get pieces `from_lot`."""
-    pegs = _pegging(draft, draft.problem.product_names[list(draft.problem.yields[lot.mode])])
-    pieces = pegs[pegs["lot"] == lot.name].groupby("line", sort=False)["pieces"].sum()
+    cast = list(draft.problem.yields[lot.mode]) if isinstance(lot, Lot) else []
+    found = pegs(draft, draft.problem.product_names[cast])
+    pieces = found[found["lot"] == lot.name].groupby("line")["pieces"].sum()
     pieces = pieces[pieces >= NEGLIGIBLE_PIECES]
-    return draft.orders.iloc[pieces.index].assign(from_lot=pieces.to_numpy())
+    return draft.orders.iloc[pieces.index].assign(from_lot=pieces.to_numpy()).sort_values("due", kind="stable")
 
 
-def lots_serving(draft: EvaluatedDraft, line: int) -> pd.DataFrame:
-    """The lots that cast for a row of `draft.orders`: the `pieces` of each, and the `end` of their last shift."""
-    lines = draft.demand.lines
-    cast = lines["product"][lines["line"] == draft.plant.orders.index[line]]
-    pegs = _pegging(draft, {*cast, draft.orders["product"].iloc[line]})
-    pegs = pegs[pegs["line"] == line].merge(draft.plant.shifts[["shift", "end"]])
-    lots = pegs.groupby(["lot", "machine"], as_index=False).agg({"pieces": "sum", "end": "max"})
-    return lots[lots["pieces"] >= NEGLIGIBLE_PIECES].sort_values("end", kind="stable")
+def path_of(draft: EvaluatedDraft, line: int) -> pd.DataFrame:
+    """The `pegs` of a row of `draft.orders`, from the casting on: a row for each lot, and each stage's rest."""
+    found = pegs(draft, [draft.orders["product"].iloc[line]])
+    lots = found[found["line"] == line].groupby(["rank", "stage", "product", "lot", "machine"], dropna=False)
+    path = lots.agg({"pieces": "sum", "ready": "max"}).reset_index()
+    return path[path["pieces"] >= NEGLIGIBLE_PIECES].sort_values(["rank", "ready"], kind="stable")
 
 
-def _pegging(draft: EvaluatedDraft, products: Iterable[str]) -> pd.DataFrame:
-    """The `pieces` that each order `line` gets from each run. Orders take pieces as they are cast."""
-    lines, output, found = serve(draft.plant, draft.demand, draft.against_demand.supply), draft.output, []
-    for name in products:
-        runs, own = output[output["product"] == name].sort_values("end", kind="stable"), lines[lines["product"] == name]
-        good, needed = runs["good"].to_numpy(), own["needed"].to_numpy()[:, None]
-        upto = (
-            draft.against_demand.problem.products["stock"][number_of(draft.problem.product_names, name)] + good.cumsum()
-        )
-        pieces = np.minimum(needed, upto) - np.maximum(needed - own["pieces"].to_numpy()[:, None], upto - good)
-        batch, run = np.nonzero(pieces > 0)
-        line = draft.plant.orders.index.get_indexer(pd.Index(own["line"].iloc[batch]))
-        found.append(
-            runs.iloc[run][["lot", "machine", "shift"]].assign(line=line, pieces=pieces[batch, run])[line >= 0]
-        )
-    return pd.concat(found)
+def least_time_after(draft: EvaluatedDraft, lot: StationLot) -> pd.Timedelta:
+    """The hours by the clock that its product's later steps take, however idle their stations are."""
+    product, number = draft.steps.stations.steps[lot.operation]
+    later = (step for step in draft.steps.line.routes.of[product] if step.number > number)
+    return pd.Timedelta(hours=sum(min(option["lead_hours"] for option in step.options) for step in later))
+
+
+def station_reasons(draft: EvaluatedDraft, lot: StationLot, served: pd.DataFrame) -> Iterator[str]:
+    rows, batches = draft.station_rows.iloc[lot.rows], draft.timed.batches
+    if len(served):
+        yield f"{count(round(served['from_lot'].sum()), 'piece')} for {count(served['order'].nunique(), 'order')}."
+    if (spare := round(lot.pieces - served["from_lot"].sum())) > 0:
+        yield f"{count(spare, 'piece')} for stock."
+    if (
+        not rows["setup_min"].any()
+        and draft.steps.line.ways["setup_min"][draft.timed.plan.network.slots["way"][lot.batches]].any()
+    ):
+        yield "The station is set up for its family already."
+    if (batches.expected > batches.starts + 1)[lot.batches].any():
+        yield "It waits for pieces from the step before."
+    if rows["place"].iloc[0] < draft.state.frozen:
+        yield "It begins in a frozen shift, so the night leaves that part alone."
 
 
 def reasons(draft: EvaluatedDraft, lot: Lot, served: pd.DataFrame) -> Iterator[str]:

@@ -1,33 +1,42 @@
 """The planners' work on one plan: the drafts so far, for undo and redo, and a log of who did what."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from datetime import datetime
 
 import pandas as pd
 
-from meltplan.models.board.carrying import carry_over
+from meltplan.models.board.carrying import carry_over, carry_station_locks
 from meltplan.models.board.draft import Action, Change, Draft, History, Refused, Rush, new_id
-from meltplan.models.board.editing import Edited, apply
+from meltplan.models.board.editing import apply
 from meltplan.models.board.edits import Edit
-from meltplan.models.board.evaluated import EvaluatedDraft, by_cell
+from meltplan.models.board.evaluated import Edited, EvaluatedDraft, by_cell
 from meltplan.models.board.searches import Proposal
+from meltplan.models.board.station_draft import pins_by_cell, pins_by_name
 from meltplan.models.ledger.memory import among
 from meltplan.models.ledger.state import PlanningState
 from meltplan.models.tables import PLAN
 from meltplan.models.wording import count, listed
 
 MOST_STEPS = 50  # that can be undone one by one, and that the log can go back to
-PIN = ["shift", "machine", "product", "shots"]
+PIN = ["shift", "machine", "product", "shots", "step", "pieces"]
 DISCARDED = Change("Discarded the draft")
 
 
 class Session:
-    def __init__(self, state: PlanningState, own_pins: pd.DataFrame, released: str | None) -> None:
+    def __init__(
+        self,
+        state: PlanningState,
+        own_pins: pd.DataFrame,
+        released: str | None,
+        clock: Callable[[], datetime] = datetime.now,
+    ) -> None:
         """`state` has the locks of the `released` run among its pins, beside the plant's `own_pins`."""
         pins = state.plant.pins
         is_own = among(pins, own_pins, PIN)
         schedule = PLAN.complete() if state.released is None else state.released
         first = Draft("", released, state.plant.shifts["shift"].iloc[0], schedule, pins[~is_own])
-        self.state, self._own_pins = state, pins[is_own]
+        self.state, self._own_pins, self._clock = state, pins[is_own], clock
         self.released = EvaluatedDraft.of(state, self._own_pins, first)
         self._first = replace(self.released.as_draft("", released), id=f"released-{released}")
         self._evaluated = {self._first: self.released}
@@ -48,7 +57,7 @@ class Session:
     @property
     def draft(self) -> EvaluatedDraft:
         if self.step not in self._evaluated:
-            self._evaluated[self.step] = EvaluatedDraft.of(self.state, self._own_pins, self.step)
+            self._evaluated[self.step] = EvaluatedDraft.of(self.state, self._own_pins, self.step, self.released)
         return self._evaluated[self.step]
 
     @property
@@ -67,8 +76,7 @@ class Session:
     @property
     def rushes(self) -> tuple[Rush, ...]:
         """The rush orders whose pieces are held, released or not."""
-        accepted = dict.fromkeys((*self.history.rushes, *self.step.rushes))
-        return tuple(rush for rush in accepted if rush.is_awaited(self.state.plant))
+        return tuple(rush for rush in self.history.accepted_rushes if rush.is_awaited(self.state.plant))
 
     def resume(self, history: History) -> None:
         """Take up earlier work. With no edit in force, it gives way to a newer plan."""
@@ -117,16 +125,19 @@ class Session:
         if action is None or not action.draft.edits:
             raise Refused("That draft is no longer kept.")
         label, old = f"Went back to the draft after “{action.label}”", action.draft
-        self._push(replace(old, id=new_id(), label=label, edits=(*old.edits, Change(label, author))))
+        self._push(replace(old, id=new_id(), label=label, edits=(*old.edits, Change(label, author, (), self._clock()))))
         return self._log(label, author)
 
     def carry_over(self, author: str = "") -> Edited:
         """Put the draft's edits on the plan that has been released since."""
         if not self.is_behind:
             raise Refused("The draft is based on the released plan already.")
-        older = EvaluatedDraft.of(self.state, self._own_pins, self._base)
+        older = EvaluatedDraft.of(self.state, self._own_pins, self._base, self.released)
         was, now = (by_cell(older.problem, step.pins) for step in (self._base, self.step))
         merged, notes = carry_over(older, self.draft, self.released, was, now)
+        if merged.at_stations:
+            merged, on_stations = carry_station_locks(merged, self.released, self._base.pins, self.step.pins)
+            notes += on_stations
         edited = Edited(merged, "Carried the edits over to the newer plan", (*self.overtaken(), *notes))
         return self._take(edited, author, self._first)
 
@@ -141,6 +152,11 @@ class Session:
         lost = int(step.schedule["shots"][step.schedule["shift"].isin(coming)].sum() - draft.plan.runs["shots"].sum())
         if lost > 0:
             notes.append(f"The plant's data has changed, and {count(lost, 'shot')} of the draft can no longer be cast.")
+        if draft.at_stations:
+            locks = pins_by_cell(draft.steps.stations, step.pins[new])
+            if missed := {cell: pieces for cell, pieces in locks.items() if pieces and cell not in draft.steps.locks}:
+                rows = pins_by_name(draft.steps.stations, missed)
+                notes.append(f"These locks no longer fit: {listed(rows['product'] + ' on ' + rows['machine'])}.")
         return notes
 
     @property
@@ -151,7 +167,7 @@ class Session:
         step = replace(
             edited.draft.as_draft(edited.label, base.based_on),
             base=base,
-            edits=(*self.step.edits, Change(edited.label, author, edited.notes)),
+            edits=(*self.step.edits, Change(edited.label, author, edited.notes, self._clock())),
             rushes=(*self.step.rushes, *filter(None, [edited.rush])),
         )
         self._push(step)
@@ -166,7 +182,7 @@ class Session:
         self._evaluated = {old: draft for old, draft in self._evaluated.items() if old in steps}
 
     def _log(self, label: str, author: str) -> Edited:
-        action = Action(self.history.actions + 1, label, author, self.step)
+        action = Action(self.history.actions + 1, label, author, self.step, self._clock())
         self.history = replace(self.history, log=(*self.history.log, action)[-MOST_STEPS:])
         return Edited(self.draft, label)
 

@@ -205,7 +205,9 @@ function workLists() {
 
 function offerWorkLists() {
   const button = Object.assign(document.createElement("button"), { id: "print-lists", className: "on-screen" });
-  button.textContent = "Print each machine's list";
+  button.textContent = listings.some(({ element }) => element.id === "steps")
+    ? "Print each machine's and station's list"
+    : "Print each machine's list";
   button.addEventListener("click", () => {
     printsLists = true;
     print();

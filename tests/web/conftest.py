@@ -7,8 +7,10 @@ from contextlib import ExitStack
 import pytest
 from starlette.testclient import TestClient
 
+from meltplan.data import reading
 from meltplan.data.store import Store
 from meltplan.flows.nightly import nightly
+from meltplan.tasks import ingest, publish
 from meltplan.web.app import create_app
 from meltplan.web.editor import Editor
 from meltplan.web.guard import Access
@@ -18,6 +20,7 @@ from meltplan.web.source import Source
 from tests.foundry import on_day, write_two_machines
 
 EVE = f"{on_day(1)}T00:00"
+READINGS = {}
 
 
 class Board:
@@ -58,11 +61,42 @@ class Board:
         return [" ".join(map(str, row)) for row in runs[["shift", "machine", "product", "shots"]].to_numpy()]
 
 
+@pytest.fixture(autouse=True)
+def quicker_nights(monkeypatch):
+    """Files that any test has read already are not read again, and only the first nights draw their report."""
+
+    def read_plant(path, settings, as_of, added, since, worked, *more):
+        files = tuple((file.name, file.read_bytes()) for file in (*sorted(path.glob("*.*")), *added.values()))
+        if (key := (files, repr(settings), as_of, since, worked.to_csv(), more)) not in READINGS:
+            READINGS[key] = reading.read_plant(path, settings, as_of, added, since, worked, *more)
+        return READINGS[key]
+
+    monkeypatch.setattr(ingest, "read_plant", read_plant)
+    monkeypatch.setattr(publish, "write_page", lambda _: None)
+
+
 @pytest.fixture(scope="session")
 def first_night(tmp_path_factory):
     folder = tmp_path_factory.mktemp("first-night")
     nightly.fn(str(write_two_machines(folder / "north")), EVE, str(folder / "store"))
     return folder
+
+
+@pytest.fixture(scope="session")
+def first_night_with_steps(tmp_path_factory):
+    """The first plan's castings of A are milled on CNC, 100 on day 2 and 50 on day 3, for an order of day 3."""
+    folder = tmp_path_factory.mktemp("with-steps")
+    plant = write_two_machines(folder / "north")
+    (plant / "steps.csv").write_text("product,step,name,station,cycle_min\nA,10,mill,CNC,1\n")
+    (plant / "availability.csv").write_text("resource,shift,minutes\nCNC,S3,50\n")
+    (plant / "orders.csv").write_text(f"order,product,quantity,due\nO1,A,150,{on_day(3)}\nO2,B,50,{on_day(4)}\n")
+    nightly.fn(str(plant), EVE, str(folder / "store"))
+    return folder
+
+
+@pytest.fixture
+def open_shop(first_night_with_steps, tmp_path):
+    return lambda as_of=EVE: Board(copied(first_night_with_steps, tmp_path / "works"), as_of)
 
 
 def copied(folder, target):

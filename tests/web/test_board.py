@@ -1,14 +1,18 @@
 """The plan released is 100 and 50 of A on days 1 and 2, and 50 of B on day 3, all on M1."""
 
 import json
+import shutil
+from pathlib import Path
 
 import pytest
 
 from meltplan.data import inbox
 from meltplan.data.drafts import board_folder
+from meltplan.flows.promise import promise
 from meltplan.models.errors import InputError, TransientError
 from meltplan.tasks import publish
 from tests.foundry import on_day, write_orders
+from tests.web.conftest import EVE, Board
 
 pytestmark = pytest.mark.slow
 
@@ -113,20 +117,29 @@ def test_a_draft_that_newer_data_has_cut_is_not_released_unseen(board):
     assert board.client.post("/api/release", json={"revision": seen}).status_code == 409
 
 
-def test_a_draft_of_the_last_release_opens_and_a_damaged_one_is_set_aside(open_board):
+def test_the_draft_and_the_floor_entries_that_the_last_release_wrote_open(tmp_path):
+    """Its draft has marked M1 down on the 10th. The floor had counted 80 shots, and found 5 bad pieces."""
+    shutil.unpack_archive(Path(__file__).parents[1] / "stores" / "format-2.tar.xz", tmp_path)
+    board = Board(tmp_path, "2027-01-05T10:00")
+    shown = board.get()
+    assert (shown["signed_edits"], shown["warnings"]) == (
+        [{"label": "Marked M1 down", "author": "", "notes": [], "time": None}],
+        [],
+    )
+    entries = board.get("floor", machine="M1")["entries"]
+    assert {("scrap", 5), ("shots", 80)} <= {(entry["kind"], entry["quantity"]) for entry in entries}
+    board.post("release")
+    assert (board.released.id[:6], len(board.released.manifest["stops"])) == ("000004", 1)
+
+
+def test_a_damaged_draft_is_set_aside(open_board):
     board = open_board()
     move_b(board)
-    labels = board.edit("lock", lot=board.lot("A"))["edits"]
     folder = board_folder(board.store, board.plant)
-    for file in (*folder.glob("*.draft"), folder / "steps.json"):
-        record = json.loads(file.read_text())
-        file.write_text(json.dumps({key: record[key] for key in record.keys() - {"edits", "log", "rushes"}}))
-    assert open_board().get()["edits"] == labels
-
     next(folder.glob("*.draft")).write_text("{")
     shown = open_board().get()
     assert (shown["edits"], "The draft was damaged" in shown["warnings"][0]) == ([], True)
-    assert len(list(folder.glob("damaged-1/*.draft"))) == 3
+    assert len(list(folder.glob("damaged-1/*.draft"))) == 2
 
 
 def test_a_released_rush_order_holds_its_pieces_until_the_order_arrives(open_board):
@@ -135,7 +148,7 @@ def test_a_released_rush_order_holds_its_pieces_until_the_order_arrives(open_boa
 
     board = open_board()
     assert "shift S2" in promised(board)
-    assert board.post("rush", product="B", quantity=90, due="2020-01-01T00:00").json()["question"]
+    assert board.post("rush", product="B", quantity=90, due="2020-01-01T00:00", confirmed=False).json()["question"]
     rush = board.post("rush", product="B", quantity=90, due=f"{on_day(2)}T14:00", seconds=1).json()
     board.post("accept", proposal=rush["proposal"])
     board.post("release")
@@ -143,6 +156,7 @@ def test_a_released_rush_order_holds_its_pieces_until_the_order_arrives(open_boa
 
     board = open_board()
     assert (len(board.get()["rushes"]), "shift S2" in promised(board)) == (1, False)
+    assert promise.fn(str(board.plant), "B", 90, EVE, str(board.store.folder))["shift"] not in (None, "S2")
     with (board.plant / "orders.csv").open("a") as orders:
         orders.write(f"O3,B,90,{on_day(2)}\n")
     assert board.get()["rushes"] == []

@@ -19,7 +19,7 @@ def board(open_board):
 
 def enter(board, number, kind, quantity, query=None, **more):
     of = {} if kind == "stop" else {"product": "A"}
-    entry = {"kind": kind, "machine": "M1", "quantity": quantity, **of, **more}
+    entry = {"kind": kind, "machine": "M1", "quantity": quantity, "confirmed": False, **of, **more}
     response = board.client.put(f"/api/floor/entries/entry-{number}", json=entry, params=query)
     board.nights.wait()
     return response.json()
@@ -106,6 +106,25 @@ def test_an_unlikely_figure_is_kept_only_once_it_is_confirmed(board):
         assert enter(board, number, kind, quantity)["question"]
         assert len(inbox.recorded(board.store, board.plant)) == number
         assert enter(board, number, kind, quantity, confirmed=True)["outcome"] == "recorded"
+
+
+def test_a_program_that_does_not_ask_for_questions_gets_none(board):
+    """The last release knew no `confirmed`, and recorded this."""
+    entry = {"kind": "shots", "machine": "M1", "product": "A", "quantity": 400}
+    assert board.client.put("/api/floor/entries/entry-1", json=entry).json() == {"outcome": "recorded"}
+
+
+def test_pieces_on_hold_are_cast_again_count_once_with_the_export_and_come_back_when_released(board):
+    assert "only about 100 of these pieces" in enter(board, 1, "hold", 5000)["detail"]
+    enter(board, 1, "hold", 30, reason="porosity")
+    assert (board.runs[0], stock_tonight(board)) == ("S2 M1 A 80", [70, 0])
+    assert board.get("floor", machine="M1")["entries"][0]["text"] == "30 of A on hold, porosity"
+
+    board.night = lambda *_: None
+    (board.plant / "stock.csv").write_text("product,quantity,status\nA,20,hold\n")
+    assert stock_tonight(board) == [90, 0]
+    withdraw(board, 1)
+    assert (stock_tonight(board), board.get("floor", machine="M1")["entries"]) == ([100, 0], [])
 
 
 def test_entries_that_were_held_up_keep_their_time_and_their_order(board):

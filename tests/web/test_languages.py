@@ -4,7 +4,7 @@ import re
 from importlib.resources import files
 
 from meltplan.web.app import STATIC
-from meltplan.web.floor import USUAL_REASONS
+from meltplan.web.floor import USUAL_AT_STATIONS, USUAL_REASONS
 
 
 def text(name):
@@ -17,7 +17,7 @@ def blanks(phrase):
 
 def test_all_that_the_floor_page_says_is_in_each_language_with_the_same_blanks():
     table = json.loads(text("translations.js").partition("export default")[2].rstrip(";\n"))
-    said = {*USUAL_REASONS, *re.findall(r"data-say[^>]*>([^<]+)<", text("floor.html"))}
+    said = {*USUAL_REASONS, *USUAL_AT_STATIONS, *re.findall(r"data-say[^>]*>([^<]+)<", text("floor.html"))}
     for script in ("floor.js", "floor-form.js"):
         said |= set(re.findall(r'\bsay\(\s*"([^"]+)"', text(script)))
     for module in ("floor.py", "entries.py"):

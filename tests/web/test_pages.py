@@ -140,7 +140,7 @@ def test_two_planners_never_act_on_what_they_have_not_seen(board, visit):
     expect(ann.locator("#edit-count")).to_have_text("2")
     ann.get_by_label("Note").press("Enter")
     expect(ann.locator("#release-dialog .refusal")).to_contain_text("nothing was done")
-    expect(listed.last).to_contain_text("to 45 shotsBy Bo.")
+    expect(listed.last).to_contain_text("to 45 shotsBy Bo, ")
     assert board.get("status")["activity"]["running"] is None
     ann.keyboard.press("Escape")
 
@@ -169,6 +169,21 @@ def test_a_shift_begins_while_a_draft_is_about_to_be_released(board, visit):
     assert board.released.id.startswith("000001")
 
 
+def test_a_stations_lot_is_dragged_and_its_order_shows_its_path(open_shop, visit):
+    page = visit(open_shop())
+    drag(page, "A, mill", -2, 0)
+    expect(page.locator(".ghost")).to_have_text("M1 cannot do this step")
+    page.keyboard.press("Escape")
+    page.mouse.up()
+    drag(page, "A, mill", 0, 1)
+    page.mouse.up()
+    expect(page.locator("#outcome")).to_contain_text("Now late: 1 O1")
+    page.get_by_role("button", name="Orders").first.click()
+    page.locator("#orders-panel").get_by_role("button", name="O1").click()
+    expect(page.locator(".path > li > strong")).to_have_text(["Casting", "Mill", "Lorry"])
+    expect(page.locator("#order-panel")).to_contain_text("is locked on CNC")
+
+
 def test_a_late_order_shows_its_missing_pieces_lots_and_cause_and_a_fix_to_try(board, visit):
     board.edit("move", lot=board.lot("B"), machine="M2", shift="S2")
     board.edit("move", lot=board.lot("A"), machine="M1", shift="S3")
@@ -179,8 +194,8 @@ def test_a_late_order_shows_its_missing_pieces_lots_and_cause_and_a_fix_to_try(b
 
     panel = page.locator("#order-panel")
     expect(panel).to_contain_text("Missing150 pieces, when it is due")
-    expect(panel.locator(".row")).to_contain_text(["on M1Cast late150 pieces"])
+    expect(panel.locator(".row")).to_contain_text(["150 pieces on M1Late"])
     expect(panel.get_by_role("heading", name="Why")).to_be_visible()
     expect(lot(page, "B")).to_have_class("lot locked faded")
-    page.get_by_role("button", name="Try to cast it sooner").click()
+    page.get_by_role("button", name="Try to have it sooner").click()
     expect(page.locator("#outcome")).to_contain_text("Now on time: 1 O1")

@@ -18,7 +18,7 @@ def board(open_board):
 
 
 def enter(page, kind, number):
-    page.locator(f"#enter [value={kind}]").tap()
+    page.locator(f"#enter [value={kind}]:visible").tap()
     for digit in str(number):
         page.get_by_role("button", name=digit, exact=True).tap()
     page.locator("#entry .primary").tap()
@@ -80,6 +80,20 @@ def test_the_page_its_language_and_its_entries_outlast_a_reload_with_no_network(
     page.get_by_role("button", name="Ja, speichern").tap()
     expect(page.locator(".entry .status")).to_have_text(["Gespeichert"])
     assert kept(board, "defects", "quantity") == [90]
+
+
+def test_a_station_enters_pieces_and_puts_some_on_hold_and_releases_them(open_shop, visit):
+    board = open_shop(f"{on_day(2)}T13:00")
+    board.night = lambda *_: None
+    page = visit(board, "floor", **TABLET)
+    page.get_by_role("link", name="CNC").tap()
+    expect(page.locator("#now > strong")).to_have_text("A, mill")
+    enter(page, "shots", 80)
+    enter(page, "hold", 30)
+    expect(page.locator(".entry strong")).to_have_text(["80 pieces of A", "30 of A on hold"])
+    page.get_by_role("button", name="Release").tap()
+    expect(page.locator(".entry strong")).to_have_text(["80 pieces of A"])
+    assert (kept(board, "counts", "step"), kept(board, "holds", "quantity")) == (["10"], [0])
 
 
 def test_just_after_a_shift_has_begun_a_count_is_taken_for_the_last(open_board, visit):

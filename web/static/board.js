@@ -11,7 +11,7 @@ const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], Arrow
 const RUNNING = {
   plan: "Planning. The board will show the new plan when it is released.",
   release: "Verifying and releasing the draft…",
-  recovery: "The floor has reported scrap or a stop. Planning again…",
+  recovery: "The floor has reported scrap, a stop or a hold. Planning again…",
 };
 const FAILED = { plan: "No plan was released.", release: "The draft was not released.", recovery: "Recovery failed." };
 
@@ -230,19 +230,28 @@ async function drawOrders() {
   return orders;
 }
 
-/** Lights the lots of the order that is followed. Resolves to the one that casts most of it. */
+/** Lights the lots of the order that is followed. Resolves to the one that casts most of it, or else does most. */
 async function drawOrder() {
   const line = followed;
-  const detail = line && (await latest("order", { name: line.order, line: line.line }));
+  const asked = line && { name: line.order, line: line.line };
+  const detail = line && (await latest("order", { ...asked, why: false }));
   if (!line || line !== followed) return null;
   if (!detail) return void (tab === "order" && !byId("order-panel").hasChildNodes() && showTab("orders"));
-  const help = ({ order, line }) =>
-    act("bring-forward", { order, line }, `Searching for a way to cast ${order} sooner…`);
+  const fixes = (path, { order, line }) => act(path, { order, line }, `Searching for a way to have ${order} sooner…`);
   const back = () => [unfollow(), showTab("orders")];
-  redraw(byId("order-panel"), panels.order(detail, gantt, { back, select, help: !board.proposal && help }));
+  const show = (shown, isExplaining) =>
+    redraw(
+      byId("order-panel"),
+      panels.order(shown, gantt, { back, select, fixes: !board.proposal && fixes, isExplaining }),
+    );
+  show(detail, true);
+  // In a large plant the cause takes seconds of the server, so it is asked for only while it would be seen.
+  if (detail.missing && tab === "order") latest("order", asked).then((full) => full && line === followed && show(full));
   const own = new Set(detail.lots.map(({ lot }) => lot));
   if (!board.proposal) gantt.highlight((lot) => own.has(lot.lot), detail.order.due_shift);
-  return gantt.lots.get(detail.lots.toSorted((a, b) => b.pieces - a.pieces)[0]?.lot);
+  const isCast = ({ stage }) => Number(stage === "casting");
+  const lots = detail.lots.filter(({ lot }) => lot).toSorted((a, b) => isCast(b) - isCast(a) || b.pieces - a.pieces);
+  return gantt.lots.get(lots[0]?.lot);
 }
 
 async function drawLot() {
@@ -377,11 +386,13 @@ async function requestFrom(name, path, values, meanwhile) {
   }
 }
 
-onSubmit(byId("down-dialog"), (fields) => requestFrom("down", "edit", { edit: { kind: "down", ...fields } }));
+onSubmit(byId("down-dialog"), (fields) =>
+  requestFrom("down", "edit", { edit: { kind: "down", confirmed: false, ...fields } }),
+);
 onSubmit(byId("discard-dialog"), () => requestFrom("discard", "discard"));
 onSubmit(byId("undo-dialog"), () => requestFrom("undo", "undo"));
 onSubmit(byId("release-dialog"), ({ note }) => requestFrom("release", "release", { note }).then(pollNow));
-onSubmit(byId("enquire-dialog"), async ({ product, quantity, due, confirmed }, asked) => {
+onSubmit(byId("enquire-dialog"), async ({ product, quantity, due, confirmed = false }, asked) => {
   const [order, answer] = [{ product: product.trim(), quantity: Number(quantity) }, byId("promised")];
   let sentence = "";
   answer.textContent = "Searching…";

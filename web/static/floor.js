@@ -1,6 +1,6 @@
-// The page at a machine: what to cast, and three things to enter. It goes on working with no network.
+// The page at a machine or a station: what to make, and four things to enter. It goes on working with no network.
 
-import { EntryForm, shiftAt, title } from "./floor-form.js";
+import { EntryForm, isStation, shiftAt, title, workName } from "./floor-form.js";
 import {
   chooseLanguage,
   instant,
@@ -20,7 +20,7 @@ const SECOND_TAP_MS = 600; // so long after a dialog closes, a tap is taken to b
 
 const machine = new URLSearchParams(location.search).get("machine");
 const KEPT = `meltplan.floor.${machine ?? ""}`;
-// The server's last answer, and when it came by the tablet's clock. With no machine chosen, it is the list of them.
+// The server's last answer, and when it came by the tablet's clock. With no machine chosen, it lists them.
 let { floor, received } = JSON.parse(localStorage.getItem(KEPT)) ?? {};
 let trouble = null; // why the last request for it failed
 
@@ -50,6 +50,7 @@ function draw() {
   const shift = floor.shifts[shiftAt(floor, now)].name;
   byId("about").textContent = say("{time}, shift {shift}", { time: moment(now), shift });
   byId("work").hidden = false;
+  [byId("enter").firstElementChild.hidden, byId("pieces").hidden] = [isStation(floor), !isStation(floor)];
   drawJobs(
     now,
     shift === floor.shift,
@@ -59,7 +60,10 @@ function draw() {
   const entries = rows.length ? rows.map(entryRow) : lead(say("Nothing in this shift or the last."));
   redraw(byId("entries"), heading(say("Entered here")), entries);
   const changes = floor.change_phrases.map((change) => element("li", {}, phrase(change)));
-  const changed = floor.plan && heading(say("Shots changed by plan {plan}", { plan: parseInt(floor.plan, 10) }));
+  const plan = { plan: parseInt(floor.plan, 10) };
+  const changed =
+    floor.plan &&
+    heading(isStation(floor) ? say("Pieces changed by plan {plan}", plan) : say("Shots changed by plan {plan}", plan));
   redraw(byId("changes"), changed, changed && (changes.length ? element("ul", {}, changes) : lead(say("None."))));
 }
 
@@ -90,7 +94,9 @@ function drawState() {
 function drawMachines() {
   const link = (name) =>
     element("a", { className: "button", href: `floor?${new URLSearchParams({ machine: name })}` }, name);
-  redraw(byId("machines"), floor.map(link));
+  const { machines = floor, stations = [] } = floor; // an earlier release kept the machines alone
+  const titles = stations.length > 0 ? [heading(say("Machines")), heading(say("Stations"))] : [];
+  redraw(byId("machines"), titles[0], machines.map(link), titles[1], stations.map(link));
   byId("machines").hidden = false;
 }
 
@@ -105,8 +111,8 @@ function drawJobs(now, isSameShift, stop) {
       figure(say("In later shifts"), number(running.shots - running.shots_this_shift)),
     ];
   const about = running && [
-    strong(running.products.join(" + ")),
-    lead(say("Die {die}, lot {lot}", running)),
+    strong(workName(floor, running)),
+    lead(running.step ? say("Lot {lot}", running) : say("Die {die}, lot {lot}", running)),
     lead(say("Until {end}", { end: running.end_time })),
   ];
   redraw(
@@ -117,18 +123,16 @@ function drawJobs(now, isSameShift, stop) {
         "error",
         say("Stopped: {times}", { times: stop.state === "saved" && stop.outcome ? stop.outcome : title(stop.values) }),
       ),
-    about ?? strong(say("Nothing to cast")),
+    about ?? strong(isStation(floor) ? say("Nothing to do") : say("Nothing to cast")),
     figures && element("dl", { className: "figures" }, figures),
   );
 
   const next = jobs.filter((job) => job !== running).slice(0, 2);
-  const nextJob = ({ products, shots, start_time }) =>
-    element(
-      "div",
-      { className: "job" },
-      strong(products.join(" + ")),
-      lead(say("{shots} shots, from {start}", { shots, start: start_time })),
-    );
+  const nextJob = (job) => {
+    const facts = { shots: job.shots, start: job.start_time };
+    const amount = job.step ? say("{shots} pieces, from {start}", facts) : say("{shots} shots, from {start}", facts);
+    return element("div", { className: "job" }, strong(workName(floor, job)), lead(amount));
+  };
   redraw(byId("next"), heading(say("Next")), next.length ? next.map(nextJob) : lead(say("Nothing more is planned.")));
 }
 
@@ -141,8 +145,9 @@ function drawDieChange(change) {
     change.serviced ? say("{die} on after its service", on) : say("{die} on", on),
     say("{minutes} min", change),
   ];
+  const [what, words] = isStation(floor) ? [say("Set-up"), [on.die, parts.at(-1)]] : [say("Die change"), parts];
   const when = strong(moment(instant(change.start_time)));
-  redraw(byId("die-change"), heading(say("Die change")), when, lead(parts.filter(Boolean).join(", ")));
+  redraw(byId("die-change"), heading(what), when, lead(words.filter(Boolean).join(", ")));
 }
 
 // Entries
@@ -153,13 +158,13 @@ function entryRows() {
   const sofar = (minutes, { kind, quantity }) =>
     kind === "stop" && minutes !== null && minutes < quantity ? minutes : null;
   const saved = floor.entries.map(
-    ({ entry, kind, quantity, product, shift, reason, minutes_so_far, outcome_phrases }) => ({
+    ({ entry, kind, quantity, product, shift, step, days, reason, minutes_so_far, outcome_phrases }) => ({
       number: entry,
       values: {
         kind,
         machine,
         quantity,
-        ...(kind !== "stop" && { product, shift }),
+        ...(kind !== "stop" && { product, ...(step && { step }), ...(kind === "hold" ? { days } : { shift }) }),
         ...(kind !== "shots" && { reason }),
       },
       state: "saved",
@@ -171,7 +176,9 @@ function entryRows() {
     const known = saved.find((row) => row.number === item.number);
     const minutes = item.withdrawn || isUnsettled(item) ? null : known ? known.minutes : minutesSince(item.made);
     const waits = item.withdrawn
-      ? say("It will be deleted.")
+      ? item.values.kind === "hold"
+        ? say("It will be released.")
+        : say("It will be deleted.")
       : item.state === "waiting" && say("It is kept on this tablet until the server has it.");
     return { ...item, minutes, outcome: item.answer?.detail ? inWords(item.answer) : waits || "" };
   });
@@ -193,6 +200,10 @@ function entryRow(row) {
     { className: "entry", key: `${number} ${isUnsettled(row)}` },
     element("div", {}, mark ?? badge(say("Not saved"), "short"), " ", strong(title(values)), lead(outcome)),
     minutesSoFar !== null && button(say("End the stop"), runsAgain),
+    values.kind === "hold" &&
+      !row.withdrawn &&
+      !isUnsettled(row) &&
+      button(say("Release"), () => outbox.put(number, values, true)),
     button(say("Change"), change),
   );
 }
@@ -233,7 +244,9 @@ function showVerdict(item) {
 async function poll() {
   const known = outbox.items.filter(({ state }) => state === "saved"); // the answer will have these
   try {
-    floor = await api("GET", machine === null ? "floor/machines" : "floor", { machine }, PATIENCE_SECONDS);
+    const get = (path) => api("GET", path, { machine }, PATIENCE_SECONDS);
+    const list = async () => ({ machines: await get("floor/machines"), stations: await get("floor/stations") });
+    floor = await (machine === null ? list() : get("floor"));
     [received, trouble] = [Date.now(), null];
     localStorage.setItem(KEPT, JSON.stringify({ floor, received }));
     for (const item of known) outbox.forget(item);

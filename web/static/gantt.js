@@ -4,6 +4,7 @@ import { counted, element } from "./page.js";
 
 const SHIFT_WIDTH = { least: 8, legible: 38, most: 480 }; // pixels
 const LANE_HEIGHT = { least: 28, most: 56 };
+const MANY_LANES = 20;
 const AROUND_LANES = 216; // the heights of the chart's head, its legend, and the outcome under it
 
 export class Gantt {
@@ -25,7 +26,9 @@ export class Gantt {
       const state = JSON.stringify(lane);
       if (state === drawn.state) continue;
       drawn.state = state;
-      drawn.lots = lane.lots.map((lot) => this.#withButton({ ...lot, machine: lane.machine }));
+      drawn.lots = lane.lots.map((lot) =>
+        this.#withButton({ ...lot, machine: lane.machine, unit: lane.is_station ? "piece" : "shot" }),
+      );
       drawn.track.innerHTML = lane.html; // the template has escaped every name
       drawn.track.append(...drawn.lots.map((lot) => lot.button));
     }
@@ -46,13 +49,14 @@ export class Gantt {
     this.lanes = new Map(
       lanes.map(({ machine }, n) => [machine, { machine, row: rows[n], track: rows[n].querySelector(".lane") }]),
     );
+    rows[lanes.findIndex((lane) => lane.is_station)]?.classList.add("first-station");
     const height = clamp((this.box.parentNode.clientHeight - AROUND_LANES) / lanes.length, LANE_HEIGHT);
     this.box.style.setProperty("--lane-height", `${Math.floor(height)}px`);
     if (isFirst) this.zoomTo(Math.max(this.#fittingWidth, SHIFT_WIDTH.legible * 1.3));
   }
 
   #withButton(lot) {
-    const about = `${lot.products.join(" + ")}: ${counted(lot.shots, "shot")} on ${lot.machine}${lot.locked ? ", locked" : ""}`;
+    const about = `${lotName(lot)}: ${counted(lot.shots, lot.unit)} on ${lot.machine}${lot.locked ? ", locked" : ""}`;
     const title = `${about}\nLot ${lot.lot}, from the shift of ${this.shiftAt(lot.left).label}`;
     lot.button = element(
       "button",
@@ -97,7 +101,7 @@ export class Gantt {
   neighbour(lot, across, down) {
     const own = this.lanes.get(lot.machine).lots;
     if (across) return own[own.indexOf(lot) + across];
-    const lanes = [...this.lanes.values()].filter((lane) => lane.lots.length);
+    const lanes = [...this.lanes.values()].filter((lane) => lane.lots.length && !lane.row.hidden);
     const distance = (other) => Math.abs(other.left + other.right - lot.left - lot.right);
     const others = lanes[lanes.findIndex((lane) => lane.lots === own) + down]?.lots ?? [];
     return others.toSorted((a, b) => distance(a) - distance(b))[0];
@@ -111,7 +115,11 @@ export class Gantt {
     for (const { track } of due === null ? [] : this.lanes.values()) {
       this.place(track.appendChild(element("div", { className: "due" })), due + 1, due + 1);
     }
-    return matches && [...this.lots.values()].filter(matches).toSorted((a, b) => a.left - b.left)[0];
+    const found = matches ? [...this.lots.values()].filter(matches) : [];
+    // In a large plant, an order's lots are many rows apart. Only the rows that can take them are then shown.
+    const able = new Set(due !== null && this.lanes.size > MANY_LANES ? found.flatMap((lot) => lot.machines) : []);
+    for (const { machine, row } of this.lanes.values()) row.hidden = able.size > 0 && !able.has(machine);
+    return found.toSorted((a, b) => a.left - b.left)[0];
   }
 
   /** Greys every machine but these; or none. */
@@ -138,4 +146,6 @@ export class Gantt {
   }
 }
 
+export const lotName = ({ products, step, machine }) =>
+  products.join(" + ") + (step && step !== machine ? `, ${step}` : "");
 export const clamp = (value, { least, most }) => Math.min(Math.max(value, least), most);

@@ -24,12 +24,16 @@ class Outline {
     this.left = clamp(left, { least: 0, most: this.gantt.shifts.length - NEARLY });
     this.gantt.allowOnly(this.lot.machines);
     const able = this.lot.machines.includes(machine);
-    this.#show(able ? `${machine}, ${this.#shift.label}` : `${machine} cannot take this die`);
+    this.#show(
+      able
+        ? `${machine}, ${this.#shift.label}`
+        : `${machine} cannot ${this.lot.step ? "do this step" : "take this die"}`,
+    );
   }
 
   stretchBy(shifts) {
     this.shots = Math.max(Math.round(this.lot.shots * (1 + shifts / (this.lot.right - this.lot.left))), 1);
-    this.#show(counted(this.shots, "shot"));
+    this.#show(counted(this.shots, this.lot.unit));
   }
 
   /** Takes the outline away, and returns the edit that it stood for, if any. */

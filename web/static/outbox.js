@@ -60,7 +60,7 @@ async function send({ number, values, withdrawn, made, turn }) {
   const path = `floor/entries/${number}?${new URLSearchParams({ sender, turn })}`;
   const waited_min = Math.max(Math.floor((Date.now() - made) / 60e3), 0);
   try {
-    await api(withdrawn ? "DELETE" : "PUT", path, { ...values, waited_min }, PATIENCE_SECONDS);
+    await api(withdrawn ? "DELETE" : "PUT", path, { confirmed: false, ...values, waited_min }, PATIENCE_SECONDS);
     return { state: "saved" };
   } catch ({ status, answer }) {
     return { state: status !== 422 ? "waiting" : answer.question ? "questioned" : "refused", answer };

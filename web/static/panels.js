@@ -1,5 +1,6 @@
 // The words and figures around the chart. Each function gives the contents of one part of the page.
 
+import { lotName } from "./gantt.js";
 import { button, counted, element, signed, whole } from "./page.js";
 import { stockChart } from "./stock.js";
 
@@ -107,7 +108,7 @@ export function foundLots(lots, select) {
       { className: "row", onclick: () => select(lot) },
       element("strong", {}, `Lot ${lot.lot}`),
       small(lot.machine),
-      small(`${lot.products.join(" + ")}, ${counted(lot.shots, "shot")}`),
+      small(`${lotName(lot)}, ${counted(lot.shots, lot.unit)}`),
     );
   return lots.slice(0, ORDERS_AT_A_TIME).map(row);
 }
@@ -160,58 +161,79 @@ function stockOf(stock, ...marks) {
   ];
 }
 
-/** One order line. `help` is absent while the draft cannot be edited. */
-export function order({ order: line, owed, missing, ready, lots, stock, why }, gantt, { back, select, help }) {
-  const share = ({ lot, machine, pieces, until, late }) =>
-    element(
-      "button",
-      { className: "row", key: lot, onclick: () => select(gantt.lots.get(lot)) },
-      element("strong", {}, `Lot ${lot} on ${machine}`),
-      late ? badge("Cast late", "late") : element("span"),
-      small(`${counted(pieces, "piece")}, cast by ${until}`),
-    );
+/** One order line. `fixes` are absent while the draft cannot be edited. */
+export function order(detail, gantt, { back, select, fixes, isExplaining }) {
+  const { order: line, customer, is_forecast, due_at_customer, owed, missing, ready, lots, stock, why } = detail;
   const isBehind = missing > 0;
   const bars = lots.map(({ lot }) => gantt.lots.get(lot)).filter(Boolean);
+  const fix = (text, path, about) =>
+    element(
+      "div",
+      { className: "fix" },
+      button(text, () => fixes(path, line)),
+      small(about),
+    );
   return [
     button("← All orders", back, "link"),
     element("h2", {}, line.order, badge(line.label, line.status)),
     facts({
-      Wants: `${counted(owed, "piece")} of ${line.product}`,
-      Due: line.due,
+      [is_forecast ? "Forecast" : "Wants"]: `${counted(owed, "piece")} of ${line.product}`,
+      For: customer,
+      Due: line.due + (due_at_customer ? `, to arrive by ${due_at_customer}` : ""),
       Missing: isBehind && `${counted(Math.max(missing, 1), "piece")}, when it is due`,
       Ready: ready ?? (isBehind && `Not in this plan: ${line.outlook}`),
     }),
     why && [element("h3", {}, "Why"), element("p", {}, why.cause)],
+    isBehind && isExplaining && lead("Working out why…"),
     why?.remedy && [
       element("h3", {}, "What would help"),
       element("p", {}, why.remedy, !why.confirmed && small(" Not confirmed by a search.")),
     ],
     isBehind &&
-      help &&
-      element(
-        "div",
-        { className: "buttons" },
-        button("Try to cast it sooner", () => help(line)),
+      fixes && [
+        fix("Try to have it sooner", "bring-forward", "Delays no other"),
+        fix("Try to put it first", "put-first", "May delay others"),
+      ],
+    element("h3", {}, "Its path"),
+    element(
+      "ol",
+      { className: "path" },
+      [...Map.groupBy(lots, ({ stage, product }) => `${stage} ${product}`).values()].map((shares) =>
+        stage(shares, line.product, (lot) => select(gantt.lots.get(lot))),
       ),
-    element("h3", {}, "Its lots"),
-    lots.length ? lots.map(share) : lead("No lot in these shifts casts for it."),
+      element("li", {}, element("strong", {}, "Lorry"), " ", small(`due ${line.due}`)),
+    ),
     stockOf(stock, bars, gantt.shifts, line.due_shift),
   ];
+}
+
+/** The lots of one step, or of the casting. */
+function stage(shares, ordered, select) {
+  const [{ stage: name, product }] = shares;
+  const share = ({ lot, machine, pieces, until, late }) =>
+    element(
+      lot ? "button" : "div",
+      { className: "row", key: lot, onclick: lot && (() => select(lot)) },
+      element("span", {}, counted(pieces, "piece"), lot && ` on ${machine}`),
+      late ? badge("Late", "late") : element("span"),
+      small([lot && `Lot ${lot}`, until && `ready ${until}`].filter(Boolean).join(", "), "whole"),
+    );
+  const title = name[0].toUpperCase() + name.slice(1) + (product === ordered ? "" : ` (${product})`);
+  return element("li", {}, element("strong", {}, title), shares.map(share));
 }
 
 /** `send` is absent while the draft cannot be edited. */
 export function lot(bar, detail, shifts, { send, choose }) {
   return [
-    element("h2", {}, bar.products.join(" + ")),
+    element("h2", {}, lotName(bar)),
     lead(`Lot ${bar.lot} on ${bar.machine}${bar.locked ? ", locked" : ""}`),
     facts({
       When: detail.when,
-      Casts: `${counted(bar.shots, "shot")}, ${counted(detail.good, "good piece")}`,
-      Die: bar.die + (detail.setup_min ? `, ${whole(detail.setup_min)} min to set up` : ""),
+      [bar.step ? "Works on" : "Casts"]: `${counted(bar.shots, bar.unit)}, ${whole(detail.good)} good`,
+      [bar.step ? "Family" : "Die"]: bar.die + (detail.setup_min ? `, ${whole(detail.setup_min)} min to set up` : ""),
     }),
     element("h3", {}, "Why it is here"),
     list("ul", detail.reasons),
-    detail.stocks.map((stock) => stockOf(stock, [bar], shifts)),
     send &&
       element(
         "div",
@@ -219,6 +241,7 @@ export function lot(bar, detail, shifts, { send, choose }) {
         element("h3", {}, "Change it"),
         lotForms(bar, shifts, (edit) => send({ ...edit, lot: bar.lot })),
       ),
+    detail.stocks.map((stock) => stockOf(stock, [bar], shifts)),
     detail.orders.length > 0 && [element("h3", {}, "Its orders"), orderRows(detail.orders, choose)],
   ];
 }
@@ -243,8 +266,9 @@ function lotForms(bar, shifts, send) {
     );
   const shots = (id, ariaLabel, defaultValue) => [
     element("input", { id, ariaLabel, title: ariaLabel, type: "number", min: 1, required: true, defaultValue }),
-    small("shots"),
+    small(`${bar.unit}s`),
   ];
+  const units = bar.step ? "Pieces" : "Shots";
   const machine = choice(
     "Machine",
     bar.machines.map((name) => [name, name]),
@@ -257,8 +281,8 @@ function lotForms(bar, shifts, send) {
   );
   return [
     form("Move", [machine, shift], (machine, shift) => ({ kind: "move", machine, shift })),
-    form("Resize", shots("resize", "Shots", bar.shots), (value) => ({ kind: "resize", shots: Number(value) })),
-    form("Split", shots("split", "Shots to split off", Math.floor(bar.shots / 2)), (value) => ({
+    form("Resize", shots("resize", units, bar.shots), (value) => ({ kind: "resize", shots: Number(value) })),
+    form("Split", shots("split", `${units} to split off`, Math.floor(bar.shots / 2)), (value) => ({
       kind: "split",
       shots: Number(value),
     })),
@@ -271,10 +295,15 @@ function lotForms(bar, shifts, send) {
   ];
 }
 
+function whoAndWhen({ author, time }) {
+  const words = [author && `By ${author}`, time].filter(Boolean).join(", ");
+  return words && `${words}.`;
+}
+
 export const signedEdits = (edits) =>
   list(
     "ol",
-    edits.map(({ label, author, notes }) => [label, small([author && `By ${author}.`, ...notes].join(" "))]),
+    edits.map(({ label, notes, ...edit }) => [label, small([whoAndWhen(edit), ...notes].join(" "))]),
   );
 
 /** All that a release would publish, or a discard throw away. */
@@ -293,10 +322,10 @@ export function draft(board, { send, discard, restore }) {
       element("span", {}, `${product} on ${machine}, ${counted(shifts, "shift")}`),
       button("Allow", () => send({ kind: "allow", product, machine }), "link"),
     );
-  const action = ({ number, label, author, can_restore }) =>
+  const action = ({ number, label, can_restore, ...done }) =>
     row(
       number,
-      element("span", {}, label, author && small(` ${author}`)),
+      element("span", {}, label, " ", small(whoAndWhen(done))),
       can_restore && button("Go back to this", () => restore(number), "link"),
     );
   return [

@@ -3,6 +3,7 @@
 import random
 from collections import Counter
 from contextlib import suppress
+from functools import cache
 
 import pytest
 
@@ -53,6 +54,7 @@ def cells(draft):
     return Counter({tuple(row.split()[:3]): int(row.split()[3]) for row in shots(draft)})  # which verifies it too
 
 
+@cache
 def carried(seed):
     rng = random.Random(seed)
     older = {machine: random_runs(rng, machine) for machine in MACHINES}
@@ -96,6 +98,6 @@ def test_every_lock_is_kept_or_named_and_every_lot_that_no_edit_displaces_stays(
 
 def test_most_locks_are_kept():
     """Naming every lock as lost would pass the test above."""
-    pins = [(session.step.pins, after.step.pins) for session, after, _ in map(carried, range(100, 106))]
+    pins = [(session.step.pins, after.step.pins) for session, after, _ in map(carried, range(6))]
     made, kept = (sum((both[side]["shots"] > 0).sum() for both in pins) for side in (0, 1))
     assert kept >= 0.8 * made > 0

@@ -10,8 +10,9 @@ from meltplan.models.board import purpose
 from meltplan.models.board.draft import Doubt, History, Refused
 from meltplan.models.board.edits import Allow, Down, Lock, Move, Remove, Resize, Split
 from meltplan.models.board.effect import effect
+from meltplan.models.board.fixes import bring_forward
 from meltplan.models.board.release import as_planned
-from meltplan.models.board.searches import bring_forward, improve, try_rush_order
+from meltplan.models.board.searches import improve, try_rush_order
 from meltplan.models.board.session import Session
 from meltplan.models.errors import InputError
 from meltplan.models.ledger.capture import capture
@@ -317,7 +318,7 @@ def test_a_lot_made_smaller_does_not_grow_back_in_the_next_shift(session):
 
 def test_a_late_order_is_brought_forward_and_names_its_lots():
     session = session_of(foundry(plan=[*RELEASED[:2], run("S3", "B", 20, 10), run("S4", "B", 40)]))
-    assert purpose.lots_serving(session.draft, 1)[["machine", "pieces"]].to_numpy().tolist() == [["M1", 60]]
+    assert purpose.path_of(session.draft, 1)[["machine", "pieces"]].to_numpy().tolist() == [["M1", 60]]
     assert session.draft.orders["late_pieces"].tolist() == [0, 40]
     session.accept(bring_forward(session.step, session.draft, 1))
     assert shots(session.draft) and session.draft.orders["status"].tolist() == ["on_time"] * 2
@@ -328,7 +329,7 @@ def test_a_late_order_is_brought_forward_and_names_its_lots():
 @pytest.mark.parametrize(("start", "end"), [(365, 366), (1, 366), (-364, 2)])
 def test_a_stop_in_the_wrong_year_is_questioned(session, start, end):
     with pytest.raises(Doubt, match="Are the dates right"):
-        session.edit(Down(machine="M2", start=day(start), end=day(end)))
+        session.edit(Down(machine="M2", start=day(start), end=day(end), confirmed=False))
     assert len(session.edit(Down(machine="M2", start=day(start), end=day(end), confirmed=True)).draft.stops) == 1
 
 
