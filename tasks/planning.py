@@ -84,15 +84,21 @@ def search_seconds(time_limit: float, spent: float, cells: int) -> float:
 
 @step("verify")
 def verify(state: PlanningState, planned: Planned) -> Verified:
-    """Re-derive every rule and the cost from the tables to be published. A plan that fails here never is."""
+    """Re-derive the rules, cost and prices from the tables to be published. A plan that fails here never is."""
     tables = night_tables(state, planned)
     published = {"charges": tables["melt"], "step_plan": tables.get("step_plan"), "orders": tables["orders"]}
+    published["price_list"] = tables["price_list"]
     checked = verifier.verify(
         planned.plant, tables["schedule"], planned.frozen, kept=planned.kept, kept_steps=planned.kept_steps, **published
     )
     faults = [str(violation) for violation in checked.violations]
-    if not math.isclose(checked.cost, planned.whole.cost, rel_tol=1e-6, abs_tol=0.01):
-        faults.append(f"the solver puts its cost at {planned.whole.cost:,.2f}, and the verifier at {checked.cost:,.2f}")
+    amounts = {"cost": (planned.whole.cost, checked.cost)}
+    amounts |= {
+        f"{name} price": (own, checked.prices[name]) for name, own in planned.whole.prices(planned.terms).items()
+    }
+    for name, (solved, verified) in amounts.items():
+        if not math.isclose(verified, solved, rel_tol=1e-6, abs_tol=0.01):
+            faults.append(f"the solver puts its {name} at {solved:,.2f}, and the verifier at {verified:,.2f}")
     if faults:
         listing = "".join(f"\n  {fault}" for fault in faults[:10])
         raise VerificationError(f"The plan was not released: it has {counted(len(faults), 'fault')}.{listing}")

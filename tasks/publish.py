@@ -91,6 +91,7 @@ def _manifest(night: Night, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
             "bound": planned.bound,
             "status": planned.status,
             "costs": checked.costs,
+            "prices": checked.prices,
             "short": checked.short,
             "die_changes": checked.die_changes,
             **({"station_setups": checked.station_setups} if planned.steps else {}),

@@ -59,11 +59,13 @@ def night_at(plant, as_of, memory):
     planned = replan(state)
     tables = night_tables(state, planned)
     published = {"charges": tables["melt"], "step_plan": tables.get("step_plan"), "orders": tables["orders"]}
+    published["price_list"] = tables["price_list"]
     checked = verify(
         planned.plant, tables["schedule"], planned.frozen, kept=planned.kept, kept_steps=planned.kept_steps, **published
     )
     assert checked.violations == ()
     assert checked.cost == pytest.approx(planned.whole.cost)
+    assert checked.prices == pytest.approx(planned.whole.prices(planned.terms), abs=1e-4)
     assert (planned.bound or 0) <= checked.cost + 1e-6
     notes = " ".join([*state.notes, *planned.notes, *state.warnings])
     return Night(state, planned.plan.schedule, tables, notes, checked.short, checked.cost, planned)

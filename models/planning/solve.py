@@ -22,7 +22,7 @@ from meltplan.models.casting.problem import Problem
 from meltplan.models.casting.surplus import trim
 from meltplan.models.park_yang.efficiency import DoesNotFit, efficiency_model, solve_efficiency
 from meltplan.models.planning.draws import casting_problem
-from meltplan.models.planning.plan import Plan
+from meltplan.models.planning.plan import NO_CELLS, Cells, Plan
 from meltplan.models.planning.stages import plan_stages, with_steps
 from meltplan.models.plant import Plant
 from meltplan.models.steps.bound import lower_bound
@@ -51,6 +51,7 @@ class Found(NamedTuple):
     proven: bool = False
     notes: tuple[str, ...] = ()
     kept_steps: pd.DataFrame | None = None  # the frozen work at the stations that it had to keep
+    released: Cells = NO_CELLS  # from which its changes at the stations count
 
 
 def solve(
@@ -74,7 +75,7 @@ def solve(
     if start is not None and step_plan is None:
         step_plan = with_steps(plant, first).step_plan
     seconds = plant.settings.time_limit - (time.monotonic() - began)
-    plan, bound, proven, notes, _ = improve(plant, first, frozen, progress, params, seconds, step_plan)
+    plan, bound, proven, notes, *_ = improve(plant, first, frozen, progress, params, seconds, step_plan)
     status: Literal["optimal", "feasible"] = "optimal" if proven else "feasible"
     return Solution(plan.schedule, plan.cost, bound, status, time.monotonic() - began, notes, plan.step_plan)
 
@@ -113,8 +114,8 @@ def improve(
     if plant.has_steps:
         with ThreadPoolExecutor(1) as second_core:
             proving = second_core.submit(_bound_with_steps, plant, start.problem, params, seconds)
-            plan, kept = plan_stages(plant, start, step_plan, frozen, seconds, params, progress)
-        return _found(plan, proving.result())._replace(notes=notes, kept_steps=kept)
+            plan, kept, released = plan_stages(plant, start, step_plan, frozen, seconds, params, progress)
+        return _found(plan, proving.result())._replace(notes=notes, kept_steps=kept, released=released)
     return improve_casting(start, frozen, progress, params, seconds)._replace(notes=notes)
 
 

@@ -24,7 +24,7 @@ from meltplan.models.casting.problem import CREW, NEGLIGIBLE_PIECES, NO_LIMIT, N
 from meltplan.models.casting.surplus import trim
 from meltplan.models.errors import Fault
 from meltplan.models.planning.draws import drawn_castings
-from meltplan.models.planning.plan import Plan
+from meltplan.models.planning.plan import Cells, Plan
 from meltplan.models.plant import Plant
 from meltplan.models.steps import guides
 from meltplan.models.steps.batches import Batch
@@ -46,6 +46,7 @@ HELD_UP = 2.0  # die changes: the price of castings that come after a station wa
 class Staged(NamedTuple):
     plan: Plan
     kept: pd.DataFrame  # the frozen work at the stations that it had to keep
+    released: Cells  # from which its changes there count
 
 
 def with_steps(
@@ -143,7 +144,7 @@ def plan_stages(
         guide, runs, asked = StepPlan(network, early=False).guide(), [casting.runs], with_castings_at_once(steps)
     assert best is not None and best.steps is not None
     require_pins(best.steps)
-    return Staged(best, kept)
+    return Staged(best, kept, baseline)
 
 
 @dataclass

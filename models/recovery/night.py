@@ -25,6 +25,7 @@ from meltplan.models.outcome.lots import last_ids
 from meltplan.models.outcome.runs import output_rows
 from meltplan.models.outcome.schedules import schedule_tables
 from meltplan.models.outcome.tables import outcome_tables
+from meltplan.models.planning.price_list import price_list
 from meltplan.models.quality.alarms import control_chart, pareto
 from meltplan.models.recovery import pegging
 from meltplan.models.recovery.replan import Planned, changed_steps, tonights_digests
@@ -47,6 +48,7 @@ def night_tables(state: PlanningState, planned: Planned) -> dict[str, pd.DataFra
         "defects": defects.assign(new=(defects["added"] != 0) & is_in(defects["shift"], still_open)),
         "recovery": make_ups.assign(new=make_ups["new"] & is_in(make_ups["defect_shift"], still_open)),
         "shortages": shortage_table(state, planned, tables["orders"], defects),
+        "price_list": price_list(planned.whole, planned.terms),
         "scrap_rates": state.scrap_rates,
         "rates": state.output_rates,
         "control_chart": _control_chart(state),

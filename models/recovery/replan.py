@@ -21,7 +21,7 @@ from meltplan.models.ledger.memory import typed
 from meltplan.models.ledger.state import PlanningState
 from meltplan.models.outcome.melt import molten_kg
 from meltplan.models.park_yang.recovery import paper_recovery, with_unlimited_overtime
-from meltplan.models.planning.plan import Plan
+from meltplan.models.planning.plan import Plan, Terms
 from meltplan.models.planning.solve import improve
 from meltplan.models.planning.stages import with_steps
 from meltplan.models.plant import Plant
@@ -52,6 +52,11 @@ class Planned:
     searched: bool = True  # false of a plan made by hand, which the next night may improve on
     steps: StepPlan | None = None  # the work after casting that goes with `plan`
     kept_steps: pd.DataFrame | None = None  # as `kept`, for the stations
+    search_terms: Terms | None = None  # None if it needed no search
+
+    @property
+    def terms(self) -> Terms:
+        return self.search_terms or Terms(self.plan.problem)
 
     @property
     def whole(self) -> Plan:
@@ -204,6 +209,7 @@ def _solve(
     proven = found.proven and np.array_equal(searched.buffers, problem.buffers)
     proven |= found.bound is not None and within_proof(Plan(plan, found.plan.steps).cost, found.bound)
     planned = Planned(state.plant, plan, frozen, repair.kept_runs(start, frozen), make_ups, found.bound, proven)
+    planned = replace(planned, search_terms=Terms(found.plan.casting.problem, found.released))
     return replace(planned, notes=(*notes, *found.notes), steps=found.plan.steps, kept_steps=found.kept_steps)
 
 

@@ -1,14 +1,15 @@
 """Re-derive every rule and the cost of a schedule from the plant's tables. Nothing here is shared with a solver."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
 from meltplan.models.plant import Plant
 from meltplan.models.verify.floor import Floor, Violation
+from meltplan.models.verify.prices import prices
 from meltplan.models.verify.published import charge_violations, crew_violations, frozen_violations, time_violations
 from meltplan.models.verify.steps import Stations
-from meltplan.models.verify.stock import stock_costs
+from meltplan.models.verify.stock import stocks
 
 __all__ = ["CheckResult", "Violation", "verify"]
 
@@ -23,6 +24,7 @@ class CheckResult:
     die_changes: int
     overtime_min: float
     station_setups: int = 0
+    prices: dict[str, float] = field(default_factory=dict)  # only with a price list
 
     @property
     def cost(self) -> float:
@@ -49,10 +51,11 @@ def verify(
     step_plan: pd.DataFrame | None = None,
     orders: pd.DataFrame | None = None,
     kept_steps: pd.DataFrame | None = None,
+    price_list: pd.DataFrame | None = None,
 ) -> CheckResult:
     """Judge a plan by the plant's rules, and work out its cost. `planning.check.verify` explains the arguments.
 
-    With no `step_plan`, the stations are taken to do nothing.
+    With no `step_plan`, the stations are taken to do nothing. With a `price_list`, the prices are worked out too.
     """
     floor = Floor(plant, frozen)
     floor.work(schedule)
@@ -70,7 +73,8 @@ def verify(
         good, unfinished = (
             {name: by_shift(name) for name in good} for by_shift in (stations.finished, stations.unfinished)
         )
-    holding, late, safety, short = stock_costs(plant, good, unfinished)
+    by_product = stocks(plant, good, unfinished)
+    holding, late, safety = (sum((stock.costs[term] for stock in by_product.values()), 0.0) for term in range(3))
     overtime_min = floor.overtime_min + stations.overtime_min
     costs = {
         "setup": floor.setup_cost + stations.setup_cost,
@@ -80,4 +84,6 @@ def verify(
         "safety": safety,
         **({"speed": stations.speed_cost} if plant.has_steps else {}),
     }
-    return CheckResult(tuple(violations), costs, sum(short.values()), floor.die_changes, overtime_min, stations.setups)
+    short = sum((stock.short for stock in by_product.values()), 0.0)
+    priced = {} if price_list is None else prices(floor, stations, by_product, price_list)
+    return CheckResult(tuple(violations), costs, short, floor.die_changes, overtime_min, stations.setups, priced)

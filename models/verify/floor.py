@@ -123,6 +123,7 @@ class Floor:
             self._change_die(shift, run, min_lot_applies=number >= self.frozen)
         if run.get("die_change", changes) != changes:
             self._violate("die_change", run, f"{run['product']} is {'not ' * changes}marked as a die change")
+        run["die_change"] = changes
         self._die_is_ready(run, self.mounts[machine])
         shots = run["shots"] + run["warmup_shots"]
         run["minutes"] = run["setup_min"] + shots * self.tool_room.fact(tool, machine, "cycle_min")

@@ -109,7 +109,7 @@ class Limits:
         if resource not in self.stops:
             return 1.0
         start, end = self.instant(shift["start"]), self.instant(shift["end"])
-        return self.running_min(resource, start, end) / (end - start)
+        return round(self.running_min(resource, start, end) / (end - start), 12)
 
 
 def _works(resource: str, shift: Row) -> bool:
