@@ -78,8 +78,9 @@ def _first_plan(incumbent: Incumbent) -> Annealer:
 
 
 def _prove(incumbent: Incumbent, stalled: threading.Event) -> None:
-    params, deadline = incumbent.params, time.monotonic() + incumbent.seconds_left / 3
+    params = incumbent.params
     if params.bound:
+        deadline = time.monotonic() + params.bound_share * incumbent.seconds_left
         incumbent.raise_bound(lower_bound(incumbent.problem, params.bound_steps, deadline))
     if not _suits_milp(incumbent):
         return

@@ -23,7 +23,7 @@ Rows = dict[str, Any]  # by column
 
 
 def price_list(plan: Plan, terms: Terms) -> pd.DataFrame:
-    """docs/planner/costs.md says what each `term` means."""
+    """docs/operator/store.md says what each `term` means."""
     problem = terms.problem
     market, restarts = plan.steps.line.market if plan.steps else problem, problem.modes["restart_cost"]
     parts: list[Rows] = [
