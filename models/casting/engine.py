@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from meltplan.models.casting.bound import lower_bound
+from meltplan.models.casting.bound.ascent import Effort
 from meltplan.models.casting.evaluation import EvaluatedPlan, evaluate
 from meltplan.models.casting.incumbent import Incumbent
 from meltplan.models.casting.lp.quantities import best_quantities
@@ -41,7 +42,7 @@ def optimise(incumbent: Incumbent) -> None:
         if params.sequence and can_sequence(problem):
             _cool(incumbent, *_sequence(incumbent, annealer, moves, math.inf), moves // 10, math.inf)
         if params.bound:
-            incumbent.raise_bound(lower_bound(problem, params.steps_of_bound(moves)))
+            incumbent.raise_bound(lower_bound(problem, Effort.beside_search(params, moves, math.inf)))
         return
     stalled = threading.Event()
     with ThreadPoolExecutor(1) as second_core:
@@ -80,8 +81,8 @@ def _first_plan(incumbent: Incumbent) -> Annealer:
 def _prove(incumbent: Incumbent, stalled: threading.Event) -> None:
     params = incumbent.params
     if params.bound:
-        deadline = time.monotonic() + params.bound_share * incumbent.seconds_left
-        incumbent.raise_bound(lower_bound(incumbent.problem, params.bound_steps, deadline))
+        effort = Effort.beside_search(params, None, incumbent.seconds_left)
+        incumbent.raise_bound(lower_bound(incumbent.problem, effort))
     if not _suits_milp(incumbent):
         return
 

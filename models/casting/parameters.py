@@ -73,8 +73,5 @@ class Parameters:
 
     bound_steps: int = 1_200
     moves_per_bound_step: int = 2_000  # where `iterations` are set
-    bound_share: float = 1 / 6  # the most of the search's time for which the bound runs beside it
-    bound_share_with_steps: float = 0.1
-
-    def steps_of_bound(self, iterations: int | None) -> int:
-        return min(iterations // self.moves_per_bound_step, self.bound_steps) if iterations else self.bound_steps
+    bound_cpu_share: float = 0.1  # of the search's time: the most CPU that the bound takes
+    bound_share: float = 0.6  # and the most of it that passes meanwhile

@@ -1,6 +1,5 @@
 """Plan a plant."""
 
-import math
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ import pandas as pd
 import pulp
 
 from meltplan.models.casting.baseline import evaluate_schedule, unmet_pins, with_baseline, with_frozen
+from meltplan.models.casting.bound.ascent import Effort
 from meltplan.models.casting.engine import optimise
 from meltplan.models.casting.evaluation import EvaluatedPlan, as_runs, evaluate, to_runs
 from meltplan.models.casting.incumbent import Incumbent, Listener, Progress, within_proof
@@ -131,9 +131,8 @@ def improve_casting(
 def _bound_with_steps(plant: Plant, problem: Problem, params: Parameters, seconds: float) -> float | None:
     if not params.bound:
         return None
-    iterations = plant.settings.iterations
-    deadline = math.inf if iterations else time.monotonic() + params.bound_share_with_steps * seconds
-    return lower_bound(build_line(plant, problem), params.steps_of_bound(iterations), deadline)
+    effort = Effort.beside_search(params, plant.settings.iterations, seconds)
+    return lower_bound(build_line(plant, problem), effort)
 
 
 def _found(plan: Plan, bound: float | None) -> Found:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from meltplan.models.casting.baseline import evaluate_schedule, unmet_pins
 from meltplan.models.casting.bound import lower_bound
+from meltplan.models.casting.bound.ascent import Effort
 from meltplan.models.casting.evaluation import EvaluatedPlan, as_runs, evaluate, to_runs
 from meltplan.models.casting.incumbent import Listener, within_proof
 from meltplan.models.casting.pins import UnmetPins, waiting_for_pins, without_buffers_before_pins, without_pins
@@ -111,10 +112,8 @@ def with_bound(planned: Planned) -> Planned:
     if planned.bound is not None or settings.objective != "cost" or not (len(problem.modes) or planned.steps):
         return planned
     deadline = math.inf if settings.iterations else time.monotonic() + min(settings.time_limit / 10, QUICK_BOUND_S)
-    if planned.steps:
-        bound = steps_bound.lower_bound(planned.steps.line, QUICK_BOUND_STEPS, deadline)
-    else:
-        bound = lower_bound(problem, QUICK_BOUND_STEPS, deadline)
+    effort = Effort(QUICK_BOUND_STEPS, deadline=deadline)
+    bound = steps_bound.lower_bound(planned.steps.line, effort) if planned.steps else lower_bound(problem, effort)
     return replace(planned, bound=bound, proven=bound is not None and within_proof(planned.whole.cost, bound))
 
 

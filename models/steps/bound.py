@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from meltplan.models.casting.bound.ascent import ascend
+from meltplan.models.casting.bound.ascent import Effort, ascend
 from meltplan.models.casting.bound.curves import Curve, pooled, sales
 from meltplan.models.casting.bound.relaxation import Relaxation
 from meltplan.models.casting.bound.shop import Mode, Shop, Stock, presses
@@ -24,7 +24,7 @@ from meltplan.models.steps.transit import Transit
 NO_SETUP = (0.0, 0.0)
 
 
-def lower_bound(line: Line, steps: int, deadline: float = math.inf) -> float | None:
+def lower_bound(line: Line, effort: Effort) -> float | None:
     """No plan costs less than this.
 
     It is None if a part can be made from its components in no time and at no station. At a shift's end the same
@@ -34,7 +34,7 @@ def lower_bound(line: Line, steps: int, deadline: float = math.inf) -> float | N
     if any(echelons.transit.is_instant(routes.of[part][0].output) for part in routes.of if part in routes.components):
         return None
     shop = _shop(line, echelons.transit)
-    return ascend(Relaxation(shop, *echelons.stocks(shop)), steps, deadline)
+    return ascend(Relaxation(shop, *echelons.stocks(shop)), effort)
 
 
 class _Echelons:

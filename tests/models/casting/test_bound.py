@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from meltplan.models.casting.bound import lower_bound
+from meltplan.models.casting.bound.ascent import Effort
 from meltplan.models.casting.build import build_problem
 from meltplan.models.casting.evaluation import as_runs, evaluate
 from meltplan.models.casting.parameters import Parameters
@@ -20,10 +21,10 @@ from tests.random_plants import shop_plant, toy_plant
 DIE = {"cycle_min": 1, "setup_min": 10, "setup_cost": 100}
 
 
-def bound_of(orders, names="AB", holding_cost=0, steps=300, **tables):
+def bound_of(orders, names="AB", holding_cost=0, **tables):
     products = [{"product": name, **DIE, "holding_cost": holding_cost, "late_cost": 50} for name in names]
     products = [own | facts for own, facts in zip(products, tables.pop("facts", [{}] * len(names)), strict=True)]
-    return lower_bound(build_problem(tiny_plant(products=products, orders=orders, **tables)), steps)
+    return lower_bound(build_problem(tiny_plant(products=products, orders=orders, **tables)), Effort(300))
 
 
 def near(optimum, share=0.99):
@@ -36,7 +37,7 @@ def near(optimum, share=0.99):
 def test_it_never_passes_brute_force(seed, shop):
     plant = toy_plant(seed, shop)
     plant = replace(plant, pins=plant.pins[:0])
-    assert 0 < lower_bound(build_problem(plant), 100) <= least_cost(plant) + 1e-6
+    assert 0 < lower_bound(build_problem(plant), Effort(100)) <= least_cost(plant) + 1e-6
 
 
 def random_shop(seed):
@@ -68,7 +69,7 @@ def good_plan(problem, random):
 def test_it_never_passes_a_good_plan_and_meets_some():
     random = np.random.default_rng(0)
     plans = [good_plan(problem, random) for problem in map(random_shop, range(3, 6)) for _ in range(5)]
-    assert 0.99 < max(lower_bound(plan.problem, 100) / plan.cost for plan in plans if plan.cost) <= 1 + 1e-9
+    assert 0.99 < max(lower_bound(plan.problem, Effort(100)) / plan.cost for plan in plans if plan.cost) <= 1 + 1e-9
 
 
 def test_a_family_die_holds_the_surplus_of_its_other_product():

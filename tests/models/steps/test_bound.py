@@ -6,6 +6,7 @@ from random import Random
 
 import pytest
 
+from meltplan.models.casting.bound.ascent import Effort
 from meltplan.models.planning.draws import casting_problem
 from meltplan.models.planning.solve import solve
 from meltplan.models.steps.bound import lower_bound
@@ -18,7 +19,7 @@ CAST = A | {"setup_cost": 100, "holding_cost": 0.1, "late_cost": 50}
 
 
 def bound_of(plant, steps=200):
-    return lower_bound(build_line(plant, casting_problem(plant)), steps)
+    return lower_bound(build_line(plant, casting_problem(plant)), Effort(steps))
 
 
 def variants(steps, orders, **tables):
