@@ -107,4 +107,4 @@ class Plan:
         assert self.steps is not None
         ahead = self.steps.line.plant.castings_ahead.reindex(problem.product_names, fill_value=0.0).to_numpy()
         wanted = problem.due_so_far[:, -1] + problem.buffers[:, -1] + ahead - problem.products["stock"]
-        return wanted, ahead, problem.shifts["late_days"][-1] * problem.products["safety_cost"]
+        return wanted, np.asarray(ahead), problem.shifts["late_days"][-1] * problem.products["safety_cost"]

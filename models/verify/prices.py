@@ -45,7 +45,7 @@ def _changes(floor: Floor, stations: Stations, terms: Mapping[str, list[Row]]) -
     for run in (run for runs in floor.runs.values() for run in runs):
         planned[run["shift"], run["machine"], run["product"], run["tool"].die] += run["shots"]
     released = {
-        (row["shift"], row["machine"], row["product"], row.get("die", row.get("step"))): row.get("quantity")
+        (row["shift"], row["machine"], row["product"], row["die" if "die" in row else "step"]): row.get("quantity")
         for row in terms["released"]
     }
     rates = {row["shift"]: row["rate"] for row in terms["change"]}

@@ -60,7 +60,7 @@ class Stock:
 
     @property
     def held(self) -> Amounts:
-        return (self.supply - self.due.cumsum()).clip(0)
+        return np.asarray(self.supply - self.due.cumsum()).clip(0)
 
     @property
     def short(self) -> float:
