@@ -5,6 +5,7 @@
 
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from multiprocessing import get_context
 from pathlib import Path
@@ -21,11 +22,16 @@ def compile_ahead() -> None:
 
 def night(plant: Path) -> None:
     """All that this plant's night may call."""
+    from meltplan.data.reading import has_tables
+    from meltplan.models.tables.steps import STEPS
     from meltplan.tasks.studies import has_study
 
     casting()
+    with suppress(InputError, TransientError):  # the night itself will report it
+        if has_tables(plant, [replace(STEPS, required=True)]):
+            steps()
     for study, warm_up in (("speed", speed), ("features", features)):
-        with suppress(InputError, TransientError):  # the night itself will report it
+        with suppress(InputError, TransientError):
             if has_study(study, plant):
                 warm_up()
 

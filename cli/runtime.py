@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import partial, wraps
 from importlib import import_module
+from threading import Timer
 from typing import TYPE_CHECKING, Any
 
 from meltplan.cli.connection import own_server, prepare_environment, running_server, server_problem
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from prefect import Flow
 
 Answer = dict[str, Any]
+SILENT_SECONDS = 15.0
 SERVER_LOST = "The Prefect server stopped answering, so its record of this run is incomplete."
 
 
@@ -51,7 +53,7 @@ def run_flow(
             stack.enter_context(own_server(own))
         flow = pkgutil.resolve_name(entrypoint)
         compiling_since = time.monotonic()
-        warm_up()
+        _warm_up_aloud(warm_up)
         stack.enter_context(counting_from(began + time.monotonic() - compiling_since))  # that is no part of the night
         if own and not recorded:
             _load_while_waiting()
@@ -67,6 +69,16 @@ def _check(check: Callable[[], object], stack: ExitStack) -> None:
     stack.enter_context(reading_ahead())
     with suppress(TransientError):  # the flow will try again
         check()
+
+
+def _warm_up_aloud(warm_up: Callable[[], None]) -> None:
+    """Minutes of silence would look like a hang."""
+    notice = Timer(SILENT_SECONDS, tell, ["Loading the search. After an install it is compiled, which takes minutes."])
+    notice.start()
+    try:
+        warm_up()
+    finally:
+        notice.cancel()
 
 
 def _load_while_waiting() -> None:

@@ -110,8 +110,10 @@ class LocalServer:
         self._starting.release()
 
     def last_words(self) -> str:
+        """A crash in compiled code, or a kill, leaves only an exit status."""
         self._log.seek(0)
-        return "\n".join(self._log.read().decode(errors="replace").strip().splitlines()[-3:])
+        lines, status = self._log.read().decode(errors="replace").strip().splitlines()[-3:], self.process.poll()
+        return "\n".join(lines) or ("It does not answer." if status is None else f"Its exit status was {status}.")
 
     def answers(self) -> bool:
         connection = http.client.HTTPConnection(self.address, self.port, timeout=5)

@@ -7,15 +7,19 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from functools import partial
 
 import pytest
 from prefect.settings import PREFECT_API_URL, temporary_settings
 
+from meltplan.cli import jit_warmup, runtime
 from meltplan.cli.runtime import SERVER_LOST
 from meltplan.cli.server import LocalServer
 from meltplan.data.store import Store
+from meltplan.models.errors import TransientError
 from meltplan.tasks import ingest
 from tests.foundry import write_foundry, write_orders
+from tests.waiting import eventually
 
 NOISY_FLOW = """
 import os
@@ -67,6 +71,35 @@ def test_a_server_that_is_down_is_named(meltplan, tmp_path):
             done = meltplan("run", write_foundry(tmp_path / "north"))
     assert done.status == 1
     assert f"No Prefect server answers at {url}" in done.err
+
+
+def test_a_server_that_dies_without_a_word_is_reported_by_its_exit_status(tmp_path):
+    with LocalServer() as server:
+        server.process.kill()
+        status = server.process.wait()
+        server.start(tmp_path)
+        with pytest.raises(TransientError, match=f"did not start. Its exit status was {status}."):
+            server.wait_until_ready()
+
+
+@pytest.mark.parametrize(("has_steps", "compiled"), [(False, ["casting"]), (True, ["casting", "steps"])])
+def test_the_searches_that_a_plant_needs_are_compiled_before_its_night(tmp_path, monkeypatch, has_steps, compiled):
+    plant, called = write_foundry(tmp_path / "north"), []
+    if has_steps:
+        (plant / "steps.csv").write_text("product,step,station,cycle_min\nA,1,CNC,1\n")
+    for search in ("casting", "steps", "speed", "features"):
+        monkeypatch.setattr(jit_warmup, search, partial(called.append, search))
+    jit_warmup.night(plant)
+    assert called == compiled
+
+
+def test_a_long_wait_for_the_compiler_is_explained(meltplan, no_server, tmp_path, monkeypatch):
+    told = []
+    monkeypatch.setattr(runtime, "SILENT_SECONDS", 0)
+    monkeypatch.setattr(runtime, "tell", told.append)
+    monkeypatch.setattr(jit_warmup, "casting", lambda: eventually(lambda: told))
+    assert meltplan("promise", write_foundry(tmp_path / "north"), "B", 1).status == 0
+    assert "it is compiled" in told[0]
 
 
 def test_a_question_reads_the_plant_once_and_starts_no_server(meltplan, no_server, tmp_path, monkeypatch):
