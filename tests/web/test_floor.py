@@ -123,6 +123,8 @@ def test_pieces_on_hold_are_cast_again_count_once_with_the_export_and_come_back_
     board.night = lambda *_: None
     (board.plant / "stock.csv").write_text("product,quantity,status\nA,20,hold\n")
     assert stock_tonight(board) == [90, 0]
+    enter(board, 1, "hold", 30, days=1)
+    assert [share["stage"] for share in board.get("order", name="O1")["lots"]] == ["casting", "stock"]
     withdraw(board, 1)
     assert (stock_tonight(board), board.get("floor", machine="M1")["entries"]) == ([100, 0], [])
 

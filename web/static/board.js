@@ -244,11 +244,11 @@ async function drawOrder() {
       byId("order-panel"),
       panels.order(shown, gantt, { back, select, fixes: !board.proposal && fixes, isExplaining }),
     );
+  const own = new Set(detail.lots.map(({ lot }) => lot));
+  if (!board.proposal) gantt.highlight((lot) => own.has(lot.lot), detail.order.due_shift);
   show(detail, true);
   // In a large plant the cause takes seconds of the server, so it is asked for only while it would be seen.
   if (detail.missing && tab === "order") latest("order", asked).then((full) => full && line === followed && show(full));
-  const own = new Set(detail.lots.map(({ lot }) => lot));
-  if (!board.proposal) gantt.highlight((lot) => own.has(lot.lot), detail.order.due_shift);
   const isCast = ({ stage }) => Number(stage === "casting");
   const lots = detail.lots.filter(({ lot }) => lot).toSorted((a, b) => isCast(b) - isCast(a) || b.pieces - a.pieces);
   return gantt.lots.get(lots[0]?.lot);

@@ -137,6 +137,10 @@ export class Gantt {
     this.box.scrollLeft = first * this.shiftWidth;
   }
 
+  get hidesRows() {
+    return [...this.lanes.values()].some(({ row }) => row.hidden);
+  }
+
   get #fittingWidth() {
     return (this.box.clientWidth - this.#namesWidth - 1) / this.shifts.length;
   }

@@ -195,6 +195,7 @@ export function order(detail, gantt, { back, select, fixes, isExplaining }) {
         fix("Try to put it first", "put-first", "May delay others"),
       ],
     element("h3", {}, "Its path"),
+    gantt.hidesRows && element("p", { className: "hint" }, "The chart shows only the rows that can take its lots."),
     element(
       "ol",
       { className: "path" },
