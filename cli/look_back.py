@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -40,7 +41,7 @@ def backtest(plant: Path, *, first: First = None, last: Last = None, options: Op
     """
     parameters = {"plant": str(plant), "first_day": first, "last_day": last, **options.flow_parameters}
     flow = "meltplan.flows.history:backtest"
-    result = run_flow(flow, parameters, check=preflight.history, warm_up=jit_warmup.casting)
+    result = run_flow(flow, parameters, check=preflight.history, warm_up=partial(jit_warmup.night, plant))
     terminal.show(result, _told(result, "Backtest", _comparison(result)), options.json)
 
 

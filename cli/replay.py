@@ -1,6 +1,7 @@
 """`meltplan replay`: what a recovery policy makes of a horizon's scrap."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -27,7 +28,9 @@ def replay(plant: Path, *, simulate: Seed = None, as_of: str | None = None, opti
         Replay the shifts that start at this time or later, and not all of them.
     """
     parameters = {"plant": str(plant), "as_of": as_of, "simulate": simulate, **options.flow_parameters}
-    result = run_flow("meltplan.flows.replay:replay", parameters, check=preflight.plant, warm_up=jit_warmup.casting)
+    result = run_flow(
+        "meltplan.flows.replay:replay", parameters, check=preflight.plant, warm_up=partial(jit_warmup.night, plant)
+    )
     terminal.show(result, _summary(result), options.json)
 
 

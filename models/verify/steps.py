@@ -147,7 +147,8 @@ class Stations:
             free[station] = row["end"]
         self.overtime_min += sum(overtime_min.values())
         for station, minutes in busy_min.items():
-            if minutes > (limit := self.limits.minutes(station, shift)[0]) + 10 * TOLERANCE:
+            # Times are rounded to the second, so the last one of the shift before may count in this one.
+            if minutes > (limit := self.limits.minutes(station, shift)[0]) + 1.5 * SECOND:
                 message = f"{minutes:,.1f} minutes of work in {limit:,.1f}"
                 self.violations.append(Violation("minutes", shift["shift"], station, message))
 
