@@ -69,6 +69,8 @@ class Plant:
     counts: pd.DataFrame = field(default_factory=PRODUCTION.complete)
     # Stops entered by hand. They are in `downtime` too, but for those withdrawn, which end when they start.
     entered_stops: pd.DataFrame = field(default_factory=DOWNTIME.complete)
+    # Holds from the floor page: the `quantity` of a `product` before a `step`, when it was `entered` and is `ready`.
+    entered_holds: pd.DataFrame = field(default_factory=pd.DataFrame)
     # When each defect that was recorded by hand was entered, by its number.
     entered_at: Mapping[str, datetime] = field(default_factory=dict)
     # When each table was exported, where that is known.

@@ -45,7 +45,8 @@ class Causes:
 @step("capture defects")
 def capture_defects(plant: Plant, inputs: Inputs) -> PlanningState:
     """Work out stock, what is owed, the mounted dies and the true rates, from the last plan and what happened."""
-    state = with_holds(capture(plant, inputs.as_of, inputs.memory), inbox.entries(inputs.store, inputs.path, "holds"))
+    plant = replace(plant, entered_holds=inbox.entries(inputs.store, inputs.path, "holds"))
+    state = with_holds(capture(plant, inputs.as_of, inputs.memory))
     shifts = state.plant.shifts
     log().info(f"Planning {counted(len(shifts), 'shift')} from {moment(shifts['start'].iloc[0])}")
     return state

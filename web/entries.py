@@ -94,9 +94,10 @@ def keep(source: Source, number: str, entry: Entry) -> inbox.Outcome:
 
 
 def withdraw(source: Source, number: str) -> Literal["scrap", "shots", "stop", "hold"] | None:
-    """None if there is no such entry. Scrap and stops stay on file as nothing, which the next night must know."""
+    """None if there is no such entry. The next night must know: scrap and stops stay as nothing, and a hold as ended."""
     if hold := _find(source, "holds", number):
-        inbox.keep(source.store, source.plant, "holds", hold | {"quantity": 0})
+        ended = hold["ready"] if pd.notna(hold["ready"]) and hold["ready"] < source.now else source.now
+        inbox.keep(source.store, source.plant, "holds", hold | {"ready": ended})
         return "hold"
     if scrap := _find(source, "defects", BY_HAND + number):
         inbox.keep(source.store, source.plant, "defects", scrap | {"quantity": 0})
@@ -211,14 +212,14 @@ def _keep_hold(source: Source, number: str, entry: Hold, made: datetime) -> inbo
         most = round(pieces_to_hold(capture(inputs.plant, inputs.as_of, inputs.memory).plant, entry.product, step))
         if entry.quantity > most:
             raise Doubt(say("The books have only about {most} of these pieces. Is that right?", most=most))
-    is_same = earlier["product"] == entry.product
+    is_same = (earlier["product"], earlier.get("step")) == (entry.product, step)
     hold = entry.model_dump(include={"machine", "product", "quantity"}) | {
         "entry": number,
         "step": step,
         "reason": entry.reason.strip() or None,
         "entered": earlier["entered"],
         "ready": earlier["entered"] + timedelta(days=entry.days) if entry.days else None,
-        "exported": earlier["exported"] if is_same else on_hold_in_export(inputs.plant, entry.product),
+        "exported": earlier["exported"] if is_same else on_hold_in_export(inputs.plant, entry.product, step),
     }
     return inbox.keep(source.store, source.plant, "holds", hold)
 

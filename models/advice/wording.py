@@ -9,6 +9,7 @@ import pandas as pd
 
 from meltplan.models.advice.remedy import Remedy
 from meltplan.models.advice.stations import Delay, Queue
+from meltplan.models.calendar import Calendar
 from meltplan.models.casting.evaluation import EvaluatedPlan
 from meltplan.models.casting.obstacles import Obstacle
 from meltplan.models.casting.problem import NEGLIGIBLE_PIECES, NONE, Floats, Problem, number_of
@@ -270,7 +271,9 @@ def _when(problem: Problem, amounts: Floats, noun: str) -> str:
 
 def _machine(case: Case, extra: Floats) -> Answer:
     busy = f" It also casts {others}." if (others := case.other_work()) else ""
-    cause = f"{case.machine} is full, and needs {count(extra.sum(), 'more minute')}.{busy}"
+    is_stopped = (Calendar.of(case.plant).share_up(pd.Index([case.machine]))[0, : case.shift + 1] < 1).any()
+    state = "loses time to a stop" if is_stopped else "is full"
+    cause = f"{case.machine} {state}, and needs {count(extra.sum(), 'more minute')}.{busy}"
     return Answer(
         "machine",
         case.machine,

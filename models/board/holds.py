@@ -15,8 +15,8 @@ from meltplan.models.steps.routes import Place, Routes
 from meltplan.models.wording import count, listed
 
 
-def on_hold_in_export(plant: Plant, product: str) -> float:
-    return float(plant.on_hold["quantity"][plant.on_hold["product"] == product].sum())
+def on_hold_in_export(plant: Plant, product: str, step: int) -> float:
+    return float(sum(one.quantity for one in pieces_of(plant.on_hold) if one[:2] == (product, step)))
 
 
 def pieces_to_hold(plant: Plant, product: str, step: int) -> float:
@@ -24,18 +24,25 @@ def pieces_to_hold(plant: Plant, product: str, step: int) -> float:
     return sum(one.quantity for one in _taken(_piles(plant, {product}), product, step, float("inf")))
 
 
-def with_holds(state: PlanningState, holds: pd.DataFrame) -> PlanningState:
-    """What the export has put on hold since an entry was made is taken to be that entry's pieces, and counts once."""
-    plant, start = state.plant, state.plant.shifts["start"].iloc[0]
+def with_holds(state: PlanningState) -> PlanningState:
+    """Each counts once, if the export has since put as many more pieces on hold there, or has just those."""
+    plant, start, holds = state.plant, state.plant.shifts["start"].iloc[0], state.whole.entered_holds
+    if holds.empty:
+        return state
     holds = holds[
         (holds["quantity"] > 0) & ~(holds["ready"] <= start) & holds["product"].isin(plant.products["product"])
     ]
     if holds.empty:
         return state
     names, held = {*holds["product"]}, list[Pieces]()
-    piles, exported = _piles(plant, names), {name: on_hold_in_export(state.whole, name) for name in names}
+    piles, exported = (
+        _piles(plant, names),
+        {at: on_hold_in_export(state.whole, *at) for at in rows(holds, "product step")},
+    )
     for product, step, quantity, ready, known in rows(holds, "product step quantity ready exported"):
-        exported[product] -= (counted := min(max(exported[product] - known, 0.0), quantity))
+        now = exported[product, step]
+        counted = quantity if now == quantity != known else min(max(now - known, 0.0), quantity)
+        exported[product, step] -= counted
         held += [one._replace(ready=ready) for one in _taken(piles, product, int(step), quantity - counted)]
     left = [*piles.pieces(), *(one for one in held if one.ready)]
     at_hand = [one for one in left if one.step == FINISHED and not one.ready]

@@ -17,7 +17,7 @@ from meltplan.models.rows import rows
 from meltplan.models.steps.plan import StepPlan
 
 SEARCH_SETTINGS = {"time_limit", "iterations", "seed", "solver", "stale_hours", "notify", "dask_address"}
-OF_THE_PAST = {"production", "step_log", "counts", "defects", "entered_stops", "shipments", "plan"}
+OF_THE_PAST = {"production", "step_log", "counts", "defects", "entered_stops", "entered_holds", "shipments", "plan"}
 OF_THE_STOCK = {"orders", "line_terms", "releases", "forecasts", "work_in_progress", "on_hold", "recent_stock"}
 WORN = ["shots_since_service", "idle_since"]
 

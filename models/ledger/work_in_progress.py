@@ -97,6 +97,12 @@ class Floor:
         self.names = tracked(plant)
         finished = (Pieces(name, FINISHED, stock) for name, stock in rows(plant.products, "product stock"))
         self.stated = [row for row in (*finished, *pieces_of(plant.work_in_progress)) if row.product in self.names]
+        self.holds = [
+            (routes.place(product, int(step)), pieces, entered, ready or datetime.max)
+            for product, step, pieces, entered, ready in rows(
+                plant.entered_holds, "product step quantity entered ready"
+            )
+        ]
         self.good = [lot for lot in found.good if lot.product in self.names]
         self.planned = [Work(*row) for row in rows(memory.step_runs, TYPES["step_runs"]) if row[7] < past.start]
 
@@ -222,13 +228,22 @@ class Floor:
     def _do(self, piles: Piles, row: Work) -> Work:
         step, pieces = self.routes.steps[row.product, row.step], row.pieces
         if not row.reported:
-            most = min(piles.there(source, row.taken + ROUNDING) / each for source, each in step.inputs.items())
+            free = {
+                source: piles.there(source, row.taken + ROUNDING) - self._held(source, row) for source in step.inputs
+            }
+            most = min(free[source] / each for source, each in step.inputs.items())
             pieces = pieces if most >= pieces - 1e-3 else max(math.floor(most + 1e-3), 0)
         for source, each in step.inputs.items():
             piles.owed[source] += piles.take(source, each * pieces)
         if pieces > 0:
             piles.change(step.output, row.ready, pieces * (1 if row.reported else 1 - row.scrap_rate))
         return replace(row, pieces=pieces)
+
+    def _held(self, place: Place, row: Work) -> float:
+        """The pieces there that the floor had on hold at some time during that work."""
+        return float(
+            sum(pieces for at, pieces, start, end in self.holds if at == place and start < row.end and row.start < end)
+        )
 
     def _beyond_expected(
         self, work: list[Work], scrap: list[tuple[Defect, float]]
