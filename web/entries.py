@@ -94,7 +94,7 @@ def keep(source: Source, number: str, entry: Entry) -> inbox.Outcome:
 
 
 def withdraw(source: Source, number: str) -> Literal["scrap", "shots", "stop", "hold"] | None:
-    """None if there is no such entry. The next night must know: scrap and stops stay as nothing, and a hold as ended."""
+    """None if there is no such entry. For the next night, scrap and stops stay as nothing, and a hold as ended."""
     if hold := _find(source, "holds", number):
         ended = hold["ready"] if pd.notna(hold["ready"]) and hold["ready"] < source.now else source.now
         inbox.keep(source.store, source.plant, "holds", hold | {"ready": ended})
