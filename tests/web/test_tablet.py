@@ -93,7 +93,7 @@ def test_a_station_enters_pieces_and_puts_some_on_hold_and_releases_them(open_sh
     expect(page.locator(".entry strong")).to_have_text(["80 pieces of A", "30 of A on hold"])
     page.get_by_role("button", name="Release").tap()
     expect(page.locator(".entry strong")).to_have_text(["80 pieces of A"])
-    assert (kept(board, "counts", "step"), kept(board, "holds", "quantity")) == (["10"], [0])
+    assert (kept(board, "counts", "step"), [ready.hour for ready in kept(board, "holds", "ready")]) == (["10"], [13])
 
 
 def test_just_after_a_shift_has_begun_a_count_is_taken_for_the_last(open_board, visit):

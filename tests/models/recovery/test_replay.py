@@ -15,7 +15,8 @@ from tests.plants import EXAMPLES, day
 
 @cache
 def published(recovery):
-    plant = read_plant(EXAMPLES / "park-yang-published", {"recovery": recovery, "time_limit": 4}).plant
+    effort = {"iterations": 20_000} if recovery == "replan" else {"time_limit": 4}  # only it searches every shift
+    plant = read_plant(EXAMPLES / "park-yang-published", {"recovery": recovery, **effort}).plant
     return plant, replay(plant)
 
 
