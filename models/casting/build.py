@@ -134,7 +134,8 @@ def _late_order_costs(plant: Plant, outputs: pd.DataFrame) -> "pd.Series[float] 
     # A plant that has not priced its pieces must not lose many small orders to save a few pieces of a large one.
     late_cost = plant.products["late_cost"]
     is_unpriced = (late_cost == PRODUCTS.readable["late_cost"].default) & (not plant.has_steps)
-    daily_pieces = (DAY_MIN / tooling_table(plant)["cycle_min"] * tooling_table(plant)["cavities"]).median()
+    toolings = tooling_table(plant)
+    daily_pieces = (DAY_MIN / toolings["cycle_min"] * toolings["cavities"]).median()
     return (LATE_ORDER_SHARE * setup_cost).clip(lower=is_unpriced * late_cost * daily_pieces) * plant.has_pattern
 
 

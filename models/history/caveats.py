@@ -25,8 +25,7 @@ def doubts(book: OrderBook, period: Period, conditions: Conditions, check: dict[
             f"For {count(undated, 'order line')} there is no `placed`, so meltplan knew of them from the first night. "
             "That favours it. Add the day on which each order came in."
         )
-    if unseen := [name for name in book.stages.unseen if name in set(book.lines["product"])]:
-        yield f"The log has no step of {listed(unseen)}, so their orders are left out."
+    yield from book.left_out()
     cast = period.within(work[(work["step"] == CASTING) & (work["cycles"] > 0)])
     wanted = {*book.lines["product"], *book.record.plant.bom["component"]}
     if unasked := sorted(set(cast["product"]) - wanted - set(book.record.plant.forecasts["product"])):

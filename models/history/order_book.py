@@ -1,5 +1,6 @@
 """What the customers asked for in the time of the logs, what they were sent, and the stock that there was to begin."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,6 +18,7 @@ from meltplan.models.ledger.memory import among, records
 from meltplan.models.ledger.past import LONG_AGO
 from meltplan.models.plant import FINISHED
 from meltplan.models.rows import rows, table_of
+from meltplan.models.wording import listed
 
 ORDER = ["order", "product"]
 LINE = {
@@ -43,8 +45,8 @@ class OrderBook:
     @cached_property
     def orders(self) -> pd.DataFrame:
         """LINE for each order line that stood, with those that have left the export."""
-        sent, listed = self.record.books.deliveries, self.record.plant.orders
-        facts = [*rows(listed, "customer placed priority"), *[(None, None, USUAL_PRIORITY)] * len(sent.gone)]
+        sent, exported = self.record.books.deliveries, self.record.plant.orders
+        facts = [*rows(exported, "customer placed priority"), *[(None, None, USUAL_PRIORITY)] * len(sent.gone)]
         found = []
         for line, (customer, placed, priority) in zip([*sent.lines, *sent.gone], facts, strict=True):
             before = 0.0 if self._is_current else line.before
@@ -85,6 +87,11 @@ class OrderBook:
         """An export of tonight's open orders leaves out all that went well."""
         return not self._is_current or bool(self.orders["delivered"].any()) or len(self.schedules.releases) > 0
 
+    def left_out(self) -> Iterator[str]:
+        """A sentence on the ordered products whose steps the log does not show, if there are any."""
+        if unseen := [name for name in self.stages.unseen if name in set(self.lines["product"])]:
+            yield f"The log has no step of {listed(unseen)}, so their orders are left out."
+
     @cached_property
     def opening(self) -> "pd.Series[float]":
         """By place: the stock at the first shift. Where the plant exports tonight's, it is worked back from that."""
@@ -108,6 +115,7 @@ class OrderBook:
         """By line: when the finished stock covered it, had that record's work been done."""
         return completed(self.lines, self.supply(record).query("step == @FINISHED"), "product")
 
+    @cached_property
     def shipped(self) -> "pd.Series[pd.Timestamp]":
         """By line: when the last of it left. What an order shows as delivered beyond its shipments left before them."""
         sent, lines = self.shipments[self.shipments["in_record"] | self._is_current], self.lines

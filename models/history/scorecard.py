@@ -17,7 +17,7 @@ from meltplan.models.history.stock import levels
 from meltplan.models.ledger.memory import Memory
 from meltplan.models.outcome.melt import furnace_charges
 from meltplan.models.plant import FINISHED, Plant
-from meltplan.models.wording import count, listed
+from meltplan.models.wording import count
 
 NOTICE = 3 * DAY  # before its due time, at which a plan's word on an order is a promise
 
@@ -155,7 +155,7 @@ def _deliveries(book: OrderBook, plans: Sequence[PastPlan]) -> pd.DataFrame:
     """The lines that can be judged: by their shipments if the plant has any, and else by when they were in stock."""
     lines, sent = book.lines, book.shipments
     if len(sent):
-        lines = lines.assign(complete=book.shipped())
+        lines = lines.assign(complete=book.shipped)
         lines = lines[~(lines["day"] < _shipments_begin(book))]
     else:
         lines = lines.assign(complete=book.ready(book.record))
@@ -175,7 +175,7 @@ def _deliveries(book: OrderBook, plans: Sequence[PastPlan]) -> pd.DataFrame:
 def _shipments_begin(book: OrderBook) -> pd.Timestamp:
     """The first day of which the shipments tell all: their own first, if orders were delivered before it."""
     first = book.shipments["date"].min().normalize()
-    was_sent = (book.shipped() < first) & (book.lines["day"] >= book.record.opening.normalize())
+    was_sent = (book.shipped < first) & (book.lines["day"] >= book.record.opening.normalize())
     return pd.Timestamp(first if was_sent.any() else book.record.opening.normalize())
 
 
@@ -262,7 +262,6 @@ def _notes(book: OrderBook, lines: pd.DataFrame) -> Iterator[str]:
                 f"Pieces count at the end of their shift. {count(nearly, 'late line')} would be on time "
                 "if the shift that was under way at the due time counted."
             )
-        if unseen := [name for name in book.stages.unseen if name in set(book.lines["product"])]:
-            yield f"The log has no step of {listed(unseen)}, so their orders are left out."
+        yield from book.left_out()
     if book.record.plant.downtime.empty:
         yield "With no downtime table, stops within a shift count against performance, and not against availability."
