@@ -11,7 +11,17 @@ import pandas as pd
 from meltplan.models.casting.crews import crew_waits, cut_for_waits
 from meltplan.models.casting.evaluator.kernels import cost_levels, replay
 from meltplan.models.casting.evaluator.state import NO_CREW, RUN, State, empty_state
-from meltplan.models.casting.problem import NO_LIMIT, NONE, Floats, Ints, Mask, Problem, Records, filled
+from meltplan.models.casting.problem import (
+    NEGLIGIBLE_PIECES,
+    NO_LIMIT,
+    NONE,
+    Floats,
+    Ints,
+    Mask,
+    Problem,
+    Records,
+    filled,
+)
 from meltplan.models.tables import PLAN
 
 STOCK_TERMS = ("holding", "late", "safety")
@@ -81,6 +91,11 @@ class EvaluatedPlan:
         """[product, shift]: pieces missing from the orders due so far."""
         return np.clip(-self.net, 0, self.problem.due_so_far)
 
+    @property
+    def late_dates(self) -> Mask:
+        """[product, shift]: the due dates of firm lines that it does not meet."""
+        return np.asarray((self.backlog >= NEGLIGIBLE_PIECES) & self.problem.firm_due)
+
     @cached_property
     def run_min(self) -> Floats:
         """[run]"""
@@ -144,9 +159,7 @@ def _evaluate_by_shift(problem: Problem, requested_runs: Records) -> EvaluatedPl
     requested_runs, cuts = _in_order(problem, requested_runs), []
     while True:
         machines = problem.modes["machine"][requested_runs["mode"]]
-        room = len(problem.shifts) + int(np.bincount(machines, minlength=1).max()) + 1
-        state, done = empty_state(problem, len(problem.machines), room), np.zeros(len(requested_runs), RUN)
-        replay(state, requested_runs, done)
+        state, done = worked_through(problem, requested_runs)
         cut = done["shots"] < requested_runs["shots"]
         cuts.append(
             filled(
@@ -169,12 +182,26 @@ def _evaluate_by_shift(problem: Problem, requested_runs: Records) -> EvaluatedPl
     )
 
 
+def worked_through(problem: Problem, requested_runs: Records) -> tuple[State, Records]:
+    """The shop after these runs, which are in order of shift, and what was done of each."""
+    room = len(problem.shifts) + int(np.bincount(problem.modes["machine"][requested_runs["mode"]], minlength=1).max())
+    state, done = empty_state(problem, len(problem.machines), room + 1), np.zeros(len(requested_runs), RUN)
+    replay(state, requested_runs, done)
+    return state, done
+
+
 def stock_costs(problem: Problem, supply: Floats) -> tuple[dict[str, float], float]:
     """The holding, late and safety cost of a [product, shift] supply that no plan need have made; and its prices."""
     state, terms = empty_state(problem, 1, 1), np.zeros((len(problem.products), len(STOCK_TERMS)))
     state.levels["net"], state.totals["has_cells"] = supply - problem.due_so_far, False
     prices = cost_levels(state, terms)
     return dict(zip(STOCK_TERMS, terms.sum(axis=0).tolist(), strict=True)), prices
+
+
+def change_price(problem: Problem, shots: Ints) -> float:
+    """Of the [mode, shift] shots that differ from the released plan."""
+    baseline = problem.cells["baseline"]
+    return float(((shots != baseline) & (baseline != NONE)).sum(axis=0) @ problem.shifts["change_cost"])
 
 
 def shots_by_cell(problem: Problem, runs: Records) -> Ints:

@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from meltplan.models.casting.evaluation import EvaluatedPlan
 from meltplan.models.casting.parameters import Parameters
@@ -25,6 +26,18 @@ class Progress:
 Listener = Callable[[Progress], None]
 
 
+class Limit(NamedTuple):
+    """What one cooling may spend."""
+
+    deadline: float
+    moves: int | None  # on each core, where `iterations` are set
+    cores: int
+
+    @property
+    def seconds_left(self) -> float:
+        return max(self.deadline - time.monotonic(), 0.0)
+
+
 class Incumbent:
     def __init__(
         self, start: EvaluatedPlan, params: Parameters, seconds: float, listener: Listener | None = None
@@ -33,6 +46,7 @@ class Incumbent:
         self.began, self.listener = time.monotonic(), listener
         self.bound = 0.0  # on the cost
         self.objective_bound = 0.0
+        self.gains = 0  # the notable ones so far
         self.repeatable = self.problem.settings.iterations is not None
         self.deadline = math.inf if self.repeatable else self.began + seconds
         self._lock, self._reported = threading.Lock(), (-math.inf, "")
@@ -42,9 +56,13 @@ class Incumbent:
         return max(self.deadline - time.monotonic(), 0.0)
 
     @property
+    def proven(self) -> bool:
+        """Nothing better exists."""
+        return within_proof(self.best.objective, self.objective_bound)
+
+    @property
     def finished(self) -> bool:
-        """The time is up, or nothing better exists."""
-        return not self.seconds_left or within_proof(self.best.objective, self.objective_bound)
+        return not self.seconds_left or self.proven
 
     def offer(self, plan: EvaluatedPlan) -> bool:
         """Keep the plan if it is the best so far, and say whether it was notably so."""
@@ -53,7 +71,9 @@ class Incumbent:
             to_beat = self.best.objective
             if objective < to_beat * (1 - 1e-9):
                 self.best = plan
-        return objective < to_beat * (1 - NOTABLE)
+            is_notable = objective < to_beat * (1 - NOTABLE)
+            self.gains += is_notable
+        return is_notable
 
     def raise_bound(self, bound: float, with_changes: bool = False) -> None:
         """A bound that counts the price of changes says nothing of the cost alone."""

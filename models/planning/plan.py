@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from meltplan.models.casting.evaluation import EvaluatedPlan, stock_costs
-from meltplan.models.casting.problem import EPS_PIECES, NONE, Floats, Problem
+from meltplan.models.casting.evaluation import EvaluatedPlan, change_price, stock_costs
+from meltplan.models.casting.problem import EPS_PIECES, Floats, Problem
 from meltplan.models.steps.plan import StepPlan
 
 Cells = Mapping[tuple[int, int, int], int]  # as `StepPlan.cells`
@@ -84,9 +84,8 @@ class Plan:
     def prices(self, terms: Terms) -> dict[str, float]:
         """All that a search on those terms minimises beside the cost. docs/planner/costs.md explains each."""
         casting, steps, (problem, released) = self.casting, self.steps, terms
-        baseline, rates = problem.cells["baseline"], problem.shifts["change_cost"]
-        changes = ((baseline != NONE) & (baseline != casting.shots)).sum(axis=0) @ rates
-        prices = {"change": changes, "restart": casting.runs["penalty"].sum()}
+        rates = problem.shifts["change_cost"]
+        prices = {"change": change_price(problem, casting.shots), "restart": casting.runs["penalty"].sum()}
         market, rate_names = steps.line.market if steps else problem, {*chain(*STOCK_PRICES.values())}
         supply = self.supply - EPS_PIECES / 10  # so that half a piece counts as missing, whatever the rounding
         for name, own in STOCK_PRICES.items():

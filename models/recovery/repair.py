@@ -16,6 +16,7 @@ from meltplan.models.wording import listed
 
 FIRM_DAYS = 2.0  # in which a change has its full price
 HALF_PRICE_DAYS = 1.0  # after those, the price halves in this time
+LEAST_PRICE_SHARE = 0.2  # in a foundry alone, whose search would otherwise shuffle all far runs for a small gain
 OBSTACLES = {
     "machine": "fewer shots now fit in a machine's shift",
     "furnace": "there is too little melt",
@@ -79,7 +80,8 @@ def from_released(
         problem = _letting_slip(problem, repaired, frozen, mounted[behind[mounted]], lost)
 
     days = (problem.shifts["start_h"] / 24 - FIRM_DAYS).clip(0)
-    price = state.plant.settings.change_cost * 0.5 ** (days / HALF_PRICE_DAYS) * state.released_shifts.to_numpy()
+    share = (0.5 ** (days / HALF_PRICE_DAYS)).clip(0 if state.plant.has_steps else LEAST_PRICE_SHARE)
+    price = state.plant.settings.change_cost * share * state.released_shifts.to_numpy()
     problem = with_baseline(problem, repaired.runs, price)
     changed = repaired.shots != shots_by_cell(problem, to_runs(problem, state.released))
     return problem.with_fields("cells", baseline=np.where(changed, NONE, problem.cells["baseline"]))

@@ -13,6 +13,7 @@ from meltplan.models.casting.bound import lower_bound
 from meltplan.models.casting.bound.ascent import Effort
 from meltplan.models.casting.evaluation import EvaluatedPlan, as_runs, evaluate, to_runs
 from meltplan.models.casting.incumbent import Listener, within_proof
+from meltplan.models.casting.parameters import ANNEALING_ALONE
 from meltplan.models.casting.pins import UnmetPins, waiting_for_pins, without_buffers_before_pins, without_pins
 from meltplan.models.casting.problem import NEGLIGIBLE_PIECES, NO_LIMIT
 from meltplan.models.casting.surplus import cast_twice, trim
@@ -198,7 +199,7 @@ def _solve(
     if opened := thaw.opened(found.plan, frozen, problem.cells["most"] < NO_LIMIT):
         seconds = max(deadline - time.monotonic(), THAW_SHARE * seconds)
         step_plan = _with_later_work(found.plan.step_plan, found.plan.later_work)
-        second = improve(state.plant, opened, frozen, progress, seconds=seconds, step_plan=step_plan)
+        second = improve(state.plant, opened, frozen, progress, ANNEALING_ALONE, seconds, step_plan)
         if thaw.is_better(second.plan, found.plan) and second.plan.keeps(found.kept_steps):
             notes += thaw.notes(second.plan, found.plan, frozen)
             found = second._replace(kept_steps=found.kept_steps)

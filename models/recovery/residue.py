@@ -6,9 +6,10 @@ import numpy as np
 
 from meltplan.models.casting.baseline import evaluate_schedule, with_baseline, with_frozen
 from meltplan.models.casting.evaluation import EvaluatedPlan, evaluate
+from meltplan.models.casting.parameters import ANNEALING_ALONE
 from meltplan.models.casting.problem import CREW, EPS_PIECES, Floats
 from meltplan.models.outcome.melt import molten_kg
-from meltplan.models.planning.solve import DEFAULTS, improve_casting
+from meltplan.models.planning.solve import improve_casting
 from meltplan.models.plant import Plant
 
 TIME_SHARE, LEAST_SECONDS = 0.1, 2.0  # of the time limit
@@ -39,5 +40,5 @@ def residue_recovery(plant: Plant, plan: EvaluatedPlan, frozen: int, scrap: Floa
             update={"objective": "cost", "time_limit": max(TIME_SHARE * settings.time_limit, LEAST_SECONDS)}
         ),
     )
-    found = improve_casting(evaluate(limited, plan.runs), 0, None, DEFAULTS, limited.settings.time_limit)
+    found = improve_casting(evaluate(limited, plan.runs), 0, None, ANNEALING_ALONE, limited.settings.time_limit)
     return evaluate_schedule(problem, found.plan.schedule, frozen)

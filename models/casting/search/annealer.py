@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
+from functools import partial
 from itertools import groupby
 
 import numpy as np
@@ -10,9 +11,9 @@ import numpy as np
 from meltplan.models.casting.evaluation import EvaluatedPlan, evaluate
 from meltplan.models.casting.evaluator.kernels import cost_levels
 from meltplan.models.casting.parameters import Parameters
-from meltplan.models.casting.problem import CREW, NO_LIMIT, Ints
-from meltplan.models.casting.search import halves, kernels
-from meltplan.models.casting.search.loading import lots_of, runs_of
+from meltplan.models.casting.problem import CREW, Ints
+from meltplan.models.casting.search import kernels
+from meltplan.models.casting.search.loading import load, runs_of
 from meltplan.models.casting.search.state import SearchState, empty_search
 from meltplan.models.compiled.cooling import on_two_cores, stages
 
@@ -28,7 +29,7 @@ class Annealer:
         self.problem, self.rng, self.params = start.problem, rng, params
         self.search = search = empty_search(start.problem, start.runs, params.sliver_share)
         search.rng[0] = rng.integers(2**63)
-        kernels.load(search, *lots_of(start, search))
+        load(start, search)
         if machines is not None:
             search.open_only(machines)
         kernels.construct(search, search.milestones[np.argsort(search.milestones["shift"], kind="stable")])
@@ -65,13 +66,7 @@ class Annealer:
         """Anneal from `hot` to `cold`, for so many moves on each core or so many seconds. Yields after each stage."""
         params, quench = self.params, 1 - self.params.quench_share
         stage = max(min(moves // params.stages, params.longest_stage, int(min(seconds, 60) * 1500)), 1)
-        work = self._alone
-        if cores > 1 and stage >= params.shortest_shared_stage:
-            # A die's shot count ties all its machines together, so such a plant cannot be split.
-            splits = (self.problem.dies["service_shots"] == NO_LIMIT).all()
-            work = (
-                self._in_halves if splits and len(self.search.tracks) >= params.machines_to_split else self._as_replicas
-            )
+        work = self._as_replicas if cores > 1 and stage >= params.shortest_shared_stage else self._alone
         with ThreadPoolExecutor(1) as second_core:
             for leg, shares in groupby(
                 stages(max(moves // stage, 1), seconds), lambda spent: int(params.syncs * spent / quench)
@@ -98,19 +93,6 @@ class Annealer:
         replicas, changes = (self.search, self.search.copy()), np.zeros(2)
         replicas[1].rng[0] = self.rng.integers(2**63)
         for temperature in temperatures:
-            changes += self._anneal_both(second_core, replicas, moves, temperature)
+            changes += on_two_cores(second_core, partial(self.anneal, moves=moves, temperature=temperature), replicas)
             self.search = replicas[changes.argmin()]
             yield
-
-    def _in_halves(self, second_core: Executor, temperatures: Iterable[float], moves: int) -> Iterator[None]:
-        ring = halves.machine_ring(self.problem)
-        for temperature in temperatures:
-            pair = halves.split(self.search, ring, self.rng)
-            self._anneal_both(second_core, pair, moves, temperature)
-            halves.join(self.search, pair)
-            yield
-
-    def _anneal_both(
-        self, second_core: Executor, pair: tuple[SearchState, SearchState], moves: int, temperature: float
-    ) -> list[float]:
-        return on_two_cores(second_core, lambda search: self.anneal(search, moves, temperature), pair)

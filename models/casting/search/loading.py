@@ -4,7 +4,7 @@ import numpy as np
 
 from meltplan.models.casting.evaluation import EvaluatedPlan, as_runs
 from meltplan.models.casting.evaluator.state import LOT
-from meltplan.models.casting.problem import Floats, Ints, Problem, Records, filled
+from meltplan.models.casting.problem import OPERATORS, Floats, Ints, Problem, Records, filled
 from meltplan.models.casting.search import kernels
 from meltplan.models.casting.search.state import SearchState, empty_search
 
@@ -27,7 +27,18 @@ def place_lots(problem: Problem, modes: Ints, shots: Ints, starts: Floats) -> Re
     return runs_of(search)
 
 
-def lots_of(plan: EvaluatedPlan, search: SearchState) -> tuple[Records, Ints]:
+def load(plan: EvaluatedPlan, search: SearchState) -> None:
+    """Put a plan into an empty state, machine by machine. Meanwhile the operators are kept for those that had them."""
+    slots, left, operators = search.shop.slots, search.shop.budgets_left[OPERATORS], plan.problem.machines["operators"]
+    manned = (plan.by_machine(plan.runs["shots"]) > 0) & search.shop.totals["has_operators"]
+    slots["casting_runs"] += manned
+    left -= operators @ manned
+    kernels.load(search, *_lots_of(plan, search))
+    slots["casting_runs"] -= manned
+    left += operators @ (manned & (slots["casting_runs"] == 0))
+
+
+def _lots_of(plan: EvaluatedPlan, search: SearchState) -> tuple[Records, Ints]:
     """[machine, position] lots that an empty state would place as the plan's runs, and their number on each machine.
 
     A run joins the lot before it if that one would have flowed into it anyway.

@@ -3,9 +3,9 @@
 import math
 
 from meltplan.models.casting.evaluator.state import Record
-from meltplan.models.casting.problem import CREW, EPS_MIN, NONE, OPERATORS
+from meltplan.models.casting.problem import CREW, EPS_MIN, NO_LIMIT, OPERATORS
 from meltplan.models.casting.sequencing.state import Sequences
-from meltplan.models.casting.sequencing.timing import shift_of
+from meltplan.models.casting.sequencing.timing import follows_own_die, shift_of
 from meltplan.models.compiled import inlined, inner
 
 
@@ -34,6 +34,8 @@ def _book(plan: Sequences, machine: int, lot: Record, sign: int) -> float:
     mode, shift_min = plan.modes[lot.mode], plan.tracks[machine].shift_min
     begin, end, wait_min = lot.start - lot.setup_min, lot.start + lot.casting_min, 0.0
     shift = shift_of(plan, machine, begin + EPS_MIN)
+    if len(plan.dies) and shift < len(plan.shifts) and not follows_own_die(plan, lot):
+        wait_min += _book_service(plan, mode.die, shift, sign) * shift_min
     while shift < plan.dies_free.shape[1] and plan.slots[machine, shift].start < end - EPS_MIN:
         opens, closes = plan.slots[machine, shift].start, plan.slots[machine, shift + 1].start
         casting_min = sign * max(min(end, closes) - max(lot.start, opens), 0.0)
@@ -41,12 +43,28 @@ def _book(plan: Sequences, machine: int, lot: Record, sign: int) -> float:
         wait_min += _draw(plan, OPERATORS, shift, casting_min / shift_min * plan.machines[machine].operators)
         wait_min += _draw(plan, CREW, shift, sign * max(min(lot.start, closes) - max(begin, opens), 0.0))
         # Where it follows a lot of its own die, that one has booked the shift which they share.
-        if opens >= begin - EPS_MIN or lot.after == NONE or plan.modes[lot.after].die != mode.die:
-            free = plan.dies_free[mode.die, shift]
-            plan.dies_free[mode.die, shift] -= sign
-            wait_min += (min(free, 0) - min(free - sign, 0)) * shift_min
+        if opens >= begin - EPS_MIN or not follows_own_die(plan, lot):
+            wait_min += _take_die(plan, mode.die, shift, sign) * shift_min
         shift += 1
     return wait_min
+
+
+@inlined
+def _book_service(plan: Sequences, index: int, shift: int, sign: int) -> int:
+    """Keep a die that has services off every machine for one, before it is set up in `shift`."""
+    die, earlier, lacking = plan.dies[index], shift - 1, 0
+    rests_from_h = plan.shifts[shift].start_h - die.service_hours + EPS_MIN
+    while die.service_shots != NO_LIMIT and earlier >= 0 and plan.shifts[earlier].end_h > rests_from_h:
+        lacking, earlier = lacking + _take_die(plan, index, earlier, sign), earlier - 1
+    return lacking
+
+
+@inlined
+def _take_die(plan: Sequences, die: int, shift: int, sign: int) -> int:
+    """Returns the copies that this adds to those that are lacking."""
+    free = plan.dies_free[die, shift]
+    plan.dies_free[die, shift] -= sign
+    return int(min(free, 0) - min(free - sign, 0))
 
 
 @inlined

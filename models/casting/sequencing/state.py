@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from meltplan.models.casting.evaluator.state import clock_spans
-from meltplan.models.casting.problem import EPS_PIECES, NO_LIMIT, NONE, Floats, Problem, Records, filled, record
+from meltplan.models.casting.problem import EPS_PIECES, NO_LIMIT, Floats, Problem, Records, filled, record
 from meltplan.models.casting.sequencing.families import always_together
 
 DRAFTS = 4  # machines that one move may change
 AMPLE = 1e9  # of a resource that has no limit
+SAME_SHOTS = 3  # times here are not exact, so a run this near to a released one counts as that run
 BUCKETS = 4  # for each shift, in the table that finds the shift of a time
 
 # Pieces of one product that are all wanted at the same times. Times are in days from the first shift's end.
@@ -30,6 +31,13 @@ PACE = record(
 SLOT = record(
     start=float, day=float, day_minutes=float
 )  # a machine's shift; day_minutes is `day` integrated to `start`
+# A mode in a shift. Its prices are what casting there adds to those of a plan that casts nothing.
+RELEASED = record(
+    minutes=np.float32,  # of casting, in the released plan
+    same_price=np.float32,  # for as many
+    other_price=np.float32,
+    price_before=np.float32,  # for casting all through every earlier shift
+)
 TRACK = record(lots=int, cost=float, clock_end=float, shift_min=float, buckets_per_min=float, open=bool)  # a machine
 LOT = record(
     first=np.int32,  # it casts the needs [first, stop)
@@ -55,6 +63,8 @@ class Sequences(NamedTuple):
     facts: Records
     machines: Records
     modes: Records
+    shifts: Records
+    dies: Records  # none, if none has services
     changeovers: Records
     # What is worked out from them once.
     needs: Records  # NEED, by product and then in order; and one more, for the totals
@@ -62,6 +72,7 @@ class Sequences(NamedTuple):
     product_modes: Records  # the modes by product, the fastest first
     paces: Records  # [mode] PACE
     slots: Records  # [machine, shift] SLOT; one more shift stands for "never", and another ends it
+    released: Records  # [mode, shift] RELEASED; no modes if change has no price
     shift_at: Records  # [machine, bucket]
     wait_min: Records  # [resource]: about how long a machine would wait for one unit that is lacking
     # What a move changes. Two threads may share these, as long as no machine is open to both.
@@ -82,17 +93,16 @@ class Sequences(NamedTuple):
 
 
 def can_sequence(problem: Problem) -> bool:
-    """The relaxation knows nothing of pins, of dies that come off with each shift, or of a product in two families.
+    """The relaxation knows nothing of dies that come off with each shift, or of a product in two families.
 
     Its temperatures are shares of a set-up's cost, so it needs one.
     """
-    cells = problem.cells
-    held = (cells["least"] > 0).any() or (cells["baseline"] != NONE).any() or (cells["most"] < NO_LIMIT).any()
-    suits = problem.settings.carry_over and not held and always_together(problem)
+    suits = problem.settings.carry_over and always_together(problem)
     return bool(suits and problem.usual_setup_cost and problem.minutes.any())
 
 
-def empty_sequences(problem: Problem) -> Sequences:
+def empty_sequences(problem: Problem, baseline: Records) -> Sequences:
+    """`baseline` has the [mode, shift] shots of the released plan."""
     (machines, shifts), count = problem.minutes.shape, len(problem.products)
     days = np.append(0, problem.shifts["late_days"].cumsum())
     usable = np.flatnonzero(problem.minutes[problem.modes["machine"]].any(axis=1))
@@ -111,6 +121,8 @@ def empty_sequences(problem: Problem) -> Sequences:
         facts=problem.products,
         machines=problem.machines,
         modes=problem.modes,
+        shifts=problem.shifts,
+        dies=problem.dies if (problem.dies["service_shots"] < NO_LIMIT).any() else problem.dies[:0],
         changeovers=problem.changeovers,
         needs=needs,
         products=filled(
@@ -123,6 +135,7 @@ def empty_sequences(problem: Problem) -> Sequences:
         product_modes=usable[np.lexsort((paces["piece_min"][usable], owners))],
         paces=paces,
         slots=filled(SLOT, start=starts, day=np.append(days, 0), day_minutes=day_minutes),
+        released=_released(problem, baseline, paces),
         shift_at=np.array([np.searchsorted(own[1:], at) for own, at in zip(starts, marks, strict=True)], np.int32),
         wait_min=np.append(min_per_kg, [1.0, shift_min]),
         lots=np.zeros((machines, room), LOT),
@@ -186,3 +199,16 @@ def _paces(problem: Problem) -> Records:
         good_per_shot=good,
         kg_per_min=modes["shot_kg"] / shot_min,
     )
+
+
+def _released(problem: Problem, baseline: Records, paces: Records) -> Records:
+    price = problem.shifts["change_cost"]
+    if not price.any():
+        return np.zeros((0, 0), RELEASED)
+    minutes, added, kept = baseline * paces["shot_min"][:, None], price * (baseline == 0), -price * (baseline > 0)
+    is_full = minutes > problem.minutes[problem.modes["machine"]] - SAME_SHOTS * paces["shot_min"][:, None]
+    whole_shift = (added + kept * is_full) * (problem.minutes[problem.modes["machine"]] > 0)
+    table = filled(RELEASED, minutes=minutes, same_price=added + kept, other_price=added)
+    table = np.pad(table, ((0, 0), (0, 1)))
+    table["price_before"][:, 1:] = whole_shift.cumsum(axis=1)
+    return table

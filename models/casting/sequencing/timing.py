@@ -4,10 +4,11 @@ import math
 
 from meltplan.models.casting.evaluator.rules import STOP_MIN
 from meltplan.models.casting.evaluator.state import Record
-from meltplan.models.casting.problem import EPS_MIN, EPS_PIECES, NONE
-from meltplan.models.casting.sequencing.state import Sequences
+from meltplan.models.casting.problem import EPS_MIN, EPS_PIECES, NO_LIMIT, NONE
+from meltplan.models.casting.sequencing.state import SAME_SHOTS, Sequences
 from meltplan.models.compiled import inlined, inner
 
+WORN_SETUPS = 2.0  # the price of a lot that its service will cut short
 UNKNOWN = -2  # a lot's `after`, until its set-up has been worked out
 
 
@@ -52,17 +53,46 @@ def retime(plan: Sequences, machine: int, draft: int, count: int) -> float:
             _set_up(plan, opening, lot, before)
         lot.start = min(lot.latest + lot.delay_min, clock - lot.casting_min)
         clock = lot.start - lot.setup_min
-    clock, total, clock_end = 0.0, 0.0, plan.tracks[machine].clock_end
+    clock, total, clock_end, wear = 0.0, 0.0, plan.tracks[machine].clock_end, 0
     for position in range(count):
         lot = lots[draft, position]
         lot.start = max(lot.start, clock + lot.setup_min)
         if lot.start != lot.costed_at:
             lot.stock_cost, lot.costed_at = _stock_cost(plan, machine, lot), lot.start
+            if len(plan.released):
+                lot.stock_cost += _change_price(plan, machine, lot)
         total += lot.stock_cost + (lot.setup_cost if lot.start < clock_end else 0.0)
         if lot.after == lot.mode and lot.start > clock + STOP_MIN:
             total += plan.modes[lot.mode].restart_cost
+        if len(plan.dies):
+            wear, price = _wear(plan, machine, lot, wear)
+            total += price
         clock = lot.start + lot.casting_min
     return total
+
+
+@inlined
+def follows_own_die(plan: Sequences, lot: Record) -> bool:
+    return bool(lot.after != NONE and plan.modes[lot.after].die == plan.modes[lot.mode].die)
+
+
+@inlined
+def _wear(plan: Sequences, machine: int, lot: Record, wear: int) -> tuple[int, float]:
+    """The shots of the lot's die since its service, and the price of those too many.
+
+    `wear` is that of the lot before. A die is taken to be serviced before each full set-up, if there has been time.
+    """
+    mode = plan.modes[lot.mode]
+    die = plan.dies[mode.die]
+    if die.service_shots == NO_LIMIT:
+        return 0, 0.0
+    if not follows_own_die(plan, lot):
+        shift = min(shift_of(plan, machine, lot.start - lot.setup_min), len(plan.shifts) - 1)
+        is_rested = plan.shifts[shift].start_h - die.idle_since_h >= die.service_hours and lot.setup_min > 0
+        wear = 0 if is_rested else die.shots_since_service
+    over = min(wear + lot.shots - die.service_shots, lot.shots)
+    price = plan.changeovers[lot.mode, 0].cost * (WORN_SETUPS + over / die.service_shots)
+    return wear + lot.shots, price if over > 0 else 0.0
 
 
 @inner
@@ -115,3 +145,22 @@ def _day_minutes_past(plan: Sequences, machine: int, shift: int, begin: float, e
         return 0.0
     days = _day_minutes(plan, machine, end) - _day_minutes(plan, machine, begin)
     return float(days - plan.slots[machine, shift].day * (end - begin))
+
+
+@inner
+def _change_price(plan: Sequences, machine: int, lot: Record) -> float:
+    """For the runs that the lot adds to the released plan, less those of it that it keeps."""
+    end = lot.start + lot.casting_min
+    first, last = shift_of(plan, machine, lot.start), shift_of(plan, machine, end)
+    if first == last:
+        return _run_price(plan, lot.mode, first, lot.casting_min)
+    price = plan.released[lot.mode, last].price_before - plan.released[lot.mode, first + 1].price_before
+    price += _run_price(plan, lot.mode, first, plan.slots[machine, first + 1].start - lot.start)
+    return float(price + _run_price(plan, lot.mode, last, end - plan.slots[machine, last].start))
+
+
+@inlined
+def _run_price(plan: Sequences, mode: int, shift: int, minutes: float) -> float:
+    run = plan.released[mode, shift]
+    is_same = abs(minutes - run.minutes) < SAME_SHOTS * plan.paces[mode].shot_min
+    return float(run.same_price if is_same else run.other_price)

@@ -19,6 +19,7 @@ from meltplan.models.errors import InputError
 from meltplan.models.planning.solve import solve
 from meltplan.models.verify import verify
 from tests.brute_force import least_cost
+from tests.nights import order
 from tests.plants import day, evaluated, tiny_plant
 from tests.random_plants import busy_plant, shop_plant, toy_plant
 
@@ -88,9 +89,52 @@ def test_larger_shops_verify_and_stay_above_their_bound(seed):
     assert 0 < solution.bound <= verdict.cost == pytest.approx(solution.cost)
 
 
-def test_annealing_finds_what_the_first_plan_misses():
-    plant = generate_plant(4, 16, 5, seed=1).with_settings(iterations=150_000)
-    assert solve(plant).cost < 0.9 * solve(plant, params=Parameters(anneal=False)).cost
+@pytest.mark.parametrize("stop", [{"iterations": 150_000}, {"time_limit": 30}])
+def test_annealing_finds_what_the_first_plan_misses(stop):
+    # With no sequencing, LP or MILP to do its work. On the clock it stalls after a few such coolings.
+    plant = generate_plant(4, 16, 5, seed=1).with_settings(**stop)
+    params = Parameters(
+        sequence=False, quantities_lp=False, milp=False, bound=False, small_cells=0, moves_per_lot=2_000
+    )
+    assert solve(plant, params=params).cost < 0.9 * solve(plant, params=replace(params, anneal=False)).cost
+
+
+def test_a_search_on_the_clock_sequences_and_then_stalls():
+    plant, stages = generate_plant(4, 16, 5, seed=1).with_settings(time_limit=1e6), []
+    params = Parameters(small_cells=0, sequence_moves_per_need=500, reheat_moves_per_lot=100, bound=False)
+    solve(plant, params=params, progress=lambda now: stages.append(now.stage))
+    assert stages.count("sequencing") >= 1 and stages[-1] == "annealing"
+
+
+def test_a_plan_is_loaded_into_the_search_with_the_operators_that_it_had():
+    # M1 only sets up on the first day, since M2 has the one operator then.
+    facts = {"cycle_min": 1, "setup_min": 60, "holding_cost": 1}
+    plant = tiny_plant(
+        days=2,
+        products=[{"product": "A", **facts}, {"product": "B", **facts}],
+        machines=[{"machine": "M1", "operators": 1}, {"machine": "M2", "operators": 1}],
+        orders=[order("A", 100, due=2), order("B", 40, due=1)],
+    )
+    plant = replace(plant, shifts=plant.shifts.assign(operators=1.0))
+    runs = {
+        "shift": ["S1", "S1", "S2"],
+        "machine": ["M1", "M2", "M1"],
+        "product": ["A", "B", "A"],
+        "shots": [0, 40, 100],
+    }
+    plan = evaluated(plant, pd.DataFrame(runs).assign(position=1, setup_min=[60, 60, 0]))
+    shop = Annealer(plan, np.random.default_rng(0), Parameters()).search.shop
+    assert (shop.levels["net"] == 0).all() and (shop.budgets_left[-1] == 0).all()
+
+
+@pytest.mark.parametrize(("leeway", "shots"), [(0.01, [2, 100]), (0.0, [100, 2])])
+def test_two_pieces_are_not_left_late_to_save_next_to_nothing(leeway, shots):
+    # To have them a day late costs 0.2 in a plan of 100, and to cast them a day early 0.4.
+    facts = {"cycle_min": 1, "setup_min": 0, "setup_cost": 100, "holding_cost": 0.2, "late_cost": 0.1}
+    plant = tiny_plant(products=[{"product": "A", **facts}], orders=[order("A", 102, due=2)])
+    params = Parameters(milp=False, bound=False, sliver_share=0, miss_leeway=leeway)
+    schedule = solve(plant.with_settings(iterations=20_000), params=params).schedule
+    assert schedule["shots"][schedule["shots"] > 0].tolist() == shots
 
 
 def test_the_search_on_the_clock_finds_a_planted_optimum():
@@ -100,7 +144,8 @@ def test_the_search_on_the_clock_finds_a_planted_optimum():
 
 def test_the_lp_mends_the_quantities_of_a_short_search():
     plant = generate_plant(4, 16, 5, seed=1).with_settings(iterations=300)
-    assert solve(plant).cost < 0.99 * solve(plant, params=Parameters(quantities_lp=False)).cost
+    with_lp, without = (solve(plant, params=Parameters(sequence=False, quantities_lp=own)) for own in (True, False))
+    assert with_lp.cost < 0.99 * without.cost
 
 
 def test_the_lp_casts_as_late_as_it_can():
