@@ -80,6 +80,10 @@ def _tables(night: Night) -> dict[str, pd.DataFrame]:
 def _manifest(night: Night, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
     inputs, planned, checked = night.inputs, night.planned, night.verified.checked
     told = (night.pinned, night.state, planned, night.machined)
+    warnings = [*inputs.warnings, *night.state.warnings, *night.causes.warnings, *night.machined.warnings]
+    last_day_lines: list[str] = []
+    with tolerated("The last day's figures could not be worked out", warnings):
+        last_day_lines = last_day(night.state.books)
     return {
         "plant": inputs.name,
         "as_of": inputs.as_of,
@@ -106,7 +110,7 @@ def _manifest(night: Night, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
         ),
         **({"draft": draft.id, "note": draft.note} if (draft := night.pinned.draft) else {}),
         **({"stops": [stop.model_dump(mode="json") for stop in draft.stops]} if draft else {}),
-        "last_day": last_day(night.state.books),
+        "last_day": last_day_lines,
         "set_aside": list(inputs.reading.set_aside),
-        "warnings": [*inputs.warnings, *night.state.warnings, *night.causes.warnings, *night.machined.warnings],
+        "warnings": warnings,
     }

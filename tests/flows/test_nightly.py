@@ -159,8 +159,9 @@ def test_a_plan_that_breaks_a_rule_fails_the_night_and_the_last_one_stays(meltpl
     assert [run.id for run in Store().runs(plant)] == [good["run"]] == [Store().released(plant).id]
 
 
-def test_faults_in_why_late_and_the_page_do_not_cost_the_plan(meltplan, plant, monkeypatch):
+def test_faults_in_why_late_the_last_day_and_the_page_do_not_cost_the_plan(meltplan, plant, monkeypatch):
     monkeypatch.setattr(planning, "why_late", broken)
+    monkeypatch.setattr(publish, "last_day", broken)
     monkeypatch.setattr(publish, "write_page", broken)
     done = meltplan("run", plant, "--json")
 
@@ -168,6 +169,7 @@ def test_faults_in_why_late_and_the_page_do_not_cost_the_plan(meltplan, plant, m
     assert done.json["report"] is None
     assert [warning.split(" could not")[0] for warning in Store().released(plant).manifest["warnings"]] == [
         "The causes of late orders",
+        "The last day's figures",
         "report.html",
     ]
 
