@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from meltplan.models.calendar import DAY
@@ -134,14 +133,21 @@ def floor_sums(record: Record) -> pd.DataFrame:
     work = record.work
     is_cast, has_defects = work["step"] == CASTING, len(record.plant.defects) + len(record.books.defects) > 0
     return work[["day"]].assign(
-        shots_kept=work["share"] * np.minimum(work["cycles"], work["planned_cycles"]),
-        shots_planned=work["share"] * work["planned_cycles"],
+        **_shots_against_plan(work),
         good_pieces=(work["pieces"] - work["scrap"]).where(is_cast),
         die_changes=work["tool_change"].where(is_cast),
         station_setups=work["tool_change"].where(~is_cast),
         scrap_pieces=work["scrap"].where(is_cast & has_defects),
         pieces_cast=work["pieces"].where(is_cast),
     )
+
+
+def _shots_against_plan(work: pd.DataFrame) -> "dict[str, pd.Series[float]]":
+    """A family die's shot counts once, though each of its products has a row."""
+    return {
+        "shots_kept": work["share"] * work["cycles"].clip(upper=work["planned_cycles"]),
+        "shots_planned": work["share"] * work["planned_cycles"],
+    }
 
 
 def scrap_reasons(defects: pd.DataFrame) -> pd.DataFrame:
@@ -238,8 +244,7 @@ def _on_time(lines: pd.DataFrame, by: list[str]) -> pd.DataFrame:
 
 
 def _machines(work: pd.DataFrame, slots: pd.DataFrame, by: list[str]) -> pd.DataFrame:
-    kept = np.minimum(work["cycles"], work["planned_cycles"])
-    sums = work.assign(shots_kept=kept, shots_planned=work["planned_cycles"], changes=work["tool_change"])
+    sums = work.assign(**_shots_against_plan(work), changes=work["tool_change"])
     sums = sums.groupby(by)[["shots_kept", "shots_planned", "changes", "pieces", "scrap"]].sum()
     table = oee(slots, by).join([ratios(sums), sums[["changes", "pieces", "scrap"]].round()])
     kinds: Mapping[bool, str] = {True: "press", False: "station"}

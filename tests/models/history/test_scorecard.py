@@ -111,6 +111,19 @@ def test_adherence_and_melt_are_against_the_plan():
     assert {"adherence", "melt_efficiency"} <= set(scorecard(changed(plant, plan=[])).left_out)
 
 
+def test_a_machines_adherence_counts_a_family_dies_shots_once():
+    plant = past(
+        [cast(1, "A", 20), cast(2, "C", 40)],
+        plan=[run("S1", "A", 60), run("S2", "C", 40)],
+        products=[{"product": "A"}, {"product": "B"}, A | {"product": "C"}],
+        dies=[{"die": "D", "cycle_min": 1, "setup_min": 10}],
+        cavities=[{"die": "D", "product": name} for name in "AB"],
+    )
+    # 20 of the 60 shots that give both A and B, and all 40 of C.
+    card = scorecard(plant)
+    assert card.tables["machines"]["adherence"].tolist() == [card.figures["adherence"]] == [60 / 100]
+
+
 def test_a_promise_is_the_last_word_of_a_plan_with_three_days_notice():
     orders = [order("A", 100, 4, "kept"), order("B", 100, 4, "broken"), order("B", 100, 5, "withdrawn")]
 
