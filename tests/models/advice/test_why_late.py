@@ -116,6 +116,18 @@ def test_the_bottleneck_is_named_and_its_remedy_works(tables, limit, words, reme
     assert not on_time(plant_with(**tables | remedy(row["amount"] - 1))) or row["unit"] in ("shifts", "pins")
 
 
+@pytest.mark.parametrize(
+    ("stopped_day", "cause"),
+    [(1, "M1 loses time to a stop, and needs 70 more minutes."), (2, "M1 is full, and needs 20 more minutes.")],
+)
+def test_a_stop_is_named_only_if_it_comes_before_the_order_is_due(stopped_day, cause):
+    # 10 + 110 minutes are due on day 1, which has 100, or 50 if M1 stands for half of it.
+    stop = {"resource": "M1", "start": day(stopped_day - 1), "end": day(stopped_day - 0.5)}
+    plant = plant_with(orders=[order(110, 1)], downtime=[stop])
+    (said,) = why_late(plant, solve(plant).schedule, 0, 0)["cause"]
+    assert said.endswith(cause)
+
+
 def test_a_frozen_shift_full_of_work_that_can_wait():
     plant = plant_with(products=[A, B], orders=[order(50, 1), order(90, 3, "B")])
     schedule = runs(("S1", "B", 10, 90), ("S2", "A", 10, 50))
