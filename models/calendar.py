@@ -20,6 +20,7 @@ Floats = NDArray[np.float64]
 Span = tuple[float, float]
 
 DAY = pd.Timedelta(days=1)
+WEEK = 7 * DAY
 MINUTE = pd.Timedelta(minutes=1)
 DAY_MIN = 24 * 60.0
 EVENING_HOUR = 18
@@ -227,11 +228,16 @@ def due_day(due: "pd.Series[pd.Timestamp]") -> "pd.Series[pd.Timestamp]":
     return due.dt.ceil("D") - DAY
 
 
+def week_of(times: "pd.Series[pd.Timestamp]") -> "pd.Series[pd.Timestamp]":
+    """Its Monday."""
+    return times.dt.normalize() - times.dt.day_of_week * DAY
+
+
 def _repeated(shifts: pd.DataFrame, end: pd.Timestamp) -> pd.DataFrame:
     """By the week if they span most of one, and otherwise by the day."""
     first = shifts["start"].iloc[0]
     span = shifts["end"].iloc[-1] - first
-    unit = 7 * DAY if span > 4 * DAY else DAY
+    unit = WEEK if span > 4 * DAY else DAY
     period = math.ceil(span / unit) * unit
     turn = np.repeat(np.arange(max(math.ceil((end - first) / period), 1)), len(shifts))
     rows = shifts.iloc[np.arange(len(turn)) % len(shifts)].reset_index(drop=True)

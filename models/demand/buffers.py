@@ -9,14 +9,13 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
-from meltplan.models.calendar import DAY, DAY_MIN
+from meltplan.models.calendar import DAY_MIN, WEEK
 from meltplan.models.demand.schedules import RELEASE, SCHEDULE, Schedules
 from meltplan.models.plant import Plant
 from meltplan.models.settings import USUAL_SERVICE_LEVEL
 from meltplan.models.steps.requirements import passage_min
 from meltplan.models.steps.routes import Routes
 
-WEEK = 7 * DAY
 WEEKS = np.arange(1, 9)  # ahead, through which a release is compared with what came of it
 LEAST_RELEASES = 4  # of a customer, whose outcome is known. With fewer, its forecast is believed
 DAYS_TO_CAST, DAYS_AT_A_STATION = 3.0, 1.0  # from learning of more pieces to having them

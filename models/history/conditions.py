@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from meltplan.models.history.record import CASTING, SLOT, Record
+from meltplan.models.history.record import CASTING, Record
 from meltplan.models.ledger.memory import records
-from meltplan.models.quality.output_rates import waited_for_work
+from meltplan.models.quality.output_rates import SLOT, waited_for_work
 from meltplan.models.quality.station_rates import station_rates
 
 WORK = ["product", "step"]
@@ -103,10 +103,6 @@ class Conditions:
         usual = weekly[[]].join(overall["scrap_rate"])["scrap_rate"]
         weekly["scrap_rate"] = usual + (weekly["scrap_rate"] - usual) * weekly["runs"] / (weekly["runs"] + USUAL_RUNS)
         return [by_shift, weekly, overall, by_step.drop(columns="cavities")]
-
-    @cached_property
-    def step_work(self) -> pd.DataFrame:
-        return self.record.work[self.record.work["step"] != CASTING]
 
     @cached_property
     def station_speeds(self) -> "pd.Series[float]":

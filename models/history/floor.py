@@ -15,11 +15,12 @@ from meltplan.models.casting.evaluation import EvaluatedPlan, as_runs, to_runs
 from meltplan.models.casting.problem import EPS_PIECES, NO_LIMIT, OPERATORS, Floats, Ints, Problem, Records, number_of
 from meltplan.models.casting.toolings import output_table, tooling_table
 from meltplan.models.history.conditions import WORK, Conditions
-from meltplan.models.history.record import CASTING, SLOT
+from meltplan.models.history.record import CASTING
 from meltplan.models.ledger.memory import among
 from meltplan.models.planning.stages import with_steps
 from meltplan.models.plant import Plant
 from meltplan.models.quality.learn import HIGHEST_RATE
+from meltplan.models.quality.output_rates import SLOT
 from meltplan.models.recovery.floor import Floor, Worked, reports, with_rows
 from meltplan.models.recovery.replan import Planned
 from meltplan.models.steps.routes import with_families
@@ -65,7 +66,7 @@ class LoggedFloor(Floor):
         idle = plan.schedule[plan.schedule["shift"].isin(set(shifts) - set(production["shift"]))]
         production = pd.concat([production, reports(plant, idle).assign(shots=0, warmup_shots=0)])
         plant = with_rows(plant, production=production, defects=scrap)
-        if len(self.conditions.step_work) and planned.steps:
+        if len(self.conditions.record.step_work) and planned.steps:
             work, bad = _with_scrap(self._at_stations(planned, shifts, production))
             plant = with_rows(plant, step_log=work, defects=bad)
         return Worked(runs, scrap, plant)
@@ -146,13 +147,13 @@ class LoggedFloor(Floor):
         rows = pd.concat([done, step_plan.assign(pieces=0.0)]).rename(columns={"station": "machine"})
         turn = plant.shifts["start"].searchsorted(rows["start"], "right") - 1
         rows = rows.assign(shift=plant.shifts["shift"].to_numpy()[turn])
-        rows = rows[(turn < len(shifts)) & among(rows, self.conditions.step_work, WORK)]
+        rows = rows[(turn < len(shifts)) & among(rows, self.conditions.record.step_work, WORK)]
         rows = rows.groupby([*SLOT, *WORK], as_index=False, sort=False, dropna=False)[["pieces"]].sum()
         return self.conditions.with_yield(rows).assign(shots=0, cavities=None).astype({"step": "str"})
 
     def _true_stations(self, plant: Plant, shifts: list[str]) -> Plant:
         """They stand still in a shift in which none of them logged anything."""
-        steps, logged = self.opening.steps, self.conditions.step_work
+        steps, logged = self.opening.steps, self.conditions.record.step_work
         speed = with_families(steps)["family"].map(self.conditions.station_speeds).astype(float).fillna(1.0)
         scrap_rate = self.conditions.with_yield(steps.assign(shift=shifts[0]))["scrap_rate"].clip(upper=HIGHEST_RATE)
         steps = steps.assign(

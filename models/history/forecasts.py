@@ -2,12 +2,10 @@
 
 import pandas as pd
 
-from meltplan.models.calendar import DAY, due_day
+from meltplan.models.calendar import DAY, WEEK, due_day, week_of
 from meltplan.models.demand.schedules import RELEASE, SCHEDULE
 from meltplan.models.history.order_book import OrderBook
-from meltplan.models.history.record import week_of
 
-WEEK = 7 * DAY
 LAG = 4 * WEEK  # the age of the release that is judged
 
 

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from meltplan.models.calendar import WorkingDays, due_day
+from meltplan.models.calendar import WorkingDays, due_day, week_of
 from meltplan.models.casting.demand import USUAL_PRIORITY
 from meltplan.models.demand.lines import schedule_line_names
 from meltplan.models.demand.schedules import RELEASE, SCHEDULE, Schedules, agreed_terms
-from meltplan.models.history.record import Record, week_of
+from meltplan.models.history.record import Record
 from meltplan.models.history.stock import MOVE, PLACE, Stages, completed
 from meltplan.models.ledger.capture import schedules_of
 from meltplan.models.ledger.memory import among, records

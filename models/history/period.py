@@ -6,9 +6,9 @@ from typing import Self
 
 import pandas as pd
 
-from meltplan.models.calendar import DAY
+from meltplan.models.calendar import DAY, week_of
 from meltplan.models.errors import Fault, InputError
-from meltplan.models.history.record import Record, week_of
+from meltplan.models.history.record import Record
 
 IDLE_DAYS = 7  # that may follow the log's last row. Of later days nothing is known yet
 

@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from meltplan.models.calendar import DAY, Calendar
+from meltplan.models.calendar import DAY, Calendar, week_of
 from meltplan.models.casting.capacity import machine_minutes
 from meltplan.models.casting.problem import NONE
 from meltplan.models.casting.toolings import changeover_matrix, output_table
@@ -22,12 +22,12 @@ from meltplan.models.ledger.books import Books, add_up
 from meltplan.models.ledger.memory import Memory, records
 from meltplan.models.ledger.past import LONG_AGO
 from meltplan.models.plant import Plant
+from meltplan.models.quality.output_rates import SLOT
 from meltplan.models.quality.samples import traced_scrap
 from meltplan.models.rows import rows, totals
 from meltplan.models.steps.routes import with_families, work_names
 
 CASTING = 0  # as a step
-SLOT = ["shift", "machine"]
 WORK = {
     **dict.fromkeys([*SLOT, "product", "tool"], "str"),  # a station is a machine, and its family a tool, as a die is
     "step": "int64",
@@ -87,6 +87,10 @@ class Record:
         work = pd.concat([self._at_presses(), self._at_stations()], ignore_index=True).astype(WORK)
         work = work.join(self.shifts, on="shift").sort_values("start", kind="stable", ignore_index=True)
         return work.assign(**{kind: self._traced(work, kind) for kind in ("scrap", "rework")})
+
+    @cached_property
+    def step_work(self) -> pd.DataFrame:
+        return self.work[self.work["step"] != CASTING]
 
     @cached_property
     def slots(self) -> pd.DataFrame:
@@ -188,8 +192,3 @@ def _with_changes(work: pd.DataFrame, first_tools: "pd.Series[str]") -> pd.DataF
     insert_change = ~tool_change & before["setup"].notna() & (before["setup"] != done["setup"])
     changes = pd.DataFrame({"tool_change": tool_change, "insert_change": insert_change})
     return work.join(changes.reindex(work.index, fill_value=False))
-
-
-def week_of(times: "pd.Series[pd.Timestamp]") -> "pd.Series[pd.Timestamp]":
-    """Its Monday."""
-    return times.dt.normalize() - times.dt.day_of_week * DAY

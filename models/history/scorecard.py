@@ -7,15 +7,16 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from meltplan.models.calendar import DAY
+from meltplan.models.calendar import DAY, week_of
 from meltplan.models.history.forecasts import forecast_outcomes
 from meltplan.models.history.order_book import OrderBook
 from meltplan.models.history.period import Period
-from meltplan.models.history.record import CASTING, SLOT, Record, week_of
+from meltplan.models.history.record import CASTING, Record
 from meltplan.models.history.stock import levels
 from meltplan.models.ledger.memory import Memory
 from meltplan.models.outcome.melt import furnace_charges
 from meltplan.models.plant import FINISHED, Plant
+from meltplan.models.quality.output_rates import SLOT
 from meltplan.models.wording import count
 
 NOTICE = 3 * DAY  # before its due time, at which a plan's word on an order is a promise
@@ -197,7 +198,7 @@ def _promised(lines: pd.DataFrame, plans: Sequence[PastPlan]) -> "pd.Series[bool
 
 def _station_adherence(record: Record, plans: Sequence[PastPlan]) -> Iterator[pd.DataFrame]:
     """Each plan speaks for the shifts that start before the next one was made."""
-    key, work = [*SLOT, "product", "step"], record.work[record.work["step"] != CASTING]
+    key, work = [*SLOT, "product", "step"], record.step_work
     done = work.groupby(key)["pieces"].sum()
     for plan, until in zip(plans, [*(plan.as_of for plan in plans[1:]), datetime.max], strict=False):
         if len(plan.step_plan) and len(work):

@@ -4,10 +4,10 @@ from typing import Any
 
 import pandas as pd
 
-from meltplan.models.calendar import DAY
+from meltplan.models.calendar import DAY, week_of
 from meltplan.models.history.order_book import OrderBook
 from meltplan.models.history.period import Period
-from meltplan.models.history.record import Record, week_of
+from meltplan.models.history.record import Record
 from meltplan.models.history.scorecard import floor_sums
 from meltplan.models.history.stock import levels
 from meltplan.models.plant import FINISHED

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from meltplan.models.calendar import DAY, Calendar
+from meltplan.models.calendar import DAY, Calendar, week_of
 from meltplan.models.casting.build import build_problem
 from meltplan.models.casting.demand import USUAL_PRIORITY, Demand, in_due_shifts, open_orders, serve
 from meltplan.models.casting.lp.aggregate import AggregatePlan, aggregate_lp, period_ends
@@ -221,7 +221,7 @@ def _station_load(plant: Plant) -> pd.DataFrame:
 
 
 def _weeks(times: "pd.Series[pd.Timestamp]", first: pd.Timestamp) -> "pd.Series[pd.Timestamp]":
-    mondays = times.dt.to_period("W").dt.start_time
+    mondays = week_of(times)
     return mondays.mask(mondays < first, first.normalize())
 
 
