@@ -1,7 +1,7 @@
 """What the customers asked for in the time of the logs, what they were sent, and the stock that there was to begin."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -33,6 +33,7 @@ UNLISTED = ""  # as the account of a shipment that was for no known line
 class OrderBook:
     record: Record
     closed: pd.DataFrame  # memory's table, of shifts that the logs may no longer have
+    _supplies: dict[Record, pd.DataFrame] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def stages(self) -> Stages:
@@ -107,9 +108,12 @@ class OrderBook:
 
     def supply(self, record: Record) -> pd.DataFrame:
         """MOVE: the opening stock and that record's work, less the shipments that were for no known line."""
-        opening = self.opening.reset_index().assign(time=LONG_AGO, logged=LONG_AGO)
-        others = _leaving(self.shipments.query("in_record and account == @UNLISTED"), "time")
-        return pd.concat([opening, self.stages.moves(record), others], ignore_index=True).astype(MOVE)
+        if record not in self._supplies:
+            opening = self.opening.reset_index().assign(time=LONG_AGO, logged=LONG_AGO)
+            others = _leaving(self.shipments.query("in_record and account == @UNLISTED"), "time")
+            moves = pd.concat([opening, self.stages.moves(record), others], ignore_index=True)
+            self._supplies[record] = moves.astype(MOVE)
+        return self._supplies[record]
 
     def ready(self, record: Record) -> "pd.Series[pd.Timestamp]":
         """By line: when the finished stock covered it, had that record's work been done."""
