@@ -69,6 +69,7 @@ LIMITS = [
     ),
     ("dies", {"downtime": stop("A", 0.9, 1)}, [("S2", "M1", "A", 10, 1)], [("S1", "M1", "A", 10, 1)]),
     ("melt", {"furnaces": [FURNACE]}, [("S1", "M1", "A", 10, 50)], [("S1", "M1", "A", 10, 51)]),
+    ("melt", {"furnaces": [FURNACE]}, [("S1", "M1", "A", 10, 47, 3)], [("S1", "M1", "A", 10, 47, 4)]),
     # Three ingots of 30 kg less a tenth leave 81 kg: 40 shots.
     (
         "melt",
@@ -116,6 +117,37 @@ def test_each_rule_breaks_just_past_its_limit(rule, tables, within, over):
 def test_fractional_shots_are_refused():
     half_a_shot = schedule(("S1", "M1", "A", 10, 1)).assign(shots=0.5)
     assert [breach.rule for breach in verify(tiny_plant(), half_a_shot).violations] == ["amount"]
+
+
+@pytest.mark.parametrize(("hours", "broken"), [(24, []), (25, ["service"])])
+def test_a_die_stands_for_all_the_hours_of_its_service(hours, broken):
+    # It stands for the 24 hours of S2.
+    plant = tiny_plant(dies=[{"die": "A", "service_shots": 50, "service_hours": hours}])
+    runs = schedule(("S1", "M1", "A", 10, 50), ("S3", "M1", "A", 10, 50)).assign(serviced=[False, True])
+    assert [breach.rule for breach in verify(plant, runs).violations] == broken
+
+
+@pytest.mark.parametrize(("shots", "broken"), [(18, []), (19, ["charge"])])
+def test_a_charge_covers_its_melt_loss_too(shots, broken):
+    # 40 kg less a tenth leave 36 kg: 18 shots.
+    plant = tiny_plant(products=[A], furnaces=[FURNACE | {"melt_loss": 0.1}])
+    charges = pd.DataFrame([{"shift": "S1", "furnace": "F", "charge_kg": 40}])
+    found = verify(plant, schedule(("S1", "M1", "A", 10, shots)), charges=charges).violations
+    assert [breach.rule for breach in found] == broken
+
+
+def test_frozen_runs_keep_their_order():
+    plant, a, b = tiny_plant(products=[A, B]), ("S1", "M1", "A", 10, 20), ("S1", "M1", "B", 10, 10)
+    assert verify(plant, schedule(a, b), kept=schedule(a, b)).violations == ()
+    assert [breach.rule for breach in verify(plant, schedule(b, a), kept=schedule(a, b)).violations] == ["frozen"]
+
+
+@pytest.mark.parametrize(("minutes", "broken"), [(120, []), (119, ["lead"])])
+def test_pieces_are_away_for_all_of_their_lead_time(minutes, broken):
+    step = {"product": "A", "step": 1}
+    plant = tiny_plant(steps=[step | {"lead_hours": 2}], stock=[{"product": "A", "step": "1", "quantity": 5}])
+    away = pd.DataFrame([step | {"pieces": 5, "start": day(0), "end": day(0), "ready": day(0) + minutes * MINUTE}])
+    assert [breach.rule for breach in verify(plant, schedule(), step_plan=away).violations] == broken
 
 
 def test_cost_adds_up_as_by_hand():
