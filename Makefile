@@ -7,7 +7,7 @@ BIN := $(VENV)/bin
 install = $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -c constraints.txt -e $(1) \
 	|| $(BIN)/python -m pip install --quiet -c constraints.txt -e $(1)
 
-.PHONY: demo compile test test-slow lint docs floors constraints
+.PHONY: demo compile test test-slow mutants lint docs floors constraints
 
 demo: $(VENV)/.installed compile
 	$(BIN)/meltplan demo
@@ -18,6 +18,10 @@ test: $(VENV)/.installed-dev compile
 # The tests that need a server or a browser, or that go through many nights or files. Some of them mostly wait.
 test-slow: $(VENV)/.installed-dev compile
 	$(BIN)/pytest -n 3 --dist worksteal -m slow
+
+# Shows that the tests catch each fault of tests/mutants/faults.toml, or only those named in FAULTS.
+mutants: $(VENV)/.installed-dev compile
+	$(BIN)/python tests/mutants/run.py $(FAULTS)
 
 # Python's bytecode, and then the searches, so that no command has to compile either.
 compile: $(VENV)/.compiled
