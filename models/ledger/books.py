@@ -3,6 +3,7 @@
 Each night adds them up anew from the plant's exports and last night's memory, so a late or corrected row counts once.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
 from zlib import crc32
@@ -13,6 +14,7 @@ from meltplan.models.ledger import adopt, equipment
 from meltplan.models.ledger.defects import Defect, Good, defect_ledger, good_pieces, logged_defects, share_counted
 from meltplan.models.ledger.deliveries import Deliveries, deliveries, remembered_lines, renamed_products
 from meltplan.models.ledger.digests import digest
+from meltplan.models.ledger.holds import without_scrapped_holds
 from meltplan.models.ledger.memory import Memory, records
 from meltplan.models.ledger.past import LONG_AGO, Past
 from meltplan.models.ledger.piles import Pieces
@@ -73,6 +75,7 @@ def add_up(plant: Plant, as_of: datetime, last_night: Memory) -> Books:
         step_log(plant, memory, past),
     )
     defects, counted = defect_ledger(logged, memory, past), share_counted(plant, past, known_since)
+    plant = without_scrapped_holds(plant, past, defects, _work(cast, log, memory))
     good, shipments = good_pieces(cast, defects, past, counted), known_shipments(plant, memory, past)
     closed = rows(memory.closed, "product pieces")
     begun = bool(past.shifts) or not all(cells(last_night.shifts, "ahead"))
@@ -143,6 +146,13 @@ def _made(plant: Plant, good: list[Good], closed: list[tuple[str, float]], log: 
     last = {product: step for product, step in sorted(rows(plant.steps, "product step")) if product in parts}
     finished = ((row.product, row.pieces) for row in log if last.get(row.product) == row.step)
     return totals([*((lot.product, lot.good) for lot in good), *closed, *finished])
+
+
+def _work(cast: list[Run], log: list[Logged], memory: Memory) -> Iterator[tuple[str, int, str, float]]:
+    """At the presses and the stations, as logged or planned: each product, step and shift with its pieces."""
+    yield from ((run.product, 0, run.shift, run.pieces) for run in cast)
+    yield from ((row.product, row.step, row.shift, row.pieces) for row in log)
+    yield from rows(memory.step_runs, "product step shift pieces")
 
 
 def _recent_stock(plant: Plant, past: Past, good: list[Good], pieces: list[Pieces]) -> pd.DataFrame:

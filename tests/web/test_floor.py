@@ -129,6 +129,13 @@ def test_pieces_on_hold_are_cast_again_count_once_with_the_export_and_come_back_
     assert (stock_tonight(board), board.get("floor", machine="M1")["entries"]) == ([100, 0], [])
 
 
+def test_held_pieces_that_are_then_entered_as_scrap_come_off_once(board):
+    board.night = lambda *_: None
+    enter(board, 1, "hold", 30, waited_min=5)
+    enter(board, 2, "scrap", 20)
+    assert stock_tonight(board) == [70, 0]
+
+
 def test_entries_that_were_held_up_keep_their_time_and_their_order(board):
     board.night = lambda *_: None
     enter(board, 1, "stop", 60, waited_min=90)
