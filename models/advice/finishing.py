@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import itemgetter
 
 import pandas as pd
 
@@ -36,28 +37,37 @@ class Finishing:
         """The order is tried with later and later due times, until it makes no other later."""
         plant = self.before.line.plant
         longest = plant.shifts["end"].iloc[-1] - plant.shifts["start"].iloc[0]
+        last = plant.shifts["end"].iloc[-1] - self.cast  # an order that is due later may not be planned at all
         too_soon = wait = pd.Timedelta(0)
         while (found := self._tried(self.cast + wait)) is None:
             if wait > 2 * longest:
                 return None
             too_soon, wait = wait, max(4 * wait, FIRST_STEP)
+            wait = last if too_soon < last < wait else wait
         while wait - too_soon > FIRST_STEP and found[0] > self.cast + too_soon + FIRST_STEP:
             middle = (too_soon + wait) / 2
             if (sooner := self._tried(self.cast + middle)) is None:
                 too_soon = middle
             else:
-                wait, found = middle, min(sooner, found, key=lambda one: one[0])
+                wait, found = middle, min(sooner, found, key=itemgetter(0))
         return found
 
     def _tried(self, due: pd.Timestamp) -> tuple[pd.Timestamp, StepPlan] | None:
+        """The plan from before the search counts too, as a search may make one order later to help another."""
+        plant, found = with_enquiry(self._others, self.product, self.quantity, due, NEW), []
+        for plan in rearranged(plant, self.casting, self.before.table, self.frozen):
+            ready = finished_lines(plan)["ready"]
+            if pd.notna(own := ready[plant.orders.index[-1]]) and (ready[self._latest.index] <= self._latest).all():
+                found.append((own, plan))
+                if own <= due:
+                    break
+        return min(found, key=itemgetter(0), default=None)
+
+    @cached_property
+    def _others(self) -> Plant:
         plant = self.before.line.plant.with_settings(safety_days=0)
-        plant = replace(plant, orders=plant.orders.assign(priority=OTHERS * plant.orders["priority"]))
-        plant = with_enquiry(plant, self.product, self.quantity, due, NEW)
-        plan = rearranged(plant, self.casting, self.before.table, self.frozen)
-        ready = finished_lines(plan)["ready"]
-        if pd.isna(own := ready[plant.orders.index[-1]]) or not (ready[self._latest.index] <= self._latest).all():
-            return None
-        return own, plan
+        orders = plant.orders.assign(priority=OTHERS * plant.orders["priority"])
+        return replace(plant, orders=orders)
 
     @cached_property
     def _latest(self) -> pd.Series:

@@ -86,7 +86,7 @@ def _expedited(draft: EvaluatedDraft, line: int, frozen: int) -> Iterator[Evalua
         yield (draft := replace(draft, plan=evaluate(draft.problem, found.runs)))
     if draft.at_stations and draft.orders["status"].iloc[line] != "on_time":
         priced = starting_plan(draft.problem, draft.plan.schedule, 0, CHANGE_SHARE * draft.plant.settings.change_cost)
-        steps = rearranged(_with_first(draft.pinned_plant, line), priced, step_rows(draft), frozen)
+        *_, steps = rearranged(_with_first(draft.pinned_plant, line), priced, step_rows(draft), frozen)
         yield replace(draft, at_stations=draft.steps.with_plan(draft.plan, steps))
 
 

@@ -7,6 +7,7 @@ come. Those two take turns for as long as the whole cost falls.
 
 import math
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import NamedTuple
@@ -71,13 +72,13 @@ def with_steps(
     return Plan(casting, StepPlan(follow(line, guide)))
 
 
-def rearranged(plant: Plant, casting: EvaluatedPlan, step_plan: pd.DataFrame, frozen: int) -> StepPlan:
-    """As `with_steps`, after a short search if that leaves an order late."""
+def rearranged(plant: Plant, casting: EvaluatedPlan, step_plan: pd.DataFrame, frozen: int) -> Iterator[StepPlan]:
+    """As `with_steps`; and then after a short search, if that leaves an order late."""
     line = build_line(plant, casting.problem)
     network = follow(_settled(line, casting), guides.with_pins(line, guides.from_table(line, step_plan, frozen)))
+    yield StepPlan(network)
     if lateness(network)[1]:
-        network = follow(network.line, _quick_searcher(plant).polish(network, math.inf).guide())
-    return StepPlan(network)
+        yield StepPlan(follow(network.line, _quick_searcher(plant).polish(network, math.inf).guide()))
 
 
 def _quick_searcher(plant: Plant) -> Searcher:

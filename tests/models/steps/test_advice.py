@@ -1,11 +1,16 @@
 """Why late, promise and what if, for products with steps."""
 
 import math
+from dataclasses import replace
 
 import pytest
 
 import meltplan
+from meltplan.models.advice.promise import promise
 from meltplan.models.advice.why_late import why_late
+from meltplan.models.casting.baseline import evaluate_schedule
+from meltplan.models.planning.draws import casting_problem
+from meltplan.models.planning.stages import with_steps
 from meltplan.models.tables import PLAN
 from tests.models.steps.lines import A, B, at, line, step, trim, waiting
 from tests.nights import order, run
@@ -68,6 +73,25 @@ def test_a_promise_waits_for_the_station_only_if_another_order_would_be_late(due
     steps = [trim(), trim(product="B")]
     plant = line(steps, [order("B", 960, due)], products=[A, B], stock=[waiting(960, 1, "B")])
     assert meltplan.promise(plant, "A", 60).ready == ready
+
+
+def test_a_promise_has_a_date_where_the_search_would_make_one_order_later_to_help_another():
+    # TRIM has time for one of the two orders in S1. The plan has chosen the one whose lateness costs more.
+    products = [A, B | {"late_cost": 1}, B | {"product": "C", "late_cost": 9}]
+    steps, stock = [trim(product=name) for name in "ABC"], [waiting(480, 1, name) for name in "BC"]
+    plant = line(steps, [order(name, 480, 1) for name in "BC"], products=products, stock=stock)
+    plan = with_steps(plant, evaluate_schedule(casting_problem(plant), PLAN.complete(), 0))
+    plant = replace(plant, products=plant.products.assign(late_cost=[1.0, 9.0, 1.0]))
+    steps = with_steps(plant, plan.casting, plan.step_plan).steps
+    assert promise(plant, plan.schedule, 0, "A", 60, steps).ready == at(3, 7)
+
+
+def test_a_promise_is_tried_for_the_end_of_the_last_shift():
+    # Due any sooner, it would take the stock that the order of day 13 needs, as TRIM is full until day 14.
+    products, steps = [A | {"stock": 60}, B], [trim(), trim(product="B")]
+    orders = [order("A", 60, 13), order("B", 13 * 480, 13)]
+    plant = line(steps, orders, 14, products=products, stock=[waiting(13 * 480, 1, "B")])
+    assert meltplan.promise(plant, "A", 60).ready.date() == at(14, 7).date()
 
 
 def test_work_in_progress_is_promised_for_when_it_is_finished():
