@@ -160,13 +160,17 @@ def _made_late_by_hand(draft: EvaluatedDraft, line: int) -> Explanation | None:
 
 
 def stock(draft: EvaluatedDraft, name: str) -> Stock:
-    """Of finished pieces."""
+    """Of finished pieces. Those that are ready after a shift has ended, but by their due time, are no backlog."""
     market = draft.steps.line.market if draft.at_stations else draft.problem
     product = number_of(market.product_names, name)
+    behind = draft.orders[(draft.orders["product"] == name) & draft.orders["status"].isin(BEHIND)]
+    missing = behind[["late_pieces", "short"]].max(axis=1).to_numpy()
+    ends, due = draft.plant.shifts["end"].to_numpy(), behind[["due"]].to_numpy()
+    backlog = missing @ ((_due_shifts(draft, due) <= np.arange(len(ends))) & ~(behind[["ready"]].to_numpy() <= ends))
     return Stock(
         product=name,
         opening=market.products["stock"][product],
-        net=(draft.whole.supply[product] - market.due_so_far[product]).round(1).tolist(),
+        net=np.maximum(draft.whole.supply[product] - market.due_so_far[product], -backlog).round(1).tolist(),
         buffer=market.buffers[product].round(1).tolist(),
         due=np.diff(market.due_so_far[product], prepend=0).round(1).tolist(),
     )
@@ -174,15 +178,19 @@ def stock(draft: EvaluatedDraft, name: str) -> Stock:
 
 def listing(draft: EvaluatedDraft, lines: pd.DataFrame) -> list[Order]:
     """`lines` are rows of `draft.orders`."""
-    ends = draft.plant.shifts["end"].to_numpy()
     lines = lines.assign(
         line=lines.index,
         status=lines["status"].mask(lines["at_risk"], "at_risk"),
-        due_shift=(ends.searchsorted(lines["due"].to_numpy(), "right") - 1).clip(0),
+        due_shift=_due_shifts(draft, lines["due"].to_numpy()),
     )
     lines = lines[lines.columns.intersection([*Order.model_fields, *LATENESS, "ready"])]
     columns = {name: lines[name].to_numpy().tolist() for name in lines}  # far faster than to_dict, for times
     return [_order(dict(zip(map(str, columns), row, strict=True))) for row in zip(*columns.values(), strict=True)]
+
+
+def _due_shifts(draft: EvaluatedDraft, times: np.ndarray) -> np.ndarray:
+    """The last to end by each time, or else the first."""
+    return np.asarray(draft.plant.shifts["end"].to_numpy().searchsorted(times, "right") - 1).clip(0)
 
 
 def _order(line: dict[str, Any]) -> Order:

@@ -22,6 +22,7 @@ from meltplan.models.ledger.capture import capture
 from meltplan.models.ledger.memory import Memory
 from meltplan.models.recovery.night import night_tables
 from meltplan.models.verify import verify
+from meltplan.web.orders import stock
 from tests.models.steps.lines import A, at, line, step, waiting
 from tests.nights import changed, night, night_at, order
 from tests.plants import day
@@ -205,6 +206,13 @@ def test_a_lot_that_is_dragged_past_its_order_is_not_cast_twice_on_the_next_nigh
 
     plant, tables = released(session, memory)
     assert night_at(plant, day(0), Memory.from_tables(tables.get)).shots == {("S5", "C"): 50}
+
+
+@pytest.mark.parametrize(("lead_hours", "status", "net"), [(12, "on_time", [0]), (20, "late", [-100])])
+def test_an_order_that_is_ready_after_the_last_shift_is_charted_as_backlog_only_if_it_is_late(lead_hours, status, net):
+    plant = line([step(lead_hours=lead_hours)], [order("A", 100, 1)], 1, stock=[waiting(100, 1)])
+    draft = session_after(plant, None).draft
+    assert (statuses(draft), stock(draft, "A").net) == ([status], net)
 
 
 def random_edit(rng, draft):
