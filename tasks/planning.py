@@ -19,6 +19,7 @@ from meltplan.models.planning import solve
 from meltplan.models.planning.look_ahead import with_build_ahead
 from meltplan.models.plant import Plant
 from meltplan.models.recovery.night import night_tables
+from meltplan.models.recovery.repair import with_locks_left
 from meltplan.models.recovery.replan import Planned, replan, with_bound
 from meltplan.reports.wording import counted, moment
 from meltplan.tasks.ingest import Inputs
@@ -46,7 +47,7 @@ class Causes:
 def capture_defects(plant: Plant, inputs: Inputs) -> PlanningState:
     """Work out stock, what is owed, the mounted dies and the true rates, from the last plan and what happened."""
     plant = replace(plant, entered_holds=inbox.entries(inputs.store, inputs.path, "holds"))
-    state = with_holds(capture(plant, inputs.as_of, inputs.memory))
+    state = with_locks_left(with_holds(capture(plant, inputs.as_of, inputs.memory)), inputs.plant.pins)
     shifts = state.plant.shifts
     log().info(f"Planning {counted(len(shifts), 'shift')} from {moment(shifts['start'].iloc[0])}")
     return state

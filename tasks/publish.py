@@ -15,6 +15,7 @@ from meltplan.models.ledger.state import PlanningState
 from meltplan.models.outcome.schedules import delivery_notes
 from meltplan.models.outcome.tables import outcome_figures
 from meltplan.models.recovery.night import night_figures
+from meltplan.models.recovery.repair import locks_left
 from meltplan.models.recovery.replan import Planned
 from meltplan.reports.lots import write_work_orders
 from meltplan.reports.page import write_page
@@ -73,7 +74,7 @@ def _tables(night: Night) -> dict[str, pd.DataFrame]:
         **night.verified.tables,
         **night.causes.tables,
         **night.machined.tables,
-        "edits": night.pinned.edits,
+        "edits": locks_left(night.state, night.pinned.edits),
     }
 
 

@@ -16,6 +16,7 @@ from meltplan.models.ledger.state import PlanningState
 from meltplan.models.outcome.stations import station_lot_ids
 from meltplan.models.planning.stages import with_steps
 from meltplan.models.plant import Plant
+from meltplan.models.recovery.repair import released_steps_left
 from meltplan.models.steps.build import with_station_hours
 from meltplan.models.steps.plan import StepPlan
 from meltplan.models.steps.problem import Line
@@ -39,7 +40,7 @@ class StationDraft:
         stations = Stations(state.plant, casting.problem, state.frozen)
         if work is None or not stations.operations.keys() <= work.keys():
             later: pd.DataFrame | None
-            rows, later = state.released_steps, state.memory.later_work
+            rows, later = released_steps_left(state), state.memory.later_work
             if rows is None:
                 rows, later = (quick := with_steps(state.plant, casting)).step_plan, quick.later_work
             rows = pd.concat([rows, later], ignore_index=True)

@@ -1,5 +1,6 @@
 """Bring the released plan up to date, and say what the next plan must keep of it."""
 
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -10,6 +11,7 @@ from meltplan.models.casting.evaluation import EvaluatedPlan, shots_by_cell, to_
 from meltplan.models.casting.evaluator.state import LIMITS
 from meltplan.models.casting.problem import NO_LIMIT, NONE, Floats, Problem
 from meltplan.models.changes import changes
+from meltplan.models.ledger.memory import RUN, among
 from meltplan.models.ledger.state import PlanningState
 from meltplan.models.rows import rows, totals
 from meltplan.models.wording import listed
@@ -59,6 +61,40 @@ def released_steps_left(state: PlanningState) -> pd.DataFrame | None:
     spare = np.floor([max(ahead[work], 0) + 1e-6 for work in rows(backward, "product step")])
     left = backward.groupby(["product", "step"])["pieces"].cumsum() - spare
     return table.assign(pieces=left.clip(0, backward["pieces"]))
+
+
+def locks_left(state: PlanningState, locks: pd.DataFrame) -> pd.DataFrame:
+    """Less the pieces that their stations have done ahead of them. A lock whose pieces are all done goes."""
+    if state.released_steps is None or locks["step"].isna().all():
+        return locks
+    planned, left = (
+        totals(((*cell, str(step)), pieces) for *cell, step, pieces in rows(table, "shift station product step pieces"))
+        for table in (state.released_steps, released_steps_left(state))
+        if table is not None
+    )
+    pieces = locks["pieces"].copy()
+    for row, cell in enumerate(rows(locks, "shift machine product step")):
+        if left[cell] < planned[cell] == pieces.iloc[row]:
+            pieces.iloc[row] = left[cell]
+    return locks.assign(pieces=pieces)[~((pieces == 0) & (locks["pieces"] > 0))]
+
+
+def with_locks_left(state: PlanningState, own_pins: pd.DataFrame) -> PlanningState:
+    """Pieces would otherwise be cast only to fill a lock. The plant's `own_pins` stay as they are."""
+
+    def left(pins: pd.DataFrame) -> pd.DataFrame:
+        is_own = among(pins, own_pins, [*RUN, "step"])
+        return pd.concat([pins[is_own], locks_left(state, pins[~is_own])]).sort_index()
+
+    pins, books = state.plant.pins, state.books
+    if pins["step"].isna().all() or left(pins).equals(pins):
+        return state
+    whole, memory = replace(books.whole, pins=left(books.whole.pins)), replace(books.memory, pins=left(books.memory.pins))
+    cut = pins[~among(pins, left(pins), [*RUN, "step", "pieces"])]
+    names = listed(cut["product"] + " on " + cut["machine"] + " in " + cut["shift"])
+    notes = (*state.notes, f"These locks are smaller by the pieces that were done ahead of them: {names}.")
+    plant = replace(state.plant, pins=left(pins))
+    return replace(state, books=replace(books, whole=whole, memory=memory), plant=plant, notes=notes)
 
 
 def from_released(

@@ -139,7 +139,8 @@ def _standing(state: PlanningState, plan: EvaluatedPlan) -> Plan | None:
         if not known.all() or state.is_surprised:
             return None
         whole = with_steps(state.plant, plan, state.released_steps, state.frozen)
-        return whole if (known.to_numpy() == tonights_digests(state, whole)).all() else None
+        is_same = (known.to_numpy() == tonights_digests(state, whole)).all()
+        return whole if is_same and not (whole.steps and whole.steps.missed_pins) else None
     # Lateness in a plan table is taken as meant, unless pieces have been lost since. A shortage never is.
     excused = state.unplanned_scrap * (state.plant.settings.recovery != "replan")
     late = (plan.backlog - excused[:, None]).clip(0)

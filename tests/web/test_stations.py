@@ -35,6 +35,18 @@ def test_a_stations_lot_is_edited_survives_a_restart_and_keeps_its_lock_through_
     assert milled(board) == {"S3": 50, "S4": 100}
 
 
+def test_a_lock_is_smaller_by_the_pieces_that_its_station_has_done_ahead_of_it(open_shop):
+    board = open_shop()
+    board.edit("lock", lot=board.get()["lanes"][-1]["lots"][0]["lot"])
+    board.post("release")
+    log = "shift,machine,product,step,shots,pieces\nS1,M1,A,,150,\nS2,M1,A,,0,\nS2,CNC,A,10,0,130\n"
+    (board.plant / "production.csv").write_text(log)
+    for hour in (20, 22):
+        board.night(f"{on_day(2)}T{hour}:00")
+        assert (milled(board), [run for run in board.runs if " A " in run]) == ({"S3": 20}, [])
+    assert open_shop(f"{on_day(2)}T22:00").get()["lanes"][-1]["lots"][0]["locked"]
+
+
 def test_a_station_has_its_jobs_and_takes_pieces_scrap_and_holds(open_shop):
     def enter(number, kind, quantity, **more):
         entry = {"kind": kind, "machine": "CNC", "product": "A", "quantity": quantity, **more}

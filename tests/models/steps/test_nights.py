@@ -153,3 +153,10 @@ def test_a_frozen_shift_does_not_repeat_what_its_station_has_done_ahead_of_the_p
     logged = [{"shift": "S1", "machine": "TRIM", "product": "A", "step": "1", "shots": 0, "pieces": 150}]
     done = night(line(**tables, production=logged), 1, first)
     assert (done.tables["step_plan"]["pieces"].sum(), done.totals) == (50, {})
+
+
+def test_a_plan_does_not_stand_once_work_done_ahead_has_taken_the_pieces_of_a_pin():
+    pin = {"shift": "S2", "machine": "TRIM", "product": "A", "step": "1", "shots": 0, "pieces": 80}
+    tables = {"steps": [trim(4)], "orders": [order("A", 200, 2)], "days": 3, "stock": [waiting(200, 1)], "pins": [pin]}
+    done = night(line(**tables, production=[pin | {"shift": "S1", "pieces": 150}]), 1, night(line(**tables), 0))
+    assert "can no longer be kept" in done.notes
