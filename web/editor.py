@@ -145,8 +145,7 @@ class Editor:
                 raise Refused("The draft has no edits to release.")
             step, file = session.step, self._folder / "release" / f"board{drafts.SUFFIX}"
             shown = session.draft.as_draft(step.label, step.based_on)
-            work = session.draft.steps.work if session.draft.at_stations else {}  # all of it, and not the edits alone
-            drafts.write_draft(file, replace(shown, id=step.id, work=work, note=" ".join(note.split())))
+            drafts.write_draft(file, replace(shown, id=step.id, work=session.draft.work, note=" ".join(note.split())))
             self._releaser = author
             self.nights.start(Night("release", edits=file))
             return views.Status(stamp=self._stamp, activity=self.nights.activity, problem=self._problem)

@@ -11,8 +11,9 @@ import pandas as pd
 from meltplan.models.board.evaluated import EvaluatedDraft, Pins, by_name, met, names
 from meltplan.models.board.lots import Cell, Lot
 from meltplan.models.board.placing import Request, lay_out_around
-from meltplan.models.board.station_draft import pins_by_cell, pins_by_name
+from meltplan.models.board.station_draft import StationPins, pins_by_cell, pins_by_name
 from meltplan.models.board.station_placing import with_pinned_work
+from meltplan.models.board.stations import StationCell
 from meltplan.models.casting.evaluation import EvaluatedPlan, as_runs, evaluate, shots_by_cell
 from meltplan.models.casting.problem import Ints, Mask, Problem, Records
 from meltplan.models.wording import count, listed
@@ -41,25 +42,79 @@ def carry_over(
 
 
 def carry_station_locks(
-    merged: EvaluatedDraft, newer: EvaluatedDraft, was: pd.DataFrame, now: pd.DataFrame
+    older: EvaluatedDraft, draft: EvaluatedDraft, newer: EvaluatedDraft, merged: EvaluatedDraft, *pins: pd.DataFrame
 ) -> tuple[EvaluatedDraft, list[str]]:
-    """The `newer` plan's work at the stations on the `merged` castings, with the locks made since the pins `was`."""
+    """The `newer` plan's work at the stations on the `merged` castings, with the draft's locks.
+
+    `pins` are those of `older` and of `draft`, as they were made.
+    """
     stations = newer.steps.stations
-    before, after = (pins_by_cell(stations, pins) for pins in (was, now))
+    before, after = (pins_by_cell(stations, own) for own in pins)
     mine = {cell: pieces for cell, pieces in after.items() if before.get(cell) != pieces}
     wanted = {cell: pieces for cell, pieces in newer.steps.locks.items() if cell in after or cell not in before} | mine
     start = replace(merged, at_stations=replace(newer.steps, line=merged.steps.line, locks=wanted))
     mine = {cell: pieces for cell, pieces in mine.items() if cell not in newer.steps.fixed}
+    elsewhere = _replaced_at_stations(older, draft, start, mine)
+    # A step whose locks the newer plan keeps already is left as it is.
+    changed = {cell[0] for cell, pieces in mine.items() if start.timed.plan.cells.get(cell, 0) != pieces}
+    changed |= {cell[0] for cell in elsewhere}
     while True:
-        # A step whose locks the newer plan keeps already is left as it is.
-        changed = {cell[0] for cell, pieces in mine.items() if start.timed.plan.cells.get(cell, 0) != pieces}
-        tried = with_pinned_work(start, {cell: pieces for cell, pieces in mine.items() if cell[0] in changed})
-        kept = tried.keeping_station_pins()
-        if not (failed := {cell[0] for cell in mine.keys() - kept.steps.locks.keys()} & changed):
+        pinned = {cell: pieces for cell, pieces in mine.items() if cell[0] in changed}
+        kept = with_pinned_work(start, pinned, elsewhere).keeping_station_pins()
+        if not (failed := {cell[0] for cell in pinned.keys() - kept.steps.locks.keys()}):
             break
-        mine = {cell: pieces for cell, pieces in mine.items() if cell[0] not in failed}
+        changed -= failed
     lost = {cell: pieces for cell, pieces in wanted.items() if cell not in kept.steps.locks}
     return kept, list(_lost_locks(pins_by_name(stations, lost)))
+
+
+def _replaced_at_stations(
+    older: EvaluatedDraft, draft: EvaluatedDraft, newer: EvaluatedDraft, mine: StationPins
+) -> Counter[StationCell]:
+    """The pieces that the draft has locked or taken out, and that the newer plan has in other cells: the nearest."""
+    found = Counter[StationCell]()
+    for operation in {cell[0] for cell in mine}:
+        was, drafted, now = (
+            {cell: pieces for cell, pieces in plan.timed.plan.cells.items() if cell[0] == operation}
+            for plan in (older, draft, newer)
+        )
+        free = sum(pieces for cell, pieces in drafted.items() if cell not in mine)
+        left = min(sum(was.values()), sum(now.values())) - free - sum(now[cell] for cell in now.keys() & mine.keys())
+        shifts = [cell[2] for cell in mine if cell in was] or [0]
+        unpinned = [cell for cell in now if cell not in mine and cell not in newer.steps.pins]
+        for cell in sorted(unpinned, key=lambda cell: min(abs(cell[2] - shift) for shift in shifts)):
+            found[cell], left = min(left, now[cell]), left - now[cell]
+    return +found
+
+
+def unkept_totals(
+    older: EvaluatedDraft, draft: EvaluatedDraft, newer: EvaluatedDraft, merged: EvaluatedDraft
+) -> Iterator[str]:
+    """Notes on what the draft took out and is back, and on the newer plan's pieces that the stations no longer do."""
+    back, lost = [], []
+    was, mine, theirs, now = map(_totals, (older, draft, newer, merged))
+    for work in sorted(theirs):
+        (product, _, step), taken, gone = work, was[work] - mine[work], theirs[work] - now[work]
+        noun, name = ("piece", f"{product} ({step})") if step else ("shot", product)
+        if (again := min(taken - max(gone, 0), now[work] - mine[work])) > 0:
+            back.append(f"{count(again, noun)} of {name}")
+        elif step and (pushed := gone - max(taken, 0)) > 0:
+            lost.append(f"{count(pushed, noun)} of {name}")
+    if back:
+        yield f"Taken out of the draft, but back, as the newer plan has them elsewhere: {listed(back, len(back))}."
+    if lost:
+        yield f"Put off until after the plan ends: {listed(lost, len(lost))}."
+
+
+def _totals(draft: EvaluatedDraft) -> Counter[tuple[str, int, str]]:
+    """By product, step and its name: the pieces at stations. Shots are step 0, which has no name."""
+    found = Counter[tuple[str, int, str]]()
+    for mode, shots in enumerate(draft.plan.shots.sum(axis=1).tolist()):
+        found[names(draft.problem, mode)[0], 0, ""] += shots
+    for (operation, *_), pieces in draft.timed.plan.cells.items() if draft.at_stations else ():
+        if step := draft.steps.line.operations[operation].step:
+            found[step.product, step.number, step.name] += pieces
+    return found
 
 
 @dataclass(frozen=True, eq=False)

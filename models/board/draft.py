@@ -104,7 +104,7 @@ class Draft:
     base: "Draft | None" = None  # the plan of `based_on`, as it was then; None for that plan itself
     edits: tuple[Change, ...] = ()  # all that lead from there to here
     rushes: tuple[Rush, ...] = ()  # not yet released
-    work: WorkByStep = field(default_factory=dict)  # of the steps that it has changed
+    work: WorkByStep = field(default_factory=dict)  # of the steps that it has changed; of all, for a released plan
     first_start: datetime | None = None  # of `first_shift`, from which the times of `work` count
 
 

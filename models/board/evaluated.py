@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from meltplan.models.board import station_draft
-from meltplan.models.board.draft import Draft, Refused, Rush, Stop, with_stops
+from meltplan.models.board.draft import Draft, Refused, Rush, Stop, WorkByStep, with_stops
 from meltplan.models.board.lots import Cell, Lot, lots_of
 from meltplan.models.board.station_draft import StationDraft, StationLot, pins_by_cell, pins_by_name
 from meltplan.models.board.stations import StationCell, Timed
@@ -47,10 +47,10 @@ class EvaluatedDraft:
     _last: dict[str, tuple["EvaluatedDraft", Any]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, state: PlanningState, own_pins: pd.DataFrame, draft: Draft, released: Self | None = None) -> Self:
+    def of(cls, state: PlanningState, own_pins: pd.DataFrame, draft: Draft, base: Self | None = None) -> Self:
         """Runs are cut to what is still possible. Pins that they then miss are left out.
 
-        The stations' work is that of the `released` plan, but for the draft's edits. With none, this is that plan.
+        The stations' work is that of `base`, but for the draft's edits. With none, this is the released plan.
         """
         plant = with_stops(replace(state.plant, pins=state.plant.pins[:0]), draft.stops)
         plan = evaluate_schedule(casting_problem(plant), draft.schedule, state.frozen)
@@ -60,7 +60,7 @@ class EvaluatedDraft:
         found = cls(state, plant, replace(plan, problem=let_off), locks, fixed, draft.stops)
         if not plant.has_steps:
             return found
-        steps = (released.steps if released else StationDraft.of(state, plan)).with_work_of(draft)
+        steps = (base.steps if base else StationDraft.of(state, plan)).with_work_of(draft)
         at_stations, own = (pins_by_cell(steps.stations, pins) for pins in (draft.pins, own_pins))
         steps = replace(steps.with_stops(plant, draft.stops), locks=at_stations, fixed=own)
         return replace(found, at_stations=steps).keeping_station_pins()
@@ -73,6 +73,11 @@ class EvaluatedDraft:
     def steps(self) -> StationDraft:
         assert self.at_stations
         return self.at_stations
+
+    @property
+    def work(self) -> WorkByStep:
+        """All the stations' work, and not the edits alone."""
+        return self.at_stations.work if self.at_stations else {}
 
     @cached_property
     def timed(self) -> Timed:

@@ -6,7 +6,7 @@ from datetime import datetime
 
 import pandas as pd
 
-from meltplan.models.board.carrying import carry_over, carry_station_locks
+from meltplan.models.board.carrying import carry_over, carry_station_locks, unkept_totals
 from meltplan.models.board.draft import Action, Change, Draft, History, Refused, Rush, new_id
 from meltplan.models.board.editing import apply
 from meltplan.models.board.edits import Edit
@@ -38,7 +38,7 @@ class Session:
         first = Draft("", released, state.plant.shifts["shift"].iloc[0], schedule, pins[~is_own])
         self.state, self._own_pins, self._clock = state, pins[is_own], clock
         self.released = EvaluatedDraft.of(state, self._own_pins, first)
-        self._first = replace(self.released.as_draft("", released), id=f"released-{released}")
+        self._first = replace(self.released.as_draft("", released), id=f"released-{released}", work=self.released.work)
         self._evaluated = {self._first: self.released}
         self.history = History([self._first], 0)
 
@@ -57,7 +57,8 @@ class Session:
     @property
     def draft(self) -> EvaluatedDraft:
         if self.step not in self._evaluated:
-            self._evaluated[self.step] = EvaluatedDraft.of(self.state, self._own_pins, self.step, self.released)
+            base = self._older if self.is_behind else self.released
+            self._evaluated[self.step] = EvaluatedDraft.of(self.state, self._own_pins, self.step, base)
         return self._evaluated[self.step]
 
     @property
@@ -132,36 +133,53 @@ class Session:
         """Put the draft's edits on the plan that has been released since."""
         if not self.is_behind:
             raise Refused("The draft is based on the released plan already.")
-        older = EvaluatedDraft.of(self.state, self._own_pins, self._base, self.released)
+        older = self._older
         was, now = (by_cell(older.problem, step.pins) for step in (self._base, self.step))
         merged, notes = carry_over(older, self.draft, self.released, was, now)
         if merged.at_stations:
-            merged, on_stations = carry_station_locks(merged, self.released, self._base.pins, self.step.pins)
+            merged, on_stations = carry_station_locks(
+                older, self.draft, self.released, merged, self._base.pins, self.step.pins
+            )
             notes += on_stations
-        edited = Edited(merged, "Carried the edits over to the newer plan", (*self.overtaken(), *notes))
+        notes += unkept_totals(older, self.draft, self.released, merged)
+        edited = Edited(merged, "Carried the edits over to the newer plan", (*self._left_behind(), *notes))
         return self._take(edited, author, self._first)
 
     def overtaken(self) -> list[str]:
         """What the clock and newer data have done to the draft since its last edit."""
-        step, draft, notes = self.step, self.draft, []
-        if not step.edits:
-            return []
-        coming, new = draft.problem.shift_names, ~among(step.pins, self._base.pins, PIN)
-        if len(begun := step.pins["shift"][new & ~step.pins["shift"].isin(coming)]):
-            notes.append(f"Edits in shifts that have begun are left out: {listed(begun)}.")
-        lost = int(step.schedule["shots"][step.schedule["shift"].isin(coming)].sum() - draft.plan.runs["shots"].sum())
-        if lost > 0:
-            notes.append(f"The plant's data has changed, and {count(lost, 'shot')} of the draft can no longer be cast.")
-        if draft.at_stations:
-            locks = pins_by_cell(draft.steps.stations, step.pins[new])
+        draft, notes = self.draft, self._left_behind()
+        if self.step.edits and draft.at_stations:
+            locks = pins_by_cell(draft.steps.stations, self._new_pins)
             if missed := {cell: pieces for cell, pieces in locks.items() if pieces and cell not in draft.steps.locks}:
                 rows = pins_by_name(draft.steps.stations, missed)
                 notes.append(f"These locks no longer fit: {listed(rows['product'] + ' on ' + rows['machine'])}.")
         return notes
 
+    def _left_behind(self) -> list[str]:
+        """What not even a carry-over can keep."""
+        step, draft, notes = self.step, self.draft, []
+        if not step.edits:
+            return []
+        coming, shifts = draft.problem.shift_names, self._new_pins["shift"]
+        if len(begun := shifts[~shifts.isin(coming)]):
+            notes.append(f"Edits in shifts that have begun are left out: {listed(begun)}.")
+        lost = int(step.schedule["shots"][step.schedule["shift"].isin(coming)].sum() - draft.plan.runs["shots"].sum())
+        if lost > 0:
+            notes.append(f"The plant's data has changed, and {count(lost, 'shot')} of the draft can no longer be cast.")
+        return notes
+
+    @property
+    def _new_pins(self) -> pd.DataFrame:
+        return self.step.pins[~among(self.step.pins, self._base.pins, PIN)]
+
     @property
     def _base(self) -> Draft:
         return self.step.base or self._first
+
+    @property
+    def _older(self) -> EvaluatedDraft:
+        """The plan that the editing began from."""
+        return EvaluatedDraft.of(self.state, self._own_pins, self._base, self.released)
 
     def _take(self, edited: Edited, author: str, base: Draft) -> Edited:
         step = replace(

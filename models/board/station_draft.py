@@ -53,7 +53,7 @@ class StationDraft:
         edited = {
             step: tuple(one.later_by(-passed) for one in own if one.start >= passed) for step, own in draft.work.items()
         }
-        return replace(self, work={**self.released, **edited})
+        return replace(self, work={**self.work, **edited})
 
     def with_stops(self, plant: Plant, stops: Iterable[Stop]) -> Self:
         """`plant` has the draft's `stops` already."""

@@ -1,6 +1,6 @@
 """Asking for station work at a time and in a turn. No rule is stated here: the evaluator then says when it can be."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import groupby
@@ -74,13 +74,20 @@ def with_cells_locked(draft: EvaluatedDraft, cells: list[StationCell]) -> Evalua
     return replace(draft, at_stations=replace(steps, work=work, locks={**steps.locks, **pins})).keeping_station_pins()
 
 
-def with_pinned_work(draft: EvaluatedDraft, pins: StationPins) -> EvaluatedDraft:
-    """With a lot for each run of pinned shifts, in place of that step's work there. Other lots make room for it."""
+def with_pinned_work(draft: EvaluatedDraft, pins: StationPins, elsewhere: Counter[StationCell]) -> EvaluatedDraft:
+    """With a lot for each run of pinned shifts. Other lots make room for it.
+
+    It takes the place of that step's work in those shifts, and of so many of its pieces `elsewhere`.
+    """
     steps, stations, starts = draft.steps, draft.steps.stations, draft.steps.line.shifts["start"].tolist()
-    work = dict(steps.work)
+    work, left = dict(steps.work), elsewhere.copy()
     for operation in {operation for operation, *_ in pins}:
-        own = (stations.put_off(one) if cell in pins else one for cell, one in _by_cell(draft, operation))
-        work[stations.steps[operation]] = tuple(own)
+        own = []
+        for cell, one in _by_cell(draft, operation):
+            gone = one.pieces if cell in pins else min(left[cell], one.pieces)
+            own += [one._replace(pieces=one.pieces - gone), stations.put_off(one._replace(pieces=gone))]
+            left[cell] -= gone
+        work[stations.steps[operation]] = tuple(one for one in own if one.pieces)
     wanted = sorted(cell for cell, pieces in pins.items() if pieces)
     for (operation, station, _), run in groupby(enumerate(wanted), lambda one: (*one[1][:2], one[1][2] - one[0])):
         cells_of_lot, way = [cell for _, cell in run], stations.ways[operation, stations.names[station]][0]
@@ -88,7 +95,7 @@ def with_pinned_work(draft: EvaluatedDraft, pins: StationPins) -> EvaluatedDraft
         turn = start + NEXT_TURN * len(cells_of_lot)  # of two that begin in one shift, the shorter is first
         parts = ((pins[cell], starts[cell[2]]) for cell in cells_of_lot)
         lot = [one for pieces, time in parts for one in laid_out(draft, way, [pieces], time, time, turn)]
-        work = _making_room(work, lot, start - steps.line.ways["setup_min"][way])
+        work = _making_room(work, lot, _set_up_from(draft, way, cells_of_lot[0][2], pins[cells_of_lot[0]]))
         work[stations.steps[operation]] += tuple(lot)
         work = dict(with_feeders_in_time(draft, work, operation, lot))
     return replace(draft, at_stations=replace(steps, work=work))
@@ -98,6 +105,16 @@ def _by_cell(draft: EvaluatedDraft, operation: int) -> Iterator[tuple[StationCel
     plan = draft.timed.plan
     for row, work in as_timed(draft, operation).items():
         yield (operation, int(plan.ways["station"][row]), int(plan.rows["shift"][row])), work
+
+
+def _set_up_from(draft: EvaluatedDraft, way: int, shift: int, pieces: int) -> float:
+    """A shift that is too full for the set-up needs the end of the one before, however long the break between them."""
+    shifts, setup_min = draft.steps.line.shifts, float(draft.steps.line.ways["setup_min"][way])
+    start = float(shifts["start"][shift]) + setup_min
+    is_full = (
+        shift and laid_out(draft, way, [pieces], start, start, start)[-1].end > shifts["end"][shift] + ROUNDING_MIN
+    )
+    return float(shifts["end"][shift - 1] if is_full else shifts["start"][shift]) - setup_min
 
 
 def _making_room(work: WorkByStep, lot: list[Work], since: float) -> dict[tuple[str, int], tuple[Work, ...]]:

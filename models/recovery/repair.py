@@ -89,7 +89,10 @@ def with_locks_left(state: PlanningState, own_pins: pd.DataFrame) -> PlanningSta
     pins, books = state.plant.pins, state.books
     if pins["step"].isna().all() or left(pins).equals(pins):
         return state
-    whole, memory = replace(books.whole, pins=left(books.whole.pins)), replace(books.memory, pins=left(books.memory.pins))
+    whole, memory = (
+        replace(books.whole, pins=left(books.whole.pins)),
+        replace(books.memory, pins=left(books.memory.pins)),
+    )
     cut = pins[~among(pins, left(pins), [*RUN, "step", "pieces"])]
     names = listed(cut["product"] + " on " + cut["machine"] + " in " + cut["shift"])
     notes = (*state.notes, f"These locks are smaller by the pieces that were done ahead of them: {names}.")

@@ -95,6 +95,13 @@ def test_every_lock_is_kept_or_named_and_every_lot_that_no_edit_displaces_stays(
         lost = sum(count - result[cell] for cell in {*night, *result} if cell[2] == product for count in [night[cell]])
         assert lost == 0 or any("no room" in note and f" of {product}" in note for note in notes)
 
+    # Shots that the draft took out stay out, unless a note says that they are back.
+    for product in products:
+        plans = (released, drafted, night, result)
+        was, mine, theirs, now = (sum(count for cell, count in plan.items() if cell[2] == product) for plan in plans)
+        is_named = any("back" in note and f" of {product}" in note for note in notes)
+        assert is_named == (mine < was and now > max(mine, theirs - (was - mine)))
+
 
 def test_most_locks_are_kept():
     """Naming every lock as lost would pass the test above."""

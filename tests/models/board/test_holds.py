@@ -18,7 +18,14 @@ def planned():
 
 
 def tonight(plant, memory, quantity, step, ready=None, exported=0.0, days=1):
-    hold = {"machine": "M1", "product": "A", "step": step, "quantity": quantity, "entered": at(1, 6.1), "exported": exported}
+    hold = {
+        "machine": "M1",
+        "product": "A",
+        "step": step,
+        "quantity": quantity,
+        "entered": at(1, 6.1),
+        "exported": exported,
+    }
     holds = pd.DataFrame([hold]).assign(ready=pd.Series([ready], dtype="datetime64[us]"))
     plant = with_holds(capture(replace(plant, entered_holds=holds), at(days, 22), memory)).plant
     return plant.products["stock"].item(), plant.work_in_progress[["step", "quantity"]].to_numpy().tolist()

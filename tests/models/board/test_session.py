@@ -283,6 +283,18 @@ def test_an_edit_that_no_longer_fits_is_named(session):
     assert shots(newer.draft) == shots(newer.released)  # B is back where it was taken from
 
 
+@pytest.mark.parametrize(
+    ("plan", "left", "is_named"),
+    [([run("S4", "B", 60, 10)], 0, False), ([run("S1", "B", 20, 10, machine="M2"), run("S4", "B", 40, 10)], 20, True)],
+)
+def test_a_removed_lot_stays_out_of_a_newer_plan_or_is_named(session, plan, left, is_named):
+    session.edit(Remove(lot=lot(session, "B")))
+    newer = newer_session(foundry(plan=[*RELEASED[:2], *plan]), session)
+    notes = " ".join(newer.carry_over().notes)
+    assert newer.draft.schedule.query("product == 'B'")["shots"].sum() == left
+    assert ("back, as the newer plan has them elsewhere: 20 shots of B." in notes) == is_named
+
+
 def test_a_lot_in_the_way_of_a_carried_lock_stops_for_it_and_goes_on(session):
     session.edit(Move(lot=lot(session, "B"), machine="M1", shift="S3", place=1), "Ann")
     plan = [run("S1", "A", 100), run("S2", "A", 100), run("S3", "A", 40), run("S4", "B", 60, 10)]

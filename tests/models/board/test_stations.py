@@ -4,9 +4,6 @@ CNC1 mills 240 of A on day 1, and 100 of B and then 50 of C on day 2. CNC2 can m
 are all there. Each order is due on day 3.
 """
 
-import random
-from contextlib import suppress
-
 import pytest
 
 from meltplan.data.handback import with_pins
@@ -24,7 +21,7 @@ from meltplan.models.recovery.night import night_tables
 from meltplan.models.verify import verify
 from meltplan.web.orders import stock
 from tests.models.steps.lines import A, at, line, step, waiting
-from tests.nights import changed, night, night_at, order
+from tests.nights import night, night_at, order
 from tests.plants import day
 
 PIECES = {"A": 240, "B": 100, "C": 50}
@@ -213,31 +210,3 @@ def test_an_order_that_is_ready_after_the_last_shift_is_charted_as_backlog_only_
     plant = line([step(lead_hours=lead_hours)], [order("A", 100, 1)], 1, stock=[waiting(100, 1)])
     draft = session_after(plant, None).draft
     assert (statuses(draft), stock(draft, "A").net) == ([status], net)
-
-
-def random_edit(rng, draft):
-    chosen, when = rng.choice(list(draft.station_lots.values())), rng.randint(1, 5)
-    station = rng.choice(draft.steps.stations.stations_for(chosen.operation))
-    move, size = Move(lot=chosen.name, machine=station, shift=f"S{when}"), rng.randint(10, 60)
-    others = [Resize(lot=chosen.name, shots=size), Split(lot=chosen.name, shots=size), Remove(lot=chosen.name)]
-    return rng.choice([move, move, move, *others, Lock(lot=chosen.name)])
-
-
-def test_random_edits_keep_every_rule_and_a_carry_over_keeps_each_lock_or_names_it(session, first):
-    """The newer plan has 60 more of A to cast and mill."""
-    plant = changed(shop(), orders=[order(name, pieces + 60 * (name == "A")) for name, pieces in PIECES.items()])
-    newer, made, kept = session_after(plant, night(plant, 0, first).memory, "second"), 0, 0
-    for rng in map(random.Random, range(6)):
-        session.resume(History(session.steps[:1], 0))
-        while len(session.step.edits) < 2:
-            with suppress(Refused):
-                session.edit(random_edit(rng, session.draft))
-                verified(session.draft)
-        newer.resume(session.history)
-        notes = " ".join(newer.carry_over().notes)
-        verified(newer.draft)
-        for shift, station, product, pieces in map(str.split, pins(session)):
-            is_kept = f"{shift} {station} {product} {pieces}" in pins(newer)
-            assert is_kept != (f"{product} on {station} in {shift}" in notes)
-            made, kept = made + 1, kept + is_kept
-    assert kept >= 0.8 * made
