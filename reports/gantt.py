@@ -133,10 +133,9 @@ def marked_runs(runs: pd.DataFrame, orders: pd.DataFrame, recovery: pd.DataFrame
 
 def is_behind(runs: pd.DataFrame, orders: pd.DataFrame) -> np.ndarray:
     """Which runs work for an order that they cannot finish in time."""
-    behind = orders[orders["status"].isin(BEHIND)]
-    starts, ends, products = runs["start"].to_numpy(), runs["end"].to_numpy(), pd.Index(runs["product"].unique())
-    waiting, cast = (products.get_indexer(pd.Index(rows["product"])) for rows in (behind, runs))
-    line, run = np.nonzero(waiting[:, None] == cast)
+    behind = orders.loc[orders["status"].isin(BEHIND), ["product", "due", "ready"]]
+    starts, ends, (cast, products) = runs["start"].to_numpy(), runs["end"].to_numpy(), pd.factorize(runs["product"])
+    line, run = np.nonzero(pd.Index(products).get_indexer(pd.Index(behind["product"]))[:, None] == cast)
     late = (ends[run] > behind["due"].to_numpy()[line]) & ~(starts[run] >= behind["ready"].to_numpy()[line])
     return np.isin(np.arange(len(runs)), run[late])
 

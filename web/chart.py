@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from functools import cache
+from functools import cache, lru_cache
 from operator import attrgetter
 from typing import Any
 
@@ -77,8 +77,8 @@ class Chart:
         bars = station_bars(draft)
         keys = {name: (bars[name], [stop for stop in draft.stops if stop.resource == name]) for name in names}
         if changed := [name for name in names if name not in self._drawn or self._drawn[name][0] != keys[name]]:
-            for name, stops in _station_stops(plant, changed).items():
-                html = str(_parts().lane([*stops, *bars[name]], len(plant.shifts)))
+            for name in changed:
+                html = str(_parts().lane([*_station_stops(plant)[name], *bars[name]], len(plant.shifts)))
                 spans = _spans(bars[name])
                 own = [
                     _station_lot_bar(draft, lot, *spans[lot.name])
@@ -95,7 +95,9 @@ def stations_in_order(plant: Plant) -> list[str]:
     )
 
 
-def _station_stops(plant: Plant, names: list[str]) -> dict[str, list[gantt.Bar]]:
+@lru_cache(maxsize=2)
+def _station_stops(plant: Plant) -> dict[str, list[gantt.Bar]]:
+    names = stations_in_order(plant)
     station, shift = np.nonzero(Calendar.of(plant).stated(pd.Index(names), "minutes", plant.shifts["minutes"]) == 0)
     closed = {"machine": np.array(names)[station], "shift": plant.shifts["shift"].to_numpy()[shift]}
     stops = gantt.stop_times(pd.DataFrame(closed).assign(minutes=0, overtime_min=0), plant.shifts, plant.downtime)

@@ -178,13 +178,9 @@ def stock(draft: EvaluatedDraft, name: str) -> Stock:
 
 def listing(draft: EvaluatedDraft, lines: pd.DataFrame) -> list[Order]:
     """`lines` are rows of `draft.orders`."""
-    lines = lines.assign(
-        line=lines.index,
-        status=lines["status"].mask(lines["at_risk"], "at_risk"),
-        due_shift=_due_shifts(draft, lines["due"].to_numpy()),
-    )
-    lines = lines[lines.columns.intersection([*Order.model_fields, *LATENESS, "ready"])]
-    columns = {name: lines[name].to_numpy().tolist() for name in lines}  # far faster than to_dict, for times
+    names = lines.columns.intersection([*Order.model_fields, *LATENESS, "ready", "at_risk"])
+    columns = {name: lines[name].to_numpy().tolist() for name in names}  # far faster than to_dict, for times
+    columns |= {"line": lines.index.tolist(), "due_shift": _due_shifts(draft, lines["due"].to_numpy()).tolist()}
     return [_order(dict(zip(map(str, columns), row, strict=True))) for row in zip(*columns.values(), strict=True)]
 
 
@@ -199,6 +195,6 @@ def _order(line: dict[str, Any]) -> Order:
         outlook = f"{counted(max(line['short'], 1), 'piece')} short"
     elif line["status"] == "late":
         outlook = f"{counted(max(line['late_pieces'], 1), 'piece')}, {amount(line['days_late'], 1)} days late"
-    return Order.model_validate(
-        line | {"due": due_time(line["due"]), "label": STATUSES[line["status"]], "outlook": outlook}
-    )
+    status = "at_risk" if line["at_risk"] else line["status"]
+    words = {"due": due_time(line["due"]), "status": status, "label": STATUSES[status], "outlook": outlook}
+    return Order.model_validate(line | words)

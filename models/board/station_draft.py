@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -12,8 +13,9 @@ from meltplan.models.board.stations import StationCell, Stations
 from meltplan.models.calendar import Calendar
 from meltplan.models.casting.evaluation import EvaluatedPlan
 from meltplan.models.casting.problem import NONE, Ints, Problem
+from meltplan.models.ledger.memory import Memory
 from meltplan.models.ledger.state import PlanningState
-from meltplan.models.outcome.stations import station_lot_ids
+from meltplan.models.outcome.stations import known_lots, station_lot_ids
 from meltplan.models.planning.stages import with_steps
 from meltplan.models.plant import Plant
 from meltplan.models.recovery.repair import released_steps_left
@@ -105,18 +107,29 @@ def station_rows(plan: StepPlan, state: PlanningState) -> pd.DataFrame:
 
     Parts of one lot are named as the presses' are.
     """
-    plant, old = plan.line.plant, state.memory
-    rows = plan.table.assign(lot=station_lot_ids(plant, plan.table, old.step_runs, old.lot_ids))
-    rows = rows[rows["station"].notna() & (rows["pieces"] + rows["minutes"] + rows["setup_min"] > 0)]
-    station, place = plan.line.station_names.get_indexer(pd.Index(rows["station"])), _places(plan.line, rows["shift"])
-    open_shifts = (Calendar.of(plant).available_min(plan.line.station_names) > 0).cumsum(axis=1)
+    plant, table = plan.line.plant, plan.table
+    rows = table.assign(lot=station_lot_ids(plant, table, _known_lots(state.memory), state.memory.lot_ids))
+    rows = rows[table["station"].notna() & (table["pieces"] + table["minutes"] + table["setup_min"] > 0)]
+    station = plan.line.ways["station"][plan.network.slots["way"][rows["batch"]]]
+    place, open_shifts = _places(plan.line, rows["shift"]), _open_shifts(plant, tuple(plan.line.station_names))
     before = np.roll(place, 1)
     was_idle = open_shifts[station, np.maximum(place - 1, before)] > open_shifts[station, before]
     is_cut = (rows["pieces"].shift() > 0) & (rows["lot"] == rows["lot"].shift()) & was_idle
     if is_cut.any():
         part = 1 + is_cut.groupby(rows["lot"]).cumsum()
-        rows["lot"] = rows["lot"].mask(part > 1, rows["lot"] + "/" + part.astype("str"))
+        rows.loc[part > 1, "lot"] += "/" + part[part > 1].astype("str")
     return rows.assign(place=place).reset_index(drop=True)
+
+
+@lru_cache(maxsize=1)
+def _known_lots(memory: Memory) -> pd.DataFrame | None:
+    return known_lots(memory.step_runs)
+
+
+@lru_cache(maxsize=2)
+def _open_shifts(plant: Plant, stations: tuple[str, ...]) -> Ints:
+    """[station, shift]: those in which it has had minutes, so far."""
+    return np.asarray((Calendar.of(plant).available_min(pd.Index(stations)) > 0).cumsum(axis=1))
 
 
 def station_lots(rows: pd.DataFrame, plan: StepPlan) -> dict[str, StationLot]:

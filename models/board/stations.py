@@ -23,7 +23,7 @@ from meltplan.models.steps.batches import Batch, Pegging, Released
 from meltplan.models.steps.build import build_line
 from meltplan.models.steps.evaluator import kernels
 from meltplan.models.steps.evaluator.rules import SHIFT_MIN
-from meltplan.models.steps.network import Network
+from meltplan.models.steps.network import Network, Pegs
 from meltplan.models.steps.plan import SECOND_MIN, StepPlan
 from meltplan.models.steps.problem import BUCKET_MIN, NEVER, Arrival, Line
 from meltplan.models.steps.routes import Place
@@ -47,6 +47,7 @@ class Pegged(NamedTuple):
     """Arrays are [batch]."""
 
     pegging: Pegging
+    pegs: Pegs
     work: list[Work]  # that it is, or is a part of
     starts: Floats  # that its work asks for
     expected: Floats  # that, or when pegging expects its pieces
@@ -85,12 +86,14 @@ class Stations:
         """
         line = _settled(line, casting)
         batches = _joined([self._peg_group(group, line, work) for group in range(len(self._groups))])
-        network = Network.of(line, batches.pegging, listed=False)
-        ways = line.ways[network.slots["way"]]
-        placed = batches.kept & (batches.starts >= line.shifts["start"][self.frozen])
-        in_order = np.isin(ways["station"], ways["station"][(ways["setup_min"] + ways["setup_cost"] > 0) | placed])
-        in_order &= ways["station"] != NONE
-        turns, lots = batches.turns, np.unique(batches.turns + 1j * ways["station"], return_inverse=True)[1]
+        network = Network.of(line, batches.pegging, pegs=batches.pegs)
+        ways, sets_up = network.slots["way"], line.ways["setup_min"] + line.ways["setup_cost"] > 0
+        station, placed = (
+            line.ways["station"][ways],
+            batches.kept & (batches.starts >= line.shifts["start"][self.frozen]),
+        )
+        in_order = np.isin(station, station[sets_up[ways] | placed]) & (station != NONE)
+        turns, lots = batches.turns, np.unique(batches.turns + 1j * station, return_inverse=True)[1]
         for _ in range(MOST_TIMINGS):
             network.slots["start"] = np.where(in_order, turns, -NEVER)
             network.list_by_start(in_order)
@@ -183,7 +186,7 @@ class Stations:
             np.array([batch.start for batch in batches]),
             np.fromiter(_turns(batches, asked, starts), float),
         )
-        return Pegged(pegging, asked, starts, expected, floors, turns, kept)
+        return Pegged(pegging, Pegs.of(batches), asked, starts, expected, floors, turns, kept)
 
     def _for_the_rest(self, operation: int, work: tuple[Work, ...]) -> Work:
         """Pieces that the draft has no work for are made after the horizon."""
@@ -201,8 +204,10 @@ def _joined(parts: list[Pegged]) -> Pegged:
         [batch for part in parts for batch in part.pegging.batches],
         {want: sources for part in parts for want, sources in part.pegging.sources.items()},
     )
-    arrays = (np.concatenate([getattr(part, name) for part in parts]) for name in Pegged._fields[2:])
-    return Pegged(pegging, [work for part in parts for work in part.work], *arrays)
+    arrays = (np.concatenate([getattr(part, name) for part in parts]) for name in Pegged._fields[3:])
+    return Pegged(
+        pegging, Pegs.joined([part.pegs for part in parts]), [work for part in parts for work in part.work], *arrays
+    )
 
 
 def _started(network: Network, floors: Floats) -> Records:

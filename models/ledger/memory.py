@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -185,10 +185,12 @@ class Memory:
     def digests(self) -> Mapping[str, int]:
         return dict(rows(self.inputs, "topic digest"))
 
-    @property
+    @cached_property
     def lot_ids(self) -> list[str]:
         """Those of the known runs, and the last that has been given of each day."""
-        return [lot for table in (self.lots, self.runs, self.step_runs) for lot in cells(table, "lot") if lot]
+        return list(
+            {lot: None for table in (self.lots, self.runs, self.step_runs) for lot in cells(table, "lot") if lot}
+        )
 
     def within(self, shifts: pd.DataFrame) -> Self:
         """With each shift under the name that the plant now has for it, and without those that it no longer has.

@@ -43,8 +43,8 @@ def lot_ids(
     270104-007, above any that has been `issued`, so that none is ever given twice. A `letter` stands before the number.
     """
     new, opening = _spans(schedule, lots.tolist()), plant.shifts["start"].iloc[0]
-    known = released.dropna(subset="lot") if released is not None and "lot" in released else None
-    old = {} if known is None else _spans(known, known["lot"].tolist())
+    named = {} if released is None or "lot" not in released else _spans(released, released["lot"].fillna("").tolist())
+    old = {name: span for name, span in named.items() if name}
     by_product, begins, pairs = defaultdict(list), (opening - EPOCH) / DAY, []
     for old_id, was in old.items():
         by_product[was.product].append((old_id, was))

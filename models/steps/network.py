@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import chain
-from typing import Self
+from operator import attrgetter
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -19,7 +20,35 @@ RISK = 0.5  # the chance that an order is late, if the plan uses up all its safe
 HASTE = 2.0  # set-ups: the price of a lot that is made as many days too soon as a good lot lasts
 MOST_VISITS = 24  # to one batch in one trial
 TIE_SHARE = 0.01  # of a day's lateness: of two plans that cost the same, the one with fewer late orders wins
-NO_WANT = Want(NEVER, 0.0, NONE)
+NO_WANT, NOWHERE = Want(NEVER, 0.0, NONE), Released(NONE, NEVER, NEVER, moved=True)
+
+
+class Pegs(NamedTuple):
+    """A pegging as arrays."""
+
+    batches: Floats  # [batch, (operation, way, pieces, shift, start, good, needed)]
+    wants: Floats  # [batch, Want]
+    released: Floats  # [batch, Released]
+    sources: Floats  # [source, (taker, feeder, pieces, time)], in order of taker. Stock has the feeder NONE
+
+    @classmethod
+    def of(cls, batches: list[Batch]) -> Self:
+        numbers: dict[Batch | None, int] = {None: NONE, **{batch: number for number, batch in enumerate(batches)}}
+        sources = ((numbers[own], numbers[one.batch], one.pieces, one.time) for own in batches for one in own.sources)
+        return cls(
+            _matrix(map(attrgetter("operation", "way", "pieces", "shift", "start", "good", "needed"), batches), 7),
+            _matrix((batch.want or NO_WANT for batch in batches), len(Want._fields)),
+            _matrix((batch.released or NOWHERE for batch in batches), len(Released._fields)),
+            _matrix(sources, 4),
+        )
+
+    @classmethod
+    def joined(cls, parts: list[Self]) -> Self:
+        """Of peggings whose batches follow each other in this order."""
+        whole, sizes = cls(*map(np.concatenate, zip(*parts, strict=True))), [len(part.batches) for part in parts]
+        firsts = np.repeat(np.cumsum(sizes) - sizes, [len(part.sources) for part in parts])
+        whole.sources[:, :2] += firsts[:, None] * (whole.sources[:, :2] != NONE)
+        return whole
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,28 +58,29 @@ class Network:
     state: State
 
     @classmethod
-    def of(cls, line: Line, pegging: Pegging, rough: bool = False, listed: bool = True) -> Self:
-        """Timed, with each batch that has a way on its station's list; unless it is not yet to be `listed`.
+    def of(cls, line: Line, pegging: Pegging, rough: bool = False, pegs: Pegs | None = None) -> Self:
+        """Timed, with each batch that has a way on its station's list.
 
+        A caller that has the pegging's `pegs` already gives them, and then fills the lists itself.
         In a `rough` network large batches overlap from step to step, as their parts would, and odd pieces are ignored.
         """
-        batches, operations = pegging.batches, line.operations
-        usual = [min(own.ways, key=lambda way: line.ways["cycle_min"][way]) for own in operations]
-        ways = np.array([usual[batch.operation] if batch.way == NONE else batch.way for batch in batches], np.int64)
-        pieces = np.array([batch.pieces for batch in batches], np.int64)
-        facts = _facts(line, batches, line.ways["kept"][ways] * (not rough))
-        taker, feeder = _arcs(batches, rough)
+        batches, listed, pegs = pegging.batches, pegs is None, pegs or Pegs.of(pegging.batches)
+        operation, way, pieces = pegs.batches[:, :3].T.astype(np.int64)
+        cycle_min = line.ways["cycle_min"].tolist()
+        usual = np.array([min(own.ways, key=cycle_min.__getitem__) for own in line.operations], np.int64)
+        ways = np.where(way == NONE, usual[operation], way)
+        facts = _facts(line, pegs, line.ways["kept"][ways] * (not rough))
+        taker, feeder = _arcs(pegs, rough)
         overlap_min = _overlaps(pieces * line.ways["cycle_min"][ways], taker, feeder) * rough
         feeders, facts["first_feeder"], facts["last_feeder"] = _lists(taker, feeder, overlap_min, len(batches))
         takers, facts["first_taker"], facts["last_taker"] = _lists(feeder, taker, overlap_min, len(batches))
         state = _empty_state(line, facts, feeders, takers)._replace(ways=_rough_ways(line) if rough else line.ways)
         slots = state.slots[: len(batches)]
         slots["way"], slots["pieces"] = ways, pieces - (_largest_fixed(line, batches) if rough else 0)
-        slots["moved"] = [not batch.released or batch.released.moved for batch in batches]
-        slots["start"] = np.maximum([batch.start for batch in batches], facts["release"])
+        slots["moved"], slots["start"] = pegs.released[:, 3], np.maximum(pegs.batches[:, 4], facts["release"])
         network = cls(line, pegging, state)
         if listed:
-            network.list_by_start(np.array([batch.way != NONE for batch in batches], bool))
+            network.list_by_start(way != NONE)
         return network
 
     def list_by_start(self, chosen: Mask) -> None:
@@ -107,20 +137,15 @@ class Network:
         return found
 
 
-def _facts(line: Line, batches: list[Batch], kept: Floats) -> Records:
-    operations = line.operations
-    operation = np.array([batch.operation for batch in batches], np.int64)
+def _facts(line: Line, pegs: Pegs, kept: Floats) -> Records:
+    operations, released = line.operations, pegs.released
+    (operation, _, _, shift), (_, good, needed) = pegs.batches[:, :4].T.astype(np.int64), pegs.batches[:, 4:].T
     products = line.market.products[np.array([own.product for own in operations], np.int64)[operation]]
     casts = np.array([own.step is None for own in operations], bool)[operation]
     holding = np.array([own.holding for own in operations])[operation]
-    wants = _matrix((batch.want or NO_WANT for batch in batches), len(Want._fields))
-    aim, wanted, _, deadline, due, weight, share = wants.T
-    nowhere = Released(NONE, NEVER, NEVER)
-    released = _matrix((batch.released or nowhere for batch in batches), len(Released._fields))
-    shift = np.array([batch.shift for batch in batches], np.int64)
-    good = np.array([batch.good for batch in batches])
-    stock = _matrix(((n, own.time) for n, batch in enumerate(batches) for own in batch.sources if not own.batch), 2)
-    np.maximum.at(stocked := np.zeros(len(batches)), stock[:, 0].astype(np.int64), stock[:, 1])
+    aim, wanted, _, deadline, due, weight, share = pegs.wants.T
+    taker, *_, time = pegs.sources[pegs.sources[:, 1] == NONE].T
+    np.maximum.at(stocked := np.zeros(len(good)), taker.astype(np.int64), time)
     late = products["late_cost"] * weight * good
     # A few pieces can make an order late as well as many can, but they are more easily caught up.
     risk = RISK * share * products["late_order_cost"] * np.sqrt(good / np.maximum(wanted, good).clip(1))
@@ -138,7 +163,7 @@ def _facts(line: Line, batches: list[Batch], kept: Floats) -> Records:
         deadline=deadline,
         due=due,
         miss_price=share * (products["late_order_cost"] + TIE_SHARE * late),
-        needed=np.array([batch.needed * (batch.needed < NEVER) for batch in batches]),
+        needed=needed * (needed < NEVER),
         released_station=released[:, 0],
         released_start=released[:, 1],
         released_end=released[:, 2],
@@ -177,17 +202,12 @@ def _latest_ends(line: Line) -> Floats:
     return np.append(line.shifts["start"][1:], NEVER)
 
 
-def _arcs(batches: list[Batch], rough: bool) -> tuple[Ints, Ints]:
+def _arcs(pegs: Pegs, rough: bool) -> tuple[Ints, Ints]:
     """Takers and their feeders, in order of taker."""
-    numbers = {batch: number for number, batch in enumerate(batches)}
-    arcs = [
-        (taker, numbers[source.batch])
-        for taker, batch in enumerate(batches)
-        for source in batch.sources
-        if source.batch and not (rough and source.pieces < min(0.02 * batch.pieces, source.batch.good / 2, 4))
-    ]
-    taker, feeder = _matrix(arcs, 2).astype(np.int64).T
-    return taker, feeder
+    arcs, (_, _, pieces, _, _, good, _) = pegs.sources[pegs.sources[:, 1] != NONE], pegs.batches.T
+    taker, feeder = arcs[:, :2].T.astype(np.int64)
+    counts = arcs[:, 2] >= np.minimum(0.02 * pieces[taker], good[feeder] / 2).clip(max=4) * rough
+    return taker[counts], feeder[counts]
 
 
 def _overlaps(work_min: Floats, taker: Ints, feeder: Ints) -> Floats:

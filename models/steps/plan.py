@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from meltplan.models.casting.problem import NONE, Floats, Ints, Mask, Records
 from meltplan.models.plant import FINISHED
@@ -72,30 +73,19 @@ class StepPlan:
 
         Each comes from a `row`, or from NONE if it is stock. The stock of a product is not among them.
         """
-        line, rows, number = self.line, self.rows, self.line.market.product_names.get_loc
-        inputs = pd.DataFrame(
-            [
-                (index, number(place.product), place.step, -each)
-                for index, operation in enumerate(line.operations)
-                for place, each in operation.inputs.items()
-            ],
-            columns=["operation", "product", "step", "each"],
-        ).astype({"operation": "int64", "product": "int64", "step": "int64", "each": "float64"})
-        work = pd.DataFrame({"operation": self.ways["operation"], "row": np.arange(len(rows))})[rows["pieces"] > 0]
-        taken = work.merge(inputs)
-        taken = taken.assign(pieces=taken["each"] * rows["pieces"][taken["row"]], time=rows["taken"][taken["row"]])
-        outputs = np.array([(one.product, one.output.step) for one in line.operations], np.int64).reshape(-1, 2)
-        product, step = outputs[work["operation"]].T
-        made = work.assign(product=product, step=step, pieces=self.good[work["row"]], time=self.ready[work["row"]])
-        stock = pd.DataFrame(
-            [
-                (NONE, number(place.product), place.step, pieces, time)
-                for place, arrivals in line.all_arrivals.items()
-                for time, pieces in arrivals
-            ],
-            columns=["row", "product", "step", "pieces", "time"],
-        ).astype(made.dtypes.drop("operation").to_dict())
-        return pd.concat([stock, made[stock.columns], taken[stock.columns]], ignore_index=True)
+        line, rows, names = self.line, self.rows, self.line.market.product_names.tolist()
+        number, worked = {name: place for place, name in enumerate(names)}, np.flatnonzero(rows["pieces"] > 0)
+        arrivals, operation = line.all_arrivals.items(), self.ways["operation"][worked]
+        stock = [(NONE, number[name], step, pieces, time) for (name, step), own in arrivals for time, pieces in own]
+        outputs = np.array([(one.product, one.output.step) for one in line.operations]).reshape(-1, 2)[operation]
+        made = np.column_stack([worked, outputs, self.good[worked], self.ready[worked]])
+        inputs = [(number[name], step, -each) for one in line.operations for (name, step), each in one.inputs.items()]
+        counts = np.array([len(one.inputs) for one in line.operations], np.int64)
+        taker, nth = np.nonzero(counts[operation, None] > np.arange(counts.max(initial=0)))
+        row, place = worked[taker], np.reshape(inputs, (-1, 3))[(counts.cumsum() - counts)[operation[taker]] + nth]
+        taken = np.column_stack([row, place[:, :2], place[:, 2] * rows["pieces"][row], rows["taken"][row]])
+        columns = np.concatenate([np.reshape(stock, (-1, 5)), made, taken]).T
+        return pd.DataFrame({name: own.astype(kind) for (name, kind), own in zip(MOVES.items(), columns, strict=True)})
 
     @cached_property
     def _levels(self) -> tuple[Floats, Floats]:
@@ -186,24 +176,28 @@ class StepPlan:
     @cached_property
     def table(self) -> pd.DataFrame:
         """The published rows by name, as step_plan.parquet has them but for their `lot`."""
-        line, rows, ways = self.line, self.rows[self.in_horizon], self.ways[self.in_horizon]
-        steps = [
-            (one.output.product, one.step.number, one.step.name) if one.step else ("", 0, "") for one in line.operations
-        ]
-        own = pd.DataFrame(steps, columns=["product", "step", "name"]).iloc[ways["operation"]].reset_index(drop=True)
+        line, chosen = self.line, np.flatnonzero(self.in_horizon)
+        start, end = (line.calendar.times_at(self.rows[edge][chosen]) for edge in ("start", "end"))
+        ranks = np.append(line.station_names.argsort().argsort(), len(line.station_names))  # NONE comes last
+        order = np.lexsort((end, start, ranks[self.ways["station"][chosen]]))
+        rows, ways = self.rows[chosen := chosen[order]], self.ways[chosen]
+        steps = [(one.step.number, one.step.name) if one.step else (0, "") for one in line.operations]
+        operation = ways["operation"]
         lines = np.array([batch.line for batch in self.network.pegging.batches], np.int64)[rows["batch"]]
-        table = pd.DataFrame(
+        return pd.DataFrame(
             {
                 "station": _named(line.station_names, ways["station"]),
                 "shift": _named(line.market.shift_names, rows["shift"]),
-                "start": line.calendar.times_at(rows["start"]),
-                "end": line.calendar.times_at(rows["end"]),
-                "order": line.plant.orders["order"].reindex(lines).array,
-                **{name: own[name] for name in own},
-                "pieces": rows["pieces"],
-                "good": self.good[self.in_horizon],
+                "start": start[order],
+                "end": end[order],
+                "order": _named(line.plant.orders["order"], line.plant.orders.index.get_indexer(pd.Index(lines))),
+                "product": _named([one.output.product for one in line.operations], operation),
+                "step": np.array([number for number, _ in steps], np.int64)[operation],
+                "name": _named([name for _, name in steps], operation),
+                "pieces": rows["pieces"].astype(float),
+                "good": self.good[chosen],
                 "minutes": rows["minutes"].round(6),
-                "ready": line.calendar.times_at(self.ready[self.in_horizon]),
+                "ready": line.calendar.times_at(self.ready[chosen]),
                 "batch": rows["batch"],
                 "line": lines,
                 "setup_min": rows["setup_min"].round(6),
@@ -212,23 +206,9 @@ class StepPlan:
                 "overtime_min": rows["overtime_min"].round(6),
             }
         )
-        return table.astype(STEP_PLAN).sort_values(["station", "start", "end"], kind="stable", ignore_index=True)
 
 
-STEP_PLAN = {
-    **dict.fromkeys(["station", "shift"], "str"),
-    **dict.fromkeys(["start", "end"], "datetime64[us]"),
-    **dict.fromkeys(["order", "product"], "str"),
-    "step": "int64",
-    "name": "str",
-    **dict.fromkeys(["pieces", "good", "minutes"], "float64"),
-    "ready": "datetime64[us]",
-    **dict.fromkeys(["batch", "line"], "int64"),
-    "setup_min": "float64",
-    "family": "str",
-    "faster": "bool",
-    "overtime_min": "float64",
-}
+MOVES = {"row": "int64", "product": "int64", "step": "int64", "pieces": "float64", "time": "float64"}
 
 
 def _counted_in(ends: Floats, times: Floats, arrives: Mask | bool) -> Ints:
@@ -237,5 +217,6 @@ def _counted_in(ends: Floats, times: Floats, arrives: Mask | bool) -> Ints:
     return np.searchsorted(np.round(ends / SECOND_MIN), seconds)
 
 
-def _named(names: pd.Index, numbers: Ints) -> "pd.Series[str]":
-    return pd.Series(names, dtype="str").reindex(numbers).reset_index(drop=True)
+def _named(names: "pd.Index | pd.Series[str] | list[str]", numbers: Ints) -> ExtensionArray:
+    """Blank for NONE, and for a number past the names."""
+    return pd.array(names, dtype="str").take(np.where(numbers < len(names), numbers, NONE), allow_fill=True)

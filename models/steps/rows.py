@@ -1,17 +1,15 @@
 """Timed batches as rows of work: cut at each break, with their set-ups before them."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import groupby
 from operator import attrgetter
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from meltplan.models.casting.problem import NONE, Floats, Records, record
+from meltplan.models.casting.problem import NONE, Floats, Ints, Mask, Records, filled, record
 from meltplan.models.steps.evaluator import kernels
 from meltplan.models.steps.network import Network
 from meltplan.models.steps.problem import BUCKET_MIN, EPS, Line
@@ -52,42 +50,57 @@ def rows_of(network: Network, floors: Floats) -> Records:
     """ROW, in order of time. Each batch starts as soon as it can, from its floor on."""
     line, timed, order = network.line, network.copy(), network.order()
     kernels.start_from(timed.state, order, floors)
-    names = line.ways.dtype.names or ()
-    ways = [dict(zip(names, way, strict=True)) for way in line.ways.tolist()]
-    cutter, slots, rows = _Cutter(line), timed.slots[["way", "pieces", "start", "setup_min"]].tolist(), list[Row]()
-    for batch in order.tolist():
-        way, pieces, start, setup_min = slots[batch]
-        rows += cutter.rows(Row(way, batch, NONE, start, start, start, pieces), ways[way], setup_min)
-    rows.sort(key=attrgetter("start", "end"))
-    rows = list(_with_setups(line, ways, rows))
-    return np.fromiter(map(attrgetter(*Row.__slots__), rows), ROW, len(rows))
+    slots = timed.slots[["way", "pieces", "start", "setup_min"]][order]
+    rows, is_whole = _uncut(line, slots, order)
+    cutter, cut, turns = _Cutter(line), list[Row](), np.argsort(order)
+    for batch, (way, pieces, start, setup_min) in zip(
+        order[~is_whole].tolist(), slots[~is_whole].tolist(), strict=True
+    ):
+        cut += cutter.rows(Row(way, batch, NONE, start, start, start, pieces), setup_min)
+    rows = np.concatenate([rows[is_whole], _as_records(cut)], dtype=ROW)
+    rows = rows[np.lexsort((turns[rows["batch"]], rows["end"], rows["start"]))]
+    at_stations = ((line.ways["station"] != NONE) & (line.ways["mode"] == NONE))[rows["way"]]
+    return np.concatenate([rows[~at_stations], _with_setups(line, rows[at_stations])], dtype=ROW)
+
+
+def _uncut(line: Line, slots: Records, batches: Ints) -> tuple[Records, Mask]:
+    """A row for each batch; and whether that is all, as it is for most: they need no set-up, and meet no break."""
+    start, way = slots["start"], slots["way"]
+    timetable, cycle_min, station, lorries = (
+        line.ways[name][way] for name in ("timetable", "cycle_min", "station", "lorries")
+    )
+    place = line.first_segments[timetable, (start / BUCKET_MIN).clip(0, line.first_segments.shape[1] - 1).astype(int)]
+    is_worked = (station != NONE) | (cycle_min > 0)
+    while (is_over := is_worked & (line.segments["end"][place] <= start)).any():
+        place = place + is_over
+    begins, ends, pace, shift, overtime = (line.segments[name][place] for name in line.segments.dtype.names or ())
+    end, minutes = start + slots["pieces"] * (cycle_min * pace), slots["pieces"] * cycle_min
+    times = {"start": start, "taken": start, "end": end, "minutes": minutes, "overtime_min": minutes * overtime}
+    rows = filled(ROW, way=way, batch=batches, shift=np.where(is_worked, shift, NONE), pieces=slots["pieces"], **times)
+    fits = (begins <= start) & (start < end) & (end <= ends) & (slots["setup_min"] == 0) & (lorries == NONE)
+    return rows, fits | ~is_worked
 
 
 def in_a_row(line: Line, way: int, start: float, sizes: list[int]) -> Iterator[Row]:
     """Batches of these sizes, one after the other from `start`, with no set-up and nothing in their way."""
-    cutter, facts = _Cutter(line), dict(zip(line.ways.dtype.names or (), line.ways[way].tolist(), strict=True))
+    cutter = _Cutter(line)
     for batch, pieces in enumerate(sizes):
-        yield from (rows := cutter.rows(Row(way, batch, NONE, start, start, start, pieces), facts, 0.0))
+        yield from (rows := cutter.rows(Row(way, batch, NONE, start, start, start, pieces), 0.0))
         start = rows[-1].end
 
 
 class _Cutter:
     def __init__(self, line: Line) -> None:
         self.segments, self.first_segments = line.segments.tolist(), line.first_segments
-        self.last_bucket = line.first_segments.shape[1] - 1
+        self.ways, self.last_bucket = line.ways, line.first_segments.shape[1] - 1
 
-    def rows(self, batch: Row, way: dict[str, Any], setup_min: float) -> list[Row]:
+    def rows(self, batch: Row, setup_min: float) -> list[Row]:
+        way = dict(zip(self.ways.dtype.names or (), self.ways.item(batch.way), strict=True))
         if way["station"] == NONE and not way["cycle_min"]:
             return [batch]
         place = self.first_segments.item(way["timetable"], min(int(batch.start / BUCKET_MIN), self.last_bucket))
         while self.segments[place][1] <= batch.start:
             place += 1
-        start, end, pace, shift, overtime = self.segments[place]
-        until = batch.start + batch.pieces * (way["cycle_min"] * pace)
-        if start <= batch.start < until <= end and not setup_min and way["lorries"] == NONE:  # most batches: no cut
-            batch.shift, batch.end, batch.minutes = shift, until, batch.pieces * way["cycle_min"]
-            batch.overtime_min = batch.minutes * overtime
-            return [batch]
         rows = list(self._work(batch, way, place))
         if way["lorries"] != NONE:  # they go together
             rows[0].start, rows[0].taken, rows[0].end = batch.start, batch.start, rows[-1].end
@@ -129,47 +142,55 @@ class _Cutter:
         return rows
 
 
-def _with_setups(line: Line, ways: list[dict[str, Any]], rows: list[Row]) -> Iterator[Row]:
-    """The rows with their set-up costs, going by what each station holds.
+def _with_setups(line: Line, rows: Records) -> Records:
+    """The stations' rows with their set-up costs, going by what each station holds.
 
     A fixture that is needed elsewhere comes off the first station that does not use it in that shift. So a station
     that is idle but has to keep its copy gets a row with no work.
     """
-    stations, families = line.station_names, line.family_names
-    opening = [
-        number for number in stations.get_indexer(pd.Index(line.plant.stations["station"])).tolist() if number != NONE
-    ]
-    held: dict[Any, int] = {station: int(line.stations["family"][station]) for station in opening}
-    copies = {families.get_loc(o["family"]): o["fixtures"] for s in line.routes.steps.values() for o in s.options}
-    at_stations = [row for row in rows if ways[row.way]["station"] != NONE and ways[row.way]["mode"] == NONE]
-    yield from (row for row in rows if ways[row.way]["station"] == NONE or ways[row.way]["mode"] != NONE)
-    to_come, needless = defaultdict(list), set()
-    for row in reversed(at_stations):
-        to_come[ways[row.way]["station"]].append(row)
-    last_batch: dict[int, int] = {}
-    for shift, group in groupby(at_stations, lambda row: row.shift):
-        own = list(group)
-        in_use = {(ways[row.way]["family"], ways[row.way]["station"]) for row in own}
-        for row in own:
-            way = ways[row.way]
-            station, family = way["station"], way["family"]
-            to_come[station].pop()
-            if held.get(station) != family:
-                holders = [other for other, mounted in held.items() if mounted == family]
-                if len(holders) >= copies[family]:
-                    for other in holders:
-                        following = to_come[other][-1] if to_come[other] else None
-                        keeps = following and ways[following.way]["family"] == family and not following.setup_min
-                        if following and keeps and (family, other) not in in_use:
-                            in_use.add((family, other))
-                            time = line.shifts["start"][shift]
-                            yield Row(following.way, following.batch, shift, time, time, time)
-                    held[min(holders, key=lambda other: (family, other) in in_use)] = NONE
-                held[station], row.setup_cost, row.sets_up = family, way["setup_cost"], True
-            elif row.batch != last_batch.get(station, row.batch if line.stations["setup_left_min"][station] else NONE):
-                needless.add(row.batch)
-            last_batch[station] = row.batch
-            if row.batch in needless and row.setup_min:
-                row.overtime_min -= row.setup_min * (row.overtime_min > 0)
-                row.start, row.setup_min = row.taken, 0.0
-            yield row
+    opening = line.station_names.get_indexer(pd.Index(line.plant.stations["station"])).tolist()
+    held: dict[Any, int] = {station: int(line.stations["family"][station]) for station in opening if station != NONE}
+    fixtures = {option["family"]: option["fixtures"] for step in line.routes.steps.values() for option in step.options}
+    copies = [fixtures.get(name, 0) for name in line.family_names.tolist()]
+    stations, families = (line.ways[name][rows["way"]] for name in ("station", "family"))
+    turns = np.cumsum(np.diff(rows["shift"], prepend=NONE) != 0)  # the same for rows that follow in one shift
+    last_batch: dict[int, int] = dict.fromkeys(np.flatnonzero(line.stations["setup_left_min"] == 0).tolist(), NONE)
+    setups, needless, shortened, kept = [], set(), [], set()
+    idle, places = list[Row](), list[int]()
+
+    def is_in_use(station: int, family: int, turn: int) -> bool:
+        own = slice(*np.searchsorted(turns, [turn, turn + 1]))
+        return (station, family, turn) in kept or bool(((stations[own] == station) & (families[own] == family)).any())
+
+    def take_fixture(row: int, family: int, holders: list[int]) -> None:
+        turn, shift = int(turns[row]), int(rows["shift"][row])
+        for other in holders:
+            for later in row + 1 + np.flatnonzero(stations[row + 1 :] == other)[:1]:
+                if families[later] == family and not rows["setup_min"][later] and not is_in_use(other, family, turn):
+                    kept.add((other, family, turn))
+                    idle.append(
+                        Row(rows["way"][later], rows["batch"][later], shift, *[line.shifts["start"][shift]] * 3)
+                    )
+                    places.append(row)
+        held[min(holders, key=lambda other: len(holders) > 1 and is_in_use(other, family, turn))] = NONE
+
+    facts = zip(stations.tolist(), families.tolist(), rows["batch"].tolist(), rows["setup_min"].tolist(), strict=True)
+    for row, (station, family, batch, setup_min) in enumerate(facts):
+        if held.get(station) != family:
+            if len(holders := [other for other, mounted in held.items() if mounted == family]) >= copies[family]:
+                take_fixture(row, family, holders)
+            held[station] = family
+            setups.append(row)
+        elif batch != last_batch.get(station, batch):
+            needless.add(batch)
+        last_batch[station] = batch
+        if setup_min and batch in needless:
+            shortened.append(row)
+    rows["setup_cost"][setups], rows["sets_up"][setups] = line.ways["setup_cost"][rows["way"][setups]], True
+    rows["overtime_min"][shortened] -= (rows["setup_min"] * (rows["overtime_min"] > 0))[shortened]
+    rows["start"][shortened], rows["setup_min"][shortened] = rows["taken"][shortened], 0.0
+    return np.insert(rows, places, _as_records(idle))
+
+
+def _as_records(rows: list[Row]) -> Records:
+    return np.fromiter(map(attrgetter(*Row.__slots__), rows), ROW, len(rows))
