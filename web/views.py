@@ -215,33 +215,24 @@ def bans(draft: EvaluatedDraft) -> list[Ban]:
 
 
 def lot_detail(draft: EvaluatedDraft, name: str) -> LotDetail:
-    if name not in draft.lots and name in draft.station_lots:
-        return _station_lot_detail(draft, draft.station_lots[name])
-    problem, lot = draft.problem, draft.lot(name)
-    runs, served = draft.output[draft.output["lot"] == name], purpose.orders_served(draft, lot)
+    lot = draft.station_lots[name] if name not in draft.lots and name in draft.station_lots else draft.lot(name)
+    served = purpose.orders_served(draft, lot)
+    if isinstance(lot, StationLot):
+        rows, reasons = draft.station_rows.iloc[lot.rows], purpose.station_reasons(draft, lot, served)
+        machine, setup_min, made = rows["station"].iloc[0], rows["setup_min"].sum(), rows["product"][:1].tolist()
+    else:
+        rows, reasons = draft.output[draft.output["lot"] == name], purpose.reasons(draft, lot, served)
+        machine, setup_min = draft.problem.machine_names[lot.machine], lot.runs["setup_min"].sum()
+        made = draft.problem.product_names[list(draft.problem.yields[lot.mode])].tolist()
     return LotDetail(
         lot=name,
-        machine=problem.machine_names[lot.machine],
-        when=f"{moment(runs['start'].min())} to {moment(runs['end'].max())}",
-        setup_min=lot.runs["setup_min"].sum(),
-        good=runs["good"].sum(),
-        reasons=list(purpose.reasons(draft, lot, served)),
-        orders=orders.listing(draft, served),
-        stocks=_stocks(draft, served, problem.product_names[list(problem.yields[lot.mode])].tolist()),
-    )
-
-
-def _station_lot_detail(draft: EvaluatedDraft, lot: StationLot) -> LotDetail:
-    rows, served = draft.station_rows.iloc[lot.rows], purpose.orders_served(draft, lot)
-    return LotDetail(
-        lot=lot.name,
-        machine=rows["station"].iloc[0],
+        machine=machine,
         when=f"{moment(rows['start'].min())} to {moment(rows['end'].max())}",
-        setup_min=rows["setup_min"].sum(),
+        setup_min=setup_min,
         good=rows["good"].sum(),
-        reasons=list(purpose.station_reasons(draft, lot, served)),
+        reasons=list(reasons),
         orders=orders.listing(draft, served),
-        stocks=_stocks(draft, served, rows["product"][:1].tolist()),
+        stocks=_stocks(draft, served, made),
     )
 
 

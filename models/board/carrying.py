@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from meltplan.models.board.evaluated import EvaluatedDraft, Pins, by_name, met, names
+from meltplan.models.board.evaluated import EvaluatedDraft, Pins, by_name, met, names, without
 from meltplan.models.board.lots import Cell, Lot
 from meltplan.models.board.placing import Request, lay_out_around
 from meltplan.models.board.station_draft import StationPins, pins_by_cell, pins_by_name
@@ -29,7 +29,7 @@ def carry_over(
     mine = {cell: shots for cell, shots in now.items() if was.get(cell) != shots}
     theirs = {cell: shots for cell, shots in newer.locks.items() if cell in now or cell not in was}
     wanted = theirs | mine
-    merge = Merge(older, draft, newer, mine, _without(theirs | dict(newer.fixed), set(mine)))
+    merge = Merge(older, draft, newer, mine, without(theirs | dict(newer.fixed), mine))
     clashing = {cell for cell, shots in mine.items() if newer.fixed.get(cell, shots) != shots}
     merge = merge.giving_up(clashing | (mine.keys() - draft.locks.keys()))
     while missed := merge.missed():
@@ -37,7 +37,7 @@ def carry_over(
 
     plan = evaluate(merge.unpinned, merge.plan.runs)
     locks = {cell: shots for cell, shots in wanted.items() if merge.pins.get(cell) == shots}
-    notes = [*_lost_locks(by_name(plan.problem, _without(wanted, set(locks)))), *merge.notes()]
+    notes = [*_lost_locks(by_name(plan.problem, without(wanted, locks))), *merge.notes()]
     return replace(draft, plan=plan, locks=locks, fixed=met(plan, newer.fixed)), notes
 
 
@@ -53,7 +53,7 @@ def carry_station_locks(
     mine = {cell: pieces for cell, pieces in after.items() if before.get(cell) != pieces}
     wanted = {cell: pieces for cell, pieces in newer.steps.locks.items() if cell in after or cell not in before} | mine
     start = replace(merged, at_stations=replace(newer.steps, line=merged.steps.line, locks=wanted))
-    mine = {cell: pieces for cell, pieces in mine.items() if cell not in newer.steps.fixed}
+    mine = without(mine, newer.steps.fixed)
     elsewhere = _replaced_at_stations(older, draft, start, mine)
     # A step whose locks the newer plan keeps already is left as it is.
     changed = {cell[0] for cell, pieces in mine.items() if start.timed.plan.cells.get(cell, 0) != pieces}
@@ -64,8 +64,7 @@ def carry_station_locks(
         if not (failed := {cell[0] for cell in pinned.keys() - kept.steps.locks.keys()}):
             break
         changed -= failed
-    lost = {cell: pieces for cell, pieces in wanted.items() if cell not in kept.steps.locks}
-    return kept, list(_lost_locks(pins_by_name(stations, lost)))
+    return kept, list(_lost_locks(pins_by_name(stations, without(wanted, kept.steps.locks))))
 
 
 def _replaced_at_stations(
@@ -167,8 +166,8 @@ class Merge:
         products = {product[cell[0]] for cell in cells if self.mine.get(cell)}
         cells |= {cell for cell, shots in self.mine.items() if not shots and product[cell[0]] in products}
         overruled = {cell: shots for cell, shots in self.newer.fixed.items() if cell in cells and cell in self.mine}
-        theirs = _without(self.theirs, cells) | overruled
-        return replace(self, mine=_without(self.mine, cells), theirs=theirs, given_up=self.given_up | cells)
+        theirs = without(self.theirs, cells) | overruled
+        return replace(self, mine=without(self.mine, cells), theirs=theirs, given_up=self.given_up | cells)
 
     def notes(self) -> Iterator[str]:
         problem = self.plan.problem
@@ -299,10 +298,6 @@ def _distance(one: Lot, other: Lot) -> int:
     """In shifts. Another machine counts as a day away."""
     apart = abs(one.first_shift - other.first_shift) + abs(one.last_shift - other.last_shift)
     return apart + 3 * (one.machine != other.machine)
-
-
-def _without(pins: Pins, cells: set[Cell]) -> dict[Cell, int]:
-    return {cell: shots for cell, shots in pins.items() if cell not in cells}
 
 
 def _lost_locks(rows: pd.DataFrame) -> Iterator[str]:

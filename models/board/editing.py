@@ -9,7 +9,7 @@ import numpy as np
 from meltplan.models.board import station_editing
 from meltplan.models.board.draft import Doubt, Refused, Stop, new_id
 from meltplan.models.board.edits import Allow, Down, Edit, Lock, Move, Remove, Resize, Split
-from meltplan.models.board.evaluated import Edited, EvaluatedDraft, met, modes_like, named, names, pins_for
+from meltplan.models.board.evaluated import Edited, EvaluatedDraft, met, modes_like, named, names, pins_for, without
 from meltplan.models.board.lots import Cell, Lot
 from meltplan.models.board.placing import Placed, Request, lay_out
 from meltplan.models.casting.evaluation import EvaluatedPlan, evaluate, shots_by_cell
@@ -92,7 +92,7 @@ def _resize(draft: EvaluatedDraft, edit: Resize) -> Edited:
         return edited
     after = edited.draft  # a night would otherwise put the shots back, in the shift next to it
     bans = margins(after.plan, (cell for cell in lot.cells if after.locks.get(cell)))
-    locks = {cell: shots for cell, shots in (bans | dict(after.locks)).items() if cell not in after.fixed}
+    locks = without(bans | dict(after.locks), after.fixed)
     return replace(edited, draft=replace(after, locks=locks))
 
 
@@ -142,7 +142,7 @@ def _lock(draft: EvaluatedDraft, edit: Lock) -> Edited:
     if edit.locked and not pins:
         raise Refused(TWO_DIES)
     label = f"{'Locked' if edit.locked else 'Unlocked'} {_title(draft, lot)}"
-    return Edited(replace(draft, locks=_without(draft, lot.cells) | pins), label, cell=lot.cells[0])
+    return Edited(replace(draft, locks=without(draft.locks, lot.cells) | pins), label, cell=lot.cells[0])
 
 
 def _allow(draft: EvaluatedDraft, edit: Allow) -> Edited:
@@ -152,7 +152,7 @@ def _allow(draft: EvaluatedDraft, edit: Allow) -> Edited:
     bans = [cell for cell, shots in draft.locks.items() if not shots and names(draft.problem, cell[0]) == wanted]
     if not bans:
         raise Refused(f"{edit.product} is not kept off {edit.machine}.")
-    return Edited(replace(draft, locks=_without(draft, bans)), label)
+    return Edited(replace(draft, locks=without(draft.locks, bans)), label)
 
 
 def _down(draft: EvaluatedDraft, edit: Down) -> Edited:
@@ -175,8 +175,8 @@ def _down(draft: EvaluatedDraft, edit: Down) -> Edited:
     plan = evaluate(stopped.problem, runs)
     broken = draft.locks.keys() - met(plan, draft.locks).keys()
     freed = [lot for lot in draft.lots.values() if broken.intersection(lot.cells)]
-    notes = [f"No longer locked, as the stop is in the way: {listed(lot.name for lot in freed)}."] * bool(freed)
-    locks = _without(draft, [*broken, *(cell for lot in freed for cell in lot.cells)])
+    notes = [f"No longer locked, as the stop is in the way: {listed(lot.name for lot in freed)}."] if freed else []
+    locks = without(draft.locks, [*broken, *(cell for lot in freed for cell in lot.cells)])
     after = replace(stopped, plan=plan, locks=locks)
     _keep_fixed(after)
     return Edited(after, f"Marked {edit.machine} down", (*_pushed(draft, after, moved, {}), *notes))
@@ -207,19 +207,20 @@ def _rearrange(
         raise Refused(f"{product} on {machine_name} could then not be cast in {problem.shift_names[cut[0, 1]]}: {why}.")
 
     cells = [(request.mode, shift) for request in own for shift in np.flatnonzero(moved[request].shots).tolist()]
-    locks = {cell: shots for cell, shots in _without(draft, [*lot.cells, *cells]).items() if shots}
+    locks = {cell: shots for cell, shots in without(draft.locks, [*lot.cells, *cells]).items() if shots}
     if broken := locks.keys() - met(plan, locks).keys():
         locked = listed(_title(draft, other) for other in draft.lots.values() if broken.intersection(other.cells))
         raise Refused(f"A locked lot is in the way: {locked}. Unlock it first, or choose another place.")
     bans, pins = met(plan, dict.fromkeys([*draft.locks, *lot.cells], 0)), pins_for(plan, cells)
-    locks = {cell: shots for cell, shots in (bans | locks | pins).items() if cell not in draft.fixed}
+    locks = without(bans | locks | pins, draft.fixed)
     after = replace(draft, plan=plan, locks=locks)
     _keep_fixed(after)
     change = {lot.mode: -lot.shots}
     for request in own:
         change[request.mode] = change.get(request.mode, 0) + request.shots
     notes = [*_pushed(draft, after, {r: p for r, p in moved.items() if r not in own}, change)]
-    notes += [TWO_DIES] * (len(pins) < len(set(cells)))
+    if len(pins) < len(set(cells)):
+        notes.append(TWO_DIES)
     first = (own[-1].mode, int(np.flatnonzero(moved[own[-1]].shots)[0])) if own else None
     return Edited(after, label, tuple(notes), first)
 
@@ -284,11 +285,6 @@ def _queue(draft: EvaluatedDraft, lot: Lot, *instead: Request) -> list[Request]:
     """The lots of its machine as they are, with something else or nothing in its place."""
     lots = draft.lots_on(lot.machine)
     return [request for other in lots for request in (instead if other is lot else [Request.staying(other)])]
-
-
-def _without(draft: EvaluatedDraft, cells: Iterable[Cell]) -> dict[Cell, int]:
-    gone = set(cells)
-    return {cell: shots for cell, shots in draft.locks.items() if cell not in gone}
 
 
 def _casting_lot(draft: EvaluatedDraft, name: str) -> Lot:

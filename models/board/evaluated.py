@@ -32,6 +32,7 @@ from meltplan.models.tables import PINS
 
 Pins = Mapping[Cell, int]  # exactly so many shots
 Found = TypeVar("Found")
+Key = TypeVar("Key", Cell, StationCell)
 
 
 @dataclass(frozen=True, eq=False)
@@ -303,6 +304,11 @@ def met(plan: EvaluatedPlan, pins: Pins) -> dict[Cell, int]:
         for (mode, shift), shots in pins.items()
         if plan.shots[mode, shift] == shots == plan.shots[_rivals(plan.problem, mode), shift].sum()
     }
+
+
+def without(pins: Mapping[Key, int], cells: Iterable[Key]) -> dict[Key, int]:
+    gone = set(cells)
+    return {cell: pinned for cell, pinned in pins.items() if cell not in gone}
 
 
 def pins_for(plan: EvaluatedPlan, cells: Iterable[Cell]) -> dict[Cell, int]:

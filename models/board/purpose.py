@@ -14,6 +14,8 @@ from meltplan.models.casting.problem import NEGLIGIBLE_PIECES
 from meltplan.models.outcome.orders import order_table
 from meltplan.models.wording import count, listed
 
+FROZEN = "It begins in a frozen shift, so the night leaves that part alone."
+
 
 def orders_served(draft: EvaluatedDraft, lot: Lot | StationLot) -> pd.DataFrame:
     """The rows of `draft.orders` that get pieces `from_lot`."""
@@ -41,10 +43,7 @@ def least_time_after(draft: EvaluatedDraft, lot: StationLot) -> pd.Timedelta:
 
 def station_reasons(draft: EvaluatedDraft, lot: StationLot, served: pd.DataFrame) -> Iterator[str]:
     rows, batches = draft.station_rows.iloc[lot.rows], draft.timed.batches
-    if len(served):
-        yield f"{count(round(served['from_lot'].sum()), 'piece')} for {count(served['order'].nunique(), 'order')}."
-    if (spare := round(lot.pieces - served["from_lot"].sum())) > 0:
-        yield f"{count(spare, 'piece')} for stock."
+    yield from _uses(served, lot.pieces)
     if (
         not rows["setup_min"].any()
         and draft.steps.line.ways["setup_min"][draft.timed.plan.network.slots["way"][lot.batches]].any()
@@ -53,7 +52,7 @@ def station_reasons(draft: EvaluatedDraft, lot: StationLot, served: pd.DataFrame
     if (batches.expected > batches.starts + 1)[lot.batches].any():
         yield "It waits for pieces from the step before."
     if rows["place"].iloc[0] < draft.state.frozen:
-        yield "It begins in a frozen shift, so the night leaves that part alone."
+        yield FROZEN
 
 
 def reasons(draft: EvaluatedDraft, lot: Lot, served: pd.DataFrame) -> Iterator[str]:
@@ -61,10 +60,7 @@ def reasons(draft: EvaluatedDraft, lot: Lot, served: pd.DataFrame) -> Iterator[s
     if not lot.shots:
         yield "It only puts the die on, for shifts that follow."
         return
-    if len(served):
-        yield f"{count(round(served['from_lot'].sum()), 'piece')} for {count(served['order'].nunique(), 'order')}."
-    if (spare := round(runs["good"].sum() - served["from_lot"].sum())) > 0:
-        yield f"{count(spare, 'piece')} for stock{_why_spare(draft, lot)}."
+    yield from _uses(served, runs["good"].sum(), _why_spare(draft, lot))
     key = ["shift", "machine", "product"]
     if make_up := draft.state.memory.recovery.merge(runs[key].drop_duplicates())["quantity"].sum():
         yield f"It makes up for {count(make_up, 'scrapped piece')}."
@@ -73,7 +69,7 @@ def reasons(draft: EvaluatedDraft, lot: Lot, served: pd.DataFrame) -> Iterator[s
     if lot.runs["serviced"].any():
         yield "Its die comes back from a service."
     if lot.first_shift < draft.state.frozen:
-        yield "It begins in a frozen shift, so the night leaves that part alone."
+        yield FROZEN
 
     without = replace(draft, plan=evaluate(problem, plan.runs[(draft.schedule["lot"] != lot.name).to_numpy()])).whole
     then, now = order_table(draft.plant, without.casting.supply, without.steps), draft.orders
@@ -81,6 +77,13 @@ def reasons(draft: EvaluatedDraft, lot: Lot, served: pd.DataFrame) -> Iterator[s
     orders = f"{listed(now['order'][behind], 3)} would be later or short" if behind.any() else "no order would be later"
     change = without.cost - draft.whole.cost
     yield f"Without it, {orders}, and the plan would cost {abs(change):,.0f} {'less' if change < 0 else 'more'}."
+
+
+def _uses(served: pd.DataFrame, pieces: float, why_spare: str = "") -> Iterator[str]:
+    if len(served):
+        yield f"{count(round(served['from_lot'].sum()), 'piece')} for {count(served['order'].nunique(), 'order')}."
+    if (spare := round(pieces - served["from_lot"].sum())) > 0:
+        yield f"{count(spare, 'piece')} for stock{why_spare}."
 
 
 def _why_spare(draft: EvaluatedDraft, lot: Lot) -> str:

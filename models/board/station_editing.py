@@ -8,7 +8,7 @@ import numpy as np
 
 from meltplan.models.board.draft import Refused, Work
 from meltplan.models.board.edits import Allow, Lock, Move, Remove, Resize, Split
-from meltplan.models.board.evaluated import Edited, EvaluatedDraft, named
+from meltplan.models.board.evaluated import Edited, EvaluatedDraft, named, without
 from meltplan.models.board.station_draft import StationLot, met
 from meltplan.models.board.station_placing import NEXT_TURN, as_timed, laid_out, with_feeders_in_time
 from meltplan.models.board.stations import StationCell
@@ -41,7 +41,7 @@ def allow(draft: EvaluatedDraft, edit: Allow) -> EvaluatedDraft | None:
         for (operation, station, shift), pieces in locks.items()
         if not pieces and (stations.steps[operation][0], stations.names[station]) == (edit.product, edit.machine)
     ]
-    return _with_locks(draft, _without(draft, bans)) if bans else None
+    return _with_locks(draft, without(draft.steps.locks, bans)) if bans else None
 
 
 def with_locks_checked(before: EvaluatedDraft, edited: Edited, give_way: bool = False) -> Edited:
@@ -59,9 +59,8 @@ def with_locks_checked(before: EvaluatedDraft, edited: Edited, give_way: bool = 
     if broken and not give_way:
         locked = listed(_title(before, lot) for lot in lots)
         raise Refused(f"A locked lot would be delayed: {locked}. Unlock it first, or choose another place.")
-    freed = {cell for lot in lots for cell in lot.cells}
     notes = [f"No longer locked, as the stop delays them: {listed(lot.name for lot in lots)}."] if lots else []
-    locks = {cell: pieces for cell, pieces in kept.locks.items() if cell not in freed}
+    locks = without(kept.locks, (cell for lot in lots for cell in lot.cells))
     return replace(edited, draft=_with_locks(draft, locks), notes=(*edited.notes, *notes))
 
 
@@ -127,7 +126,7 @@ class _LotEditor:
             raise Refused(f"{self.title} is pinned in the plant's pins table. Change it there.")
         pins = {cell: draft.timed.plan.cells[cell] for cell in cells if locked}
         label = f"{'Locked' if locked else 'Unlocked'} {self.title}"
-        return Edited(_with_locks(draft, _without(draft, cells) | pins), label, station_cell=cells[0])
+        return Edited(_with_locks(draft, without(draft.steps.locks, cells) | pins), label, station_cell=cells[0])
 
     def replace_with(self, parts: list[list[Work]], label: str) -> Edited:
         """The lot's pieces that the `parts` do not have are put off until after the horizon."""
@@ -139,9 +138,9 @@ class _LotEditor:
         after = replace(draft, at_stations=replace(draft.steps, work=work))
         placed = [self._cells_of(after, part) for part in parts]
         plan, cells = after.timed.plan, [cell for part in placed for cell in part]
-        locks = met(plan, dict.fromkeys(self.lot.cells, 0)) | _without(draft, self.lot.cells)
+        locks = met(plan, dict.fromkeys(self.lot.cells, 0)) | without(draft.steps.locks, self.lot.cells)
         locks |= {cell: plan.cells[cell] for cell in cells if not locks.get(cell)}
-        after = _with_locks(after, {cell: pieces for cell, pieces in locks.items() if cell not in draft.steps.fixed})
+        after = _with_locks(after, without(locks, draft.steps.fixed))
         return Edited(after, label, tuple(self._moved(after, cells)), station_cell=placed[-1][0] if placed else None)
 
     def _resized(self, pieces: int) -> list[Work]:
@@ -232,11 +231,6 @@ def _first_pieces(work: Iterable[Work], pieces: int) -> list[int]:
             sizes.append(min(one.pieces, pieces))
         pieces -= one.pieces
     return sizes
-
-
-def _without(draft: EvaluatedDraft, cells: Iterable[StationCell]) -> dict[StationCell, int]:
-    gone = set(cells)
-    return {cell: pieces for cell, pieces in draft.steps.locks.items() if cell not in gone}
 
 
 def _with_locks(draft: EvaluatedDraft, locks: dict[StationCell, int]) -> EvaluatedDraft:

@@ -17,6 +17,7 @@ from scipy.cluster.hierarchy import DisjointSet
 from meltplan.models.board.draft import Work, WorkByStep
 from meltplan.models.casting.evaluation import EvaluatedPlan
 from meltplan.models.casting.problem import EPS_PIECES, NONE, Floats, Mask, Problem, Records
+from meltplan.models.planning.stages import settled
 from meltplan.models.plant import Plant
 from meltplan.models.steps import guides
 from meltplan.models.steps.batches import Batch, Pegging, Released
@@ -84,7 +85,7 @@ class Stations:
         pieces are delayed loses as much of its turn. Any other station takes its batches as their pieces come. When
         that is, first timings with no queue at those stations show.
         """
-        line = _settled(line, casting)
+        line = settled(line, casting)
         batches = _joined([self._peg_group(group, line, work) for group in range(len(self._groups))])
         network = Network.of(line, batches.pegging, pegs=batches.pegs)
         ways, sets_up = network.slots["way"], line.ways["setup_min"] + line.ways["setup_cost"] > 0
@@ -109,11 +110,11 @@ class Stations:
     def pegger(self, operation: int, casting: EvaluatedPlan) -> Callable[[WorkByStep], Pegged]:
         """It gives the batches of the operation's group."""
         group = next(number for number, group in enumerate(self._groups) if operation in group.operations)
-        return partial(self._peg_group, group, _settled(self.line, casting))
+        return partial(self._peg_group, group, settled(self.line, casting))
 
     def work_of(self, casting: EvaluatedPlan, rows: pd.DataFrame, pins: Iterable[StationCell]) -> WorkByStep:
         """A step plan's `rows` as they are. What else the orders need is done after the horizon."""
-        line = _settled(self.line, casting)
+        line = settled(self.line, casting)
         guide, pinned = guides.from_table(line, rows, self.frozen, exactly=True), set(pins)
         ways = line.ways[["operation", "station", "setup_min"]].tolist()
         for batch in guide if pinned else ():
@@ -193,10 +194,6 @@ class Stations:
         time = max([self.after_horizon, *(one.ready for one in work)])
         station = self.names[self.line.ways["station"][self.line.operations[operation].ways[0]]]
         return Work(station, 0, ANY_PIECES, time, time, time, time)
-
-
-def _settled(line: Line, casting: EvaluatedPlan) -> Line:
-    return line.with_castings(casting.problem.good_from(casting.shots))
 
 
 def _joined(parts: list[Pegged]) -> Pegged:

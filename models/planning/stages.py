@@ -64,7 +64,7 @@ def with_steps(
     if not plant.has_steps:
         return Plan(casting)
     line = build_line(plant, casting.problem)
-    line = _settled(line, casting) if good is None else line.with_castings(good)
+    line = settled(line, casting) if good is None else line.with_castings(good)
     if step_plan is None:
         guide = _quick_searcher(plant).search(line, guides.with_pins(line, []), math.inf).guide()
     else:
@@ -75,7 +75,7 @@ def with_steps(
 def rearranged(plant: Plant, casting: EvaluatedPlan, step_plan: pd.DataFrame, frozen: int) -> Iterator[StepPlan]:
     """As `with_steps`; and then after a short search, if that leaves an order late."""
     line = build_line(plant, casting.problem)
-    network = follow(_settled(line, casting), guides.with_pins(line, guides.from_table(line, step_plan, frozen)))
+    network = follow(settled(line, casting), guides.with_pins(line, guides.from_table(line, step_plan, frozen)))
     yield StepPlan(network)
     if lateness(network)[1]:
         yield StepPlan(follow(network.line, _quick_searcher(plant).polish(network, math.inf).guide()))
@@ -109,7 +109,7 @@ def plan_stages(
     start, best, guide, baseline = keep_pins(start, params), None, list[Batch](), {}
     if released is not None:
         guide = guides.with_pins(line, guides.from_table(line, released, frozen))
-        repaired = StepPlan(follow(_settled(line, start), guide))
+        repaired = StepPlan(follow(settled(line, start), guide))
         best, guide, baseline = Plan(start, repaired), guides.thawed(line, repaired.guide()), repaired.cells
     kept, shares = _frozen_work(line, guide), _time_shares(start.problem, line, step_params)
 
@@ -199,14 +199,15 @@ def compile_kernels() -> None:
     StepPlan(searcher.search(build_line(plant, build_problem(plant)), [], math.inf)).rows  # noqa: B018
 
 
-def _settled(line: Line, casting: EvaluatedPlan) -> Line:
+def settled(line: Line, casting: EvaluatedPlan) -> Line:
+    """The line with the horizon's castings as that plan makes them."""
     return line.with_castings(casting.problem.good_from(casting.shots))
 
 
 def after_casting(line: Line, casting: EvaluatedPlan, guide: list[Batch]) -> Network:
     """The guide's work at the stations, and its casting after the horizon, on the castings of this plan."""
     rest = [one for one in guide if line.operations[one.operation].step or one.start >= line.horizon_min]
-    return follow(_settled(line, casting), rest)
+    return follow(settled(line, casting), rest)
 
 
 def _is_plain(problem: Problem, line: Line) -> bool:

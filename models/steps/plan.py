@@ -219,4 +219,4 @@ def _counted_in(ends: Floats, times: Floats, arrives: Mask | bool) -> Ints:
 
 def _named(names: "pd.Index | pd.Series[str] | list[str]", numbers: Ints) -> ExtensionArray:
     """Blank for NONE, and for a number past the names."""
-    return pd.array(names, dtype="str").take(np.where(numbers < len(names), numbers, NONE), allow_fill=True)
+    return pd.Series(names, dtype="str").array.take(np.where(numbers < len(names), numbers, NONE), allow_fill=True)
