@@ -8,11 +8,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from meltplan.models.board.evaluated import EvaluatedDraft, Pins, by_name, met, names
+from meltplan.models.board.evaluated import EvaluatedDraft, Pins, by_name, met, names, without
 from meltplan.models.board.lots import Cell, Lot
 from meltplan.models.board.placing import Request, lay_out_around
-from meltplan.models.board.station_draft import pins_by_cell, pins_by_name
+from meltplan.models.board.station_draft import StationPins, pins_by_cell, pins_by_name
 from meltplan.models.board.station_placing import with_pinned_work
+from meltplan.models.board.stations import StationCell
 from meltplan.models.casting.evaluation import EvaluatedPlan, as_runs, evaluate, shots_by_cell
 from meltplan.models.casting.problem import Ints, Mask, Problem, Records
 from meltplan.models.wording import count, listed
@@ -28,7 +29,7 @@ def carry_over(
     mine = {cell: shots for cell, shots in now.items() if was.get(cell) != shots}
     theirs = {cell: shots for cell, shots in newer.locks.items() if cell in now or cell not in was}
     wanted = theirs | mine
-    merge = Merge(older, draft, newer, mine, _without(theirs | dict(newer.fixed), set(mine)))
+    merge = Merge(older, draft, newer, mine, without(theirs | dict(newer.fixed), mine))
     clashing = {cell for cell, shots in mine.items() if newer.fixed.get(cell, shots) != shots}
     merge = merge.giving_up(clashing | (mine.keys() - draft.locks.keys()))
     while missed := merge.missed():
@@ -36,30 +37,83 @@ def carry_over(
 
     plan = evaluate(merge.unpinned, merge.plan.runs)
     locks = {cell: shots for cell, shots in wanted.items() if merge.pins.get(cell) == shots}
-    notes = [*_lost_locks(by_name(plan.problem, _without(wanted, set(locks)))), *merge.notes()]
+    notes = [*_lost_locks(by_name(plan.problem, without(wanted, locks))), *merge.notes()]
     return replace(draft, plan=plan, locks=locks, fixed=met(plan, newer.fixed)), notes
 
 
 def carry_station_locks(
-    merged: EvaluatedDraft, newer: EvaluatedDraft, was: pd.DataFrame, now: pd.DataFrame
+    older: EvaluatedDraft, draft: EvaluatedDraft, newer: EvaluatedDraft, merged: EvaluatedDraft, *pins: pd.DataFrame
 ) -> tuple[EvaluatedDraft, list[str]]:
-    """The `newer` plan's work at the stations on the `merged` castings, with the locks made since the pins `was`."""
+    """The `newer` plan's work at the stations on the `merged` castings, with the draft's locks.
+
+    `pins` are those of `older` and of `draft`, as they were made.
+    """
     stations = newer.steps.stations
-    before, after = (pins_by_cell(stations, pins) for pins in (was, now))
+    before, after = (pins_by_cell(stations, own) for own in pins)
     mine = {cell: pieces for cell, pieces in after.items() if before.get(cell) != pieces}
     wanted = {cell: pieces for cell, pieces in newer.steps.locks.items() if cell in after or cell not in before} | mine
     start = replace(merged, at_stations=replace(newer.steps, line=merged.steps.line, locks=wanted))
-    mine = {cell: pieces for cell, pieces in mine.items() if cell not in newer.steps.fixed}
+    mine = without(mine, newer.steps.fixed)
+    elsewhere = _replaced_at_stations(older, draft, start, mine)
+    # A step whose locks the newer plan keeps already is left as it is.
+    changed = {cell[0] for cell, pieces in mine.items() if start.timed.plan.cells.get(cell, 0) != pieces}
+    changed |= {cell[0] for cell in elsewhere}
     while True:
-        # A step whose locks the newer plan keeps already is left as it is.
-        changed = {cell[0] for cell, pieces in mine.items() if start.timed.plan.cells.get(cell, 0) != pieces}
-        tried = with_pinned_work(start, {cell: pieces for cell, pieces in mine.items() if cell[0] in changed})
-        kept = tried.keeping_station_pins()
-        if not (failed := {cell[0] for cell in mine.keys() - kept.steps.locks.keys()} & changed):
+        pinned = {cell: pieces for cell, pieces in mine.items() if cell[0] in changed}
+        kept = with_pinned_work(start, pinned, elsewhere).keeping_station_pins()
+        if not (failed := {cell[0] for cell in pinned.keys() - kept.steps.locks.keys()}):
             break
-        mine = {cell: pieces for cell, pieces in mine.items() if cell[0] not in failed}
-    lost = {cell: pieces for cell, pieces in wanted.items() if cell not in kept.steps.locks}
-    return kept, list(_lost_locks(pins_by_name(stations, lost)))
+        changed -= failed
+    return kept, list(_lost_locks(pins_by_name(stations, without(wanted, kept.steps.locks))))
+
+
+def _replaced_at_stations(
+    older: EvaluatedDraft, draft: EvaluatedDraft, newer: EvaluatedDraft, mine: StationPins
+) -> Counter[StationCell]:
+    """The pieces that the draft has locked or taken out, and that the newer plan has in other cells: the nearest."""
+    found = Counter[StationCell]()
+    for operation in {cell[0] for cell in mine}:
+        was, drafted, now = (
+            {cell: pieces for cell, pieces in plan.timed.plan.cells.items() if cell[0] == operation}
+            for plan in (older, draft, newer)
+        )
+        free = sum(pieces for cell, pieces in drafted.items() if cell not in mine)
+        left = min(sum(was.values()), sum(now.values())) - free - sum(now[cell] for cell in now.keys() & mine.keys())
+        shifts = [cell[2] for cell in mine if cell in was] or [0]
+        unpinned = [cell for cell in now if cell not in mine and cell not in newer.steps.pins]
+        for cell in sorted(unpinned, key=lambda cell: min(abs(cell[2] - shift) for shift in shifts)):
+            found[cell], left = min(left, now[cell]), left - now[cell]
+    return +found
+
+
+def unkept_totals(
+    older: EvaluatedDraft, draft: EvaluatedDraft, newer: EvaluatedDraft, merged: EvaluatedDraft
+) -> Iterator[str]:
+    """Notes on what the draft took out and is back, and on the newer plan's pieces that the stations no longer do."""
+    back, lost = [], []
+    was, mine, theirs, now = map(_totals, (older, draft, newer, merged))
+    for work in sorted(theirs):
+        (product, _, step), taken, gone = work, was[work] - mine[work], theirs[work] - now[work]
+        noun, name = ("piece", f"{product} ({step})") if step else ("shot", product)
+        if (again := min(taken - max(gone, 0), now[work] - mine[work])) > 0:
+            back.append(f"{count(again, noun)} of {name}")
+        elif step and (pushed := gone - max(taken, 0)) > 0:
+            lost.append(f"{count(pushed, noun)} of {name}")
+    if back:
+        yield f"Taken out of the draft, but back, as the newer plan has them elsewhere: {listed(back, len(back))}."
+    if lost:
+        yield f"Put off until after the plan ends: {listed(lost, len(lost))}."
+
+
+def _totals(draft: EvaluatedDraft) -> Counter[tuple[str, int, str]]:
+    """By product, step and its name: the pieces at stations. Shots are step 0, which has no name."""
+    found = Counter[tuple[str, int, str]]()
+    for mode, shots in enumerate(draft.plan.shots.sum(axis=1).tolist()):
+        found[names(draft.problem, mode)[0], 0, ""] += shots
+    for (operation, *_), pieces in draft.timed.plan.cells.items() if draft.at_stations else ():
+        if step := draft.steps.line.operations[operation].step:
+            found[step.product, step.number, step.name] += pieces
+    return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,8 +166,8 @@ class Merge:
         products = {product[cell[0]] for cell in cells if self.mine.get(cell)}
         cells |= {cell for cell, shots in self.mine.items() if not shots and product[cell[0]] in products}
         overruled = {cell: shots for cell, shots in self.newer.fixed.items() if cell in cells and cell in self.mine}
-        theirs = _without(self.theirs, cells) | overruled
-        return replace(self, mine=_without(self.mine, cells), theirs=theirs, given_up=self.given_up | cells)
+        theirs = without(self.theirs, cells) | overruled
+        return replace(self, mine=without(self.mine, cells), theirs=theirs, given_up=self.given_up | cells)
 
     def notes(self) -> Iterator[str]:
         problem = self.plan.problem
@@ -244,10 +298,6 @@ def _distance(one: Lot, other: Lot) -> int:
     """In shifts. Another machine counts as a day away."""
     apart = abs(one.first_shift - other.first_shift) + abs(one.last_shift - other.last_shift)
     return apart + 3 * (one.machine != other.machine)
-
-
-def _without(pins: Pins, cells: set[Cell]) -> dict[Cell, int]:
-    return {cell: shots for cell, shots in pins.items() if cell not in cells}
 
 
 def _lost_locks(rows: pd.DataFrame) -> Iterator[str]:
