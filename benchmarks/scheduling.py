@@ -1,8 +1,8 @@
 """How good a plan is found in the time?   python -m benchmarks.scheduling CASES [NAME ...] [--seconds 60] [--ablation]
 
-CASES is a folder of plants, such as data/examples. A name such as 12x80x12 asks the generator for that many machines,
-products and days, 12x80x12-shop for the shop rules too, and 12x80x12-7 for the plant of seed 7. Each run has a process
-to itself.
+CASES is a folder of plants, such as benchmarks/plants. A name such as 12x80x12 asks the generator for that many
+machines, products and days, 12x80x12-shop for the shop rules too, and 12x80x12-7 for the plant of seed 7. Each run has
+a process to itself.
 """
 
 import argparse
@@ -43,16 +43,13 @@ BEST_KNOWN = {
     "shop-small": 7_716,
     "shop-medium": 27_840,
     "shop-large": 260_204,
-    # Release 190eeda in 60 s.
-    "plant-small": 6_591,
-    "plant-medium": 41_531,
-    "plant-large": 293_832,
-    "plant-tenfold": 410_946,
 }
+UNSOLVED = ("plant-small", "plant-medium", "plant-large", "plant-tenfold")
 WHOLE = "meltplan"
 ABLATIONS = {
     "no sequencing": Parameters(sequence=False),
     "no annealing": Parameters(sequence=False, anneal=False),
+    "no last cooling": Parameters(miss_share=0),
     "no quantities LP": Parameters(quantities_lp=False),
     "no MILP": Parameters(milp=False),
     "no bound": Parameters(bound=False),
@@ -105,12 +102,12 @@ def cells(runs: pd.DataFrame) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("cases", type=Path)
-    parser.add_argument("names", nargs="*", help="if none, every case in the folder that has a best known cost")
+    parser.add_argument("names", nargs="*", help="if none, every case in the folder that is listed in this file")
     parser.add_argument("--seconds", type=float, default=60)
     parser.add_argument("--seeds", type=int, default=1)
     parser.add_argument("--ablation", action="store_true", help="also switch off each part of the solver in turn")
     options = parser.parse_intermixed_args()
-    names = options.names or [name for name in BEST_KNOWN if (options.cases / name).is_dir()]
+    names = options.names or [name for name in (*BEST_KNOWN, *UNSOLVED) if (options.cases / name).is_dir()]
     methods = [WHOLE, *list(ABLATIONS) * options.ablation]
 
     print(f"| case | method | {' | '.join(COLUMNS)} | verifier agrees |\n|---|---|{'--:|' * len(COLUMNS)}---|")
