@@ -2,7 +2,7 @@
 
 python tests/mutants/run.py [NAME ...]
 
-mutmut passes over decorated functions, as all kernels are, and cosmic-ray changes the checkout itself.
+The faults are chosen, and not generated, since each one in a kernel costs a minute of compiling.
 """
 
 import os

@@ -142,10 +142,10 @@ def test_the_search_on_the_clock_finds_a_planted_optimum():
     assert solve(plant.with_settings(time_limit=20)).cost == pytest.approx(optimum)
 
 
-def test_the_lp_mends_the_quantities_of_a_short_search():
+def test_the_lp_mends_the_quantities_of_a_first_plan():
     plant = generate_plant(4, 16, 5, seed=1).with_settings(iterations=300)
-    with_lp, without = (solve(plant, params=Parameters(sequence=False, quantities_lp=own)) for own in (True, False))
-    assert with_lp.cost < 0.99 * without.cost
+    lp_alone = Parameters(sequence=False, anneal=False, miss_share=0, bound=False)
+    assert solve(plant, params=lp_alone).cost < 0.9 * solve(plant, params=replace(lp_alone, quantities_lp=False)).cost
 
 
 def test_the_lp_casts_as_late_as_it_can():

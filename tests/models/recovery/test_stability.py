@@ -157,6 +157,15 @@ def test_another_objective_frees_the_frozen_shift():
     assert "the objective has changed" in again.notes
 
 
+@pytest.mark.parametrize(("holding_cost", "shift"), [(0.1, "S10"), (0.2, "S12")])
+def test_a_far_run_moves_only_to_save_more_than_a_fifth_of_the_price_of_change(holding_cost, shift):
+    # Two days' holding of 50 pieces is 10 or 20. To move their run changes two, at 8 each.
+    products = [product | {"holding_cost": holding_cost} for product in TWO]
+    plant = planned_plant(days=12, products=products, orders=[order("A", 50, due=12)], plan=[run("S10", "A", 50, 10)])
+    monday = night(changed(plant, orders=[order("A", 50, due=12), order("B", 30)]), 1, night(plant, 0))
+    assert monday.shots == {("S3", "B"): 30, (shift, "A"): 50}
+
+
 def test_new_shifts_are_free_to_fill_and_not_frozen():
     plant = planned_plant({"frozen_shifts": 5}, orders=[order("A", 150), order("A", 60, due=5, name="later")])
     monday = night(changed(plant, shifts=tiny_plant(days=5).shifts), 1, night(plant, 0))
