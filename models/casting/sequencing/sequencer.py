@@ -61,7 +61,7 @@ class Sequencer:
         lots, edges = self.sequences.lots[:, :, None], self.sequences.slots["start"][:, None, :-1]
         is_lot = np.arange(lots.shape[1]) < self.sequences.tracks["lots"][:, None]
         so_far = (edges - lots["start"] + lots["setup_min"]).clip(0, lots["setup_min"] + lots["casting_min"])
-        return np.diff((so_far * is_lot[:, :, None]).sum(axis=1))
+        return np.asarray(np.diff((so_far * is_lot[:, :, None]).sum(axis=1)))
 
     def plan(self) -> EvaluatedPlan:
         """The lots as the evaluator finds them. What overdraws a budget is cut: waiting would upset later lots."""
