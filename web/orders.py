@@ -1,5 +1,6 @@
 """Order lines as the board lists them, and the answer to "why is this one late?"."""
 
+from collections import defaultdict
 from typing import Any, Literal
 
 import numpy as np
@@ -15,6 +16,7 @@ from meltplan.models.board.evaluated import EvaluatedDraft
 from meltplan.models.board.pegging import CASTING
 from meltplan.models.casting.problem import number_of
 from meltplan.models.rows import rows
+from meltplan.models.wording import listed
 from meltplan.reports.wording import STATUSES, amount, counted, due_time, moment
 
 MOST_FOUND = 100
@@ -140,23 +142,45 @@ def explanation(draft: EvaluatedDraft, line: int, released: Run | None) -> Expla
 
 
 def _made_late_by_hand(draft: EvaluatedDraft, line: int) -> Explanation | None:
-    """By a station's lot that is locked too late for the steps after it, or that was taken out."""
-    if not (draft.at_stations and draft.steps.pins):
+    """By a lot that is locked too late for the steps after it, was taken out, or is kept out while the line waits."""
+    if not (draft.locks or (draft.at_stations and draft.steps.pins)):
         return None
-    path, due, line_of_steps = purpose.path_of(draft, line), draft.orders["due"].iloc[line], draft.steps.line
-    banned = (line_of_steps.operations[cell[0]].step for cell, pieces in draft.steps.locks.items() if not pieces)
-    taken_out = {(step.product, step.name) for step in banned if step}
-    for name, station, product, stage, pieces, ready in rows(path, "lot machine product stage pieces ready"):
-        lot = draft.station_lots.get(name)
-        if lot and draft.is_locked(lot) and ready + purpose.least_time_after(draft, lot) > due:
-            cause = f"Lot {name} is locked on {station}, where its pieces are ready only at {moment(ready)}."
+    path, due, kept_out = purpose.path_of(draft, line), draft.orders["due"].iloc[line], _kept_out(draft)
+    shifts, first_late = draft.plant.shifts, path["stage"][path["ready"] > due].tolist()[:1]
+    last_start = shifts["start"].iloc[int(_due_shifts(draft, np.array([due.to_datetime64()]))[0])]
+    cast_by = last_start if path["lot"].isin(draft.station_lots).any() else due  # stations need a shift after it
+    for name, machine, product, stage, pieces, ready in rows(path, "lot machine product stage pieces ready"):
+        bans = shifts.iloc[sorted(kept_out[product, stage])]
+        if lot := draft.station_lots.get(name):
+            is_locked_late = draft.is_locked(lot) and ready + purpose.least_time_after(draft, lot) > due
+        else:  # a press that is full has late lots too, so it must have been moved there
+            is_locked_late = name in draft.lots and draft.is_locked(draft.lots[name]) and ready > cast_by
+            is_locked_late = is_locked_late and (bans["end"] <= due).any()
+        if is_locked_late:
+            cause = f"Lot {name} is locked on {machine}, where its pieces are ready only at {moment(ready)}."
             return Explanation(cause=cause, remedy="Move it earlier, or unlock it and try a fix.", confirmed=False)
-        if not name and (product, stage) in taken_out:
+        if not name and len(bans):
             cause = f"An edit has left {counted(pieces, 'piece')} of {product} with no lot for the step {stage}."
             return Explanation(cause=cause, remedy="Undo it, or try a fix.", confirmed=False)
         if not name and stage == CASTING:  # after the horizon, so the stations are not to blame
             break
+        is_held_up = name and [stage] == first_late and ready > due
+        if is_held_up and len(waited := bans["shift"][(bans["start"] >= last_start) & (bans["end"] < ready)]):
+            cause = f"An edit keeps {product} out of {listed(waited)}, so lot {name} is ready only at {moment(ready)}."
+            return Explanation(cause=cause, remedy="Allow it in the Draft tab, and try a fix.", confirmed=False)
     return None
+
+
+def _kept_out(draft: EvaluatedDraft) -> defaultdict[tuple[str, str], set[int]]:
+    """By product and stage: the shifts that edits have taken it from."""
+    found = defaultdict[tuple[str, str], set[int]](set)
+    for mode, shift in (cell for cell, shots in draft.locks.items() if not shots):
+        for product in draft.problem.product_names[list(draft.problem.yields[mode])]:
+            found[product, CASTING].add(shift)
+    for (operation, _, shift), pieces in draft.steps.locks.items() if draft.at_stations else ():
+        if not pieces and (step := draft.steps.line.operations[operation].step):
+            found[step.product, step.name].add(shift)
+    return found
 
 
 def stock(draft: EvaluatedDraft, name: str) -> Stock:

@@ -19,7 +19,7 @@ from meltplan.models.ledger.capture import capture
 from meltplan.models.ledger.memory import Memory
 from meltplan.models.recovery.night import night_tables
 from meltplan.models.verify import verify
-from meltplan.web.orders import stock
+from meltplan.web.orders import explanation, stock
 from tests.models.steps.lines import A, at, line, step, waiting
 from tests.nights import night, night_at, order
 from tests.plants import day
@@ -185,6 +185,18 @@ def test_a_late_order_shows_its_path_and_has_two_fixes(session):
         assert statuses(proposal.shown) == ["on_time"] * 3
 
 
+def test_an_idle_station_is_not_called_overloaded_on_the_night_after_its_lot_was_made_smaller():
+    plant = shop(orders=[order("C", 50, due=1)])
+    memory = night(plant, 0).memory
+    session = session_after(plant, memory)
+    session.edit(Resize(lot=lot(session, "C"), shots=30))
+    plant, tables = released(session, memory)
+    memory = night_at(plant, day(0), Memory.from_tables(tables.get)).memory
+    draft = Session(capture(plant, day(0), memory), plant.pins[:0], "second").draft
+    assert verified(draft) == ["S1 CNC1 C 30", "S3 CNC1 C 20"]
+    assert explanation(draft, 0, None).cause.startswith("An edit keeps C out of S2, so lot")
+
+
 def test_a_rush_order_is_cast_and_milled_and_its_lots_are_kept(session):
     proposal = try_rush_order(session.step, session.draft, "C", 40, day(4), 1)
     assert statuses(proposal.shown) == ["on_time"] * 4
@@ -198,7 +210,9 @@ def test_a_lot_that_is_dragged_past_its_order_is_not_cast_twice_on_the_next_nigh
     plant = shop(stock=[], orders=[order("C", 50, due=3)])
     memory = night(plant, 0).memory
     session = session_after(plant, memory)
-    session.edit(Move(lot=next(iter(session.draft.lots)), machine="M1", shift="S5"))
+    for shift in ("S3", "S5"):
+        session.edit(Move(lot=next(iter(session.draft.lots)), machine="M1", shift=shift))
+        assert "is locked on M1" in explanation(session.draft, 0, None).cause
     assert (verified(session.draft), statuses(session.draft)) == (["S6 CNC1 C 50"], ["late"])
 
     plant, tables = released(session, memory)
