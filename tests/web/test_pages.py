@@ -99,6 +99,7 @@ def test_the_board_from_the_keyboard(board, visit):
     expect(lot(page, "B")).to_be_focused()
     expect(lot(page, "A")).to_have_class("lot faded")
     expect(page.locator("#lot-panel")).to_contain_text("50 pieces for 1 order.")
+    assert "−0" not in page.locator("#lot-panel .stock").text_content()
 
     keys("Shift+ArrowDown Shift+ArrowLeft Enter", "to M2, shift S2")
     keys("l", "Unlocked B")

@@ -1,8 +1,8 @@
 // What both pages need: building elements, and calling the API.
 
 export const byId = (id) => document.getElementById(id);
-export const whole = (number) => Math.round(number).toLocaleString("en").replace("-", "−");
-export const signed = (number) => (Math.round(number) > 0 ? "+" : "") + whole(Math.round(number) || 0);
+export const whole = (number) => (Math.round(number) || 0).toLocaleString("en").replace("-", "−");
+export const signed = (number) => (Math.round(number) > 0 ? "+" : "") + whole(number);
 export const counted = (number, noun) => `${whole(number)} ${noun}${Math.round(number) === 1 ? "" : "s"}`;
 
 /** An element. Its children are elements or text, never markup; empty ones are left out. */
