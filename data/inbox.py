@@ -25,9 +25,9 @@ HOLDS = Table(
         Column("machine", "text", "Where it was entered"),
         Column("product", "text", "The product's code"),
         Column("step", "whole", "For which the pieces wait; 0 if they are finished"),
-        Column("quantity", "whole", "Pieces; 0 once they are released"),
+        Column("quantity", "whole", "Pieces"),
         Column("reason", "text", "What may be wrong"),
-        Column("ready", "time", "When they count again, if nobody releases them before"),
+        Column("ready", "time", "When they count again: when they were released, or else after their days"),
         Column("exported", "number", "The product's pieces that the stock export had on hold at the time"),
     ),
 )
