@@ -50,14 +50,14 @@ def read_edits(path: Path | str, plant: Plant, as_of: datetime) -> Edits:
     issued = _issued(sheets[ISSUED_SHEET], path, plant)
     listed, faults = _listed(sheets[DISPATCH_SHEET], place, plant, issued)
     choices = _dies_by_route(plant)
-    wishes = _wishes(_with_chosen_dies(listed, choices), _with_chosen_dies(issued, choices))
+    requested = _requested_runs(_with_chosen_dies(listed, choices), _with_chosen_dies(issued, choices))
 
     starts = dict(zip(issued["shift"], issued["shift_start"], strict=True))
     starts |= dict(zip(plant.shifts["shift"], plant.shifts["start"], strict=True))
-    begun = wishes["shift"].isin([shift for shift, start in starts.items() if start < as_of])
-    wishes, too_late = wishes[~begun], wishes[begun & (wishes["edit"] != "pinned")]
+    begun = requested["shift"].isin([shift for shift, start in starts.items() if start < as_of])
+    requested, too_late = requested[~begun], requested[begun & (requested["edit"] != "pinned")]
 
-    runs = wishes[wishes["row"].notna()]
+    runs = requested[requested["row"].notna()]
     faults += _unknown_names(runs, place, plant)
     faults += _die_faults(listed[~listed["shift"].isin(too_late["shift"])], issued, runs, choices, place)
     if not faults:
@@ -65,10 +65,10 @@ def read_edits(path: Path | str, plant: Plant, as_of: datetime) -> Edits:
     if faults:
         raise InputError(sorted(faults, key=lambda fault: fault.row or 0))
     run_id = next((str(row[1]) for row in sheets[IDENTITY_SHEET] if len(row) > 1 and row[0] == "Run"), "")
-    notes = _notes(path, wishes, too_late, _reordered(listed, issued))
-    pins = PINS.complete(wishes)
+    notes = _notes(path, requested, too_late, _reordered(listed, issued))
+    pins = PINS.complete(requested)
     # The workbook also shows the pins of the plant's own table. They must end when they leave that table.
-    own = among(pins, plant.pins, [*KEY, "shots"]) & ~wishes["edit"].eq("given another die").to_numpy()
+    own = among(pins, plant.pins, [*KEY, "shots"]) & ~requested["edit"].eq("given another die").to_numpy()
     return Edits(_possible(pins[~own], plant), run_id, tuple(notes))
 
 
@@ -167,7 +167,7 @@ def _cell_problems(cells: dict[str, str]) -> Iterator[tuple[str, str, str]]:
         yield "pin", f"{cells['pin']!r} is neither yes nor no", "Type yes, or leave it blank"
 
 
-def _wishes(listed: pd.DataFrame, issued: pd.DataFrame) -> pd.DataFrame:
+def _requested_runs(listed: pd.DataFrame, issued: pd.DataFrame) -> pd.DataFrame:
     """A row for each run to be fixed, with the kind of `edit`. A deleted run has 0 shots and no `row`."""
     now = listed.groupby(KEY, sort=False).agg(shots=("shots", "sum"), pin=("pin", "any"), row=("row", "min"))
     then = issued.groupby(KEY, sort=False).agg(issued=("shots", "sum"), was_pinned=("pinned", "max"))
@@ -206,7 +206,7 @@ def _with_chosen_dies(runs: pd.DataFrame, choices: Choices) -> pd.DataFrame:
 
 
 def _die_faults(
-    listed: pd.DataFrame, issued: pd.DataFrame, wishes: pd.DataFrame, choices: Choices, place: str
+    listed: pd.DataFrame, issued: pd.DataFrame, requested: pd.DataFrame, choices: Choices, place: str
 ) -> Iterator[Fault]:
     """A run that was moved to a machine with only one of its dies may still show the die that it had."""
     as_issued = among(listed, issued, [*KEY, "die"])
@@ -215,7 +215,7 @@ def _die_faults(
         if run["die"] and run["die"].casefold() not in own and len(own) > (not stayed):
             problem = f"{run['die']!r} cannot cast {run['product']} on {run['machine']}"
             yield Fault(place, problem, f"Type {' or '.join(own.values())}", run["row"], "Die")
-    for run in wishes[wishes["dies"] > 1].to_dict("records"):
+    for run in requested[requested["dies"] > 1].to_dict("records"):
         problem = f"{run['product']} has two dies on {run['machine']} in this shift, and a pin can hold only one"
         yield Fault(place, problem, "Put all its shots on one die", int(run["row"]), "Die")
 
@@ -258,8 +258,8 @@ def _and(words: Iterable[str]) -> str:
     return f"{', '.join(most)} and {last}" if most else last
 
 
-def _notes(path: Path, wishes: pd.DataFrame, too_late: pd.DataFrame, reordered: bool) -> Iterator[str]:
-    counts = [f"{count:,} {edit}" for edit in EDITS if (count := (wishes["edit"] == edit).sum())]
+def _notes(path: Path, requested: pd.DataFrame, too_late: pd.DataFrame, reordered: bool) -> Iterator[str]:
+    counts = [f"{count:,} {edit}" for edit in EDITS if (count := (requested["edit"] == edit).sum())]
     yield f"Runs taken from {path.name}: {_and(counts)}." if counts else f"{path.name} pins no run still to come."
     if len(too_late):
         yield f"Edits in shifts that have begun were left out: {_and(too_late['shift'].unique())}."

@@ -264,8 +264,9 @@ def _comments(read: Folder, tables: Iterable[str], faults: list[str], doubts: li
         columns = "; ".join(
             title if title == meant else f"{title} → {meant}" for title, meant in report.columns.items()
         )
-        unread = report.unread(read.reports)
-        told = [f"Read: {columns}", *[f"Not read: {'; '.join(unread)}"] * bool(unread)]
+        told = [f"Read: {columns}"]
+        if unread := report.unread(read.reports):
+            told.append(f"Not read: {'; '.join(unread)}")
         comments[report.table] += [*told, *read.findings.notes[report.table, report.file], *report.notes]
     for label, texts in (("FAULT", faults), ("DOUBT", doubts)):
         for text in texts:

@@ -19,7 +19,7 @@ from meltplan.reports.wording import counted
 
 ALARM_RUNS = 24
 SIGNALS = {"spike": "The latest run is over the limit", "drift": "High scrap in several runs in a row"}
-LIMITS = {
+LIMIT_WORDS = {
     "machine": "machine time",
     "furnace": "melt",
     "die": "dies",
@@ -93,7 +93,7 @@ def by_cause(view: RunView) -> str:
     why = view.table("why_late")
     if len(why) < 5:  # so few are read one by one
         return ""
-    counts = [f"{LIMITS.get(str(limit), limit)} ({n:,})" for limit, n in why["limit"].value_counts().items()]
+    counts = [f"{LIMIT_WORDS.get(str(limit), limit)} ({n:,})" for limit, n in why["limit"].value_counts().items()]
     return f"By cause: {', '.join(counts)}."
 
 

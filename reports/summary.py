@@ -68,7 +68,9 @@ def order_lines(orders: pd.DataFrame, most: int) -> list[str]:
         f"{line['order']} ({line['product']}), due {due_time(line['due'])}: " + _fate(line)
         for line in orders.head(most).to_dict("records")
     ]
-    return lines + [f"and {len(orders) - most:,} more"] * (len(orders) > most)
+    if len(orders) > most:
+        lines.append(f"and {len(orders) - most:,} more")
+    return lines
 
 
 def orders_at_risk(run: Run) -> pd.DataFrame:

@@ -15,12 +15,12 @@ from meltplan.models.casting.evaluation import EvaluatedPlan, evaluate
 from meltplan.models.casting.problem import CREW, NEGLIGIBLE_PIECES, NO_LIMIT, OPERATORS, Floats, Problem, number_of
 from meltplan.models.plant import Plant
 
-LIMITS = ("frozen", "pin", "service", "die", "crew", "operators", "furnace", "machine")
+LIFTABLE = ("frozen", "pin", "service", "die", "crew", "operators", "furnace", "machine")
 TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
-class Need:
+class SupplyTarget:
     """A product's supply must reach so many pieces by the end of a shift."""
 
     product: int
@@ -61,13 +61,13 @@ def late_castings(plant: Plant, demand: Demand, plan: EvaluatedPlan) -> dict[int
 
 @dataclass(frozen=True, eq=False)
 class Remedy:
-    plan: EvaluatedPlan  # meets the need, in a plant that has the extras
+    plan: EvaluatedPlan  # meets the target, in a plant that has the extras
     # What it takes beyond the plant's limits, by limit: [owner, shift]. An owner is a machine, die, alloy or mode.
     extras: dict[str, Floats]
 
 
 def find_remedy(
-    plan: EvaluatedPlan, frozen: int, need: Need, clock_room_min: Floats, likeliest: str, lacking: float = 0.0
+    plan: EvaluatedPlan, frozen: int, target: SupplyTarget, clock_room_min: Floats, likeliest: str, lacking: float = 0.0
 ) -> Remedy | None:
     """With the plant as it is; then with nothing frozen; then with the `likeliest` limit lifted; last with several.
 
@@ -75,10 +75,10 @@ def find_remedy(
     """
 
     def attempt(lifted: Collection[str], just: float | None = None) -> Remedy | None:
-        problem = _relaxed(plan.problem, need, lifted, clock_room_min, just)
-        wanted = need.wanted(len(problem.shifts))
-        found = expedite(plan, problem, 0 if "frozen" in lifted else frozen, need.product, wanted)
-        return Remedy(found, _extras(plan, found, frozen)) if need.is_met(found) else None
+        problem = _relaxed(plan.problem, target, lifted, clock_room_min, just)
+        wanted = target.wanted(len(problem.shifts))
+        found = expedite(plan, problem, 0 if "frozen" in lifted else frozen, target.product, wanted)
+        return Remedy(found, _extras(plan, found, frozen)) if target.is_met(found) else None
 
     if remedy := attempt(()):
         return remedy
@@ -86,9 +86,9 @@ def find_remedy(
         return remedy
     if likeliest in ("furnace", "crew") and lacking > 0 and (remedy := attempt([likeliest], lacking)):
         return remedy
-    if likeliest in LIMITS and likeliest != "frozen" and (remedy := attempt([likeliest])):
+    if likeliest in LIFTABLE and likeliest != "frozen" and (remedy := attempt([likeliest])):
         return remedy
-    if (ample := attempt(LIMITS)) is None:
+    if (ample := attempt(LIFTABLE)) is None:
         return None
     untried = [limit for limit in ample.extras if limit not in (likeliest, "frozen") and len(ample.extras) > 1]
     singles = (attempt([limit]) for limit in untried)
@@ -96,10 +96,10 @@ def find_remedy(
 
 
 def _relaxed(
-    problem: Problem, need: Need, lifted: Collection[str], clock_room_min: Floats, just: float | None
+    problem: Problem, target: SupplyTarget, lifted: Collection[str], clock_room_min: Floats, just: float | None
 ) -> Problem:
     """Limits are lifted only for what the product uses, and only until it is needed."""
-    modes, until = problem.modes[problem.modes_for(need.product)], slice(need.shift + 1)
+    modes, until = problem.modes[problem.modes_for(target.product)], slice(target.shift + 1)
     overtime_min, budgets, copies, cells = (
         getattr(problem, name).copy() for name in ("overtime_min", "budgets", "copies", "cells")
     )
@@ -109,16 +109,19 @@ def _relaxed(
         if limit in lifted and just is None:
             budgets[rows, until] += 1e6
         elif limit in lifted:
-            budgets[rows, need.shift] += just
+            budgets[rows, target.shift] += just
     if "die" in lifted:
         copies[modes["die"], until] += 1
     if "service" in lifted:  # put off until the product has been cast
         pieces, count = (
-            need.pieces - problem.products["stock"][need.product],
+            target.pieces - problem.products["stock"][target.product],
             problem.dies["shots_since_service"].copy(),
         )
-        for mode in problem.modes_for(need.product):
-            die, shots = problem.modes["die"][mode], math.ceil(pieces / problem.yields[mode][need.product] - TOLERANCE)
+        for mode in problem.modes_for(target.product):
+            die, shots = (
+                problem.modes["die"][mode],
+                math.ceil(pieces / problem.yields[mode][target.product] - TOLERANCE),
+            )
             count[die] = min(count[die], problem.dies["service_shots"][die] - shots)
         problem = problem.with_fields("dies", shots_since_service=count)
     if "pin" in lifted:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from meltplan.models.advice import wording
 from meltplan.models.advice.expedite import expedite
-from meltplan.models.advice.remedy import Need, find_remedy, late_castings
+from meltplan.models.advice.remedy import SupplyTarget, find_remedy, late_castings
 from meltplan.models.advice.stations import Delays, Queue, least_minutes, with_more_minutes, without_stops
 from meltplan.models.casting.baseline import evaluate_schedule
 from meltplan.models.casting.build import build_problem
@@ -69,9 +69,9 @@ def why_late(
         plan = evaluate_schedule(build_problem(plant, demand), schedule, frozen)
     lines = _late_lines(plant, plan, late, late_castings(plant, demand, plan), delays)
     for line in lines:
-        if need := line["need"]:
-            pieces = need.pieces - plan.supply[need.product, need.shift]
-            line["obstacle"] = obstacle(plan, need.product, need.shift, pieces, frozen)
+        if target := line["target"]:
+            pieces = target.pieces - plan.supply[target.product, target.shift]
+            line["obstacle"] = obstacle(plan, target.product, target.shift, pieces, frozen)
         line.update(wording.estimated(plant, plan, line)._asdict().items(), check="not tried")
 
     longest, room_min = 0.0, clock_room_min(plant)
@@ -79,7 +79,7 @@ def why_late(
         if (started := time.monotonic()) + longest >= deadline:
             break
         search = Search(plant, plan, steps, frozen, line, room_min, served, deadline)
-        if line["need"] and line["limit"] not in ("routing", "station", "component"):
+        if line["target"] and line["limit"] not in ("routing", "station", "component"):
             line.update(search.in_the_foundry().items())
         if line["delay"] and line["delay"].queue and line["in_reach"] and line["check"] != "confirmed":
             line.update({"check": "failed"} if line["check"] == "not tried" else {})
@@ -94,7 +94,7 @@ def why_late(
 def _late_lines(
     plant: Plant, plan: EvaluatedPlan, late: pd.DataFrame, behind: dict[int, list[Row]], delays: Delays | None
 ) -> list[Row]:
-    """Each with what it `need`s of the foundry, if that is behind, and the `delay` of its steps, if it has any."""
+    """Each with its `target` for the foundry, if that is behind, and the `delay` of its steps, if it has any."""
     problem, late_cost = plan.problem, plant.products.set_index("product")["late_cost"]
     late = late.assign(row=late.index, line=plant.orders.index.get_indexer(late.index))
     stepped = goes_through_steps(plant, late["product"]) & ~late["in_stock"]
@@ -112,7 +112,10 @@ def _late_lines(
             piece_days = line["late_pieces"] * line["days_late"] + line["short"] * plant.settings.shortage_days
         line["late_cost"] = piece_days * line["weight"] * late_cost[line["product"]]
         line["casting_days"] = max((math.inf if b["status"] == "short" else b["days_late"] for b in wanted), default=0)
-        line["need"], line["ready_shift"] = Need.of(problem, wanted), max((b["ready_shift"] for b in wanted), default=0)
+        line["target"], line["ready_shift"] = (
+            SupplyTarget.of(problem, wanted),
+            max((b["ready_shift"] for b in wanted), default=0),
+        )
         line["in_reach"] = (
             line["due"] >= plant.shifts["end"].iloc[0] if delay is None else not (delay.lead_hours or delay.lacks)
         )
@@ -134,19 +137,19 @@ class Search:
 
     def in_the_foundry(self) -> dict[str, Any]:
         """Look for a plan that has the line on time; if none can, for one that has it a shift sooner."""
-        plant, plan, line, need = self.plant, self.plan, self.line, self.line["need"]
+        plant, plan, line, target = self.plant, self.plan, self.line, self.line["target"]
         limit, lacking = line["obstacle"].limit, line["amount"]
-        remedy = line["in_reach"] and find_remedy(plan, self.frozen, need, self.room_min, limit, lacking)
+        remedy = line["in_reach"] and find_remedy(plan, self.frozen, target, self.room_min, limit, lacking)
         if remedy and (line["delay"] is None or self._is_on_time(plant, remedy.plan)):
             answer = wording.remedied(plant, plan, line, remedy)
             return {**answer._asdict(), "check": "confirmed", "cost_change": remedy.plan.cost - plan.cost}
-        sooner = replace(need, shift=line["ready_shift"] - 1, earlier=())
-        if sooner.shift >= need.shift + line["in_reach"] and (
+        sooner = replace(target, shift=line["ready_shift"] - 1, earlier=())
+        if sooner.shift >= target.shift + line["in_reach"] and (
             remedy := find_remedy(plan, self.frozen, sooner, self.room_min, limit)
         ):
             ready = self._lines(plant, remedy.plan)["ready"][line["row"]]
             if not pd.isna(ready) and not ready >= line["ready"]:
-                words = wording.sooner(plant, plan, line | {"need": sooner}, remedy, ready)
+                words = wording.sooner(plant, plan, line | {"target": sooner}, remedy, ready)
                 return {"remedy": words, "check": "sooner", "cost_change": remedy.plan.cost - plan.cost}
         return {"check": "failed"}
 
@@ -179,10 +182,12 @@ class Search:
             return True
         demand = drawn_castings(self._unhindered(plant))
         plan = evaluate(build_problem(plant, demand), self.plan.runs)
-        if (need := Need.of(plan.problem, late_castings(plant, demand, plan).get(self.line["row"], []))) is None:
+        if (
+            target := SupplyTarget.of(plan.problem, late_castings(plant, demand, plan).get(self.line["row"], []))
+        ) is None:
             return False
         return self._is_on_time(
-            plant, expedite(plan, plan.problem, self.frozen, need.product, need.wanted(len(plant.shifts)))
+            plant, expedite(plan, plan.problem, self.frozen, target.product, target.wanted(len(plant.shifts)))
         )
 
     def _unhindered(self, plant: Plant) -> StepPlan:

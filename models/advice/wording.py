@@ -35,8 +35,8 @@ class Case:
 
     def __init__(self, plant: Plant, plan: EvaluatedPlan, line: Line, mode: int) -> None:
         self.plant, self.plan, self.problem = plant, plan, plan.problem
-        self.mode, self.shift = plan.problem.mode_rows[mode], line["need"].shift
-        self.product: str = self.problem.product_names[line["need"].product]
+        self.mode, self.shift = plan.problem.mode_rows[mode], line["target"].shift
+        self.product: str = self.problem.product_names[line["target"].product]
         self.machine: str = self.problem.machine_names[self.mode["machine"]]
         self.die: str = self.problem.die_names[self.mode["die"]]
 
@@ -71,7 +71,7 @@ def estimated(plant: Plant, plan: EvaluatedPlan, line: Line) -> Answer:
         return _out_of_reach(plant, plan, line)
     case = Case(plant, plan, line, found.mode)
     if found.limit == "cost":
-        price = plan.problem.products["late_order_cost"][line["need"].product]
+        price = plan.problem.products["late_order_cost"][line["target"].product]
         cause = (
             f"{case.machine} has time for the {count(found.shots, 'missing shot')}, but other runs would have to move, "
             f"or a die would have to be changed. {_being_late(line['late_cost'], price)}"
@@ -97,7 +97,7 @@ def _out_of_reach(plant: Plant, plan: EvaluatedPlan, line: Line) -> Answer:
     when = (
         "It is overdue already" if overdue else "It is due before the first shift ends, so no plan can have it on time"
     )
-    resource = Case(plant, plan, line, line["obstacle"].mode).machine if line["need"] else line["product"]
+    resource = Case(plant, plan, line, line["obstacle"].mode).machine if line["target"] else line["product"]
     return Answer("overdue", resource, line["days_late"], "days", f"{when}. It {ready}.")
 
 
@@ -190,9 +190,9 @@ def remarks(plan: EvaluatedPlan, line: Line, speeds: Mapping[str, float]) -> str
 
 def _parts(plant: Plant, plan: EvaluatedPlan, line: Line, remedy: Remedy) -> list[Answer]:
     """An answer for each limit and each machine, die or alloy that the remedy stretches."""
-    problem, need, parts = plan.problem, line["need"], []
-    modes = problem.modes_for(need.product)
-    gained = (remedy.plan.shots - plan.shots)[modes, : need.shift + 1].sum(axis=1)
+    problem, target, parts = plan.problem, line["target"], []
+    modes = problem.modes_for(target.product)
+    gained = (remedy.plan.shots - plan.shots)[modes, : target.shift + 1].sum(axis=1)
     modes = modes[np.argsort(-gained, kind="stable")]
     for limit, extras in remedy.extras.items():
         owner = {"machine": "machine", "furnace": "alloy", "die": "die", "service": "die"}.get(limit)
@@ -214,16 +214,16 @@ def _needs(case: Case, found: Obstacle) -> str:
 
 def _pins(plan: EvaluatedPlan, line: Line, expedited: EvaluatedPlan) -> tuple[str, str]:
     """The first machine that casts more in time, and the pins that would make it so."""
-    problem, need = plan.problem, line["need"]
-    modes, machines, sentences = problem.modes_for(need.product), [], []
+    problem, target = plan.problem, line["target"]
+    modes, machines, sentences = problem.modes_for(target.product), [], []
     for mode in modes:
-        new, old = expedited.shots[mode, : need.shift + 1], plan.shots[mode, : need.shift + 1]
+        new, old = expedited.shots[mode, : target.shift + 1], plan.shots[mode, : target.shift + 1]
         if (new > old).any():
             machine, die = problem.modes[["machine", "die"]][mode]
             machines.append(problem.machine_names[machine])
             which = f" with die {problem.die_names[die]}" * int((problem.modes["machine"][modes] == machine).sum() > 1)
             runs = _when(problem, new * (new != old), "shot")
-            sentences.append(f"Pin {problem.product_names[need.product]} on {machines[-1]}{which} at {runs}.")
+            sentences.append(f"Pin {problem.product_names[target.product]} on {machines[-1]}{which} at {runs}.")
     return next(iter(machines), ""), " ".join(sentences)
 
 

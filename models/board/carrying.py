@@ -143,8 +143,8 @@ class Merge:
         for cell, shots in self.pins.items():
             cells["least"][cell] = cells["most"][cell] = shots
         problem = self.unpinned.with_fields("cells", least=cells["least"], most=cells["most"])
-        wishes = _runs([request for queue in self._queues for request in queue if not self._must_yield(request)])
-        plan, machines = evaluate(problem, wishes), problem.modes["machine"]
+        requested = _runs([request for queue in self._queues for request in queue if not self._must_yield(request)])
+        plan, machines = evaluate(problem, requested), problem.modes["machine"]
         edited = {machines[mode] for mode, _ in self.mine}
         for machine in sorted(range(len(self._queues)), key=lambda machine: machine not in edited):
             queue, own = self._queues[machine], machines == machine

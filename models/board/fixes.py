@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import chain
 
 from meltplan.models.advice.expedite import expedite
-from meltplan.models.advice.remedy import Need, late_castings
+from meltplan.models.advice.remedy import SupplyTarget, late_castings
 from meltplan.models.board.draft import Draft, Refused
 from meltplan.models.board.editing import apply
 from meltplan.models.board.edits import Move
@@ -80,9 +80,9 @@ def _expedited(draft: EvaluatedDraft, line: int, frozen: int) -> Iterator[Evalua
     """With the line's castings sooner, if they are late; and then with the stations rearranged for it too."""
     late = late_castings(draft.plant, draft.demand, draft.against_demand).get(draft.plant.orders.index[line], [])
     problem = build_problem(draft.plant_to_search, draft.demand)
-    if need := Need.of(problem, late):
+    if target := SupplyTarget.of(problem, late):
         plan = evaluate(problem.with_fields("cells", rank=draft.problem.cells["rank"]), draft.plan.runs)
-        found = expedite(plan, problem, frozen, need.product, need.wanted(len(problem.shifts)))
+        found = expedite(plan, problem, frozen, target.product, target.wanted(len(problem.shifts)))
         yield (draft := replace(draft, plan=evaluate(draft.problem, found.runs)))
     if draft.at_stations and draft.orders["status"].iloc[line] != "on_time":
         priced = starting_plan(draft.problem, draft.plan.schedule, 0, CHANGE_SHARE * draft.plant.settings.change_cost)

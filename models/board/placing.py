@@ -133,8 +133,8 @@ def _that_can_stay(alone: Problem, runs: Records, queue: list[Request]) -> list[
     asked = [lot for lot in lots if lot is not None]
     if not asked or asked[0]["shift"][0] < runs["shift"].max(initial=0):
         return []
-    wishes = np.concatenate([runs, *asked])
-    cut = evaluate(alone, wishes).shots < shots_by_cell(alone, wishes)
+    requested = np.concatenate([runs, *asked])
+    cut = evaluate(alone, requested).shots < shots_by_cell(alone, requested)
     return list(takewhile(lambda lot: not cut[lot["mode"], lot["shift"]].any(), asked))
 
 
@@ -150,11 +150,11 @@ def _set_up_sooner(alone: Problem, runs: Records, queue: list[Request]) -> list[
 
 def _flow(alone: Problem, runs: Records, request: Request) -> tuple[Records, Placed]:
     shifts = np.arange(max(request.shift, runs["shift"].max(initial=0)), len(alone.shifts))
-    wishes = as_runs(mode=request.mode, shift=shifts, shots=request.shots, serviced=False)
-    wishes["serviced"][:1] = request.serviced
+    requested = as_runs(mode=request.mode, shift=shifts, shots=request.shots, serviced=False)
+    requested["serviced"][:1] = request.serviced
     head = as_runs() if request.head is None else request.head
     before = shots_by_cell(alone, runs)[request.mode]
-    tried = evaluate(alone, np.concatenate([runs, head, wishes]))
+    tried = evaluate(alone, np.concatenate([runs, head, requested]))
 
     done = tried.runs.copy()
     shots = done["shots"] * (done["mode"] == request.mode)

@@ -12,7 +12,7 @@ from meltplan.models.casting.evaluation import EvaluatedPlan
 from meltplan.models.casting.problem import CREW, EPS_MIN, NO_LIMIT, NONE, OPERATORS, Floats
 
 # "cost" says that nothing is in the way.
-LIMITS = ("routing", "machine", "service", "die", "furnace", "crew", "operators", "pin", "frozen", "cost")
+CHECKED_IN_ORDER = ("routing", "machine", "service", "die", "furnace", "crew", "operators", "pin", "frozen", "cost")
 
 
 class Obstacle(NamedTuple):
@@ -31,7 +31,7 @@ def obstacle(
         _on_mode(plan, mode, product, shift + 1, pieces, frozen, melt_kg) for mode in plan.problem.modes_for(product)
     ]
     nowhere = Obstacle("routing", NONE, 0, 0.0, 0.0)
-    return max(found, key=lambda one: (LIMITS.index(one.limit), -one.lacking), default=nowhere)
+    return max(found, key=lambda one: (CHECKED_IN_ORDER.index(one.limit), -one.lacking), default=nowhere)
 
 
 def _on_mode(
@@ -56,7 +56,7 @@ def _on_mode(
         idle_min
         + plan.by_machine(plan.run_min * may_wait * spare[problem.first_products[runs["mode"]]])[machine, :stop]
     )
-    has_die = (state.die_use["free"][mode["die"]] > 0) | (state.tallies["claims"][state.seats[index]] > 0)
+    has_die = (state.die_use["free"][mode["die"]] > 0) | (state.tallies["claims"][state.mountings[index]] > 0)
     tended = state.slots["casting_runs"][machine] > 0
     has_operator = tended | (state.budgets_left[OPERATORS] >= problem.machines["operators"][machine] - EPS_MIN)
     left_kg = (problem.budgets[:CREW] if melt_kg is None else melt_kg) - plan.by_alloy(plan.poured_kg)

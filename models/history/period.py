@@ -31,8 +31,9 @@ class Period:
         if not record.work["day"].between(start, end).any():
             problem = f"the production log has no row for those days. It runs from {begins:%Y-%m-%d} to {ends:%Y-%m-%d}"
             raise InputError([Fault("--from and --to", problem, "Give days within the log")])
-        opening = record.shifts["day"].iloc[0]
-        notes = [f"The plant's shifts begin on {opening:%Y-%m-%d}, so earlier days are left out."] * (start < opening)
+        opening, notes = record.shifts["day"].iloc[0], []
+        if start < opening:
+            notes.append(f"The plant's shifts begin on {opening:%Y-%m-%d}, so earlier days are left out.")
         if end > known + IDLE_DAYS * DAY:
             end, notes = known, [*notes, f"The log ends on {known:%Y-%m-%d}, so later days are left out."]
         elif end > ends and last:

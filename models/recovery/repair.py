@@ -45,7 +45,9 @@ def repair_notes(state: PlanningState, repaired: EvaluatedPlan) -> list[str]:
         f"from {cut['shots_before']:,} to {cut['shots_after']:,} shots"
         for cut in cuts[cuts["shift"].isin(state.problem.shift_names[: state.frozen])].to_dict("records")
     ]
-    return notes + [f"Frozen runs were cut to what is still possible: {listed(frozen)}."] * bool(frozen)
+    if frozen:
+        notes.append(f"Frozen runs were cut to what is still possible: {listed(frozen)}.")
+    return notes
 
 
 def released_steps_left(state: PlanningState) -> pd.DataFrame | None:

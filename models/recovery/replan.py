@@ -180,7 +180,8 @@ def _solve(
     searched = without_buffers_before_pins(problem)
     if state.released is None or state.has_changed("objective"):  # a plan made to another end is no guide
         frozen, start, step_plan = 0, evaluate(searched, as_runs()), None
-        notes += ["Every shift was planned anew, as the objective has changed."] * (state.released is not None)
+        if state.released is not None:
+            notes.append("Every shift was planned anew, as the objective has changed.")
     else:
         frozen = min([frozen, *np.nonzero(unmet_pins(problem, to_runs(problem, state.released)))[1].tolist()])
         repaired = evaluate_schedule(problem, state.released, state.frozen)

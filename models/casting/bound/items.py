@@ -19,7 +19,7 @@ from meltplan.models.casting.problem import Floats, Ints
 
 Key = TypeVar("Key", bound=Hashable)
 Value = TypeVar("Value")
-Seat = tuple[int, int]  # a die and a machine
+Mounting = tuple[int, int]  # a die and a machine
 
 MOST_SETUPS = 6  # that are counted for a die's services
 SETUP_WEIGHTS = (1e-6, 1.0)  # of minutes and cost: the minutes decide only where set-ups cost nothing
@@ -81,21 +81,21 @@ class _Cutter:
         self.groups = _grouped((frozenset(self.modes[number].die for number in kit.units), kit) for kit in kits)
         self.kits_of_mode = Counter(number for kit in kits for number in kit.units)
         self.groups_of_die = Counter(die for dies in self.groups for die in dies)
-        self.seats = _grouped((_seat(mode), number) for number, mode in enumerate(self.modes))
+        self.mountings = _grouped((_mounting(mode), number) for number, mode in enumerate(self.modes))
         uses = _grouped((mode.die, tuple(mode.yields)) for mode in self.modes)
         has_inserts = {die for die, own in uses.items() if len(set(own)) > 1}
-        has_inserts |= {die for (die, _), own in self.seats.items() if len(own) > 1}
-        # The two parts of a set-up, each as minutes and cost: by mode, and by seat.
+        has_inserts |= {die for (die, _), own in self.mountings.items() if len(own) > 1}
+        # The two parts of a set-up, each as minutes and cost: by mode, and by mounting.
         self.inserts = np.array([mode.insert if mode.die in has_inserts else mode.setup for mode in self.modes])
         rests = np.array([mode.setup for mode in self.modes]) - self.inserts
-        self.rests = {seat: rests[own].min(axis=0) for seat, own in self.seats.items()}
+        self.rests = {mounting: rests[own].min(axis=0) for mounting, own in self.mountings.items()}
 
     def items(self) -> Iterator[Item]:
         shares = {dies: self._share(kits) for dies, kits in self.groups.items()}
         places = _grouped((die, share / self.groups_of_die[die]) for dies, share in shares.items() for die in dies)
         for dies, kits in self.groups.items():
             if share := shares[dies]:
-                sources = [self._of_die(seat, shots, share) for seat, shots in self._shots(kits).items()]
+                sources = [self._of_die(mounting, shots, share) for mounting, shots in self._shots(kits).items()]
                 yield self._item(pooled([kit.curve for kit in kits]), share, sources)
             for kit in kits if share < 1 else ():
                 sources = [self._of_kit(shots, 1 - sum(places[die])) for (die, _), shots in self._shots([kit]).items()]
@@ -104,17 +104,17 @@ class _Cutter:
     def _share(self, kits: list[_Kit]) -> float:
         """That of the group's own item."""
         modes = [number for kit in kits for number in kit.units]
-        rest = sum(self.rests[_seat(self.modes[number])] for number in modes) @ np.array(SETUP_WEIGHTS)
+        rest = sum(self.rests[_mounting(self.modes[number])] for number in modes) @ np.array(SETUP_WEIGHTS)
         return float(rest and rest / (rest + self.inserts[modes].sum(axis=0) @ SETUP_WEIGHTS))
 
-    def _shots(self, kits: list[_Kit]) -> dict[Seat, list[tuple[int, float]]]:
+    def _shots(self, kits: list[_Kit]) -> dict[Mounting, list[tuple[int, float]]]:
         """The modes that make them, each with the shots that a unit is charged."""
         modes = ((number, units) for kit in kits for number, units in kit.units.items())
-        return _grouped((_seat(self.modes[n]), (n, 1 / units / self.kits_of_mode[n])) for n, units in modes)
+        return _grouped((_mounting(self.modes[n]), (n, 1 / units / self.kits_of_mode[n])) for n, units in modes)
 
-    def _of_die(self, seat: Seat, shots: list[tuple[int, float]], share: float) -> Source:
-        groups = self.groups_of_die[seat[0]]
-        return self._source(shots, self.rests[seat] / groups, share / groups, self.seats[seat])
+    def _of_die(self, mounting: Mounting, shots: list[tuple[int, float]], share: float) -> Source:
+        groups = self.groups_of_die[mounting[0]]
+        return self._source(shots, self.rests[mounting] / groups, share / groups, self.mountings[mounting])
 
     def _of_kit(self, shots: list[tuple[int, float]], place: float) -> Source:
         modes = [number for number, _ in shots]
@@ -151,7 +151,7 @@ class _Cutter:
         return Item(Curve(curve.points, share * curve.costs), share, sources, sum(copies), setups)
 
 
-def _seat(mode: Mode) -> Seat:
+def _mounting(mode: Mode) -> Mounting:
     return mode.die, mode.machine
 
 

@@ -16,9 +16,9 @@ def take_resources(state: State, run: Record, sign: int) -> None:
         tended = (slot.casting_runs + sign > 0) - (slot.casting_runs > 0)
         state.budgets_left[OPERATORS, run.shift] -= tended * state.machines[mode.machine].operators
         slot.casting_runs += sign
-    seat, use = state.tallies[state.seats[run.mode], run.shift], state.die_use[mode.die, run.shift]
-    use.free -= (seat.claims + sign > 0) - (seat.claims > 0)
-    seat.claims += sign
+    mounting, use = state.tallies[state.mountings[run.mode], run.shift], state.die_use[mode.die, run.shift]
+    use.free -= (mounting.claims + sign > 0) - (mounting.claims > 0)
+    mounting.claims += sign
     if state.dies[mode.die].service_shots != NO_LIMIT and (run.setup_min or run.shots or run.warmup_shots):
         use.shots += sign * run.shots
         use.runs += sign

@@ -207,7 +207,9 @@ def _holds_die(state: State, cursor: Record, mode: Record) -> bool:
 
 @inlined
 def _die_is_free(state: State, mode: int, shift: int) -> bool:
-    return bool(state.die_use[state.modes[mode].die, shift].free > 0 or state.tallies[state.seats[mode], shift].claims)
+    return bool(
+        state.die_use[state.modes[mode].die, shift].free > 0 or state.tallies[state.mountings[mode], shift].claims
+    )
 
 
 @inlined

@@ -71,7 +71,7 @@ LOT = record(
     continues=bool,  # the lot before it has the same die
 )
 SLOT = record(start=float, minutes=float, overtime_min=float, casting_runs=int)  # a machine in a shift
-TALLY = record(shots=Count, claims=Count)  # a mode in a shift; claims are counted on its `seat`
+TALLY = record(shots=Count, claims=Count)  # a mode in a shift; claims are counted on its `mounting`
 DIE_USE = record(free=Count, shots=Count, runs=Count, carried=Count)  # a die in a shift
 LEVEL = record(
     net=float,  # stock less backlog at a shift's end
@@ -112,7 +112,7 @@ class State(NamedTuple):
     changeovers: Records
     demands: Records
     cells: Records
-    seats: Records  # [mode]: the first mode of its machine with the same die
+    mountings: Records  # [mode]: the first mode of its machine with the same die
     # What placing a run changes.
     totals: Records  # [1] TOTALS
     cursors: Records  # [row] MACHINE_STATE
@@ -138,11 +138,11 @@ def clock_spans(problem: Problem) -> Floats:
 def empty_state(problem: Problem, rows: int, runs_in_row: int) -> State:
     """The state with no runs. Its levels are not yet costed."""
     modes, cells, products = problem.modes, problem.cells, len(problem.products)
-    _, first, seat = np.unique(modes["die"] * rows + modes["machine"], return_index=True, return_inverse=True)
+    _, first, mounting = np.unique(modes["die"] * rows + modes["machine"], return_index=True, return_inverse=True)
     span, owners = clock_spans(problem), problem.demands["product"]
     return State(
-        **{name: getattr(problem, name) for name in State._fields[: State._fields.index("seats")]},
-        seats=first[seat].astype(np.int64),
+        **{name: getattr(problem, name) for name in State._fields[: State._fields.index("mountings")]},
+        mountings=first[mounting].astype(np.int64),
         totals=filled(
             TOTALS,
             carry_over=[problem.settings.carry_over],

@@ -43,7 +43,7 @@ class Annealer:
 
     @property
     def lots(self) -> int:
-        return max(int(self.search.tracks["lots"][self.search.tracks["open"]].sum()), 1)
+        return max(int(self.search.machine_states["lots"][self.search.machine_states["open"]].sum()), 1)
 
     def cost(self) -> float:
         """Of the plan that the search holds."""
@@ -80,7 +80,7 @@ class Annealer:
         """Returns what the moves that were kept added to the objective."""
         # Making a second machine give way pays where few machines fight over the melt.
         exhausted = search.shop.budgets_left[:CREW] < search.shop.modes["shot_kg"].max(initial=0)
-        sharing = min(0.5, 2 * float(exhausted.mean()) / len(search.tracks))
+        sharing = min(0.5, 2 * float(exhausted.mean()) / len(search.machine_states))
         return kernels.anneal(search, self.move_weights, moves, temperature, sharing, self.params.reach_lots)
 
     def _alone(self, second_core: Executor, temperatures: Iterable[float], moves: int) -> Iterator[None]:

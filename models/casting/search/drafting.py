@@ -28,7 +28,7 @@ def moment_of(search: SearchState, machine: int, lot: Record) -> float:
 
 @inner
 def usual_shift_min(search: SearchState, machine: int) -> float:
-    return float(search.tracks[machine].clock_end / len(search.shop.shifts))
+    return float(search.machine_states[machine].clock_end / len(search.shop.shifts))
 
 
 @inner
@@ -48,13 +48,13 @@ def draft_of(search: SearchState, machine: int) -> int:
         if search.edits[draft].machine == machine:
             return draft
     draft = min(move.edits, DRAFTS - 1)
-    move.blocked |= move.edits == DRAFTS or not search.tracks[machine].open
+    move.blocked |= move.edits == DRAFTS or not search.machine_states[machine].open
     move.edits = draft + 1
     edit, draw = search.edits[draft], uniform(search.rng)
-    edit.machine, edit.lots, edit.drags = machine, search.tracks[machine].lots, chance(search.rng, 0.5)
+    edit.machine, edit.lots, edit.drags = machine, search.machine_states[machine].lots, chance(search.rng, 0.5)
     edit.leftward = 1.0 if draw < 0.55 else 0.0 if draw < 0.9 else uniform(search.rng)
     for position in range(edit.lots):
-        search.lots[len(search.tracks) + draft, position] = search.lots[machine, position]
+        search.lots[len(search.machine_states) + draft, position] = search.lots[machine, position]
     return int(draft)
 
 
@@ -76,7 +76,7 @@ def insert(search: SearchState, index: int, shots: int, clock: float) -> None:
     """Add a lot of mode `index` that starts near `clock`, in the nearest gap between lots."""
     mode = search.shop.modes[index]
     draft = draft_of(search, mode.machine)
-    edit, lots, row = search.edits[draft], search.lots, len(search.tracks) + draft
+    edit, lots, row = search.edits[draft], search.lots, len(search.machine_states) + draft
     if shots <= 0 or edit.lots == lots.shape[1]:
         search.move[0].blocked |= shots > 0
         return
@@ -85,7 +85,9 @@ def insert(search: SearchState, index: int, shots: int, clock: float) -> None:
         lots[row, later] = lots[row, later - 1]
     edit.lots += 1
     gap_start = lots[row, position - 1].end if position else 0.0
-    gap_end = lots[row, position + 1].start if position + 1 < edit.lots else search.tracks[mode.machine].clock_end
+    gap_end = (
+        lots[row, position + 1].start if position + 1 < edit.lots else search.machine_states[mode.machine].clock_end
+    )
     before = lots[row, position - 1].mode if position else search.shop.machines[mode.machine].mounted
     shots = max(shots, mode.min_shots if before != index else 0)
     minutes = shots * mode.cycle_min + change_min(search, before, index)
@@ -102,7 +104,7 @@ def insert(search: SearchState, index: int, shots: int, clock: float) -> None:
 def resize(search: SearchState, machine: int, position: int, shots: int) -> None:
     """Give a lot another number of shots."""
     draft = draft_of(search, machine)
-    edit, row = search.edits[draft], len(search.tracks) + draft
+    edit, row = search.edits[draft], len(search.machine_states) + draft
     lot = search.lots[row, position]
     growth_min = (shots - lot.cast) * search.shop.modes[lot.mode].cycle_min
     lot.shots = lot.cast = shots
@@ -113,7 +115,7 @@ def resize(search: SearchState, machine: int, position: int, shots: int) -> None
 def remove(search: SearchState, machine: int, position: int) -> None:
     """Take a lot out. Those after it move up one position."""
     draft = draft_of(search, machine)
-    edit, row = search.edits[draft], len(search.tracks) + draft
+    edit, row = search.edits[draft], len(search.machine_states) + draft
     minutes = search.lots[row, position].end - search.lots[row, position].start
     _stretch(search, edit, row, position, edit.leftward * minutes, (edit.leftward - 1) * minutes)
     edit.lots -= 1
@@ -125,7 +127,7 @@ def remove(search: SearchState, machine: int, position: int) -> None:
 def slide(search: SearchState, machine: int, position: int, minutes: float) -> None:
     """Move a lot along the clock."""
     draft = draft_of(search, machine)
-    _stretch(search, search.edits[draft], len(search.tracks) + draft, position, minutes, minutes)
+    _stretch(search, search.edits[draft], len(search.machine_states) + draft, position, minutes, minutes)
 
 
 @inner
@@ -141,7 +143,7 @@ def _stretch(
     lot.end += end_by_min
     _push_earlier(lots, row, position - 1, lot.start)
     _push_later(lots, row, edit.lots, position + 1, lot.end)
-    _push_earlier(lots, row, edit.lots - 1, search.tracks[edit.machine].clock_end)
+    _push_earlier(lots, row, edit.lots - 1, search.machine_states[edit.machine].clock_end)
     _push_later(lots, row, edit.lots, 0, 0.0)
 
 

@@ -35,33 +35,33 @@ def construct(whole: SearchState, milestones: Records) -> None:
     """Reach `milestones` in turn, each in the cheapest of a few plain ways."""
     search = by_reference(whole)
     for milestone in milestones:
-        need = search.needs[milestone.product]
-        count = gather(search, need)
+        product = search.products[milestone.product]
+        count = gather(search, product)
         missing = milestone.pieces - search.product_lots[count].supply_before
         best, least = -1, 0.0
-        for way in range(2 * need.sources + 2 if missing > 0 else 0):
-            _meet(search, need, count, missing, way)
+        for way in range(2 * product.sources + 2 if missing > 0 else 0):
+            _meet(search, product, count, missing, way)
             change = evaluate_move(search, NEVER, math.inf)
             if change < least:
                 best, least = way, change
         if best >= 0:
-            _meet(search, need, count, missing, best)
+            _meet(search, product, count, missing, best)
             evaluate_move(search, 0.0, math.inf)
 
 
 @inner
-def _meet(search: SearchState, need: Record, count: int, missing: float, way: int) -> None:
+def _meet(search: SearchState, product: Record, count: int, missing: float, way: int) -> None:
     """Two ways lengthen the product's last lot. Each source then has two: just in time, and after all other lots."""
     if way < 2 and count:
         last = search.product_lots[count - 1]
         search.edits[draft_of(search, last.machine)].leftward = 1.0 - way
         resize(search, last.machine, last.position, last.shots + shots_for(missing, last.good_per_shot))
     elif way >= 2:
-        source = search.sources[need.first_source + way // 2 - 1]
+        source = search.sources[product.first_source + way // 2 - 1]
         search.edits[draft_of(search, source.machine)].leftward = 1.0
-        clock = start_in_time(search, need, source, search.product_lots[count].supply_before)
-        if way % 2 and search.tracks[source.machine].lots:
-            clock = search.lots[source.machine, search.tracks[source.machine].lots - 1].end
+        clock = start_in_time(search, product, source, search.product_lots[count].supply_before)
+        if way % 2 and search.machine_states[source.machine].lots:
+            clock = search.lots[source.machine, search.machine_states[source.machine].lots - 1].end
         insert(search, source.mode, shots_for(missing, source.good_per_shot), clock)
 
 
@@ -83,7 +83,7 @@ def anneal(
         # An extra lot costs one temperature here. Lots that need no die change are free, and would otherwise multiply.
         allowed = -math.log(1.0 - uniform(search.rng))
         for draft in range(move.edits):
-            allowed -= search.edits[draft].lots - search.tracks[search.edits[draft].machine].lots
+            allowed -= search.edits[draft].lots - search.machine_states[search.edits[draft].machine].lots
         change = evaluate_move(search, temperature * allowed, reach / math.sqrt(1.0 - uniform(search.rng)))
         total += change if change < temperature * allowed else 0.0
     return total
@@ -92,11 +92,11 @@ def anneal(
 @inner
 def _draft(search: SearchState, kind: int) -> None:
     machine = search.open_machines[below(search.rng, search.move[0].open_machines)]
-    position = below(search.rng, search.tracks[machine].lots)
+    position = below(search.rng, search.machine_states[machine].lots)
     if kind == SERVE_PIN:
         moves.serve_pin(search)
-    elif kind == TOP_UP or search.tracks[machine].lots == 0:
-        sizing.top_up(search, search.needs[search.open_products[below(search.rng, search.move[0].open_products)]])
+    elif kind == TOP_UP or search.machine_states[machine].lots == 0:
+        sizing.top_up(search, search.products[search.open_products[below(search.rng, search.move[0].open_products)]])
     elif kind == RELOCATE:
         moves.relocate(search, machine, position)
     elif kind == SWAP:
@@ -106,14 +106,14 @@ def _draft(search: SearchState, kind: int) -> None:
     elif kind == OVERTIME:
         moves.change_overtime(search, machine, position)
     else:
-        need = search.needs[any_output(search, search.lots[machine, position].mode).product]
-        lots = gather(search, need)
+        product = search.products[any_output(search, search.lots[machine, position].mode).product]
+        lots = gather(search, product)
         place = place_of(search, lots, machine, position)
         if kind == SPLIT or lots == 1:
-            sizing.split(search, need, place, lots)
+            sizing.split(search, product, place, lots)
         elif kind == DISSOLVE and lots > 2:
-            sizing.dissolve(search, need, min(max(place, 1), lots - 2))
+            sizing.dissolve(search, product, min(max(place, 1), lots - 2))
         elif kind == MERGE:
-            sizing.merge(search, need, min(place, lots - 2))
+            sizing.merge(search, product, min(place, lots - 2))
         else:
-            sizing.rebalance(search, need, min(place, lots - 2))
+            sizing.rebalance(search, product, min(place, lots - 2))

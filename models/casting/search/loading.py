@@ -12,7 +12,7 @@ EARLY_MIN = 1e-7  # so that rounding does not cost a lot its last shot in a shif
 
 
 def runs_of(search: SearchState) -> Records:
-    counts = [search.lots["runs"][machine, :lots].sum() for machine, lots in enumerate(search.tracks["lots"])]
+    counts = [search.lots["runs"][machine, :lots].sum() for machine, lots in enumerate(search.machine_states["lots"])]
     return np.concatenate([row[:count] for row, count in zip(search.shop.runs, counts, strict=False)])
 
 
@@ -43,7 +43,7 @@ def _lots_of(plan: EvaluatedPlan, search: SearchState) -> tuple[Records, Ints]:
 
     A run joins the lot before it if that one would have flowed into it anyway.
     """
-    lots, counts = np.zeros_like(search.lots), np.zeros(len(search.tracks), np.int64)
+    lots, counts = np.zeros_like(search.lots), np.zeros(len(search.machine_states), np.int64)
     spare_min = (plan.problem.minutes - plan.by_machine(plan.run_min)).clip(0).tolist()
     clock, minutes = search.shop.slots["start"].tolist(), plan.problem.minutes.tolist()
     for machine in np.unique(plan.modes["machine"]).tolist():

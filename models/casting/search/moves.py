@@ -27,7 +27,7 @@ def relocate(search: SearchState, machine: int, position: int) -> None:
     """A lot goes to another time, another machine or both."""
     lot = search.lots[machine, position]
     output = any_output(search, lot.mode)
-    source = any_source(search, search.needs[output.product])
+    source = any_source(search, search.products[output.product])
     if source.machine == machine:
         other = search.lots[machine, _neighbour(search, machine, position)]
         clock = other.start if other.start < lot.start else other.end
@@ -43,7 +43,7 @@ def relocate(search: SearchState, machine: int, position: int) -> None:
 def _neighbour(search: SearchState, machine: int, position: int) -> int:
     steps = 1 + int(6 * mostly_small(search.rng))
     other = position + (steps if chance(search.rng, 0.5) else -steps)
-    return int(min(max(other, 0), search.tracks[machine].lots - 1))
+    return int(min(max(other, 0), search.machine_states[machine].lots - 1))
 
 
 @inner
@@ -51,8 +51,8 @@ def swap(search: SearchState, machine: int, position: int) -> None:
     """A lot takes another's place, and that one goes to the place left or, if it cannot, to a third machine."""
     lot = search.lots[machine, position]
     output = any_output(search, lot.mode)
-    source = any_source(search, search.needs[output.product])
-    target, count = source.machine, search.tracks[source.machine].lots
+    source = any_source(search, search.products[output.product])
+    target, count = source.machine, search.machine_states[source.machine].lots
     if target == machine:
         other_position = _neighbour(search, machine, position)
     else:
@@ -62,9 +62,9 @@ def swap(search: SearchState, machine: int, position: int) -> None:
         return
     other = search.lots[target, other_position]
     other_output = any_output(search, other.mode)
-    need = search.needs[other_output.product]
-    other_source = any_source(search, need)
-    for index in range(need.first_source, need.first_source + need.sources):
+    product = search.products[other_output.product]
+    other_source = any_source(search, product)
+    for index in range(product.first_source, product.first_source + product.sources):
         if search.sources[index].machine == machine and chance(search.rng, 0.85):
             other_source = search.sources[index]
     third = other_source.machine
@@ -104,7 +104,7 @@ def give_way(search: SearchState, machine: int) -> None:
     draft = draft_of(search, machine)
     minutes = 1e-3 + mostly_small(search.rng) * usual_shift_min(search, machine)
     for position in range(search.edits[draft].lots):
-        search.lots[len(search.tracks) + draft, position].start -= minutes
+        search.lots[len(search.machine_states) + draft, position].start -= minutes
 
 
 @inner
@@ -117,7 +117,7 @@ def change_overtime(search: SearchState, machine: int, position: int) -> None:
         more_min = -lot.overtime_min if draw < 0.2 else lot.last_used_min + cycle_min
     else:
         more_min = max(either_way(search.rng, 2 * slot.overtime_min), -lot.overtime_min)
-    drafted = search.lots[len(search.tracks) + draft_of(search, machine), position]
+    drafted = search.lots[len(search.machine_states) + draft_of(search, machine), position]
     extra_shots = int(more_min / cycle_min)
     if chance(search.rng, 0.3):
         drafted.shots = max(lot.shots + extra_shots, 1)

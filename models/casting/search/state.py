@@ -12,7 +12,7 @@ from meltplan.models.casting.problem import EPS_PIECES, Floats, Problem, Records
 DRAFTS = 3  # machines that one move may change
 MOST_PRODUCT_LOTS = 1024  # lots of one product that a move chooses among
 
-TRACK = record(lots=int, clock_end=float, open=bool)  # a machine; moves change only those that are open
+MACHINE_STATE = record(lots=int, clock_end=float, open=bool)  # a machine; moves change only those that are open
 # Lots [first, old_stop) of a machine give way to lots [first, new_stop) of its draft.
 EDIT = record(
     machine=int,
@@ -26,7 +26,7 @@ EDIT = record(
 )
 MOVE = record(edits=int, blocked=bool, open_machines=int, open_products=int)
 # A product's ranges in `sources` and in `milestones`.
-NEED = record(stock=float, first_source=int, sources=int, first_milestone=int, milestones=int)
+PRODUCT = record(stock=float, first_source=int, sources=int, first_milestone=int, milestones=int)
 SOURCE = record(mode=int, machine=int, good_per_shot=float)  # a way to cast a product
 MILESTONE = record(product=int, shift=int, pieces=float)  # a supply that orders or a buffer want by a shift's end
 PRODUCT_LOT = record(
@@ -41,14 +41,14 @@ PRODUCT_LOT = record(
 
 class SearchState(NamedTuple):
     shop: State
-    needs: Records  # [product] NEED
+    products: Records  # [product] PRODUCT
     sources: Records  # SOURCE, by product
     milestones: Records  # MILESTONE, by product and then in order
     pins: Records  # [cell] (mode, shift) of each cell that must have some shots
     # What a move changes.
     move: Records  # [1] MOVE
     rng: Records  # [1]
-    tracks: Records  # [machine] TRACK
+    machine_states: Records  # [machine] MACHINE_STATE
     open_machines: Records
     open_products: Records
     lots: Records  # [machine, then draft; position] LOT
@@ -61,9 +61,9 @@ class SearchState(NamedTuple):
 
     def open_only(self, machines: np.ndarray) -> None:
         """Keep the moves to these machines, and to the products that they can cast."""
-        self.tracks["open"] = np.isin(np.arange(len(self.tracks)), machines)
-        owners = np.repeat(np.arange(len(self.needs)), self.needs["sources"])
-        products = np.unique(owners[self.tracks["open"][self.sources["machine"]]])
+        self.machine_states["open"] = np.isin(np.arange(len(self.machine_states)), machines)
+        owners = np.repeat(np.arange(len(self.products)), self.products["sources"])
+        products = np.unique(owners[self.machine_states["open"][self.sources["machine"]]])
         self.open_machines[: len(machines)], self.open_products[: len(products)] = machines, products
         self.move["open_machines"], self.move["open_products"] = len(machines), len(products)
 
@@ -73,11 +73,11 @@ def empty_search(problem: Problem, start: Records, sliver_share: float) -> Searc
     (machines, shifts), products = problem.minutes.shape, len(problem.products)
     outputs = problem.outputs[np.argsort(problem.outputs["product"], kind="stable")]
     machine_of, milestones = problem.modes["machine"], _milestones(problem)
-    needs = filled(NEED, stock=problem.products["stock"])
+    by_product = filled(PRODUCT, stock=problem.products["stock"])
     for name, owners in (("source", outputs["product"]), ("milestone", milestones["product"])):
-        needs[f"first_{name}"] = np.searchsorted(owners, np.arange(products))
-        needs[f"{name}s"] = np.bincount(owners, minlength=products)
-    wanted = np.bincount(machine_of[outputs["mode"]], needs["milestones"][outputs["product"]] + 1, machines)
+        by_product[f"first_{name}"] = np.searchsorted(owners, np.arange(products))
+        by_product[f"{name}s"] = np.bincount(owners, minlength=products)
+    wanted = np.bincount(machine_of[outputs["mode"]], by_product["milestones"][outputs["product"]] + 1, machines)
     given = np.bincount(machine_of[start["mode"]], minlength=machines) + np.bincount(
         machine_of, (problem.cells["least"] > 0).sum(axis=1), machines
     )
@@ -93,7 +93,7 @@ def empty_search(problem: Problem, start: Records, sliver_share: float) -> Searc
     cost_levels(shop, np.zeros((products, 3)))
     search = SearchState(
         shop=shop,
-        needs=needs,
+        products=by_product,
         sources=filled(
             SOURCE, mode=outputs["mode"], machine=machine_of[outputs["mode"]], good_per_shot=outputs["good_per_shot"]
         ),
@@ -101,7 +101,7 @@ def empty_search(problem: Problem, start: Records, sliver_share: float) -> Searc
         pins=np.ascontiguousarray(np.argwhere(problem.cells["least"] > 0)),
         move=np.zeros(1, MOVE),
         rng=np.ones(1, np.uint64),
-        tracks=filled(TRACK, clock_end=shop.slots["start"][:, -1] + shop.slots["minutes"][:, -1]),
+        machine_states=filled(MACHINE_STATE, clock_end=shop.slots["start"][:, -1] + shop.slots["minutes"][:, -1]),
         open_machines=np.zeros(machines, np.int64),
         open_products=np.zeros(products, np.int64),
         lots=np.zeros((machines + DRAFTS, room), LOT),

@@ -63,8 +63,8 @@ def _lift(search: SearchState, machine: int, first: int, stop: int) -> None:
 @inner
 def _find_what_differs(search: SearchState, draft: int) -> int:
     """Note the span of lots in which a draft differs from its machine, and return their number."""
-    edit, row, lots = search.edits[draft], len(search.tracks) + draft, search.lots
-    first, old_stop, new_stop = 0, search.tracks[edit.machine].lots, edit.lots
+    edit, row, lots = search.edits[draft], len(search.machine_states) + draft, search.lots
+    first, old_stop, new_stop = 0, search.machine_states[edit.machine].lots, edit.lots
     while first < min(old_stop, new_stop) and _same(lots[edit.machine, first], lots[row, first]):
         first += 1
     while first < min(old_stop, new_stop) and _same(lots[edit.machine, old_stop - 1], lots[row, new_stop - 1]):
@@ -78,7 +78,7 @@ def _find_what_differs(search: SearchState, draft: int) -> int:
 @inner
 def _place_draft(search: SearchState, draft: int) -> None:
     """Place the lots that differ, and after them each lot that they disturb."""
-    edit, row, lots = search.edits[draft], len(search.tracks) + draft, search.lots
+    edit, row, lots = search.edits[draft], len(search.machine_states) + draft, search.lots
     cursor, placed = search.shop.cursors[row], edit.first
     cursor.machine, cursor.runs = edit.machine, 0
     for position in range(edit.first, edit.lots):
@@ -116,7 +116,7 @@ def _overruns_a_service(search: SearchState) -> bool:
     shop = search.shop
     for draft in range(search.move[0].edits):
         for position in range(search.edits[draft].first, search.edits[draft].new_stop):
-            die = shop.modes[search.lots[len(search.tracks) + draft, position].mode].die
+            die = shop.modes[search.lots[len(search.machine_states) + draft, position].mode].die
             if shop.dies[die].service_shots != NO_LIMIT and die_wear(shop, die, len(shop.shifts) - 1)[1] > 0:
                 return True
     return False
@@ -124,7 +124,7 @@ def _overruns_a_service(search: SearchState) -> bool:
 
 @inner
 def _put_back(search: SearchState, draft: int) -> None:
-    edit, row, shop = search.edits[draft], len(search.tracks) + draft, search.shop
+    edit, row, shop = search.edits[draft], len(search.machine_states) + draft, search.shop
     for run in range(edit.runs):
         take_resources(shop, shop.runs[row, run], -1)
     for run in range(_first_run(search, edit.machine, edit.first), _first_run(search, edit.machine, edit.old_stop)):
@@ -134,9 +134,9 @@ def _put_back(search: SearchState, draft: int) -> None:
 @inner
 def _keep(search: SearchState, draft: int) -> None:
     """Append the undisturbed tail to the draft, and copy all from the first change back to the machine."""
-    edit, row, all_runs = search.edits[draft], len(search.tracks) + draft, search.shop.runs
+    edit, row, all_runs = search.edits[draft], len(search.machine_states) + draft, search.shop.runs
     machine, lots, runs = edit.machine, edit.new_stop, edit.runs
-    first_run, old_lots = _first_run(search, machine, edit.first), search.tracks[machine].lots
+    first_run, old_lots = _first_run(search, machine, edit.first), search.machine_states[machine].lots
     for run in range(_first_run(search, machine, edit.old_stop), _first_run(search, machine, old_lots)):
         all_runs[row, runs] = all_runs[machine, run]
         runs += 1
@@ -149,4 +149,4 @@ def _keep(search: SearchState, draft: int) -> None:
         search.lots[machine, position] = search.lots[row, position]
         search.lots[machine, position].first_run = first_run
         first_run += search.lots[row, position].runs
-    search.tracks[machine].lots = lots
+    search.machine_states[machine].lots = lots

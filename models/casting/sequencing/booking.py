@@ -14,11 +14,11 @@ def rebook(plan: Sequences, drafts: int, sign: int) -> float:
     """Book the drafts in place of their machines' lots (sign 1), or undo that. Returns the added minutes of waiting."""
     wait_min = 0.0
     for draft in range(drafts):
-        machine, new, old = plan.draft_tracks[draft].machine, 0, 0
-        while new < plan.draft_tracks[draft].lots or old < plan.tracks[machine].lots:
+        machine, new, old = plan.draft_states[draft].machine, 0, 0
+        while new < plan.draft_states[draft].lots or old < plan.machine_states[machine].lots:
             drafted, kept = plan.drafts[draft, new], plan.lots[machine, old]
-            new_start = drafted.start if new < plan.draft_tracks[draft].lots else math.inf
-            old_start = kept.start if old < plan.tracks[machine].lots else math.inf
+            new_start = drafted.start if new < plan.draft_states[draft].lots else math.inf
+            old_start = kept.start if old < plan.machine_states[machine].lots else math.inf
             same_work = (drafted.mode, drafted.shots, drafted.after) == (kept.mode, kept.shots, kept.after)
             if new_start == old_start and same_work:
                 new, old = new + 1, old + 1
@@ -31,7 +31,7 @@ def rebook(plan: Sequences, drafts: int, sign: int) -> float:
 
 @inner
 def _book(plan: Sequences, machine: int, lot: Record, sign: int) -> float:
-    mode, shift_min = plan.modes[lot.mode], plan.tracks[machine].shift_min
+    mode, shift_min = plan.modes[lot.mode], plan.machine_states[machine].shift_min
     begin, end, wait_min = lot.start - lot.setup_min, lot.start + lot.casting_min, 0.0
     shift = shift_of(plan, machine, begin + EPS_MIN)
     if len(plan.dies) and shift < len(plan.shifts) and not follows_own_die(plan, lot):

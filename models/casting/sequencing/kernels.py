@@ -34,9 +34,9 @@ def anneal(whole: Sequences, machines: Records, count: int, temperature: float, 
     move = plan.move[0]
     for _ in range(count):
         machine, draw = machines[below(plan.rng, len(machines))], uniform(plan.rng)
-        if plan.tracks[machine].lots == 0:
+        if plan.machine_states[machine].lots == 0:
             continue
-        position, move.last_machine = below(plan.rng, plan.tracks[machine].lots), NONE
+        position, move.last_machine = below(plan.rng, plan.machine_states[machine].lots), NONE
         if draw < RECUT:
             moves.recut(plan, machine, plan.lots[machine, position])
         elif draw < RELOCATE:
@@ -49,7 +49,7 @@ def anneal(whole: Sequences, machines: Records, count: int, temperature: float, 
             moves.eject(plan)
         allowed = -math.log(1.0 - uniform(plan.rng))
         for draft in range(move.drafts):
-            allowed -= plan.draft_tracks[draft].lots - plan.tracks[plan.draft_tracks[draft].machine].lots
+            allowed -= plan.draft_states[draft].lots - plan.machine_states[plan.draft_states[draft].machine].lots
         _try(plan, temperature * allowed, temperature, wait_cost)
 
 
@@ -61,18 +61,21 @@ def _try(plan: Sequences, allowed: float, leeway: float, wait_cost: float) -> No
     if blocked:
         return
     for draft in range(drafts):
-        track = plan.draft_tracks[draft]
-        track.cost = retime(plan, track.machine, draft, track.lots)
-        change += track.cost - plan.tracks[track.machine].cost
+        drafted = plan.draft_states[draft]
+        drafted.cost = retime(plan, drafted.machine, draft, drafted.lots)
+        change += drafted.cost - plan.machine_states[drafted.machine].cost
     if change >= allowed + leeway:
         return
     if change + wait_cost * rebook(plan, drafts, 1) >= allowed:
         rebook(plan, drafts, -1)
         return
     for draft in range(drafts):
-        track = plan.draft_tracks[draft]
-        plan.tracks[track.machine].lots, plan.tracks[track.machine].cost = track.lots, track.cost
-        for position in range(track.lots):
-            lot = plan.lots[track.machine, position] = plan.drafts[draft, position]
+        drafted = plan.draft_states[draft]
+        plan.machine_states[drafted.machine].lots, plan.machine_states[drafted.machine].cost = (
+            drafted.lots,
+            drafted.cost,
+        )
+        for position in range(drafted.lots):
+            lot = plan.lots[drafted.machine, position] = plan.drafts[draft, position]
             for need in range(lot.first, lot.stop):
-                plan.machine_of[need] = track.machine
+                plan.machine_of[need] = drafted.machine

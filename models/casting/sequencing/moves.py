@@ -15,14 +15,14 @@ LEAD_SHIFTS, REACH_SHIFTS, REACH_LOTS = 12.0, 16.0, 6  # how far a move may go; 
 def draft_of(plan: Sequences, machine: int) -> int:
     move = plan.move[0]
     for draft in range(move.drafts):
-        if plan.draft_tracks[draft].machine == machine:
+        if plan.draft_states[draft].machine == machine:
             return draft
-    if move.drafts == DRAFTS or not plan.tracks[machine].open:
+    if move.drafts == DRAFTS or not plan.machine_states[machine].open:
         move.blocked = True
         return 0
     draft, move.drafts = move.drafts, move.drafts + 1
-    plan.draft_tracks[draft].machine, plan.draft_tracks[draft].lots = machine, plan.tracks[machine].lots
-    for position in range(plan.tracks[machine].lots):
+    plan.draft_states[draft].machine, plan.draft_states[draft].lots = machine, plan.machine_states[machine].lots
+    for position in range(plan.machine_states[machine].lots):
         plan.drafts[draft, position] = plan.lots[machine, position]
     return int(draft)
 
@@ -44,8 +44,8 @@ def _middle(lot: Record) -> float:
 def _remove(plan: Sequences, machine: int, need: int) -> None:
     draft = draft_of(plan, machine)
     if not plan.move[0].blocked:
-        plan.draft_tracks[draft].lots -= 1
-        for position in range(_position_of(plan.drafts, draft, need), plan.draft_tracks[draft].lots):
+        plan.draft_states[draft].lots -= 1
+        for position in range(_position_of(plan.drafts, draft, need), plan.draft_states[draft].lots):
             plan.drafts[draft, position] = plan.drafts[draft, position + 1]
 
 
@@ -56,12 +56,12 @@ def insert(plan: Sequences, first: int, stop: int, mode: int, middle: float) -> 
     draft = draft_of(plan, machine)
     if move.blocked:
         return
-    position, spare = plan.draft_tracks[draft].lots, lots.shape[1] - 1
+    position, spare = plan.draft_states[draft].lots, lots.shape[1] - 1
     lot = lots[draft, spare]
     define(plan, lot, first, stop, mode)
     if middle == IN_TIME:
         lead = mostly_small(plan.rng) * LEAD_SHIFTS * (1.0 if chance(plan.rng, 0.9) else -0.3)
-        middle = _middle(lot) - lead * plan.tracks[machine].shift_min
+        middle = _middle(lot) - lead * plan.machine_states[machine].shift_min
     lot.start = middle - lot.casting_min / 2
     while position and _middle(lots[draft, position - 1]) > middle:
         lots[draft, position] = lots[draft, position - 1]
@@ -70,7 +70,7 @@ def insert(plan: Sequences, first: int, stop: int, mode: int, middle: float) -> 
         before = lots[draft, position - 1]
         lot.delay_min = max(before.start + before.casting_min + before.setup_min - lot.latest, 0.0)
     lots[draft, position] = lot
-    plan.draft_tracks[draft].lots += 1
+    plan.draft_states[draft].lots += 1
     move.last_machine, move.last_need = machine, first
 
 
@@ -92,7 +92,7 @@ def relocate(plan: Sequences, machine: int, lot: Record, mode: int) -> None:
     """A lot goes to another time, another machine or both: in `mode`, or in any if that is NONE."""
     first, stop, middle, mode = lot.first, lot.stop, IN_TIME, _any_mode(plan, lot.first) if mode == NONE else mode
     if chance(plan.rng, 0.5):
-        nearby = _middle(lot) + either_way(plan.rng, REACH_SHIFTS * plan.tracks[machine].shift_min)
+        nearby = _middle(lot) + either_way(plan.rng, REACH_SHIFTS * plan.machine_states[machine].shift_min)
         middle = _same_time(plan, machine, nearby, plan.modes[mode].machine)
     _remove(plan, machine, first)
     insert(plan, first, stop, mode, middle)
@@ -104,12 +104,12 @@ def eject(plan: Sequences) -> None:
     machine = plan.move[0].last_machine
     draft, steps = draft_of(plan, machine), 1 + int(REACH_LOTS * mostly_small(plan.rng))
     position = _position_of(plan.drafts, draft, plan.move[0].last_need) + (steps if chance(plan.rng, 0.5) else -steps)
-    if not 0 <= position < plan.draft_tracks[draft].lots:
+    if not 0 <= position < plan.draft_states[draft].lots:
         return
     lot = plan.drafts[draft, position]
     product, mode = plan.products[plan.needs[lot.first].product], NONE
     for index in range(product.first_mode, product.first_mode + product.modes):
-        if plan.modes[plan.product_modes[index]].machine == plan.draft_tracks[0].machine and chance(plan.rng, 0.8):
+        if plan.modes[plan.product_modes[index]].machine == plan.draft_states[0].machine and chance(plan.rng, 0.8):
             mode = plan.product_modes[index]
     relocate(plan, machine, lot, mode)
 
@@ -117,7 +117,7 @@ def eject(plan: Sequences) -> None:
 @inner
 def reorder(plan: Sequences, machine: int, position: int) -> None:
     """Two neighbouring stretches of a machine's sequence change places; or two lots do."""
-    count = plan.tracks[machine].lots
+    count = plan.machine_states[machine].lots
     middle = min(position + 1 + int(REACH_LOTS * mostly_small(plan.rng)), count - 1)
     stop = min(middle + 1 + int(REACH_LOTS * mostly_small(plan.rng)), count)
     if middle <= position:
@@ -139,9 +139,11 @@ def delay(plan: Sequences, machine: int, position: int) -> None:
     if draw < 0.2:
         lot.delay_min = 0.0
     elif draw < 0.25:
-        lot.delay_min = max(plan.tracks[machine].clock_end - lot.latest, 0.0)
+        lot.delay_min = max(plan.machine_states[machine].clock_end - lot.latest, 0.0)
     else:
-        lot.delay_min = max(lot.start - lot.latest + either_way(plan.rng, 6 * plan.tracks[machine].shift_min), 0.0)
+        lot.delay_min = max(
+            lot.start - lot.latest + either_way(plan.rng, 6 * plan.machine_states[machine].shift_min), 0.0
+        )
 
 
 @inner

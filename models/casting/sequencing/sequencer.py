@@ -38,7 +38,9 @@ class Sequencer:
 
     def cost(self) -> float:
         """What the relaxation makes of the lots, with the fixed runs and the opening stock's holding cost."""
-        return float(self.sequences.tracks["cost"].sum() + net_needs(self.problem).stock_cost + self.fixed.cost())
+        return float(
+            self.sequences.machine_states["cost"].sum() + net_needs(self.problem).stock_cost + self.fixed.cost()
+        )
 
     def cool(self, scale: float, moves: int, seconds: float = math.inf, cores: int = 2) -> Iterator[None]:
         """Anneal for so many moves on each core, or so many seconds. Overdrawing a resource gets ever dearer.
@@ -59,14 +61,14 @@ class Sequencer:
     def busy_min(self) -> Floats:
         """[machine, shift]"""
         lots, edges = self.sequences.lots[:, :, None], self.sequences.slots["start"][:, None, :-1]
-        is_lot = np.arange(lots.shape[1]) < self.sequences.tracks["lots"][:, None]
+        is_lot = np.arange(lots.shape[1]) < self.sequences.machine_states["lots"][:, None]
         so_far = (edges - lots["start"] + lots["setup_min"]).clip(0, lots["setup_min"] + lots["casting_min"])
         return np.asarray(np.diff((so_far * is_lot[:, :, None]).sum(axis=1)))
 
     def plan(self) -> EvaluatedPlan:
         """The lots as the evaluator finds them. What overdraws a budget is cut: waiting would upset later lots."""
-        tracks, lots = self.sequences.tracks, self.sequences.lots
-        lots = lots[np.arange(lots.shape[1]) < tracks["lots"][:, None]]
+        machine_states, lots = self.sequences.machine_states, self.sequences.lots
+        lots = lots[np.arange(lots.shape[1]) < machine_states["lots"][:, None]]
         unlimited = replace(self.problem, budgets=self.problem.budgets + math.inf)
         return self.fixed.joined(place_lots(unlimited, lots["mode"], lots["shots"], lots["start"] - lots["setup_min"]))
 
@@ -79,14 +81,14 @@ class Sequencer:
         sides = np.array_split(np.roll(self.ring, self.rng.integers(len(self.ring))), 2)
         first, second = halves = whole.for_thread(), whole.for_thread()
         for half, other_side in zip(halves, sides[::-1], strict=True):
-            half.rng[0], half.tracks["open"][other_side] = self.rng.integers(2**63), False
+            half.rng[0], half.machine_states["open"][other_side] = self.rng.integers(2**63), False
         other = second_core.submit(kernels.anneal, second, sides[1], *settings)
         kernels.anneal(first, sides[0], *settings)
         other.result()
         whole.budgets_left[:] = first.budgets_left + second.budgets_left - whole.budgets_left
         whole.dies_free[:] = first.dies_free + second.dies_free - whole.dies_free
         for half, side in zip(halves, sides, strict=True):
-            whole.tracks[side] = half.tracks[side]
+            whole.machine_states[side] = half.machine_states[side]
 
 
 def _machine_ring(problem: Problem) -> Ints:

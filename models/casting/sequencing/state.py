@@ -38,7 +38,9 @@ RELEASED = record(
     other_price=np.float32,
     price_before=np.float32,  # for casting all through every earlier shift
 )
-TRACK = record(lots=int, cost=float, clock_end=float, shift_min=float, buckets_per_min=float, open=bool)  # a machine
+MACHINE_STATE = record(
+    lots=int, cost=float, clock_end=float, shift_min=float, buckets_per_min=float, open=bool
+)  # a machine
 LOT = record(
     first=np.int32,  # it casts the needs [first, stop)
     stop=np.int32,
@@ -79,16 +81,16 @@ class Sequences(NamedTuple):
     lots: Records  # [machine, position] LOT
     machine_of: Records  # [need]
     # What each thread has to itself.
-    tracks: Records  # [machine] TRACK
+    machine_states: Records  # [machine] MACHINE_STATE
     budgets_left: Records  # [resource, shift]; below zero where they are overdrawn
     dies_free: Records  # [die, shift]
     move: Records  # [1] MOVE
     drafts: Records  # [draft, position] LOT
-    draft_tracks: Records  # [draft] DRAFT
+    draft_states: Records  # [draft] DRAFT
     rng: Records
 
     def for_thread(self) -> "Sequences":
-        own = self._fields[self._fields.index("tracks") :]
+        own = self._fields[self._fields.index("machine_states") :]
         return self._replace(**{name: getattr(self, name).copy() for name in own})
 
 
@@ -140,14 +142,14 @@ def empty_sequences(problem: Problem, baseline: Records) -> Sequences:
         wait_min=np.append(min_per_kg, [1.0, shift_min]),
         lots=np.zeros((machines, room), LOT),
         machine_of=np.zeros(len(needs), np.int64),
-        tracks=filled(
-            TRACK, shift_min=shift_min, clock_end=starts[:, shifts], buckets_per_min=buckets_per_min, open=True
+        machine_states=filled(
+            MACHINE_STATE, shift_min=shift_min, clock_end=starts[:, shifts], buckets_per_min=buckets_per_min, open=True
         ),
         budgets_left=problem.budgets.clip(max=AMPLE),
         dies_free=problem.copies.copy(),
         move=np.zeros(1, MOVE),
         drafts=np.zeros((DRAFTS, room), LOT),
-        draft_tracks=np.zeros(DRAFTS, DRAFT),
+        draft_states=np.zeros(DRAFTS, DRAFT),
         rng=np.ones(1, np.uint64),
     )
 

@@ -14,7 +14,7 @@ UNKNOWN = -2  # a lot's `after`, until its set-up has been worked out
 
 @inlined
 def shift_of(plan: Sequences, machine: int, clock: float) -> int:
-    bucket = min(int(max(clock, 0.0) * plan.tracks[machine].buckets_per_min), plan.shift_at.shape[1] - 1)
+    bucket = min(int(max(clock, 0.0) * plan.machine_states[machine].buckets_per_min), plan.shift_at.shape[1] - 1)
     shift: int = plan.shift_at[machine, bucket]
     while plan.slots[machine, shift + 1].start <= clock:
         shift += 1
@@ -53,7 +53,7 @@ def retime(plan: Sequences, machine: int, draft: int, count: int) -> float:
             _set_up(plan, opening, lot, before)
         lot.start = min(lot.latest + lot.delay_min, clock - lot.casting_min)
         clock = lot.start - lot.setup_min
-    clock, total, clock_end, wear = 0.0, 0.0, plan.tracks[machine].clock_end, 0
+    clock, total, clock_end, wear = 0.0, 0.0, plan.machine_states[machine].clock_end, 0
     for position in range(count):
         lot = lots[draft, position]
         lot.start = max(lot.start, clock + lot.setup_min)

@@ -83,7 +83,7 @@ def test_with_ample_melt_its_cost_is_near_the_evaluators(load, settings):
 def test_it_casts_each_need_once_and_books_the_melt_that_the_plan_pours(cores):
     sequencer = cooled(generate_plant(8, 30, 6, seed=1), 200_000, cores)
     found, plan = sequencer.sequences, sequencer.plan()
-    lots = np.concatenate([row[:count] for row, count in zip(found.lots, found.tracks["lots"], strict=True)])
+    lots = np.concatenate([row[:count] for row, count in zip(found.lots, found.machine_states["lots"], strict=True)])
     assert sorted(need for lot in lots for need in range(lot["first"], lot["stop"])) == list(range(sequencer.needs))
     melt_kg, poured_kg = plan.problem.budgets[:3], plan.by_alloy(plan.runs["shots"] * plan.modes["shot_kg"])
     assert melt_kg - found.budgets_left[:3].clip(0) == pytest.approx(poured_kg, abs=0.05 * melt_kg.max())
