@@ -14,6 +14,7 @@ from meltplan.models.casting.bound import lower_bound
 from meltplan.models.casting.bound.ascent import Effort
 from meltplan.models.casting.incumbent import Incumbent, Limit
 from meltplan.models.casting.milp.improve import fix_and_optimise, solve_whole
+from meltplan.models.casting.restoring import restore_lots
 from meltplan.models.casting.search.annealer import Annealer
 from meltplan.models.casting.sequencing.fixed import Fixed
 from meltplan.models.casting.sequencing.state import can_sequence
@@ -36,7 +37,7 @@ def optimise(incumbent: Incumbent) -> None:
         if incumbent.finished:
             return
     start, search, stalled = incumbent.best, _Search(incumbent), threading.Event()
-    reserve_s = min(params.lp_s_per_lot * search.lots, params.miss_time_share * incumbent.seconds_left)
+    reserve_s = min(params.lp_s_per_lot * search.lots, params.last_share * incumbent.seconds_left)
     incumbent.deadline -= reserve_s
     with ThreadPoolExecutor(1) as second_core:
         try:
@@ -51,8 +52,10 @@ def optimise(incumbent: Incumbent) -> None:
         proving.result() if proving else _prove(search, stalled)
     incumbent.deadline += reserve_s
     if not incumbent.proven:
-        limit = Limit(incumbent.deadline, problem.settings.iterations, cores=1)
+        limit = Limit(incumbent.deadline - reserve_s / 2 * bool(search.price), problem.settings.iterations, cores=1)
         cooling.mend_near_misses(incumbent, search.rng, limit, start.objective)
+    if search.price:
+        restore_lots(incumbent, start)
 
 
 class _Search:

@@ -71,11 +71,12 @@ class Parameters:
     quench_share: float = 0.03  # the end of a cooling, which takes only improvements
     syncs: int = 8  # times in a cooling that two replicas both go on from the cheaper
 
-    # The last cooling, for near misses
+    # The end of the search: a cooling for near misses, and the released lots put back
+    last_share: float = 0.04  # of the time
     miss_share: float = 0.1  # of the usual set-up cost: its price for a due date that is missed
     miss_leeway: float = 0.001  # of the objective: the most that it may add
     miss_moves_per_lot: int = 600
-    miss_time_share: float = 0.04
+    fruitless_restorings: int = 40  # in a row
 
     # The MILP
     tiny_cells: int = 60  # modes × shifts up to which a proof in whole shots is usual

@@ -33,7 +33,7 @@ OBSTACLES = {
 def repair_notes(state: PlanningState, repaired: EvaluatedPlan) -> list[str]:
     """What could no longer be done of the released plan, and why."""
     assert state.released is not None
-    cuts = changes(state.released, repaired.schedule, state.plant.shifts)
+    cuts = changes(state.released, repaired.schedule, state.plant.shifts).query("shots_before != shots_after")
     if cuts.empty:
         return []
     reasons = [OBSTACLES[LIMITS[limit]] for limit in repaired.cuts["limit"] if limit]

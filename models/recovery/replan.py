@@ -17,7 +17,7 @@ from meltplan.models.casting.parameters import ANNEALING_ALONE
 from meltplan.models.casting.pins import UnmetPins, waiting_for_pins, without_buffers_before_pins, without_pins
 from meltplan.models.casting.problem import NEGLIGIBLE_PIECES, NO_LIMIT
 from meltplan.models.casting.surplus import cast_twice, trim
-from meltplan.models.changes import step_changes
+from meltplan.models.changes import changes, step_changes
 from meltplan.models.ledger.digests import shift_digests
 from meltplan.models.ledger.memory import typed
 from meltplan.models.ledger.state import PlanningState
@@ -99,7 +99,7 @@ def replan(
         planned = replace(
             planned, make_ups=_adding(planned.make_ups, step_make_ups(state, planned.steps, planned.make_ups))
         )
-    same = (planned.plan.shots == repaired.shots).all() and not len(repaired.cuts)
+    same = changes(released, planned.plan.schedule, state.plant.shifts).empty
     if state.released is not None and same and changed_steps(state, planned.whole.step_plan).empty:
         planned = replace(planned, notes=(*planned.notes, "No change is needed, so the plan stays as it was."))
     twice = cast_twice(planned.plan, state.problem.cells["least"])
@@ -108,14 +108,16 @@ def replan(
 
 
 def with_bound(planned: Planned) -> Planned:
-    """Give a bound to a plan that needed no search, in a second or two."""
+    """Give a bound to a plan that has none from a search, in a second or two."""
     problem, settings = planned.plan.problem, planned.plant.settings
-    if planned.bound is not None or settings.objective != "cost" or not (len(problem.modes) or planned.steps):
+    if planned.bound or settings.objective != "cost" or not (len(problem.modes) or planned.steps):
         return planned
     deadline = math.inf if settings.iterations else time.monotonic() + min(settings.time_limit / 10, QUICK_BOUND_S)
     effort = Effort(QUICK_BOUND_STEPS, deadline=deadline)
     bound = steps_bound.lower_bound(planned.steps.line, effort) if planned.steps else lower_bound(problem, effort)
-    return replace(planned, bound=bound, proven=bound is not None and within_proof(planned.whole.cost, bound))
+    return replace(
+        planned, bound=bound, proven=planned.proven or (bound is not None and within_proof(planned.whole.cost, bound))
+    )
 
 
 def tonights_digests(state: PlanningState, plan: Plan) -> np.ndarray:

@@ -219,3 +219,21 @@ def test_a_plant_with_no_orders_has_an_empty_plan_every_night():
     monday = night(plant, 1, night(plant, 0))
     assert monday.schedule.empty
     assert monday.state.plant.shifts["start"].iloc[0] == day(1)
+
+
+def test_a_tiny_plants_second_night_has_a_bound_on_its_cost():
+    # The MILP's proof counts the price of change. No plan can do without the two set-ups.
+    plant = planned_plant(products=[product | {"setup_cost": 100, "holding_cost": 0} for product in TWO])
+    second = night(changed(plant, orders=[order("A", 150), order("B", 30)]), 0, night(plant, 0))
+    assert 190 < replan.with_bound(second.planned).bound <= second.cost == 200
+
+
+def test_a_die_with_a_new_name_is_a_change_and_no_cut():
+    def with_die(name):
+        dies, cavities = [{"die": name, "cycle_min": 1, "setup_min": 10}], [{"die": name, "product": "A"}]
+        return planned_plant(products=[{"product": "A"}], dies=dies, cavities=cavities, plan=[])
+
+    second = night(with_die("new"), 0, night(with_die("old"), 0))
+    assert second.totals == {"A": 150}
+    assert "No change is needed" not in second.notes or second.tables["changes"].empty
+    assert "can no longer be done" not in second.notes

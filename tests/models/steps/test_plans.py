@@ -125,9 +125,7 @@ def test_a_search_that_loses_frozen_work_is_not_taken(monkeypatch):
     steps, stock = [trim(), trim(product="B")], [waiting(480, 1), waiting(480, 1, "B")]
     plant = line(steps, [order("A", 480, 1)], products=[A, B], stock=stock, settings={"frozen_shifts": 1})
     first = night(plant, 0)
-    monkeypatch.setattr(
-        stages, "after_casting", lambda line, casting, guide: follow(stages._settled(line, casting), [])
-    )
+    monkeypatch.setattr(stages, "after_casting", lambda line, casting, guide: follow(stages.settled(line, casting), []))
     second = night(changed(plant, orders=[order("A", 480, 5), order("B", 480, 1)]), 0, first)
     assert second.tables["step_plan"].query("shift == 'S1'")["product"].tolist() == ["A"]
 
