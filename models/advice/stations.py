@@ -16,7 +16,7 @@ from meltplan.models.casting.problem import EPS_MIN, NONE, Records
 from meltplan.models.outcome.finished import finished_lines
 from meltplan.models.planning.stages import with_castings_at_once
 from meltplan.models.plant import FINISHED, Plant
-from meltplan.models.steps.batches import Source
+from meltplan.models.steps.batches import Batch, Source
 from meltplan.models.steps.network import Network
 from meltplan.models.steps.plan import StepPlan
 from meltplan.models.steps.problem import Line
@@ -36,6 +36,7 @@ class Queue(NamedTuple):
     by: pd.Timestamp  # when it would have to be done with the line's pieces
     others: list[str]  # the products that it works on before then, the longest first
     shifts: list[str]  # in which more minutes would help
+    is_pinned: bool  # whether a pin keeps the line's work from minutes that the station has idle
 
 
 class Delay(NamedTuple):
@@ -87,10 +88,20 @@ def _last_batch(network: Network, number: int) -> int:
     return max(own, key=lambda index: network.slots["ready"][index], default=NONE)
 
 
+def _operations_of(batch: Batch) -> set[int]:
+    """Its own, and all that its pieces have been through."""
+    return {batch.operation}.union(*(_operations_of(source.batch) for source in batch.sources if source.batch))
+
+
 def _critical_path(network: Network, number: int) -> Iterator[int]:
-    """Back from the line's last batch, each time to the one that kept it waiting."""
+    """Back from the line's last batch, each time to the one that kept it waiting, for as long as that is its own work.
+
+    What holds up other products would otherwise lead to a station that the line never visits.
+    """
     slots, state, index = network.slots, network.state, _last_batch(network, number)
-    while index != NONE:
+    batches = network.pegging.batches
+    own = _operations_of(batches[index]) if index != NONE else set()
+    while index != NONE and batches[index].operation in own:
         yield index
         batch, slot = state.batches[index], slots[index]
         waits = [
@@ -169,7 +180,10 @@ def _queue(plan: StepPlan, path: list[int], product: str, due_min: float) -> Que
     shifts = line.calendar.shifts["shift"].iloc[min([*rows["shift"][before], max(stop - 1, 0)]) : stop].tolist()
     names = [name for name, _ in others.most_common() if name != product]
     lacking_min = float(work_min @ share_after) or float(last["pieces"] * line.ways["cycle_min"][last["way"]])
-    return Queue(station, round(lacking_min, 6), line.calendar.times_at([round(by_min)])[0], names, shifts)
+    idle_min = line.calendar.available_min(pd.Index([station]))[0, :stop].sum() - work_min[before].sum()
+    has_pin = any(pin.operation == line.ways["operation"][last["way"]] for pin in line.pins)
+    by = line.calendar.times_at([round(by_min)])[0]
+    return Queue(station, round(lacking_min, 6), by, names, shifts, has_pin and bool(idle_min >= lacking_min))
 
 
 def _minutes_too_late(line: Line, path: Records, due_min: float) -> float:

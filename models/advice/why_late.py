@@ -81,9 +81,10 @@ def why_late(
         search = Search(plant, plan, steps, frozen, line, room_min, served, deadline)
         if line["target"] and line["limit"] not in ("routing", "station", "component"):
             line.update(search.in_the_foundry().items())
-        if line["delay"] and line["delay"].queue and line["in_reach"] and line["check"] != "confirmed":
+        queue = line["delay"] and line["delay"].queue
+        if queue and not queue.is_pinned and line["in_reach"] and line["check"] != "confirmed":
             line.update({"check": "failed"} if line["check"] == "not tried" else {})
-            line.update(search.at_the_station(line["delay"].queue).items())
+            line.update(search.at_the_station(queue).items())
         longest = max(longest, time.monotonic() - started)
     for line in lines:
         line["cause"] += wording.remarks(plan, line, speeds)

@@ -134,6 +134,9 @@ def _component(name: str, pieces: float) -> Answer:
 
 
 def _station(queue: Queue) -> Answer:
+    if queue.is_pinned:
+        cause = f"After casting, {queue.station} has time for it, but a pin says when that step runs."
+        return Answer("pin", queue.station, queue.lacking_min, "min", cause, "Remove the pin, or move it earlier.")
     return Answer("station", queue.station, queue.lacking_min, "min", _overloaded(queue))
 
 

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+import pandas as pd
 import pytest
 
 import meltplan
@@ -47,6 +48,31 @@ def test_a_stopped_station_is_named_and_not_the_one_after_it():
     row = explained(line([trim(), step(2, station="BLAST", cycle_min=2)], [order("A", 100, 3)], downtime=stop))
     assert (row["limit"], row["resource"], row["confirmed"]) == ("station", "TRIM", True)
     assert row["remedy"].startswith("Keep TRIM working")
+
+
+def test_an_idle_station_whose_work_is_pinned_late_is_not_called_overloaded():
+    pin = {"shift": "S5", "machine": "TRIM", "product": "A", "step": "1", "pieces": 100, "shots": 0}
+    plant = line(
+        [trim()], [order("A", 100, 3)], pins=[pin], stock=[waiting(100, 1)], products=[A | {"late_cost": 0.01}]
+    )
+    row = explained(plant)
+    assert (row["limit"], row["resource"]) == ("pin", "TRIM")
+
+
+def test_the_station_that_is_named_is_one_that_the_order_visits():
+    # B's one piece waits for CNC until S3, and then takes 360 minutes of S4 at TRIM. A follows it, and ends in S5.
+    steps = [step(1, "B", station="CNC", cycle_min=480), step(2, "B", station="TRIM", cycle_min=360), trim(2)]
+    stock, stop = [waiting(1, 1, "B"), waiting(120, 1)], [{"resource": "CNC", "start": at(1, 0), "end": at(3, 0)}]
+    plant = line(steps, [order("B", 1, 2), order("A", 120, 4)], products=[A, B], stock=stock, downtime=stop)
+    work = [("S3", "CNC", "B", 1, 1), ("S4", "TRIM", "B", 2, 1), ("S4", "TRIM", "A", 1, 60), ("S5", "TRIM", "A", 1, 60)]
+    table = pd.DataFrame(work, columns=["shift", "station", "product", "step", "pieces"])
+    table = table.assign(start=[at(3, 6), at(4, 6), at(4, 12), at(5, 6)])
+    table = table.assign(end=[at(3, 14), at(4, 12), at(4, 14), at(5, 8)])
+    casting = evaluate_schedule(casting_problem(plant), PLAN.complete())
+    why = why_late(
+        plant, casting.schedule, 0, 0, steps=with_steps(plant, casting, table.assign(ready=table["end"])).steps
+    )
+    assert why.set_index("product")["resource"].to_dict() == {"A": "TRIM", "B": "CNC"}
 
 
 def test_a_lead_time_that_is_too_long_has_no_remedy():
