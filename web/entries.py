@@ -157,7 +157,7 @@ def _keep_scrap(source: Source, number: str, entry: Scrap, shift: str) -> inbox.
     entered = kept(source, "defects").merge(run).query("kind == 'scrap'")
     others = entered[entered["defect"] != defect.defect]
     shots = max([_planned(inputs).merge(run)["shots"].sum(), *kept(source, "counts").merge(run)["shots"][-1:]])
-    scrap, pieces = entry.quantity + int(others["quantity"].sum()), int(shots * die["cavities"]) or most
+    scrap, pieces = entry.quantity + int(others["quantity"].sum()), int(shots * die["cavities"])
     if scrap > max(LIKELY_SCRAP * pieces, entered["quantity"].sum()) and entry.confirmed is False:  # not if sent again
         question = say(
             "That makes {scrap} bad pieces of about {pieces} in the shift. Is that right?", scrap=scrap, pieces=pieces

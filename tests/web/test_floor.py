@@ -108,6 +108,10 @@ def test_an_unlikely_figure_is_kept_only_once_it_is_confirmed(board):
         assert enter(board, number, kind, quantity, confirmed=True)["outcome"] == "recorded"
 
 
+def test_scrap_of_a_product_that_was_neither_planned_nor_counted_in_the_shift_is_questioned(board):
+    assert "40 bad pieces of about 0" in enter(board, 1, "scrap", 40, product="B")["detail"]
+
+
 def test_a_program_that_does_not_ask_for_questions_gets_none(board):
     """The last release knew no `confirmed`, and recorded this."""
     entry = {"kind": "shots", "machine": "M1", "product": "A", "quantity": 400}

@@ -88,11 +88,11 @@ def test_a_station_enters_pieces_and_puts_some_on_hold_and_releases_them(open_sh
     page = visit(board, "floor", **TABLET)
     page.get_by_role("link", name="CNC").tap()
     expect(page.locator("#now > strong")).to_have_text("A, mill")
-    enter(page, "shots", 80)
-    enter(page, "hold", 30)
-    expect(page.locator(".entry strong")).to_have_text(["80 pieces of A", "30 of A on hold"])
+    enter(page, "shots", 1)
+    enter(page, "hold", 1)
+    expect(page.locator(".entry strong")).to_have_text(["1 piece of A", "1 of A on hold"])
     page.get_by_role("button", name="Release").tap()
-    expect(page.locator(".entry strong")).to_have_text(["80 pieces of A"])
+    expect(page.locator(".entry strong")).to_have_text(["1 piece of A"])
     assert (kept(board, "counts", "step"), [ready.hour for ready in kept(board, "holds", "ready")]) == (["10"], [13])
 
 

@@ -6,6 +6,14 @@ export const LANGUAGES = { en: "English", ko: "한국어", de: "Deutsch", es: "E
 const TIME = /^\d{4}-\d\d-\d\dT\d\d:\d\d/;
 // The plant's clock has no zone. It is read and written as UTC, so that the tablet's own zone never shifts it.
 const MOMENT = { weekday: "short", day: "numeric", month: "short", hour: "2-digit", minute: "2-digit" };
+const SINGULARS = {
+  pieces: "piece",
+  shots: "shot",
+  Teile: "Teil",
+  Schüsse: "Schuss",
+  piezas: "pieza",
+  inyecciones: "inyección",
+};
 
 const wished = [localStorage["meltplan.language"], ...navigator.languages.map((tag) => tag.slice(0, 2))];
 export let language = wished.find((code) => code in LANGUAGES) ?? "en";
@@ -32,7 +40,11 @@ const written = (value) =>
 export const word = (text) => TRANSLATIONS[text]?.[language] ?? text;
 
 /** The English `text` in the chosen language, with its {names} filled in. */
-export const say = (text, values = {}) => word(text).replace(/\{(\w+)\}/g, (_, name) => written(values[name]));
+export const say = (text, values = {}) =>
+  word(text).replace(/\{(\w+)\}( \p{L}+)?/gu, (_, name, next = "") => {
+    const unit = values[name] === 1 && SINGULARS[next.trim()];
+    return written(values[name]) + (unit ? ` ${unit}` : next);
+  });
 export const phrase = ({ text, values }) => say(text, values);
 
 /** Translates each element of the page that has `data-say`. */
