@@ -124,7 +124,7 @@ class _Search:
             for temperature in cycle((self.price, 3 * self.price, hot)):
                 yield partial(self._anneal, temperature, params.reheat_moves_per_lot)
         elif self.sequences and not self.is_small:  # annealing from hot never catches up with sequencing there
-            yield partial(self._sequence, params.moves_per_lot)
+            yield self._sequence_until_stalled
             for share in cycle(params.reheat_temperatures):
                 yield partial(self._anneal, share * setup_cost, params.reheat_moves_per_lot)
         usual = params.short_moves_per_lot if self.is_small else params.moves_per_lot
@@ -137,6 +137,15 @@ class _Search:
                 if sequenced
                 else partial(self._anneal, temperature, moves_per_lot)
             )
+
+    def _sequence_until_stalled(self) -> None:
+        """Two sequencings can end 2% apart, so another is tried if it fits, with time to spare for annealing."""
+        incumbent, params, failures = self.incumbent, self.params, 0
+        while failures < params.fruitless_coolings:
+            began = time.monotonic()
+            failures = 0 if self._gains(partial(self._sequence, params.moves_per_lot)) else failures + 1
+            if incumbent.repeatable or incumbent.seconds_left <= 1.3 * (time.monotonic() - began):
+                return
 
     def _anneal(self, hot: float, moves_per_lot: int, share: float = 1.0) -> float:
         annealer = Annealer(self.first_plan if self.restarts else self.incumbent.best, self.rng, self.params)

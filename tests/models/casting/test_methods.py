@@ -103,7 +103,7 @@ def test_a_search_on_the_clock_sequences_and_then_stalls():
     plant, stages = generate_plant(4, 16, 5, seed=1).with_settings(time_limit=1e6), []
     params = Parameters(small_cells=0, sequence_moves_per_need=500, reheat_moves_per_lot=100, bound=False)
     solve(plant, params=params, progress=lambda now: stages.append(now.stage))
-    assert stages.count("sequencing") >= 1 and stages[-1] == "annealing"
+    assert stages.count("sequencing") >= params.fruitless_coolings and stages[-1] == "annealing"
 
 
 def test_a_plan_is_loaded_into_the_search_with_the_operators_that_it_had():
