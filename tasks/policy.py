@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import is_dataclass
 from functools import cached_property, partial, update_wrapper
 from typing import TYPE_CHECKING, Any, Generic, ParamSpec, TypeVar
 
@@ -32,7 +33,7 @@ class Step(Generic[Arguments, Result]):
         self.fn, self.name = fn, name
 
     def __call__(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-        call: Callable[..., Result] = self.task if in_flow_run() else self._with_retries
+        call = self._as_task if in_flow_run() else self._with_retries
         return call(*args, **kwargs)
 
     def __reduce__(self) -> str:
@@ -55,6 +56,17 @@ class Step(Generic[Arguments, Result]):
             cache_policy=NO_CACHE,
             persist_result=False,
         )
+
+    def _as_task(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        """Prefect would search all of each argument for the tasks that it came from: 10 s in a night of a large plant.
+
+        So it sees only the arguments and their fields, which is enough for its graph.
+        """
+        from prefect.utilities.annotations import opaque
+
+        task: Callable[..., Result] = self.task
+        fields = [opaque(field) for argument in args if is_dataclass(argument) for field in vars(argument).values()]
+        return task(*map(opaque, args), **{name: opaque(value) for name, value in kwargs.items()}, wait_for=fields)
 
     def _with_retries(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
         for seconds in RETRY_SECONDS:

@@ -1,5 +1,8 @@
+from dataclasses import dataclass
+
 import pytest
 from prefect import flow
+from prefect.context import TaskRunContext
 from prefect.states import Completed, Failed
 
 from meltplan.models.errors import Fault, InputError, TransientError
@@ -48,3 +51,31 @@ def test_bad_input_and_bugs_are_not_retried(attempt, error):
     state, calls = attempt(error)
     assert state.is_failed()
     assert calls == 1
+
+
+def test_prefect_links_a_step_to_the_one_before_it_without_searching_its_arguments(prefect_server):
+    searched = []
+
+    class Batches(list):
+        def __iter__(self):
+            searched.append(self)
+            return super().__iter__()
+
+    @dataclass
+    class Bundle:
+        inside: object
+
+    plan = policy.step("plan")(lambda: Bundle([TaskRunContext.get().task_run.id, Batches([1])]))
+
+    @policy.step("publish")
+    def publish(night):
+        links = TaskRunContext.get().task_run.task_inputs.values()
+        return {link.id for own in links for link in own} == {night.inside.inside[0]}
+
+    @flow
+    def night():
+        made = plan()
+        searched.clear()
+        return publish(Bundle(made)), len(searched)
+
+    assert night() == (True, 0)
