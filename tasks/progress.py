@@ -1,5 +1,6 @@
 """The search's progress: a bar in the Prefect UI, and a line in the log every few seconds."""
 
+import math
 from concurrent.futures import Future
 from contextlib import suppress
 from typing import Protocol, cast
@@ -64,4 +65,5 @@ def _post(artifact: UUID | None, percent: float, text: str) -> UUID | None:
 
 def _words(standing: Standing) -> str:
     bound = f", lower bound {standing.bound:,.0f}" if standing.bound else ""
-    return f"cost {standing.cost:,.0f}{bound}, after {standing.seconds:.0f} s"
+    cost = f"cost {standing.cost:,.0f}" if math.isfinite(standing.cost) else "no whole plan yet"
+    return f"{cost}{bound}, after {standing.seconds:.0f} s"

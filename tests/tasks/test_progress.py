@@ -1,3 +1,4 @@
+import math
 import threading
 from types import SimpleNamespace
 
@@ -26,3 +27,11 @@ def test_the_search_never_waits_for_the_bar_and_the_last_update_arrives(monkeypa
 
     eventually(lambda: 100 in posted)
     assert posted == [0, 100]
+
+
+def test_a_search_that_has_no_plan_yet_shows_no_cost(caplog):
+    bar = progress.ProgressBar(time_limit=60)
+    with caplog.at_level("INFO", "meltplan"):
+        for seconds in (0, 5):
+            bar.show(SimpleNamespace(seconds=seconds, cost=math.inf, bound=None))
+    assert caplog.messages[-1] == "Searching: no whole plan yet, after 5 s"
