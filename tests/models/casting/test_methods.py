@@ -107,24 +107,24 @@ def test_a_search_on_the_clock_sequences_and_then_stalls():
 
 
 def test_a_plan_is_loaded_into_the_search_with_the_operators_that_it_had():
-    # M1 only sets up on the first day, since M2 has the one operator then.
+    # M1 sets up on the first day and then waits, since M2 has the one operator on the second.
     facts = {"cycle_min": 1, "setup_min": 60, "holding_cost": 1}
     plant = tiny_plant(
-        days=2,
+        days=3,
         products=[{"product": "A", **facts}, {"product": "B", **facts}],
         machines=[{"machine": "M1", "operators": 1}, {"machine": "M2", "operators": 1}],
-        orders=[order("A", 100, due=2), order("B", 40, due=1)],
+        orders=[order("A", 100, due=3), order("B", 40, due=2)],
     )
     plant = replace(plant, shifts=plant.shifts.assign(operators=1.0))
     runs = {
-        "shift": ["S1", "S1", "S2"],
+        "shift": ["S1", "S2", "S3"],
         "machine": ["M1", "M2", "M1"],
         "product": ["A", "B", "A"],
         "shots": [0, 40, 100],
     }
     plan = evaluated(plant, pd.DataFrame(runs).assign(position=1, setup_min=[60, 60, 0]))
     shop = Annealer(plan, np.random.default_rng(0), Parameters()).search.shop
-    assert (shop.levels["net"] == 0).all() and (shop.budgets_left[-1] == 0).all()
+    assert (shop.levels["net"] == 0).all() and shop.budgets_left[-1].tolist() == [1, 0, 0]
 
 
 @pytest.mark.parametrize(("leeway", "shots"), [(0.01, [2, 100]), (0.0, [100, 2])])
