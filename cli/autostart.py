@@ -79,13 +79,17 @@ def autostart(plant: Path, *, service: Service = USUAL, options: Options = DEFAU
     plant
         The plant's folder or workbook.
     """
+    from meltplan.data.store import Store
+
     check_service(plant, service, options)
     name = "meltplan-" + (re.sub(r"[^a-z0-9]+", "-", plant.resolve().stem.lower()).strip("-") or "plant")
-    command = _serve_command(plant, service, options)
+    store = Store(options.store).folder
+    command = _serve_command(plant, store, service, options)
     file, install = (_write_task if WINDOWS else _write_unit)(name, command)
     passwords = "your user's environment variables, with setx" if WINDOWS else f"/etc/{name}.env, as NAME=VALUE"
     summary = [
         f"Wrote {file}",
+        f"It runs as {getpass.getuser()}, on the plans in {store}.",
         f"To install it and start it, run this{' as an administrator' if WINDOWS else ''}:",
         *(f"  {line}" for line in install),
         f"It holds no password. Put any that `serve` or the plant's queries need in {passwords}.",
@@ -93,14 +97,12 @@ def autostart(plant: Path, *, service: Service = USUAL, options: Options = DEFAU
     terminal.show({"file": str(file), "command": command, "install": install}, summary, options.json)
 
 
-def _serve_command(plant: Path, service: Service, options: Options) -> list[str]:
+def _serve_command(plant: Path, store: Path, service: Service, options: Options) -> list[str]:
     """Every path is spelt out, since a service has neither this terminal's environment nor its PATH."""
     from prefect.settings import get_current_settings
 
-    from meltplan.data.store import Store
-
     flags = asdict(replace(service, prefect_home=get_current_settings().home.absolute()))
-    flags |= {"store": Store(options.store).folder, "set": options.set, "time_limit": options.time_limit}
+    flags |= {"store": store, "set": options.set, "time_limit": options.time_limit}
     command = [sys.executable, "-P", "-m", "meltplan.cli", "serve", str(plant.absolute())]
     for name, given in flags.items():
         values = given if isinstance(given, tuple) else [given]

@@ -1,3 +1,4 @@
+import getpass
 import shlex
 import shutil
 import subprocess
@@ -43,6 +44,13 @@ def test_the_task_starts_at_boot_and_is_never_ended(meltplan, plant, monkeypatch
     assert "BootTrigger" in task and task["ExecutionTimeLimit"] == "PT0S"
     assert f'serve "{plant}" ' in task["Arguments"] and '"--cron=30 1 * * 1-5"' in task["Arguments"]
     assert written["file"] in written["install"][0]
+
+
+def test_it_names_the_user_and_the_store(meltplan, plant, tmp_path):
+    assert (
+        f"runs as {getpass.getuser()}, on the plans in {tmp_path / 'meltplan-store'}."
+        in meltplan("autostart", plant).out
+    )
 
 
 def test_what_serve_would_refuse_is_not_written(meltplan, plant, tmp_path):
