@@ -151,7 +151,7 @@ class EvaluatedDraft:
 
         The search starts a lot as soon as its die is on. That would take from other machines, and spoil the draft.
         """
-        idle_min, waits = self.problem.minutes - self.plan.by_machine(self.plan.run_min), dict[Cell, int]()
+        idle_min, waits = self.plan.idle_min, dict[Cell, int]()
         for lot in self.lots.values():
             if (first := int(np.argmax(lot.runs["shots"] > 0))) and not lot.runs["setup_min"][first]:
                 shifts, cycle_min = range(*lot.runs["shift"][first - 1 : first + 1]), self.problem.modes["cycle_min"]

@@ -105,8 +105,7 @@ def offer(incumbent: Incumbent, plan: EvaluatedPlan, rng: np.random.Generator) -
     for _ in range(params.crew_repairs):
         if plan.crew_loss_min is None or not plan.crew_loss_min.any():
             break
-        spare_min = (problem.minutes - plan.by_machine(plan.run_min)).clip(0)
-        waits = plan.by_machine(plan.runs["wait_min"]).clip(max=spare_min)
+        waits = plan.by_machine(plan.runs["wait_min"]).clip(max=plan.idle_min.clip(0))
         kept_free = np.where(plan.crew_loss_min > 0, np.maximum(waits, plan.crew_loss_min), waits)
         minutes = (problem.minutes - kept_free).clip(0)
         shorter = replace(

@@ -92,12 +92,17 @@ class _Search:
             if self.has_milp:
                 share = params.patience_share if settings.carry_over else params.patience_share_without_carry_over
                 fix_and_optimise(incumbent, self.rng, min(share * settings.time_limit, params.longest_patience_s))
-            failures, gained = 0, False
-            while failures < (params.fruitless_restarts if self.restarts else params.fruitless_coolings):
-                failures = 0 if self._gains(next(coolings)) else failures + 1
-                gained |= not failures
-            if not (gained and self.has_milp):
+            patience = params.fruitless_restarts if self.restarts else params.fruitless_coolings
+            if not (self._until_stalled(coolings, patience) and self.has_milp):
                 return
+
+    def _until_stalled(self, coolings: Iterator[Cooling], patience: int) -> bool:
+        """Run them until so many in a row have gained nothing, and say whether any gained."""
+        failures, gained = 0, False
+        while failures < patience and (step := next(coolings, None)):
+            failures = 0 if self._gains(step) else failures + 1
+            gained |= not failures
+        return gained
 
     def _gains(self, step: Cooling) -> bool:
         """Run a cooling, if there is time, and say whether it found a notably better plan."""
@@ -124,7 +129,7 @@ class _Search:
             for temperature in cycle((self.price, 3 * self.price, hot)):
                 yield partial(self._anneal, temperature, params.reheat_moves_per_lot)
         elif self.sequences and not self.is_small:  # annealing from hot never catches up with sequencing there
-            yield self._sequence_until_stalled
+            yield partial(self._until_stalled, self._sequencings(), params.fruitless_coolings)
             for share in cycle(params.reheat_temperatures):
                 yield partial(self._anneal, share * setup_cost, params.reheat_moves_per_lot)
         usual = params.short_moves_per_lot if self.is_small else params.moves_per_lot
@@ -138,12 +143,12 @@ class _Search:
                 else partial(self._anneal, temperature, moves_per_lot)
             )
 
-    def _sequence_until_stalled(self) -> None:
-        """Two sequencings can end 2% apart, so another is tried if it fits, with time to spare for annealing."""
-        incumbent, params, failures = self.incumbent, self.params, 0
-        while failures < params.fruitless_coolings:
+    def _sequencings(self) -> Iterator[Cooling]:
+        """Two can end 2% apart, so another is tried if it fits, with time to spare for annealing."""
+        incumbent = self.incumbent
+        while True:
             began = time.monotonic()
-            failures = 0 if self._gains(partial(self._sequence, params.moves_per_lot)) else failures + 1
+            yield partial(self._sequence, self.params.moves_per_lot)
             if incumbent.repeatable or incumbent.seconds_left <= 1.3 * (time.monotonic() - began):
                 return
 

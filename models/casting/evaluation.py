@@ -96,6 +96,11 @@ class EvaluatedPlan:
         """[product, shift]: the due dates of firm lines that it does not meet."""
         return np.asarray((self.backlog >= NEGLIGIBLE_PIECES) & self.problem.firm_due)
 
+    @property
+    def idle_min(self) -> Floats:
+        """[machine, shift]: the regular minutes that no run takes; below 0 where there is overtime."""
+        return self.problem.minutes - self.by_machine(self.run_min)
+
     @cached_property
     def run_min(self) -> Floats:
         """[run]"""

@@ -85,7 +85,7 @@ def idle_now(state: PlanningState, plan: Plan) -> Iterator[str]:
 def _has_room(plan: EvaluatedPlan, frozen: int) -> Mask:
     """[machine, shift]: in the frozen shifts."""
     minutes = plan.problem.minutes
-    room: Mask = minutes - plan.by_machine(plan.run_min) > IDLE_SHARE * minutes
+    room: Mask = plan.idle_min > IDLE_SHARE * minutes
     return room & (np.arange(minutes.shape[1]) < frozen)
 
 

@@ -44,7 +44,7 @@ def _lots_of(plan: EvaluatedPlan, search: SearchState) -> tuple[Records, Ints]:
     A run joins the lot before it if that one would have flowed into it anyway.
     """
     lots, counts = np.zeros_like(search.lots), np.zeros(len(search.machine_states), np.int64)
-    spare_min = (plan.problem.minutes - plan.by_machine(plan.run_min)).clip(0).tolist()
+    spare_min = plan.idle_min.clip(0).tolist()
     clock, minutes = search.shop.slots["start"].tolist(), plan.problem.minutes.tolist()
     for machine in np.unique(plan.modes["machine"]).tolist():
         own = np.flatnonzero((plan.modes["machine"] == machine) & (plan.run_min > 0))
