@@ -82,17 +82,18 @@ def test_the_page_its_language_and_its_entries_outlast_a_reload_with_no_network(
     assert kept(board, "defects", "quantity") == [90]
 
 
-def test_a_station_enters_pieces_and_puts_some_on_hold_and_releases_them(open_shop, visit):
+@pytest.mark.parametrize(("made", "held", "said"), [(80, 30, "80 pieces of A"), (1, 1, "1 piece of A")])
+def test_a_station_enters_pieces_and_puts_some_on_hold_and_releases_them(open_shop, visit, made, held, said):
     board = open_shop(f"{on_day(2)}T13:00")
     board.night = lambda *_: None
     page = visit(board, "floor", **TABLET)
     page.get_by_role("link", name="CNC").tap()
     expect(page.locator("#now > strong")).to_have_text("A, mill")
-    enter(page, "shots", 1)
-    enter(page, "hold", 1)
-    expect(page.locator(".entry strong")).to_have_text(["1 piece of A", "1 of A on hold"])
+    enter(page, "shots", made)
+    enter(page, "hold", held)
+    expect(page.locator(".entry strong")).to_have_text([said, f"{held} of A on hold"])
     page.get_by_role("button", name="Release").tap()
-    expect(page.locator(".entry strong")).to_have_text(["1 piece of A"])
+    expect(page.locator(".entry strong")).to_have_text([said])
     assert (kept(board, "counts", "step"), [ready.hour for ready in kept(board, "holds", "ready")]) == (["10"], [13])
 
 
