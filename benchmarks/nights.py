@@ -62,7 +62,7 @@ def nights(source: Path, events: list[str], command: list[str], folder: Path) ->
         edit(shutil.copytree(source, plant))
         began = time.monotonic()
         done = subprocess.run([*command, plant, "--store", store], capture_output=True, text=True, check=False)
-        if not done.stdout:
+        if done.returncode:
             sys.exit(done.stderr)
         said = json.loads(done.stdout)
         late = said["orders_late"] + said["orders_short"]
